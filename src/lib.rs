@@ -1,0 +1,7 @@
+//! Seismic full-waveform inversion on any GPU, and fast on a CPU.
+
+mod error;
+pub mod linalg;
+pub mod survey;
+
+pub use error::{Error, Result};

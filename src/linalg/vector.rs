@@ -1,0 +1,127 @@
+//! What a solver needs from a vector, and its implementation for vectors in host memory.
+
+/// A real vector, wherever it is stored. `Vec<f32>` and `Vec<f64>` implement it, as do vectors on a GPU.
+///
+/// Operands must have equal lengths; solvers and operators check that where vectors enter them.
+pub trait Vector: Clone {
+    /// The number of elements.
+    fn dimension(&self) -> usize;
+    /// A vector with the given elements, stored where this one is.
+    fn with_values(&self, values: &[f64]) -> Self;
+    /// The elements, copied to the host.
+    fn to_values(&self) -> Vec<f64>;
+    /// Sets every element to `value`.
+    fn fill(&mut self, value: f64);
+    /// `self *= factor`.
+    fn scale(&mut self, factor: f64);
+    /// `self += factor * other`.
+    fn add_scaled(&mut self, factor: f64, other: &Self);
+    /// `self *= other`, element by element.
+    fn multiply(&mut self, other: &Self);
+    /// Moves every element into the interval that the same elements of `lower` and `upper` give.
+    fn clamp_between(&mut self, lower: &Self, upper: &Self);
+    /// The inner product, summed in double precision.
+    fn dot(&self, other: &Self) -> f64;
+    /// The sum of the absolute values.
+    fn norm_l1(&self) -> f64;
+    /// The greatest absolute value.
+    fn norm_max(&self) -> f64;
+
+    /// The Euclidean norm.
+    fn norm(&self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
+    /// A copy with every element set to `value`.
+    fn filled(&self, value: f64) -> Self {
+        let mut copy = self.clone();
+        copy.fill(value);
+        copy
+    }
+
+    /// `factor * self`.
+    fn scaled(&self, factor: f64) -> Self {
+        let mut copy = self.clone();
+        copy.scale(factor);
+        copy
+    }
+
+    /// `self + factor * other`.
+    fn plus(&self, factor: f64, other: &Self) -> Self {
+        let mut copy = self.clone();
+        copy.add_scaled(factor, other);
+        copy
+    }
+
+    /// `self * other`, element by element.
+    fn times(&self, other: &Self) -> Self {
+        let mut copy = self.clone();
+        copy.multiply(other);
+        copy
+    }
+}
+
+/// Sums in eight independent chains, which the compiler turns into SIMD additions.
+fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut chains = [0.0; 8];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for lane in 0..8 {
+            chains[lane] += term(a[lane].into(), b[lane].into());
+        }
+    }
+    chains.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into())).sum::<f64>()
+}
+
+macro_rules! host_vector {
+    ($float:ty) => {
+        impl Vector for Vec<$float> {
+            fn dimension(&self) -> usize {
+                self.len()
+            }
+
+            fn with_values(&self, values: &[f64]) -> Self {
+                values.iter().map(|&v| v as $float).collect()
+            }
+
+            fn to_values(&self) -> Vec<f64> {
+                self.iter().map(|&v| v.into()).collect()
+            }
+
+            fn fill(&mut self, value: f64) {
+                self.as_mut_slice().fill(value as $float);
+            }
+
+            fn scale(&mut self, factor: f64) {
+                self.iter_mut().for_each(|v| *v *= factor as $float);
+            }
+
+            fn add_scaled(&mut self, factor: f64, other: &Self) {
+                self.iter_mut().zip(other).for_each(|(v, o)| *v += factor as $float * o);
+            }
+
+            fn multiply(&mut self, other: &Self) {
+                self.iter_mut().zip(other).for_each(|(v, o)| *v *= o);
+            }
+
+            fn clamp_between(&mut self, lower: &Self, upper: &Self) {
+                self.iter_mut().zip(lower.iter().zip(upper)).for_each(|(v, (&low, &high))| *v = v.max(low).min(high));
+            }
+
+            fn dot(&self, other: &Self) -> f64 {
+                sum_pairs(self, other, |a, b| a * b)
+            }
+
+            fn norm_l1(&self) -> f64 {
+                sum_pairs(self, self, |a, _| a.abs())
+            }
+
+            fn norm_max(&self) -> f64 {
+                self.iter().fold(0.0, |most: $float, v| most.max(v.abs())).into()
+            }
+        }
+    };
+}
+
+host_vector!(f32);
+host_vector!(f64);

@@ -1,0 +1,15 @@
+//! What a survey consists of: a grid, models on it, shot positions, gathers and a wavelet.
+//!
+//! All quantities are in SI units. Depth `z` points down.
+
+mod gather;
+mod geometry;
+mod grid;
+pub(crate) mod limits;
+mod model;
+
+pub use gather::{Gather, TimeAxis};
+pub use geometry::{Point, Shot};
+pub(crate) use grid::AXIS_NAMES;
+pub use grid::{Axis, Grid};
+pub use model::Model;

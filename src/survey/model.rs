@@ -1,0 +1,68 @@
+//! A property on the nodes of a grid.
+
+use super::{Grid, Point};
+use crate::Result;
+use crate::error::require;
+
+/// One value for each node of a grid: a velocity in m/s, a density in kg/m³, a gradient or an image.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Model {
+    grid: Grid,
+    values: Vec<f32>,
+}
+
+impl Model {
+    /// Wraps values stored with `x` fastest and `z` slowest.
+    pub fn new(grid: Grid, values: Vec<f32>) -> Result<Self> {
+        require!(values.len() == grid.nodes(), "there are {} values for a grid of {grid}", values.len());
+        Ok(Self { grid, values })
+    }
+
+    /// Evaluates a function at every node.
+    pub fn from_fn(grid: Grid, value: impl FnMut(Point) -> f32) -> Self {
+        Self { grid, values: grid.points().map(value).collect() }
+    }
+
+    /// The grid that the values lie on.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The values, with `x` fastest and `z` slowest.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// Gives up the values.
+    pub fn into_values(self) -> Vec<f32> {
+        self.values
+    }
+
+    /// `||self - truth|| / ||truth||` over all nodes.
+    pub fn error(&self, truth: &Self) -> Result<f64> {
+        require!(self.grid.shape() == truth.grid.shape(), "cannot compare {} with {}", self.grid, truth.grid);
+        let (mut difference, mut norm) = (0.0, 0.0);
+        for (&a, &b) in self.values.iter().zip(&truth.values) {
+            difference += (f64::from(a) - f64::from(b)).powi(2);
+            norm += f64::from(b).powi(2);
+        }
+        Ok((difference / norm).sqrt())
+    }
+
+    /// The least and the greatest value.
+    pub(crate) fn range(&self) -> (f32, f32) {
+        self.values.iter().fold((f32::INFINITY, f32::NEG_INFINITY), |(low, high), &v| (low.min(v), high.max(v)))
+    }
+
+    pub(crate) fn map(&self, f: impl Fn(f32) -> f32) -> Self {
+        Self { grid: self.grid, values: self.values.iter().map(|&v| f(v)).collect() }
+    }
+
+    /// The value at the node nearest to a point.
+    pub(crate) fn nearest(&self, point: Point) -> f32 {
+        let axes = self.grid.axes();
+        let [x, y, z] =
+            [0, 1, 2].map(|a| (axes[a].index(point.coordinates()[a]).round() as usize).min(axes[a].nodes - 1));
+        self.values[(z * axes[1].nodes + y) * axes[0].nodes + x]
+    }
+}
