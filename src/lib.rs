@@ -2,6 +2,7 @@
 
 mod error;
 pub mod linalg;
+pub mod optimize;
 pub mod survey;
 
 pub use error::{Error, Result};

@@ -1,0 +1,95 @@
+//! One iteration of a deterministic method: its own step if that lowers the value, and else steepest descent.
+
+use super::lbfgs::History;
+use super::nlcg::Conjugate;
+use super::objective::{Point, Problem};
+use super::search::{Accepted, Direction, search};
+use super::solver::{Memory, not_finite};
+use super::{Method, Solver, Step, bounds};
+use crate::Result;
+use crate::linalg::Vector;
+
+impl<V: Vector> Solver<V> {
+    pub(super) fn descend(&mut self, problem: &mut Problem<V>) -> Result<Step> {
+        let at = match &mut self.at {
+            Some(at) => at,
+            empty => {
+                problem.objective.project(&mut self.x);
+                empty.insert(problem.evaluate(&self.x)?.ok_or_else(not_finite)?)
+            }
+        };
+        let start = problem.point(&self.x, at);
+        let mut step = Step::at(&start);
+        let end = match self.memory.own_step(problem, &start)? {
+            Some(end) => Some(end),
+            None => self.memory.fall_back(problem, start)?,
+        };
+        let Some(end) = end else { return Ok(Step { stuck: true, ..step }) };
+        self.x = end.x;
+        step.arrive(&problem.point(&self.x, self.at.insert(end.at)), end.length);
+        Ok(step)
+    }
+}
+
+impl<V: Vector> Memory<V> {
+    /// The preconditioned direction of steepest descent, to be tried with the last step length.
+    pub fn steepest(&self, problem: &mut Problem<V>, point: &Point<V>) -> Result<Direction<V>> {
+        let vector = problem.downhill(point)?;
+        Ok(Direction { length: self.length.unwrap_or_else(|| problem.first_length(point, &vector)), vector })
+    }
+
+    fn own_step(&mut self, problem: &mut Problem<V>, start: &Point<V>) -> Result<Option<Accepted<V>>> {
+        let direction = match (problem.settings.method, &self.conjugate, self.length) {
+            (Method::Newton, ..) => return self.newton(problem, start),
+            (Method::TrustRegion, ..) => return self.trust_region(problem, start),
+            (Method::Lbfgs, ..) => self.history.direction(problem, start)?,
+            (Method::Nlcg, Some(last), Some(length)) => last.direction(problem, start, length)?,
+            (Method::Steepest, _, Some(_)) => Some(self.steepest(problem, start)?),
+            _ => None,
+        };
+        direction.map_or(Ok(None), |direction| self.follow(problem, start, direction))
+    }
+
+    /// Searches along `direction`, and learns from the step what the method needs.
+    fn follow(
+        &mut self,
+        problem: &mut Problem<V>,
+        start: &Point<V>,
+        direction: Direction<V>,
+    ) -> Result<Option<Accepted<V>>> {
+        let Some(end) = search(problem, start, &direction)? else { return Ok(None) };
+        drop(direction);
+        match problem.settings.method {
+            Method::Lbfgs => self.history.record(problem, start, &end)?,
+            Method::Nlcg => self.conjugate = Some(Conjugate::new(start, &end)),
+            _ => {}
+        }
+        self.length = Some(end.length);
+        Ok(Some(end))
+    }
+
+    /// Steepest descent, with which every line-search method also starts.
+    fn fall_back(&mut self, problem: &mut Problem<V>, mut start: Point<V>) -> Result<Option<Accepted<V>>> {
+        // Whatever led to a failure is not to be trusted, but Newton's last length comes from this very search.
+        if problem.settings.method != Method::Newton {
+            self.length = None;
+        }
+        (self.history, self.conjugate) = (History::new(), None);
+        let direction = self.steepest(problem, &start)?;
+        let length = direction.length;
+        let unconstrained = start.free.is_none() && {
+            let inside = problem.along(start.x, length, &direction.vector);
+            inside.plus(-1.0, &start.x.plus(length, &direction.vector)).norm_max() == 0.0
+        };
+        let end = self.follow(problem, &start, direction)?;
+        if end.is_some() || unconstrained {
+            return Ok(end);
+        }
+
+        // On a feasible set that is not a box, only the plain gradient is sure to lead downhill once projected.
+        start.free = start.at.scaling.clone().map(bounds::positive);
+        let vector = start.free_gradient().scaled(-1.0);
+        let length = problem.first_length(&start, &vector);
+        search(problem, &start, &Direction { vector, length })
+    }
+}

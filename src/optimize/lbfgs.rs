@@ -1,0 +1,113 @@
+//! The L-BFGS approximation of the inverse Hessian, with a preconditioner inside its two-loop recursion.
+
+use serde::{Deserialize, Serialize};
+
+use super::objective::{Point, Problem};
+use super::search::{Accepted, Direction};
+use crate::Result;
+use crate::linalg::Vector;
+
+/// A step `s`, the change `y` of the gradient over it, and their inner product.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Pair<V> {
+    s: V,
+    y: V,
+    sy: f64,
+}
+
+/// The latest pairs, oldest first.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct History<V> {
+    pairs: Vec<Pair<V>>,
+    /// The pairs come from an earlier objective, whose scale may differ.
+    inherited: bool,
+}
+
+impl<V> History<V> {
+    pub fn new() -> Self {
+        Self { pairs: Vec::new(), inherited: false }
+    }
+
+    /// The same pairs, for use on another objective.
+    pub fn inherit(self) -> Self {
+        Self { inherited: !self.pairs.is_empty(), ..self }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.pairs.is_empty()
+    }
+
+    /// Whether the recursion gives a step of the right length, and not only a direction.
+    pub fn is_scaled(&self) -> bool {
+        !self.pairs.is_empty() && !self.inherited
+    }
+
+    pub fn try_map<W, E>(&self, f: &mut impl FnMut(&V) -> Result<W, E>) -> Result<History<W>, E> {
+        let pairs = self.pairs.iter().map(|pair| Ok(Pair { s: f(&pair.s)?, y: f(&pair.y)?, sy: pair.sy }));
+        Ok(History { pairs: pairs.collect::<Result<_, E>>()?, inherited: self.inherited })
+    }
+}
+
+impl<V: Vector> History<V> {
+    /// The quasi-Newton direction, if there are pairs.
+    pub fn direction(&self, problem: &mut Problem<V>, point: &Point<V>) -> Result<Option<Direction<V>>> {
+        let Some(mut vector) = self.two_loops(problem, point, point.free_gradient())? else { return Ok(None) };
+        vector.scale(-1.0);
+        let length = if self.inherited {
+            let longest_step = || self.pairs.iter().map(|pair| pair.s.norm_max()).fold(0.0, f64::max);
+            problem.settings.first_step.unwrap_or_else(longest_step) / vector.norm_max()
+        } else {
+            1.0
+        };
+        Ok(Some(Direction { vector, length }))
+    }
+
+    /// The approximate inverse Hessian times `q`.
+    fn two_loops(&self, problem: &mut Problem<V>, point: &Point<V>, mut q: V) -> Result<Option<V>> {
+        let Some(newest) = self.pairs.last() else { return Ok(None) };
+        // Measured with the current preconditioner, so that its scale cancels.
+        let scale = newest.sy / newest.y.dot(&problem.precondition(point, newest.y.clone())?);
+        if scale <= 0.0 || !scale.is_finite() {
+            return Ok(None);
+        }
+        let mut weights = Vec::with_capacity(self.pairs.len());
+        for pair in self.pairs.iter().rev() {
+            let weight = pair.s.dot(&q) / pair.sy;
+            q.add_scaled(-weight, &pair.y);
+            weights.push(weight);
+        }
+        let mut q = problem.precondition(point, q)?;
+        q.scale(scale);
+        for (pair, weight) in self.pairs.iter().zip(weights.iter().rev()) {
+            q.add_scaled(weight - pair.y.dot(&q) / pair.sy, &pair.s);
+        }
+        Ok(Some(point.restrict(q)))
+    }
+
+    /// Records the step from `start` to `end`, unless it shows no positive curvature.
+    pub fn record(&mut self, problem: &mut Problem<V>, start: &Point<V>, end: &Accepted<V>) -> Result<()> {
+        let s = end.x.plus(-1.0, start.x);
+        // Without the held variables, the pairs describe the Hessian of the free ones.
+        let y = start.restrict(end.at.gradient.plus(-1.0, &start.at.gradient));
+        let sy = s.dot(&y);
+        // Against the slope, so that the test does not depend on the scale of any variable.
+        if !sy.is_finite() || sy <= 1e-6 * s.dot(&start.at.gradient).abs() {
+            return Ok(());
+        }
+        if self.inherited {
+            // Scale the old curvature to agree with the first measurement on the new objective.
+            let factor = self.two_loops(problem, start, y.clone())?.map_or(0.0, |step| step.dot(&y) / sy);
+            self.pairs.retain_mut(|pair| {
+                pair.y.scale(factor);
+                pair.sy = pair.s.dot(&pair.y);
+                pair.sy > 0.0 && pair.sy.is_finite()
+            });
+            self.inherited = false;
+        }
+        if self.pairs.len() >= problem.settings.history {
+            self.pairs.remove(0);
+        }
+        self.pairs.push(Pair { s, y, sy });
+        Ok(())
+    }
+}

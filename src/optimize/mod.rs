@@ -1,0 +1,39 @@
+//! Solvers for any smooth objective or linear problem, on any [`Vector`](crate::linalg::Vector).
+//!
+//! Implement [`Objective`], then call [`minimize`], or drive a [`Solver`] one iteration at a time.
+//!
+//! ```
+//! use wavefit::optimize::{Evaluation, Method, Objective, Settings, StopRules, minimize};
+//!
+//! /// `exp(x) - 2 x`, least at `ln 2`.
+//! struct Bowl;
+//!
+//! impl Objective<Vec<f64>> for Bowl {
+//!     fn evaluate(&mut self, x: &Vec<f64>) -> wavefit::Result<Evaluation<Vec<f64>>> {
+//!         Ok(Evaluation::new(x[0].exp() - 2.0 * x[0], vec![x[0].exp() - 2.0]))
+//!     }
+//! }
+//!
+//! let minimum = minimize(&mut Bowl, vec![3.0], Settings::new(Method::Lbfgs), StopRules::after(20))?;
+//! assert!((minimum.x[0] - 2f64.ln()).abs() < 1e-6);
+//! # Ok::<(), wavefit::Error>(())
+//! ```
+
+mod bounds;
+mod cg;
+mod descent;
+mod lbfgs;
+mod newton;
+mod nlcg;
+mod objective;
+mod search;
+mod settings;
+mod slbfgs;
+mod solver;
+mod stop;
+mod trust_region;
+
+pub use objective::{Counts, Evaluation, Objective};
+pub use settings::{Forcing, LineSearch, Method, RadiusRule, Settings};
+pub use solver::{Minimum, Solver, Step, minimize};
+pub use stop::{StopReason, StopRules, Stopper};

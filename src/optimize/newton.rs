@@ -1,0 +1,122 @@
+//! The Newton system, solved inexactly by conjugate gradients, and the forcing term that says how inexactly.
+
+use super::cg::{Cg, Outcome, Quadratic, Region};
+use super::objective::{Point, Problem};
+use super::search::{Accepted, Direction, search};
+use super::solver::Memory;
+use super::{Forcing, Method, Settings};
+use crate::Result;
+use crate::linalg::Vector;
+
+/// The second-order expansion of the objective in the free variables.
+struct Expansion<'a, 'p, V> {
+    problem: &'a mut Problem<'p, V>,
+    point: &'a Point<'a, V>,
+    normalizer: f64,
+    residual: V,
+}
+
+impl<V: Vector> Quadratic<V> for Expansion<'_, '_, V> {
+    type Image = V;
+
+    fn residual(&mut self) -> Result<V> {
+        Ok(self.residual.clone())
+    }
+
+    fn precondition(&mut self, residual: &V) -> Result<V> {
+        self.problem.precondition(self.point, residual.scaled(self.normalizer))
+    }
+
+    fn curvature(&mut self, direction: &V) -> Result<(f64, V)> {
+        let product = self.problem.hessian(self.point, direction)?;
+        Ok((direction.dot(&product), product))
+    }
+
+    fn advance(&mut self, length: f64, product: V) {
+        self.residual.add_scaled(-length, &product);
+    }
+}
+
+/// An inexact solution `p` of `H p = -g`.
+pub(super) struct NewtonStep<V> {
+    pub direction: Direction<V>,
+    /// `-g - H p`.
+    pub residual: V,
+    /// The decrease that the expansion predicts.
+    pub decrease: f64,
+    /// The norm of `p` in the inner product whose inverse is the normalised preconditioner.
+    pub distance: f64,
+}
+
+pub(super) fn solve<V: Vector>(
+    problem: &mut Problem<V>,
+    point: &Point<V>,
+    forcing: f64,
+    region: &Region<V>,
+) -> Result<NewtonStep<V>> {
+    let (iterations, normalizer) = (problem.settings.inner_iterations, problem.normalizer(point)?);
+    let mut expansion = Expansion { problem, point, normalizer, residual: point.free_gradient().scaled(-1.0) };
+    let mut cg = Cg::new(point.x.filled(0.0), forcing);
+    for _ in 0..iterations {
+        if cg.step(&mut expansion, region)? != Outcome::Moved {
+            break;
+        }
+    }
+    let (decrease, distance) = (cg.decrease, cg.distance());
+    Ok(NewtonStep {
+        direction: Direction { vector: cg.x, length: 1.0 },
+        residual: expansion.residual,
+        decrease,
+        distance,
+    })
+}
+
+/// The forcing term, if the settings hold it constant.
+fn constant_forcing(settings: &Settings) -> Option<f64> {
+    match settings.forcing {
+        Some(Forcing::Constant(forcing)) => Some(forcing),
+        None if settings.method == Method::TrustRegion => Some(0.4),
+        _ => None,
+    }
+}
+
+impl<V: Vector> Memory<V> {
+    pub fn forcing(&self, settings: &Settings) -> f64 {
+        constant_forcing(settings).or(self.forcing).unwrap_or(0.5)
+    }
+
+    /// Eisenstat and Walker's first choice: the error of the gradient that the expansion predicted at `end`.
+    pub fn update_forcing(
+        &mut self,
+        problem: &mut Problem<V>,
+        start: &Point<V>,
+        end: &Accepted<V>,
+        residual: V,
+    ) -> Result<()> {
+        const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+        if constant_forcing(&problem.settings).is_some() {
+            return Ok(());
+        }
+        let mut error = residual;
+        error.scale(end.length);
+        error.add_scaled(end.length - 1.0, &start.at.gradient);
+        error.add_scaled(1.0, &end.at.gradient);
+        let mut squared_norm = |v: &V| problem.precondition(start, v.clone()).map(|product| product.dot(v));
+        let mut forcing = (squared_norm(&error)? / squared_norm(&start.at.gradient)?).sqrt();
+        // One lucky prediction must not buy a needlessly exact solution.
+        let floor = self.forcing(&problem.settings).powf(GOLDEN_RATIO);
+        if floor > 0.1 {
+            forcing = forcing.max(floor);
+        }
+        self.forcing = Some(forcing.min(0.9));
+        Ok(())
+    }
+
+    /// A step of truncated Newton. `None` also when the very first direction has negative curvature.
+    pub fn newton(&mut self, problem: &mut Problem<V>, start: &Point<V>) -> Result<Option<Accepted<V>>> {
+        let step = solve(problem, start, self.forcing(&problem.settings), &Region::Anywhere)?;
+        let Some(end) = search(problem, start, &step.direction)? else { return Ok(None) };
+        self.update_forcing(problem, start, &end, step.residual)?;
+        Ok(Some(end))
+    }
+}

@@ -1,0 +1,167 @@
+//! Line searches along the projected path `project(x + length * direction)`.
+//!
+//! Slopes are taken along the chord from the start to the projected trial. A search only proposes lengths; [`Line`]
+//! counts the trials and keeps the best, so that any trial that lowered the value can be accepted in the end.
+
+mod more_thuente;
+mod parabolic;
+mod wolfe;
+
+use super::objective::{Point, Problem};
+use super::{Evaluation, LineSearch, Method};
+use crate::Result;
+use crate::linalg::Vector;
+
+/// The share of the decrease promised by the first slope that a step must achieve.
+const DECREASE: f64 = 1e-4;
+/// The most that a length grows from one trial to the next.
+const GROWTH: f64 = 10.0;
+/// What is kept of an interval whose far end has no finite value.
+const RETREAT: f64 = 0.2;
+
+/// A direction, and the multiple of it to try first.
+pub(super) struct Direction<V> {
+    pub vector: V,
+    pub length: f64,
+}
+
+/// A point with a lower value than the start.
+pub(super) struct Accepted<V> {
+    pub x: V,
+    pub at: Evaluation<V>,
+    pub length: f64,
+}
+
+/// The objective at one length.
+#[derive(Debug, Clone, Copy)]
+struct Sample {
+    length: f64,
+    /// The change of the value from the start; infinite if the point is unusable.
+    rise: f64,
+    slope: f64,
+    /// The slope at the start, along the same chord.
+    first_slope: f64,
+}
+
+impl Sample {
+    /// The start of the line, as seen along the chord to this sample.
+    fn origin(&self) -> Self {
+        Self { length: 0.0, rise: 0.0, slope: self.first_slope, ..*self }
+    }
+
+    fn decreases_enough(&self) -> bool {
+        self.rise <= DECREASE * self.length * self.first_slope
+    }
+}
+
+/// The local minimum of the cubic with the values and slopes of `a` and `b`.
+fn cubic_minimum(a: &Sample, b: &Sample) -> Option<f64> {
+    let width = b.length - a.length;
+    let theta = a.slope + b.slope - 3.0 * (b.rise - a.rise) / width;
+    let gamma = (theta * theta - a.slope * b.slope).sqrt().copysign(width);
+    Some(b.length - width * (b.slope + gamma - theta) / (b.slope - a.slope + 2.0 * gamma)).filter(|at| at.is_finite())
+}
+
+/// The minimum of the parabola with the value and slope of `a` and the value of `b`.
+fn parabola_minimum(a: &Sample, b: &Sample) -> Option<f64> {
+    let width = b.length - a.length;
+    let bend = b.rise - a.rise - a.slope * width;
+    (bend > 0.0 && bend.is_finite()).then(|| a.length - 0.5 * a.slope * width * width / bend)
+}
+
+/// A length between `low` and `high`, whose value is greater. A cubic alone retreats too slowly from a steep wall,
+/// so it is averaged with the parabola when that retreats further.
+fn retreat(low: &Sample, high: &Sample) -> f64 {
+    let share = |length: f64| (length - low.length) / (high.length - low.length);
+    let share = match (cubic_minimum(low, high).map(share), parabola_minimum(low, high).map(share)) {
+        (Some(cubic), Some(parabola)) => cubic.min(0.5 * (cubic + parabola)),
+        (Some(only), None) | (None, Some(only)) => only,
+        (None, None) => RETREAT,
+    };
+    low.length + share.clamp(0.02, 0.9) * (high.length - low.length)
+}
+
+struct Line<'a, 'p, V> {
+    problem: &'a mut Problem<'p, V>,
+    start: &'a Point<'a, V>,
+    direction: &'a V,
+    longest: f64,
+    /// The share of the first slope that may remain at an accepted step.
+    flatness: f64,
+    trials_left: usize,
+    /// The change that the first slope promised for the latest trial.
+    promised: f64,
+    best: Option<(f64, Evaluation<V>)>,
+}
+
+impl<V: Vector> Line<'_, '_, V> {
+    /// Whether the cap leaves too little room beyond `trial` to be worth a gradient.
+    fn is_capped(&self, trial: &Sample) -> bool {
+        trial.length >= 0.5 * self.longest
+    }
+
+    /// The objective at `length`, or at the cap if that is less. `None` when the search must end: the trials are
+    /// spent, or the cap, the bounds or rounding leave no new point.
+    fn sample(&mut self, length: f64) -> Result<Option<Sample>> {
+        let length = length.min(self.longest);
+        if self.trials_left == 0 || !length.is_finite() || length <= 0.0 {
+            return Ok(None);
+        }
+        self.trials_left -= 1;
+        let x = self.problem.along(self.start.x, length, self.direction);
+        let promised = self.start.at.gradient.dot(&x.plus(-1.0, self.start.x));
+        if promised == 0.0 || (promised == self.promised && self.best.is_some()) {
+            return Ok(None);
+        }
+        self.promised = promised;
+        let mut sample = Sample { length, rise: f64::INFINITY, slope: f64::NAN, first_slope: promised / length };
+        // A projection can turn a long step uphill, which shows without an evaluation.
+        if promised < 0.0
+            && promised.is_finite()
+            && let Some(at) = self.problem.evaluate(&x)?
+        {
+            let mut step = x;
+            step.add_scaled(-1.0, self.start.x);
+            (sample.rise, sample.slope) = (at.value - self.start.at.value, at.gradient.dot(&step) / length);
+            if at.value < self.best.as_ref().map_or(self.start.at.value, |(_, best)| best.value) {
+                self.best = Some((length, at));
+            }
+        }
+        Ok(Some(sample))
+    }
+}
+
+/// The lowest point that the chosen search finds along `direction`, if it is lower than the start.
+pub(super) fn search<V: Vector>(
+    problem: &mut Problem<V>,
+    start: &Point<V>,
+    direction: &Direction<V>,
+) -> Result<Option<Accepted<V>>> {
+    let Direction { vector: direction, length } = direction;
+    let slope = start.at.gradient.dot(direction);
+    if slope >= 0.0 || !slope.is_finite() {
+        return Ok(None);
+    }
+    let (settings, gradients) = (problem.settings, problem.counts.gradients);
+    let mut line = Line {
+        longest: problem.longest(direction),
+        problem,
+        start,
+        direction,
+        // Conjugate directions are worth little unless each search comes near its minimum.
+        flatness: if settings.method == Method::Nlcg { 0.4 } else { 0.9 },
+        // A stochastic method loses little by going on to the next batch.
+        trials_left: if settings.method.is_stochastic() { 6 } else { 15 },
+        promised: 0.0,
+        best: None,
+    };
+    match settings.line_search {
+        LineSearch::Wolfe => wolfe::search(&mut line, *length)?,
+        LineSearch::MoreThuente => more_thuente::search(&mut line, *length)?,
+        LineSearch::Parabolic => parabolic::three_point(&mut line, *length)?,
+        LineSearch::ConstantCurvature => parabolic::constant_curvature(&mut line, *length)?,
+    }
+    let best = line.best;
+    problem.counts.rejected += problem.counts.gradients - gradients - u64::from(best.is_some());
+    Ok(best.map(|(length, at)| Accepted { x: problem.along(start.x, length, direction), at, length }))
+}

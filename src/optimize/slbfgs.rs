@@ -1,0 +1,118 @@
+//! Stochastic L-BFGS: Algorithm 3 of Fabien-Ouellet, Gloaguen and Giroux (2017).
+//!
+//! Without pairs the two-loop recursion is the preconditioned gradient, so the paper's stochastic gradient descent
+//! is the same iteration with none recorded.
+
+use super::lbfgs::History;
+use super::objective::{Point, Problem};
+use super::search::{Direction, search};
+use super::solver::not_finite;
+use super::{Evaluation, Method, Solver, Step};
+use crate::Result;
+use crate::linalg::Vector;
+
+/// How many times longer than the first update the second may be, as no search guards it.
+const SECOND_UPDATE_LIMIT: f64 = 3.0;
+/// The number of batches whose starting values tell what is normal.
+const RECENT: usize = 5;
+/// Failed searches in a row after which the fault is taken to lie with the pairs, not the batches.
+const PATIENCE: u32 = 3;
+
+impl<V: Vector> Solver<V> {
+    /// One iteration. The numbers are the lines of the paper's algorithm.
+    pub(super) fn slbfgs(&mut self, problem: &mut Problem<V>) -> Result<Step> {
+        // 3, 4: draw a batch, and compute its value, gradient and preconditioner.
+        problem.objective.draw(self.iteration);
+        let at = self.evaluate_batch(problem)?;
+        let start = problem.point(&self.x, &at);
+        let mut step = Step::at(&start);
+
+        // 5, 6: the two-loop recursion, and a search along its direction on the same batch.
+        let was_scaled = self.memory.history.is_scaled();
+        let first = self.stochastic_direction(problem, &start)?;
+        let Some(end) = search(problem, &start, &first)? else {
+            self.note_failure(first.length);
+            return Ok(step);
+        };
+        drop(first);
+        self.memory.failures = 0;
+        if self.memory.history.is_empty() {
+            self.memory.length = Some(end.length);
+        }
+
+        // 7 to 9: both gradients come from one batch, so their difference holds no sampling noise.
+        if self.settings.method == Method::Slbfgs {
+            self.memory.history.record(problem, &start, &end)?;
+        }
+        let first_size = end.x.plus(-1.0, &self.x).norm_max();
+        drop(start);
+        drop(at);
+        self.x = end.x;
+        let middle = problem.point(&self.x, &end.at);
+        step.arrive(&middle, end.length);
+
+        // 10, 11: a second update from the gradient that the search left, with the same length and no search.
+        if self.settings.second_update {
+            let second = self.stochastic_direction(problem, &middle)?;
+            let length = if was_scaled { end.length.min(1.0) } else { second.length };
+            let length = length.min(SECOND_UPDATE_LIMIT * first_size / second.vector.norm_max());
+            let length = length.min(problem.longest(&second.vector));
+            let x = problem.along(&self.x, length, &second.vector);
+            let slope = end.at.gradient.dot(&x.plus(-1.0, &self.x));
+            if length.is_finite() && slope.is_finite() && slope < 0.0 {
+                self.memory.before_second = Some(std::mem::replace(&mut self.x, x));
+            }
+        }
+        Ok(step)
+    }
+
+    fn stochastic_direction(&self, problem: &mut Problem<V>, point: &Point<V>) -> Result<Direction<V>> {
+        match self.memory.history.direction(problem, point)? {
+            Some(direction) => Ok(direction),
+            None => self.memory.steepest(problem, point),
+        }
+    }
+
+    /// Evaluates the new batch, and undoes the last second update if the batch shows that it did harm.
+    fn evaluate_batch(&mut self, problem: &mut Problem<V>) -> Result<Evaluation<V>> {
+        problem.objective.project(&mut self.x);
+        let mut at = problem.evaluate(&self.x)?;
+        let value = at.as_ref().map_or(f64::INFINITY, |at| at.value);
+        if let Some(before) = &mut self.memory.before_second
+            && is_suspect(value, &self.memory.recent)
+        {
+            problem.objective.project(before);
+            let earlier = problem.evaluate(before)?;
+            problem.counts.rejected += 1;
+            if earlier.as_ref().is_some_and(|earlier| earlier.value < value) {
+                std::mem::swap(&mut self.x, before);
+                at = earlier;
+            }
+        }
+        let at = at.ok_or_else(not_finite)?;
+        self.memory.before_second = None;
+        if self.memory.recent.len() >= RECENT {
+            self.memory.recent.remove(0);
+        }
+        self.memory.recent.push(at.value);
+        Ok(at)
+    }
+
+    /// Keeps a length or pairs that fail on every batch from being tried for ever.
+    fn note_failure(&mut self, length: f64) {
+        let memory = &mut self.memory;
+        memory.failures += 1;
+        if memory.failures >= PATIENCE {
+            (memory.history, memory.length, memory.failures) = (History::new(), None, 0);
+        } else if memory.history.is_empty() {
+            memory.length = Some(1e-3 * length).filter(|length| length.is_normal());
+        }
+    }
+}
+
+/// Whether `value` lies above the `recent` ones by more than their scatter explains. With none to go by, it may.
+fn is_suspect(value: f64, recent: &[f64]) -> bool {
+    let Some(most) = recent.iter().copied().reduce(f64::max) else { return true };
+    let least = recent.iter().copied().fold(most, f64::min);
+    value > most + 0.5 * (most - least).min(most.abs())
+}
