@@ -1,6 +1,7 @@
 //! Solvers for any smooth objective or linear problem, on any [`Vector`](crate::linalg::Vector).
 //!
-//! Implement [`Objective`], then call [`minimize`], or drive a [`Solver`] one iteration at a time.
+//! Implement [`Objective`], then call [`minimize`], or drive a [`Solver`] one iteration at a time. For linear problems
+//! there are [`ConjugateGradient`] and [`Ista`].
 //!
 //! ```
 //! use wavefit::optimize::{Evaluation, Method, Objective, Settings, StopRules, minimize};
@@ -22,18 +23,30 @@
 mod bounds;
 mod cg;
 mod descent;
+mod ista;
 mod lbfgs;
+mod least_squares;
+mod linear_cg;
 mod newton;
 mod nlcg;
+mod nonlinear_least_squares;
 mod objective;
 mod search;
 mod settings;
 mod slbfgs;
 mod solver;
 mod stop;
+mod symmetric;
 mod trust_region;
+mod variable_projection;
 
+pub use ista::{Ista, Lasso, Shrinkage};
+pub use least_squares::LeastSquares;
+pub use linear_cg::ConjugateGradient;
+pub use nonlinear_least_squares::NonlinearLeastSquares;
 pub use objective::{Counts, Evaluation, Objective};
 pub use settings::{Forcing, LineSearch, Method, RadiusRule, Settings};
 pub use solver::{Minimum, Solver, Step, minimize};
 pub use stop::{StopReason, StopRules, Stopper};
+pub use symmetric::Symmetric;
+pub use variable_projection::{Separable, VariableProjection};
