@@ -1,0 +1,143 @@
+//! Reads the headers and samples of a file's traces.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use super::header::{DELRT, DT, Header, NS, TIME_SCALAR};
+use super::{Content, HeaderOptions};
+use crate::Result;
+use crate::io::binary::{ByteOrder, Encoding, Input};
+use crate::io::ensure;
+use crate::survey::{Gather, TimeAxis, limits};
+
+/// The most bytes in one read: enough for the disk's full speed, and few enough to stay in the cache.
+const BLOCK: usize = 1 << 20;
+/// From this many bytes in a trace on, seeking past its samples beats reading them.
+const LONG_TRACE: usize = 4096;
+
+/// A SEG-Y or SU file, whose traces all have one length.
+#[derive(Debug)]
+pub struct TraceFile {
+    pub path: PathBuf,
+    /// Major and minor; `None` for SU.
+    pub revision: Option<(u64, u64)>,
+    pub order: ByteOrder,
+    pub encoding: Encoding,
+    pub samples: usize,
+    pub traces: usize,
+    /// The sample interval, unless the headers leave it zero.
+    pub microseconds: Option<f64>,
+    pub feet: bool,
+    /// What the file holds, if wavefit wrote it.
+    pub content: Option<Content>,
+    /// The text header, if it is EBCDIC.
+    pub text: String,
+    /// The guesses made so far.
+    pub notes: Vec<String>,
+    /// The offset of the first trace.
+    pub(super) first: u64,
+    /// Bytes in a trace's header with its extensions.
+    pub(super) header_bytes: usize,
+}
+
+impl TraceFile {
+    pub fn is_su(&self) -> bool {
+        self.revision.is_none()
+    }
+
+    /// Seconds between samples.
+    pub fn interval(&self) -> Option<f64> {
+        // Dividing can land next to the decimal that was written; 15 digits bring it back.
+        self.microseconds.and_then(|microseconds| format!("{:.14e}", microseconds / 1e6).parse().ok())
+    }
+
+    /// The recording delay of a trace in seconds.
+    pub fn delay(&self, header: Header) -> f64 {
+        // SU and revision 0 may hold anything in place of the scalar.
+        let scaled = !self.is_su() && matches!(header.signed(TIME_SCALAR).abs(), 10 | 100 | 1000 | 10000);
+        (if scaled { header.scaled(DELRT, TIME_SCALAR) } else { header.signed(DELRT) as f64 }) / 1e3
+    }
+
+    pub(super) fn stride(&self) -> usize {
+        self.header_bytes + self.samples * self.encoding.size()
+    }
+
+    fn offset(&self, trace: usize) -> u64 {
+        self.first + trace as u64 * self.stride() as u64
+    }
+
+    /// Calls `visit` with the header and the stored samples of each trace in a range.
+    pub fn read(
+        &self,
+        input: &mut Input,
+        traces: Range<usize>,
+        mut visit: impl FnMut(usize, Header, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let (stride, mut block) = (self.stride(), Vec::new());
+        let at_once = (BLOCK / stride).max(1);
+        for first in traces.clone().step_by(at_once) {
+            block.resize(at_once.min(traces.end - first) * stride, 0);
+            input.read(self.offset(first), &mut block)?;
+            for (trace, bytes) in (first..).zip(block.chunks_exact(stride)) {
+                let (bytes, samples) = bytes.split_at(self.header_bytes);
+                visit(trace, Header { bytes, order: self.order }, samples)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `visit` with every trace's header, and checks that all traces are sampled alike.
+    pub fn scan(&self, mut visit: impl FnMut(usize, Header) -> Result<()>) -> Result<()> {
+        let mut input = Input::open(&self.path)?;
+        // Compared with each other and not with the binary header, since cropping tools leave them all stale.
+        let mut stated = [(NS, "samples", 0), (DT, "microseconds between samples", 0)];
+        let mut checked = |trace: usize, header: Header| {
+            for (field, what, before) in &mut stated {
+                let value = header.unsigned(*field);
+                ensure!(
+                    value == *before || value == 0 || *before == 0,
+                    &self.path,
+                    "trace {} has {value} {what}, and the traces before it {before}; the file is damaged or its \
+                     sampling varies, so export it again with all traces alike",
+                    trace + 1
+                );
+                *before = value.max(*before);
+            }
+            visit(trace, header)
+        };
+        if self.stride() < LONG_TRACE {
+            return self.read(&mut input, 0..self.traces, |trace, header, _| checked(trace, header));
+        }
+        let mut bytes = vec![0; self.header_bytes];
+        (0..self.traces).try_for_each(|trace| {
+            input.read(self.offset(trace), &mut bytes)?;
+            checked(trace, Header { bytes: &bytes, order: self.order })
+        })
+    }
+
+    /// All samples, with trace `i` of the file in row `row(i)`.
+    pub fn values(&self, row: impl Fn(usize) -> usize) -> Result<Vec<f32>> {
+        let (count, most) = (self.traces.saturating_mul(self.samples), limits::GATHER_SAMPLES);
+        ensure!(count <= most, &self.path, "it holds {count} samples, and at most {most} are read at once; split it");
+        let mut values = vec![0.0; count];
+        self.read(&mut Input::open(&self.path)?, 0..self.traces, |trace, _, bytes| {
+            self.encoding.decode(self.order, bytes, &mut values[row(trace) * self.samples..][..self.samples]);
+            Ok(())
+        })?;
+        Ok(values)
+    }
+}
+
+/// All traces as they are stored, and their time axis if the headers give one that holds for all of them.
+pub fn read_traces(path: &Path, options: &HeaderOptions) -> Result<(Gather, Option<TimeAxis>)> {
+    let file = TraceFile::open(path, options.byte_order)?;
+    let (mut start, mut common) = (None, true);
+    file.scan(|_, header| {
+        let delay = file.delay(header);
+        common &= header.is_dead() || header.is_auxiliary() || *start.get_or_insert(delay) == delay;
+        Ok(())
+    })?;
+    let (samples, start) = (file.samples, start.unwrap_or(0.0));
+    let time = file.interval().filter(|_| common).map(|interval| TimeAxis { samples, interval, start });
+    Ok((Gather::new(samples, file.values(|trace| trace)?)?, time))
+}

@@ -1,0 +1,64 @@
+//! Tables of source or receiver positions.
+
+use std::path::Path;
+
+use super::table::Table;
+use crate::Result;
+use crate::io::{ensure, metres_in, reject};
+use crate::survey::{Point, limits};
+
+const X: &[&str] = &["x", "sx", "gx", "rx", "easting", "east"];
+const Y: &[&str] = &["y", "sy", "gy", "ry", "northing", "north"];
+const Z: &[&str] = &["z", "sz", "gz", "rz", "depth"];
+const HEIGHT: &[&str] = &["elevation", "elev", "height", "altitude"];
+
+/// Reads positions in metres from the columns x, y (in 3D) and z or depth.
+pub fn read_points(path: &Path, three_d: bool) -> Result<Vec<Point>> {
+    let table = Table::read(path, |name| [X, Y, Z, HEIGHT].iter().any(|names| names.contains(&name)), false)?;
+    let count = table.rows.len();
+    ensure!(count <= limits::RECEIVERS, path, "it has {count} rows; the limit is {}", limits::RECEIVERS);
+    let (x, y, z) = columns(path, &table, three_d)?;
+    let decimal = table.decimal_mark(&[x, y.unwrap_or(x), z])?;
+    let metres = |column: usize| -> Result<Vec<f64>> {
+        let unit = table.unit(column, metres_in, "m, km or ft")?.unwrap_or(1.0);
+        let values: Vec<f64> = table.numbers(column, decimal)?.into_iter().map(|value| value * unit).collect();
+        if let Some(row) = values.iter().position(|value| !value.is_finite()) {
+            reject!(path, "line {} has too large a number in column {}", table.rows[row].0, column + 1);
+        }
+        Ok(values)
+    };
+    let (x, y, z) = (metres(x)?, y.map_or_else(|| Ok(vec![0.0; count]), metres)?, metres(z)?);
+    // Without a heading, three columns might as well be a number, x and z.
+    let level = if table.headings.is_empty() { 0.0 } else { y[0] };
+    if !three_d && let Some(row) = y.iter().position(|&y| y != level) {
+        let line = table.rows[row].0;
+        reject!(path, "line {line} has y = {}, but the grid is 2D; give columns named x and z, or a 3D grid", y[row]);
+    }
+    Ok((0..count).map(|i| Point::new(x[i], if three_d { y[i] } else { 0.0 }, z[i])).collect())
+}
+
+fn columns(path: &Path, table: &Table, three_d: bool) -> Result<(usize, Option<usize>, usize)> {
+    let wanted = if three_d { "x, y and z" } else { "x and z" };
+    if let Some(line) = table.unknown_heading {
+        reject!(path, "line {line} does not name the columns {wanted}; name them so, or start a title with #");
+    }
+    if table.headings.is_empty() {
+        return match table.width() {
+            2 if !three_d => Ok((0, None, 1)),
+            3 => Ok((0, Some(1), 2)),
+            width => reject!(path, "line {} has {width} cells; give {wanted}, or name the columns", table.rows[0].0),
+        };
+    }
+    match (table.find(X)?, table.find(Y)?, table.find(Z)?) {
+        (None, ..) => reject!(path, "it has no column x; name the columns {wanted}"),
+        (.., None) if table.find(HEIGHT)?.is_some() => {
+            reject!(
+                path,
+                "it has an elevation, whose datum and sign are unknown; give a column depth, positive downwards"
+            )
+        }
+        (.., None) => reject!(path, "it has no column z or depth; name the columns {wanted}"),
+        (_, None, _) if three_d => reject!(path, "it has no column y, but the grid is 3D; add one"),
+        (Some(x), y, Some(z)) => Ok((x, y, z)),
+    }
+}

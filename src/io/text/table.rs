@@ -1,0 +1,283 @@
+//! Finds the heading, the separator and the rows of a table.
+
+use std::path::Path;
+
+use super::decode::read_any;
+use super::heading::{Heading, is_unit};
+use super::number::{self, MARKS, is_number};
+use crate::io::{ensure, reject};
+use crate::{Error, Result};
+
+/// The separators, with those that rarely mean anything else first. A space stands for any run of blanks.
+const SEPARATORS: [u8; 5] = *b";\t|, ";
+/// In a table of one column, a separator that no text holds.
+const NO_SEPARATOR: u8 = 0;
+/// How many lines are searched for the heading.
+const PREAMBLE: usize = 500;
+
+/// A line's number and its text.
+type Line<'a> = (usize, &'a str);
+
+/// The cells of a table, as text.
+pub struct Table<'a> {
+    path: &'a Path,
+    /// Empty if the table has no heading.
+    pub headings: Vec<Heading>,
+    /// The line of the heading, if it was found by its place alone and may be a title.
+    pub unknown_heading: Option<usize>,
+    /// The line number and the cells of each row. There is at least one.
+    pub rows: Vec<(usize, Vec<String>)>,
+    separator: u8,
+}
+
+impl<'a> Table<'a> {
+    /// Reads a table whose heading, if it has one, holds a `known` name. If `series`, one column is enough.
+    pub fn read(path: &'a Path, known: impl Fn(&str) -> bool, series: bool) -> Result<Self> {
+        let (text, _) = read_any(path)?;
+        let blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
+        let mut lines: Vec<Line> = (1..).zip(text.lines()).filter(|(_, line)| !blank(line)).collect();
+        let declared = lines.first().and_then(|(_, line)| declared_separator(line));
+        lines.drain(..usize::from(declared.is_some()));
+        let (comments, lines): (Vec<Line>, Vec<Line>) =
+            lines.into_iter().partition(|(_, line)| comment(line).is_some());
+        let separators = declared.map_or(SEPARATORS.to_vec(), |separator| vec![separator]);
+        let numeric = lines.iter().take(PREAMBLE).position(|(_, line)| is_numeric(line));
+        // Titles can hold the same words, so the line that names the most columns wins, and then the last.
+        let named = lines[..numeric.unwrap_or(lines.len().min(PREAMBLE))].iter().enumerate();
+        let named = named.filter_map(|(i, (_, line))| Some((i, heading(line, &separators, &known)?)));
+        let named = named.max_by_key(|(_, (_, headings))| headings.iter().filter(|h| known(&h.name)).count());
+
+        // One name above several columns is a title.
+        let one_column = || numeric.is_some_and(|first| guess_separator(&lines[first..], series) == NO_SEPARATOR);
+        let named = named.filter(|(_, (_, headings))| headings.len() > 1 || numeric.is_none() || one_column());
+
+        let mut table = Self { path, headings: Vec::new(), unknown_heading: None, rows: Vec::new(), separator: b',' };
+        if let Some((i, (separator, headings))) = named {
+            table.separator = if headings.len() == 1 { NO_SEPARATOR } else { separator };
+            table.headings = headings;
+            table.split_rows(&lines[i + 1..])?;
+            table.take_units();
+        } else {
+            let Some(first) = numeric else {
+                reject!(path, "it has neither a heading that names its columns nor a line of numbers alone")
+            };
+            table.separator = declared.unwrap_or_else(|| guess_separator(&lines[first..], series));
+            table.split_rows(&lines[first..])?;
+            table.check_titles(&lines[..first])?;
+            // NumPy writes the heading as a comment.
+            let above = comments.iter().rev().filter(|(number, _)| *number < lines[first].0).take(PREAMBLE);
+            let mut found = above.filter_map(|(_, line)| heading(comment(line)?, &SEPARATORS, &known));
+            let whole = |all: &[Heading]| {
+                all.len() == table.width() && all.iter().filter(|h| !known(&h.name)).count() <= all.len() / 2
+            };
+            if let Some((_, headings)) = found.find(|(_, headings)| whole(headings)) {
+                table.headings = headings;
+            }
+        }
+        ensure!(!table.rows.is_empty(), path, "it has no rows of numbers");
+        let width = table.width();
+        if let Some((line, cells)) = table.rows.iter().find(|(_, cells)| cells.len() > width) {
+            reject!(
+                path,
+                "line {line} has {} cells, but the table has {width} columns; name each column, and use semicolons \
+                 between numbers with decimal commas",
+                cells.len()
+            );
+        }
+        Ok(table)
+    }
+
+    /// The number of columns.
+    pub fn width(&self) -> usize {
+        if self.headings.is_empty() {
+            self.rows.first().map_or(0, |(_, cells)| cells.len())
+        } else {
+            self.headings.len()
+        }
+    }
+
+    /// The one column with any of these names.
+    pub fn find(&self, names: &[&str]) -> Result<Option<usize>> {
+        let mut found = (0..self.headings.len()).filter(|&column| names.contains(&self.headings[column].name.as_str()));
+        match (found.next(), found.next()) {
+            (Some(a), Some(b)) => {
+                reject!(self.path, "columns {} and {} both give {}; keep one", a + 1, b + 1, names[0])
+            }
+            (column, _) => Ok(column),
+        }
+    }
+
+    /// The size of a column's unit according to `size`, if its heading has one.
+    pub fn unit(&self, column: usize, size: fn(&str) -> Option<f64>, choices: &str) -> Result<Option<f64>> {
+        let Some(unit) = self.headings.get(column).and_then(|heading| heading.unit.as_ref()) else { return Ok(None) };
+        ensure!(size(unit).is_some(), self.path, "column {} is in {unit:?}; give it in {choices}", column + 1);
+        Ok(size(unit))
+    }
+
+    /// The finite values in a column.
+    pub fn numbers(&self, column: usize, decimal: char) -> Result<Vec<f64>> {
+        let value = |(line, cell): Line| match number::parse(cell, decimal) {
+            Some(value) if value.is_finite() => Ok(value),
+            None if is_number(cell) => {
+                reject!(
+                    self.path,
+                    "line {line} has {cell:?}, but other numbers have {decimal:?} as decimal mark; use one"
+                )
+            }
+            _ => reject!(self.path, "line {line} has {cell:?} in column {}; give a finite number", column + 1),
+        };
+        self.cells(column).map(value).collect()
+    }
+
+    /// The decimal mark of these columns, unless a number in them could be read in two ways.
+    pub fn decimal_mark(&self, columns: &[usize]) -> Result<char> {
+        let mut cells = columns.iter().flat_map(|&column| self.cells(column));
+        if let Some(mark) = cells.find_map(|(_, cell)| number::proven_mark(cell)) {
+            return Ok(mark);
+        }
+        for &column in columns {
+            let Some((line, cell)) = self.cells(column).find(|(_, cell)| cell.contains(MARKS) && is_number(cell))
+            else {
+                continue;
+            };
+            // A point is decimal unless semicolons suggest a decimal comma, or 950 stands next to 1.000.
+            let hundreds = self
+                .cells(column)
+                .any(|(_, cell)| cell.parse::<i64>().is_ok_and(|n| (100..1000).contains(&n.unsigned_abs())));
+            ensure!(
+                !cell.contains(',') && self.separator != b';' && !hundreds,
+                self.path,
+                "line {line} has {cell:?}, whose mark may be decimal or stand between thousands; leave out marks \
+                 between thousands, or add a zero to the decimals"
+            );
+        }
+        Ok('.')
+    }
+
+    fn cells(&self, column: usize) -> impl Iterator<Item = Line<'_>> {
+        self.rows.iter().map(move |(line, cells)| (*line, cells.get(column).map_or("", String::as_str)))
+    }
+
+    fn split_rows(&mut self, lines: &[Line]) -> Result<()> {
+        let body: String = lines.iter().map(|(_, line)| prepare(line, self.separator) + "\n").collect();
+        for record in reader(&body, self.separator).into_records() {
+            let record = record.map_err(|cause| Error::reading(self.path, cause))?;
+            let line = lines.get(record.position().map_or(0, |at| at.line() as usize - 1)).map_or(0, |line| line.0);
+            // An open quote swallows every line after it, down to the last line end.
+            let open = record.iter().next_back().is_some_and(|cell| cell.ends_with('\n'));
+            ensure!(!open, self.path, "line {line} opens a quote that is never closed; close it");
+            self.rows.push((line, tidy(&record)));
+        }
+        Ok(())
+    }
+
+    /// Moves a row of units under the heading into it.
+    fn take_units(&mut self) {
+        let Some((_, cells)) = self.rows.first() else { return };
+        let units: Vec<String> =
+            cells.iter().map(|cell| cell.trim_matches(['(', ')', '[', ']']).to_lowercase()).collect();
+        if units.iter().any(|unit| is_unit(unit)) && !units.iter().any(|unit| is_number(unit)) {
+            for (heading, unit) in self.headings.iter_mut().zip(units).filter(|(_, unit)| !unit.is_empty()) {
+                heading.unit = Some(unit);
+            }
+            self.rows.remove(0);
+        }
+    }
+
+    /// Makes sure that the line above the numbers is a title, and not a row with a slip in it.
+    fn check_titles(&mut self, titles: &[Line]) -> Result<()> {
+        let Some(&(number, line)) = titles.last() else { return Ok(()) };
+        let cells = split(line, self.separator);
+        let starts_as_number =
+            |cell: &String| cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
+        if cells.len() == self.width() {
+            let slip = cells.iter().any(starts_as_number);
+            ensure!(!slip, self.path, "line {number} has {line:?}; give numbers alone, or start a title with #");
+            self.unknown_heading = Some(number);
+            self.headings = cells.iter().map(|cell| Heading::parse(cell)).collect();
+        }
+        Ok(())
+    }
+}
+
+/// Excel's first line, `sep=;`.
+fn declared_separator(line: &str) -> Option<u8> {
+    let line = line.trim_start_matches('"').to_ascii_lowercase();
+    line.strip_prefix("sep=")?.bytes().next().filter(u8::is_ascii)
+}
+
+/// The text of a comment line. A spreadsheet's error values are cells, and skipping them would drop a row.
+fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start();
+    let failed = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?"].iter().any(|value| line.starts_with(value));
+    ["#", "%", "//"].iter().find_map(|start| line.strip_prefix(start)).filter(|_| !failed)
+}
+
+fn is_numeric(line: &str) -> bool {
+    SEPARATORS.iter().any(|&separator| split(line, separator).iter().all(|cell| is_number(cell)))
+}
+
+/// The separator and the headings, if the line names a known column and holds no number.
+fn heading(line: &str, separators: &[u8], known: impl Fn(&str) -> bool) -> Option<(u8, Vec<Heading>)> {
+    let readings = separators.iter().rev().filter_map(|&separator| {
+        let cells = split(line, separator);
+        let headings: Vec<Heading> = cells.iter().map(|cell| Heading::parse(cell)).collect();
+        let count = headings.iter().filter(|heading| known(&heading.name)).count();
+        // Any sentence splits at its spaces, so that takes two known names.
+        let enough = if separator == b' ' && cells.len() > 1 { 2 } else { 1 };
+        (count >= enough && !cells.iter().any(|cell| is_number(cell))).then_some((count, separator, headings))
+    });
+    readings.max_by_key(|reading| reading.0).map(|(_, separator, headings)| (separator, headings))
+}
+
+/// The separator of rows without a heading, of which there is at least one.
+fn guess_separator(lines: &[Line], series: bool) -> u8 {
+    let first = lines[0].1;
+    let splits = |&separator: &u8| {
+        let cells = split(first, separator);
+        cells.len() > 1 && cells.iter().all(|cell| is_number(cell) && !cell.ends_with(','))
+    };
+    // Spaces go before commas here, since "1,5 2,5" has two cells.
+    let separator = b";\t| ,".iter().copied().find(splits);
+    // "0,25" is one amplitude, unless the numbers before the commas rise as times do.
+    let lead = |(_, line): &Line| line.split(',').next().and_then(|cell| cell.trim().parse::<i64>().ok());
+    let single = |(_, line): &Line| number::parse(line.trim(), ',').is_some() && !line.contains('.');
+    match separator {
+        Some(b',') if series && lines.iter().all(single) && !lines.iter().map(lead).is_sorted_by(|a, b| a < b) => {
+            NO_SEPARATOR
+        }
+        Some(separator) => separator,
+        None => {
+            SEPARATORS[..4].iter().copied().find(|&s| first.trim_end().ends_with(char::from(s))).unwrap_or(NO_SEPARATOR)
+        }
+    }
+}
+
+fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes())
+}
+
+/// A line without its trailing comment, and with single spaces if those separate its cells.
+fn prepare(line: &str, separator: u8) -> String {
+    let line = line
+        .split_once(" # ")
+        .filter(|(row, _)| !row.contains('"') && !row.trim().is_empty())
+        .map_or(line, |(row, _)| row);
+    if separator != b' ' {
+        return line.to_owned();
+    }
+    line.split_whitespace().collect::<Vec<_>>().join(" ").replace(" (", "(").replace(" [", "[")
+}
+
+fn split(line: &str, separator: u8) -> Vec<String> {
+    let line = prepare(line, separator);
+    reader(&line, separator).into_records().flatten().next().map_or(Vec::new(), |record| tidy(&record))
+}
+
+/// The cells without blanks and quotes around them, and without the empty ones at the end.
+fn tidy(record: &csv::StringRecord) -> Vec<String> {
+    let padding = |c: char| c.is_whitespace() || matches!(c, '"' | '\'' | '\u{200b}');
+    let mut cells: Vec<String> = record.iter().map(|cell| cell.trim_matches(padding).to_owned()).collect();
+    while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+    cells
+}

@@ -1,0 +1,68 @@
+//! Source wavelets from files.
+
+use std::path::Path;
+
+use super::binary::{ByteOrder, Encoding, Input};
+use super::npy::NpyFile;
+use super::segy::TraceFile;
+use super::text::{looks_like_text, read_series};
+use super::{Format, HeaderOptions, ensure, read_traces, reject};
+use crate::Result;
+use crate::survey::limits;
+
+/// A wavelet, with as much of its timing as its file states.
+#[derive(Debug, Clone, PartialEq)]
+pub struct WaveletFile {
+    /// The amplitudes, all finite.
+    pub samples: Vec<f32>,
+    /// Seconds between samples.
+    pub interval: Option<f64>,
+    /// The time of the first sample in seconds.
+    pub start: Option<f64>,
+}
+
+/// Reads one trace from .npy, SEG-Y, SU, raw float32 or a table.
+pub fn read_wavelet(path: &Path) -> Result<WaveletFile> {
+    let untimed = |samples| WaveletFile { samples, interval: None, start: None };
+    let wavelet = match Format::of(path) {
+        Format::Npy => {
+            let file = NpyFile::open(path)?;
+            let one_trace = file.shape.iter().filter(|&&n| n != 1).count() <= 1;
+            ensure!(one_trace, path, "its shape is {:?}; a wavelet is one row of samples", file.shape);
+            check_length(path, file.shape.iter().product::<usize>() as u64)?;
+            untimed(file.read()?)
+        }
+        Format::Segy | Format::Su => {
+            let traces = TraceFile::open(path, None)?.traces;
+            ensure!(traces == 1, path, "it holds {traces} traces; a wavelet is one trace");
+            let (gather, time) = read_traces(path, &HeaderOptions::default())?;
+            let samples = gather.values().to_vec();
+            WaveletFile { samples, interval: time.map(|t| t.interval), start: time.map(|t| t.start) }
+        }
+        Format::Rsf => reject!(path, "a wavelet is not read from RSF; save it as .npy, SEG-Y, SU or text"),
+        Format::Text => read_series(path)?,
+        Format::Raw => {
+            let mut input = Input::open(path)?;
+            // Endings such as .dat are used for both.
+            if looks_like_text(&input.bytes(0, 1 << 16)?) {
+                read_series(path)?
+            } else {
+                let length = input.length;
+                ensure!(length.is_multiple_of(4), path, "its {length} bytes are not whole float32 samples");
+                check_length(path, length / 4)?;
+                untimed(input.values(0, length as usize / 4, Encoding::Single, ByteOrder::Little)?)
+            }
+        }
+    };
+    check_length(path, wavelet.samples.len() as u64)?;
+    if let Some(i) = wavelet.samples.iter().position(|v| !v.is_finite()) {
+        reject!(path, "sample {} is {}; a wavelet needs finite samples", i + 1, wavelet.samples[i]);
+    }
+    Ok(wavelet)
+}
+
+fn check_length(path: &Path, samples: u64) -> Result<()> {
+    let most = limits::SAMPLES as u64;
+    ensure!((2..=most).contains(&samples), path, "it holds {samples} samples; a wavelet needs 2 to {most}");
+    Ok(())
+}
