@@ -9,8 +9,8 @@ use crate::Result;
 use crate::error::refuse;
 use crate::io::binary::Input;
 use crate::io::segy::header::{
-    CDP, CDPX, CDPY, COUNIT, FLDR, Field, GX, GY, Header, ILINE, SCALCO, SU_D1, SU_D2, SU_F1, SU_F2, SX, SY, TRACF,
-    TRID, XLINE,
+    CDP, CDPX, CDPY, COUNIT, FLDR, Field, GX, GY, Header, ILINE, OFFSET, SCALCO, SU_D1, SU_D2, SU_F1, SU_F2, SX, SY,
+    TRACF, TRID, XLINE,
 };
 use crate::io::segy::{Content, Sampling, Scalar, TraceFile, TraceWriter};
 use crate::io::{FOOT, Format};
@@ -120,18 +120,21 @@ pub fn holds_model(path: &Path) -> Result<bool> {
         return Ok(content == Content::Model);
     }
     let (mut input, mut values) = (Input::open(path)?, vec![0.0; file.samples]);
-    let (mut in_depth, mut offsets, mut negative, mut positive) = (false, false, false, false);
+    let (mut in_depth, mut spread, mut offsets, mut filled, mut least) = (false, false, false, false, f32::INFINITY);
     for trace in (0..file.traces).step_by(file.traces.div_ceil(64)) {
         file.read(&mut input, trace..trace + 1, |_, header, bytes| {
             let [source, receiver] = [[SX, SY], [GX, GY]].map(|fields| fields.map(|field| header.signed(field)));
             in_depth |= file.is_su() && header.signed(TRID) == SU_DEPTH;
-            offsets |= source != receiver && source != [0; 2] && receiver != [0; 2];
-            // Waves swing both ways, whereas velocities and densities do not.
+            spread |= source != receiver && source != [0; 2] && receiver != [0; 2];
+            offsets |= header.signed(OFFSET) != 0;
             file.encoding.decode(file.order, bytes, &mut values);
-            negative |= values.iter().any(|&value| value < 0.0);
-            positive |= values.iter().filter(|&&value| value > 0.0).count() > values.len() / 2;
+            least = values.iter().copied().filter(|&value| value != 0.0).fold(least, f32::min);
+            filled |= values.iter().filter(|&&value| value > 0.0).count() > values.len() / 2;
             Ok(())
         })?;
     }
-    Ok(in_depth || (!offsets && positive && !negative))
+    // Waves swing both ways, whereas velocities and densities do not. Some writers give a model an offset, but then
+    // only values of the size of m/s or kg/m³ are convincing.
+    let plausible = filled && least > if offsets { 100.0 } else { 0.0 };
+    Ok(in_depth || (file.traces > 1 && !spread && plausible))
 }

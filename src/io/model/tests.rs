@@ -71,7 +71,8 @@ fn raw_files_have_depth_fastest_and_their_slips_are_named() {
 #[test]
 fn rsf_finds_moved_data_and_converts_kilometres() {
     let folder = Folder::new();
-    let header = "sfspike rsf/: a@b\n n1=9 n2=2 d1=0.02 unit1=km d2=5 o2=-10\n n1=2 in=\"/gone/my m.rsf@\"\n data_format=xdr_float";
+    let header = "sfspike rsf/: a@b\n n1=9 n2=2 d1=0.02 unit1=km d2=5 o2=-10\n\
+                  n1=2 in=\"/gone/my m.rsf@\"\n data_format=xdr_float";
     let path = folder.file("m.rsf", header);
     assert_refused(read_model(&path, &ModelOptions::default()), "missing");
     folder.file("my m.rsf@", [1f32, 2.0, 3.0, 4.0].map(f32::to_be_bytes).concat());

@@ -163,7 +163,7 @@ fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
 fn first_trace(input: &mut Input, count: i64, revision: u64) -> Result<u64> {
     let after = |count: u64| FILE_HEADER as u64 + count * TEXT_HEADER as u64;
     if revision == 0 && count != 0 {
-        // The count is unassigned in revision 0, yet some writers use it. Unlike a trace header, text starts without zeros.
+        // The count is unassigned in revision 0, yet some writers use it. Text, unlike a trace, has no zeros.
         let next = input.bytes(after(0), 16)?;
         if next.contains(&0) && next.iter().any(|&byte| byte != 0) {
             return Ok(after(0));

@@ -37,7 +37,8 @@ pub fn read_series(path: &Path) -> Result<WaveletFile> {
     ensure!(
         unit.is_some() || step < 0.2,
         path,
-        "its times rise by {step}, which may be milliseconds or sample numbers; head the column \"time (ms)\" or \"time (s)\""
+        "its times rise by {step}, which may be milliseconds or sample numbers; head the column \
+         \"time (ms)\" or \"time (s)\""
     );
     let unit = unit.unwrap_or(1.0);
     // Twelve digits drop the rounding of the subtraction, so that 0.002 stays 0.002.

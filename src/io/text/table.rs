@@ -84,6 +84,12 @@ impl<'a> Table<'a> {
                 cells.len()
             );
         }
+        let is_total = |cell: &String| {
+            ["total", "sum", "average", "mean"].contains(&cell.trim_end_matches(':').to_lowercase().as_str())
+        };
+        if let Some((line, _)) = table.rows.last().filter(|(_, cells)| cells.iter().any(is_total)) {
+            reject!(path, "line {line} sums up the rows above it; remove it");
+        }
         Ok(table)
     }
 

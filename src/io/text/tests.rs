@@ -73,6 +73,7 @@ fn doubtful_tables_are_refused_with_the_cause() {
         ("lon,lat\n1,2\n", "line 1"),
         ("1,100,20\n2,100,40\n", "2D"),
         ("x,z\n", "no rows"),
+        ("name,x,z\nA,1,2\nTotal,1,2\n", "line 3 sums"),
     ] {
         assert_refused(points(text), words);
     }
