@@ -1,0 +1,77 @@
+//! Linear maps of gridded arrays that act on each axis in turn.
+
+use std::borrow::Cow;
+
+use super::{Array, Place};
+use crate::gpu::Operation;
+use crate::signal::{Banded, resample};
+use crate::survey::{Grid, Model};
+
+/// One matrix for each of x, y and z; an axis without one stays as it is.
+#[derive(Debug, Clone)]
+pub struct Separable {
+    shape: [usize; 3],
+    matrices: [Option<Banded>; 3],
+}
+
+impl Separable {
+    /// The map of arrays with `shape` nodes along x, y and z that applies `matrix(axis)` along each axis.
+    pub fn new(shape: [usize; 3], matrix: impl FnMut(usize) -> Option<Banded>) -> Self {
+        Self { shape, matrices: std::array::from_fn(matrix) }
+    }
+
+    /// From one grid to another with the same origin, by a kernel of [`resample`].
+    pub fn resampling(from: &Grid, to: &Grid, kernel: fn(usize, usize, f64) -> Banded) -> Self {
+        Self::new(from.shape(), |a| {
+            let (from, to) = (from.axes()[a], to.axes()[a]);
+            (from != to && from.nodes > 1).then(|| kernel(from.nodes, to.nodes, to.spacing / from.spacing))
+        })
+    }
+
+    /// Gaussian smoothing with a standard deviation in metres along each axis.
+    pub fn smoothing(grid: &Grid, sigma: [f64; 3]) -> Self {
+        Self::new(grid.shape(), |a| {
+            let axis = grid.axes()[a];
+            (axis.nodes > 1 && sigma[a] > 0.0).then(|| resample::gaussian(axis.nodes, sigma[a] / axis.spacing))
+        })
+    }
+
+    /// The shape of an output.
+    pub fn output_shape(&self) -> [usize; 3] {
+        std::array::from_fn(|a| self.matrices[a].as_ref().map_or(self.shape[a], Banded::rows))
+    }
+
+    /// The adjoint.
+    pub fn transposed(&self) -> Self {
+        Self::new(self.output_shape(), |a| self.matrices[a].as_ref().map(Banded::transposed))
+    }
+
+    /// Maps an array.
+    pub fn apply(&self, input: &Array) -> Array {
+        self.run(Operation::Product, input)
+    }
+
+    /// The greatest value that each output node covers.
+    pub fn greatest(&self, input: &Array) -> Array {
+        self.run(Operation::Greatest, input)
+    }
+
+    /// Maps a model on the host to one on `grid`.
+    pub fn apply_to_model(&self, model: &Model, grid: Grid) -> crate::Result<Model> {
+        Model::new(grid, self.apply(&Place::Host.array(model.values().to_vec())).to_vec()?)
+    }
+
+    fn run(&self, operation: Operation, input: &Array) -> Array {
+        // The axes that shrink most go first, which keeps the arrays in between small.
+        let (mut shape, output, mut order) = (self.shape, self.output_shape(), [2, 1, 0]);
+        order.sort_by(|&a, &b| (output[a] * shape[b]).cmp(&(output[b] * shape[a])));
+        let mut array = Cow::Borrowed(input);
+        for a in order {
+            if let Some(matrix) = &self.matrices[a] {
+                array = Cow::Owned(array.along(operation, matrix, shape[..a].iter().product()));
+                shape[a] = output[a];
+            }
+        }
+        array.into_owned()
+    }
+}
