@@ -1,0 +1,146 @@
+//! Matrices whose rows each hold one run of entries, applied along one axis of an array.
+
+use fearless_simd::{Level, dispatch};
+
+/// Columns of the array that are summed at once, in registers.
+const BLOCK: usize = 32;
+
+/// A matrix with one contiguous run of entries in each row.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Banded {
+    columns: usize,
+    /// The column of each row's first entry.
+    first: Vec<u32>,
+    /// Where each row's entries start in `weights`, and the total at the end.
+    bounds: Vec<u32>,
+    weights: Vec<f32>,
+}
+
+impl Banded {
+    /// Builds a matrix from each row's `(column, weight)` entries. Entries of one column add up.
+    pub fn from_rows<R: IntoIterator<Item = (usize, f64)>>(columns: usize, rows: impl IntoIterator<Item = R>) -> Self {
+        let mut matrix = Self { columns, first: Vec::new(), bounds: vec![0], weights: Vec::new() };
+        let (mut entries, mut run) = (Vec::new(), Vec::new());
+        for row in rows {
+            entries.clear();
+            entries.extend(row.into_iter().filter(|entry| entry.1 != 0.0));
+            let first = entries.iter().map(|entry| entry.0).min().unwrap_or(0);
+            let end = entries.iter().map(|entry| entry.0 + 1).max().unwrap_or(0);
+            assert!(end <= columns, "an entry lies beyond the last column");
+            run.clear();
+            run.resize(end - first, 0.0);
+            entries.iter().for_each(|&(column, weight)| run[column - first] += weight);
+            matrix.first.push(first as u32);
+            matrix.weights.extend(run.iter().map(|&weight| weight as f32));
+            matrix.bounds.push(matrix.weights.len() as u32);
+        }
+        matrix
+    }
+
+    /// The length of an output.
+    pub fn rows(&self) -> usize {
+        self.first.len()
+    }
+
+    /// The length of an input.
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// The first column of a row, and its entries.
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> (usize, &[f32]) {
+        (self.first[row] as usize, &self.weights[self.bounds[row] as usize..self.bounds[row + 1] as usize])
+    }
+
+    /// The adjoint.
+    pub fn transposed(&self) -> Self {
+        let mut columns = vec![Vec::new(); self.columns];
+        for row in 0..self.rows() {
+            let (first, weights) = self.row(row);
+            columns[first..].iter_mut().zip(weights).for_each(|(column, &w)| column.push((row, f64::from(w))));
+        }
+        Self::from_rows(self.rows(), columns)
+    }
+
+    /// Maps an array of shape `(outer, columns, inner)` to one of shape `(outer, rows, inner)`.
+    pub fn apply(&self, input: &[f32], inner: usize) -> Vec<f32> {
+        let (from, to) = (self.columns * inner, self.rows() * inner);
+        let mut output = vec![0.0; input.len() / from * to];
+        for (input, output) in input.chunks_exact(from).zip(output.chunks_exact_mut(to)) {
+            dispatch!(Level::new(), _ => self.apply_to_sheet(input, output, inner));
+        }
+        output
+    }
+
+    #[inline(always)]
+    fn apply_to_sheet(&self, input: &[f32], output: &mut [f32], inner: usize) {
+        for (row, output) in output.chunks_exact_mut(inner).enumerate() {
+            let (first, weights) = self.row(row);
+            let input = &input[first * inner..];
+            if inner == 1 {
+                output[0] = weights.iter().zip(input).map(|(w, v)| w * v).sum();
+            } else if inner < BLOCK {
+                for (weight, line) in weights.iter().zip(input.chunks_exact(inner)) {
+                    output.iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
+                }
+            } else {
+                // The last block overlaps the one before it rather than leave a slow remainder.
+                for start in (0..inner).step_by(BLOCK).map(|start| start.min(inner - BLOCK)) {
+                    let mut sums = [0.0; BLOCK];
+                    for (tap, weight) in weights.iter().enumerate() {
+                        let line = &input[tap * inner + start..][..BLOCK];
+                        (0..BLOCK).for_each(|i| sums[i] += weight * line[i]);
+                    }
+                    output[start..start + BLOCK].copy_from_slice(&sums);
+                }
+            }
+        }
+    }
+
+    /// Like [`Self::apply`], but takes the greatest of the inputs that each row covers, or zero if that is greater.
+    pub fn greatest(&self, input: &[f32], inner: usize) -> Vec<f32> {
+        let (from, to) = (self.columns * inner, self.rows() * inner);
+        let mut output = vec![0.0f32; input.len() / from * to];
+        for (input, output) in input.chunks_exact(from).zip(output.chunks_exact_mut(to)) {
+            for (row, output) in output.chunks_exact_mut(inner).enumerate() {
+                let (first, weights) = self.row(row);
+                for line in input[first * inner..].chunks_exact(inner).take(weights.len()) {
+                    output.iter_mut().zip(line).for_each(|(most, &v)| *most = most.max(v));
+                }
+            }
+        }
+        output
+    }
+}
+
+/// Swaps the axes of a matrix stored in rows of `columns` values.
+pub fn transpose(values: &[f32], columns: usize) -> Vec<f32> {
+    let rows = values.len() / columns;
+    let mut output = vec![0.0; values.len()];
+    ::transpose::transpose(values, &mut output, columns, rows);
+    output
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equals_the_dense_product_and_its_transpose_for_every_inner_length() {
+        let entry = |r: usize, c: usize| if c.abs_diff(2 * r) <= 2 { (r * 7 + c) as f64 * 0.1 - 1.05 } else { 0.0 };
+        let matrix = Banded::from_rows(9, (0..5).map(|r| (0..9).map(move |c| (c, entry(r, c)))));
+        for inner in [1, 3, 32, 45] {
+            let input: Vec<f32> = (0..2 * 9 * inner).map(|i| (i as f32 * 0.37).sin()).collect();
+            let output = matrix.apply(&input, inner);
+            for (i, got) in output.iter().enumerate() {
+                let (sheet, row, lane) = (i / (5 * inner), i / inner % 5, i % inner);
+                let want: f64 = (0..9).map(|c| entry(row, c) * f64::from(input[(sheet * 9 + c) * inner + lane])).sum();
+                assert!((f64::from(*got) - want).abs() < 1e-5);
+            }
+            let back = matrix.transposed().apply(&output, inner);
+            let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+            assert!((dot(&back, &input) / dot(&output, &output) - 1.0).abs() < 1e-5);
+        }
+    }
+}

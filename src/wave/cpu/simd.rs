@@ -1,0 +1,86 @@
+//! Choosing the vector instructions at run time, and the floating-point mode that the kernels run in.
+
+use fearless_simd::{Level, Simd, prelude::*};
+
+/// Evaluates an expression with `$simd` bound to the widest instruction set of this CPU, compiled for that set.
+macro_rules! with_simd {
+    ($simd:pat => $body:expr) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $body)
+    };
+}
+pub(super) use with_simd;
+
+/// The `f32` values in the widest vector of this CPU.
+pub fn lanes() -> usize {
+    fn of<S: Simd>(_: S) -> usize {
+        S::f32s::LEN
+    }
+    fearless_simd::dispatch!(Level::new(), simd => of(simd))
+}
+
+/// While it lives, this thread treats subnormal numbers as zero.
+///
+/// The tail ahead of every wavefront decays through them, and many CPUs handle them a hundred times slower.
+pub struct FlushToZero(u64);
+
+impl FlushToZero {
+    /// Switches the mode on.
+    pub fn new() -> Self {
+        let before = control::read();
+        control::write(before | control::FLUSH);
+        Self(before)
+    }
+}
+
+impl Drop for FlushToZero {
+    fn drop(&mut self) {
+        control::write(self.0);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod control {
+    /// The flush-to-zero and denormals-are-zero bits of MXCSR.
+    pub const FLUSH: u64 = 0x8040;
+
+    pub fn read() -> u64 {
+        let mut bits = 0u32;
+        // SAFETY: stores the control register to a local.
+        unsafe { std::arch::asm!("stmxcsr [{}]", in(reg) &mut bits, options(nostack)) };
+        bits.into()
+    }
+
+    pub fn write(bits: u64) {
+        // SAFETY: only the handling of subnormals changes, and no code under the guard relies on them.
+        unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &(bits as u32), options(nostack)) };
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod control {
+    /// The flush-to-zero bit of FPCR.
+    pub const FLUSH: u64 = 1 << 24;
+
+    pub fn read() -> u64 {
+        let bits: u64;
+        // SAFETY: reads the control register.
+        unsafe { std::arch::asm!("mrs {}, fpcr", out(reg) bits, options(nostack)) };
+        bits
+    }
+
+    pub fn write(bits: u64) {
+        // SAFETY: only the handling of subnormals changes, and no code under the guard relies on them.
+        unsafe { std::arch::asm!("msr fpcr, {}", in(reg) bits, options(nostack)) };
+    }
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod control {
+    pub const FLUSH: u64 = 0;
+
+    pub fn read() -> u64 {
+        0
+    }
+
+    pub fn write(_: u64) {}
+}

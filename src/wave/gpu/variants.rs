@@ -1,0 +1,126 @@
+//! The variants of the wave shaders, and how their sources are put together.
+
+use super::tables::StepBlock;
+use crate::gpu::{Binding, Shader};
+use crate::wave::KernelShape;
+
+/// The shapes that can be timed against each other.
+pub const SHAPES: [KernelShape; 3] = [KernelShape::Short, KernelShape::Tall, KernelShape::Flat];
+
+/// The threads of a workgroup along x and along the next axis, and the rows that each marches through.
+pub fn extent(shape: KernelShape, solid: bool) -> [usize; 3] {
+    match shape {
+        KernelShape::Flat => [16, 4, 1],
+        KernelShape::Tall if solid => [8, 8, 16],
+        KernelShape::Tall => [32, 2, 16],
+        KernelShape::Short | KernelShape::Auto => [16, 4, 4],
+    }
+}
+
+/// What a step does with its result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Plain,
+    Keep,
+    Correlate,
+}
+
+/// How frames are stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Floats,
+    Packed,
+    Spectral,
+}
+
+/// One compiled form of the stepping kernel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Variant {
+    pub solid: bool,
+    pub radius: usize,
+    pub dense: bool,
+    pub fields: usize,
+    pub shape: KernelShape,
+    pub mode: Mode,
+    pub format: Format,
+}
+
+const STEP: Binding = Binding::Moving(size_of::<StepBlock>() as u64);
+
+impl Variant {
+    /// The name of the stepping kernel.
+    pub fn step_name(&self) -> String {
+        let Self { solid, radius, dense, fields, shape, mode, format } = *self;
+        let format = if mode == Mode::Plain { Format::Floats } else { format };
+        let (dimensions, density) = (2 + u8::from(solid), if dense { "dense" } else { "plain" });
+        format!("step-{dimensions}d-order{}-{density}-{fields}field-{shape:?}-{mode:?}-{format:?}", 2 * radius)
+            .to_lowercase()
+    }
+
+    /// The stepping kernel.
+    pub fn step(&self) -> Shader {
+        use Binding::{Read, Uniform, Write};
+        let Self { solid, radius, dense, fields, shape, mode, format } = *self;
+        let [width, height, rows] = extent(shape, solid);
+        let constants = format!(
+            "const SOLID = {solid}; const RADIUS = {radius}u; const DENSE = {dense}; const FIELDS = {fields}u;\n\
+             const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const SPECTRAL = {};\n\
+             const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
+            format == Format::Spectral,
+            Mode::Plain as u32,
+            Mode::Keep as u32,
+            Mode::Correlate as u32,
+            mode as u32,
+        );
+        let stored = match format {
+            Format::Packed => include_str!("../../../shaders/packed.wgsl"),
+            Format::Floats | Format::Spectral => include_str!("../../../shaders/floats.wgsl"),
+        };
+        let parts = [
+            &constants,
+            LAYOUT,
+            stored,
+            include_str!("../../../shaders/imaging.wgsl"),
+            include_str!("../../../shaders/step.wgsl"),
+        ];
+        let groups: &[&[Binding]] = &[&[Uniform, STEP, Read, Read, Write, Write, Read, Write, Write], &[Write]];
+        Shader { name: self.step_name(), source: parts.concat(), groups }
+    }
+
+    /// The name of the points kernel that goes with it.
+    pub fn points_name(&self) -> String {
+        format!("points-{}d-{}field", 2 + u8::from(self.solid), self.fields)
+    }
+
+    /// The points kernel that goes with it.
+    pub fn points(&self) -> Shader {
+        use Binding::{Read, Uniform, Write};
+        let constants = format!("const SOLID = {}; const FIELDS = {}u;\n", self.solid, self.fields);
+        let groups: &[&[Binding]] = &[&[Uniform, STEP, Read, Read, Write, Write, Read, Read, Write, Write]];
+        Shader {
+            name: self.points_name(),
+            source: [&constants, LAYOUT, include_str!("../../../shaders/points.wgsl")].concat(),
+            groups,
+        }
+    }
+}
+
+const LAYOUT: &str = include_str!("../../../shaders/layout.wgsl");
+
+/// Every variant of the wave shaders.
+#[cfg(feature = "internals")]
+pub fn shaders() -> Vec<Shader> {
+    let mut shaders = std::collections::BTreeMap::new();
+    for (solid, dense, fields, radius) in (0..32).map(|i| (i % 2 == 1, i / 2 % 2 == 1, 1 + i / 4 % 2, 1 + i / 8)) {
+        for (shape, mode) in
+            SHAPES.into_iter().flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
+        {
+            for format in [Format::Floats, Format::Packed, Format::Spectral] {
+                let variant = Variant { solid, radius, dense, fields, shape, mode, format };
+                shaders.entry(variant.step_name()).or_insert_with(|| variant.step());
+                shaders.entry(variant.points_name()).or_insert_with(|| variant.points());
+            }
+        }
+    }
+    shaders.into_values().collect()
+}

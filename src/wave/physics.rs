@@ -1,0 +1,90 @@
+//! The choices that a user has about propagation.
+
+use serde::{Deserialize, Serialize};
+
+/// What the receivers record.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Component {
+    /// Pressure, as a hydrophone does.
+    #[default]
+    Pressure,
+    /// Particle velocity along x.
+    Vx,
+    /// Particle velocity along y.
+    Vy,
+    /// Particle velocity along z, positive downwards.
+    Vz,
+}
+
+impl Component {
+    /// The axis along which the pressure is differentiated.
+    pub(crate) fn axis(self) -> Option<usize> {
+        [Self::Vx, Self::Vy, Self::Vz].iter().position(|&component| component == self)
+    }
+}
+
+/// How the forward wavefield is kept for the gradient.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Storage {
+    /// The first of the others that fits the memory budget.
+    #[default]
+    Auto,
+    /// Snapshots at the band's sampling rate.
+    Snapshots,
+    /// The same in 16 bits a value.
+    Compressed,
+    /// A few whole states, from which the snapshots are computed again.
+    Checkpoints,
+    /// A running Fourier transform; for bands of discrete frequencies only.
+    Spectral,
+}
+
+/// How the GPU's stepping kernel divides the grid: the depth rows that each thread marches through.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum KernelShape {
+    /// Whichever of the others is fastest in a short timing.
+    #[default]
+    Auto,
+    /// One row: the most threads, for small grids.
+    Flat,
+    /// Four rows.
+    Short,
+    /// Sixteen rows: the fewest loads.
+    Tall,
+}
+
+/// The equation that is solved, and how.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Physics {
+    /// The order of the differences in space: 2, 4, 6 or 8.
+    pub order: usize,
+    /// Whether the pressure is zero on the top row of nodes.
+    pub free_surface: bool,
+    /// Cells in each absorbing layer.
+    pub absorbing: usize,
+    /// Metres of model kept beside a shot's source and receivers; `None` keeps all that a wave could return from.
+    pub aperture: Option<f64>,
+    /// What the receivers record.
+    pub component: Component,
+    /// Whether to leave out cells that no wave has reached, or from which none can return in time.
+    pub skip: bool,
+}
+
+impl Default for Physics {
+    fn default() -> Self {
+        Self {
+            order: 8,
+            free_surface: false,
+            absorbing: 12,
+            aperture: None,
+            component: Component::Pressure,
+            skip: true,
+        }
+    }
+}

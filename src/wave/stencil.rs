@@ -1,0 +1,113 @@
+//! Finite-difference coefficients in space.
+
+use std::f64::consts::PI;
+
+use crate::signal::solve_dense;
+
+/// The greatest radius of a stencil, and so the halo around every field.
+pub const HALO: usize = 4;
+
+/// The differences along one axis, for a cell size of one.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Stencil {
+    /// The weights of the neighbours at distances 1 to 4 in the second derivative.
+    pub neighbours: [f64; HALO],
+    /// The weights at distances ½ and 1½ in the absorbing layers' staggered first derivative.
+    pub slope: [f64; 2],
+}
+
+/// The series of `k²` in powers of the three-point difference's symbol `s = 2 - 2 cos k`.
+const SERIES: [f64; HALO] = [1.0, 1.0 / 12.0, 1.0 / 90.0, 1.0 / 560.0];
+/// The neighbour weights of `-s`, `-s²`, `-s³` and `-s⁴`.
+const POWERS: [[f64; HALO]; HALO] =
+    [[1.0, 0.0, 0.0, 0.0], [4.0, -1.0, 0.0, 0.0], [15.0, -6.0, 1.0, 0.0], [56.0, -28.0, 8.0, -1.0]];
+
+impl Stencil {
+    /// The classical coefficients of an even order.
+    pub fn taylor(order: usize) -> Self {
+        Self::from_series(&SERIES[..order / 2])
+    }
+
+    /// Coefficients with the least error in phase velocity up to `wavenumber` radians a cell.
+    ///
+    /// They allow a quarter fewer points per wavelength, at the price of a small error at all wavelengths.
+    pub fn fitted(order: usize, wavenumber: f64) -> Self {
+        let samples = (1..=64).map(|i| f64::from(i) / 64.0 * wavenumber).map(|k| (k * k, 2.0 - 2.0 * k.cos()));
+        let over_band = |f: &dyn Fn(f64, f64) -> f64| samples.clone().map(|(k2, s)| f(k2, s) / (k2 * k2)).sum::<f64>();
+        let free = 2..=order as i32 / 2;
+        let matrix = free.clone().map(|i| free.clone().map(|j| over_band(&|_, s| s.powi(i + j))).collect()).collect();
+        let right = free.clone().map(|i| over_band(&|k2, s| (k2 - s) * s.powi(i))).collect();
+        solve_dense(matrix, right).map_or(Self::taylor(order), |rest| Self::from_series(&[&[1.0], &rest[..]].concat()))
+    }
+
+    fn from_series(series: &[f64]) -> Self {
+        // A layer is stable only while the squared first derivative stays below the second derivative.
+        let outer = [0.0, 1.0 / 28.0, 1.0 / 24.0, 1.0 / 24.0][series.len() - 1];
+        Self {
+            neighbours: std::array::from_fn(|j| series.iter().zip(POWERS).map(|(a, power)| a * power[j]).sum()),
+            slope: [1.0 + 3.0 * outer, -outer],
+        }
+    }
+
+    /// The weight of the centre node.
+    pub fn centre(&self) -> f64 {
+        -2.0 * self.neighbours.iter().sum::<f64>()
+    }
+
+    /// What the second derivative makes of `k²`.
+    pub fn symbol(&self, k: f64) -> f64 {
+        self.neighbours.iter().zip(1..).map(|(c, j)| c * (2.0 - 2.0 * (f64::from(j) * k).cos())).sum()
+    }
+
+    /// The greatest magnitude of an eigenvalue, which sets the stability limit.
+    pub fn spectral_radius(&self) -> f64 {
+        self.symbol(PI)
+    }
+
+    /// The weights in single precision for a cell size of `cell`.
+    pub fn weights(&self, cell: f64) -> Weights {
+        let neighbours = self.neighbours.map(|c| (c / (cell * cell)) as f32);
+        // Were the rounded weights to sum to more than zero, a constant field would grow exponentially.
+        let centre = -2.0 * neighbours.iter().map(|&c| f64::from(c)).sum::<f64>() * (1.0 + 2e-7);
+        Weights { neighbours, centre: centre as f32, slope: self.slope.map(|c| (c / cell) as f32) }
+    }
+}
+
+/// A [`Stencil`] as the kernels use it.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Weights {
+    /// See [`Stencil::neighbours`].
+    pub neighbours: [f32; HALO],
+    /// The weight of the centre node.
+    pub centre: f32,
+    /// See [`Stencil::slope`].
+    pub slope: [f32; 2],
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn eighth_order_has_the_textbook_weights() {
+        let want = [8.0 / 5.0, -1.0 / 5.0, 8.0 / 315.0, -1.0 / 560.0];
+        assert!(Stencil::taylor(8).neighbours.iter().zip(want).all(|(a, b)| (a - b).abs() < 1e-14));
+    }
+
+    #[test]
+    fn fitting_beats_the_series_at_the_edge_of_its_band() {
+        let error = |stencil: Stencil| (stencil.symbol(1.6).sqrt() / 1.6 - 1.0).abs();
+        assert!(error(Stencil::fitted(8, 1.7)) < 0.1 * error(Stencil::taylor(8)));
+    }
+
+    #[test]
+    fn the_layers_slope_never_outgrows_the_second_derivative() {
+        for stencil in [2, 4, 6, 8].into_iter().flat_map(|order| [Stencil::taylor(order), Stencil::fitted(order, 1.7)])
+        {
+            for k in (1..=100).map(|i| f64::from(i) * PI / 100.0) {
+                let slope = 2.0 * (stencil.slope[0] * (0.5 * k).sin() + stencil.slope[1] * (1.5 * k).sin());
+                assert!(slope * slope <= stencil.symbol(k) * (1.0 + 1e-9), "{stencil:?} at {k}");
+            }
+        }
+    }
+}
