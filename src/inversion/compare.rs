@@ -1,0 +1,138 @@
+//! One problem under several methods, at an equal budget of wave solves.
+
+use serde::Serialize;
+
+use super::data::Spill;
+use super::draw::{Batches, singly, spread_out};
+use super::stage::solves;
+use super::{Inversion, InversionMethod, Iteration, Stop, Study, Team};
+use crate::Result;
+use crate::device::Device;
+use crate::error::require;
+use crate::survey::{Gather, Model};
+use crate::wave::Work;
+
+/// The most points on a method's curve of misfits, and the most shots that they are taken over.
+const CURVE_POINTS: u64 = 12;
+const CURVE_SHOTS: usize = 12;
+
+/// What one method reached.
+#[derive(Debug, Clone, Serialize)]
+pub struct Contender {
+    /// The method.
+    pub method: InversionMethod,
+    /// Its finished iterations.
+    pub iterations: usize,
+    /// Its wave solves, those of an unfinished last iteration included.
+    pub wave_solves: u64,
+    /// Its Hessian products.
+    pub inner_iterations: usize,
+    /// The trial models that it did not keep.
+    pub rejected_steps: usize,
+    /// Its wall time, without making synthetic data.
+    pub seconds: f64,
+    /// The misfit of its model over all shots, in the last band.
+    pub misfit: f64,
+    /// The relative error of its model, if the true one is known.
+    pub model_error: Option<f64>,
+    /// Why it ended.
+    pub stop_reason: Option<Stop>,
+    /// Its model.
+    #[serde(skip)]
+    pub model: Model,
+    /// Its iterations.
+    #[serde(skip)]
+    pub history: Vec<Iteration>,
+    /// Wave solves, and the misfit in the last band of a set of shots that is the same for every method.
+    #[serde(skip)]
+    pub curve: Vec<(u64, f64)>,
+}
+
+/// The wave solves at which each band ends: in proportion to what SL-BFGS would spend there.
+fn allowances(study: &Study, budget: Option<u64>) -> Vec<u64> {
+    let cost = |band: usize| {
+        let gradients =
+            2 * study.inversion.iterations.of(band) as u64 * Batches::new(study, true, band).firings() as u64;
+        gradients * solves(study, Work::Gradient)
+    };
+    let sums: Vec<u64> =
+        (0..study.bands().len()).scan(0u64, |sum, band| Some(*sum + cost(band)).inspect(|next| *sum = *next)).collect();
+    let own = sums[sums.len() - 1];
+    sums.iter().map(|&sum| (u128::from(sum) * u128::from(budget.unwrap_or(own)) / u128::from(own)) as u64).collect()
+}
+
+/// Runs each method until it would exceed the budget: `inversion.stop.wave_solves`, or else the cost of SL-BFGS.
+/// `observe` hears the budget and each iteration.
+pub fn compare(
+    study: &Study,
+    device: &Device,
+    team: Team,
+    methods: &[InversionMethod],
+    mut observe: impl FnMut(InversionMethod, u64, &Iteration) -> Result<()>,
+) -> Result<Vec<Contender>> {
+    study.check()?;
+    let allowances = allowances(study, study.inversion.stop.wave_solves);
+    let (budget, last, all) = (allowances[allowances.len() - 1], allowances.len() - 1, singly(0..study.shots.len()));
+    let least = 2 * solves(study, Work::Gradient) * study.shots.len() as u64;
+    require!(
+        budget >= least || methods.iter().all(|method| method.solver().is_stochastic()),
+        "a budget of {budget} wave solves is less than the {least} of one iteration over all shots; raise it with --wave-solves"
+    );
+    let (mut contenders, mut observations) = (Vec::new(), None);
+    for &method in methods {
+        let mut inversion = Inversion::start(study, device, team, method, None)?;
+        let setting = &mut inversion.objective.crew.setting;
+        if let Some(earlier) = observations.take() {
+            setting.observations = earlier;
+        }
+        setting.prepare(&all)?;
+        (inversion.allowances, inversion.objective.budget) = (Some(allowances.clone()), budget);
+        let (idle, models, mut marks) = (inversion.seconds(), Spill::default(), Vec::new());
+        let mut mark = |inversion: &Inversion, always: bool| {
+            let due = marks.last().is_none_or(|&before| inversion.wave_solves() >= before + budget / CURVE_POINTS);
+            if due || always {
+                marks.push(inversion.wave_solves());
+                models.put(marks.len() - 1, &Gather::new(study.grid().nodes(), inversion.model()?.into_values())?)?;
+            }
+            Ok(())
+        };
+        mark(&inversion, true)?;
+        while let Some(iteration) = inversion.step()? {
+            observe(method, budget, &iteration).and_then(|()| mark(&inversion, false))?;
+        }
+        mark(&inversion, true)?;
+
+        let (model, history) = (inversion.model()?, inversion.progress().history.clone());
+        let (wave_solves, seconds, stop_reason) =
+            (inversion.wave_solves(), inversion.seconds() - idle, inversion.ended());
+        inversion.open(last, usize::MAX)?;
+        let objective = &mut inversion.objective;
+        objective.budget = u64::MAX;
+        let mut misfit = |values: &[f32], shots: Vec<usize>| {
+            objective.batch = singly(shots);
+            objective.run(Work::Modelling, &objective.variable.of(values, device), None).map(|(misfit, _)| misfit)
+        };
+        let mut curve = Vec::new();
+        for (index, &at) in marks.iter().enumerate() {
+            if let Some(stored) = models.get(index)? {
+                curve.push((at, misfit(stored.values(), spread_out(study.shots.len(), CURVE_SHOTS))?));
+            }
+        }
+        contenders.push(Contender {
+            method,
+            iterations: history.len(),
+            wave_solves,
+            inner_iterations: history.iter().map(|row| row.inner_iterations).sum(),
+            rejected_steps: history.iter().map(|row| row.rejected).sum(),
+            seconds,
+            misfit: misfit(model.values(), (0..study.shots.len()).collect())?,
+            model_error: study.truth.as_ref().map(|truth| model.error(truth)).transpose()?,
+            stop_reason,
+            model,
+            history,
+            curve,
+        });
+        observations = Some(inversion.objective.crew.setting.observations);
+    }
+    Ok(contenders)
+}

@@ -1,0 +1,157 @@
+//! Reading observed gathers as they are needed, or making them from the true model, and filtering them to a band.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use super::Spill;
+use crate::device::Device;
+use crate::error::require;
+use crate::inversion::draw::Blend;
+use crate::inversion::propagation::Simulator;
+use crate::inversion::{Band, Study};
+use crate::signal::{Banded, resample, transpose};
+use crate::survey::{Gather, TimeAxis};
+use crate::sync::lock;
+use crate::{Error, Result};
+
+/// The unfiltered data of a study.
+pub struct Observations<'a> {
+    study: &'a Study,
+    synthetic: Spill,
+    /// The dead and the non-finite traces of each shot that has been read and has any.
+    faults: Mutex<BTreeMap<usize, [usize; 2]>>,
+}
+
+impl<'a> Observations<'a> {
+    /// Reads nothing yet.
+    pub fn new(study: &'a Study) -> Self {
+        Self { study, synthetic: Spill::default(), faults: Mutex::default() }
+    }
+
+    /// Makes those of the shots that have to be simulated and have not been.
+    pub fn prepare(
+        &self,
+        device: &Device,
+        shots: impl Iterator<Item = usize>,
+        proceed: &dyn Fn() -> Result<()>,
+    ) -> Result<()> {
+        let (None, Some(truth)) = (&self.study.observed, &self.study.truth) else { return Ok(()) };
+        let missing: Vec<usize> = shots.filter(|&shot| !self.synthetic.holds(shot)).collect();
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let mut simulator = Simulator::new(self.study, device, truth, None, missing.len())?;
+        simulator.run(&missing, |shot, gather| proceed().and_then(|()| self.synthetic.put(shot, &gather)))
+    }
+
+    /// The gather of a shot, with zeros in place of traces that have a sample that is not finite.
+    pub fn read(&self, shot: usize) -> Result<Gather> {
+        let Some(records) = &self.study.observed else {
+            return self
+                .synthetic
+                .get(shot)?
+                .ok_or_else(|| Error::Run(format!("shot {} has not been simulated", shot + 1)));
+        };
+        let (mut gather, mut faults) = (records.read(shot)?, [0, 0]);
+        let (receivers, samples) = (self.study.shots[shot].receivers().len(), self.study.time.samples);
+        require!(
+            (gather.traces().len(), gather.samples()) == (receivers, samples),
+            "data.observed: shot {} has {} traces of {} samples, but the survey has {receivers} of {samples}",
+            shot + 1,
+            gather.traces().len(),
+            gather.samples()
+        );
+        for trace in gather.traces_mut() {
+            // Without their sign, the bits of floats sort by magnitude, with infinity and NaN last.
+            match trace.iter().fold(0, |most, v| most.max(v.abs().to_bits())) {
+                0 => faults[0] += 1,
+                bits if bits >= f32::INFINITY.to_bits() => {
+                    trace.fill(0.0);
+                    faults[1] += 1;
+                }
+                _ => {}
+            }
+        }
+        if faults != [0, 0] {
+            lock(&self.faults).insert(shot, faults);
+        }
+        Ok(gather)
+    }
+
+    /// The dead and the non-finite traces in the shots that have been read.
+    pub fn faults(&self) -> [usize; 2] {
+        lock(&self.faults).values().fold([0, 0], |sum, shot| [sum[0] + shot[0], sum[1] + shot[1]])
+    }
+}
+
+/// The observed data of one firing.
+pub struct Observed {
+    /// The sum of its shots' gathers, each with its sign.
+    pub gather: Gather,
+    /// Which traces hold data.
+    pub live: Vec<bool>,
+}
+
+/// The data of a study in one band.
+pub struct BandData {
+    /// Their sampling.
+    pub time: TimeAxis,
+    filter: Option<Banded>,
+    filtered: Spill,
+    /// The offset in metres that even the slowest wave covers within the traces.
+    reached: f64,
+}
+
+impl BandData {
+    /// The sampling of a band: every so many of the study's samples.
+    pub fn sampling(study: &Study, band: Option<&Band>) -> (TimeAxis, usize) {
+        let TimeAxis { samples, interval, start } = study.time;
+        let step = band.map_or(1.0, |band| 0.5 / (band.passband().stop() * interval)) as usize;
+        let step = step.min(samples / 8).max(1);
+        (TimeAxis { samples: samples.div_ceil(step), interval: interval * step as f64, start }, step)
+    }
+
+    /// Prepares the filter of a band; without a band, the data stay as they are.
+    pub fn new(study: &Study, band: Option<&Band>) -> Self {
+        let (time, step) = Self::sampling(study, band);
+        let filter =
+            band.map(|band| resample::decimate(study.time.samples, study.time.interval, step, &band.passband()));
+        let reached = f64::from(study.start.range().0)
+            * (study.time.end() - study.wavelet.time().end().min(0.5 * study.time.end()));
+        Self { time, filter, filtered: Spill::default(), reached }
+    }
+
+    fn shot(&self, observations: &Observations, shot: usize) -> Result<Gather> {
+        let Some(filter) = &self.filter else { return observations.read(shot) };
+        if let Some(gather) = self.filtered.get(shot)? {
+            return Ok(gather);
+        }
+        let raw = observations.read(shot)?;
+        let traces = raw.traces().len();
+        let gather = Gather::new(
+            self.time.samples,
+            transpose(&filter.apply(&transpose(raw.values(), raw.samples()), traces), traces),
+        )?;
+        // Without room for it, the gather is simply filtered again next time.
+        self.filtered.put(shot, &gather).unwrap_or(());
+        Ok(gather)
+    }
+
+    /// The data of the shots that fire at once.
+    pub fn of(&self, observations: &Observations, blend: &Blend) -> Result<Observed> {
+        let receivers = observations.study.shots[blend[0].0].receivers().len();
+        let (mut sum, mut heard, mut lost) =
+            (Gather::zeros(receivers, self.time.samples), vec![false; receivers], vec![false; receivers]);
+        for &(index, sign) in blend {
+            let (shot, gather) = (&observations.study.shots[index], self.shot(observations, index)?);
+            for (i, (trace, receiver)) in gather.traces().zip(shot.receivers()).enumerate() {
+                // A trace that is silent because it is far away must not cost the other shots this receiver.
+                let silent = trace.iter().all(|&v| v == 0.0);
+                heard[i] |= !silent;
+                lost[i] |= silent && receiver.distance(shot.source()) < self.reached;
+            }
+            sum.values_mut().iter_mut().zip(gather.values()).for_each(|(sum, v)| *sum += sign * v);
+        }
+        Ok(Observed { gather: sum, live: heard.iter().zip(lost).map(|(heard, lost)| *heard && !lost).collect() })
+    }
+}

@@ -1,0 +1,98 @@
+//! Numbers that may carry a derivative along.
+
+use std::iter::Sum;
+use std::ops::{Add, Div, Mul, Sub};
+
+/// `f64`, or a [`Dual`] number.
+pub trait Real:
+    Copy
+    + Send
+    + Sync
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Mul<f64, Output = Self>
+    + Sum
+{
+    /// How many `f64` it consists of: the value, then the derivative if there is one.
+    const PARTS: usize;
+    /// The number whose parts `part` gives.
+    fn from_parts(part: impl Fn(usize) -> f64) -> Self;
+    /// One of its parts.
+    fn part(self, index: usize) -> f64;
+    /// The square root.
+    fn sqrt(self) -> Self;
+
+    /// A number that does not change.
+    fn constant(value: f64) -> Self {
+        Self::from_parts(|index| if index == 0 { value } else { 0.0 })
+    }
+
+    /// The derivative alone. Applied to a residual, it turns a Hessian into the Gauss-Newton one.
+    fn without_value(self) -> Self {
+        Self::from_parts(|index| if index == 0 { 0.0 } else { self.part(index) })
+    }
+}
+
+impl Real for f64 {
+    const PARTS: usize = 1;
+
+    fn from_parts(part: impl Fn(usize) -> f64) -> Self {
+        part(0)
+    }
+
+    fn part(self, _: usize) -> f64 {
+        self
+    }
+
+    fn sqrt(self) -> Self {
+        self.sqrt()
+    }
+}
+
+/// A value and its derivative in one direction.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Dual(pub f64, pub f64);
+
+impl Real for Dual {
+    const PARTS: usize = 2;
+
+    fn from_parts(part: impl Fn(usize) -> f64) -> Self {
+        Self(part(0), part(1))
+    }
+
+    fn part(self, index: usize) -> f64 {
+        [self.0, self.1][index]
+    }
+
+    fn sqrt(self) -> Self {
+        let root = self.0.sqrt();
+        Self(root, 0.5 * self.1 / root)
+    }
+}
+
+macro_rules! operator {
+    ($name:ident<$other:ty>::$method:ident, |$a:ident, $b:ident| $result:expr) => {
+        impl $name<$other> for Dual {
+            type Output = Self;
+
+            fn $method(self, $b: $other) -> Self {
+                let $a = self;
+                $result
+            }
+        }
+    };
+}
+
+operator!(Add<Dual>::add, |a, b| Dual(a.0 + b.0, a.1 + b.1));
+operator!(Sub<Dual>::sub, |a, b| Dual(a.0 - b.0, a.1 - b.1));
+operator!(Mul<Dual>::mul, |a, b| Dual(a.0 * b.0, a.0 * b.1 + a.1 * b.0));
+operator!(Div<Dual>::div, |a, b| Dual(a.0 / b.0, (a.1 - a.0 / b.0 * b.1) / b.0));
+operator!(Mul<f64>::mul, |a, b| Dual(a.0 * b, a.1 * b));
+
+impl Sum for Dual {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self(0.0, 0.0), Add::add)
+    }
+}

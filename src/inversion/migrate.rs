@@ -1,0 +1,194 @@
+//! Imaging: reverse-time migration, and least-squares migration on the Born operator.
+
+use serde::{Deserialize, Serialize};
+
+use super::precondition::damped_inverse;
+use super::{Band, Born, Estimate, Study};
+use crate::Result;
+use crate::device::{Array, Device, Separable};
+use crate::error::require;
+use crate::linalg::{Operator, Vector, chain, diagonal, power_iteration};
+use crate::optimize::{ConjugateGradient, Ista, Lasso, LeastSquares, Shrinkage};
+use crate::survey::{Model, limits};
+
+/// How an image is made.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum MigrationMethod {
+    /// The adjoint of the Born operator.
+    #[default]
+    Rtm,
+    /// Conjugate gradients on the Born operator.
+    LeastSquares,
+    /// FISTA on the same, with a penalty on the sum of absolute values.
+    Sparse,
+}
+
+/// The `[migration]` table.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MigrationSettings {
+    /// How the image is made.
+    pub method: MigrationMethod,
+    /// The iterations of the two iterative methods.
+    pub iterations: usize,
+    /// A low-pass or band-pass filter on the data.
+    pub band: Option<Band>,
+    /// Whether to divide by the illumination, or for the iterative methods to precondition with it.
+    pub illumination: bool,
+    /// Whether reverse-time migration removes long wavelengths from its image.
+    pub filter: bool,
+    /// The weight of the sparse penalty, as a share of the weight that would leave the image empty.
+    pub sparsity: f64,
+    /// Whether to subtract the traces of the starting model from the data. By default, if that lowers their energy.
+    pub subtract_background: Option<bool>,
+}
+
+impl Default for MigrationSettings {
+    fn default() -> Self {
+        Self {
+            method: MigrationMethod::Rtm,
+            iterations: 20,
+            band: None,
+            illumination: true,
+            filter: true,
+            sparsity: 0.01,
+            subtract_background: None,
+        }
+    }
+}
+
+/// An image and how it came about.
+pub struct Migration {
+    /// The relative change of velocity; for reverse-time migration, up to a factor.
+    pub image: Model,
+    /// The true reflectivity, if the true model is known.
+    pub truth: Option<Model>,
+    /// For each iteration, the objective over its starting value, and the share of the true reflectivity recovered.
+    pub history: Vec<(f64, Option<f64>)>,
+    /// Whether the traces of the starting model were subtracted from the data.
+    pub subtracted: bool,
+    /// The wave solves.
+    pub wave_solves: u64,
+}
+
+impl MigrationSettings {
+    pub(super) fn check(&self, study: &Study) -> Result<()> {
+        study.check_misfit()?;
+        require!(
+            (1..=limits::ITERATIONS).contains(&self.iterations),
+            "migration.iterations is {}; it must be 1 to {}",
+            self.iterations,
+            limits::ITERATIONS
+        );
+        require!(
+            self.sparsity > 0.0 && self.sparsity < 1.0,
+            "migration.sparsity is {}; it must lie between 0 and 1",
+            self.sparsity
+        );
+        require!(
+            study.estimate == Estimate::None,
+            "migration needs a known wavelet: set wavelet.file to the wavelet.csv of an inversion, without wavelet.estimate"
+        );
+        if let Some(band) = &self.band {
+            require!(
+                band.frequencies().is_empty(),
+                "migration.band must be a low-pass or a band-pass, not discrete frequencies"
+            );
+            study.check_band(band).map_err(|cause| cause.at("migration.band"))?;
+        }
+        Ok(())
+    }
+}
+
+/// The reflectivity whose Born data are what the true model scatters once in the starting one.
+fn true_reflectivity(study: &Study, truth: &Model) -> Result<Model> {
+    Model::new(
+        study.grid(),
+        study
+            .start
+            .values()
+            .iter()
+            .zip(truth.values())
+            .map(|(start, truth)| 0.5 * (1.0 - (start / truth).powi(2)))
+            .collect(),
+    )
+}
+
+/// Migrates the observed data, or else the Born data of the true model. `observe` hears each iteration's objective,
+/// and ends the iterations early by returning false.
+pub fn migrate(
+    study: &Study,
+    device: &Device,
+    settings: &MigrationSettings,
+    mut observe: impl FnMut(f64) -> bool,
+) -> Result<Migration> {
+    settings.check(study)?;
+    let (band, shots) = (settings.band.as_ref(), study.shots.len() as u64);
+    let mut born = Born::in_band(study, device, band)?;
+    let truth = study.truth.as_ref().map(|truth| true_reflectivity(study, truth)).transpose()?;
+    let (mut subtracted, mut wave_solves) = (false, 2 * shots);
+    let mut data = match (&study.observed, &truth) {
+        (None, Some(truth)) => born.forward(&device.array(truth.values()))?,
+        _ => born.take_observed(study, band)?,
+    };
+    if study.observed.is_some() && settings.subtract_background != Some(false) {
+        let scattered = data.plus(-1.0, &born.traces(None, 1.0)?);
+        subtracted = settings.subtract_background.unwrap_or(scattered.norm() < data.norm());
+        (data, wave_solves) = (if subtracted { scattered } else { data }, wave_solves + shots);
+    }
+    let unit = data.norm();
+    require!(
+        unit > 0.0 && unit.is_finite(),
+        "there is nothing to migrate: the data are zero after processing, or equal those of model.start"
+    );
+    data.scale(1.0 / unit);
+    born.measure_in(unit);
+
+    let first = born.image(&data)?;
+    let free = device.place().array(study.limits().map(|(free, _)| f32::from(free)).collect());
+    let scaling = if settings.illumination {
+        damped_inverse(first.illumination, study.inversion.damping).weighted(&free)
+    } else {
+        free.clone()
+    };
+    let to_model = |image: &Array| Model::new(study.grid(), image.to_vec()?);
+    if settings.method == MigrationMethod::Rtm {
+        let mut image = first.derivative.weighted(&scaling);
+        if settings.filter {
+            // Waves that travel the same way correlate along their whole path, at wavelengths longer than their own.
+            let wavelength = f64::from(study.start.range().0) / (0.5 * study.top_frequency(band));
+            image = image
+                .plus(-1.0, &Separable::smoothing(&study.grid(), [0.25 * wavelength; 3]).apply(&image))
+                .weighted(&free);
+        }
+        let image = to_model(&image.scaled(1.0 / image.norm_max().max(1e-30)))?;
+        return Ok(Migration { image, truth, history: Vec::new(), subtracted, wave_solves });
+    }
+
+    let (root, zeros) = (scaling.powered(0.5), free.filled(0.0));
+    let operator = chain(&born, diagonal(root.clone()))?;
+    let mut step: Box<dyn FnMut() -> Result<(f64, Array)>> = if settings.method == MigrationMethod::Sparse {
+        const POWER_ITERATIONS: usize = 6;
+        // So few iterations fall short of the norm, and too long a step would diverge.
+        let norm = 1.15 * power_iteration(&operator, &zeros, POWER_ITERATIONS, study.inversion.seed)?;
+        wave_solves += 4 * shots * POWER_ITERATIONS as u64;
+        let mut solver = Ista::new(Lasso::new(&operator, data, settings.sparsity)?, zeros, Shrinkage::Fista, norm)?;
+        Box::new(move || Ok((solver.step()?, solver.x().clone())))
+    } else {
+        let mut solver = ConjugateGradient::least_squares(LeastSquares::new(&operator, data)?, zeros)?;
+        Box::new(move || Ok((solver.step()?, solver.x().clone())))
+    };
+    let mut history = Vec::new();
+    loop {
+        let (value, x) = step()?;
+        let image = to_model(&x.weighted(&root))?;
+        let recovered = truth.as_ref().map(|truth| image.error(truth)).transpose()?.filter(|error| error.is_finite());
+        // The data have a norm of one, so the objective starts at one half.
+        history.push((2.0 * value, recovered.map(|error| 1.0 - error)));
+        wave_solves += 4 * shots;
+        if !observe(2.0 * value) || history.len() == settings.iterations {
+            return Ok(Migration { image, truth, history, subtracted, wave_solves });
+        }
+    }
+}
