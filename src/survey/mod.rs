@@ -7,9 +7,11 @@ mod geometry;
 mod grid;
 pub(crate) mod limits;
 mod model;
+mod wavelet;
 
 pub use gather::{Gather, TimeAxis};
 pub use geometry::{Point, Shot};
 pub(crate) use grid::AXIS_NAMES;
 pub use grid::{Axis, Grid};
 pub use model::Model;
+pub use wavelet::Wavelet;

@@ -1,0 +1,232 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::config::Axes;
+use crate::{DeviceChoice, InversionMethod};
+
+/// Seismic full-waveform inversion on any GPU, and fast on a CPU. Start with `wavefit demo`.
+#[derive(Parser)]
+#[command(name = "wavefit", version, after_help = "Exit status: 0 done, 2 bad input, 1 failed or interrupted run.")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object on standard output
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+#[derive(Args, Clone)]
+pub struct Hardware {
+    /// auto, cpu, gpu, gpu:N, gpu:N,M or gpu:all
+    #[arg(long, default_value = "auto")]
+    pub device: DeviceChoice,
+    /// CPU threads [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Args, Clone)]
+pub struct Job {
+    /// A TOML configuration; `wavefit init` writes one
+    pub config: PathBuf,
+    /// Override a key, as in inversion.batch=10
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    #[command(flatten)]
+    pub hardware: Hardware,
+}
+
+#[derive(Args, Clone)]
+pub struct Output {
+    /// Where to write
+    #[arg(long, value_name = "PATH")]
+    pub out: PathBuf,
+    /// Replace earlier results
+    #[arg(long)]
+    pub force: bool,
+}
+
+/// What a file may not say about itself.
+#[derive(Args)]
+pub struct Reading {
+    /// The file to read
+    pub file: PathBuf,
+    /// Read it as a model or an image, not as traces
+    #[arg(long)]
+    pub model: bool,
+    /// The nodes of a raw model, as in x=461,z=151
+    #[arg(long, value_parser = axes::<usize>)]
+    pub shape: Option<Axes<usize>>,
+    /// The spacing of a model in metres, as in 20 or x=20,z=10
+    #[arg(long, value_parser = axes::<f64>)]
+    pub spacing: Option<Axes<f64>>,
+    /// The first node of a model in metres, as in x=431000,z=0
+    #[arg(long, value_parser = axes::<f64>)]
+    pub origin: Option<Axes<f64>>,
+    /// The order of a model's axes, slowest first, as in xz
+    #[arg(long)]
+    pub axes: Option<String>,
+    /// The seconds between the samples of traces in a .npy
+    #[arg(long, conflicts_with_all = ["model", "shape", "spacing", "origin", "axes"])]
+    pub interval: Option<f64>,
+    /// A key of [data.headers], as in receiver_depth=gelev
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub header: Vec<String>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Invert a built-in model, with no input files
+    Demo {
+        /// Where to write [default: demo, or demo-2 and so on if that exists]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        /// Replace earlier results
+        #[arg(long)]
+        force: bool,
+        /// Use a 3D model
+        #[arg(long = "3d")]
+        solid: bool,
+        /// Override a key, as in inversion.method=sgd
+        #[arg(long, value_name = "KEY=VALUE")]
+        set: Vec<String>,
+        #[command(flatten)]
+        hardware: Hardware,
+    },
+    /// Write a commented configuration to start from
+    Init {
+        /// Where to write it
+        #[arg(default_value = "wavefit.toml")]
+        file: PathBuf,
+        /// Replace an existing file
+        #[arg(long)]
+        force: bool,
+    },
+    /// Validate a configuration, print its plan and draw its survey
+    Check {
+        #[command(flatten)]
+        job: Job,
+        /// Where to draw the survey [default: CONFIG's name with .setup.png]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+        /// Replace the file that --out names
+        #[arg(long)]
+        force: bool,
+    },
+    /// Model shots over model.true, else model.start, to .npy, SEG-Y or SU
+    Simulate {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+        /// Only what model.true scatters once in model.start
+        #[arg(long)]
+        born: bool,
+    },
+    /// The derivative of the misfit by each node's velocity, at model.start
+    Gradient {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// The Hessian of the same misfit times a vector
+    Hessian {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+        /// A change of the velocity in m/s, as a model file
+        #[arg(long, value_name = "FILE")]
+        direction: PathBuf,
+        /// Leave out the part that depends on the residuals
+        #[arg(long)]
+        gauss_newton: bool,
+    },
+    /// Invert shots for velocity
+    Invert {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+        /// Go on from the checkpoint in the folder, if there is one
+        #[arg(long, conflicts_with = "force")]
+        resume: bool,
+    },
+    /// Run one problem under several methods, at equal cost
+    Compare {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+        /// Of slbfgs, sgd, steepest, nlcg, lbfgs, plbfgs, newton and trust-region
+        #[arg(long, value_name = "A,B", value_delimiter = ',', required = true, value_parser = method)]
+        methods: Vec<InversionMethod>,
+        /// The budget of each method [default: what slbfgs would spend]
+        #[arg(long, value_name = "N")]
+        wave_solves: Option<u64>,
+    },
+    /// Reverse-time, least-squares or sparse migration
+    Migrate {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Print what a file of shots or a model holds
+    Info(Reading),
+    /// Convert between .npy, raw, SEG-Y, SU and RSF
+    Convert {
+        #[command(flatten)]
+        reading: Reading,
+        /// The file to write; its ending names the format
+        out: PathBuf,
+        /// Resample a model to this spacing in metres, as in 10 or x=20,z=10
+        #[arg(long, value_name = "SPACING", value_parser = axes::<f64>)]
+        resample: Option<Axes<f64>>,
+        /// Replace an existing file
+        #[arg(long)]
+        force: bool,
+    },
+    /// Draw a model or a shot to PNG
+    Plot {
+        #[command(flatten)]
+        reading: Reading,
+        /// Where to write [default: FILE with .png]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+        /// Which shot, from 1 [default: the middle one]
+        #[arg(long, value_name = "N")]
+        shot: Option<usize>,
+        /// Replace an existing file
+        #[arg(long)]
+        force: bool,
+    },
+    /// List the devices of this machine
+    Devices,
+    /// Test a device against closed forms, adjoint and Taylor tests, and the CPU
+    Verify(Hardware),
+    /// Measure a device's kernels beside its memory bandwidth
+    Bench(Hardware),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn method(text: &str) -> Result<InversionMethod, String> {
+    serde_json::from_value(text.trim().to_lowercase().into())
+        .map_err(|cause| cause.to_string().replace("variant", "method"))
+}
+
+fn axes<T: std::str::FromStr + Copy + serde::de::DeserializeOwned>(text: &str) -> Result<Axes<T>, String> {
+    if let Ok(all) = text.parse() {
+        return Ok(Axes { x: Some(all), y: Some(all), z: Some(all) });
+    }
+    let table = format!("{{{}}}", text.to_lowercase()).parse::<toml::Value>().ok();
+    table.and_then(|table| table.try_into().ok()).ok_or_else(|| "name the axes, as in x=461,z=151".into())
+}

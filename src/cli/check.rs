@@ -1,0 +1,120 @@
+//! `check`, and the plan that every run prints first.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::output::claim_file;
+use super::{Reply, Session, console};
+use crate::inversion::{BandOutline, Outline};
+use crate::survey::{Axis, Grid};
+use crate::wave::{Bytes, Work, throughput};
+use crate::{Device, Result, report};
+
+/// The plan in words and a table.
+fn describe(session: &Session, outline: &Outline) -> String {
+    let (study, ranks) = (&session.loaded.study, session.team.size);
+    let row = |name: &str, pass: &BandOutline| {
+        let nodes: Vec<_> = pass.nodes.iter().map(usize::to_string).collect();
+        let digits = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
+        vec![
+            name.into(),
+            nodes.join(" x "),
+            format!("{} m", digits(pass.spacing)),
+            format!("{:.1}", pass.points_per_wavelength),
+            format!("{} ms", digits(1e3 * pass.time_step)),
+            pass.steps.to_string(),
+            pass.storage.into(),
+            pass.shots_at_once.to_string(),
+            Bytes(pass.memory).to_string(),
+            pass.wave_solves.to_string(),
+        ]
+    };
+    let mut rows = vec![
+        ["band", "nodes", "cell", "pts/wave", "step", "steps", "storage", "at once", "memory", "solves"]
+            .map(String::from)
+            .to_vec(),
+    ];
+    rows.extend(
+        outline
+            .synthetic
+            .iter()
+            .map(|pass| row("synthetic data", pass))
+            .chain(outline.bands.iter().map(|pass| row(&pass.band, pass))),
+    );
+    format!(
+        "{} shots of up to {} traces of {} samples; {}; {}{}\n{}",
+        study.shots.len(),
+        study.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
+        study.time.samples,
+        study.grid(),
+        session.device,
+        if ranks > 1 { format!(" on each of {ranks} ranks") } else { String::new() },
+        console::table(&rows)
+    )
+}
+
+/// Prints the plan of a run that is about to start, and returns its warnings.
+pub fn announce(session: &Session, outline: &Outline) -> Vec<String> {
+    console::line(describe(session, outline));
+    let warnings = outline.warnings(&session.loaded.study);
+    warnings.iter().for_each(|warning| console::line(format!("warning: {warning}")));
+    warnings
+}
+
+/// Cell updates a second, on grids that grow until a timing takes a fifth of a second.
+fn measured_speed(device: &Device, solid: bool) -> Result<f64> {
+    let (mut edge, shots) = (if solid { 16 } else { 64 }, if device.gpus().is_empty() { device.threads() } else { 4 });
+    loop {
+        let axis = |nodes: usize| Axis::new(nodes, 10.0);
+        let grid = if solid {
+            Grid::volume(axis(edge), axis(edge), axis(edge))?
+        } else {
+            Grid::plane(axis(2 * edge), axis(edge))?
+        };
+        let speed = throughput(device, grid, Work::Gradient, shots, 1.0, 0.0)?;
+        if speed.seconds > 0.2 || grid.nodes() > 400_000 {
+            return Ok(speed.cells_per_second);
+        }
+        edge *= 2;
+    }
+}
+
+/// Validates a configuration, prints its plan and draws its survey.
+pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Reply> {
+    let (loaded, study) = (&session.loaded, &session.loaded.study);
+    let invertible = loaded.config.model.start.is_some() && (study.observed.is_some() || study.truth.is_some());
+    let outline = match invertible {
+        true => Outline::inversion(study, &session.device, study.inversion.method)?,
+        false => Outline::single(study, &session.device, Work::Modelling)?,
+    };
+    // The default picture is derived from the configuration alone, so an older one is no result to protect.
+    let replace = force || out.is_none();
+    let picture = out.unwrap_or_else(|| loaded.path.with_extension("setup.png"));
+    claim_file(&picture, replace)?;
+    report::survey(study).save(&picture)?;
+
+    let (solves, updates) = outline
+        .passes()
+        .fold((0u64, 0.0), |sum, pass| (sum.0.saturating_add(pass.wave_solves), sum.1 + pass.cell_updates));
+    let (seconds, warnings) =
+        (updates / measured_speed(&session.device, study.grid().is_3d())?, outline.warnings(study));
+    let text = format!(
+        "{}\n{}: {solves} wave solves, {} of memory, roughly {}\n{}the survey is drawn in {}",
+        describe(session, &outline),
+        if invertible {
+            format!("inversion by {}", study.inversion.method)
+        } else {
+            "simulation only (an inversion needs model.start, and data.observed or model.true)".into()
+        },
+        Bytes(outline.memory()),
+        console::duration(seconds),
+        warnings.iter().map(|warning| format!("warning: {warning}\n")).collect::<String>(),
+        picture.display()
+    );
+    let json = json!({
+        "device": session.device.to_string(), "shots": study.shots.len(), "bands": outline.bands, "synthetic": outline.synthetic,
+        "memory": outline.memory(), "wave_solves": solves, "estimated_seconds": seconds, "warnings": warnings, "picture": picture.to_string_lossy(),
+    });
+    Ok(Reply::new(text, json))
+}

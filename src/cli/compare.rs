@@ -1,0 +1,78 @@
+//! `compare`: several methods at equal cost.
+
+use serde_json::json;
+
+use super::args::Output;
+use super::check::announce;
+use super::console::{self, Meter};
+use super::output::{Folder, csv};
+use super::{Reply, Session};
+use crate::error::require;
+use crate::inversion::{self, Contender, InversionMethod, Outline};
+use crate::{Result, io, report};
+
+fn table(contenders: &[Contender]) -> String {
+    let row = |c: &Contender| {
+        let counts = [c.iterations as u64, c.wave_solves, c.inner_iterations as u64, c.rejected_steps as u64]
+            .map(|count| count.to_string());
+        let scores = [
+            console::duration(c.seconds),
+            format!("{:.3e}", c.misfit),
+            c.model_error.map_or("-".into(), |error| format!("{error:.4}")),
+        ];
+        [c.method.to_string()].into_iter().chain(counts).chain(scores).collect()
+    };
+    let header =
+        ["method", "iterations", "wave solves", "inner", "rejected", "time", "misfit, all shots", "model error"]
+            .map(String::from)
+            .to_vec();
+    console::table(&[header].into_iter().chain(contenders.iter().map(row)).collect::<Vec<_>>())
+}
+
+/// Runs the methods, and writes their table, models, histories and pictures.
+pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) -> Result<Reply> {
+    let Session { loaded, device, team } = session;
+    loaded.require_start()?;
+    require!((1..methods.len()).all(|i| !methods[..i].contains(&methods[i])), "--methods names a method twice");
+    let outlines =
+        methods.iter().map(|&method| Outline::inversion(&loaded.study, device, method)).collect::<Result<Vec<_>>>()?;
+    let folder = Folder::lock(&output.out)?;
+    folder.clear(output.force, "")?;
+    announce(session, &outlines[0]);
+
+    let meter = Meter::new(0.0);
+    let contenders = inversion::compare(&loaded.study, device, *team, methods, |method, budget, row| {
+        let before = methods.iter().position(|&other| other == method).unwrap_or(0);
+        let done = (before as f64 + row.wave_solves as f64 / budget as f64) / methods.len() as f64;
+        meter.advance(
+            done,
+            format_args!(
+                "{method}  band {}  {}/{budget} wave solves  misfit {:.3e}",
+                row.band, row.wave_solves, row.misfit
+            ),
+        );
+        Ok(())
+    })?;
+    drop(meter);
+
+    for contender in &contenders {
+        io::write_model(&folder.file(&format!("vp-{}.npy", contender.method)), &contender.model)?;
+        folder.write(&format!("history-{}.csv", contender.method), &csv(&contender.history, true)?)?;
+    }
+    folder.write("compare.csv", &csv(&contenders, true)?)?;
+    folder.write("resolved.toml", &loaded.resolved()?)?;
+    let [curves, models] = report::comparison(&loaded.study, &contenders);
+    curves.save(&folder.file("compare.png"))?;
+    models.save(&folder.file("models.png"))?;
+    let summary = json!({ "version": 1, "device": device.to_string(), "methods": contenders });
+    folder.write_summary(&summary)?;
+    Ok(Reply::new(
+        format!(
+            "{}\nsee {} and {}",
+            table(&contenders),
+            folder.file("compare.png").display(),
+            folder.file("models.png").display()
+        ),
+        summary,
+    ))
+}

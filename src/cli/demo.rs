@@ -1,0 +1,78 @@
+//! `demo` and `init`: ways to start without any files.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::args::{Hardware, Job, Output};
+use super::output::{Folder, catch_signals, claim_file};
+use super::{Reply, invert};
+use crate::inversion::Team;
+use crate::survey::{Axis, Grid, Model, Point};
+use crate::{Result, io};
+
+/// The depth of the sea in metres.
+const SEA: f64 = 100.0;
+
+/// Folded beds, cut by two normal faults, around a fast intrusion and under a slow gas pocket.
+fn geology(Point { x, y, z }: Point) -> f32 {
+    if z < SEA {
+        return 1500.0;
+    }
+    // Each fault drops the side that it dips under.
+    let throw = 130.0 * f64::from(x > 1150.0 + 0.55 * z + 0.15 * y) - 110.0 * f64::from(x > 4950.0 - 0.5 * z);
+    let fold = 150.0 * (x / 520.0 + 0.9 + y / 900.0).sin() + 45.0 * (x / 230.0).cos() + 0.02 * x;
+    let age = z - (fold + throw) * ((z - SEA) / 600.0).min(1.0);
+    // Beds of uneven thickness, alternately faster and slower than the trend.
+    let bed = (age / 105.0 + 0.35 * (age / 170.0).sin()).floor();
+    let contrast = (1.0 - 2.0 * bed.rem_euclid(2.0)) * (110.0 + 90.0 * (2.4 * bed).sin().abs());
+    let ellipse =
+        |[cx, cz]: [f64; 2], [rx, rz]: [f64; 2]| ((x - cx) / rx).powi(2) + (y / rx).powi(2) + ((z - cz) / rz).powi(2);
+    if ellipse([3650.0, 1130.0 + 50.0 * (x / 190.0).sin()], [620.0, 190.0]) < 1.0 {
+        return 4300.0;
+    }
+    let gas = if ellipse([2480.0, 560.0], [300.0, 65.0]) < 1.0 { -420.0 } else { contrast };
+    (1650.0 + 115.0 * bed + gas).clamp(1560.0, 4200.0) as f32
+}
+
+fn true_model(solid: bool) -> Result<Model> {
+    Ok(match solid {
+        false => Model::from_fn(Grid::plane(Axis::new(401, 15.0), Axis::new(121, 15.0))?, geology),
+        // The middle of the same structure, with its features half as wide and thick.
+        true => Model::from_fn(Grid::volume(Axis::new(65, 25.0), Axis::new(49, 25.0), Axis::new(29, 25.0))?, |p| {
+            geology(Point::new(1500.0 + 1.7 * p.x, 1.7 * (p.y - 600.0), 2.0 * p.z))
+        }),
+    })
+}
+
+/// Writes the built-in model and its configuration to a folder, and inverts it there.
+pub fn demo(
+    out: Option<PathBuf>,
+    force: bool,
+    solid: bool,
+    set: Vec<String>,
+    hardware: Hardware,
+) -> Result<Option<Reply>> {
+    let numbered = (1..).map(|n| PathBuf::from(if n == 1 { "demo".into() } else { format!("demo-{n}") }));
+    let out = out.or_else(|| numbered.into_iter().find(|path| force || !path.exists())).unwrap_or_default();
+    let folder = Folder::lock(&out)?;
+    let (config, model) = (folder.file("demo.toml"), folder.file("true.npy"));
+    folder.clear(force, "")?;
+    [&config, &model].into_iter().try_for_each(|path| claim_file(path, force))?;
+    io::write_model(&model, &true_model(solid)?)?;
+    folder.write("demo.toml", if solid { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
+    drop(folder);
+    catch_signals();
+    Job { config, set, hardware }
+        .run(Team::SOLO, true, |session| invert::invert(session, &Output { out, force }, false))
+}
+
+/// Writes a commented configuration.
+pub fn init(path: &Path, force: bool) -> Result<Reply> {
+    claim_file(path, force)?;
+    io::write_atomic(path, |file| file.write_all(include_bytes!("template.toml")))?;
+    Ok(Reply::new(
+        format!("wrote {0}; edit it, then run `wavefit check {0}`", path.display()),
+        json!({ "out": path.to_string_lossy() }),
+    ))
+}

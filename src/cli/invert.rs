@@ -1,0 +1,146 @@
+//! `invert`: the loop of an inversion, with its checkpoints, its signals and its retries.
+
+use super::args::Output;
+use super::check::announce;
+use super::console::{self, Meter};
+use super::output::{Folder, interrupted};
+use super::results::Results;
+use super::{Reply, Session};
+use crate::error::require;
+use crate::inversion::{Checkpoints, Inversion, Iteration, Outline, Stop};
+use crate::{Device, Error, Result};
+
+/// How often in a row a failed GPU is opened again.
+const RETRIES: usize = 2;
+
+/// Runs an inversion into a folder.
+pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply> {
+    let study = &session.loaded.study;
+    session.loaded.require_start()?;
+    let outline = Outline::inversion(study, &session.device, study.inversion.method)?;
+    let folder = Folder::lock(&output.out)?;
+    if !resume {
+        folder.clear(output.force, ", add --resume to go on with them")?;
+    }
+    let mut run = Run {
+        session,
+        outline: &outline,
+        checkpoints: Checkpoints::new(&folder.path, study)?,
+        folder: &folder,
+        resume,
+        reached: 0,
+    };
+    let (mut device, mut failures, mut warnings) = (session.device.clone(), 0, announce(session, &outline));
+    loop {
+        let before = run.reached;
+        match run.attempt(&device, warnings.clone()) {
+            Err(Error::Device(cause)) => {
+                failures = if run.reached > before { 1 } else { failures + 1 };
+                if failures > RETRIES || session.team.size > 1 {
+                    return Err(Error::Device(format!("{cause}. The last checkpoint is whole; go on with --resume")));
+                }
+                warnings.push(format!("{cause}; it was opened again, and the run went on from its last checkpoint"));
+                console::line(format!("warning: {cause}; opening it again"));
+                (device, run.resume) = (device.reopened()?, false);
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+/// What outlasts a failed device.
+struct Run<'a> {
+    session: &'a Session,
+    outline: &'a Outline,
+    folder: &'a Folder,
+    checkpoints: Checkpoints,
+    /// Whether the user asked to resume, and has not yet been told from where.
+    resume: bool,
+    /// The iterations that are in the checkpoint.
+    reached: usize,
+}
+
+impl Run<'_> {
+    /// The share of the work that is done after `done` iterations of a band.
+    fn share(&self, band: usize, done: usize) -> f64 {
+        let cost = |bands: &[crate::inversion::BandOutline]| bands.iter().map(|band| band.cell_updates).sum::<f64>();
+        let (bands, iterations) = (&self.outline.bands, self.session.loaded.study.inversion.iterations.of(band));
+        (cost(&bands[..band]) + bands[band].cell_updates * done.min(iterations) as f64 / iterations as f64)
+            / cost(bands)
+    }
+
+    fn describe(&self, row: &Iteration, done: usize) -> String {
+        let (bands, iterations) =
+            (&self.outline.bands, self.session.loaded.study.inversion.iterations.of(row.band - 1));
+        let error = row.model_error.map_or(String::new(), |error| format!("  error {error:.4}"));
+        format!(
+            "band {}/{} ({})  {done}/{iterations}  misfit {:.3e}{error}",
+            row.band,
+            bands.len(),
+            bands[row.band - 1].band,
+            row.misfit
+        )
+    }
+
+    /// Runs from the last checkpoint, or from the start, to the end.
+    fn attempt(&mut self, device: &Device, warnings: Vec<String>) -> Result<Reply> {
+        let (study, team) = (&self.session.loaded.study, self.session.team);
+        let earlier = self.checkpoints.load(device, console::note)?;
+        match &earlier {
+            Some(progress) if self.resume => {
+                console::note(format!("going on after iteration {}", progress.history.len()))
+            }
+            None if self.resume => {
+                require!(
+                    !self.folder.file("vp.npy").exists(),
+                    "cannot resume: {} has results but no checkpoint; choose another --out",
+                    self.folder.path.display()
+                );
+                console::note("there is no checkpoint yet, so the run starts from the beginning");
+            }
+            _ => {}
+        }
+        let mut inversion = Inversion::start(study, device, team, study.inversion.method, earlier)?;
+        // Other ranks cannot be told in the middle of an evaluation, so a team stops between iterations only.
+        inversion.break_off_unless(move || {
+            if team.size == 1 && interrupted() { Err(Error::Run("interrupted".into())) } else { Ok(()) }
+        });
+        let meter = Meter::new(self.share(inversion.progress().band, inversion.progress().done));
+        let mut results = Results::new(self.session, self.folder, &meter, &inversion, warnings)?;
+        let stop = match self.iterate(&mut inversion, &mut results, &meter) {
+            Err(Error::Run(_)) if interrupted() && team.size == 1 => Stop::Interrupted,
+            outcome => outcome?,
+        };
+        results.finish(&mut inversion, stop, self.outline)
+    }
+
+    fn iterate(&mut self, inversion: &mut Inversion, results: &mut Results, meter: &Meter) -> Result<Stop> {
+        loop {
+            if let Some(stop) = inversion.ended().or(interrupted().then_some(Stop::Interrupted)) {
+                return Ok(stop);
+            }
+            if let (band, 0) = inversion.next() {
+                if band > 0 {
+                    results.end_band(inversion)?;
+                }
+                meter.status(format_args!("preparing band {}/{}", band + 1, self.outline.bands.len()));
+                results.begin_band(inversion, band)?;
+            }
+            if let Some(row) = inversion.step()? {
+                self.checkpoints.save(inversion.progress())?;
+                self.reached = row.iteration;
+                results.append(&row)?;
+                let done = inversion.progress().done;
+                meter.advance(self.share(row.band - 1, done), self.describe(&row, done));
+            }
+        }
+    }
+}
+
+/// `wavefit invert` on a device that is already open. Returns the summary.
+#[cfg(feature = "internals")]
+pub fn invert_on(config: &std::path::Path, device: &Device, folder: &std::path::Path) -> Result<serde_json::Value> {
+    let loaded = crate::config::Loaded::read(config, &[], true)?;
+    let session = Session { loaded, device: device.clone(), team: crate::inversion::Team::SOLO };
+    invert(&session, &Output { out: folder.into(), force: false }, false).map(|reply| reply.json)
+}

@@ -1,0 +1,73 @@
+//! `migrate`: an image of the reflectors.
+
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::args::Output;
+use super::check::announce;
+use super::console::{self, Meter};
+use super::output::{Folder, catch_signals, csv, interrupted};
+use super::{Reply, Session};
+use crate::inversion::{self, Outline};
+use crate::{Result, io, report};
+
+/// Migrates, and writes the image, its picture and the history.
+pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
+    let (loaded, settings, began) = (&session.loaded, &session.loaded.config.migration, Instant::now());
+    loaded.require_start()?;
+    let outline = Outline::migration(&loaded.study, &session.device, settings)?;
+    let folder = Folder::lock(&output.out)?;
+    folder.clear(output.force, "")?;
+    announce(session, &outline);
+
+    let (meter, mut done) = (Meter::new(0.0), 0);
+    meter.status("migrating");
+    let migration = inversion::migrate(&loaded.study, &session.device, settings, |objective| {
+        // From here on there is an image that a signal should leave behind.
+        catch_signals();
+        done += 1;
+        meter.advance(
+            done as f64 / settings.iterations as f64,
+            format_args!("iteration {done}/{}  objective {objective:.3e}", settings.iterations),
+        );
+        !interrupted()
+    })?;
+    drop(meter);
+    if migration.subtracted {
+        console::note(
+            "the traces of model.start were subtracted from the data; migration.subtract_background overrides that",
+        );
+    }
+
+    for name in ["image.npy", "image.segy"] {
+        io::write_model(&folder.file(name), &migration.image)?;
+    }
+    report::migration(&migration).save(&folder.file("image.png"))?;
+    let rows = migration
+        .history
+        .iter()
+        .zip(1..)
+        .map(|(&(objective, recovered), iteration): (_, usize)| (iteration, objective, recovered));
+    folder.write("history.csv", &format!("iteration,objective,recovered\n{}", csv(rows, false)?))?;
+    folder.write("resolved.toml", &loaded.resolved()?)?;
+    let (last, seconds) = (migration.history.last(), began.elapsed().as_secs_f64());
+    let summary = json!({
+        "version": 1, "method": settings.method, "device": session.device.to_string(), "iterations": migration.history.len(),
+        "objective": last.map(|row| row.0), "recovered": last.and_then(|row| row.1), "subtracted_background": migration.subtracted,
+        "wave_solves": migration.wave_solves, "seconds": seconds,
+    });
+    folder.write_summary(&summary)?;
+    let progress = last.map_or(String::new(), |(objective, recovered)| {
+        let recovered =
+            recovered.map_or(String::new(), |share| format!(", {:.0} % of the reflectivity recovered", 100.0 * share));
+        format!("; the objective fell {:.1} times{recovered}", 1.0 / objective)
+    });
+    let text = format!(
+        "migrated in {}{progress}\nthe image is {}; see {}",
+        console::duration(seconds),
+        folder.file("image.npy").display(),
+        folder.file("image.png").display()
+    );
+    Ok(Reply { text, json: summary, complete: !interrupted() })
+}

@@ -1,0 +1,157 @@
+//! The `wavefit` program: arguments, progress, messages and JSON.
+
+mod args;
+mod check;
+mod compare;
+mod compute;
+mod console;
+mod demo;
+mod devices;
+mod files;
+mod invert;
+mod migrate;
+mod output;
+mod results;
+mod verify;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use args::{Cli, Command, Hardware, Job};
+use clap::{CommandFactory, Parser};
+#[cfg(feature = "internals")]
+pub use invert::invert_on;
+use serde_json::{Value, json};
+#[cfg(feature = "internals")]
+pub use verify::vector_kernel_error;
+
+use crate::config::Loaded;
+use crate::inversion::{Team, serve};
+use crate::{Device, Error, Result};
+
+/// What a command has to say on standard output: one form for people, one for programs.
+struct Reply {
+    text: String,
+    json: Value,
+    /// Whether the command did all that was asked.
+    complete: bool,
+}
+
+impl Reply {
+    fn new(text: impl Into<String>, json: Value) -> Self {
+        Self { text: text.into(), json, complete: true }
+    }
+}
+
+/// A configuration with the device and the processes that will run it.
+struct Session {
+    loaded: Loaded,
+    device: Device,
+    team: Team,
+}
+
+impl Hardware {
+    fn open(&self, team: Team) -> Result<Device> {
+        let device = Device::open_shared(&self.device, team.local.0, team.local.1)?;
+        if team.rank == 0 && device.gpus().iter().any(|gpu| gpu.adapter().is_software()) {
+            console::note("this is a software adapter: it runs the real shaders, but far slower than --device cpu");
+        }
+        Ok(self.threads.map_or(device.clone(), |threads| device.with_threads(threads.into())))
+    }
+}
+
+impl Job {
+    /// Runs a command on rank 0, while any other ranks evaluate what it asks them to.
+    fn run(&self, team: Team, with_data: bool, lead: impl FnOnce(&Session) -> Result<Reply>) -> Result<Option<Reply>> {
+        let loaded = Loaded::read(&self.config, &self.set, with_data)?;
+        loaded.notes.iter().filter(|_| team.rank == 0).for_each(console::note);
+        let session = Session { device: self.hardware.open(team)?, loaded, team };
+        serve(&session.loaded.study, &session.device, team, || lead(&session)).map_err(|cause| match cause {
+            // Messages that name a key are about the configuration.
+            Error::Input(message) if !message.contains("--force") && !message.starts_with("cannot") => {
+                Error::Input(message).at(self.config.display())
+            }
+            other => other,
+        })
+    }
+}
+
+fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
+    let alone = match command {
+        Command::Gradient { job, output } => return job.run(team, true, |session| compute::gradient(session, &output)),
+        Command::Hessian { job, output, direction, gauss_newton } => {
+            return job.run(team, true, |session| compute::hessian(session, &output, &direction, gauss_newton));
+        }
+        Command::Invert { job, output, resume } => {
+            output::catch_signals();
+            return job.run(team, true, |session| invert::invert(session, &output, resume));
+        }
+        Command::Compare { mut job, output, methods, wave_solves } => {
+            job.set.extend(wave_solves.map(|budget| format!("inversion.stop.wave_solves={budget}")));
+            return job.run(team, true, |session| compare::compare(session, &output, &methods));
+        }
+        other if team.rank == 0 => other,
+        _ => return Ok(None),
+    };
+    if team.size > 1 {
+        console::note("only invert, compare, gradient and hessian share their work; this command runs on rank 0");
+    }
+    Ok(Some(match alone {
+        Command::Check { job, out, force } => {
+            return job.run(Team::SOLO, true, |session| check::check(session, out, force));
+        }
+        Command::Simulate { job, output, born } => {
+            return job.run(Team::SOLO, false, |session| compute::simulate(session, &output, born));
+        }
+        Command::Migrate { job, output } => {
+            return job.run(Team::SOLO, true, |session| migrate::migrate(session, &output));
+        }
+        Command::Demo { out, force, solid, set, hardware } => return demo::demo(out, force, solid, set, hardware),
+        Command::Init { file, force } => demo::init(&file, force)?,
+        Command::Info(reading) => files::info(&reading)?,
+        Command::Convert { reading, out, resample, force } => files::convert(&reading, &out, resample, force)?,
+        Command::Plot { reading, out, shot, force } => files::plot(&reading, out, shot, force)?,
+        Command::Verify(hardware) => verify::verify(&hardware.open(Team::SOLO)?)?,
+        Command::Bench(hardware) => devices::bench(&hardware.open(Team::SOLO)?)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "wavefit", &mut script);
+            let script = String::from_utf8_lossy(&script);
+            Reply::new(script.clone(), json!({ "script": script }))
+        }
+        _ => devices::devices(),
+    }))
+}
+
+/// Prints the outcome of a command, and returns its exit status.
+fn conclude(outcome: Result<Option<Reply>>, team: Team, as_json: bool) -> u8 {
+    // A closed pipe is the reader's choice, not a failure.
+    let print = |text: &str| writeln!(std::io::stdout(), "{}", text.trim_end()).unwrap_or(());
+    match outcome {
+        Ok(None) => 0,
+        Ok(Some(reply)) => {
+            print(&if as_json { reply.json.to_string() } else { reply.text });
+            u8::from(!reply.complete)
+        }
+        Err(cause) => {
+            let status = if matches!(cause, Error::Input(_)) { 2 } else { 1 };
+            console::line(if team.size > 1 {
+                format!("error on rank {}: {cause}", team.rank)
+            } else {
+                format!("error: {cause}")
+            });
+            if as_json && team.rank == 0 {
+                print(&json!({ "error": cause.to_string() }).to_string());
+            }
+            team.abort_if_shared(status.into());
+            status
+        }
+    }
+}
+
+/// Runs the program on the arguments of this process.
+pub fn main() -> ExitCode {
+    let Cli { command, json } = Cli::parse();
+    let status = Team::join(|team| conclude(execute(command, team), team, json));
+    ExitCode::from(status.unwrap_or_else(|cause| conclude(Err(cause), Team::SOLO, json)))
+}

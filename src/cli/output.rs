@@ -1,0 +1,133 @@
+//! Guarding results: no overwriting unasked, one run to a folder, and a clean stop on a signal.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::error::{refuse, require};
+use crate::inversion::Checkpoints;
+use crate::io::write_atomic;
+use crate::{Error, Result};
+
+/// The files by which the results of any command are recognised.
+const RESULTS: [&str; 7] =
+    ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
+/// Other files that a command writes, which must not outlive their results.
+const COMPANIONS: [&str; 8] = [
+    "models.png",
+    "report.html",
+    "resolved.toml",
+    "wavelet.csv",
+    "wavelets.npy",
+    "image.png",
+    "image.segy",
+    "compare.png",
+];
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// From now on, Ctrl-C and SIGTERM ask the run to stop. A second one ends the process at once.
+pub fn catch_signals() {
+    let handler = || {
+        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+            std::process::exit(1);
+        }
+    };
+    // If no handler can be set, a signal ends the process, and the checkpoint still stands.
+    ctrlc::set_handler(handler).unwrap_or(());
+}
+
+/// Whether a signal has asked the run to stop.
+pub fn interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+/// Checks, before any work is done, that a file may and can be written.
+pub fn claim_file(path: &Path, force: bool) -> Result<()> {
+    require!(!path.is_dir(), "cannot write {}: it is a folder; name a file", path.display());
+    require!(force || !path.exists(), "{} exists; choose another name, or add --force to replace it", path.display());
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    match fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)) {
+        Ok(_) => Ok(()),
+        Err(cause) => refuse!("cannot write {}: {cause}", path.display()),
+    }
+}
+
+/// A folder of results that no other run can use while this lives.
+pub struct Folder {
+    /// Where it is.
+    pub path: PathBuf,
+    /// The system releases its lock however the process ends.
+    _lock: File,
+}
+
+impl Folder {
+    /// Creates the folder if need be, and locks it.
+    pub fn lock(path: &Path) -> Result<Self> {
+        let open = || File::options().create(true).append(true).open(path.join(".lock"));
+        let lock = fs::create_dir_all(path)
+            .and_then(|()| open())
+            .map_err(|cause| Error::Input(format!("cannot use the folder {}: {cause}", path.display())))?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => refuse!(
+                "cannot use the folder {}: another wavefit is running in it; choose another --out",
+                path.display()
+            ),
+            Err(TryLockError::Error(cause)) => super::console::note(format!(
+                "{} cannot be locked ({cause}); keep other runs out of it",
+                path.display()
+            )),
+            Ok(()) => {}
+        }
+        Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    /// The first file of earlier results, if there is one.
+    pub fn earlier_result(&self) -> Option<&'static str> {
+        RESULTS.into_iter().find(|name| self.file(name).exists())
+    }
+
+    /// Removes earlier results if `force`, and otherwise refuses them. `hint` names other ways out.
+    pub fn clear(&self, force: bool, hint: &str) -> Result<()> {
+        let Some(found) = self.earlier_result() else { return Ok(()) };
+        require!(
+            force,
+            "{} holds earlier results ({found}); choose another --out{hint}, or add --force to replace them",
+            self.path.display()
+        );
+        let bands = (1..).map(|band| self.band_file(band - 1)).take_while(|path| path.exists());
+        for path in
+            bands.chain(RESULTS.iter().chain(&COMPANIONS).map(|name| self.file(name))).filter(|path| path.is_file())
+        {
+            fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))?;
+        }
+        Ok(())
+    }
+
+    /// The path of a file in the folder.
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    /// The file of the model after a band.
+    pub fn band_file(&self, band: usize) -> PathBuf {
+        self.file(&format!("vp-band-{}.npy", band + 1))
+    }
+
+    /// Writes a text file.
+    pub fn write(&self, name: &str, text: &str) -> Result<()> {
+        write_atomic(&self.file(name), |file| file.write_all(text.as_bytes()))
+    }
+
+    /// Writes `summary.json`.
+    pub fn write_summary(&self, summary: &serde_json::Value) -> Result<()> {
+        self.write("summary.json", &format!("{summary:#}\n"))
+    }
+}
+
+/// Rows as CSV, under a header of their field names if asked.
+pub fn csv<T: serde::Serialize>(rows: impl IntoIterator<Item = T>, header: bool) -> Result<String> {
+    let mut writer = csv::WriterBuilder::new().has_headers(header).from_writer(Vec::new());
+    rows.into_iter().try_for_each(|row| writer.serialize(row)).map_err(|cause| Error::Run(cause.to_string()))?;
+    Ok(String::from_utf8_lossy(&writer.into_inner().map_err(|cause| Error::Run(cause.to_string()))?).into())
+}

@@ -1,0 +1,145 @@
+//! `verify`: tests of a device against closed forms, against its own derivatives, and against the CPU.
+
+use std::f64::consts::PI;
+
+use serde_json::json;
+
+use super::{Reply, console};
+use crate::device::Separable;
+use crate::linalg::{Vector, dot_product_test};
+use crate::signal::resample;
+use crate::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
+use crate::{Array, Born, Device, HessianKind, Result, Study, gradient, hessian, simulate};
+
+const VELOCITY: f64 = 2000.0;
+const PEAK: f64 = 15.0;
+
+fn difference(got: &[f32], want: &[f32]) -> f64 {
+    got.to_vec().plus(-1.0, &want.to_vec()).norm() / want.to_vec().norm()
+}
+
+/// A small study with points off the nodes, a uniform start, and a true model with a lens in it.
+fn study(solid: bool) -> Result<Study> {
+    let axis = |nodes: usize| Axis::new(nodes, 10.0);
+    let (grid, y) = if solid {
+        (Grid::volume(axis(26), axis(10), axis(12))?, 43.0)
+    } else {
+        (Grid::plane(axis(61), axis(41))?, 0.0)
+    };
+    let (width, depth) = (grid.x().end(), grid.z().end());
+    let receivers: Vec<_> = [0.25, 0.5, 0.85].iter().map(|share| Point::new(0.91 * width, y, share * depth)).collect();
+    let shot = Shot::new(Point::new(0.13 * width, y, 0.41 * depth), receivers);
+    let (time, wavelet) = (TimeAxis::new(0.2 + 0.9 * width / VELOCITY, 0.002)?, Wavelet::ricker(PEAK, 1.5 / PEAK)?);
+    let mut study = Study::new(Model::from_fn(grid, |_| VELOCITY as f32), vec![shot], time, wavelet);
+    study.truth = Some(Model::from_fn(grid, |p| {
+        (VELOCITY + 150.0 * (-(p.distance(Point::new(0.5 * width, y, 0.5 * depth)) / (0.3 * depth)).powi(2)).exp())
+            as f32
+    }));
+    Ok(study)
+}
+
+/// The worst error of a trace in the uniform model.
+fn closed_form(study: &Study, device: &Device) -> Result<f64> {
+    let ricker = |t: f64| (1.0 - 2.0 * (PI * (PEAK * t - 1.5)).powi(2)) * (-(PI * (PEAK * t - 1.5)).powi(2)).exp();
+    let pressure = |r: f64, t: f64| match study.grid().is_3d() {
+        true => ricker(t - r / VELOCITY) / (4.0 * PI * r),
+        false => {
+            (0..1000).map(|i| ricker(t - r / VELOCITY * ((f64::from(i) + 0.5) * 0.004).cosh())).sum::<f64>() * 0.004
+                / (2.0 * PI)
+        }
+    };
+    let (shot, gathers) = (&study.shots[0], simulate(&Study { truth: None, ..study.clone() }, device)?);
+    let exact = |receiver: Point| {
+        (0..study.time.samples)
+            .map(|i| pressure(receiver.distance(shot.source()), study.time.time(i)) as f32)
+            .collect::<Vec<_>>()
+    };
+    Ok(gathers[0]
+        .traces()
+        .zip(shot.receivers())
+        .map(|(trace, receiver)| difference(trace, &exact(receiver)))
+        .fold(0.0, f64::max))
+}
+
+/// The errors of the gradient and of the Hessian against central differences, and that gradient.
+fn taylor(study: &Study, device: &Device) -> Result<([f64; 2], Model)> {
+    let direction = Model::from_fn(study.grid(), |p| (4.0 * (p.x / 170.0 + p.z / 110.0).cos()) as f32);
+    let moved = |sign: f64| {
+        let start = Model::new(study.grid(), study.start.values().to_vec().plus(sign, &direction.values().to_vec()))?;
+        gradient(&Study { start, ..study.clone() }, device)
+    };
+    let (here, ahead, behind) = (moved(0.0)?.values, moved(1.0)?, moved(-1.0)?);
+    let slope = here.values().to_vec().dot(&direction.values().to_vec());
+    let change = ahead.values.into_values().plus(-1.0, &behind.values.into_values()).scaled(0.5);
+    let product = hessian(study, device, &direction, HessianKind::Exact)?;
+    Ok(([((ahead.misfit - behind.misfit) / (2.0 * slope) - 1.0).abs(), difference(product.values(), &change)], here))
+}
+
+/// The worst relative difference between a vector kernel on a device and its twin on the host.
+pub fn vector_kernel_error(device: &Device, length: usize) -> Result<f64> {
+    let run = |device: &Device| -> Vec<Array> {
+        let wave = |rate: f32, offset: f32| {
+            device.array(&(0..6 * length).map(|i| (rate * (i % 9973) as f32).sin() + offset).collect::<Vec<_>>())
+        };
+        let (x, y, positive) = (wave(0.7, 0.1), wave(0.31, -0.4), wave(1.3, 1.5));
+        let mut clamped = x.clone();
+        clamped.clamp_between(&y.clone().clamped(-9.0, 0.2), &positive);
+        let map = Separable::new([length, 2, 3], |a| {
+            Some(resample::lanczos([length, 2, 3][a], [length.div_ceil(2), 3, 2][a], [2.0, 0.5, 2.0][a]))
+        });
+        let mut results =
+            vec![x.filled(0.3), x.scaled(-2.5), x.plus(0.7, &y), x.times(&y), clamped, x.clone().affine(2.0, 1.0)];
+        results.extend([x.clone().where_within(&y, -0.5, 0.5), map.apply(&x), map.greatest(&positive)]);
+        results.extend([-2.0, -1.0, 0.5, 1.0, 2.0].map(|exponent| positive.clone().powered(exponent)));
+        results.extend([x.dot(&x.plus(0.3, &y)), y.norm_l1(), y.norm_max()].map(|scalar| x.with_values(&[scalar])));
+        results
+    };
+    run(device).iter().zip(run(&Device::cpu())).try_fold(0.0, |worst: f64, (got, want)| {
+        let error = difference(&got.to_vec()?, &want.to_vec()?);
+        Ok(if error.is_nan() { f64::INFINITY } else { worst.max(error) })
+    })
+}
+
+/// Runs all tests on a device.
+pub fn verify(device: &Device) -> Result<Reply> {
+    let (on_gpu, mut checks) = (!device.gpus().is_empty(), Vec::new());
+    let mut report = |name: String, error: f64, limit: f64| {
+        console::line(format!(
+            "{} {name}: {error:.1e} (limit {limit:.0e})",
+            if error <= limit { "ok    " } else { "FAILED" }
+        ));
+        checks.push(json!({ "name": name, "error": error, "limit": limit, "passed": error <= limit }));
+    };
+    if on_gpu {
+        report("vector kernels against the CPU".into(), vector_kernel_error(device, 5003)?, 1e-5);
+    }
+    for (name, solid) in [("2D", false), ("3D", true)] {
+        let mut study = study(solid)?;
+        report(format!("{name} closed form"), closed_form(&study, device)?, 1e-2);
+        study.solver.absorbing_cells = 8;
+        let like = device.array(&[0.0]);
+        report(format!("{name} adjoint"), dot_product_test(&Born::new(&study, device)?, &like, &like, 1)?, 1e-4);
+        study.observed = Some(std::sync::Arc::new(simulate(&study, device)?));
+        let ([first, second], own) = taylor(&study, device)?;
+        report(format!("{name} Taylor test of the gradient"), first, 1e-2);
+        report(format!("{name} Taylor test of the Hessian"), second, 2e-2);
+        if on_gpu {
+            report(
+                format!("{name} gradient against the CPU"),
+                difference(own.values(), gradient(&study, &Device::cpu())?.values.values()),
+                1e-3,
+            );
+        }
+    }
+    let failed = checks.iter().filter(|check| check["passed"] == false).count();
+    let text = if failed == 0 {
+        format!("all {} checks pass on {device}", checks.len())
+    } else {
+        format!("{failed} of {} checks fail on {device}", checks.len())
+    };
+    Ok(Reply {
+        text,
+        json: json!({ "device": device.to_string(), "passed": failed == 0, "checks": checks }),
+        complete: failed == 0,
+    })
+}

@@ -1,0 +1,221 @@
+//! The tables of a configuration, as they are written. docs/configuration.md explains each key.
+
+use std::path::{Path, PathBuf};
+
+use serde::de::{DeserializeOwned, Error as _};
+use serde::{Deserialize, Deserializer, Serialize};
+use toml::Value;
+
+use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Weight, convert};
+use crate::io::HeaderOptions;
+use crate::wave::Component;
+
+/// The version of the format.
+pub const VERSION: u32 = 1;
+
+fn version() -> u32 {
+    VERSION
+}
+
+/// Declares a table in which every key may be left out and no other may appear.
+macro_rules! table {
+    ($(#[$meta:meta])* $name:ident { $($(#[$key_meta:meta])* $key:ident: $kind:ty),* $(,)? }) => {
+        $(#[$meta])*
+        #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name { $($(#[$key_meta])* pub $key: $kind),* }
+    };
+}
+
+table!(
+    /// A whole configuration.
+    Config {
+        #[serde(default = "version")]
+        version: u32,
+        grid: GridTable,
+        model: ModelTable,
+        time: TimeTable,
+        wavelet: WaveletTable,
+        sources: Option<Positions>,
+        receivers: ReceiversTable,
+        data: DataTable,
+        processing: Processing,
+        priors: PriorsTable,
+        solver: SolverSettings,
+        inversion: InversionSettings,
+        migration: MigrationSettings,
+    }
+);
+table!(GridTable { spacing: Option<Either<f64, Axes<f64>>>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>> });
+table!(ModelTable { r#true: Option<Source>, start: Option<Source>, density: Option<Source> });
+table!(TimeTable { duration: Option<f64>, interval: Option<f64> });
+table!(WaveletTable {
+    ricker: Option<f64>, delay: Option<f64>, file: Option<PathBuf>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
+});
+table!(Positions { line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf> });
+table!(ReceiversTable {
+    line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, relative: bool, component: Component,
+});
+table!(DataTable { observed: Option<Patterns>, headers: HeaderOptions });
+table!(PriorsTable {
+    mask: Option<Source>, sea_floor: Option<Source>, lower: Option<Source>, upper: Option<Source>, reference: Option<Source>,
+    tikhonov: Weight, smoothness: Weight, total_variation: Weight,
+});
+table!(
+    /// Where the values of a model come from.
+    SourceTable {
+        file: Option<PathBuf>, axes: Option<String>, value: Option<f64>, top: Option<f64>, bottom: Option<f64>, smooth: Option<f64>,
+        unit: Option<String>,
+    }
+);
+
+/// A value for each named axis.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Axes<T> {
+    /// Along x.
+    pub x: Option<T>,
+    /// Along y.
+    pub y: Option<T>,
+    /// Along z.
+    pub z: Option<T>,
+}
+
+impl<T: Copy> Axes<T> {
+    /// The values along x, y and z.
+    pub fn each(&self) -> [Option<T>; 3] {
+        [self.x, self.y, self.z]
+    }
+}
+
+/// A position in metres.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a position such as { x = 100, z = 20 }")]
+pub struct Place {
+    pub x: f64,
+    pub y: Option<f64>,
+    pub z: f64,
+}
+
+/// Evenly spaced points, both ends included.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "{ from = { x = 0, z = 20 }, to = { x = 1000, z = 20 }, count = 11 }")]
+pub struct Line {
+    pub from: Place,
+    pub to: Place,
+    pub count: usize,
+}
+
+/// A horizontal grid of points between two corners.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "{ from = { x, y, z }, to = { x, y, z }, count = { x, y } }")]
+pub struct Patch {
+    pub from: Place,
+    pub to: Place,
+    pub count: Axes<usize>,
+}
+
+/// A plain value, or a table.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[serde(untagged)]
+pub enum Either<A, B> {
+    Plain(A),
+    Table(B),
+}
+
+impl<'de, A: DeserializeOwned, B: DeserializeOwned> Deserialize<'de> for Either<A, B> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Value::deserialize(deserializer)? {
+            table @ Value::Table(_) => convert(table).map(Self::Table),
+            plain => convert(plain).map(Self::Plain),
+        }
+    }
+}
+
+/// A model: a number, a file, `"gardner"`, or a table.
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub enum Source {
+    /// The word `gardner`.
+    Gardner(String),
+    Table(SourceTable),
+}
+
+impl<'de> Deserialize<'de> for Source {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self::Table(match Value::deserialize(deserializer)? {
+            Value::String(word) if word.eq_ignore_ascii_case("gardner") => return Ok(Self::Gardner(word)),
+            Value::String(path) => SourceTable { file: Some(path.into()), ..SourceTable::default() },
+            number @ (Value::Integer(_) | Value::Float(_)) => {
+                SourceTable { value: Some(convert(number)?), ..SourceTable::default() }
+            }
+            table @ Value::Table(_) => convert(table)?,
+            _ => return Err(D::Error::custom("give a file, a number, or { top = 1500, bottom = 4200 }")),
+        }))
+    }
+}
+
+/// One path or pattern, or a list of them.
+#[derive(Debug, Clone, Serialize)]
+pub struct Patterns(pub Vec<String>);
+
+impl<'de> Deserialize<'de> for Patterns {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Value::deserialize(deserializer)? {
+            list @ Value::Array(_) => convert(list).map(Self),
+            single => convert(single).map(|pattern| Self(vec![pattern])),
+        }
+    }
+}
+
+/// An [`Estimate`], for which `true` and `false` may stand.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub struct Estimating(pub Estimate);
+
+impl<'de> Deserialize<'de> for Estimating {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Value::deserialize(deserializer)? {
+            Value::Boolean(estimate) => Ok(Self(if estimate { Estimate::Shot } else { Estimate::None })),
+            word => convert(word).map(Self),
+        }
+    }
+}
+
+impl ReceiversTable {
+    /// The keys that give positions.
+    pub fn positions(&self) -> Positions {
+        Positions { line: self.line, grid: self.grid, points: self.points.clone(), file: self.file.clone() }
+    }
+
+    /// Whether any of them is there.
+    pub fn is_given(&self) -> bool {
+        self.line.is_some() || self.grid.is_some() || self.points.is_some() || self.file.is_some()
+    }
+}
+
+impl Config {
+    /// Makes the paths of single files absolute.
+    pub(super) fn anchor(&mut self, folder: &Path) {
+        let (model, priors) = (&mut self.model, &mut self.priors);
+        let sources = [
+            &mut model.r#true,
+            &mut model.start,
+            &mut model.density,
+            &mut priors.mask,
+            &mut priors.sea_floor,
+            &mut priors.lower,
+            &mut priors.upper,
+            &mut priors.reference,
+        ];
+        let of_models = sources.into_iter().filter_map(|source| match source {
+            Some(Source::Table(table)) => table.file.as_mut(),
+            _ => None,
+        });
+        let others = [
+            self.wavelet.file.as_mut(),
+            self.receivers.file.as_mut(),
+            self.sources.as_mut().and_then(|sources| sources.file.as_mut()),
+        ];
+        of_models.chain(others.into_iter().flatten()).for_each(|path| *path = folder.join(&*path));
+    }
+}

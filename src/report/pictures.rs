@@ -1,0 +1,195 @@
+//! The pictures that the commands write.
+
+use super::curves::{Curves, Scale};
+use super::figure::{Figure, Panel, WIDTH};
+use super::section::{Palette, Section};
+use crate::inversion::{Band, Contender, Iteration, Migration, Study};
+use crate::survey::{Axis, Gather, Grid, Model, Point, TimeAxis};
+
+/// The most sources and receivers that are marked.
+const MARKS: usize = 400;
+const NO_MARKS: [Vec<Point>; 2] = [Vec::new(), Vec::new()];
+
+/// The height of a row of `across` sections that shows a grid about to scale.
+fn height(grid: &Grid, across: u32) -> u32 {
+    let shape = (grid.z().end() - grid.z().origin) / (grid.x().end() - grid.x().origin);
+    (f64::from(WIDTH / across - 200) * shape).clamp(210.0, 480.0) as u32 + 100
+}
+
+/// Models side by side: two to a row in 2D, and a row of slices for each in 3D. Plots follow them.
+pub(super) fn gallery<'a>(
+    models: impl IntoIterator<Item = (String, &'a Model, Palette)>,
+    plots: Vec<Curves>,
+) -> Figure {
+    let (mut sections, mut grid) = (Vec::new(), None);
+    for (title, model, palette) in models {
+        sections.extend(Section::through(model, &title, palette, true, &NO_MARKS).into_iter().map(Panel::Section));
+        grid = Some(*model.grid());
+    }
+    let plots = plots.into_iter().map(Curves::panel);
+    match grid {
+        Some(grid) if grid.is_3d() => Figure::default().flow(height(&grid, 3), 3, sections).flow(330, 2, plots),
+        _ if sections.len() + plots.len() == 1 => {
+            Figure::default().flow(grid.map_or(330, |grid| height(&grid, 1)), 1, sections)
+        }
+        _ => Figure::default().flow(grid.map_or(330, |grid| height(&grid, 2)), 2, sections.into_iter().chain(plots)),
+    }
+}
+
+pub(super) fn velocity_palette(study: &Study, result: &Model) -> Palette {
+    Palette::spanning([&study.start, study.truth.as_ref().unwrap_or(result)], "velocity (m/s)")
+}
+
+/// A title with the model's error, if the truth is known.
+pub(super) fn scored(title: &str, model: &Model, study: &Study) -> String {
+    let error = study.truth.as_ref().and_then(|truth| model.error(truth).ok());
+    error.map_or(title.into(), |error| format!("{title} (error {:.1} %)", 100.0 * error))
+}
+
+/// The misfit of each iteration, a line for each band, and the model's error if it is known.
+pub(super) fn convergence(history: &[Iteration], bands: &[Band]) -> Vec<Curves> {
+    let mut misfits = Curves::new("Convergence", ["iteration", "misfit of the batch"], Scale::Logarithmic);
+    for rows in history.chunk_by(|a, b| a.band == b.band) {
+        let (first, band) = (rows[0], rows[0].band - 1);
+        let points = [(first.iteration as f64 - 1.0, first.misfit_before)]
+            .into_iter()
+            .chain(rows.iter().map(|row| (row.iteration as f64, row.misfit)));
+        misfits = misfits.line(
+            bands.get(band).filter(|_| bands.len() <= 8).map_or(String::new(), Band::to_string),
+            band,
+            points,
+        );
+    }
+    let errors: Vec<_> =
+        history.iter().filter_map(|row| Some((row.wave_solves as f64, 100.0 * row.model_error?))).collect();
+    let errors = (!errors.is_empty())
+        .then(|| Curves::new("Model error", ["wave solves", "error (%)"], Scale::Linear).line("", 0, errors));
+    [misfits].into_iter().chain(errors).collect()
+}
+
+/// The start, the result, the truth if it is known, and the convergence.
+pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
+    let palette = velocity_palette(study, result);
+    let mut shown = vec![
+        (scored("Start", &study.start, study), &study.start, palette),
+        (scored("Result", result, study), result, palette),
+    ];
+    let change: Vec<f32> =
+        result.values().iter().zip(study.start.values()).map(|(after, before)| after - before).collect();
+    let change = Model::new(study.grid(), change).unwrap_or_else(|_| result.clone());
+    let mut plots = convergence(history, &study.bands());
+    match &study.truth {
+        Some(truth) => shown.push(("True model".into(), truth, palette)),
+        None => shown.push(("Result minus start".into(), &change, Palette::signed(change.values(), "change (m/s)"))),
+    }
+    if !study.grid().is_3d() {
+        plots.truncate(1);
+        // The truth goes under the result, for the eye to compare.
+        let mut figure = gallery(shown, plots);
+        figure.rows[1].1.reverse();
+        return figure;
+    }
+    gallery(shown, plots)
+}
+
+/// The sources, and the receivers of the middle shot, over the starting model.
+pub fn survey(study: &Study) -> Figure {
+    let thinned = |points: Vec<Point>| points.iter().step_by(points.len().div_ceil(MARKS).max(1)).copied().collect();
+    let middle = study.shots.len() / 2;
+    let marks = [study.shots.iter().map(|shot| shot.source()).collect(), study.shots[middle].receivers().collect()]
+        .map(thinned);
+    let (grid, palette) = (study.grid(), Palette::spanning([&study.start], "velocity (m/s)"));
+    let title = if grid.is_3d() {
+        "Survey".into()
+    } else {
+        format!("Sources (red) and the receivers of shot {} (white) over the starting model", middle + 1)
+    };
+    let sections = Section::through(&study.start, &title, palette, true, &marks);
+    Figure::default().flow(
+        height(&grid, sections.len() as u32),
+        sections.len(),
+        sections.into_iter().map(Panel::Section),
+    )
+}
+
+/// One model, gradient or image. `metres` is false if its spacing is not known.
+pub fn model(model: &Model, title: &str, metres: bool) -> Figure {
+    let palette =
+        if model.range().0 < 0.0 { Palette::signed(model.values(), "") } else { Palette::spanning([model], "") };
+    let sections = Section::through(model, title, palette, metres, &NO_MARKS);
+    Figure::default().flow(
+        height(model.grid(), sections.len() as u32),
+        sections.len(),
+        sections.into_iter().map(Panel::Section),
+    )
+}
+
+/// A gather, with time in samples if its sampling is not known.
+pub fn gather(gather: &Gather, time: Option<TimeAxis>, title: &str) -> Figure {
+    let down = time.map_or((Axis::new(gather.samples(), 1.0), "sample"), |time| {
+        (Axis { nodes: time.samples, spacing: time.interval, origin: time.start }, "time (s)")
+    });
+    let section = Section {
+        title: title.into(),
+        axes: [(Axis { nodes: gather.traces().len(), spacing: 1.0, origin: 1.0 }, "trace"), down],
+        values: crate::signal::transpose(gather.values(), gather.samples())
+            .into_iter()
+            .map(|v| if v.is_finite() { v } else { 0.0 })
+            .collect(),
+        palette: Palette::signed(gather.values(), "amplitude"),
+        marks: Default::default(),
+    };
+    Figure::default().flow(700, 1, [Panel::Section(section)])
+}
+
+/// The curves of several methods against wave solves, and their models.
+pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
+    let mut misfits =
+        Curves::new("Misfit of the same shots in the last band", ["wave solves", "misfit"], Scale::Logarithmic);
+    let mut errors = Curves::new("Model error", ["wave solves", "error (%)"], Scale::Linear);
+    let at_start = study.truth.as_ref().and_then(|truth| study.start.error(truth).ok());
+    for (colour, contender) in contenders.iter().enumerate() {
+        let (name, rows) =
+            (contender.method.to_string(), contender.history.iter().map(|row| (row.wave_solves, row.model_error)));
+        misfits = misfits.line(&name, colour, contender.curve.iter().map(|&(solves, misfit)| (solves as f64, misfit)));
+        errors = errors.line(
+            name,
+            colour,
+            [(0, at_start)].into_iter().chain(rows).filter_map(|(solves, error)| Some((solves as f64, 100.0 * error?))),
+        );
+    }
+    let plots: Vec<_> = [misfits].into_iter().chain(at_start.map(|_| errors)).map(Curves::panel).collect();
+    let palette = velocity_palette(study, contenders.first().map_or(&study.start, |first| &first.model));
+    let known = [(scored("Start", &study.start, study), &study.start)]
+        .into_iter()
+        .chain(study.truth.iter().map(|truth| ("True model".into(), truth)));
+    let results = contenders
+        .iter()
+        .map(|contender| (scored(&contender.method.to_string(), &contender.model, study), &contender.model));
+    [
+        Figure::default().flow(460, plots.len(), plots),
+        gallery(known.chain(results).map(|(title, model)| (title, model, palette)), Vec::new()),
+    ]
+}
+
+/// An image, the true reflectivity if it is known, and the convergence of an iterative migration.
+pub fn migration(migration: &Migration) -> Figure {
+    let Migration { image, truth, history, .. } = migration;
+    let own = Palette::signed(image.values(), if history.is_empty() { "amplitude" } else { "δv / v" });
+    let true_palette = truth.as_ref().map(|truth| Palette::signed(truth.values(), "δv / v"));
+    let mut shown = vec![("Image".to_owned(), image, true_palette.filter(|_| !history.is_empty()).unwrap_or(own))];
+    shown.extend(truth.iter().zip(true_palette).map(|(truth, palette)| ("True reflectivity".into(), truth, palette)));
+    let (rows, mut plots) = (|| (1..).map(f64::from).zip(history), Vec::new());
+    if !history.is_empty() {
+        let objective = [(0.0, 1.0)].into_iter().chain(rows().map(|(i, row)| (i, row.0)));
+        plots.push(
+            Curves::new("Convergence", ["iteration", "objective over its start"], Scale::Logarithmic)
+                .line("", 0, objective),
+        );
+        let recovered = rows().filter_map(|(i, row)| Some((i, 100.0 * row.1?)));
+        plots.extend(truth.as_ref().map(|_| {
+            Curves::new("Reflectivity recovered", ["iteration", "share (%)"], Scale::Linear).line("", 0, recovered)
+        }));
+    }
+    gallery(shown, plots)
+}

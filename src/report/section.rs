@@ -1,0 +1,156 @@
+//! Coloured sections through models and gathers.
+
+use plotters::prelude::*;
+
+use super::figure::{Area, Drawn, LABEL, TITLE, drawable, tick};
+use crate::survey::{Axis, Model, Point};
+
+/// A colour map, and the values at its ends.
+#[derive(Clone, Copy)]
+pub struct Palette {
+    anchors: &'static [[u8; 3]],
+    range: [f64; 2],
+    unit: &'static str,
+}
+
+impl Palette {
+    /// From dark blue through green and yellow to dark red, over the values of some models.
+    pub fn spanning<'a>(models: impl IntoIterator<Item = &'a Model>, unit: &'static str) -> Self {
+        let anchors = &[
+            [36, 26, 96],
+            [48, 92, 200],
+            [40, 168, 224],
+            [60, 208, 160],
+            [168, 228, 80],
+            [248, 208, 56],
+            [244, 124, 32],
+            [204, 44, 20],
+            [116, 8, 16],
+        ];
+        Self {
+            anchors,
+            range: drawable(models.into_iter().flat_map(|model| <[f32; 2]>::from(model.range())).map(f64::from)),
+            unit,
+        }
+    }
+
+    /// Blue, white and red around zero, clipped so that a few strong values do not hide the rest.
+    pub fn signed(values: &[f32], unit: &'static str) -> Self {
+        let mut sizes: Vec<f32> =
+            values.iter().step_by(values.len() / 200_000 + 1).map(|v| v.abs()).filter(|v| v.is_normal()).collect();
+        sizes.sort_by(f32::total_cmp);
+        let clip = sizes.get(sizes.len() * 98 / 100).map_or(1.0, |&clip| f64::from(clip));
+        Self {
+            anchors: &[[16, 40, 112], [72, 128, 200], [255, 255, 255], [216, 96, 72], [120, 12, 24]],
+            range: [-clip, clip],
+            unit,
+        }
+    }
+
+    fn colour(&self, value: f64) -> RGBColor {
+        let place = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0)
+            * (self.anchors.len() - 1) as f64;
+        let index = (place as usize).min(self.anchors.len() - 2);
+        let [r, g, b] = [0, 1, 2].map(|c| {
+            let (from, to) = (f64::from(self.anchors[index][c]), f64::from(self.anchors[index + 1][c]));
+            (from + (to - from) * (place - index as f64)) as u8
+        });
+        RGBColor(r, g, b)
+    }
+}
+
+/// Values over two axes; the second points down.
+pub struct Section {
+    /// The heading.
+    pub title: String,
+    /// The horizontal and the vertical axis, and their labels.
+    pub axes: [(Axis, &'static str); 2],
+    /// Rows of values, from the top.
+    pub values: Vec<f32>,
+    /// The colours.
+    pub palette: Palette,
+    /// Sources and receivers to mark, in the axes' units.
+    pub marks: [Vec<(f64, f64)>; 2],
+}
+
+impl Section {
+    /// The section of a 2D model, or three slices through a 3D one. `metres` is false if the spacing is not known.
+    pub fn through(model: &Model, title: &str, palette: Palette, metres: bool, marks: &[Vec<Point>; 2]) -> Vec<Self> {
+        let (grid, shape) = (model.grid(), model.grid().shape());
+        let labels = if metres { ["x (m)", "y (m)", "depth (m)"] } else { ["x (node)", "y (node)", "depth (node)"] };
+        let slice = |[across, down, fixed]: [usize; 3]| {
+            let (pitch, at) =
+                ([1, shape[0], shape[0] * shape[1]], if fixed == 2 { shape[2] * 2 / 5 } else { shape[fixed] / 2 });
+            let cells = (0..shape[down]).flat_map(|row| {
+                (0..shape[across]).map(move |column| column * pitch[across] + row * pitch[down] + at * pitch[fixed])
+            });
+            let place = format!(", {} = {}", ['x', 'y', 'z'][fixed], tick(&grid.axes()[fixed].position(at)));
+            Self {
+                title: format!("{title}{}", if grid.is_3d() { &place } else { "" }),
+                axes: [across, down].map(|a| (grid.axes()[a], labels[a])),
+                values: cells.map(|cell| model.values()[cell]).collect(),
+                palette,
+                marks: marks
+                    .each_ref()
+                    .map(|points| points.iter().map(|p| (p.coordinates()[across], p.coordinates()[down])).collect()),
+            }
+        };
+        [[0, 2, 1], [1, 2, 0], [0, 1, 2]].into_iter().take(if grid.is_3d() { 3 } else { 1 }).map(slice).collect()
+    }
+
+    /// The value at a place between the nodes, given as shares of the two axes.
+    fn sample(&self, shares: [f64; 2]) -> f64 {
+        let [(x, right, dx), (y, below, dy)] = [0, 1].map(|a| {
+            let (last, place) = (self.axes[a].0.nodes - 1, shares[a] * (self.axes[a].0.nodes - 1) as f64);
+            ((place as usize).min(last), (place as usize + 1).min(last), place.fract())
+        });
+        let at = |x: usize, y: usize| f64::from(self.values[y * self.axes[0].0.nodes + x]);
+        (at(x, y) * (1.0 - dx) + at(right, y) * dx) * (1.0 - dy)
+            + (at(x, below) * (1.0 - dx) + at(right, below) * dx) * dy
+    }
+
+    pub(super) fn draw(&self, area: &Area) -> Drawn {
+        let (main, bar) = area.split_horizontally(area.dim_in_pixel().0 - 104);
+        let [[left, right], [top, bottom]] = self.axes.map(|(axis, _)| drawable([axis.origin, axis.end()]));
+        let mut builder = ChartBuilder::on(&main);
+        builder.caption(&self.title, TITLE).margin(10).margin_right(18).x_label_area_size(44).y_label_area_size(66);
+        let mut chart = builder.build_cartesian_2d(left..right, bottom..top)?;
+        let canvas = chart.plotting_area().strip_coord_spec();
+        let (width, height) = canvas.dim_in_pixel();
+        for (x, y) in (0..height).flat_map(|y| (0..width).map(move |x| (x, y))) {
+            let value = self.sample([f64::from(x) / f64::from(width - 1), f64::from(y) / f64::from(height - 1)]);
+            canvas.draw_pixel((x as i32, y as i32), &self.palette.colour(value))?;
+        }
+        let mut mesh = chart.configure_mesh();
+        mesh.disable_mesh()
+            .x_desc(self.axes[0].1)
+            .y_desc(self.axes[1].1)
+            .label_style(LABEL)
+            .x_labels((width / 85).max(2) as usize)
+            .y_labels(6);
+        mesh.x_label_formatter(&tick).y_label_formatter(&tick).draw()?;
+        chart.draw_series(self.marks[0].iter().map(|&at| Circle::new(at, 6, RGBColor(230, 20, 30).filled())))?;
+        chart.draw_series(self.marks[1].iter().map(|&at| Circle::new(at, 3, BLACK.filled())))?;
+        chart.draw_series(self.marks[1].iter().map(|&at| Circle::new(at, 2, WHITE.filled())))?;
+
+        let ([low, high], above) = (self.palette.range, canvas.get_base_pixel().1 - bar.get_base_pixel().1);
+        let mut builder = ChartBuilder::on(&bar);
+        builder.margin_top(above).margin_bottom(54).margin_right(8).right_y_label_area_size(80);
+        let mut scale = builder.build_cartesian_2d(0.0..1.0, low..high)?;
+        let level = |i: u32| low + (high - low) * f64::from(i) / 128.0;
+        scale.draw_series(
+            (0..128).map(|i| {
+                Rectangle::new([(0.0, level(i)), (1.0, level(i + 1))], self.palette.colour(level(i)).filled())
+            }),
+        )?;
+        let mut mesh = scale.configure_mesh();
+        Ok(mesh
+            .disable_mesh()
+            .disable_x_axis()
+            .y_desc(self.palette.unit)
+            .label_style(LABEL)
+            .y_labels(6)
+            .y_label_formatter(&tick)
+            .draw()?)
+    }
+}
