@@ -1,5 +1,6 @@
 //! Messages and progress on standard error: bars on a terminal, plain lines elsewhere.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
@@ -44,7 +45,7 @@ pub fn table(rows: &[Vec<String>]) -> String {
 pub struct Meter {
     bar: Option<ProgressBar>,
     /// When this process first reported, and the share that was done then.
-    origin: (Instant, f64),
+    origin: Cell<(Instant, f64)>,
 }
 
 impl Meter {
@@ -57,7 +58,15 @@ impl Meter {
             bar.enable_steady_tick(Duration::from_millis(150));
             bar
         });
-        Self { bar, origin: (Instant::now(), done) }
+        Self { bar, origin: Cell::new((Instant::now(), done)) }
+    }
+
+    /// Does work that the shares leave out, without letting it count towards the time left.
+    pub fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (paused, (began, before)) = (Instant::now(), self.origin.get());
+        let result = work();
+        self.origin.set((began + paused.elapsed(), before));
+        result
     }
 
     /// Says what is going on; on a terminal only.
@@ -67,7 +76,8 @@ impl Meter {
 
     /// Reports the share of the work that is done, with the time that the rest should take.
     pub fn advance(&self, done: f64, text: impl Display) {
-        let left = self.origin.0.elapsed().as_secs_f64() * (1.0 - done).max(0.0) / (done - self.origin.1).max(1e-9);
+        let (began, before) = self.origin.get();
+        let left = began.elapsed().as_secs_f64() * (1.0 - done).max(0.0) / (done - before).max(1e-9);
         let text = format!("{text}  {} left", duration(left));
         match &self.bar {
             Some(bar) => bar.clone().with_position((1000.0 * done) as u64).set_message(text),

@@ -121,10 +121,10 @@ impl Run<'_> {
             }
             if let (band, 0) = inversion.next() {
                 if band > 0 {
-                    results.end_band(inversion)?;
+                    meter.aside(|| results.end_band(inversion))?;
                 }
                 meter.status(format_args!("preparing band {}/{}", band + 1, self.outline.bands.len()));
-                results.begin_band(inversion, band)?;
+                meter.aside(|| results.begin_band(inversion, band))?;
             }
             if let Some(row) = inversion.step()? {
                 self.checkpoints.save(inversion.progress())?;

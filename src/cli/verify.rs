@@ -85,7 +85,7 @@ pub fn vector_kernel_error(device: &Device, length: usize) -> Result<f64> {
         let mut clamped = x.clone();
         clamped.clamp_between(&y.clone().clamped(-9.0, 0.2), &positive);
         let map = Separable::new([length, 2, 3], |a| {
-            Some(resample::lanczos([length, 2, 3][a], [length.div_ceil(2), 3, 2][a], [2.0, 0.5, 2.0][a]))
+            Some(resample::lanczos([length, 2, 3][a], [length.div_ceil(2), 3, 2][a], [0.0, [2.0, 0.5, 2.0][a]]))
         });
         let mut results =
             vec![x.filled(0.3), x.scaled(-2.5), x.plus(0.7, &y), x.times(&y), clamped, x.clone().affine(2.0, 1.0)];

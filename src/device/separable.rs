@@ -21,10 +21,11 @@ impl Separable {
     }
 
     /// From one grid to another with the same origin, by a kernel of [`resample`].
-    pub fn resampling(from: &Grid, to: &Grid, kernel: fn(usize, usize, f64) -> Banded) -> Self {
+    pub fn resampling(from: &Grid, to: &Grid, kernel: fn(usize, usize, [f64; 2]) -> Banded) -> Self {
         Self::new(from.shape(), |a| {
             let (from, to) = (from.axes()[a], to.axes()[a]);
-            (from != to && from.nodes > 1).then(|| kernel(from.nodes, to.nodes, to.spacing / from.spacing))
+            (from != to && from.nodes > 1)
+                .then(|| kernel(from.nodes, to.nodes, [from.index(to.origin), to.spacing / from.spacing]))
         })
     }
 

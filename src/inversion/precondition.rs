@@ -6,6 +6,7 @@ use crate::Result;
 use crate::device::{Array, Separable};
 use crate::linalg::{Vector, from_fn};
 use crate::optimize::{ConjugateGradient, Symmetric};
+use crate::signal::Banded;
 
 /// `floor / (diagonal + floor)`, where the floor is `damping` times the mean of the diagonal: between 0 and 1.
 pub fn damped_inverse(diagonal: Array, damping: f64) -> Array {
@@ -13,12 +14,53 @@ pub fn damped_inverse(diagonal: Array, damping: f64) -> Array {
     diagonal.affine(if floor > 0.0 { 1.0 / floor } else { 0.0 }, 1.0).powered(-1.0)
 }
 
-/// The smoothing of one band.
+/// Moves each row of the model as one near its two ends along a horizontal axis.
+///
+/// Few midpoints lie under the ends of a survey, so the pseudo-Hessian overrates how well the data hold a layer
+/// there, the more so the deeper it is. For each such mode `b`, this adds `w b (bᵀ P⁻¹ b)⁻¹ bᵀ` to the diagonal `P`.
+struct Ends {
+    /// `√w bᵀ`, its adjoint, and the squares of `bᵀ`.
+    maps: [Separable; 3],
+}
+
+impl Ends {
+    fn new(study: &Study, along: usize) -> Self {
+        let (grid, z) = (study.grid(), study.grid().z());
+        let (axis, shots) = (grid.axes()[along], super::draw::spread_out(study.shots.len(), 100));
+        let points = shots.iter().flat_map(|&i| study.shots[i].receivers().chain([study.shots[i].source()]));
+        let deepest = points.fold(z.origin, |deepest, point| deepest.max(point.z));
+        let width = (0.25 * (z.end() - z.origin)).min(0.1 * (axis.end() - axis.origin)) / axis.spacing;
+        let profiles = |power: f64| {
+            let profile = |end: usize| {
+                let weight = move |i: usize| (i, (-0.5 * power * (i.abs_diff(end) as f64 / width).powi(2)).exp());
+                (0..axis.nodes).map(weight).filter(|entry| entry.1 > 1e-3)
+            };
+            Banded::from_rows(axis.nodes, [0, axis.nodes - 1].map(profile))
+        };
+        let weight = |i: usize| study.inversion.edge_boost * (z.position(i) - deepest).max(0.0) / (z.end() - z.origin);
+        let depths = || Banded::from_rows(z.nodes, (0..z.nodes).map(|i| [(i, weight(i).sqrt())]));
+        let modes =
+            Separable::new(grid.shape(), |a| if a == along { Some(profiles(1.0)) } else { (a == 2).then(depths) });
+        let (adjoint, squares) =
+            (modes.transposed(), Separable::new(grid.shape(), |a| (a == along).then(|| profiles(2.0))));
+        Self { maps: [modes, adjoint, squares] }
+    }
+
+    fn apply(&self, scaling: &Array, vector: &Array) -> Array {
+        let [modes, adjoint, squares] = &self.maps;
+        // A fixed node makes its row's mode as good as infinitely stiff.
+        let stiffness = squares.apply(&scaling.clone().clamped(1e-20, 1.0).powered(-1.0));
+        adjoint.apply(&modes.apply(vector).weighted(&stiffness.powered(-1.0)))
+    }
+}
+
+/// What the preconditioner of one band does besides scaling.
 pub struct Preconditioner {
     /// A Gaussian and its adjoint.
     gaussian: Option<[Separable; 2]>,
     /// Differences per `length / 2π`, and the iterations that solving with them takes.
     sobolev: Option<(Differences, usize)>,
+    ends: Vec<Ends>,
 }
 
 impl Preconditioner {
@@ -32,6 +74,7 @@ impl Preconditioner {
         let length = settings.smoothing_length.of(index) / std::f64::consts::TAU;
         let condition: f64 = 1.0 + grid.spanned().map(|a| (2.0 * length / grid.axes()[a].spacing).powi(2)).sum::<f64>();
         Self {
+            ends: grid.spanned().filter(|&a| a < 2 && settings.edge_boost > 0.0).map(|a| Ends::new(study, a)).collect(),
             gaussian: gaussian.map(|gaussian| [gaussian.transposed(), gaussian]),
             sobolev: (length > 0.0)
                 .then(|| (Differences::new(&grid, length), ((4.0 * condition.sqrt()) as usize).min(2000))),
@@ -40,13 +83,26 @@ impl Preconditioner {
 
     /// Applies the preconditioner whose diagonal part is `scaling`.
     pub fn apply(&self, scaling: &Array, vector: &Array) -> Result<Array> {
+        let mut result = self.scale_and_smooth(scaling, vector)?;
+        for ends in &self.ends {
+            let extra = self
+                .smoothed(1, ends.apply(scaling, &self.smoothed(0, vector.clone().where_within(scaling, 1e-30, 2.0))));
+            result.add_scaled(1.0, &extra.where_within(scaling, 1e-30, 2.0));
+        }
+        Ok(result)
+    }
+
+    fn smoothed(&self, which: usize, array: Array) -> Array {
+        self.gaussian.as_ref().map(|maps| maps[which].apply(&array)).unwrap_or(array)
+    }
+
+    fn scale_and_smooth(&self, scaling: &Array, vector: &Array) -> Result<Array> {
         if self.gaussian.is_none() && self.sobolev.is_none() {
             return Ok(vector.times(scaling));
         }
         let root = scaling.clone().powered(0.5);
-        let smoothed =
-            |which: usize, array: Array| self.gaussian.as_ref().map(|maps| maps[which].apply(&array)).unwrap_or(array);
-        let mut middle = smoothed(0, vector.times(&root));
+
+        let mut middle = self.smoothed(0, vector.times(&root));
         if let Some((differences, iterations)) = &self.sobolev {
             // Equation 6 of Adriaens et al., `1 / scaling - (length / 2π)² Δ`, scaled symmetrically to a unit diagonal term.
             let metric = |z: &Array| {
@@ -60,6 +116,6 @@ impl Preconditioner {
             (0..*iterations).try_for_each(|_| solver.step().map(drop))?;
             middle = solver.into_x();
         }
-        Ok(smoothed(1, middle).weighted(&root))
+        Ok(self.smoothed(1, middle).weighted(&root))
     }
 }

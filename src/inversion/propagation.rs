@@ -13,6 +13,10 @@ use crate::signal::resample;
 use crate::survey::{Axis, Gather, Grid, Model};
 use crate::wave::{Demand, Engine, Firing, Image, Plan, Setup, Storage, Task, Work};
 
+/// Nodes of a band's grid beyond each edge of the model. The absorbing layers repeat the outermost node, and that
+/// has to hold the velocity at the edge itself, not an average over the coarse cell inside it.
+const RIM: usize = 2;
+
 /// What a simulation is for.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Purpose {
@@ -48,14 +52,17 @@ impl Purpose {
         }
         let points = study.solver.points_per_wavelength.unwrap_or(study.solver.needed_points());
         let spacing = self.velocities[0] / (points * study.top_frequency(band));
-        Grid::from_axes(study.grid().axes().map(|axis| {
-            let length = axis.end() - axis.origin;
+        Grid::from_axes(std::array::from_fn(|a| {
+            let axis = study.grid().axes()[a];
+            let (length, before) =
+                (axis.end() - axis.origin, if a == 2 && study.solver.free_surface { 0 } else { RIM });
             let cells = ((length / spacing).ceil() as usize).max(8);
+            let (nodes, spacing) = (before + cells + 1 + RIM, length / cells as f64);
             // A grid that is barely coarser saves too little to be worth its error.
-            if cells as f64 > 0.9 * (axis.nodes - 1) as f64 {
+            if nodes as f64 > 0.9 * axis.nodes as f64 {
                 axis
             } else {
-                Axis { nodes: cells + 1, spacing: length / cells as f64, ..axis }
+                Axis { nodes, spacing, origin: axis.origin - before as f64 * spacing }
             }
         }))
     }
@@ -116,7 +123,8 @@ pub struct Propagation {
     /// The simulation.
     pub plan: Arc<Plan>,
     engine: Engine,
-    /// To the band's grid, its adjoint, and plain interpolation back; `None` if the grids are the same.
+    /// To the band's grid, its adjoint, and the adjoint of a plain average for the illumination;
+    /// `None` if the grids are the same.
     maps: Option<[Separable; 3]>,
 }
 
@@ -127,7 +135,7 @@ impl Propagation {
         let maps = (plan.grid != grid).then(|| {
             let coarsen = Separable::resampling(&grid, &plan.grid, resample::lanczos);
             let adjoint = coarsen.transposed();
-            [coarsen, adjoint, Separable::resampling(&plan.grid, &grid, resample::linear)]
+            [coarsen, adjoint, Separable::resampling(&grid, &plan.grid, resample::linear).transposed()]
         });
         Ok(Self { engine: Engine::new(plan.clone(), device, &purpose.demand(study, band, device))?, plan, maps })
     }
@@ -139,7 +147,7 @@ impl Propagation {
         firings: &[Firing],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
-        let Some([coarsen, adjoint, interpolate]) = &self.maps else { return self.engine.run(task, firings, respond) };
+        let Some([coarsen, adjoint, spread]) = &self.maps else { return self.engine.run(task, firings, respond) };
         // Resampling overshoots at sharp contrasts, which must not carry the velocity past the stability limit.
         let (coarse, least) = (coarsen.apply(task.model), self.plan.fastest.powi(-2));
         let unclamped = |array: Array| array.where_within(&coarse, least, f64::MAX);
@@ -149,7 +157,7 @@ impl Propagation {
             self.engine.run(Task { model: &model, change: change.as_ref(), ..task }, firings, respond)?;
         let refine = |image: Image| Image {
             derivative: adjoint.apply(&unclamped(image.derivative)),
-            illumination: interpolate.apply(&image.illumination),
+            illumination: spread.apply(&image.illumination),
         };
         Ok((results, image.map(refine)))
     }

@@ -205,12 +205,16 @@ pub struct InversionSettings {
     pub misfit: PerBand<Misfit>,
     /// Where the Huber misfit turns linear, in units of a gather's root-mean-square amplitude.
     pub huber: f64,
+    /// The most that a band's weak frequencies are raised by to flatten the wavelet's spectrum; one for not at all.
+    pub whitening: f64,
     /// The quantity that is inverted for.
     pub parameter: Parameter,
     /// Whether to precondition. `lbfgs` never does, and `plbfgs` always.
     pub precondition: bool,
     /// What is added to the pseudo-Hessian before it is inverted, as a share of its mean.
     pub damping: f64,
+    /// The weight of an extra update that carries layers out to the sides of the model; zero for none.
+    pub edge_boost: f64,
     /// The width of a Gaussian that smooths the gradient, in wavelengths of the band.
     pub smoothing: f64,
     /// The length in metres below which the inner product penalises detail; zero for none.
@@ -244,16 +248,18 @@ impl Default for InversionSettings {
             batch: 8.into(),
             encode: 1.into(),
             draw: Draw::Stratified,
-            history: 8,
-            keep_history: false,
+            history: 12,
+            keep_history: true,
             seed: 1,
             bounds: None,
             fixed_above: None,
             misfit: Misfit::L2.into(),
             huber: 0.5,
+            whitening: 5.0,
             parameter: Parameter::Velocity,
             precondition: true,
-            damping: 0.01,
+            damping: 0.005,
+            edge_boost: 1.5,
             smoothing: 0.0,
             smoothing_length: 0.0.into(),
             line_search: LineSearch::Wolfe,

@@ -199,6 +199,8 @@ impl Study {
         within("inversion.history", settings.history as f64, 1.0, 1000.0)?;
         within("inversion.inner_iterations", settings.inner_iterations as f64, 1.0, 10_000.0)?;
         within("inversion.damping", settings.damping, 1e-9, 1e3)?;
+        within("inversion.whitening", settings.whitening, 1.0, 100.0)?;
+        within("inversion.edge_boost", settings.edge_boost, 0.0, 100.0)?;
         within("inversion.smoothing", settings.smoothing, 0.0, 10.0)?;
         within("inversion.forcing", settings.forcing.unwrap_or(0.5), 1e-12, 0.999)?;
         require!(settings.fixed_above.is_none_or(f64::is_finite), "inversion.fixed_above must be a depth in metres");

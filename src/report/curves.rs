@@ -34,6 +34,17 @@ pub struct Curves {
     lines: Vec<(String, usize, Vec<(f64, f64)>)>,
 }
 
+/// The corner in which a legend hides the fewest points. Positions and its height are shares of the plot.
+fn emptiest_corner(points: &[[f64; 2]], height: f64) -> SeriesLabelPosition {
+    use SeriesLabelPosition::{LowerLeft, LowerRight, UpperLeft, UpperRight};
+    let hidden = |[x, y]: [f64; 2]| {
+        points.iter().filter(|p| (p[0] - x).abs() < 0.27 && (p[1] - y).abs() < height + 0.05).count()
+    };
+    let corners =
+        [(UpperRight, [1.0, 0.0]), (LowerLeft, [0.0, 1.0]), (LowerRight, [1.0, 1.0]), (UpperLeft, [0.0, 0.0])];
+    corners.into_iter().min_by_key(|corner| hidden(corner.1)).map_or(UpperRight, |corner| corner.0)
+}
+
 impl Curves {
     /// Empty axes with a title and the labels of the horizontal and the vertical axis.
     pub fn new(title: impl Into<String>, labels: [&'static str; 2], scale: Scale) -> Self {
@@ -95,12 +106,16 @@ impl Curves {
                     }
                 }
                 if self.lines.iter().any(|line| !line.0.is_empty()) {
+                    let (across, down) = chart.plotting_area().get_pixel_range();
+                    let shares = points().map(|p| chart.backend_coord(p)).map(|(x, y)| {
+                        [(x, &across), (y, &down)].map(|(at, range)| f64::from(at - range.start) / range.len() as f64)
+                    });
+                    let corner = emptiest_corner(
+                        &shares.collect::<Vec<_>>(),
+                        24.0 * self.lines.len() as f64 / down.len() as f64,
+                    );
                     let mut legend = chart.configure_series_labels();
-                    legend
-                        .position(SeriesLabelPosition::UpperRight)
-                        .label_font(LABEL)
-                        .background_style(WHITE.mix(0.85))
-                        .draw()?;
+                    legend.position(corner).label_font(LABEL).background_style(WHITE.mix(0.85)).draw()?;
                 }
             }};
         }

@@ -55,7 +55,7 @@ pub fn interleaved(diagnosis: &Diagnosis) -> Figure {
         values.extend(shown.iter().map(|v| v / scale));
     }
     let finer =
-        lanczos(time.samples, samples, 1.0 / REFINEMENT as f64).apply(&transpose(&values, time.samples), traces);
+        lanczos(time.samples, samples, [0.0, 1.0 / REFINEMENT as f64]).apply(&transpose(&values, time.samples), traces);
     let title =
         format!("Shot {}: observed and modelled in turn, {} traces each", diagnosis.shot + 1, traces.div_ceil(STRIPS));
     let time = TimeAxis { samples, interval: time.interval / REFINEMENT as f64, ..time };

@@ -150,6 +150,7 @@ impl Section {
             .y_desc(self.palette.unit)
             .label_style(LABEL)
             .y_labels(6)
+            .set_tick_mark_size(LabelAreaPosition::Right, 9)
             .y_label_formatter(&tick)
             .draw()?)
     }

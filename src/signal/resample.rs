@@ -19,16 +19,18 @@ fn averaging(columns: usize, centres: impl Iterator<Item = f64>, radius: f64, ke
     )
 }
 
-/// Takes `rows` nodes, `step` old cells apart, with a Lanczos kernel that is widened to prevent aliasing.
-pub fn lanczos(columns: usize, rows: usize, step: f64) -> Banded {
+/// Takes `rows` nodes, `step` old cells apart from `first` on, with a Lanczos kernel widened to prevent aliasing.
+pub fn lanczos(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
     let (width, sinc) = (step.max(1.0), |x: f64| if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) });
-    averaging(columns, (0..rows).map(|i| i as f64 * step), 3.0 * width, |x| sinc(x / width) * sinc(x / width / 3.0))
+    averaging(columns, (0..rows).map(|i| first + i as f64 * step), 3.0 * width, |x| {
+        sinc(x / width) * sinc(x / width / 3.0)
+    })
 }
 
 /// Like [`lanczos`] with a triangular kernel: blunter, but the output stays within the range of the input.
-pub fn linear(columns: usize, rows: usize, step: f64) -> Banded {
+pub fn linear(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
     let width = step.max(1.0);
-    averaging(columns, (0..rows).map(|i| i as f64 * step), width, |x| (1.0 - x.abs() / width).max(0.0))
+    averaging(columns, (0..rows).map(|i| first + i as f64 * step), width, |x| (1.0 - x.abs() / width).max(0.0))
 }
 
 /// Gaussian smoothing with a standard deviation in cells.
@@ -98,8 +100,9 @@ mod tests {
 
     #[test]
     fn coarsening_keeps_long_waves_and_removes_those_that_would_alias() {
-        let coarsened =
-            |k: f32| lanczos(301, 101, 3.0).apply(&(0..301).map(|i| (k * i as f32).cos()).collect::<Vec<_>>(), 1);
+        let coarsened = |k: f32| {
+            lanczos(301, 101, [0.0, 3.0]).apply(&(0..301).map(|i| (k * i as f32).cos()).collect::<Vec<_>>(), 1)
+        };
         assert!((coarsened(0.3)[50] - 45f32.cos()).abs() < 0.02);
         assert!(coarsened(2.0)[40..60].iter().all(|v| v.abs() < 0.01));
     }

@@ -150,8 +150,8 @@ impl Warp {
         (first as i64, samples)
     }
 
-    /// The matrix from values at `from` in stepped time to true traces at `to`, with an extra gain.
-    fn resampling(&self, from: TimeAxis, to: TimeAxis, gain: impl Fn(f64) -> f64) -> Banded {
+    /// The matrix from values at `from` in stepped time to true traces at `to`, with a weight for each time and an extra gain.
+    fn resampling(&self, from: TimeAxis, to: TimeAxis, fade: impl Fn(f64) -> f64, gain: impl Fn(f64) -> f64) -> Banded {
         // What the true trace has at time t, the stepped one has between t cos(π f' dt) and t.
         let spread = (1.0 - (PI * OVERSAMPLING * self.highest * self.step).cos()) * to.start.abs().max(to.end().abs());
         let early = (spread / from.interval) as usize + 2 * KERNEL_REACH;
@@ -171,7 +171,7 @@ impl Warp {
             let floor = 3e-5 * kernel.iter().fold(0.0f64, |most, w| most.max(w.abs()));
             let inside =
                 (first..).zip(kernel).filter(move |&(i, w)| w.abs() > floor && (0..from.samples as i64).contains(&i));
-            inside.map(|(i, w)| (i as usize, w))
+            inside.map(|(i, w)| (i as usize, w * fade(from.time(i as usize)))).collect::<Vec<_>>()
         });
         Banded::from_rows(from.samples, rows)
     }
@@ -194,7 +194,7 @@ impl Clock {
         let (first, source) = warp.source(timing);
         let scale = source.iter().fold(0.0f64, |most, v| most.max(v.abs()));
         require!(scale > 0.0, "the wavelet has no energy that the band and the grid can carry");
-        let (floor, tail) = if timing.band.is_some() { (1e-3, 3) } else { (1e-4, 16) };
+        let (floor, tail) = if timing.band.is_some() { (1e-3, 3) } else { (1e-4, 7) };
         let onset = source.iter().position(|v| v.abs() > floor * scale).unwrap_or(0).saturating_sub(LEAD);
         let start = (first + onset as i64) as f64 * interval;
         require!(
@@ -209,7 +209,12 @@ impl Clock {
 
         // Adjoint sample i belongs to forward interval `samples - i`, half a step early like every source sample.
         let sources = TimeAxis { start: intervals.time(1) - 0.5 * warp.step, ..intervals };
-        let inject = warp.resampling(sources, timing.traces, |f| 1.0 / warp.droop(f)).transposed();
+        // Fading out what follows the traces, unlike cutting it off, adds no frequencies that would ring back into them.
+        let fade = |time: f64| match timing.band {
+            Some(_) => 1.0,
+            None => roll_off((time - timing.traces.end()) / interval, 0.5 * tail as f64, 0.15 * tail as f64),
+        };
+        let inject = warp.resampling(sources, timing.traces, fade, |f| 1.0 / warp.droop(f)).transposed();
         let reversed = (0..samples).rev().map(|row| inject.row(row));
         let reversed = reversed.map(|(first, weights)| (first..).zip(weights.iter().map(|&w| f64::from(w))));
         Ok(Self {
@@ -217,7 +222,7 @@ impl Clock {
             intervals,
             wavelet,
             wavelet_scale: scale,
-            record: warp.resampling(intervals, timing.traces, |_| 1.0),
+            record: warp.resampling(intervals, timing.traces, fade, |_| 1.0),
             inject: Banded::from_rows(timing.traces.samples, reversed),
             haste: 1.0 / (0.8 * PI * warp.highest * warp.step).cos(),
             taps: warp.taps,

@@ -161,13 +161,8 @@ impl Layout {
         x + y * self.pitch[1] + (z + HALO) * self.pitch[2]
     }
 
-    /// A region widened to whole vectors.
-    pub fn aligned(&self, [x, y, z]: Region) -> Region {
-        [x.start / self.lanes * self.lanes..x.end.next_multiple_of(self.lanes), y, z]
-    }
-
     /// All nodes.
     pub fn everywhere(&self) -> Region {
-        self.aligned(self.nodes.map(|n| 0..n))
+        [0..self.nodes[0].next_multiple_of(self.lanes), 0..self.nodes[1], 0..self.nodes[2]]
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::layout::Region;
+use super::reach::Reach;
 use super::spread::Spread;
 use crate::Result;
 use crate::device::Array;
@@ -28,6 +29,8 @@ pub struct Slot {
     pub spreads: [Arc<Spread>; 2],
     /// The cells to step in each forward interval.
     pub regions: Vec<Region>,
+    /// Which parts of them matter. A back end may step the rest too.
+    pub reach: Option<Reach>,
 }
 
 /// What to do with the fields at the end of an interval.

@@ -6,6 +6,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
 use super::clock::LEAD;
 use super::layout::Region;
@@ -54,39 +55,99 @@ impl Blocks {
         Ok(Self { edge, shape: pool.output_shape(), speeds })
     }
 
-    /// The region of each interval.
-    pub fn regions(&self, window: &Window, firing: &Firing) -> Vec<Region> {
-        let (plan, count) = (window.plan, window.plan.clock.count());
-        let first = window.origin.map(|origin| origin / self.edge);
+    /// When each block of a window matters to a firing.
+    pub fn reach(&self, window: &Window, firing: &Firing) -> Reach {
+        let (plan, first) = (window.plan, window.origin.map(|origin| origin / self.edge));
         let shape = std::array::from_fn(|a| (window.origin[a] + plan.window[a]).div_ceil(self.edge) - first[a]);
         let patch = Patch { blocks: self, plan, first, shape };
         let from_sources = patch.traveltimes(firing.sources.iter().map(|source| source.0));
         let to_receivers = patch.traveltimes(firing.shot.receivers());
-
-        // For each slab of blocks across each axis, the first and last interval in which any of them matters.
-        let mut active = shape.map(|n| vec![(f32::MAX, f32::MIN); n]);
-        for (block, (from, to)) in from_sources.iter().zip(&to_receivers).enumerate() {
-            let (begin, end) = (if *from == 0.0 { 0.0 } else { from + (LEAD - 2) as f32 }, count as f32 - to);
-            for (slabs, i) in active.iter_mut().zip(patch.coordinates(block)).filter(|_| begin <= end) {
-                slabs[i] = (slabs[i].0.min(begin), slabs[i].1.max(end));
-            }
-        }
-        let range = |a: usize, interval: f32| {
-            let matters = |&(begin, end): &(f32, f32)| begin <= interval && interval <= end;
-            let (low, high) = (active[a].iter().position(matters)?, active[a].iter().rposition(matters)? + 1);
-            let (margin, nodes) = ((MARGIN + self.edge / 2) as i64, window.layout.nodes[a]);
+        let period = |(from, to): (&f32, &f32)| {
+            [if *from == 0.0 { 0.0 } else { from + (LEAD - 2) as f32 }, plan.clock.count() as f32 - to]
+        };
+        let margin = (MARGIN + self.edge / 2) as i64;
+        let covered = |a: usize, block: usize| {
+            let (nodes, last) = (window.layout.nodes[a], block + 1 == shape[a]);
             let node =
                 |block: usize, shift: i64| (window.stepped(a, (first[a] + block) * self.edge) + shift).max(0) as usize;
-            Some(
-                if low == 0 { 0 } else { node(low, -margin) }..if high == shape[a] {
-                    nodes
-                } else {
-                    node(high, margin).min(nodes)
-                },
-            )
+            (if block == 0 { 0 } else { node(block, -margin) })..if last {
+                nodes
+            } else {
+                node(block + 1, margin).min(nodes)
+            }
         };
-        let region = |interval: f32| Some([range(0, interval)?, range(1, interval)?, range(2, interval)?]);
-        (0..count).map(|interval| window.layout.aligned(region(interval as f32).unwrap_or_default())).collect()
+        let mut nodes: [Vec<_>; 3] = std::array::from_fn(|a| (0..shape[a]).map(|block| covered(a, block)).collect());
+        let lanes = window.layout.lanes;
+        nodes[0].iter_mut().for_each(|x| *x = x.start / lanes * lanes..x.end.next_multiple_of(lanes));
+        let blocks = std::array::from_fn(|a| {
+            let of = |node| {
+                nodes[a].partition_point(|block| block.end <= node)
+                    ..nodes[a].partition_point(|block| block.start <= node)
+            };
+            (0..window.layout.nodes[a]).map(of).collect()
+        });
+        Reach { periods: from_sources.iter().zip(&to_receivers).map(period).collect(), nodes, blocks }
+    }
+}
+
+/// When each block of one firing's window matters.
+pub struct Reach {
+    /// The first and last interval of each block.
+    periods: Vec<[f32; 2]>,
+    /// Along each axis, the stepped nodes of each block with its margin; along x, in whole vectors.
+    nodes: [Vec<Range<usize>>; 3],
+    /// Along each axis, the blocks that cover each stepped node.
+    blocks: [Vec<Range<usize>>; 3],
+}
+
+/// The cells that matter in one interval.
+pub struct Front<'a> {
+    reach: &'a Reach,
+    /// The first and the end of the nodes along x, for each row of blocks.
+    rows: Vec<(usize, usize)>,
+}
+
+/// From the first node of the first block whose period holds an interval to the end of the last one's.
+fn hull(periods: &[[f32; 2]], nodes: &[Range<usize>], interval: usize) -> Option<Range<usize>> {
+    let matters = |&[begin, end]: &[f32; 2]| (begin..=end).contains(&(interval as f32));
+    Some(nodes[periods.iter().position(matters)?].start..nodes[periods.iter().rposition(matters)?].end)
+}
+
+impl Reach {
+    /// The box around what matters, for each of `count` intervals.
+    pub fn regions(&self, count: usize) -> Vec<Region> {
+        let ([nx, ny, _], mut slabs) = (
+            self.nodes.each_ref().map(Vec::len),
+            self.nodes.each_ref().map(|nodes| vec![[f32::MAX, f32::MIN]; nodes.len()]),
+        );
+        for (block, &[begin, end]) in self.periods.iter().enumerate().filter(|(_, period)| period[0] <= period[1]) {
+            for (slabs, i) in slabs.iter_mut().zip([block % nx, block / nx % ny, block / nx / ny]) {
+                slabs[i] = [slabs[i][0].min(begin), slabs[i][1].max(end)];
+            }
+        }
+        let range = |a: usize, interval| hull(&slabs[a], &self.nodes[a], interval);
+        let region = |interval| Some([range(0, interval)?, range(1, interval)?, range(2, interval)?]);
+        (0..count).map(|interval| region(interval).unwrap_or_default()).collect()
+    }
+
+    /// What matters in an interval, row by row.
+    pub fn front(&self, interval: usize) -> Front<'_> {
+        let row = |periods| hull(periods, &self.nodes[0], interval).map_or((usize::MAX, 0), |x| (x.start, x.end));
+        Front { reach: self, rows: self.periods.chunks_exact(self.nodes[0].len()).map(row).collect() }
+    }
+}
+
+impl Front<'_> {
+    /// The nodes along x that matter in any of some rows.
+    pub fn span(&self, y: Range<usize>, z: Range<usize>) -> Range<usize> {
+        let blocks = |a: usize, nodes: Range<usize>| {
+            let covering = &self.reach.blocks[a];
+            covering[nodes.start].start..covering[nodes.end.min(covering.len()) - 1].end
+        };
+        let (y, across) = (blocks(1, y), self.reach.nodes[1].len());
+        let rows = blocks(2, z).flat_map(|z| &self.rows[z * across..][y.clone()]);
+        let (start, end) = rows.fold((usize::MAX, 0), |hull, row| (hull.0.min(row.0), hull.1.max(row.1)));
+        start.min(end)..end
     }
 }
 

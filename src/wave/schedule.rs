@@ -101,16 +101,17 @@ impl Worker {
         let receivers =
             known.map_or_else(|| Arc::new(Spread::receivers(window, firing.shot.receivers())), |known| known.2);
         self.receivers = Some((firing.shot.clone(), window.origin, receivers.clone()));
-        let padding = window.padding();
+        let (padding, reach) = (window.padding(), medium.blocks.as_ref().map(|blocks| blocks.reach(window, firing)));
         Slot {
             courant: padding.apply(&medium.courant),
             potential: medium.lightness.as_ref().map(|lightness| window.potential(lightness)),
             scatter: medium.scatter.as_ref().map(|scatter| padding.apply(scatter)),
             spreads: [Arc::new(Spread::sources(window, &firing.sources)), receivers],
-            regions: match &medium.blocks {
-                Some(blocks) => blocks.regions(window, firing),
+            regions: match &reach {
+                Some(reach) => reach.regions(window.plan.clock.count()),
                 None => vec![window.layout.everywhere(); window.plan.clock.count()],
             },
+            reach,
         }
     }
 }
@@ -160,10 +161,10 @@ impl Schedule<'_> {
         propagator.begin(Direction::Adjoint, panels);
         self.adjoint(propagator);
         let image = |(slot, result): (usize, T)| {
-            let window = &windows[slot];
-            let derivative =
-                window.padding().transposed().apply(&propagator.image(slot, false)).affine(-scales[slot], 0.0);
-            (result, Some(Image { derivative, illumination: window.cropping().apply(&propagator.image(slot, true)) }))
+            // An edge node stands for all the padding behind it, in the illumination as in the derivative.
+            let folding = windows[slot].padding().transposed();
+            let [derivative, illumination] = [false, true].map(|which| folding.apply(&propagator.image(slot, which)));
+            (result, Some(Image { derivative: derivative.affine(-scales[slot], 0.0), illumination }))
         };
         Ok(results.into_iter().enumerate().map(image).collect())
     }

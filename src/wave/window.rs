@@ -84,13 +84,7 @@ impl<'a> Window<'a> {
         self.map(|a, node| vec![(self.source(a, node as i64), 1.0)])
     }
 
-    /// Puts the window's own nodes of a field back on the grid, and drops the padding.
-    pub fn cropping(&self) -> Separable {
-        let own = |a: usize, node: usize| self.stepped(a, self.source(a, node as i64)) == node as i64;
-        self.map(|a, node| vec![(self.source(a, node as i64), f64::from(own(a, node)))]).transposed()
-    }
-
-    /// The field `Q = Δa / a` for the lightness `a = ρ^-½`.
+    /// The field `Q =  Δa / a` for the lightness `a = ρ^-½`.
     ///
     /// With `p = u / a`, the variable-density operator becomes `Δu - Q u`: one more term in the same kernel.
     pub fn potential(&self, lightness: &Array) -> Array {

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
-use super::Processing;
+use super::{Processing, whiten};
 use crate::inversion::fit::Real;
 use crate::inversion::{Band, Estimate, Study};
 use crate::signal::resample::inverse_fft;
@@ -28,6 +28,8 @@ pub struct Chain {
     near_field: Vec<Vec<f64>>,
     /// The rows of the Fourier transform at the band's discrete frequencies.
     transform: Vec<Vec<f64>>,
+    /// The causal filter that whitens the traces; empty if they stay as they are.
+    whitener: Vec<f64>,
 }
 
 /// The processing of one trace.
@@ -48,8 +50,9 @@ impl Chain {
         let period = 1.0 / band.map_or_else(|| 0.5 * study.top_frequency(None), |band| band.passband().high);
         let taper = settings.taper.unwrap_or(period);
         // Near an end of the record, filtered data lack what lay beyond that end. So do data that a wavelet shifts.
-        let ends = (band.is_some() || study.estimate != Estimate::None)
-            .then(|| (1.5 * period).min(0.3 * (time.end() - time.start)));
+        let ends = (band.is_some() || study.estimate != Estimate::None).then(|| {
+            (if study.estimate == Estimate::None { 0.6 } else { 1.5 } * period).min(0.3 * (time.end() - time.start))
+        });
         let weight = |t: f64| {
             let fade = ends.map_or(1.0, |width| {
                 let inside = |distance: f64| ramp((distance - 0.3 * width) / (0.7 * width));
@@ -76,6 +79,8 @@ impl Chain {
                 .iter()
                 .flat_map(|&f| [row(f, 0.0), row(f, 0.5 * PI)])
                 .collect(),
+            whitener: band
+                .map_or(Vec::new(), |band| whiten::filter(&study.wavelet, band, time, study.inversion.whitening)),
             window,
             settings,
         }
@@ -93,7 +98,7 @@ impl Chain {
             let cells = sources.iter().map(|source| source.0.distance(receiver)).fold(f64::MAX, f64::min) / cell;
             // A blend cannot drop one shot's near traces, so only the part that the grid spoils is taken out.
             match sources.len() {
-                1 => gain *= ramp((cells - 1.0) / 3.0),
+                1 => gain *= ramp((cells - 0.5) / 2.0),
                 _ if cells < 4.0 => removed = &self.near_field,
                 _ => {}
             }
@@ -110,15 +115,19 @@ impl Chain {
         (gain > 0.0).then_some(TraceMap { weights, removed })
     }
 
-    /// A trace as the misfit sees it: itself, or its values at the band's discrete frequencies.
+    /// A trace as the misfit sees it: whitened, or its values at the band's discrete frequencies.
     pub fn observe<T: Real>(&self, trace: Vec<T>) -> Vec<T> {
-        if self.transform.is_empty() { trace } else { self.transform.iter().map(|row| dot(row, &trace)).collect() }
+        if self.transform.is_empty() {
+            whiten::convolve(&self.whitener, trace)
+        } else {
+            self.transform.iter().map(|row| dot(row, &trace)).collect()
+        }
     }
 
     /// The adjoint of [`Self::observe`].
     pub fn spread<T: Real>(&self, values: Vec<T>) -> Vec<T> {
         if self.transform.is_empty() {
-            return values;
+            return whiten::correlate(&self.whitener, values);
         }
         (0..self.time.samples).map(|i| self.transform.iter().zip(&values).map(|(row, &v)| v * row[i]).sum()).collect()
     }

@@ -4,6 +4,7 @@ mod chain;
 mod observations;
 mod processing;
 mod spill;
+mod whiten;
 
 pub use chain::{Chain, TraceMap};
 pub use observations::{BandData, Observations, Observed};

@@ -1,6 +1,7 @@
 //! The CPU back end: one shot in each propagator, on one thread or a few.
 
 mod aligned;
+mod differences;
 mod frames;
 mod points;
 mod simd;
@@ -16,6 +17,7 @@ use simd::{FlushToZero, with_simd};
 
 use super::layout::{Layout, Region};
 use super::propagator::{Advance, Direction, Imaging, Propagator, Slot};
+use super::reach::Reach;
 use super::spread::Spread;
 use super::stencil::HALO;
 use super::{Allocation, Plan};
@@ -83,6 +85,7 @@ struct Shot {
     scatter: Option<Aligned>,
     spreads: [Arc<Spread>; 2],
     regions: Vec<Region>,
+    reach: Option<Reach>,
     /// The fields of each direction, or of both if they take turns.
     states: Vec<Vec<State>>,
     checkpoints: Vec<Vec<State>>,
@@ -122,6 +125,7 @@ impl CpuPropagator {
             scatter: field(work.forward_fields() == 2)?,
             spreads: Default::default(),
             regions: Vec::new(),
+            reach: None,
             states: states(history.states(), work.forward_fields())?,
             checkpoints: states(history.checkpoints(plan), work.adjoint_fields())?,
             frames: Frames::new(plan, layout, history, work.adjoint_fields())?,
@@ -157,6 +161,7 @@ impl Shot {
 
         let parts = threads.min(region.iter().map(|range| range.len()).product::<usize>() / CELLS_PER_THREAD).max(1);
         let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
+        let front = self.reach.as_ref().map(|reach| reach.front(advance.region));
         for taps in &self.plan.clock.taps {
             // Field 1 gains `scatter` times the second time difference of field 0: two levels now, the third after.
             if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatter) {
@@ -171,7 +176,7 @@ impl Shot {
             for (state, ring) in states.iter_mut().zip(&self.rings) {
                 ring.inject(spread, taps, &self.courant, &mut state.before, &cells);
                 let fields = step::Fields { now: &state.now, other: &mut state.before, memory: &mut state.memory };
-                step::step(layout, fields, &self.courant, self.potential.as_deref(), region, parts);
+                step::step(layout, fields, &self.courant, self.potential.as_deref(), (region, front.as_ref()), parts);
                 std::mem::swap(&mut state.now, &mut state.before);
             }
             if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatter) {
@@ -203,7 +208,7 @@ impl Propagator for CpuPropagator {
                     field.copy_from_slice(&array.values()?);
                 }
             }
-            (shot.spreads, shot.regions) = (slot.spreads, slot.regions);
+            (shot.spreads, shot.regions, shot.reach) = (slot.spreads, slot.regions, slot.reach);
         }
         shot.frames.clear();
         shot.recorded = vec![0.0; shot.states[0].len() * shot.plan.clock.count() * shot.spreads[1].points()];

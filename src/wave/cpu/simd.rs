@@ -12,10 +12,51 @@ pub(super) use with_simd;
 
 /// The `f32` values in the widest vector of this CPU.
 pub fn lanes() -> usize {
-    fn of<S: Simd>(_: S) -> usize {
-        S::f32s::LEN
+    fearless_simd::dispatch!(Level::new(), simd => lanes_of(simd))
+}
+
+/// The `f32` values in a vector of an instruction set.
+#[inline(always)]
+pub fn lanes_of<S: Simd>(_: S) -> usize {
+    S::f32s::LEN
+}
+
+/// A vector of one value.
+#[inline(always)]
+pub fn splat<S: Simd>(simd: S, value: f32) -> S::f32s {
+    S::f32s::splat(simd, value)
+}
+
+/// # Safety
+/// A whole vector from `from` must be readable.
+#[inline(always)]
+pub unsafe fn load<S: Simd>(simd: S, from: *const f32) -> S::f32s {
+    // SAFETY: the caller's promise.
+    S::f32s::from_slice(simd, unsafe { std::slice::from_raw_parts(from, S::f32s::LEN) })
+}
+
+/// # Safety
+/// A whole vector from `to` must be writable.
+#[inline(always)]
+pub unsafe fn store<S: Simd>(_: S, value: S::f32s, to: *mut f32) {
+    // SAFETY: the caller's promise.
+    value.store_slice(unsafe { std::slice::from_raw_parts_mut(to, S::f32s::LEN) });
+}
+
+/// The same pointer, with its origin hidden from the optimiser.
+///
+/// That would otherwise give each of a stencil's two dozen addresses a counter of its own, and spill most of them.
+#[inline(always)]
+pub fn opaque(pointer: *const f32) -> *const f32 {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    {
+        let mut address = pointer.addr();
+        // SAFETY: there is no instruction.
+        unsafe { std::arch::asm!("/* {} */", inout(reg) address, options(pure, nomem, nostack, preserves_flags)) };
+        pointer.with_addr(address)
     }
-    fearless_simd::dispatch!(Level::new(), simd => of(simd))
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    pointer
 }
 
 /// While it lives, this thread treats subnormal numbers as zero.

@@ -6,7 +6,8 @@
 //! p_next = 2 p - p_before + c (Σ (t + ζ) - Q p)
 //! ```
 //!
-//! `p_next` overwrites `p_before`. Regions are whole vectors wide and lie within the layout's nodes, so with the
+//! `p_next` overwrites `p_before`. Across y and z, each row updates the ψ of the next, so one sweep does a step.
+//! Regions are whole vectors wide and lie within the layout's nodes, so with the
 //! layout's dead cells every load and store is in bounds.
 
 use std::ops::Range;
@@ -14,11 +15,15 @@ use std::ops::Range;
 use fearless_simd::{Simd, prelude::*};
 use rayon::prelude::*;
 
-use super::simd::with_simd;
+use super::differences::{absorbed, across, along_x, stretch};
+use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
 use crate::wave::layout::{Layout, Region};
+use crate::wave::reach::Front;
 
 /// The bytes of the planes that a 3D tile reads at once; they should stay in the second-level cache.
 const TILE_BYTES: usize = 160 << 10;
+/// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
+const BLOCK_ROWS: usize = 8;
 
 /// A wavefield's two time levels and its memory variables.
 pub struct Fields<'a> {
@@ -39,18 +44,19 @@ struct Sweep<'a> {
     courant: *const f32,
     /// Null if the density is constant.
     potential: *const f32,
+    front: Option<&'a Front<'a>>,
 }
 
 // SAFETY: threads sweep disjoint depth ranges, and a sweep writes only at its own nodes.
 unsafe impl Sync for Sweep<'_> {}
 
-/// Advances the nodes of a region by one step, cut into `parts` slabs for the current thread pool.
+/// Advances the nodes of a region that lie within its front by one step, cut into `parts` slabs for the current thread pool.
 pub fn step(
     layout: &Layout,
     fields: Fields,
     courant: &[f32],
     potential: Option<&[f32]>,
-    region: &Region,
+    (region, front): (&Region, Option<&Front>),
     parts: usize,
 ) {
     let sizes = [fields.now.len(), fields.other.len(), courant.len(), potential.map_or(layout.size(), <[f32]>::len)];
@@ -64,240 +70,257 @@ pub fn step(
         memory: fields.memory.as_mut_ptr(),
         courant: courant.as_ptr(),
         potential: potential.map_or(std::ptr::null(), <[f32]>::as_ptr),
+        front,
     };
-    let [x, y, z] = region;
-    let slab =
-        |part: usize| [x.clone(), y.clone(), z.start + z.len() * part / parts..z.start + z.len() * (part + 1) / parts];
+    let ([x, y, z], layers) = (region, &layout.layers[2]);
+    // A row of a layer needs the ψ that the row before it has just made, so no cut may pass through a layer.
+    let cut = |part: usize| match part {
+        0 => z.start,
+        _ if part == parts => z.end,
+        _ => (z.start + z.len() * part / parts)
+            .next_multiple_of(if layout.is_3d() { 1 } else { BLOCK_ROWS })
+            .clamp(layers.low, layers.high)
+            .clamp(z.start, z.end),
+    };
     // SAFETY: the assertions above put every access in bounds, and the slabs are disjoint.
-    let slopes = |part: usize| unsafe { with_simd!(simd => sweep.slopes(simd, &slab(part))) };
-    // SAFETY: as above. ψ, which a slab reads beyond its own nodes, is complete by now.
-    let pressure = |part: usize| unsafe { sweep.pressure(&slab(part)) };
-    if parts == 1 {
-        slopes(0);
-        pressure(0);
-    } else {
-        (0..parts).into_par_iter().for_each(slopes);
-        (0..parts).into_par_iter().for_each(pressure);
-    }
+    let slab = |part: usize| unsafe { sweep.slab(&[x.clone(), y.clone(), cut(part)..cut(part + 1)]) };
+    if parts == 1 { slab(0) } else { (0..parts).into_par_iter().for_each(slab) }
 }
 
-/// # Safety
-/// A whole vector from `from` must be readable.
-#[inline(always)]
-unsafe fn load<S: Simd>(simd: S, from: *const f32) -> S::f32s {
-    // SAFETY: the caller's promise.
-    S::f32s::from_slice(simd, unsafe { std::slice::from_raw_parts(from, S::f32s::LEN) })
-}
-
-/// # Safety
-/// A whole vector from `to` must be writable.
-#[inline(always)]
-unsafe fn store<S: Simd>(value: S::f32s, to: *mut f32) {
-    // SAFETY: the caller's promise.
-    value.store_slice(unsafe { std::slice::from_raw_parts_mut(to, S::f32s::LEN) });
-}
-
-/// One axis's weights in vector registers.
+/// Neighbouring rows of cells: along y in 3D, and along z in 2D.
 #[derive(Clone, Copy)]
-struct Splat<S: Simd> {
-    neighbours: [S::f32s; 4],
-    centre: S::f32s,
-    slope: [S::f32s; 2],
+struct Rows {
+    y: usize,
+    z: usize,
+    count: usize,
 }
 
-/// The kernels share one contract: the region must satisfy the assertions in [`step`].
+/// The kernels share one contract: their cells must satisfy the assertions in [`step`].
 impl Sweep<'_> {
-    #[inline(always)]
-    fn splat<S: Simd>(&self, simd: S, axis: usize) -> Splat<S> {
-        let (weights, all) = (&self.layout.weights[axis], |value: f32| S::f32s::splat(simd, value));
-        let ([a, b, c, d], [near, far]) = (weights.neighbours, weights.slope);
-        Splat {
-            neighbours: [all(a), all(b), all(c), all(d)],
-            centre: all(weights.centre),
-            slope: [all(near), all(far)],
+    unsafe fn slab(&self, region: &Region) {
+        if region.iter().any(Range::is_empty) {
+            return;
         }
-    }
-
-    /// Updates ψ.
-    #[inline(always)]
-    unsafe fn slopes<S: Simd>(&self, simd: S, region: &Region) {
+        // The lower orders have zeros for the weights that they lack.
         // SAFETY: the kernels' contract.
         unsafe {
-            self.slopes_across::<S, 0>(simd, region);
-            self.slopes_across::<S, 1>(simd, region);
-            self.slopes_across::<S, 2>(simd, region);
+            match (self.layout.radius > 2, self.layout.is_3d()) {
+                (false, false) => self.tiles::<2, false>(region),
+                (false, true) => self.tiles::<2, true>(region),
+                (true, false) => self.tiles::<4, false>(region),
+                (true, true) => self.tiles::<4, true>(region),
+            }
         }
     }
 
-    #[inline(always)]
-    unsafe fn slopes_across<S: Simd, const AXIS: usize>(&self, simd: S, region: &Region) {
-        let (layers, [near, far]) = (&self.layout.layers[AXIS], self.splat(simd, AXIS).slope);
-        let pitch = if AXIS == 0 { 1 } else { self.layout.pitch[AXIS] };
-        let [low, _, high] = layers.split(&region[AXIS]);
-        for layer in [low, high] {
-            let mut part = region.clone();
-            part[AXIS] = layer;
-            for z in part[2].clone() {
-                for y in part[1].clone() {
-                    let node = [part[0].start, y, z];
-                    let (cell, memory) = (self.layout.index(node), layers.index(AXIS, node));
-                    for i in (0..part[0].len()).step_by(S::f32s::LEN) {
-                        // SAFETY: the kernels' contract.
-                        unsafe {
-                            let (p, psi) = (self.now.add(cell + i), self.memory.add(memory + i));
-                            let keep = layers.keep_half.as_ptr().add(node[AXIS]);
-                            let keep = if AXIS == 0 { load(simd, keep.add(i)) } else { S::f32s::splat(simd, *keep) };
-                            let outer = far * (load(simd, p.add(2 * pitch)) - load(simd, p.sub(pitch)));
-                            let slope = near.mul_add(load(simd, p.add(pitch)) - load(simd, p), outer);
-                            store::<S>(keep.mul_sub(load(simd, psi) + slope, slope), psi);
-                        }
+    unsafe fn tiles<const R: usize, const SOLID: bool>(&self, [x, y, z]: &Region) {
+        let layers = &self.layout.layers;
+        // Cuts lie at multiples of `most`, so that the blocks do not depend on the slabs.
+        let blocks = |range: Range<usize>, most: usize| {
+            (range.start / most..range.end.div_ceil(most))
+                .map(move |i| range.start.max(i * most)..range.end.min((i + 1) * most))
+                .filter(|block| !block.is_empty())
+                .map(|block| (block.start, block.len()))
+        };
+        // SAFETY: the kernels' contract.
+        unsafe {
+            // Each row brings the ψ after it up to date, which leaves the region's first.
+            if layers[2].holds(z.start) {
+                self.slopes::<2>(x, Rows { y: y.start, z: z.start, count: y.len() });
+            }
+            if !SOLID {
+                for (z, count) in layers[2].split(z).into_iter().flat_map(|part| blocks(part, BLOCK_ROWS)) {
+                    self.block::<R, false>(x, Rows { y: 0, z, count });
+                }
+                return;
+            }
+            let tiles = y.len().div_ceil((TILE_BYTES / (4 * (2 * R + 1) * x.len())).max(8));
+            for (first, count) in blocks(y.clone(), y.len().div_ceil(tiles).next_multiple_of(BLOCK_ROWS)) {
+                for z in z.clone() {
+                    if first == y.start && layers[1].holds(first) {
+                        self.slopes::<1>(x, Rows { y: first, z, count: 1 });
+                    }
+                    for part in layers[1].split(&(first..first + count)) {
+                        blocks(part, BLOCK_ROWS).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
                     }
                 }
             }
         }
     }
 
-    /// Updates ζ and the pressure.
-    unsafe fn pressure(&self, region: &Region) {
-        macro_rules! variants {
-            ($($radius:literal)*) => {
-                match (self.layout.radius, self.layout.is_3d()) {
-                    // SAFETY: the kernels' contract.
-                    $(($radius, false) => unsafe { with_simd!(simd => self.tiles::<_, $radius, false>(simd, region)) },
-                    // SAFETY: the kernels' contract.
-                    ($radius, true) => unsafe { with_simd!(simd => self.tiles::<_, $radius, true>(simd, region)) },)*
-                    _ => unreachable!("the order is 2, 4, 6 or 8"),
-                }
-            };
-        }
-        variants!(1 2 3 4);
-    }
-
-    #[inline(always)]
-    unsafe fn tiles<S: Simd, const R: usize, const SOLID: bool>(&self, simd: S, [x, y, z]: &Region) {
-        let (layers, weights) = (&self.layout.layers, [self.splat(simd, 0), self.splat(simd, 1), self.splat(simd, 2)]);
-        let [left, middle, right] = layers[0].split(x);
-        let rows = (TILE_BYTES / (4 * (2 * R + 1) * x.len().max(1))).max(8);
-        for tile in y.clone().step_by(rows) {
-            for z in z.clone() {
-                for y in tile..y.end.min(tile + rows) {
-                    // SAFETY: the kernels' contract.
-                    unsafe {
-                        if layers[2].holds(z) || (SOLID && layers[1].holds(y)) || !self.potential.is_null() {
-                            self.run::<S, R, SOLID, true, true>(simd, &weights, &left, y, z);
-                            self.run::<S, R, SOLID, false, true>(simd, &weights, &middle, y, z);
-                            self.run::<S, R, SOLID, true, true>(simd, &weights, &right, y, z);
-                        } else {
-                            self.run::<S, R, SOLID, true, false>(simd, &weights, &left, y, z);
-                            self.run::<S, R, SOLID, false, false>(simd, &weights, &middle, y, z);
-                            self.run::<S, R, SOLID, true, false>(simd, &weights, &right, y, z);
-                        }
-                    }
-                }
-            }
-        }
-    }
-
-    /// Part of a row: in a layer across x if `SIDE`, and with the other layers and the density if `GENERAL`.
-    #[inline(always)]
-    unsafe fn run<S: Simd, const R: usize, const SOLID: bool, const SIDE: bool, const GENERAL: bool>(
-        &self,
-        simd: S,
-        weights: &[Splat<S>; 3],
-        x: &Range<usize>,
-        y: usize,
-        z: usize,
-    ) {
-        let (layout, node) = (self.layout, [x.start, y, z]);
-        let (cell, [_, row, plane], layers) = (layout.index(node), layout.pitch, &layout.layers);
-        let absorbs = [SIDE, GENERAL && SOLID && layers[1].holds(y), GENERAL && layers[2].holds(z)];
-        let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { layers[a].index(a, node) } else { 0 });
-        let memory = [memory(0), memory(1), memory(2)];
-        let (sizes, pitches) =
-            ([layers[0].size, layers[1].size, layers[2].size], [1, layers[1].pitch[1], layers[2].pitch[2]]);
-        let keep_x = layers[0].keep.as_ptr().wrapping_add(x.start);
-        let keep = |a: usize| S::f32s::splat(simd, if absorbs[a] { layers[a].keep[node[a]] } else { 1.0 });
-        let (keep_y, keep_z) = (keep(1), keep(2));
-        let Self { now, other, courant, potential, .. } = *self;
-        let all_centres = weights[0].centre + weights[1].centre + weights[2].centre;
-        for i in (0..x.len()).step_by(S::f32s::LEN) {
+    /// Steps rows that all lie in the same layers across y and z.
+    unsafe fn block<const R: usize, const SOLID: bool>(&self, x: &Range<usize>, rows: Rows) {
+        let layers = &self.layout.layers;
+        let whole = |row: usize| row / BLOCK_ROWS * BLOCK_ROWS..(row / BLOCK_ROWS + 1) * BLOCK_ROWS;
+        let (y, z) = if SOLID { (whole(rows.y), rows.z..rows.z + 1) } else { (0..1, whole(rows.z)) };
+        let reached = self.front.map_or(x.clone(), |front| front.span(y, z));
+        let start = x.start.max(reached.start);
+        let [left, middle, right] = layers[0].split(&(start..x.end.min(reached.end).max(start)));
+        for (x, side) in [(middle, false), (left, true), (right, true)].into_iter().filter(|part| !part.0.is_empty()) {
             // SAFETY: the kernels' contract.
             unsafe {
-                let p = now.add(cell + i);
-                let here = load(simd, p);
-                // Shuffles of three loads give the neighbours along x faster than eight unaligned loads do.
-                let (before, after) = (load(simd, p.sub(4)), load(simd, p.add(4)));
-                let pairs = [
-                    before.slide_within_blocks::<3>(here) + here.slide_within_blocks::<1>(after),
-                    before.slide_within_blocks::<2>(here) + here.slide_within_blocks::<2>(after),
-                    before.slide_within_blocks::<1>(here) + here.slide_within_blocks::<3>(after),
-                    before + after,
-                ];
-                let separate = SIDE || GENERAL;
-                let mut sum = here * if separate { weights[0].centre } else { all_centres };
-                for (weight, pair) in weights[0].neighbours.iter().zip(pairs).take(R) {
-                    sum = weight.mul_add(pair, sum);
+                if side {
+                    self.slopes::<0>(&x, rows);
                 }
-                if SIDE {
-                    sum = stretch(simd, sum, &weights[0], memory[0].add(i), [1, sizes[0]], load(simd, keep_x.add(i)));
-                }
-                if SOLID {
-                    let mut across = curvature::<S, R>(simd, p, row, &weights[1], separate);
-                    if absorbs[1] {
-                        across = stretch(simd, across, &weights[1], memory[1].add(i), [pitches[1], sizes[1]], keep_y);
+                match (side, SOLID && layers[1].holds(rows.y), layers[2].holds(rows.z)) {
+                    (false, false, false) if !SOLID && rows.count.is_multiple_of(2) && self.potential.is_null() => {
+                        with_simd!(simd => self.pairs::<_, R>(simd, &x, rows))
                     }
-                    sum += across;
+                    (false, false, false) => self.pressure::<R, SOLID, false, false, false>(&x, rows),
+                    (false, false, true) => self.pressure::<R, SOLID, false, false, true>(&x, rows),
+                    (false, true, false) => self.pressure::<R, SOLID, false, SOLID, false>(&x, rows),
+                    (false, true, true) => self.pressure::<R, SOLID, false, SOLID, true>(&x, rows),
+                    (true, false, false) => self.pressure::<R, SOLID, true, false, false>(&x, rows),
+                    (true, false, true) => self.pressure::<R, SOLID, true, false, true>(&x, rows),
+                    (true, true, false) => self.pressure::<R, SOLID, true, SOLID, false>(&x, rows),
+                    (true, true, true) => self.pressure::<R, SOLID, true, SOLID, true>(&x, rows),
                 }
-                let mut down = curvature::<S, R>(simd, p, plane, &weights[2], separate);
-                if absorbs[2] {
-                    down = stretch(simd, down, &weights[2], memory[2].add(i), [pitches[2], sizes[2]], keep_z);
-                }
-                sum += down;
-                if GENERAL && !potential.is_null() {
-                    sum -= load(simd, potential.add(cell + i)) * here;
-                }
-                let coasting = here + here - load(simd, other.add(cell + i));
-                store::<S>(load(simd, courant.add(cell + i)).mul_add(sum, coasting), other.add(cell + i));
             }
         }
     }
-}
 
-/// The second derivative along y or z, with its centre term only if asked.
-#[inline(always)]
-unsafe fn curvature<S: Simd, const R: usize>(
-    simd: S,
-    p: *const f32,
-    pitch: usize,
-    weights: &Splat<S>,
-    centre: bool,
-) -> S::f32s {
-    // SAFETY: the kernels' contract.
-    unsafe {
-        let mut sum = weights.neighbours[0] * (load(simd, p.sub(pitch)) + load(simd, p.add(pitch)));
-        for j in 2..=R {
-            sum = weights.neighbours[j - 1].mul_add(load(simd, p.sub(j * pitch)) + load(simd, p.add(j * pitch)), sum);
+    /// Updates ψ across one axis. Unless that is x, the rows must all lie at one node of it.
+    unsafe fn slopes<const AXIS: usize>(&self, x: &Range<usize>, rows: Rows) {
+        let (layout, layers) = (self.layout, &self.layout.layers[AXIS]);
+        let (pitch, along) = (if AXIS == 0 { 1 } else { layout.pitch[AXIS] }, if layout.is_3d() { 1 } else { 2 });
+        let (first, [near, far]) = ([x.start, rows.y, rows.z], layout.weights[AXIS].slope);
+        let (cell, memory, pitches) =
+            (layout.index(first), layers.index(AXIS, first), [layout.pitch[along], layers.pitch[along]]);
+        let (now, memory, keep) =
+            (self.now.wrapping_add(cell), self.memory.wrapping_add(memory), &layers.keep_half[first[AXIS]..]);
+        if AXIS != 0 && keep[0] == 1.0 {
+            return;
         }
-        if centre { weights.centre.mul_add(load(simd, p), sum) } else { sum }
+        with_simd!(simd => for i in (0..x.len()).step_by(lanes_of(simd)) {
+            // SAFETY: the kernels' contract.
+            unsafe {
+                let keep = if AXIS == 0 { load(simd, keep.as_ptr().add(i)) } else { splat(simd, keep[0]) };
+                let (mut p, mut psi) = (now.add(i), memory.add(i));
+                for _ in 0..rows.count {
+                    let outer = (load(simd, p.add(2 * pitch)) - load(simd, p.sub(pitch))) * far;
+                    let slope = (load(simd, p.add(pitch)) - load(simd, p)).mul_add(near, outer);
+                    store(simd, keep.mul_sub(load(simd, psi) + slope, slope), psi);
+                    (p, psi) = (opaque(p.wrapping_add(pitches[0])), psi.wrapping_add(pitches[1]));
+                }
+            }
+        });
     }
-}
 
-/// Turns a second derivative into the absorbing layer's, and updates ζ, which lies `size` after ψ.
-#[inline(always)]
-unsafe fn stretch<S: Simd>(
-    simd: S,
-    curvature: S::f32s,
-    weights: &Splat<S>,
-    psi: *mut f32,
-    [pitch, size]: [usize; 2],
-    keep: S::f32s,
-) -> S::f32s {
-    // SAFETY: the kernels' contract.
-    unsafe {
-        let outer = weights.slope[1].mul_add(load(simd, psi.add(pitch)) - load(simd, psi.sub(2 * pitch)), curvature);
-        let inner = weights.slope[0].mul_add(load(simd, psi) - load(simd, psi.sub(pitch)), outer);
-        let stretched = keep * (load(simd, psi.add(size)) + inner);
-        store::<S>(stretched - inner, psi.add(size));
-        stretched
+    /// Updates the pressure between the layers in 2D, two rows at a time: they share most of what they load along z.
+    #[inline(always)]
+    unsafe fn pairs<S: Simd, const R: usize>(&self, simd: S, x: &Range<usize>, rows: Rows) {
+        let (pitch, [wx, _, wz]) = (self.layout.pitch[2], self.layout.weights);
+        let Self { now, other, courant, .. } = *self;
+        for first in (rows.z..rows.z + rows.count).step_by(2).map(|z| self.layout.index([x.start, 0, z])) {
+            for cell in (first..first + x.len()).step_by(S::f32s::LEN) {
+                // SAFETY: the kernels' contract.
+                unsafe {
+                    let (upper, lower) = (opaque(now.add(cell)), opaque(now.add(cell + pitch)));
+                    let (top, here) = (opaque(upper.sub(R * pitch)), [load(simd, upper), load(simd, lower)]);
+                    let (mut nearer, mut sums) =
+                        (here, [here[0] * (wx.centre + wz.centre), here[1] * (wx.centre + wz.centre)]);
+                    for (j, weight) in (1..=R).zip(wz.neighbours) {
+                        let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
+                        sums = [
+                            (farther[0] + nearer[1]).mul_add(weight, sums[0]),
+                            (nearer[0] + farther[1]).mul_add(weight, sums[1]),
+                        ];
+                        nearer = farther;
+                    }
+                    let sums = [along_x::<S, R>(simd, upper, &wx, sums[0]), along_x::<S, R>(simd, lower, &wx, sums[1])];
+                    for (i, cell) in [cell, cell + pitch].into_iter().enumerate() {
+                        let coasting = here[i].mul_sub(2.0, load(simd, other.add(cell)));
+                        store(simd, load(simd, courant.add(cell)).mul_add(sums[i], coasting), other.add(cell));
+                    }
+                }
+            }
+        }
+    }
+
+    /// Updates the pressure, and the memory of the layers across `X`, `Y` and `Z` but for ψ across x.
+    unsafe fn pressure<const R: usize, const SOLID: bool, const X: bool, const Y: bool, const Z: bool>(
+        &self,
+        x: &Range<usize>,
+        rows: Rows,
+    ) {
+        // SAFETY: the kernels' contract.
+        with_simd!(simd => unsafe {
+            match self.potential.is_null() {
+                true => self.cells::<_, R, SOLID, X, Y, Z>(simd, x, rows, false),
+                false => self.cells::<_, R, SOLID, X, Y, Z>(simd, x, rows, true),
+            }
+        });
+    }
+
+    #[inline(always)]
+    unsafe fn cells<S: Simd, const R: usize, const SOLID: bool, const X: bool, const Y: bool, const Z: bool>(
+        &self,
+        simd: S,
+        x: &Range<usize>,
+        rows: Rows,
+        dense: bool,
+    ) {
+        let (layout, layers, lanes) = (self.layout, &self.layout.layers, S::f32s::LEN);
+        let (first, along, absorbs) = ([x.start, rows.y, rows.z], if SOLID { 1 } else { 2 }, [X, Y, Z]);
+        let [_, row, plane] = layout.pitch;
+        let [wx, wy, wz] = layout.weights;
+        // The centre weights of the axes without a layer act as one.
+        let centre = (0..3).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
+        let sizes = [layers[0].size, layers[1].size, layers[2].size];
+        let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { layers[a].index(a, first) } else { 0 });
+        let (mut psi_x, mut psi_y, mut psi_z) = (memory(0), memory(1), memory(2));
+        let (pitch_y, pitch_z) = (layers[1].pitch[1], layers[2].pitch[2]);
+        let rest = |pitch: usize| pitch - x.len();
+        let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(layers[a].pitch[along]) } else { 0 });
+        let (skip, keep_x) = (rest(layout.pitch[along]), layers[0].keep[x.clone()].as_ptr());
+        let Self { now, other, courant, potential, .. } = *self;
+        let mut cell = layout.index(first);
+        for index in 0..rows.count {
+            let keeps = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
+                (true, node) => [layers[a].keep[node], layers[a].keep_half.get(node + 1).copied().unwrap_or(1.0)],
+                (false, _) => [1.0; 2],
+            };
+            let (keeps_y, keeps_z, mut i) = (keeps(1), keeps(2), 0);
+            loop {
+                // SAFETY: the kernels' contract.
+                unsafe {
+                    let p = opaque(now.add(cell));
+                    let here = load(simd, p);
+                    // One chain of sums for each axis: a single one would make the CPU wait for it.
+                    let mut sum = along_x::<S, R>(simd, p, &wx, here * if X { wx.centre } else { centre });
+                    if X {
+                        let psi = [psi_x.sub(2), psi_x.sub(1), psi_x, psi_x.add(1)];
+                        let psi = [load(simd, psi[0]), load(simd, psi[1]), load(simd, psi[2]), load(simd, psi[3])];
+                        sum = stretch(simd, sum, &wx, psi, psi_x.add(sizes[0]), load(simd, keep_x.add(i)));
+                    }
+                    let mut others = match Z {
+                        true => absorbed::<S, R>(simd, (p, plane), &wz, (psi_z, pitch_z, sizes[2]), keeps_z),
+                        false => across::<S, R>(simd, p, plane, &wz, X.then(|| here * centre)),
+                    };
+                    if Y {
+                        others += absorbed::<S, R>(simd, (p, row), &wy, (psi_y, pitch_y, sizes[1]), keeps_y);
+                    } else if SOLID {
+                        others += across::<S, R>(simd, p, row, &wy, (X && Z).then(|| here * centre));
+                    }
+                    sum += others;
+                    if dense {
+                        sum -= load(simd, potential.add(cell)) * here;
+                    }
+                    let coasting = here.mul_sub(2.0, load(simd, other.add(cell)));
+                    store(simd, load(simd, courant.add(cell)).mul_add(sum, coasting), other.add(cell));
+                }
+                let next = |psi: *mut f32, absorbs: bool| {
+                    if absorbs { opaque(psi.wrapping_add(lanes)).cast_mut() } else { psi }
+                };
+                (psi_x, psi_y, psi_z) = (next(psi_x, X), next(psi_y, Y), next(psi_z, Z));
+                (cell, i) = (cell + lanes, i + lanes);
+                if i >= x.len() {
+                    break;
+                }
+            }
+            cell += skip;
+            (psi_x, psi_y, psi_z) =
+                (psi_x.wrapping_add(skips[0]), psi_y.wrapping_add(skips[1]), psi_z.wrapping_add(skips[2]));
+        }
     }
 }

@@ -1,0 +1,106 @@
+//! Second derivatives of one vector of cells, with and without an absorbing layer.
+//!
+//! The caller of each function promises that the stencil around its pointers, and their memory variables, are in bounds.
+
+use fearless_simd::{Simd, prelude::*};
+
+use super::simd::{load, opaque, splat, store};
+use crate::wave::stencil::Weights;
+
+/// Adds the neighbours' share of the second derivative along x to `sum`.
+#[inline(always)]
+pub unsafe fn along_x<S: Simd, const R: usize>(simd: S, p: *const f32, weights: &Weights, mut sum: S::f32s) -> S::f32s {
+    // SAFETY: the caller's promise.
+    let pairs = unsafe {
+        let (before, here, after) = (load(simd, p.sub(4)), load(simd, p), load(simd, p.add(4)));
+        // An unaligned load is cheaper than a shuffle, unless it is so wide that it always spans two cache lines.
+        if S::f32s::LEN < 16 {
+            [
+                load(simd, p.sub(1)) + load(simd, p.add(1)),
+                load(simd, p.sub(2)) + load(simd, p.add(2)),
+                load(simd, p.sub(3)) + load(simd, p.add(3)),
+                before + after,
+            ]
+        } else {
+            [
+                before.slide_within_blocks::<3>(here) + here.slide_within_blocks::<1>(after),
+                before.slide_within_blocks::<2>(here) + here.slide_within_blocks::<2>(after),
+                before.slide_within_blocks::<1>(here) + here.slide_within_blocks::<3>(after),
+                before + after,
+            ]
+        }
+    };
+    for (&weight, pair) in weights.neighbours.iter().zip(pairs).take(R) {
+        sum = pair.mul_add(weight, sum);
+    }
+    sum
+}
+
+/// The neighbours' share of the second derivative along y or z, plus `centre`.
+#[inline(always)]
+pub unsafe fn across<S: Simd, const R: usize>(
+    simd: S,
+    p: *const f32,
+    pitch: usize,
+    weights: &Weights,
+    centre: Option<S::f32s>,
+) -> S::f32s {
+    // SAFETY: the caller's promise.
+    unsafe {
+        // With a second base, both sides use the same few multiples of the pitch.
+        let (first, mut sum) = (opaque(p.sub(R * pitch)), centre);
+        for j in 1..=R {
+            let pair = load(simd, first.add((R - j) * pitch)) + load(simd, p.add(j * pitch));
+            sum = Some(match sum {
+                Some(sum) => pair.mul_add(weights.neighbours[j - 1], sum),
+                None => pair * weights.neighbours[j - 1],
+            });
+        }
+        sum.unwrap_or(splat(simd, 0.0))
+    }
+}
+
+/// The second derivative in a layer across y or z. It updates ζ, which lies `size` after ψ, and the next row's ψ.
+#[inline(always)]
+pub unsafe fn absorbed<S: Simd, const R: usize>(
+    simd: S,
+    (p, pitch): (*const f32, usize),
+    weights: &Weights,
+    (psi, psi_pitch, size): (*mut f32, usize, usize),
+    [keep, keep_next]: [f32; 2],
+) -> S::f32s {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let (here, [near, far]) = (load(simd, p), weights.slope);
+        let plain = across::<S, R>(simd, p, pitch, weights, Some(here * weights.centre));
+        let mut next = splat(simd, 0.0);
+        // Undamped, ψ stays zero. Leaving it alone keeps threads apart where the two layers' memories meet.
+        if keep_next.to_bits() != 1f32.to_bits() {
+            let outer = (load(simd, p.add(3 * pitch)) - here) * far;
+            let slope = (load(simd, p.add(2 * pitch)) - load(simd, p.add(pitch))).mul_add(near, outer);
+            next = (load(simd, psi.add(psi_pitch)) + slope).mul_sub(keep_next, slope);
+            store(simd, next, psi.add(psi_pitch));
+        }
+        let slopes = [load(simd, psi.sub(2 * psi_pitch)), load(simd, psi.sub(psi_pitch)), load(simd, psi), next];
+        stretch(simd, plain, weights, slopes, psi.add(size), splat(simd, keep))
+    }
+}
+
+/// Turns a second derivative into the absorbing layer's, given ψ from two nodes before to one after, and updates ζ.
+#[inline(always)]
+pub unsafe fn stretch<S: Simd>(
+    simd: S,
+    plain: S::f32s,
+    weights: &Weights,
+    psi: [S::f32s; 4],
+    zeta: *mut f32,
+    keep: S::f32s,
+) -> S::f32s {
+    let inner = (psi[2] - psi[1]).mul_add(weights.slope[0], (psi[3] - psi[0]).mul_add(weights.slope[1], plain));
+    // SAFETY: the caller's promise.
+    unsafe {
+        let stretched = keep * (load(simd, zeta) + inner);
+        store(simd, stretched - inner, zeta);
+        stretched
+    }
+}

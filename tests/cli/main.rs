@@ -1,0 +1,10 @@
+//! The program, run as a user runs it.
+
+mod bad_input;
+mod commands;
+mod mutations;
+mod options;
+mod project;
+#[cfg(feature = "mpi")]
+mod ranks;
+mod survival;

@@ -1,0 +1,55 @@
+//! Real MPI ranks on this machine.
+
+use std::process::Output;
+
+use crate::project::*;
+
+fn launch(project: &Project, ranks: &str, line: &str) -> Output {
+    let launcher =
+        ["mpirun", "--allow-run-as-root", "--oversubscribe", "--timeout", "120", "--mca", "btl", "self,vader"];
+    project.command(&[&launcher[..], &["-n", ranks]].concat(), line).output().unwrap()
+}
+
+#[test]
+fn ranks_give_the_result_of_one_process_even_if_they_outnumber_the_shots() {
+    let project = Project::new();
+    for settings in ["", "inversion.method=newton inversion.bands=[8] inversion.iterations=1 wavelet.estimate=survey"] {
+        let output = launch(&project, "3", &format!("invert run.toml --out run --force --json {settings}"));
+        let summary: serde_json::Value = serde_json::from_slice(&output.stdout).expect(&stderr(&output));
+        assert_eq!(summary["ranks"], 3);
+        assert!(difference(&project.array("run/vp.npy"), &project.invert(settings)) < 1e-4);
+    }
+}
+
+#[test]
+fn a_run_resumes_on_another_number_of_ranks() {
+    let project = Project::new();
+    project.run("invert run.toml --out run inversion.iterations=[3,1]");
+    assert!(launch(&project, "2", "invert run.toml --out run --resume").status.success());
+    assert!(difference(&project.array("run/vp.npy"), &project.invert("")) < 1e-4);
+}
+
+#[test]
+fn a_failing_rank_ends_the_job_with_its_message() {
+    let project = Project::new();
+    let one_of_two = ["sh", "-c", "if [ $OMPI_COMM_WORLD_RANK = 1 ]; then export TMPDIR=absent; fi; exec \"$@\"", "sh"];
+    let launcher = [
+        &[
+            "mpirun",
+            "--allow-run-as-root",
+            "--oversubscribe",
+            "--timeout",
+            "120",
+            "--mca",
+            "btl",
+            "self,vader",
+            "-n",
+            "2",
+        ],
+        &one_of_two[..],
+    ]
+    .concat();
+    let output = project.command(&launcher, "invert run.toml --out run").output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(stderr(&output).contains("error on rank 1: cannot keep traces"), "{}", stderr(&output));
+}

@@ -1,0 +1,136 @@
+//! Checkpoints, signals, full disks and guarded results.
+
+use std::process::{Child, Stdio};
+
+use crate::project::*;
+
+const LONG: &str = "invert run.toml --out run inversion.iterations=150";
+
+/// Starts a command, and returns once the history has `rows` rows.
+fn running(project: &Project, line: &str, rows: usize) -> Child {
+    let mut child = project.command(&[], line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    while std::fs::read_to_string(project.path("run/history.csv")).map_or(0, |text| text.lines().count()) <= rows {
+        assert!(child.try_wait().unwrap().is_none(), "the run ended early");
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    child
+}
+
+#[test]
+fn every_method_resumes_to_the_same_bits_with_more_iterations_and_bands() {
+    let project = Project::new();
+    for method in ["slbfgs", "sgd", "steepest", "nlcg", "lbfgs", "plbfgs", "newton", "trust-region"] {
+        let settings =
+            format!("inversion.method={method} inversion.inner_iterations=2 priors.smoothness={{relative=0.01}}");
+        let line = format!("invert run.toml --out {method} {settings}");
+        project.run(&format!("{line} inversion.bands=[6] inversion.iterations=2"));
+        project.run(&format!("{line} --resume inversion.iterations=[3,1] --threads 1"));
+        project.run(&format!("{line} --resume"));
+        assert!(project.array(&format!("{method}/vp.npy")) == project.invert(&settings), "{method}");
+    }
+}
+
+#[test]
+fn a_killed_run_resumes_and_a_live_one_keeps_others_out() {
+    let project = Project::new();
+    let mut child = running(&project, "invert run.toml --out run inversion.iterations=100000", 5);
+    project.refuses(&format!("{LONG} --resume"), &["another wavefit"]);
+    child.kill().unwrap();
+    child.wait().unwrap();
+    let enough = format!("inversion.iterations=[{},3]", project.text("run/history.csv").lines().count() + 2);
+    project.run(&format!("invert run.toml --out run --resume {enough}"));
+    assert!(project.array("run/vp.npy") == project.invert(&enough));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_stops_the_run_with_its_outputs_written() {
+    for signal in ["INT", "TERM"] {
+        let project = Project::new();
+        let mut child = running(&project, "invert run.toml --out run inversion.iterations=100000", 3);
+        let kill = format!("kill -{signal} {}", child.id());
+        assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert_eq!(child.wait().unwrap().code(), Some(1));
+        let summary: serde_json::Value = serde_json::from_slice(&project.read("run/summary.json")).unwrap();
+        assert_eq!(summary["stop_reason"], "interrupted");
+        let done = format!("inversion.bands=[6] inversion.iterations={}", summary["iterations"]);
+        assert!(project.array("run/vp.npy") == project.invert(&done));
+        assert!(project.text("run/report.html").contains("interrupted"));
+    }
+}
+
+/// A limit on the size of files fails writes as a full disk does. The checkpoint grows with each curvature pair.
+#[cfg(unix)]
+#[test]
+fn a_full_disk_is_an_error_that_keeps_the_last_checkpoint() {
+    let project = Project::new();
+    project.run("simulate run.toml --out shots.npy");
+    let settings = "data.observed=shots.npy inversion.bands=[6] inversion.iterations=12";
+    let limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 64; exec \"$@\"", "sh"];
+    let output = project.command(&limited, &format!("invert run.toml --out run {settings}")).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(stderr(&output).contains("checkpoint.bin"), "{}", stderr(&output));
+    let output = project.command(&[], &format!("invert run.toml --out run --resume {settings}")).output().unwrap();
+    assert!(stderr(&output).contains("going on after iteration"), "{}", stderr(&output));
+    assert!(project.array("run/vp.npy") == project.invert(settings));
+}
+
+#[test]
+fn a_changed_problem_is_refused_by_name() {
+    let project = Project::new();
+    project.run("invert run.toml --out run");
+    for (change, words) in [
+        ("inversion.seed=5", "inversion.seed was 1 and is now 5"),
+        ("model.start=2000", "model.start is different"),
+        ("sources.line.count=7", "sources is different"),
+        ("wavelet.ricker=8", "wavelet is different"),
+        ("inversion.bands=[5,12]", "inversion.bands was"),
+    ] {
+        project.refuses(&format!("invert run.toml --out run --resume {change}"), &[words]);
+    }
+}
+
+#[test]
+fn a_damaged_checkpoint_falls_back_to_the_one_before() {
+    let project = Project::new();
+    project.run("invert run.toml --out run inversion.iterations=[3,2]");
+    let mut bytes = project.read("run/checkpoint.bin");
+    bytes[9000] ^= 1;
+    project.write("run/checkpoint.bin", &bytes);
+    let output = project.command(&[], "invert run.toml --out run --resume").output().unwrap();
+    assert!(stderr(&output).contains("damaged") && stderr(&output).contains("after iteration 4"));
+    assert!(project.array("run/vp.npy") == project.invert(""));
+    project.write("run/checkpoint.bin", &bytes[..10]);
+    project.write("run/checkpoint.previous.bin", "");
+    project.refuses("invert run.toml --out run --resume", &["checkpoint.bin is damaged", "checkpoint.previous.bin"]);
+}
+
+#[test]
+fn results_are_not_overwritten_unasked() {
+    let project = Project::new();
+    for line in [
+        "invert run.toml --out run",
+        "simulate run.toml --out d.npy",
+        "gradient run.toml --out g.npy",
+        "migrate run.toml --out image",
+    ] {
+        project.run(line);
+        project.refuses(line, &["--force"]);
+        project.run(&format!("{line} --force"));
+    }
+    project.refuses("compare run.toml --methods sgd --out run", &["--force"]);
+}
+
+/// The fixture is never written again: every release must go on from it.
+#[test]
+fn a_checkpoint_of_version_1_resumes() {
+    let project = Project::new();
+    std::fs::create_dir(project.path("run")).unwrap();
+    project.write("old.toml", include_bytes!("../fixtures/version-1/run.toml"));
+    project.write("run/checkpoint.bin", include_bytes!("../fixtures/version-1/checkpoint.bin"));
+    let summary = project.run("invert old.toml --out run --resume inversion.iterations=[2,6]");
+    let (old, history) = (include_str!("../fixtures/version-1/history.csv"), project.text("run/history.csv"));
+    assert!(history.lines().zip(old.lines()).all(|(now, then)| now.starts_with(then)));
+    let error_then: f64 = old.trim_end().rsplit(',').next().unwrap().parse().unwrap();
+    assert!(summary["iterations"] == 8 && summary["model_error"].as_f64() < Some(error_then));
+}

@@ -1,0 +1,147 @@
+//! Adjoint and Taylor tests, over orders, dimensions, physics, misfits and priors.
+
+use wavefit::linalg::{Vector, dot_product_test};
+use wavefit::survey::{Model, Wavelet};
+use wavefit::{
+    Born, Component, Device, Estimate, HessianKind, Misfit, Mute, Result, Study, Weight, gradient, hessian, simulate,
+};
+
+use crate::Suite;
+use crate::studies::*;
+
+type Change = fn(&mut Study);
+
+const PHYSICS: [(&str, Change); 4] = [
+    ("free_surface", |study| study.solver.free_surface = true),
+    ("density", |study| study.density = Some(layered_density(study))),
+    ("vx", |study| study.component = Component::Vx),
+    ("vz_density_free_surface", |study| {
+        (study.component, study.solver.free_surface) = (Component::Vz, true);
+        study.density = Some(layered_density(study));
+    }),
+];
+
+const TERMS: [(&str, Change); 9] = [
+    ("l2", |_| ()),
+    ("huber", |study| (study.inversion.misfit, study.inversion.huber) = (Misfit::Huber.into(), 0.05)),
+    ("correlation", |study| study.inversion.misfit = Misfit::Correlation.into()),
+    ("envelope", |study| study.inversion.misfit = Misfit::Envelope.into()),
+    ("awi", |study| study.inversion.misfit = Misfit::Adaptive.into()),
+    ("processing", |study| {
+        let processing = &mut study.processing;
+        (processing.offset, processing.time) = (Some([20.0, 300.0]), Some([0.05, 0.36]));
+        (processing.offset_gain, processing.time_gain) = (0.5, 1.0);
+        processing.mute_before = Some(Mute { time: 0.02, velocity: 3000.0 });
+        processing.mute_after = Some(Mute { time: 0.25, velocity: 2000.0 });
+    }),
+    ("tikhonov", |study| {
+        (study.priors.tikhonov, study.priors.reference) = (Weight::Absolute(5.0), study.truth.clone())
+    }),
+    ("smoothness", |study| study.priors.smoothness = Weight::Absolute(3e3)),
+    ("total_variation", |study| study.priors.total_variation = Weight::Absolute(10.0)),
+];
+
+pub fn register(suite: &mut Suite) {
+    for (solid, dimension) in [(false, "2d"), (true, "3d")] {
+        for order in [2, 4, 6, 8] {
+            let test = move |device: &Device| all_derivatives(solid, device, |study| study.solver.order = order);
+            let name = format!("derivatives_{dimension}_order_{order}");
+            if solid && order < 8 { suite.on_cpu(name, test) } else { suite.on_both(name, test) }
+        }
+        for (physics, change) in PHYSICS {
+            let test = move |device: &Device| all_derivatives(solid, device, change);
+            let name = format!("derivatives_{dimension}_{physics}");
+            if physics == PHYSICS[3].0 { suite.on_both(name, test) } else { suite.on_cpu(name, test) }
+        }
+    }
+    suite.on_cpu("derivatives_3d_vy", |device| all_derivatives(true, device, |study| study.component = Component::Vy));
+    for (name, change) in TERMS {
+        suite.on_cpu(format!("taylor_{name}"), move |device| terms(device, change));
+    }
+    for (name, change) in PHYSICS {
+        suite.on_cpu(format!("taylor_{name}_with_wavelets"), move |device| terms(device, change));
+    }
+    suite.on_both("hessians_are_symmetric", symmetry);
+    suite.on_cpu("gauss_newton_curvature_is_that_of_the_traces", gauss_newton);
+    suite.on_cpu("the_misfit_is_the_stated_one", stated_misfit);
+}
+
+fn moved(study: &Study, step: f64, direction: &Model) -> Result<Study> {
+    let mut moved = study.clone();
+    moved.start =
+        Model::new(*study.start.grid(), study.start.values().to_vec().plus(step, &direction.values().to_vec()))?;
+    Ok(moved)
+}
+
+/// The gradient and the Hessian on a device, against central differences on the CPU.
+fn taylor(study: &Study, device: &Device, hessian_limit: f64) -> Result<()> {
+    let (direction, cpu) = (ripple(study, 0.0), Device::cpu());
+    let (ahead, behind) =
+        (gradient(&moved(study, 0.5, &direction)?, &cpu)?, gradient(&moved(study, -0.5, &direction)?, &cpu)?);
+    let own = gradient(study, device)?.values;
+    assert_below("the error of the slope", ((ahead.misfit - behind.misfit) / dot(&own, &direction) - 1.0).abs(), 1e-2);
+    assert_below("the distance to the CPU", difference(own.values(), gradient(study, &cpu)?.values.values()), 1e-3);
+    let change = ahead.values.into_values().plus(-1.0, &behind.values.into_values());
+    let product = hessian(study, device, &direction, HessianKind::Exact)?;
+    assert_below("the error of the Hessian", difference(product.values(), &change), hessian_limit);
+    Ok(())
+}
+
+fn all_derivatives(solid: bool, device: &Device, change: impl Fn(&mut Study)) -> Result<()> {
+    let mut study = lens(solid, 1)?;
+    change(&mut study);
+    let like = device.array(&[0.0]);
+    assert_below("the adjoint's error", dot_product_test(&Born::new(&study, device)?, &like, &like, 1)?, 1e-4);
+    taylor(&observed(study)?, device, 1e-2)
+}
+
+/// One misfit, prior or receiver type: plain, under a free surface, and with each kind of estimated wavelet.
+fn terms(device: &Device, change: Change) -> Result<()> {
+    for (free_surface, estimate) in
+        [(false, Estimate::None), (true, Estimate::None), (true, Estimate::Shot), (false, Estimate::Survey)]
+    {
+        let mut study = lens(false, 2)?;
+        study.solver.free_surface = free_surface;
+        change(&mut study);
+        let mut study = observed(study)?;
+        if estimate != Estimate::None {
+            (study.estimate, study.wavelet) = (estimate, Wavelet::ricker(17.0, 0.08)?);
+        }
+        // Huber's second derivative jumps, which a difference smears.
+        taylor(&study, device, if study.inversion.misfit == Misfit::Huber.into() { 0.1 } else { 2e-2 })?;
+    }
+    Ok(())
+}
+
+fn symmetry(device: &Device) -> Result<()> {
+    let study = observed(lens(false, 1)?)?;
+    let (a, b) = (ripple(&study, 0.0), ripple(&study, 1.3));
+    for kind in [HessianKind::Exact, HessianKind::GaussNewton] {
+        let (ab, ba) = (dot(&a, &hessian(&study, device, &b, kind)?), dot(&b, &hessian(&study, device, &a, kind)?));
+        assert_below("the asymmetry", (ab / ba - 1.0).abs(), 1e-3);
+    }
+    Ok(())
+}
+
+fn traces(study: &Study, device: &Device, of_truth: bool) -> Result<Vec<f32>> {
+    let mut study = study.clone();
+    study.truth = study.truth.filter(|_| of_truth);
+    Ok(simulate(&study, device)?.iter().flat_map(|gather| gather.values()).copied().collect())
+}
+
+fn gauss_newton(device: &Device) -> Result<()> {
+    let study = lens(false, 2)?;
+    let direction = ripple(&study, 0.0);
+    let side = |step| traces(&moved(&study, step, &direction)?, device, false);
+    let want = (side(0.5)?.plus(-1.0, &side(-0.5)?).norm() / traces(&study, device, true)?.norm()).powi(2);
+    let got = dot(&direction, &hessian(&study, device, &direction, HessianKind::GaussNewton)?);
+    assert_below("the error", (got / want - 1.0).abs(), 1e-2);
+    Ok(())
+}
+
+fn stated_misfit(device: &Device) -> Result<()> {
+    let study = lens(false, 3)?;
+    let want = 0.5 * difference(&traces(&study, device, false)?, &traces(&study, device, true)?).powi(2);
+    assert_below("the error", (gradient(&study, device)?.misfit / want - 1.0).abs(), 1e-4);
+    Ok(())
+}

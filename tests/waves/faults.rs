@@ -1,0 +1,64 @@
+//! A GPU that fails is noticed, and the run goes on or stops with a message.
+
+use wavefit::internals::{Fault, invert_into, provoke};
+use wavefit::{Device, DeviceChoice, Error, Result, gradient};
+
+use crate::Suite;
+use crate::studies::*;
+
+const CONFIG: &str = "
+grid = { spacing = 20, shape = { x = 25, z = 13 } }
+model = { start = 2000, true = { top = 2000, bottom = 2300 } }
+time = { duration = 0.5, interval = 0.008 }
+wavelet = { ricker = 10 }
+sources.line = { from = { x = 40, z = 20 }, to = { x = 440, z = 20 }, count = 3 }
+receivers.line = { from = { x = 0, z = 200 }, to = { x = 480, z = 200 }, count = 7 }
+solver = { kernel = 'short', absorbing_cells = 6 }
+inversion = { bands = [12], iterations = 4, batch = 1 }
+";
+
+pub fn register(suite: &mut Suite) {
+    suite.on_gpu("a_lost_device_and_a_dropped_submission_are_errors", noticed);
+    suite.on_gpu("a_run_goes_on_from_its_checkpoint_after_a_fault", retried);
+    suite.on_gpu("the_batch_shrinks_when_memory_runs_out", out_of_memory);
+}
+
+fn noticed(_: &Device) -> Result<()> {
+    let study = observed(lens(false, 1)?)?;
+    for fault in [0, 1, 3].into_iter().flat_map(|after| [Fault::Lost(after), Fault::Dropped(after)]) {
+        let device = Device::open(&DeviceChoice::Gpu)?;
+        provoke(&device, fault);
+        let outcome = gradient(&study, &device).map(|result| result.misfit);
+        assert!(matches!(outcome, Err(Error::Device(_))), "{fault:?} gave {outcome:?}");
+    }
+    Ok(())
+}
+
+fn retried(_: &Device) -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let config = folder.path().join("run.toml");
+    std::fs::write(&config, CONFIG).unwrap();
+    let run = |name: &str, fault: Option<Fault>| {
+        let (device, out) = (Device::open(&DeviceChoice::Gpu)?, folder.path().join(name));
+        fault.into_iter().for_each(|fault| provoke(&device, fault));
+        let summary = invert_into(&config, &device, &out)?;
+        assert!(summary["device"].as_str().unwrap().starts_with("gpu"));
+        assert_eq!(summary["warnings"].to_string().contains("opened again"), fault.is_some(), "{summary}");
+        Ok(std::fs::read(out.join("vp.npy")).unwrap()) as Result<_>
+    };
+    let want = run("sound", None)?;
+    assert!(run("lost", Some(Fault::Lost(60)))? == want);
+    assert!(run("dropped", Some(Fault::Dropped(60)))? == want);
+    Ok(())
+}
+
+fn out_of_memory(device: &Device) -> Result<()> {
+    let study = observed(lens(false, 8)?)?;
+    let want = gradient(&study, device)?.values;
+    provoke(device, Fault::OutOfMemory(900 << 10));
+    assert_below("the difference", difference(gradient(&study, device)?.values.values(), want.values()), 1e-3);
+    provoke(device, Fault::OutOfMemory(1000));
+    let message = gradient(&study, device).unwrap_err().to_string();
+    assert!(message.contains("could not allocate"), "{message}");
+    Ok(())
+}

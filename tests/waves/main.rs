@@ -1,0 +1,59 @@
+//! Properties of the propagators and of inversions, on the CPU and on a GPU.
+//!
+//! Without an adapter the GPU tests are reported as ignored, with the reason. `WAVEFIT_REQUIRE_GPU=1` fails them.
+
+mod derivatives;
+mod faults;
+mod inversions;
+mod physics;
+mod shaders;
+mod storage;
+mod studies;
+
+use libtest_mimic::{Arguments, Trial};
+use wavefit::{Device, DeviceChoice, Result};
+
+/// The tests, as the modules register them.
+struct Suite {
+    trials: Vec<Trial>,
+    /// Why no GPU can be opened.
+    no_gpu: Option<String>,
+}
+
+impl Suite {
+    fn on_cpu(&mut self, name: impl Into<String>, test: impl Fn(&Device) -> Result<()> + Send + 'static) {
+        self.trials.push(Trial::test(format!("cpu::{}", name.into()), move || Ok(test(&Device::cpu())?)));
+    }
+
+    fn on_gpu(&mut self, name: impl Into<String>, test: impl Fn(&Device) -> Result<()> + Send + 'static) {
+        let skipped = self.no_gpu.is_some() && std::env::var_os("WAVEFIT_REQUIRE_GPU").is_none();
+        let run = move || Ok(test(&Device::open(&DeviceChoice::Gpu)?)?);
+        self.trials.push(Trial::test(format!("gpu::{}", name.into()), run).with_ignored_flag(skipped));
+    }
+
+    fn on_both(&mut self, name: impl Into<String>, test: impl Fn(&Device) -> Result<()> + Clone + Send + 'static) {
+        let name = name.into();
+        self.on_cpu(&name, test.clone());
+        self.on_gpu(name, test);
+    }
+}
+
+fn main() -> std::process::ExitCode {
+    let no_gpu = Device::open(&DeviceChoice::Gpu).err().map(|cause| cause.to_string());
+    let mut suite = Suite { trials: Vec::new(), no_gpu };
+    for register in [
+        physics::register,
+        derivatives::register,
+        storage::register,
+        inversions::register,
+        shaders::register,
+        faults::register,
+    ] {
+        register(&mut suite);
+    }
+    let conclusion = libtest_mimic::run(&Arguments::from_args(), suite.trials);
+    if let Some(reason) = suite.no_gpu {
+        eprintln!("The GPU tests could not run: {reason}");
+    }
+    conclusion.exit_code()
+}

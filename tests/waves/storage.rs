@@ -1,0 +1,125 @@
+//! The result does not depend on how the work is stored, skipped or shared out.
+
+use wavefit::internals::vector_kernel_error;
+use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
+use wavefit::{
+    Band, Device, DeviceChoice, HessianKind, InversionMethod, KernelShape, Result, Storage, Study, gradient, hessian,
+    invert,
+};
+
+use crate::Suite;
+use crate::studies::*;
+
+pub fn register(suite: &mut Suite) {
+    suite.on_both("every_storage_gives_the_same_derivatives_2d", |device| storages(false, device));
+    suite.on_cpu("every_storage_gives_the_same_derivatives_3d", |device| storages(true, device));
+    suite.on_both("a_running_transform_gives_the_same_update", spectral);
+    suite.on_both("skipping_unreached_cells_changes_nothing", skipping);
+    suite.on_cpu("any_number_of_threads_gives_the_same_bits", threads);
+    suite.on_cpu("threads_within_a_shot_give_the_same_bits", threads_within);
+    suite.on_gpu("every_kernel_shape_matches_the_cpu", shapes);
+    suite.on_gpu("two_devices_give_the_result_of_one", two_devices);
+    suite.on_gpu("vector_kernels_match_the_cpu", |device| {
+        for length in [1, 43, 5003, 200_001] {
+            assert_below("the difference", vector_kernel_error(device, length)?, 1e-5);
+        }
+        Ok(())
+    });
+}
+
+fn storages(solid: bool, device: &Device) -> Result<()> {
+    let mut study = observed(lens(solid, 2)?)?;
+    let mut with = |storage| {
+        study.solver.storage = storage;
+        let product = hessian(&study, device, &ripple(&study, 0.0), HessianKind::Exact)?;
+        Ok([gradient(&study, device)?.values, product]) as Result<_>
+    };
+    let want = with(Storage::Snapshots)?;
+    for (storage, limit) in [(Storage::Checkpoints, 1e-6), (Storage::Compressed, 2e-3)] {
+        for (got, want) in with(storage)?.iter().zip(&want) {
+            assert_below(&format!("the error of {storage:?}"), difference(got.values(), want.values()), limit);
+        }
+    }
+    Ok(())
+}
+
+/// What an inversion adds to the starting model.
+fn update(study: &Study, device: &Device) -> Result<Vec<f32>> {
+    Ok(invert(study, device)?.values().iter().zip(study.start.values()).map(|(end, start)| end - start).collect())
+}
+
+fn spectral(device: &Device) -> Result<()> {
+    let mut study = lens(false, 1)?;
+    study.time = TimeAxis::new(0.9, 0.004)?;
+    study.inversion.bands = vec![Band::Discrete { frequencies: vec![12.0, 18.0] }];
+    (study.inversion.iterations, study.inversion.method) = (1.into(), InversionMethod::Steepest);
+    (study.solver.storage, study.solver.band_grids) = (Storage::Snapshots, false);
+    let mut study = observed(study)?;
+    let want = update(&study, device)?;
+    study.solver.storage = Storage::Spectral;
+    assert_below("the difference", difference(&update(&study, device)?, &want), 5e-2);
+    Ok(())
+}
+
+fn skipping(device: &Device) -> Result<()> {
+    let mut study = uniform([121, 1, 61], Point::xz(203.0, 20.0), &[Point::xz(480.0, 33.0)], 0.5)?;
+    let layers = |contrast: f32| Model::from_fn(*study.start.grid(), |p| 1800.0 + contrast * f32::from(p.z > 200.0));
+    (study.start, study.truth) = (layers(900.0), Some(layers(1200.0)));
+    let mut study = observed(study)?;
+    let got = gradient(&study, device)?.values;
+    study.solver.skip_unreached = false;
+    assert_below("the difference", difference(got.values(), gradient(&study, device)?.values.values()), 1e-3);
+    assert_eq!(got.values().last(), Some(&0.0), "the far corner is never stepped");
+    Ok(())
+}
+
+fn threads(device: &Device) -> Result<()> {
+    let mut study = lens(false, 9)?;
+    study.inversion.bands = vec![Band::LowPass(10.0), Band::LowPass(25.0)];
+    (study.inversion.iterations, study.inversion.batch) = (4.into(), 5.into());
+    let want = invert(&study, &device.clone().with_threads(1))?;
+    for threads in [2, 3, 7] {
+        assert_eq!(invert(&study, &device.clone().with_threads(threads))?, want, "{threads} threads");
+    }
+    study.inversion.seed += 1;
+    assert_ne!(invert(&study, device)?, want);
+    Ok(())
+}
+
+fn threads_within(device: &Device) -> Result<()> {
+    let axis = |nodes| Axis::new(nodes, 14.0);
+    for grid in [Grid::plane(axis(420), axis(170))?, Grid::volume(axis(60), axis(47), axis(33))?] {
+        let mut study = lens(false, 1)?;
+        let at = |x, z| Point::new(x, grid.y().map_or(0.0, |y| 0.45 * y.end()), z);
+        (study.start, study.truth) = (Model::from_fn(grid, |_| 2000.0), Some(Model::from_fn(grid, |_| 2100.0)));
+        study.shots = vec![Shot::new(at(303.0, 217.0), [at(590.0, 20.0), at(100.0, 400.0)])];
+        (study.solver.skip_unreached, study.solver.free_surface) = (false, true);
+        let with = |threads| gradient(&study, &device.clone().with_threads(threads)).map(|result| result.values);
+        assert_eq!(with(3)?, with(1)?);
+    }
+    Ok(())
+}
+
+fn shapes(device: &Device) -> Result<()> {
+    for (solid, shape) in [
+        (false, KernelShape::Auto),
+        (false, KernelShape::Flat),
+        (false, KernelShape::Tall),
+        (true, KernelShape::Flat),
+        (true, KernelShape::Tall),
+    ] {
+        let mut study = observed(lens(solid, if solid { 1 } else { 5 })?)?;
+        study.solver.kernel = shape;
+        let (got, want) = (gradient(&study, device)?.values, gradient(&study, &Device::cpu())?.values);
+        assert_below(&format!("the error of {shape:?}"), difference(got.values(), want.values()), 1e-3);
+    }
+    Ok(())
+}
+
+fn two_devices(device: &Device) -> Result<()> {
+    let (study, both) = (observed(lens(false, 7)?)?, Device::open(&DeviceChoice::Adapters(vec![0, 0]))?);
+    let (got, want) = (gradient(&study, &both)?, gradient(&study, device)?);
+    assert_below("the difference", difference(got.values.values(), want.values.values()), 1e-5);
+    assert_below("the difference in misfit", (got.misfit / want.misfit - 1.0).abs(), 1e-6);
+    Ok(())
+}

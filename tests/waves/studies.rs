@@ -1,0 +1,74 @@
+//! Small studies, and measures of their results.
+
+use std::sync::Arc;
+
+use wavefit::linalg::Vector;
+use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
+use wavefit::{Device, KernelShape, Result, Study, simulate};
+
+pub const VELOCITY: f64 = 2000.0;
+pub const PEAK: f64 = 15.0;
+
+/// `‖got - want‖ / ‖want‖`
+pub fn difference(got: &[f32], want: &[f32]) -> f64 {
+    assert_eq!(got.len(), want.len());
+    got.to_vec().plus(-1.0, &want.to_vec()).norm() / want.to_vec().norm()
+}
+
+#[track_caller]
+pub fn assert_below(what: &str, figure: f64, limit: f64) {
+    assert!(figure <= limit, "{what} is {figure:.3e}, above {limit:.1e}");
+}
+
+/// One shot in a uniform model of 10 m cells. A `y` of one node makes it 2D.
+pub fn uniform([x, y, z]: [usize; 3], source: Point, receivers: &[Point], duration: f64) -> Result<Study> {
+    let axis = |nodes| Axis::new(nodes, 10.0);
+    let grid = if y == 1 { Grid::plane(axis(x), axis(z))? } else { Grid::volume(axis(x), axis(y), axis(z))? };
+    let (time, wavelet) = (TimeAxis::new(duration, 0.002)?, Wavelet::ricker(PEAK, 1.5 / PEAK)?);
+    let start = Model::from_fn(grid, |_| VELOCITY as f32);
+    let mut study = Study::new(start, vec![Shot::new(source, receivers)], time, wavelet);
+    study.solver.kernel = KernelShape::Short;
+    Ok(study)
+}
+
+/// Points off the nodes of unequal cells, a start that grows with depth, and a true model with a lens in it.
+pub fn lens(solid: bool, shots: usize) -> Result<Study> {
+    let grid = match solid {
+        true => Grid::volume(Axis::new(15, 14.0), Axis::new(7, 15.0), Axis::new(9, 12.0))?,
+        false => Grid::plane(Axis::new(37, 12.0), Axis::new(23, 10.0))?,
+    };
+    let (width, y, depth) = (grid.x().end(), if solid { 43.0 } else { 0.0 }, grid.z().end());
+    let receivers: Arc<[Point]> = (0..9)
+        .map(|i| Point::new((0.04 + 0.115 * f64::from(i)) * width, y, [0.13, 0.88][i as usize % 2] * depth))
+        .collect();
+    let source = |i: usize| Point::new((i as f64 + 0.37) / shots as f64 * width, 0.9 * y, 0.19 * depth);
+    let shots = (0..shots).map(|i| Shot::new(source(i), receivers.clone())).collect();
+    let trend = |p: Point| VELOCITY + p.z;
+    let bump = |p: Point| (-(p.distance(Point::new(0.5 * width, y, 0.5 * depth)) / (0.25 * depth)).powi(2)).exp();
+    let (time, wavelet) = (TimeAxis::new(0.2 + width / VELOCITY, 0.004)?, Wavelet::ricker(PEAK, 1.3 / PEAK)?);
+    let mut study = Study::new(Model::from_fn(grid, |p| trend(p) as f32), shots, time, wavelet);
+    study.truth = Some(Model::from_fn(grid, |p| (trend(p) + 250.0 * bump(p)) as f32));
+    (study.solver.kernel, study.solver.absorbing_cells) = (KernelShape::Short, if solid { 6 } else { 8 });
+    Ok(study)
+}
+
+/// The study with the traces of its true model as its data, made on the CPU.
+pub fn observed(mut study: Study) -> Result<Study> {
+    study.observed = Some(Arc::new(simulate(&study, &Device::cpu())?));
+    Ok(study)
+}
+
+/// Two layers of density, with a dipping boundary.
+pub fn layered_density(study: &Study) -> Model {
+    let grid = *study.start.grid();
+    Model::from_fn(grid, |p| if p.z > 0.4 * grid.z().end() + 0.05 * p.x { 2200.0 } else { 1100.0 })
+}
+
+/// A smooth change of a few m/s that reaches the edges.
+pub fn ripple(study: &Study, phase: f64) -> Model {
+    Model::from_fn(*study.start.grid(), |p| (3.0 + 4.0 * (p.x / 90.0 + p.y / 70.0 + p.z / 60.0 + phase).cos()) as f32)
+}
+
+pub fn dot(a: &Model, b: &Model) -> f64 {
+    a.values().to_vec().dot(&b.values().to_vec())
+}
