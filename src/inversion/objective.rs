@@ -121,7 +121,9 @@ impl Objective<Array> for Waveforms<'_> {
         let evaluation = Evaluation::new(value, self.without_fixed(gradient));
         let Some(constraints) = &self.constraints else { return Ok(evaluation) };
         let slope = slope.affine(self.variable.unit.powi(2), 0.0);
-        let diagonal = illumination.weighted(&slope).weighted(&slope);
+        // A few shots light the model unevenly. The root keeps the gaps between them from being lifted in full.
+        let brightest = illumination.norm_max().max(1e-30);
+        let diagonal = illumination.affine(1.0 / brightest, 0.0).powered(0.75).weighted(&slope).weighted(&slope);
         let damping = self.crew.setting.study.inversion.damping;
         Ok(evaluation.with_scaling(damped_inverse(diagonal, damping).weighted(&constraints.mask)))
     }

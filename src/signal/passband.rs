@@ -5,7 +5,7 @@
 
 /// The width of an edge (the Gaussian's standard deviation) as a share of its corner frequency. A gentle upper edge
 /// lets one band hand over to the next; a steeper lower one keeps out what lies below it.
-const UPPER_EDGE: f64 = 0.35;
+const UPPER_EDGE: f64 = 0.38;
 const LOWER_EDGE: f64 = 0.25;
 
 /// Falls from 1 to 0 around `corner`, through one half there, over a Gaussian of standard deviation `width`.

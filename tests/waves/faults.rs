@@ -44,7 +44,7 @@ fn retried(_: &Device) -> Result<()> {
         let summary = invert_into(&config, &device, &out)?;
         assert!(summary["device"].as_str().unwrap().starts_with("gpu"));
         assert_eq!(summary["warnings"].to_string().contains("opened again"), fault.is_some(), "{summary}");
-        Ok(std::fs::read(out.join("vp.npy")).unwrap()) as Result<_>
+        Result::<_>::Ok(std::fs::read(out.join("vp.npy")).unwrap())
     };
     let want = run("sound", None)?;
     assert!(run("lost", Some(Fault::Lost(60)))? == want);

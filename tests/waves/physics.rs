@@ -41,7 +41,7 @@ fn worst(study: &Study, device: &Device, images: &[(Point, f64)]) -> Result<f64>
     let (shot, solid) = (&study.shots[0], study.start.grid().y().is_some());
     let sources = [&[(shot.source(), 1.0)], images].concat();
     let error = |(trace, receiver): (&[f32], Point)| {
-        let at = |t| sources.iter().map(|&(source, k)| k * green(solid, source.distance(receiver), t)).sum::<f64>();
+        let at = |t| sources.iter().map(|&(source, k)| k * green(solid, distance(source, receiver), t)).sum::<f64>();
         difference(trace, &(0..study.time.samples).map(|i| at(study.time.time(i)) as f32).collect::<Vec<_>>())
     };
     Ok(simulate(study, device)?[0].traces().zip(shot.receivers()).map(error).fold(0.0, f64::max))
@@ -89,7 +89,8 @@ fn particle_velocity(device: &Device) -> Result<()> {
     let mut study = uniform([41, 1, 31], source, &[receiver], 0.4)?;
     for (component, [dx, dz]) in [(Component::Vx, [0.5, 0.0]), (Component::Vz, [0.0, 0.5])] {
         study.component = component;
-        let pressure = |side: f64, t| green(false, source.distance(Point::xz(301.0 + side * dx, 223.0 + side * dz)), t);
+        let pressure =
+            |side: f64, t| green(false, distance(source, Point::xz(301.0 + side * dx, 223.0 + side * dz)), t);
         let mut velocity = 0.0;
         let mut advance = |t: f64| {
             let now = velocity as f32;

@@ -32,7 +32,7 @@ fn storages(solid: bool, device: &Device) -> Result<()> {
     let mut with = |storage| {
         study.solver.storage = storage;
         let product = hessian(&study, device, &ripple(&study, 0.0), HessianKind::Exact)?;
-        Ok([gradient(&study, device)?.values, product]) as Result<_>
+        Result::<_>::Ok([gradient(&study, device)?.values, product])
     };
     let want = with(Storage::Snapshots)?;
     for (storage, limit) in [(Storage::Checkpoints, 1e-6), (Storage::Compressed, 2e-3)] {

@@ -15,6 +15,10 @@ pub fn difference(got: &[f32], want: &[f32]) -> f64 {
     got.to_vec().plus(-1.0, &want.to_vec()).norm() / want.to_vec().norm()
 }
 
+pub fn distance(a: Point, b: Point) -> f64 {
+    (a.x - b.x).hypot(a.y - b.y).hypot(a.z - b.z)
+}
+
 #[track_caller]
 pub fn assert_below(what: &str, figure: f64, limit: f64) {
     assert!(figure <= limit, "{what} is {figure:.3e}, above {limit:.1e}");
@@ -38,13 +42,12 @@ pub fn lens(solid: bool, shots: usize) -> Result<Study> {
         false => Grid::plane(Axis::new(37, 12.0), Axis::new(23, 10.0))?,
     };
     let (width, y, depth) = (grid.x().end(), if solid { 43.0 } else { 0.0 }, grid.z().end());
-    let receivers: Arc<[Point]> = (0..9)
-        .map(|i| Point::new((0.04 + 0.115 * f64::from(i)) * width, y, [0.13, 0.88][i as usize % 2] * depth))
-        .collect();
+    let receivers: Arc<[Point]> =
+        (0..9).map(|i| Point::new((0.04 + 0.115 * i as f64) * width, y, [0.13, 0.88][i % 2] * depth)).collect();
     let source = |i: usize| Point::new((i as f64 + 0.37) / shots as f64 * width, 0.9 * y, 0.19 * depth);
     let shots = (0..shots).map(|i| Shot::new(source(i), receivers.clone())).collect();
     let trend = |p: Point| VELOCITY + p.z;
-    let bump = |p: Point| (-(p.distance(Point::new(0.5 * width, y, 0.5 * depth)) / (0.25 * depth)).powi(2)).exp();
+    let bump = |p: Point| (-(distance(p, Point::new(0.5 * width, y, 0.5 * depth)) / (0.25 * depth)).powi(2)).exp();
     let (time, wavelet) = (TimeAxis::new(0.2 + width / VELOCITY, 0.004)?, Wavelet::ricker(PEAK, 1.3 / PEAK)?);
     let mut study = Study::new(Model::from_fn(grid, |p| trend(p) as f32), shots, time, wavelet);
     study.truth = Some(Model::from_fn(grid, |p| (trend(p) + 250.0 * bump(p)) as f32));

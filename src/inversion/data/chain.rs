@@ -51,7 +51,7 @@ impl Chain {
         let taper = settings.taper.unwrap_or(period);
         // Near an end of the record, filtered data lack what lay beyond that end. So do data that a wavelet shifts.
         let ends = (band.is_some() || study.estimate != Estimate::None).then(|| {
-            (if study.estimate == Estimate::None { 0.6 } else { 1.5 } * period).min(0.3 * (time.end() - time.start))
+            (if study.estimate == Estimate::None { 0.45 } else { 1.5 } * period).min(0.3 * (time.end() - time.start))
         });
         let weight = |t: f64| {
             let fade = ends.map_or(1.0, |width| {

@@ -1,0 +1,181 @@
+"""Seconds for the gradient of one shot in wavefit, Devito and Deepwave, on the same cores.
+
+    pip install numpy devito deepwave
+    python benches/race.py configs/marmousi.f32 [--3d] [--codes wavefit,devito,deepwave] [--cores 2]
+
+All use order 8 in space. The peers run one single-threaded shot on each core, step 2 ms, and correlate every eighth
+step; Devito has a 20-cell sponge, Deepwave a 20-cell PML. Start-up and compilation are not counted. The codes take
+turns, and each one's best round counts, so that a noisy machine treats them alike.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Node = tuple[int, ...]
+SPACING, STEP, PEAK, BORDER, STRIDE = 20.0, 0.002, 7.5, 20, 8
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A model indexed (x, z) or (x, y, z), and a survey on its nodes."""
+
+    velocity: Floats
+    seconds: float
+    sources: list[Node]
+    receivers: list[Node]
+
+    def wavelet(self) -> Floats:
+        phase = np.square(np.pi * (PEAK * np.arange(0, self.seconds, STEP) - 1.5))
+        return np.asarray((1 - 2 * phase) / np.exp(np.minimum(phase, 80)), np.float32)
+
+
+def marmousi(path: Path, solid: bool) -> Workload:
+    plane = np.fromfile(path, "<f4").reshape(461, 151)
+    if not solid:
+        return Workload(plane, 4.0, [(x, 1) for x in range(20, 461, 60)], [(x, 1) for x in range(461)])
+    volume = np.stack([plane[150:271, :61]] * 121, axis=1)
+    return Workload(volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)])
+
+
+def devito_shot(work: Workload) -> Callable[[Node], object]:
+    os.environ["DEVITO_LOGGING"] = "ERROR"
+    import devito
+
+    model, wavelet = np.pad(work.velocity, BORDER, "edge"), work.wavelet()
+    grid = devito.Grid(shape=model.shape, extent=tuple(SPACING * (n - 1) for n in model.shape))
+    courant, decay, image = (devito.Function(name=name, grid=grid) for name in ("courant", "decay", "image"))
+    courant.data[:] = np.square(STEP * model)
+    decay.data[:] = 1 - 0.09 * np.pad(0 * work.velocity, BORDER, "linear_ramp", end_values=1) ** 2
+    every = devito.ConditionalDimension("every", parent=grid.time_dim, factor=STRIDE)
+    frames = devito.TimeFunction(name="frames", grid=grid, time_dim=every, save=len(wavelet) // STRIDE + 1)
+    field = devito.TimeFunction(name="field", grid=grid, time_order=2, space_order=8)
+    shot, traces = (
+        devito.SparseTimeFunction(name=name, grid=grid, npoint=count, nt=len(wavelet))
+        for name, count in (("shot", 1), ("traces", len(work.receivers)))
+    )
+    shot.data[:, 0] = wavelet
+    traces.coordinates.data[:] = SPACING * (np.array(work.receivers) + BORDER)
+
+    def sweep(after: object, before: object, points: devito.SparseTimeFunction, *more: object) -> devito.Operator:
+        leap = devito.Eq(after, before + decay * (courant * field.laplace + 2 * (field - before)))
+        return devito.Operator([leap, points.inject(after, courant * points), *more], subs=grid.spacing_map)
+
+    sweeps = (
+        sweep(field.forward, field.backward, shot, traces.interpolate(field), devito.Eq(frames, field.dt2)),
+        sweep(field.backward, field.forward, traces, devito.Inc(image, frames * field)),
+    )
+
+    def run(source: Node) -> object:
+        shot.coordinates.data[0] = SPACING * (np.array(source) + BORDER)
+        for operator in sweeps:
+            field.data[:] = 0
+            operator(time_m=0, time_M=len(wavelet) - 1, dt=STEP)
+        return image.data
+
+    return run
+
+
+def deepwave_shot(work: Workload) -> Callable[[Node], object]:
+    import deepwave
+    import torch
+
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    model = torch.from_numpy(work.velocity.copy()).requires_grad_()
+
+    def run(source: Node) -> object:
+        *_, traces = deepwave.scalar(
+            model,
+            SPACING,
+            STEP,
+            source_amplitudes=torch.from_numpy(work.wavelet()).view(1, 1, -1),
+            source_locations=torch.tensor([[source]]),
+            receiver_locations=torch.tensor([work.receivers]),
+            accuracy=8,
+            pml_width=BORDER,
+            pml_freq=PEAK,
+            model_gradient_sampling_interval=STRIDE,
+        )
+        return torch.autograd.grad(traces.square().sum(), model)
+
+    return run
+
+
+PEERS = {"devito": devito_shot, "deepwave": deepwave_shot}
+
+
+def one_core(code: str, work: Workload, sources: list[Node], ready: Callable[[], object]) -> float:
+    """Seconds for some shots, from the moment that all cores have warmed up."""
+    run = PEERS[code](work)
+    run(sources[0])
+    ready()
+    began = time.perf_counter()
+    for source in sources:
+        run(source)
+    return time.perf_counter() - began
+
+
+def time_peer(code: str, work: Workload, cores: int) -> float:
+    shares = [work.sources[core::cores] for core in range(cores)]
+    with multiprocessing.Manager() as manager, ProcessPoolExecutor(cores) as pool:
+        barrier = manager.Barrier(cores, timeout=900)
+        jobs = [pool.submit(one_core, code, work, share, barrier.wait) for share in shares]
+        return max(job.result() for job in jobs)
+
+
+def time_wavefit(binary: str, work: Workload, cores: int) -> float:
+    def points(nodes: list[Node]) -> str:
+        axes = "xyz" if work.velocity.ndim == 3 else "xz"
+        tables = (", ".join(f"{axis} = {SPACING * i}" for axis, i in zip(axes, node)) for node in nodes)
+        return "[" + ", ".join(f"{{ {table} }}" for table in tables) + "]"
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.save(folder / "true.npy", work.velocity.T)
+        np.save(folder / "start.npy", 0.999 * work.velocity.T)
+        (folder / "race.toml").write_text(
+            f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy" }}\n'
+            f"time = {{ duration = {work.seconds}, interval = 0.004 }}\nwavelet.ricker = {PEAK}\n"
+            f"sources.points = {points(work.sources)}\nreceivers.points = {points(work.receivers)}\n"
+        )
+        command = [binary, "gradient", str(folder / "race.toml"), "--out", str(folder / "gradient.npy"), "--json"]
+        done = subprocess.run([*command, "--device", "cpu", "--threads", str(cores)], capture_output=True, check=True)
+        return float(json.loads(done.stdout)["seconds"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("model", type=Path, help="marmousi.f32")
+    parser.add_argument("--3d", dest="solid", action="store_true")
+    parser.add_argument("--codes", default="wavefit,devito,deepwave")
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--binary", default="target/release/wavefit")
+    options = parser.parse_args()
+    work, codes = marmousi(options.model, options.solid), options.codes.split(",")
+    if not set(codes) <= {"wavefit", *PEERS} or not 1 <= options.cores <= len(work.sources):
+        parser.error(f"the codes are wavefit, devito and deepwave, on 1 to {len(work.sources)} cores")
+    best = dict.fromkeys(codes, float("inf"))
+    for code in codes * options.rounds:
+        own = code == "wavefit"
+        seconds = time_wavefit(options.binary, work, options.cores) if own else time_peer(code, work, options.cores)
+        best[code] = min(best[code], seconds / len(work.sources))
+    for code, seconds in best.items():
+        print(f"{code:9}{seconds:8.3f} s a shot{seconds / min(best.values()):7.1f} times the fastest")
+
+
+if __name__ == "__main__":
+    main()
