@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Reply, console};
 use crate::device::Separable;
-use crate::linalg::{Vector, dot_product_test};
+use crate::linalg::{Operator, Vector, dot_product_test};
 use crate::signal::resample;
 use crate::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
 use crate::{Array, Born, Device, HessianKind, Result, Study, gradient, hessian, simulate};
@@ -117,8 +117,9 @@ pub fn verify(device: &Device) -> Result<Reply> {
         let mut study = study(solid)?;
         report(format!("{name} closed form"), closed_form(&study, device)?, 1e-2);
         study.solver.absorbing_cells = 8;
-        let like = device.array(&[0.0]);
-        report(format!("{name} adjoint"), dot_product_test(&Born::new(&study, device)?, &like, &like, 1)?, 1e-4);
+        let born = Born::new(&study, device)?;
+        let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));
+        report(format!("{name} adjoint"), dot_product_test(&born, &image, &traces, 1)?, 1e-4);
         study.observed = Some(std::sync::Arc::new(simulate(&study, device)?));
         let ([first, second], own) = taylor(&study, device)?;
         report(format!("{name} Taylor test of the gradient"), first, 1e-2);

@@ -31,8 +31,8 @@ use crate::{Error, Result};
 ///
 /// let device = Device::cpu();
 /// let born = Born::new(&study, &device)?;
-/// let like = device.array(&[0.0]);
-/// assert!(dot_product_test(&born, &like, &like, 1)? < 1e-4);
+/// let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));
+/// assert!(dot_product_test(&born, &image, &traces, 1)? < 1e-4);
 /// # Ok::<(), wavefit::Error>(())
 /// ```
 pub struct Born {

@@ -10,7 +10,8 @@ use super::storage::History;
 use super::window::Window;
 use super::{Image, Plan, Work};
 use crate::Result;
-use crate::device::{Array, Place};
+use crate::device::{Array, Place, Separable};
+use crate::linalg::Vector;
 use crate::signal::transpose;
 use crate::survey::{Gather, Point, Shot};
 
@@ -87,6 +88,13 @@ pub struct Schedule<'a> {
     pub medium: &'a Medium,
 }
 
+/// Applies a map less a part of it.
+fn apply_without(map: &Separable, part: Option<Separable>, array: &Array) -> Array {
+    let mut result = map.apply(array);
+    part.into_iter().for_each(|part| result.add_scaled(-1.0, &part.apply(array)));
+    result
+}
+
 impl Worker {
     /// Wraps a back end.
     pub fn new(propagator: Box<dyn Propagator>) -> Self {
@@ -105,7 +113,7 @@ impl Worker {
         Slot {
             courant: padding.apply(&medium.courant),
             potential: medium.lightness.as_ref().map(|lightness| window.potential(lightness)),
-            scatter: medium.scatter.as_ref().map(|scatter| padding.apply(scatter)),
+            scatter: medium.scatter.as_ref().map(|scatter| apply_without(&padding, window.corners(), scatter)),
             spreads: [Arc::new(Spread::sources(window, &firing.sources)), receivers],
             regions: match &reach {
                 Some(reach) => reach.regions(window.plan.clock.count()),
@@ -163,7 +171,9 @@ impl Schedule<'_> {
         let image = |(slot, result): (usize, T)| {
             // An edge node stands for all the padding behind it, in the illumination as in the derivative.
             let folding = windows[slot].padding().transposed();
-            let [derivative, illumination] = [false, true].map(|which| folding.apply(&propagator.image(slot, which)));
+            let corners = windows[slot].corners().map(|corners| corners.transposed());
+            let derivative = apply_without(&folding, corners, &propagator.image(slot, false));
+            let illumination = folding.apply(&propagator.image(slot, true));
             (result, Some(Image { derivative: derivative.affine(-scales[slot], 0.0), illumination }))
         };
         Ok(results.into_iter().enumerate().map(image).collect())

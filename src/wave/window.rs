@@ -84,7 +84,16 @@ impl<'a> Window<'a> {
         self.map(|a, node| vec![(self.source(a, node as i64), 1.0)])
     }
 
-    /// The field `Q =  Δa / a` for the lightness `a = ρ^-½`.
+    /// The part of [`Self::padding`] that lies in three absorbing layers at once; `None` in 2D.
+    ///
+    /// The image there would need a running integral of the field to be exact. Little comes back from those corners,
+    /// so they neither scatter nor image, which keeps Born modelling and its adjoint a pair.
+    pub fn corners(&self) -> Option<Separable> {
+        let damped = |a: usize, node: usize| f64::from(self.layout.layers[a].damping[node] > 0.0);
+        self.layout.is_3d().then(|| self.map(|a, node| vec![(self.source(a, node as i64), damped(a, node))]))
+    }
+
+    /// The field `Q =   Δa / a` for the lightness `a = ρ^-½`.
     ///
     /// With `p = u / a`, the variable-density operator becomes `Δu - Q u`: one more term in the same kernel.
     pub fn potential(&self, lightness: &Array) -> Array {

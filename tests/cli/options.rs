@@ -66,11 +66,11 @@ fn stochastic_methods() {
 #[test]
 fn full_batch_methods_and_searches() {
     all_differ(
-        "inversion.method=plbfgs inversion.first_step=3",
+        "inversion.method=nlcg inversion.iterations=6",
         &[
             "inversion.method=lbfgs",
             "inversion.method=steepest",
-            "inversion.method=nlcg",
+            "inversion.method=plbfgs",
             "inversion.line_search=more-thuente",
             "inversion.line_search=parabolic",
             "inversion.line_search=constant-curvature",
@@ -143,7 +143,8 @@ fn stopping_rules() {
         ("wave_solves=100", "wave-solves"),
         ("seconds=1e-6", "seconds"),
     ] {
-        let line = "invert run.toml --out run --force inversion.method=plbfgs inversion.iterations=40";
+        let line =
+            "invert run.toml --out run --force inversion.method=plbfgs inversion.iterations=40 inversion.bands=[8]";
         let summary = project.run(&format!("{line} inversion.stop.{rule}"));
         assert!(summary["stop_reason"] == reason && summary["iterations"].as_u64() < Some(40), "{rule}: {summary}");
     }

@@ -1,6 +1,6 @@
 //! Adjoint and Taylor tests, over orders, dimensions, physics, misfits and priors.
 
-use wavefit::linalg::{Vector, dot_product_test};
+use wavefit::linalg::{Operator, Vector, dot_product_test};
 use wavefit::survey::{Model, Wavelet};
 use wavefit::{
     Born, Component, Device, Estimate, HessianKind, Misfit, Mute, Result, Study, Weight, gradient, hessian, simulate,
@@ -90,8 +90,9 @@ fn taylor(study: &Study, device: &Device, hessian_limit: f64) -> Result<()> {
 fn all_derivatives(solid: bool, device: &Device, change: impl Fn(&mut Study)) -> Result<()> {
     let mut study = lens(solid, 1)?;
     change(&mut study);
-    let like = device.array(&[0.0]);
-    assert_below("the adjoint's error", dot_product_test(&Born::new(&study, device)?, &like, &like, 1)?, 1e-4);
+    let born = Born::new(&study, device)?;
+    let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));
+    assert_below("the adjoint's error", dot_product_test(&born, &image, &traces, 1)?, 1e-4);
     taylor(&observed(study)?, device, 1e-2)
 }
 

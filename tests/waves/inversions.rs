@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use wavefit::survey::{Gather, Model, Wavelet};
+use wavefit::survey::{Gather, Model, TimeAxis, Wavelet};
 use wavefit::{
     Band, Device, Estimate, Inversion, InversionMethod as Method, Parameter, Result, Study, invert, simulate,
 };
@@ -139,7 +139,7 @@ fn perfect(device: &Device) -> Result<()> {
     for method in [Method::Slbfgs, Method::Plbfgs, Method::Newton] {
         let mut study = lens(false, 3)?;
         (study.truth, study.solver.band_grids) = (Some(study.start.clone()), false);
-        study.inversion = small(false, 1)?.inversion;
+        (study.time, study.inversion) = (TimeAxis::new(0.8, 0.004)?, small(false, 1)?.inversion);
         study.inversion.method = method;
         assert_below("the change", invert(&study, device)?.error(&study.start)?, 2e-3);
     }
