@@ -78,12 +78,6 @@ impl Purpose {
             density: study.density.as_ref(),
             wavelet: &study.wavelet,
             band: band.map(Band::passband),
-            // The adjoint is exact to about a tenth of this, and linear solvers rely on it more than a descent does.
-            floor: match (band, self.work.forward_fields()) {
-                (Some(_), _) => 4e-3,
-                (None, 1) => 1e-3,
-                (None, _) => 1e-4,
-            },
             traces: BandData::sampling(study, band).0,
             shots: &study.shots,
             blended: self.blended,

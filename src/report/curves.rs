@@ -34,15 +34,18 @@ pub struct Curves {
     lines: Vec<(String, usize, Vec<(f64, f64)>)>,
 }
 
-/// The corner in which a legend hides the fewest points. Positions and its height are shares of the plot.
-fn emptiest_corner(points: &[[f64; 2]], height: f64) -> SeriesLabelPosition {
-    use SeriesLabelPosition::{LowerLeft, LowerRight, UpperLeft, UpperRight};
+/// The place at which a legend hides the fewest points. Positions and its height are shares of the plot.
+fn emptiest_place(points: &[[f64; 2]], height: f64) -> SeriesLabelPosition {
+    use SeriesLabelPosition::{LowerLeft, LowerRight, UpperMiddle, UpperRight};
     let hidden = |[x, y]: [f64; 2]| {
-        points.iter().filter(|p| (p[0] - x).abs() < 0.27 && (p[1] - y).abs() < height + 0.05).count()
+        points
+            .iter()
+            .filter(|p| (p[0] - x).abs() < if x == 0.5 { 0.13 } else { 0.25 } && (p[1] - y).abs() < height + 0.05)
+            .count()
     };
-    let corners =
-        [(UpperRight, [1.0, 0.0]), (LowerLeft, [0.0, 1.0]), (LowerRight, [1.0, 1.0]), (UpperLeft, [0.0, 0.0])];
-    corners.into_iter().min_by_key(|corner| hidden(corner.1)).map_or(UpperRight, |corner| corner.0)
+    let places =
+        [(UpperRight, [1.0, 0.0]), (LowerLeft, [0.0, 1.0]), (LowerRight, [1.0, 1.0]), (UpperMiddle, [0.5, 0.0])];
+    places.into_iter().min_by_key(|place| hidden(place.1)).map_or(UpperRight, |place| place.0)
 }
 
 impl Curves {
@@ -75,13 +78,16 @@ impl Curves {
         let ([left, right], [low, high]) = (drawable(points().map(|p| p.0)), drawable(points().map(|p| p.1)));
         let (mut builder, margin) = (ChartBuilder::on(area), 0.04 * (high - low));
         builder.caption(&self.title, TITLE).margin(10).margin_right(28).x_label_area_size(44).y_label_area_size(72);
+        // Rounding leaves the tick at zero a little beside it.
+        let level =
+            |y: &f64| tick(&if self.scale != Scale::Logarithmic && y.abs() < 1e-9 * (high - low) { 0.0 } else { *y });
         macro_rules! draw_over {
             ($range:expr) => {{
                 let mut chart = builder.build_cartesian_2d(left..right, $range)?;
                 let mut mesh = chart.configure_mesh();
                 mesh.x_desc(self.labels[0]).y_desc(self.labels[1]).label_style(LABEL).x_labels(6).y_labels(7);
                 mesh.x_label_formatter(&tick)
-                    .y_label_formatter(&tick)
+                    .y_label_formatter(&level)
                     .max_light_lines(0)
                     .bold_line_style(BLACK.mix(0.08))
                     .draw()?;
@@ -110,12 +116,10 @@ impl Curves {
                     let shares = points().map(|p| chart.backend_coord(p)).map(|(x, y)| {
                         [(x, &across), (y, &down)].map(|(at, range)| f64::from(at - range.start) / range.len() as f64)
                     });
-                    let corner = emptiest_corner(
-                        &shares.collect::<Vec<_>>(),
-                        24.0 * self.lines.len() as f64 / down.len() as f64,
-                    );
+                    let place =
+                        emptiest_place(&shares.collect::<Vec<_>>(), 24.0 * self.lines.len() as f64 / down.len() as f64);
                     let mut legend = chart.configure_series_labels();
-                    legend.position(corner).label_font(LABEL).background_style(WHITE.mix(0.85)).draw()?;
+                    legend.position(place).label_font(LABEL).background_style(WHITE.mix(0.85)).draw()?;
                 }
             }};
         }

@@ -151,7 +151,7 @@ impl Section {
             .label_style(LABEL)
             .y_labels(6)
             .set_tick_mark_size(LabelAreaPosition::Right, 9)
-            .y_label_formatter(&tick)
+            .y_label_formatter(&|value| tick(&if value.abs() < 1e-9 * (high - low) { 0.0 } else { *value }))
             .draw()?)
     }
 }

@@ -168,7 +168,7 @@ impl Warp {
                 .iter()
                 .map(|&(stepped, f, gain)| Complex64::from_polar(gain, 2.0 * PI * (stepped * origin - f * time)));
             let kernel = inverse_fft(spectrum.collect(), &mut planner);
-            let floor = 3e-5 * kernel.iter().fold(0.0f64, |most, w| most.max(w.abs()));
+            let floor = 3e-6 * kernel.iter().fold(0.0f64, |most, w| most.max(w.abs()));
             let inside =
                 (first..).zip(kernel).filter(move |&(i, w)| w.abs() > floor && (0..from.samples as i64).contains(&i));
             inside.map(|(i, w)| (i as usize, w * fade(from.time(i as usize)))).collect::<Vec<_>>()

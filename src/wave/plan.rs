@@ -31,8 +31,6 @@ pub struct Setup<'a> {
     pub wavelet: &'a Wavelet,
     /// The filter on the wavelet.
     pub band: Option<Passband>,
-    /// The share of its peak below which the spectrum of the filtered wavelet is dropped.
-    pub floor: f64,
     /// The sampling of the traces.
     pub traces: TimeAxis,
     /// All shots that may be fired.
@@ -93,10 +91,10 @@ impl Plan {
         let stiffness = grid.spanned().map(|a| stencils[a].spectral_radius() / axes[a].spacing.powi(2)).sum::<f64>()
             + lightness.as_ref().map_or(0.0, |lightness| potential_bound(lightness, &stencils, physics.free_surface));
         let finest = grid.spanned().map(|a| axes[a].spacing).fold(f64::INFINITY, f64::min);
-
+        let floor = if setup.band.is_some() { 4e-3 } else { 1e-3 };
         let clock = Clock::new(&Timing {
             stable_step: 0.99 * 2.0 / (fastest * stiffness.sqrt()),
-            highest: highest_frequency(setup.wavelet, setup.band.as_ref(), setup.floor).min(0.5 * fastest / finest),
+            highest: highest_frequency(setup.wavelet, setup.band.as_ref(), floor).min(0.5 * fastest / finest),
             wavelet: setup.wavelet,
             band: setup.band.as_ref(),
             integrate: physics.component != Component::Pressure,

@@ -53,7 +53,6 @@ pub fn throughput(
         density: None,
         wavelet: &wavelet,
         band: None,
-        floor: 1e-3,
         traces: TimeAxis::new(periods / peak, 0.03 / peak)?,
         shots: &shots,
         blended: true,
