@@ -193,7 +193,7 @@ impl Schedule<'_> {
     /// the adjoint, which is still at rest then.
     fn segments(&self) -> impl DoubleEndedIterator<Item = std::ops::Range<usize>> + ExactSizeIterator {
         let imaged = self.plan.clock.count() - 1;
-        let length = if let History::Checkpoints { segment } = self.history { *segment } else { imaged };
+        let length = if let History::Checkpoints { segment, .. } = self.history { *segment } else { imaged };
         (0..imaged).step_by(length).map(move |start| start..imaged.min(start + length))
     }
 

@@ -123,7 +123,7 @@ pub enum History {
     /// The same in 16 bits.
     Compressed,
     /// Frames for `segment` intervals, and the state at the start of every such segment but the last.
-    Checkpoints { segment: usize },
+    Checkpoints { segment: usize, compressed: bool },
     /// Frames that are sums over all intervals.
     Spectral(Arc<Mixing>),
 }
@@ -134,19 +134,19 @@ impl History {
         match self {
             Self::None => 0,
             Self::Snapshots | Self::Compressed => plan.clock.count() - 1,
-            Self::Checkpoints { segment } => *segment,
+            Self::Checkpoints { segment, .. } => *segment,
             Self::Spectral(mixing) => mixing.layers,
         }
     }
 
     /// The states that are saved.
     pub fn checkpoints(&self, plan: &Plan) -> usize {
-        if let Self::Checkpoints { segment } = self { (plan.clock.count() - 1).div_ceil(*segment) - 1 } else { 0 }
+        if let Self::Checkpoints { segment, .. } = self { (plan.clock.count() - 1).div_ceil(*segment) - 1 } else { 0 }
     }
 
     /// Bytes for a value in a frame.
     pub fn value_bytes(&self) -> usize {
-        if matches!(self, Self::Compressed) { 2 } else { 4 }
+        if matches!(self, Self::Compressed | Self::Checkpoints { compressed: true, .. }) { 2 } else { 4 }
     }
 
     /// The states that are alive at once: recomputation needs the forward one beside the adjoint one.
@@ -154,13 +154,14 @@ impl History {
         if matches!(self, Self::Checkpoints { .. }) { 2 } else { 1 }
     }
 
-    /// The word for it in a configuration.
+    /// Its name in a plan.
     pub fn name(&self) -> &'static str {
         match self {
             Self::None => "none",
             Self::Snapshots => "snapshots",
             Self::Compressed => "compressed",
-            Self::Checkpoints { .. } => "checkpoints",
+            Self::Checkpoints { compressed: false, .. } => "checkpoints",
+            Self::Checkpoints { compressed: true, .. } => "compressed checkpoints",
             Self::Spectral(_) => "spectral",
         }
     }
@@ -227,9 +228,10 @@ fn binding_bytes(plan: &Plan, layout: &Layout, work: Work, history: &History) ->
 
 fn candidates(plan: &Plan, layout: &Layout, demand: &Demand) -> Result<Vec<History>> {
     let imaged = plan.clock.count() - 1;
-    // A state is this many frames; the square root balances the states against the frames of a segment.
-    let state = 2.0 + layout.memory as f64 / layout.size() as f64;
-    let checkpoints = History::Checkpoints { segment: ((imaged as f64 * state).sqrt().ceil() as usize).min(imaged) };
+    let checkpoints = [false, true].map(|compressed| {
+        let all = (1..=imaged).map(|segment| History::Checkpoints { segment, compressed });
+        all.min_by_key(|history| shot_bytes(plan, layout, demand.work, history)).unwrap_or(History::Snapshots)
+    });
     let spectral = || {
         require!(
             !demand.frequencies.is_empty(),
@@ -241,10 +243,10 @@ fn candidates(plan: &Plan, layout: &Layout, demand: &Demand) -> Result<Vec<Histo
         _ if demand.work.adjoint_fields() == 0 => vec![History::None],
         Storage::Snapshots => vec![History::Snapshots],
         Storage::Compressed => vec![History::Compressed],
-        Storage::Checkpoints => vec![checkpoints],
+        Storage::Checkpoints => checkpoints.to_vec(),
         Storage::Spectral => vec![spectral()?],
         Storage::Auto => {
-            [History::Snapshots, History::Compressed, checkpoints].into_iter().chain(spectral().ok()).collect()
+            [History::Snapshots, History::Compressed].into_iter().chain(checkpoints).chain(spectral().ok()).collect()
         }
     })
 }

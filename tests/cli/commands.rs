@@ -165,7 +165,7 @@ fn the_budget_picks_the_storage_before_the_run() {
     let mut picked = project.run(line);
     let want = project.array("g.npy");
     assert_eq!(picked["storage"], "snapshots");
-    for storage in ["compressed", "checkpoints"] {
+    for storage in ["compressed", "checkpoints", "compressed checkpoints"] {
         let budget = picked["memory"].as_u64().unwrap() - 1;
         picked = project.run(&format!("{line} solver.memory={budget}B"));
         assert!(picked["storage"] == storage && picked["memory"].as_u64() <= Some(budget), "{picked}");

@@ -76,7 +76,7 @@ impl GpuPropagator {
             shape: SHAPES[0],
             mode: Mode::Plain,
             format: match allocation.history {
-                History::Compressed => Format::Packed,
+                History::Compressed | History::Checkpoints { compressed: true, .. } => Format::Packed,
                 History::Spectral(_) => Format::Spectral,
                 _ => Format::Floats,
             },
