@@ -43,8 +43,8 @@ fn describe(session: &Session, outline: &Outline) -> String {
             .chain(outline.bands.iter().map(|pass| row(&pass.band, pass))),
     );
     format!(
-        "{} shots of up to {} traces of {} samples; {}; {}{}\n{}",
-        study.shots.len(),
+        "{} of up to {} traces of {} samples; {}; {}{}\n{}",
+        console::shots(study.shots.len()),
         study.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
         study.time.samples,
         study.grid(),

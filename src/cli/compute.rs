@@ -52,7 +52,10 @@ pub fn simulate(session: &Session, output: &Output, born: bool) -> Result<Reply>
         "out": output.out.to_string_lossy(), "shots": shots, "samples": study.time.samples, "device": session.device.to_string(),
         "wave_solves": outline.bands[0].wave_solves, "seconds": seconds,
     });
-    Ok(Reply::new(format!("wrote {shots} shots to {} in {}", output.out.display(), duration(seconds)), json))
+    Ok(Reply::new(
+        format!("wrote {} to {} in {}", super::console::shots(shots), output.out.display(), duration(seconds)),
+        json,
+    ))
 }
 
 /// The misfit and its gradient.

@@ -17,6 +17,11 @@ pub fn note(text: impl Display) {
     line(format_args!("note: {text}"));
 }
 
+/// A count of shots in words.
+pub fn shots(count: usize) -> String {
+    format!("{count} shot{}", if count == 1 { "" } else { "s" })
+}
+
 /// Seconds in the units that a person would use.
 pub fn duration(seconds: f64) -> String {
     match seconds {

@@ -92,7 +92,9 @@ impl Run<'_> {
             }
             None if self.resume => {
                 require!(
-                    !self.folder.file("vp.npy").exists(),
+                    ["vp.npy", "summary.json", "image.npy", "compare.csv"]
+                        .iter()
+                        .all(|name| !self.folder.file(name).exists()),
                     "cannot resume: {} has results but no checkpoint; choose another --out",
                     self.folder.path.display()
                 );

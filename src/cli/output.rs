@@ -64,6 +64,7 @@ pub struct Folder {
 impl Folder {
     /// Creates the folder if need be, and locks it.
     pub fn lock(path: &Path) -> Result<Self> {
+        require!(!path.is_file(), "cannot use the folder {}: it is a file; name a folder", path.display());
         let open = || File::options().create(true).append(true).open(path.join(".lock"));
         let lock = fs::create_dir_all(path)
             .and_then(|()| open())

@@ -28,6 +28,9 @@ struct Header {
     progress: Progress<usize>,
 }
 
+/// A header, and its vectors until they are taken.
+type Contents = (Header, Vec<Option<Array>>);
+
 /// The last two checkpoints of a run.
 pub struct Checkpoints {
     /// The newer file, then the older.
@@ -114,7 +117,7 @@ impl Checkpoints {
 }
 
 /// The header and vectors of a file, or its version if that is unknown.
-fn read(path: &Path, device: &Device) -> io::Result<Result<(Header, Vec<Option<Array>>), u32>> {
+fn read(path: &Path, device: &Device) -> io::Result<Result<Contents, u32>> {
     let invalid = |cause: &str| io::Error::new(io::ErrorKind::InvalidData, cause);
     let open = || File::open(path).map(BufReader::new);
     let length = fs::metadata(path)?

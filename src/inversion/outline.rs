@@ -24,7 +24,7 @@ pub struct BandOutline {
     pub band: String,
     /// The nodes of its grid, along x, (y) and z.
     pub nodes: Vec<usize>,
-    /// Its cell size along x in metres.
+    /// The longest side of a cell, in metres.
     pub spacing: f64,
     /// Seconds in a time step.
     pub time_step: f64,
@@ -62,7 +62,7 @@ impl BandOutline {
         Ok(Self {
             band: band.map_or("unfiltered".into(), Band::to_string),
             nodes: grid.spanned().map(|a| grid.shape()[a]).collect(),
-            spacing: grid.x().spacing,
+            spacing: coarsest,
             time_step: plan.clock.step,
             steps: plan.clock.steps(),
             points_per_wavelength: purpose.velocities[0] / (study.top_frequency(band) * coarsest),

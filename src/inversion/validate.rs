@@ -287,7 +287,7 @@ impl Study {
             free += usize::from(may_change);
             require!(
                 !may_change || (low * 0.99999..=high * 1.00001).contains(value),
-                "model.start is {value} m/s at {}, outside the bounds of {low} to {high} m/s there; widen inversion.bounds",
+                "model.start is {value} m/s at {}, outside the bounds of {low} to {high} m/s there; widen inversion.bounds, which are in m/s",
                 self.grid().points().nth(i).unwrap_or_default()
             );
         }

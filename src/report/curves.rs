@@ -25,13 +25,15 @@ pub enum Scale {
     Reversed,
 }
 
+/// A name (empty for none in the legend), a colour and points.
+type Line = (String, usize, Vec<(f64, f64)>);
+
 /// Lines on common axes.
 pub struct Curves {
     title: String,
     labels: [&'static str; 2],
     scale: Scale,
-    /// Each line's name (empty for none in the legend), colour and points.
-    lines: Vec<(String, usize, Vec<(f64, f64)>)>,
+    lines: Vec<Line>,
 }
 
 /// The place at which a legend hides the fewest points. Positions and its height are shares of the plot.

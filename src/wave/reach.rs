@@ -38,6 +38,17 @@ struct Patch<'a> {
     shape: [usize; 3],
 }
 
+/// How many times longer than the straight line a path over the neighbours of the lattice can be.
+fn detour(plan: &Plan) -> f64 {
+    let mut sides: Vec<f64> = plan.grid.spanned().map(|a| plan.cell(a)).collect();
+    sides.sort_by(f64::total_cmp);
+    // The worst direction lies between the shortest side and the diagonals through it.
+    let add = |(diagonal, sum): (f64, f64), &side: &f64| {
+        (diagonal.hypot(side), sum + ((diagonal.hypot(side) - diagonal) / side).powi(2))
+    };
+    sides.iter().fold((0.0, 0.0), add).1.sqrt()
+}
+
 impl Blocks {
     /// Pools the squared Courant numbers of the grid.
     pub fn new(plan: &Plan, courant: &Array) -> Result<Self> {
@@ -48,9 +59,8 @@ impl Blocks {
             let block = |j: usize| (j * edge..shape[a].min((j + 1) * edge + 1)).map(|i| (i, 1.0));
             (shape[a] > 1).then(|| Banded::from_rows(shape[a], (0..shape[a].div_ceil(edge)).map(block)))
         });
-        // A path over the neighbours of a lattice is up to this much longer than the straight line.
-        let detour = if plan.grid.is_3d() { 1.13 } else { 1.083 };
-        let factor = (detour * plan.clock.haste * plan.clock.taps.len() as f64) as f32;
+
+        let factor = (detour(plan) * plan.clock.haste * plan.clock.taps.len() as f64) as f32;
         let speeds = pool.greatest(courant).values()?.iter().map(|c| c.sqrt() * factor).collect();
         Ok(Self { edge, shape: pool.output_shape(), speeds })
     }

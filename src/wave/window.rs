@@ -93,7 +93,7 @@ impl<'a> Window<'a> {
         self.layout.is_3d().then(|| self.map(|a, node| vec![(self.source(a, node as i64), damped(a, node))]))
     }
 
-    /// The field `Q =   Δa / a` for the lightness `a = ρ^-½`.
+    /// The field `Q = Δa / a` for the lightness `a = ρ^-½`.
     ///
     /// With `p = u / a`, the variable-density operator becomes `Δu - Q u`: one more term in the same kernel.
     pub fn potential(&self, lightness: &Array) -> Array {

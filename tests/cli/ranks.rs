@@ -15,7 +15,8 @@ fn ranks_give_the_result_of_one_process_even_if_they_outnumber_the_shots() {
     let project = Project::new();
     for settings in ["", "inversion.method=newton inversion.bands=[8] inversion.iterations=1 wavelet.estimate=survey"] {
         let output = launch(&project, "3", &format!("invert run.toml --out run --force --json {settings}"));
-        let summary: serde_json::Value = serde_json::from_slice(&output.stdout).expect(&stderr(&output));
+        assert!(output.status.success(), "{}", stderr(&output));
+        let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(summary["ranks"], 3);
         assert!(difference(&project.array("run/vp.npy"), &project.invert(settings)) < 1e-4);
     }

@@ -119,6 +119,7 @@ fn results_are_not_overwritten_unasked() {
         project.run(&format!("{line} --force"));
     }
     project.refuses("compare run.toml --methods sgd --out run", &["--force"]);
+    project.refuses("invert run.toml --out image --resume", &["no checkpoint"]);
 }
 
 /// The fixture is never written again: every release must go on from it.

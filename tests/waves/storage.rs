@@ -4,7 +4,7 @@ use wavefit::internals::vector_kernel_error;
 use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
 use wavefit::{
     Band, Device, DeviceChoice, HessianKind, InversionMethod, KernelShape, Result, Storage, Study, gradient, hessian,
-    invert,
+    invert, simulate,
 };
 
 use crate::Suite;
@@ -15,6 +15,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("every_storage_gives_the_same_derivatives_3d", |device| storages(true, device));
     suite.on_both("a_running_transform_gives_the_same_update", spectral);
     suite.on_both("skipping_unreached_cells_changes_nothing", skipping);
+    suite.on_cpu("skipping_keeps_every_arrival_on_unequal_cells", unequal_cells);
     suite.on_cpu("any_number_of_threads_gives_the_same_bits", threads);
     suite.on_cpu("threads_within_a_shot_give_the_same_bits", threads_within);
     suite.on_gpu("every_kernel_shape_matches_the_cpu", shapes);
@@ -70,6 +71,19 @@ fn skipping(device: &Device) -> Result<()> {
     study.solver.skip_unreached = false;
     assert_below("the difference", difference(got.values(), gradient(&study, device)?.values.values()), 1e-3);
     assert_eq!(got.values().last(), Some(&0.0), "the far corner is never stepped");
+    Ok(())
+}
+
+fn unequal_cells(device: &Device) -> Result<()> {
+    let axis = |length: f64, spacing: f64| Axis::new((length / spacing) as usize + 1, spacing);
+    for [dx, dz] in [[20.0, 5.0], [5.0, 20.0]] {
+        let receivers = [Point::xz(1900.0, 1500.0), Point::xz(1500.0, 1900.0)];
+        let mut study = uniform([2, 1, 2], Point::xz(50.0, 50.0), &receivers, 1.35)?;
+        study.start = Model::from_fn(Grid::plane(axis(2000.0, dx), axis(2000.0, dz))?, |_| 2000.0);
+        let got = simulate(&study, device)?;
+        study.solver.skip_unreached = false;
+        assert_below("the difference", difference(got[0].values(), simulate(&study, device)?[0].values()), 1e-3);
+    }
     Ok(())
 }
 

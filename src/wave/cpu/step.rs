@@ -47,7 +47,7 @@ struct Sweep<'a> {
     front: Option<&'a Front<'a>>,
 }
 
-// SAFETY: threads sweep disjoint depth ranges, and a sweep writes only at its own nodes.
+// SAFETY: threads sweep disjoint depth ranges, and write only at their own nodes and in layers that they own whole.
 unsafe impl Sync for Sweep<'_> {}
 
 /// Advances the nodes of a region that lie within its front by one step, cut into `parts` slabs for the current thread pool.
