@@ -78,6 +78,7 @@ impl Purpose {
             density: study.density.as_ref(),
             wavelet: &study.wavelet,
             band: band.map(Band::passband),
+            run_out: band.is_none() && self.work.forward_fields() == 2,
             traces: BandData::sampling(study, band).0,
             shots: &study.shots,
             blended: self.blended,

@@ -55,6 +55,8 @@ pub struct Timing<'a> {
     pub band: Option<&'a Passband>,
     /// Whether to integrate the wavelet, which turns a pressure gradient into a particle velocity.
     pub integrate: bool,
+    /// Whether to run on until the last samples of the traces have an exact adjoint, as linear solvers need.
+    pub run_out: bool,
     /// The sampling of the traces that the caller sees.
     pub traces: TimeAxis,
 }
@@ -168,7 +170,7 @@ impl Warp {
                 .iter()
                 .map(|&(stepped, f, gain)| Complex64::from_polar(gain, 2.0 * PI * (stepped * origin - f * time)));
             let kernel = inverse_fft(spectrum.collect(), &mut planner);
-            let floor = 3e-6 * kernel.iter().fold(0.0f64, |most, w| most.max(w.abs()));
+            let floor = 1e-5 * kernel.iter().fold(0.0f64, |most, w| most.max(w.abs()));
             let inside =
                 (first..).zip(kernel).filter(move |&(i, w)| w.abs() > floor && (0..from.samples as i64).contains(&i));
             inside.map(|(i, w)| (i as usize, w * fade(from.time(i as usize)))).collect::<Vec<_>>()
@@ -195,6 +197,7 @@ impl Clock {
         let scale = source.iter().fold(0.0f64, |most, v| most.max(v.abs()));
         require!(scale > 0.0, "the wavelet has no energy that the band and the grid can carry");
         let (floor, tail) = if timing.band.is_some() { (1e-3, 3) } else { (1e-4, 7) };
+        let tail = if timing.run_out { KERNEL_REACH + TIME_TAPS / 2 } else { tail };
         let onset = source.iter().position(|v| v.abs() > floor * scale).unwrap_or(0).saturating_sub(LEAD);
         let start = (first + onset as i64) as f64 * interval;
         require!(
@@ -210,9 +213,9 @@ impl Clock {
         // Adjoint sample i belongs to forward interval `samples - i`, half a step early like every source sample.
         let sources = TimeAxis { start: intervals.time(1) - 0.5 * warp.step, ..intervals };
         // Fading out what follows the traces, unlike cutting it off, adds no frequencies that would ring back into them.
-        let fade = |time: f64| match timing.band {
-            Some(_) => 1.0,
-            None => roll_off((time - timing.traces.end()) / interval, 0.5 * tail as f64, 0.15 * tail as f64),
+        let fade = |time: f64| match timing.band.is_some() || timing.run_out {
+            true => 1.0,
+            false => roll_off((time - timing.traces.end()) / interval, 0.5 * tail as f64, 0.15 * tail as f64),
         };
         let inject = warp.resampling(sources, timing.traces, fade, |f| 1.0 / warp.droop(f)).transposed();
         let reversed = (0..samples).rev().map(|row| inject.row(row));

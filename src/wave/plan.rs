@@ -31,6 +31,8 @@ pub struct Setup<'a> {
     pub wavelet: &'a Wavelet,
     /// The filter on the wavelet.
     pub band: Option<Passband>,
+    /// See [`Timing::run_out`].
+    pub run_out: bool,
     /// The sampling of the traces.
     pub traces: TimeAxis,
     /// All shots that may be fired.
@@ -98,6 +100,7 @@ impl Plan {
             wavelet: setup.wavelet,
             band: setup.band.as_ref(),
             integrate: physics.component != Component::Pressure,
+            run_out: setup.run_out,
             traces: setup.traces,
         })?;
 

@@ -42,7 +42,8 @@ impl Stencil {
 
     fn from_series(series: &[f64]) -> Self {
         // A layer is stable only while the squared first derivative stays below the second derivative.
-        let outer = [0.0, 1.0 / 28.0, 1.0 / 24.0, 1.0 / 24.0][series.len() - 1];
+        let most: f64 = [0.0, 1.0 / 28.0, 1.0 / 24.0, 1.0 / 24.0][series.len() - 1];
+        let outer = most.min(0.5 * series.get(1).unwrap_or(&0.0));
         Self {
             neighbours: std::array::from_fn(|j| series.iter().zip(POWERS).map(|(a, power)| a * power[j]).sum()),
             slope: [1.0 + 3.0 * outer, -outer],

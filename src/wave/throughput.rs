@@ -53,6 +53,7 @@ pub fn throughput(
         density: None,
         wavelet: &wavelet,
         band: None,
+        run_out: false,
         traces: TimeAxis::new(periods / peak, 0.03 / peak)?,
         shots: &shots,
         blended: true,

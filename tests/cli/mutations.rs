@@ -146,7 +146,7 @@ fn survive(seeds: std::ops::Range<u64>) {
             },
         );
         let (verb, out, result) =
-            *[("invert", "run", "run/vp.npy"), ("gradient", "g.npy", "g.npy")].choose(random).unwrap();
+            if random.random_bool(0.3) { ("invert", "run", "run/vp.npy") } else { ("gradient", "g.npy", "g.npy") };
         let config = if name == "plain.toml" { name } else { "full.toml" };
         let log = std::fs::File::create(project.path("log")).unwrap();
         let mut command = project.command(&[], &format!("{verb} {config} --out {out} --force --threads 1"));

@@ -61,6 +61,9 @@ pub fn register(suite: &mut Suite) {
     for (name, change) in PHYSICS {
         suite.on_cpu(format!("taylor_{name}_with_wavelets"), move |device| terms(device, change));
     }
+    suite.on_cpu("the_adjoint_is_exact_when_the_record_ends_in_mid_arrival", |device| {
+        all_derivatives(false, device, |study| study.time.samples = 55)
+    });
     suite.on_both("hessians_are_symmetric", symmetry);
     suite.on_cpu("gauss_newton_curvature_is_that_of_the_traces", gauss_newton);
     suite.on_cpu("the_misfit_is_the_stated_one", stated_misfit);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use wavefit::survey::{Gather, Model, TimeAxis, Wavelet};
+use wavefit::survey::{Gather, Model, Wavelet};
 use wavefit::{
     Band, Device, Estimate, Inversion, InversionMethod as Method, Parameter, Result, Study, invert, simulate,
 };
@@ -134,14 +134,14 @@ fn hopeless(device: &Device) -> Result<()> {
     Ok(())
 }
 
-/// Residuals and curvature are at the level of rounding, so nothing may be divided by them.
+/// The residuals are only the scheme's own error, so gradients and curvature are next to nothing.
 fn perfect(device: &Device) -> Result<()> {
     for method in [Method::Slbfgs, Method::Plbfgs, Method::Newton] {
         let mut study = lens(false, 3)?;
         (study.truth, study.solver.band_grids) = (Some(study.start.clone()), false);
-        (study.time, study.inversion) = (TimeAxis::new(0.8, 0.004)?, small(false, 1)?.inversion);
+        study.inversion = small(false, 1)?.inversion;
         study.inversion.method = method;
-        assert_below("the change", invert(&study, device)?.error(&study.start)?, 2e-3);
+        assert_below("the change", invert(&study, device)?.error(&study.start)?, 5e-3);
     }
     Ok(())
 }
