@@ -197,7 +197,7 @@ impl Clock {
         let scale = source.iter().fold(0.0f64, |most, v| most.max(v.abs()));
         require!(scale > 0.0, "the wavelet has no energy that the band and the grid can carry");
         let (floor, tail) = if timing.band.is_some() { (1e-3, 3) } else { (1e-4, 7) };
-        let tail = if timing.run_out { KERNEL_REACH + TIME_TAPS / 2 } else { tail };
+        let tail = if timing.run_out { 5 * KERNEL_REACH / 3 } else { tail };
         let onset = source.iter().position(|v| v.abs() > floor * scale).unwrap_or(0).saturating_sub(LEAD);
         let start = (first + onset as i64) as f64 * interval;
         require!(
