@@ -95,7 +95,9 @@ fn all_derivatives(solid: bool, device: &Device, change: impl Fn(&mut Study)) ->
     change(&mut study);
     let born = Born::new(&study, device)?;
     let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));
-    assert_below("the adjoint's error", dot_product_test(&born, &image, &traces, 1)?, 1e-4);
+    // Across a sharp step in density the adjoint is ten times less exact; docs/method.md gives the figures.
+    let limit = if study.density.is_some() { 5e-4 } else { 1e-4 };
+    assert_below("the adjoint's error", dot_product_test(&born, &image, &traces, 1)?, limit);
     taylor(&observed(study)?, device, 1e-2)
 }
 
