@@ -47,8 +47,8 @@ pub use device::{Array, Device, DeviceChoice};
 pub use error::{Error, Result};
 pub use inversion::{
     Band, Born, Draw, Estimate, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings, Iteration,
-    Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, Records, SolverSettings, StopSettings, Study, Weight,
-    gradient, hessian, invert, simulate,
+    Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, Records, SolverSettings, Spreading, StopSettings,
+    Study, Weight, gradient, hessian, invert, simulate,
 };
 pub use wave::{Component, KernelShape, Storage};
 

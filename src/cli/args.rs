@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use crate::config::Axes;
+use crate::report::Gain;
 use crate::{DeviceChoice, InversionMethod};
 
 /// Seismic full-waveform inversion on any GPU, and fast on a CPU. Start with `wavefit demo`.
@@ -47,6 +48,20 @@ pub struct Output {
     /// Replace earlier results
     #[arg(long)]
     pub force: bool,
+}
+
+/// Noise for simulated shots, in root-mean-square amplitudes of a gather's median trace.
+#[derive(Args)]
+pub struct Noise {
+    /// Add white noise of this share of a typical trace's amplitude
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
+    pub noise: f64,
+    /// Add low-frequency noise of this share
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
+    pub swell: f64,
+    /// Drown this many traces of each shot in noise
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub bad_traces: usize,
 }
 
 /// What a file may not say about itself.
@@ -105,7 +120,7 @@ pub enum Command {
         #[arg(long)]
         force: bool,
     },
-    /// Validate a configuration, print its plan and draw its survey
+    /// Validate a configuration, look at its data, print its plan and draw its survey
     Check {
         #[command(flatten)]
         job: Job,
@@ -125,6 +140,8 @@ pub enum Command {
         /// Only what model.true scatters once in model.start
         #[arg(long)]
         born: bool,
+        #[command(flatten)]
+        noise: Noise,
     },
     /// The derivative of the misfit by each node's velocity, at model.start
     Gradient {
@@ -201,6 +218,9 @@ pub enum Command {
         /// Which shot, from 1 [default: the middle one]
         #[arg(long, value_name = "N")]
         shot: Option<usize>,
+        /// How a shot's amplitudes are evened out [default: trace]
+        #[arg(long, value_enum)]
+        gain: Option<Gain>,
         /// Replace an existing file
         #[arg(long)]
         force: bool,

@@ -6,13 +6,13 @@ use serde_json::json;
 
 use super::output::claim_file;
 use super::{Reply, Session, console};
-use crate::inversion::{BandOutline, Outline};
+use crate::inversion::{BandOutline, Outline, Tuned, Warning};
 use crate::survey::{Axis, Grid};
 use crate::wave::{Bytes, Work, throughput};
 use crate::{Device, Result, report};
 
 /// The plan in words and a table.
-fn describe(session: &Session, outline: &Outline) -> String {
+fn describe(session: &Session, outline: &Outline, tuned: Option<&Tuned>) -> String {
     let (study, ranks) = (&session.loaded.study, session.team.size);
     let row = |name: &str, pass: &BandOutline| {
         let nodes: Vec<_> = pass.nodes.iter().map(usize::to_string).collect();
@@ -42,8 +42,11 @@ fn describe(session: &Session, outline: &Outline) -> String {
             .map(|pass| row("synthetic data", pass))
             .chain(outline.bands.iter().map(|pass| row(&pass.band, pass))),
     );
+    let choices = tuned.iter().flat_map(|tuned| &tuned.recipe.choices);
+    let choices: String =
+        choices.map(|choice| format!("chose {} = {}: {}\n", choice.key, choice.value, choice.reason)).collect();
     format!(
-        "{} of up to {} traces of {} samples; {}; {}{}\n{}",
+        "{} of up to {} traces of {} samples; {}; {}{}\n{choices}{}",
         console::shots(study.shots.len()),
         study.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
         study.time.samples,
@@ -54,11 +57,16 @@ fn describe(session: &Session, outline: &Outline) -> String {
     )
 }
 
-/// Prints the plan of a run that is about to start, and returns its warnings.
-pub fn announce(session: &Session, outline: &Outline) -> Vec<String> {
-    console::line(describe(session, outline));
-    let warnings = outline.warnings(&session.loaded.study);
-    warnings.iter().for_each(|warning| console::line(format!("warning: {warning}")));
+/// The warnings about a plan, and about the settings of an inversion.
+fn warnings(session: &Session, outline: &Outline, tuned: Option<&Tuned>) -> Vec<Warning> {
+    [outline.warnings(&session.loaded.study), tuned.map_or(Vec::new(), Tuned::warnings)].concat()
+}
+
+/// Prints the plan of a run that is about to start, and returns its warnings with the `others`.
+pub fn announce(session: &Session, outline: &Outline, tuned: Option<&Tuned>, others: Vec<Warning>) -> Vec<Warning> {
+    console::line(describe(session, outline, tuned));
+    let warnings = [warnings(session, outline, tuned), others].concat();
+    warnings.iter().for_each(|warning| console::line(format!("warning: {}", warning.text)));
     warnings
 }
 
@@ -80,10 +88,12 @@ fn measured_speed(device: &Device, solid: bool) -> Result<f64> {
     }
 }
 
-/// Validates a configuration, prints its plan and draws its survey.
+/// Validates a configuration, looks at its data, prints its plan and draws its survey.
 pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Reply> {
     let (loaded, study) = (&session.loaded, &session.loaded.study);
     let invertible = loaded.config.model.start.is_some() && (study.observed.is_some() || study.truth.is_some());
+    let tuned = invertible.then(|| Tuned::new(study)).transpose()?;
+    let study = tuned.as_ref().map_or(study, |tuned| &tuned.study);
     let outline = match invertible {
         true => Outline::inversion(study, &session.device, study.inversion.method)?,
         false => Outline::single(study, &session.device, Work::Modelling)?,
@@ -92,16 +102,17 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     let replace = force || out.is_none();
     let picture = out.unwrap_or_else(|| loaded.path.with_extension("setup.png"));
     claim_file(&picture, replace)?;
-    report::survey(study).save(&picture)?;
+    report::setup(study).save(&picture)?;
 
     let (solves, updates) = outline
         .passes()
         .fold((0u64, 0.0), |sum, pass| (sum.0.saturating_add(pass.wave_solves), sum.1 + pass.cell_updates));
-    let (seconds, warnings) =
-        (updates / measured_speed(&session.device, study.grid().is_3d())?, outline.warnings(study));
+    let seconds = updates / measured_speed(&session.device, study.grid().is_3d())?;
+    let mut warnings = warnings(session, &outline, tuned.as_ref());
+    warnings.extend(tuned.as_ref().and_then(Tuned::idle_keys));
     let text = format!(
-        "{}\n{}: {solves} wave solves, {} of memory, roughly {}\n{}the survey is drawn in {}",
-        describe(session, &outline),
+        "{}\n{}: {solves} wave solves, {} of memory, roughly {}\n{}the survey{} drawn in {}",
+        describe(session, &outline, tuned.as_ref()),
         if invertible {
             format!("inversion by {}", study.inversion.method)
         } else {
@@ -109,12 +120,14 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
         },
         Bytes(outline.memory()),
         console::duration(seconds),
-        warnings.iter().map(|warning| format!("warning: {warning}\n")).collect::<String>(),
+        warnings.iter().map(|warning| format!("warning: {}\n", warning.text)).collect::<String>(),
+        if study.spectra.is_some() { " and the spectra are" } else { " is" },
         picture.display()
     );
     let json = json!({
         "device": session.device.to_string(), "shots": study.shots.len(), "bands": outline.bands, "synthetic": outline.synthetic,
         "memory": outline.memory(), "wave_solves": solves, "estimated_seconds": seconds, "warnings": warnings, "picture": picture.to_string_lossy(),
+        "choices": tuned.as_ref().map(|tuned| &tuned.recipe.choices), "spectra": study.spectra.as_deref(),
     });
     Ok(Reply::new(text, json))
 }

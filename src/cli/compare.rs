@@ -8,7 +8,7 @@ use super::console::{self, Meter};
 use super::output::{Folder, csv};
 use super::{Reply, Session};
 use crate::error::require;
-use crate::inversion::{self, Contender, InversionMethod, Outline};
+use crate::inversion::{self, Contender, InversionMethod, Outline, Tuned};
 use crate::{Result, io, report};
 
 fn table(contenders: &[Contender]) -> String {
@@ -34,14 +34,18 @@ pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) 
     let Session { loaded, device, team } = session;
     loaded.require_start()?;
     require!((1..methods.len()).all(|i| !methods[..i].contains(&methods[i])), "--methods names a method twice");
+    // The budget ends each band, and all methods fit the same shots.
+    let mut study = loaded.study.clone();
+    study.inversion.withheld.get_or_insert(0);
+    let tuned = Tuned::new(&study)?;
     let outlines =
-        methods.iter().map(|&method| Outline::inversion(&loaded.study, device, method)).collect::<Result<Vec<_>>>()?;
+        methods.iter().map(|&method| Outline::inversion(&tuned.study, device, method)).collect::<Result<Vec<_>>>()?;
     let folder = Folder::lock(&output.out)?;
     folder.clear(output.force, "")?;
-    announce(session, &outlines[0]);
+    announce(session, &outlines[0], Some(&tuned), Vec::new());
 
     let meter = Meter::new(0.0);
-    let contenders = inversion::compare(&loaded.study, device, *team, methods, |method, budget, row| {
+    let contenders = inversion::compare(&tuned, device, *team, methods, |method, budget, row| {
         let before = methods.iter().position(|&other| other == method).unwrap_or(0);
         let done = (before as f64 + row.wave_solves as f64 / budget as f64) / methods.len() as f64;
         meter.advance(
@@ -60,7 +64,7 @@ pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) 
         folder.write(&format!("history-{}.csv", contender.method), &csv(&contender.history, true)?)?;
     }
     folder.write("compare.csv", &csv(&contenders, true)?)?;
-    folder.write("resolved.toml", &loaded.resolved()?)?;
+    folder.write("resolved.toml", &loaded.resolved(&tuned.study)?)?;
     let [curves, models] = report::comparison(&loaded.study, &contenders);
     curves.save(&folder.file("compare.png"))?;
     models.save(&folder.file("models.png"))?;

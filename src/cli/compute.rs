@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::args::Output;
+use super::args::{Noise, Output};
 use super::check::announce;
 use super::console::{Meter, duration};
 use super::output::claim_file;
@@ -29,17 +29,24 @@ fn begin(session: &Session, output: &Output, work: Work) -> Result<Outline> {
         output.out.display()
     );
     claim_file(&output.out, output.force)?;
-    announce(session, &outline);
+    if let Some(peak) = session.loaded.study.guessed_peak {
+        super::console::note(format!(
+            "the first guess at the wavelet is a Ricker of {peak} Hz, from the spectrum of the data"
+        ));
+    }
+    announce(session, &outline, None, Vec::new());
     Ok(outline)
 }
 
 /// Models all shots.
-pub fn simulate(session: &Session, output: &Output, born: bool) -> Result<Reply> {
+pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -> Result<Reply> {
+    noise.check()?;
     let outline = begin(session, output, if born { Work::Born } else { Work::Modelling })?;
     let (study, began, meter) = (&session.loaded.study, Instant::now(), Meter::new(0.0));
     let (mut writer, mut done, shots) =
         (ShotWriter::create(&output.out, &study.shots, study.time)?, 0usize, study.shots.len());
-    simulate_each(study, &session.device, born, |gather| {
+    simulate_each(study, &session.device, born, |mut gather| {
+        noise.add(study, done, &mut gather);
         done += 1;
         if done.is_multiple_of(shots.div_ceil(20).max(8)) {
             meter.advance(done as f64 / shots as f64, format_args!("shot {done}/{shots}"));

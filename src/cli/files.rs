@@ -11,6 +11,7 @@ use crate::config::Axes;
 use crate::device::Separable;
 use crate::error::{refuse, require};
 use crate::io::{self, Format, HeaderOptions, ModelOptions, ShotFiles, ShotWriter};
+use crate::report::Gain;
 use crate::signal::resample;
 use crate::survey::{Axis, Gather, Grid, Model, TimeAxis};
 use crate::{Error, Result, report};
@@ -211,9 +212,15 @@ pub fn convert(reading: &Reading, out: &Path, spacing: Option<Axes<f64>>, force:
 }
 
 /// Draws a model, or one shot.
-pub fn plot(reading: &Reading, out: Option<PathBuf>, shot: Option<usize>, force: bool) -> Result<Reply> {
+pub fn plot(
+    reading: &Reading,
+    out: Option<PathBuf>,
+    shot: Option<usize>,
+    gain: Option<Gain>,
+    force: bool,
+) -> Result<Reply> {
     let name = reading.file.file_name().unwrap_or_default().to_string_lossy();
-    let figure = if shot.is_none() && reading.is_model()? {
+    let figure = if shot.is_none() && gain.is_none() && reading.is_model()? {
         let (model, known) = reading.read_model()?;
         report::model(&model, &name, known)
     } else {
@@ -228,6 +235,7 @@ pub fn plot(reading: &Reading, out: Option<PathBuf>, shot: Option<usize>, force:
         report::gather(
             &files.read(shot - 1)?,
             reading.time(files.time(), files.samples())?,
+            gain.unwrap_or(Gain::Trace),
             &format!("{name}, shot {shot} of {}", files.count()),
         )
     };

@@ -7,7 +7,7 @@ use super::output::{Folder, interrupted};
 use super::results::Results;
 use super::{Reply, Session};
 use crate::error::require;
-use crate::inversion::{Checkpoints, Inversion, Iteration, Outline, Stop};
+use crate::inversion::{Checkpoints, Inversion, Iteration, Outline, Stop, Subject, Tuned, Warning};
 use crate::{Device, Error, Result};
 
 /// How often in a row a failed GPU is opened again.
@@ -15,22 +15,27 @@ const RETRIES: usize = 2;
 
 /// Runs an inversion into a folder.
 pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply> {
-    let study = &session.loaded.study;
     session.loaded.require_start()?;
-    let outline = Outline::inversion(study, &session.device, study.inversion.method)?;
+    let tuned = match resume.then(|| Checkpoints::recipe(&output.out)).flatten() {
+        Some(recipe) => Tuned::following(&session.loaded.study, recipe)?,
+        None => Tuned::new(&session.loaded.study)?,
+    };
+    let outline = Outline::inversion(&tuned.study, &session.device, tuned.study.inversion.method)?;
     let folder = Folder::lock(&output.out)?;
     if !resume {
         folder.clear(output.force, ", add --resume to go on with them")?;
     }
     let mut run = Run {
         session,
+        tuned: &tuned,
         outline: &outline,
-        checkpoints: Checkpoints::new(&folder.path, study)?,
+        checkpoints: Checkpoints::new(&folder.path, &tuned)?,
         folder: &folder,
         resume,
         reached: 0,
     };
-    let (mut device, mut failures, mut warnings) = (session.device.clone(), 0, announce(session, &outline));
+    let mut warnings = announce(session, &outline, Some(&tuned), Vec::from_iter(tuned.idle_keys()));
+    let (mut device, mut failures) = (session.device.clone(), 0);
     loop {
         let before = run.reached;
         match run.attempt(&device, warnings.clone()) {
@@ -39,7 +44,8 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
                 if failures > RETRIES || session.team.size > 1 {
                     return Err(Error::Device(format!("{cause}. The last checkpoint is whole; go on with --resume")));
                 }
-                warnings.push(format!("{cause}; it was opened again, and the run went on from its last checkpoint"));
+                let retried = format!("{cause}; it was opened again, and the run went on from its last checkpoint");
+                warnings.push(Subject::Other.warning(retried));
                 console::line(format!("warning: {cause}; opening it again"));
                 (device, run.resume) = (device.reopened()?, false);
             }
@@ -51,6 +57,7 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
 /// What outlasts a failed device.
 struct Run<'a> {
     session: &'a Session,
+    tuned: &'a Tuned,
     outline: &'a Outline,
     folder: &'a Folder,
     checkpoints: Checkpoints,
@@ -64,17 +71,17 @@ impl Run<'_> {
     /// The share of the work that is done after `done` iterations of a band.
     fn share(&self, band: usize, done: usize) -> f64 {
         let cost = |bands: &[crate::inversion::BandOutline]| bands.iter().map(|band| band.cell_updates).sum::<f64>();
-        let (bands, iterations) = (&self.outline.bands, self.session.loaded.study.inversion.iterations.of(band));
+        let (bands, iterations) = (&self.outline.bands, self.tuned.study.inversion.iterations_in(band));
         (cost(&bands[..band]) + bands[band].cell_updates * done.min(iterations) as f64 / iterations as f64)
             / cost(bands)
     }
 
     fn describe(&self, row: &Iteration, done: usize) -> String {
-        let (bands, iterations) =
-            (&self.outline.bands, self.session.loaded.study.inversion.iterations.of(row.band - 1));
+        let (bands, iterations) = (&self.outline.bands, self.tuned.study.inversion.iterations_in(row.band - 1));
         let error = row.model_error.map_or(String::new(), |error| format!("  error {error:.4}"));
+        let withheld = row.withheld_misfit.map_or(String::new(), |misfit| format!("  withheld {misfit:.3e}"));
         format!(
-            "band {}/{} ({})  {done}/{iterations}  misfit {:.3e}{error}",
+            "band {}/{} ({})  {done}/{iterations}  misfit {:.3e}{withheld}{error}",
             row.band,
             bands.len(),
             bands[row.band - 1].band,
@@ -83,8 +90,8 @@ impl Run<'_> {
     }
 
     /// Runs from the last checkpoint, or from the start, to the end.
-    fn attempt(&mut self, device: &Device, warnings: Vec<String>) -> Result<Reply> {
-        let (study, team) = (&self.session.loaded.study, self.session.team);
+    fn attempt(&mut self, device: &Device, warnings: Vec<Warning>) -> Result<Reply> {
+        let (tuned, team) = (self.tuned, self.session.team);
         let earlier = self.checkpoints.load(device, console::note)?;
         match &earlier {
             Some(progress) if self.resume => {
@@ -92,9 +99,7 @@ impl Run<'_> {
             }
             None if self.resume => {
                 require!(
-                    ["vp.npy", "summary.json", "image.npy", "compare.csv"]
-                        .iter()
-                        .all(|name| !self.folder.file(name).exists()),
+                    !self.folder.has_finished_results(),
                     "cannot resume: {} has results but no checkpoint; choose another --out",
                     self.folder.path.display()
                 );
@@ -102,13 +107,13 @@ impl Run<'_> {
             }
             _ => {}
         }
-        let mut inversion = Inversion::start(study, device, team, study.inversion.method, earlier)?;
+        let mut inversion = Inversion::start(tuned, device, team, tuned.study.inversion.method, earlier)?;
         // Other ranks cannot be told in the middle of an evaluation, so a team stops between iterations only.
         inversion.break_off_unless(move || {
             if team.size == 1 && interrupted() { Err(Error::Run("interrupted".into())) } else { Ok(()) }
         });
         let meter = Meter::new(self.share(inversion.progress().band, inversion.progress().done));
-        let mut results = Results::new(self.session, self.folder, &meter, &inversion, warnings)?;
+        let mut results = Results::new(self.session, tuned, self.folder, &meter, &inversion, warnings)?;
         let stop = match self.iterate(&mut inversion, &mut results, &meter) {
             Err(Error::Run(_)) if interrupted() && team.size == 1 => Stop::Interrupted,
             outcome => outcome?,
@@ -117,16 +122,18 @@ impl Run<'_> {
     }
 
     fn iterate(&mut self, inversion: &mut Inversion, results: &mut Results, meter: &Meter) -> Result<Stop> {
+        meter.status("trying other set-ups");
+        meter.aside(|| results.try_other_setups(inversion))?;
         loop {
             if let Some(stop) = inversion.ended().or(interrupted().then_some(Stop::Interrupted)) {
                 return Ok(stop);
             }
             if let (band, 0) = inversion.next() {
-                if band > 0 {
+                if band > inversion.progress().band {
                     meter.aside(|| results.end_band(inversion))?;
                 }
                 meter.status(format_args!("preparing band {}/{}", band + 1, self.outline.bands.len()));
-                meter.aside(|| results.begin_band(inversion, band))?;
+                meter.aside(|| results.begin_band(inversion))?;
             }
             if let Some(row) = inversion.step()? {
                 self.checkpoints.save(inversion.progress())?;

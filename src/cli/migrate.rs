@@ -19,7 +19,7 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     let outline = Outline::migration(&loaded.study, &session.device, settings)?;
     let folder = Folder::lock(&output.out)?;
     folder.clear(output.force, "")?;
-    announce(session, &outline);
+    announce(session, &outline, None, Vec::new());
 
     let (meter, mut done) = (Meter::new(0.0), 0);
     meter.status("migrating");
@@ -50,7 +50,7 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
         .zip(1..)
         .map(|(&(objective, recovered), iteration): (_, usize)| (iteration, objective, recovered));
     folder.write("history.csv", &format!("iteration,objective,recovered\n{}", csv(rows, false)?))?;
-    folder.write("resolved.toml", &loaded.resolved()?)?;
+    folder.write("resolved.toml", &loaded.resolved(&loaded.study)?)?;
     let (last, seconds) = (migration.history.last(), began.elapsed().as_secs_f64());
     let summary = json!({
         "version": 1, "method": settings.method, "device": session.device.to_string(), "iterations": migration.history.len(),

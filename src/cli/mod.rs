@@ -10,6 +10,7 @@ mod devices;
 mod files;
 mod invert;
 mod migrate;
+mod noise;
 mod output;
 mod results;
 mod verify;
@@ -100,8 +101,8 @@ fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
         Command::Check { job, out, force } => {
             return job.run(Team::SOLO, true, |session| check::check(session, out, force));
         }
-        Command::Simulate { job, output, born } => {
-            return job.run(Team::SOLO, false, |session| compute::simulate(session, &output, born));
+        Command::Simulate { job, output, born, noise } => {
+            return job.run(Team::SOLO, false, |session| compute::simulate(session, &output, born, &noise));
         }
         Command::Migrate { job, output } => {
             return job.run(Team::SOLO, true, |session| migrate::migrate(session, &output));
@@ -110,7 +111,7 @@ fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
         Command::Init { file, force } => demo::init(&file, force)?,
         Command::Info(reading) => files::info(&reading)?,
         Command::Convert { reading, out, resample, force } => files::convert(&reading, &out, resample, force)?,
-        Command::Plot { reading, out, shot, force } => files::plot(&reading, out, shot, force)?,
+        Command::Plot { reading, out, shot, gain, force } => files::plot(&reading, out, shot, gain, force)?,
         Command::Verify(hardware) => verify::verify(&hardware.open(Team::SOLO)?)?,
         Command::Bench(hardware) => devices::bench(&hardware.open(Team::SOLO)?)?,
         Command::Completions { shell } => {

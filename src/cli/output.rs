@@ -13,7 +13,9 @@ use crate::{Error, Result};
 const RESULTS: [&str; 7] =
     ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
 /// Other files that a command writes, which must not outlive their results.
-const COMPANIONS: [&str; 8] = [
+const COMPANIONS: [&str; 10] = [
+    "constraint.npy",
+    "gains.csv",
     "models.png",
     "report.html",
     "resolved.toml",
@@ -86,6 +88,12 @@ impl Folder {
     /// The first file of earlier results, if there is one.
     pub fn earlier_result(&self) -> Option<&'static str> {
         RESULTS.into_iter().find(|name| self.file(name).exists())
+    }
+
+    /// Whether there are results other than those that a run has before its first checkpoint.
+    pub fn has_finished_results(&self) -> bool {
+        let early = ["history.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
+        RESULTS.iter().any(|name| !early.contains(name) && self.file(name).exists())
     }
 
     /// Removes earlier results if `force`, and otherwise refuses them. `hint` names other ways out.

@@ -1,4 +1,4 @@
-//! The files and warnings of an inversion.
+//! The files, the warnings and the verdict of an inversion.
 
 use std::fs::File;
 use std::io::Write;
@@ -6,54 +6,64 @@ use std::io::Write;
 use serde_json::json;
 
 use super::console::{Meter, duration};
-use super::output::{Folder, csv};
+use super::output::{Folder, csv, interrupted};
 use super::{Reply, Session};
-use crate::inversion::{Diagnosis, Estimate, Inversion, Iteration, Misfit, Outline, Stop, Study};
+use crate::inversion::{
+    self, Estimate, Evidence, Finding, Gains, Inversion, Iteration, Outline, Stop, Study, Subject, Tuned, Verdict,
+    Warning, Wavelets, band_warnings, few_shots, many_shots,
+};
 use crate::io::{self, ModelOptions};
-use crate::report::{self, Page};
+use crate::report::{self, Page, Status};
 use crate::survey::Model;
 use crate::{Error, Result};
 
-const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error\n";
-/// The share of traces more than half a cycle off, and of free nodes on a bound, above which the user is warned.
-const MANY_SKIPPED: f64 = 0.3;
-const MUCH_BOUNDED: f64 = 0.1;
+const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit\n";
 
 /// Writes the results of a run as they come.
 pub struct Results<'a> {
     session: &'a Session,
+    tuned: &'a Tuned,
     study: &'a Study,
     folder: &'a Folder,
     meter: &'a Meter,
     history: File,
     page: Page,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
+    /// The other set-ups that fit the start better.
+    findings: Vec<Finding>,
 }
 
-/// The share of the free nodes that lie on a bound.
-fn bounded_share(study: &Study, model: &Model) -> f64 {
-    let free = study.limits().zip(model.values()).filter(|((free, _), _)| *free);
-    let (bounded, all) = free.fold((0.0, 0.0f64), |(bounded, all), ((_, [low, high]), &v)| {
-        (bounded + f64::from(v <= low * 1.0001 || v >= high * 0.9999), all + 1.0)
-    });
-    bounded / all.max(1.0)
+/// The gains of a run in words.
+fn describe(gains: &Gains) -> String {
+    let receivers = gains.receivers.iter().map(|entry| entry.1);
+    let all = || gains.sources.iter().copied().filter(|&gain| gain != 1.0).chain(receivers.clone());
+    let counts = [
+        ("sources", all().count() - gains.receivers.len()),
+        ("receiver stations", gains.receivers.len()),
+        ("reversed polarities", all().filter(|&gain| gain < 0.0).count()),
+    ];
+    let parts: Vec<_> =
+        counts.iter().filter(|part| part.1 > 0).map(|(name, count)| format!("{name}: {count}")).collect();
+    parts.join(", ")
 }
 
 impl<'a> Results<'a> {
     /// Writes the resolved configuration and the history so far.
     pub fn new(
         session: &'a Session,
+        tuned: &'a Tuned,
         folder: &'a Folder,
         meter: &'a Meter,
         inversion: &Inversion,
-        warnings: Vec<String>,
+        warnings: Vec<Warning>,
     ) -> Result<Self> {
-        let (study, settings, path) = (&session.loaded.study, session.loaded.resolved()?, folder.file("history.csv"));
+        let (study, path) = (&*tuned.study, folder.file("history.csv"));
+        let settings = session.loaded.resolved(study)?;
         folder.write("resolved.toml", &settings)?;
         folder.write("history.csv", &(HEADER.to_owned() + &csv(&inversion.progress().history, false)?))?;
         let history = File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
         let mut page =
-            Page::new(study, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings)?;
+            Page::new(tuned, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings)?;
         let options = ModelOptions { shape: Some(study.grid().shape()), axes: None };
         for band in 0..inversion.progress().band {
             // The user may have moved a band's file away; its picture is not worth stopping for.
@@ -61,7 +71,7 @@ impl<'a> Results<'a> {
                 page.set_band(study, band, &Model::new(study.grid(), file.values)?)?;
             }
         }
-        Ok(Self { session, study, folder, meter, history, page, warnings })
+        Ok(Self { session, tuned, study, folder, meter, history, page, warnings, findings: Vec::new() })
     }
 
     /// Adds a row to `history.csv`.
@@ -71,145 +81,181 @@ impl<'a> Results<'a> {
             .map_err(|cause| Error::writing(&self.folder.file("history.csv"), cause))
     }
 
-    fn warn(&mut self, warning: String) {
-        self.meter.say(format_args!("warning: {warning}"));
-        self.warnings.push(warning);
+    fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
+        for warning in warnings {
+            if !self.warnings.iter().any(|earlier| warning.repeats(earlier)) {
+                self.meter.say(format_args!("warning: {}", warning.text));
+                self.warnings.push(warning);
+            }
+        }
     }
 
-    fn check_cycles(&mut self, diagnosis: &Diagnosis, band: usize, when: &str) {
-        if diagnosis.skipped > MANY_SKIPPED {
-            self.warn(format!(
-                "at the {when} of band {} ({}), {:.0} % of the traces are more than half a cycle off, so the model may converge to \
-                 a wrong one. Start from lower frequencies or a better model, limit processing.offset, or use misfit = \"awi\" first",
-                band + 1,
-                self.study.bands()[band],
-                100.0 * diagnosis.skipped
-            ));
-        }
+    /// Tries other set-ups in the starting model, and warns of those that fit better.
+    pub fn try_other_setups(&mut self, inversion: &Inversion) -> Result<()> {
+        self.findings = inversion::findings(inversion.setting())?;
+        self.warn(self.findings.clone().iter().map(|finding| Subject::Other.warning(finding.describe())));
+        Ok(())
     }
 
     /// Looks at the fit before a band's first iteration.
-    pub fn begin_band(&mut self, inversion: &mut Inversion, band: usize) -> Result<()> {
-        let (diagnosis, misfit) = (inversion.diagnose(band, false)?, self.study.inversion.misfit.of(band));
-        if !matches!(misfit, Misfit::Envelope | Misfit::Adaptive) {
-            self.check_cycles(&diagnosis, band, "start");
-        }
-        if band == 0 && self.study.estimate == Estimate::None && !(0.2..5.0).contains(&diagnosis.amplitude_ratio) {
-            self.warn(format!(
-                "the modelled traces are {:.1e} times as strong as the observed ones. If the wavelet is not in the data's unit, set \
-                 wavelet.estimate = true",
-                diagnosis.amplitude_ratio
-            ));
-        }
+    pub fn begin_band(&mut self, inversion: &mut Inversion) -> Result<()> {
+        inversion.prepare()?;
+        let fit = inversion.examiner()?.fit(&few_shots(self.study))?;
+        self.warn(band_warnings(self.study, inversion.progress().band, &fit, None, &self.findings));
         Ok(())
+    }
+
+    /// Judges the band that has ended, and saves the model that is kept.
+    fn keep_band(&mut self, inversion: &mut Inversion) -> Result<Model> {
+        inversion.judge_band()?;
+        let study = self.study;
+        self.warn(inversion.setbacks().filter_map(|setback| setback.warning(study)));
+        let (band, model) = (inversion.progress().band, inversion.model()?);
+        io::write_model(&self.folder.band_file(band), &model)?;
+        self.page.set_band(study, band, &model)?;
+        Ok(model)
     }
 
     /// Writes the model and the report after a band that is not the last.
     pub fn end_band(&mut self, inversion: &mut Inversion) -> Result<()> {
-        let model = self.examine(inversion, false)?;
-        self.write_report(inversion, &model, "running".into())
+        let (model, band) = (self.keep_band(inversion)?, inversion.progress().band);
+        let mut examiner = inversion.examiner()?;
+        let fit = examiner.fit(&few_shots(self.study))?;
+        let wavelets = examiner.wavelets(&fit)?;
+        self.warn(band_warnings(self.study, band, &fit, Some(&model), &self.findings));
+        self.page.set_fit(&fit, None, &wavelets)?;
+        self.write_mean_wavelet(&wavelets)?;
+        self.write_report(inversion, &model, "running")
     }
 
-    /// Saves the current band's model, looks at its fit, and warns.
-    fn examine(&mut self, inversion: &mut Inversion, last: bool) -> Result<Model> {
-        let (band, model) = (inversion.progress().band, inversion.model()?);
-        io::write_model(&self.folder.band_file(band), &model)?;
-        self.page.set_band(self.study, band, &model)?;
-        let diagnosis = inversion.diagnose(band, last)?;
-        self.check_cycles(&diagnosis, band, "end");
-        self.page.set_fit(&diagnosis)?;
-        self.write_wavelets(&diagnosis, last)?;
-        let bounded = bounded_share(self.study, &model);
-        if bounded > MUCH_BOUNDED {
-            self.warn(format!(
-                "after band {}, {:.0} % of the model sits on a bound. Either inversion.bounds are too tight, or the inversion has gone astray",
-                band + 1,
-                100.0 * bounded
-            ));
+    /// Saves the last band's model, and weighs the evidence for it.
+    fn appraise(&mut self, inversion: &mut Inversion) -> Result<Verdict> {
+        let (study, model, band) = (self.study, self.keep_band(inversion)?, inversion.progress().band);
+        let (sample, mut examiner) = (many_shots(study), inversion.examiner()?);
+        let fit = examiner.fit(&sample)?;
+        let wavelets = match study.estimate == Estimate::Shot && sample.len() < study.shots.len() {
+            true => examiner.fit(&Vec::from_iter(0..study.shots.len())).and_then(|all| examiner.wavelets(&all))?,
+            false => examiner.wavelets(&fit)?,
+        };
+        let constraint = examiner.constraint()?;
+        let start = examiner.at_start().fit(&sample)?;
+        self.warn(band_warnings(study, band, &fit, Some(&model), &self.findings));
+        let evidence = Evidence::new(study, &fit, &start, &model, &constraint, &self.findings);
+        let verdict = evidence.verdict(study, &self.warnings);
+
+        self.page.set_fit(&fit, Some(&start), &wavelets)?;
+        self.page.set_verdict(&verdict, &constraint)?;
+        io::write_model(&self.folder.file("constraint.npy"), &constraint)?;
+        self.write_mean_wavelet(&wavelets)?;
+        if study.estimate == Estimate::Shot {
+            let shape = [wavelets.estimates.len(), wavelets.time.samples];
+            io::write_npy(&self.folder.file("wavelets.npy"), &shape, &wavelets.estimates.concat())?;
         }
-        Ok(model)
+        self.write_gains(&inversion.progress().gains)?;
+        Ok(verdict)
     }
 
-    fn write_wavelets(&self, diagnosis: &Diagnosis, all: bool) -> Result<()> {
-        let Diagnosis { estimates, wavelet_time: time, .. } = diagnosis;
-        if estimates.is_empty() {
+    fn write_mean_wavelet(&self, wavelets: &Wavelets) -> Result<()> {
+        if wavelets.estimates.is_empty() {
             return Ok(());
         }
-        let mean = |i: usize| {
-            (estimates.iter().map(|estimate| f64::from(estimate[i])).sum::<f64>() / estimates.len() as f64) as f32
-        };
-        let rows: String = (0..time.samples).map(|i| format!("{:.9e},{:e}\n", time.time(i), mean(i))).collect();
-        self.folder.write("wavelet.csv", &format!("time,amplitude\n{rows}"))?;
-        if all && self.study.estimate == Estimate::Shot {
-            io::write_npy(&self.folder.file("wavelets.npy"), &[estimates.len(), time.samples], &estimates.concat())?;
+        let row = |(i, mean): (usize, f32)| format!("{:.9e},{mean:e}\n", wavelets.time.time(i));
+        let rows: String = wavelets.mean().into_iter().enumerate().map(row).collect();
+        self.folder.write("wavelet.csv", &format!("time,amplitude\n{rows}"))
+    }
+
+    fn write_gains(&self, gains: &Gains) -> Result<()> {
+        if gains.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        self.meter.say(format_args!("note: gains were fitted ({}); see gains.csv", describe(gains)));
+        self.folder.write("gains.csv", &csv(gains.rows(&self.study.shots), true)?)
     }
 
     fn errors(&self, model: &Model) -> Result<Option<[f64; 2]>> {
         self.study.truth.as_ref().map(|truth| Ok([self.study.start.error(truth)?, model.error(truth)?])).transpose()
     }
 
-    fn write_report(&self, inversion: &Inversion, model: &Model, state: String) -> Result<()> {
-        let (progress, [dead, broken]) = (inversion.progress(), inversion.faulty_traces());
+    fn write_report(&self, inversion: &Inversion, model: &Model, state: &str) -> Result<()> {
+        let (study, progress, [dead, broken]) =
+            (self.study, inversion.progress(), inversion.setting().observations.faults());
+        let cost = format!(
+            "{} iterations, {} wave solves, {}",
+            progress.history.len(),
+            inversion.wave_solves(),
+            duration(inversion.seconds())
+        );
         let mut facts = vec![
-            ("State", format!("{state}, after band {} of {}", progress.band + 1, self.study.bands().len())),
-            ("Method", self.study.inversion.method.to_string()),
-            (
-                "Survey",
-                format!("{} shots; {}; {}", self.study.shots.len(), self.study.grid(), self.study.grid().extent()),
-            ),
+            ("State", format!("{state}, after band {} of {}", progress.band + 1, study.bands().len())),
+            ("Method", study.inversion.method.to_string()),
+            ("Survey", format!("{} shots; {}; {}", study.shots.len(), study.grid(), study.grid().extent())),
             ("Device", self.session.device.to_string()),
-            (
-                "Cost",
-                format!(
-                    "{} iterations, {} wave solves, {}",
-                    progress.history.len(),
-                    inversion.wave_solves(),
-                    duration(inversion.seconds())
-                ),
-            ),
+            ("Cost", cost),
             ("Traces left out", format!("{dead} dead, {broken} not finite")),
         ];
+        facts.extend((!progress.gains.is_empty()).then(|| ("Gains", describe(&progress.gains))));
+        facts.extend(inversion.setbacks().map(|setback| {
+            ("Kept", format!("the model after {} iterations of band {}", setback.kept_after, setback.band + 1))
+        }));
         facts.extend(self.errors(model)?.map(|[start, now]| ("Model error", format!("{now:.4}, from {start:.4}"))));
         facts.extend(self.session.loaded.notes.iter().map(|note| ("Note", note.clone())));
-        self.page.write(&self.folder.file("report.html"), self.study, model, &progress.history, &facts, &self.warnings)
+        let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
+        self.page.write(&self.folder.file("report.html"), study, &status)
     }
 
-    /// Writes the model, the pictures and the summary.
+    /// Writes the model, the pictures and the summary. An interrupted run gets no verdict.
     pub fn finish(mut self, inversion: &mut Inversion, stop: Stop, outline: &Outline) -> Result<Reply> {
-        let (model, mut complete) = (inversion.model()?, stop != Stop::Interrupted);
+        self.meter.status("appraising the result");
+        let verdict = match (stop != Stop::Interrupted).then(|| self.appraise(inversion)).transpose() {
+            Err(_) if interrupted() => None,
+            outcome => outcome?,
+        };
+        let (model, progress, complete) = (inversion.model()?, inversion.progress(), verdict.is_some());
         // An interrupted run that has no checkpoint has no result either, and must not look as if it had.
-        if complete || !inversion.progress().history.is_empty() {
+        if complete || !progress.history.is_empty() {
             io::write_model(&self.folder.file("vp.npy"), &model)?;
         }
-        match complete.then(|| self.examine(inversion, true)) {
-            Some(Err(_)) if super::output::interrupted() => complete = false,
-            Some(Err(cause)) => return Err(cause),
-            Some(Ok(_)) => {}
-            None => self.page.set_band(self.study, inversion.progress().band, &model)?,
+        if !complete {
+            self.page.set_band(self.study, progress.band, &model)?;
         }
-        let ([dead, broken], history, errors) =
-            (inversion.faulty_traces(), &inversion.progress().history, self.errors(&model)?);
+        let ([dead, broken], errors) = (inversion.setting().observations.faults(), self.errors(&model)?);
         if dead + broken > 0 {
             self.meter.say(format_args!(
                 "note: {dead} dead traces and {broken} with samples that are not finite were left out"
             ));
         }
-        report::models(self.study, &model, history).save(&self.folder.file("models.png"))?;
-        self.write_report(inversion, &model, if complete { "finished" } else { "interrupted" }.into())?;
+        report::models(self.study, &model, &progress.history).save(&self.folder.file("models.png"))?;
+        self.write_report(inversion, &model, if complete { "finished" } else { "interrupted" })?;
         let summary = json!({
-            "version": 1, "method": self.study.inversion.method, "device": self.session.device.to_string(), "ranks": self.session.team.size,
-            "stop_reason": if complete { stop } else { Stop::Interrupted }, "iterations": history.len(), "bands": inversion.progress().band + 1,
-            "wave_solves": inversion.wave_solves(), "seconds": inversion.seconds(), "misfit": history.last().map(|row| row.misfit),
-            "start_error": errors.map(|errors| errors[0]), "model_error": errors.map(|errors| errors[1]), "memory": outline.memory(),
-            "dead_traces": dead, "non_finite_traces": broken, "warnings": self.warnings,
+            "version": 1,
+            "verdict": verdict.as_ref().map(|verdict| verdict.grade),
+            "reasons": verdict.as_ref().map(|verdict| &verdict.reasons),
+            "evidence": verdict.as_ref().map(|verdict| &verdict.evidence),
+            "method": self.study.inversion.method,
+            "device": self.session.device.to_string(),
+            "ranks": self.session.team.size,
+            "stop_reason": if complete { stop } else { Stop::Interrupted },
+            "iterations": progress.history.len(),
+            "bands": progress.band + 1,
+            "wave_solves": inversion.wave_solves(),
+            "seconds": inversion.seconds(),
+            "misfit": progress.history.last().map(|row| row.misfit),
+            "start_error": errors.map(|errors| errors[0]),
+            "model_error": errors.map(|errors| errors[1]),
+            "memory": outline.memory(),
+            "dead_traces": dead,
+            "non_finite_traces": broken,
+            "choices": self.tuned.recipe.choices,
+            "warnings": self.warnings,
         });
         self.folder.write_summary(&summary)?;
+        let judged = verdict.map_or(String::new(), |verdict| {
+            format!("\nverdict: {}\n  {}", verdict.grade, verdict.reasons.join("\n  "))
+        });
         let text = format!(
-            "{} {} iterations and {} wave solves in {}{}\nthe model is {}; see {} and {}",
+            "{} {} iterations and {} wave solves in {}{}\nthe model is {}; see {} and {}{judged}",
             if complete { "finished" } else { "interrupted (go on with --resume) after" },
-            history.len(),
+            progress.history.len(),
             inversion.wave_solves(),
             duration(inversion.seconds()),
             errors.map_or(String::new(), |[start, now]| format!("; model error {now:.4}, from {start:.4}")),

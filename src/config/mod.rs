@@ -12,7 +12,7 @@ use realfft::RealFftPlanner;
 pub use tables::{Axes, Config};
 
 use crate::error::{refuse, require};
-use crate::inversion::{Estimate, Study};
+use crate::inversion::{Estimate, InversionSettings, PerBand, Study};
 use crate::io::{self, ShotFiles};
 use crate::signal::resample::forward_fft;
 use crate::survey::{TimeAxis, Wavelet};
@@ -52,11 +52,16 @@ impl Loaded {
         Ok(())
     }
 
-    /// The configuration as TOML, with nothing left to defaults.
-    pub fn resolved(&self) -> Result<String> {
+    /// The configuration as TOML, with the settings that `study` has in place of those left to defaults.
+    pub fn resolved(&self, study: &Study) -> Result<String> {
         let mut config = self.config.clone();
-        config.inversion.bands = self.study.bands();
-        config.inversion.bounds = Some(self.study.bounds());
+        config.processing = study.processing.clone();
+        config.inversion =
+            InversionSettings { bands: study.bands(), bounds: Some(study.bounds()), ..study.inversion.clone() };
+        if let Some(peak) = study.guessed_peak {
+            config.wavelet.ricker = Some(peak);
+            config.wavelet.delay = Some(1.5 / peak);
+        }
         // A seed above 2^63 cannot come from TOML, so every value can go back to it.
         toml::to_string(&config)
             .map_err(|cause| Error::Run(format!("cannot write the resolved configuration: {cause}")))
@@ -94,7 +99,19 @@ fn study(config: &mut Config, folder: &Path, with_data: bool, notes: &mut Vec<St
     let models = models::read(config)?;
     let shots = geometry::shots(config, models.start.grid(), files.as_ref(), notes)?;
     let time = time(config, files.as_ref())?;
-    let wavelet = wavelet(config, time, files.as_ref(), notes)?;
+    let guessed = config.wavelet.ricker.is_none() && config.wavelet.delay.is_none();
+    let wavelet = wavelet(config, time, files.as_ref())?;
+    let is_open = |key: &str| !config.inversion_keys.iter().any(|given| given == key);
+    let mut inversion = config.inversion.clone();
+    if is_open("iterations") {
+        inversion.iterations = PerBand::open();
+    }
+    if is_open("batch") {
+        inversion.batch = PerBand::open();
+    }
+    if is_open("misfit") {
+        inversion.misfit = PerBand::open();
+    }
     Ok(Study {
         truth: models.truth,
         density: models.density,
@@ -104,7 +121,10 @@ fn study(config: &mut Config, folder: &Path, with_data: bool, notes: &mut Vec<St
         processing: config.processing.clone(),
         priors: models.priors,
         solver: config.solver.clone(),
-        inversion: config.inversion.clone(),
+        inversion,
+        spreading: config.data.spreading,
+        guessed_peak: config.wavelet.ricker.filter(|_| guessed),
+        default_whitening: is_open("whitening"),
         ..Study::new(models.start, shots, time, wavelet)
     })
 }
@@ -137,7 +157,7 @@ fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
     Ok(time)
 }
 
-fn wavelet(config: &mut Config, time: TimeAxis, files: Option<&ShotFiles>, notes: &mut Vec<String>) -> Result<Wavelet> {
+fn wavelet(config: &mut Config, time: TimeAxis, files: Option<&ShotFiles>) -> Result<Wavelet> {
     let table = &mut config.wavelet;
     if let Some(path) = &table.file {
         require!(
@@ -160,11 +180,7 @@ fn wavelet(config: &mut Config, time: TimeAxis, files: Option<&ShotFiles>, notes
     let peak = match (table.ricker, files) {
         (Some(peak), _) => peak,
         (None, Some(files)) if table.estimate.0 != Estimate::None => {
-            let peak = dominant_frequency(files, time)?;
-            notes.push(format!(
-                "the first guess at the wavelet is a Ricker of {peak} Hz, from the spectrum of the data"
-            ));
-            *table.ricker.insert(peak)
+            *table.ricker.insert(dominant_frequency(files, time)?)
         }
         _ => refuse!(
             "[wavelet] needs ricker = <peak frequency in Hz> or file = \"<path>\"; with observed data, estimate = true is enough"
@@ -194,5 +210,5 @@ fn dominant_frequency(files: &ShotFiles, time: TimeAxis) -> Result<f64> {
         bin.is_finite(),
         "the middle shot of data.observed is empty, so it gives no guess at the wavelet; set wavelet.ricker"
     );
-    Ok(format!("{:.1e}", 1.1 * bin / (length as f64 * time.interval)).parse().unwrap_or(1.0))
+    Ok(crate::signal::two_digits(1.1 * bin / (length as f64 * time.interval)))
 }

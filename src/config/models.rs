@@ -7,7 +7,7 @@ use crate::device::Separable;
 use crate::error::{refuse, require};
 use crate::inversion::Priors;
 use crate::io::{self, Format, ModelFile, ModelOptions};
-use crate::survey::{AXIS_NAMES, Axis, Grid, Model, Point};
+use crate::survey::{AXIS_NAMES, Axis, Grid, Model, Point, gardner};
 
 /// The models of a configuration.
 pub struct Models {
@@ -175,11 +175,6 @@ fn in_si_units(model: Model, table: &SourceTable, quantity: Quantity) -> Result<
         );
     }
     Ok(model)
-}
-
-/// Gardner's rule for sediments, and the density of water where the velocity is that of water.
-fn gardner(velocity: f32) -> f32 {
-    if velocity < 1510.0 { 1000.0 } else { 310.0 * velocity.powf(0.25) }
 }
 
 /// The depth of the sea floor under each column of the grid.

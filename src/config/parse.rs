@@ -10,7 +10,8 @@ use crate::error::{refuse, require};
 use crate::{Error, Result};
 
 /// Keys whose values are words from a list, so that their letter case cannot matter.
-const WORDS: [&str; 13] = [
+const WORDS: [&str; 14] = [
+    "spreading",
     "method",
     "misfit",
     "storage",
@@ -31,7 +32,9 @@ pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Config> {
     let table: Table = text.parse().map_err(|cause| syntax_error(path, text, &cause))?;
     let mut root = lower_case(Value::Table(table), "").map_err(|cause| cause.at(path.display()))?;
     let overridden = overrides.iter().map(|setting| apply(&mut root, setting)).collect::<Result<Vec<_>>>()?;
-    serde_path_to_error::deserialize(root).map_err(|fault| {
+    let inversion_keys =
+        root.get("inversion").and_then(Value::as_table).into_iter().flat_map(Table::keys).cloned().collect();
+    serde_path_to_error::deserialize(root).map(|config| Config { inversion_keys, ..config }).map_err(|fault| {
         let (mut key, message) = (fault.path().to_string(), fault.inner().message());
         let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
         let explanation = match quoted.split_first() {

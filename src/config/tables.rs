@@ -6,7 +6,9 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
 
-use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Weight, convert};
+use crate::inversion::{
+    Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight, convert,
+};
 use crate::io::HeaderOptions;
 use crate::wave::Component;
 
@@ -44,6 +46,8 @@ table!(
         solver: SolverSettings,
         inversion: InversionSettings,
         migration: MigrationSettings,
+        #[serde(skip)]
+        inversion_keys: Vec<String>,
     }
 );
 table!(GridTable { spacing: Option<Either<f64, Axes<f64>>>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>> });
@@ -56,7 +60,7 @@ table!(Positions { line: Option<Line>, grid: Option<Patch>, points: Option<Vec<P
 table!(ReceiversTable {
     line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, relative: bool, component: Component,
 });
-table!(DataTable { observed: Option<Patterns>, headers: HeaderOptions });
+table!(DataTable { observed: Option<Patterns>, headers: HeaderOptions, spreading: Spreading });
 table!(PriorsTable {
     mask: Option<Source>, sea_floor: Option<Source>, lower: Option<Source>, upper: Option<Source>, reference: Option<Source>,
     tikhonov: Weight, smoothness: Weight, total_variation: Weight,

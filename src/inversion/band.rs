@@ -88,7 +88,7 @@ impl<'de> Deserialize<'de> for Band {
     }
 }
 
-/// One value for all bands, or a list with one for each.
+/// One value for all bands, or a list with one for each. An empty list leaves the choice to the inversion.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum PerBand<T> {
@@ -105,6 +105,20 @@ impl<T> From<T> for PerBand<T> {
 }
 
 impl<T: Copy> PerBand<T> {
+    /// No value: the inversion chooses one from the survey and its data.
+    pub fn open() -> Self {
+        Self::Each(Vec::new())
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.values().is_empty()
+    }
+
+    /// The number of bands that it has values for, if it is a list.
+    pub(crate) fn listed(&self) -> Option<usize> {
+        matches!(self, Self::Each(_)).then(|| self.values().len()).filter(|&bands| bands > 0)
+    }
+
     pub(crate) fn values(&self) -> &[T] {
         match self {
             Self::All(value) => std::slice::from_ref(value),
@@ -112,9 +126,9 @@ impl<T: Copy> PerBand<T> {
         }
     }
 
-    /// The value of a band. Validation has made sure that a list has one.
-    pub(crate) fn of(&self, band: usize) -> T {
-        self.values()[band.min(self.values().len() - 1)]
+    /// The value of a band, or `default` while the choice is open.
+    pub(crate) fn of(&self, band: usize, default: T) -> T {
+        self.values().get(band).or(self.values().last()).copied().unwrap_or(default)
     }
 }
 

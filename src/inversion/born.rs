@@ -1,6 +1,6 @@
 //! Born modelling as a linear operator.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::data::{BandData, Chain, Observations};
 use super::draw::singly;
@@ -61,7 +61,7 @@ impl Born {
 
     pub(super) fn in_band(study: &Study, device: &Device, band: Option<&Band>) -> Result<Self> {
         study.check_survey()?;
-        study.processing.check()?;
+        study.check_processing()?;
         let (time, mut starts) = (BandData::sampling(study, band).0, vec![0]);
         study
             .shots
@@ -101,12 +101,19 @@ impl Born {
 
     /// The study's observed data as a vector of the range. Their dead traces leave the operator too.
     pub(super) fn take_observed(&mut self, study: &Study, band: Option<&Band>) -> Result<Array> {
-        let (data, observations, mut values) =
-            (BandData::new(study, band), Observations::new(study), Vec::with_capacity(self.weights.len()));
+        let (data, observations, mut values) = (
+            BandData::new(study, band),
+            Observations::new(&Arc::new(study.clone())),
+            Vec::with_capacity(self.weights.len()),
+        );
         for (blend, start) in singly(0..study.shots.len()).iter().zip(&self.starts) {
             let observed = data.of(&observations, blend)?;
-            let traces = self.weights[*start..].chunks_exact_mut(self.samples);
-            traces.zip(&observed.live).filter(|(_, live)| !**live).for_each(|(weights, _)| weights.fill(0.0));
+            let traces = self.weights[*start..].chunks_exact_mut(self.samples).zip(&observed.live);
+            for (index, (weights, &live)) in traces.enumerate() {
+                let mut edits = vec![f64::from(live); self.samples];
+                observed.edits.weigh(index, &mut edits);
+                weights.iter_mut().zip(edits).for_each(|(weight, edit)| *weight *= edit as f32);
+            }
             values.extend(observed.gather.values().iter().zip(&self.weights[*start..]).map(|(v, w)| v * w));
         }
         Ok(Place::Host.array(values))

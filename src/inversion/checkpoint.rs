@@ -1,7 +1,8 @@
 //! Checkpoints: the progress of a run in a file.
 //!
-//! Version 1, little-endian: the magic `WAVEFIT\0`, the version (u32), the length (u64) of a JSON header, that
+//! Little-endian: the magic `WAVEFIT\0`, the version (u32), the length (u64) of a JSON header, that
 //! header, the vectors that it numbers (f32, each of the grid's size), and a CRC-32 of everything before (u32).
+//! Version 2 adds the recipe, and the record of the band, to the header of version 1.
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Write};
@@ -10,18 +11,20 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::fingerprint::{self, Fingerprint};
-use super::{Progress, Study};
+use super::{Progress, Recipe, Tuned};
 use crate::device::{Array, Device};
 use crate::error::{refuse, require};
 use crate::io::AtomicFile;
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"WAVEFIT\0";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
     fingerprint: Fingerprint,
+    /// Version 1 has none.
+    recipe: Option<Recipe>,
     /// The vectors that follow, and the values in each.
     vectors: usize,
     nodes: usize,
@@ -36,6 +39,7 @@ pub struct Checkpoints {
     /// The newer file, then the older.
     paths: [PathBuf; 2],
     fingerprint: Fingerprint,
+    recipe: Recipe,
     nodes: usize,
     /// Whether the newer file is known to be whole, and so worth keeping as the older.
     sound: bool,
@@ -45,12 +49,19 @@ impl Checkpoints {
     /// The names of the files in a run's folder, the newer first.
     pub const FILES: [&str; 2] = ["checkpoint.bin", "checkpoint.previous.bin"];
 
+    /// The recipe of the run in a folder, if that has a whole checkpoint.
+    pub fn recipe(folder: &Path) -> Option<Recipe> {
+        let (header, _) = Self::FILES.iter().find_map(|name| read_header(&folder.join(name)).ok()?.ok())?;
+        header.recipe.or_else(|| fingerprint::recipe(&header.fingerprint))
+    }
+
     /// The checkpoints of a study in a folder.
-    pub fn new(folder: &Path, study: &Study) -> Result<Self> {
+    pub fn new(folder: &Path, tuned: &Tuned) -> Result<Self> {
         Ok(Self {
             paths: Self::FILES.map(|name| folder.join(name)),
-            fingerprint: fingerprint::fingerprint(study)?,
-            nodes: study.grid().nodes(),
+            fingerprint: fingerprint::fingerprint(&tuned.study)?,
+            recipe: tuned.recipe.clone(),
+            nodes: tuned.study.grid().nodes(),
             sound: false,
         })
     }
@@ -62,7 +73,13 @@ impl Checkpoints {
             vectors += 1;
             Ok(vectors - 1)
         })?;
-        let header = Header { fingerprint: self.fingerprint.clone(), vectors, nodes: self.nodes, progress: numbered };
+        let header = Header {
+            fingerprint: self.fingerprint.clone(),
+            recipe: Some(self.recipe.clone()),
+            vectors,
+            nodes: self.nodes,
+            progress: numbered,
+        };
         let header = serde_json::to_vec(&header).map_err(|cause| Error::writing(path, cause))?;
         let (mut file, mut hasher) = (AtomicFile::create(path)?, crc32fast::Hasher::new());
         let mut write = |bytes: &[u8]| {
@@ -72,7 +89,7 @@ impl Checkpoints {
         [MAGIC, &VERSION.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header]
             .into_iter()
             .try_for_each(&mut write)?;
-        progress.solver.try_map(|vector| write(bytemuck::cast_slice(&vector.values()?)))?;
+        progress.try_map(|vector| write(bytemuck::cast_slice(&vector.values()?)))?;
         file.write_all(&hasher.finalize().to_le_bytes())
             .and_then(|()| file.flush())
             .map_err(|cause| Error::writing(path, cause))?;
@@ -99,7 +116,11 @@ impl Checkpoints {
                             .and_then(Option::take)
                             .ok_or_else(|| Error::reading(path, "a vector is missing"))
                     };
-                    return header.progress.try_map(take).map(Some);
+                    let mut progress = header.progress.try_map(take)?;
+                    if header.recipe.is_none() && fingerprint::was_corrected(&header.fingerprint) {
+                        progress.solver.forget_evaluation();
+                    }
+                    return Ok(Some(progress));
                 }
                 Ok(Err(version)) => {
                     refuse!("{} has format version {version}, which needs a newer wavefit", path.display())
@@ -116,8 +137,8 @@ impl Checkpoints {
     }
 }
 
-/// The header and vectors of a file, or its version if that is unknown.
-fn read(path: &Path, device: &Device) -> io::Result<Result<Contents, u32>> {
+/// The header of a whole file, with the file at its first vector; or its version if that is unknown.
+fn read_header(path: &Path) -> io::Result<Result<(Header, BufReader<File>), u32>> {
     let invalid = |cause: &str| io::Error::new(io::ErrorKind::InvalidData, cause);
     let open = || File::open(path).map(BufReader::new);
     let length = fs::metadata(path)?
@@ -141,13 +162,22 @@ fn read(path: &Path, device: &Device) -> io::Result<Result<Contents, u32>> {
     if u32::from_le_bytes(stored) != hasher.finalize() || magic != *MAGIC {
         return Err(invalid("its checksum is wrong"));
     }
-    if u32::from_le_bytes(version) != VERSION {
+    if !(1..=VERSION).contains(&u32::from_le_bytes(version)) {
         return Ok(Err(u32::from_le_bytes(version)));
     }
     let header: Header = serde_json::from_reader((&mut file).take(u64::from_le_bytes(size)))?;
     if (header.vectors as u64).saturating_mul(header.nodes as u64) > length / 4 {
         return Err(invalid("it is cut short"));
     }
+    Ok(Ok((header, file)))
+}
+
+/// The header and vectors of a file, or its version if that is unknown.
+fn read(path: &Path, device: &Device) -> io::Result<Result<Contents, u32>> {
+    let (header, mut file) = match read_header(path)? {
+        Ok(opened) => opened,
+        Err(version) => return Ok(Err(version)),
+    };
     let mut vector = || {
         let mut values = vec![0f32; header.nodes];
         file.read_exact(bytemuck::cast_slice_mut(&mut values)).map(|()| Some(device.place().array(values)))

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::data::Spill;
 use super::draw::{Batches, singly, spread_out};
 use super::stage::solves;
-use super::{Inversion, InversionMethod, Iteration, Stop, Study, Team};
+use super::{Inversion, InversionMethod, Iteration, Stop, Study, Team, Tuned};
 use crate::Result;
 use crate::device::Device;
 use crate::error::require;
@@ -52,7 +52,7 @@ pub struct Contender {
 fn allowances(study: &Study, budget: Option<u64>) -> Vec<u64> {
     let cost = |band: usize| {
         let gradients =
-            2 * study.inversion.iterations.of(band) as u64 * Batches::new(study, true, band).firings() as u64;
+            2 * study.inversion.iterations_in(band) as u64 * Batches::new(study, true, band).firings() as u64;
         gradients * solves(study, Work::Gradient)
     };
     let sums: Vec<u64> =
@@ -64,13 +64,13 @@ fn allowances(study: &Study, budget: Option<u64>) -> Vec<u64> {
 /// Runs each method until it would exceed the budget: `inversion.stop.wave_solves`, or else the cost of SL-BFGS.
 /// `observe` hears the budget and each iteration.
 pub fn compare(
-    study: &Study,
+    tuned: &Tuned,
     device: &Device,
     team: Team,
     methods: &[InversionMethod],
     mut observe: impl FnMut(InversionMethod, u64, &Iteration) -> Result<()>,
 ) -> Result<Vec<Contender>> {
-    study.check()?;
+    let study = &*tuned.study;
     let allowances = allowances(study, study.inversion.stop.wave_solves);
     let (budget, last, all) = (allowances[allowances.len() - 1], allowances.len() - 1, singly(0..study.shots.len()));
     let least = 2 * solves(study, Work::Gradient) * study.shots.len() as u64;
@@ -80,7 +80,7 @@ pub fn compare(
     );
     let (mut contenders, mut observations) = (Vec::new(), None);
     for &method in methods {
-        let mut inversion = Inversion::start(study, device, team, method, None)?;
+        let mut inversion = Inversion::start(tuned, device, team, method, None)?;
         let setting = &mut inversion.objective.crew.setting;
         if let Some(earlier) = observations.take() {
             setting.observations = earlier;

@@ -1,18 +1,24 @@
 //! Evaluating misfits on all processes of a team. Rank 0 decides everything; the others follow its orders.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::data::Observations;
+use super::data::Gains;
 use super::draw::{Blend, singly};
 use super::propagation::Purpose;
 use super::stage::{Outcome, Setting, Stage};
-use super::{Study, Team};
+use super::{Recipe, Study, Team};
 use crate::device::{Array, Device};
 use crate::wave::{Task, Work};
 use crate::{Error, Result};
 
 #[derive(Serialize, Deserialize)]
 enum Order {
+    /// Fill in the settings that the study leaves open.
+    Follow(Box<Recipe>),
+    /// Divide the observed traces of the open band by these gains.
+    Balance(Gains),
     /// Open a band, after making the synthetic data of the shots listed for each rank.
     Open {
         band: Option<usize>,
@@ -28,23 +34,28 @@ enum Order {
 }
 
 /// One process's side of the team's work.
-pub struct Crew<'a> {
+pub struct Crew {
     /// What all bands share.
-    pub setting: Setting<'a>,
+    pub setting: Setting,
     stage: Option<Stage>,
 }
 
-impl<'a> Crew<'a> {
+impl Crew {
     /// A crew with no band open.
-    pub fn new(study: &'a Study, device: &Device, team: Team) -> Self {
-        let setting = Setting {
-            study,
-            device: device.clone(),
-            team,
-            observations: Observations::new(study),
-            proceed: Box::new(|| Ok(())),
-        };
-        Self { setting, stage: None }
+    pub fn new(study: Arc<Study>, device: &Device, team: Team) -> Self {
+        Self { setting: Setting::new(study, device, team), stage: None }
+    }
+
+    /// Tells the other ranks the recipe that this one's study follows.
+    pub fn share(&self, recipe: &Recipe) -> Result<()> {
+        self.send(&Order::Follow(Box::new(recipe.clone())), &[])
+    }
+
+    /// Sets the gains of the open band on every rank.
+    pub fn balance(&mut self, gains: &Gains) -> Result<()> {
+        let order = Order::Balance(gains.clone());
+        self.send(&order, &[])?;
+        self.obey(order).map(drop)
     }
 
     fn send(&self, order: &Order, arrays: &[&Array]) -> Result<()> {
@@ -64,7 +75,7 @@ impl<'a> Crew<'a> {
         purpose: Purpose,
         batches: impl Iterator<Item = Vec<Blend>>,
     ) -> Result<()> {
-        let (study, size) = (self.setting.study, self.setting.team.size);
+        let (study, size) = (&self.setting.study, self.setting.team.size);
         // Making synthetic data first lets their simulator go before the band's memory is allocated.
         let mut needed = vec![std::collections::BTreeSet::new(); size];
         for batch in batches.take(if study.observed.is_none() { 1000 } else { 0 }) {
@@ -77,7 +88,7 @@ impl<'a> Crew<'a> {
     }
 
     /// The open band.
-    pub fn stage(&mut self) -> Result<(&mut Stage, &Setting<'a>)> {
+    pub fn stage(&mut self) -> Result<(&mut Stage, &Setting)> {
         let stage = self.stage.as_mut().ok_or_else(|| Error::Run("no band is open".into()))?;
         Ok((stage, &self.setting))
     }
@@ -93,6 +104,11 @@ impl<'a> Crew<'a> {
     /// Carries out an order as any rank; false after the last.
     fn obey(&mut self, order: Order) -> Result<bool> {
         match order {
+            Order::Follow(recipe) => {
+                let Setting { study, device, team, .. } = &self.setting;
+                *self = Self::new(Arc::new(recipe.apply(study)?), device, *team);
+            }
+            Order::Balance(gains) => self.stage()?.0.set_gains(gains),
             Order::Open { band, purpose, needed } => {
                 self.stage = None;
                 let (setting, bands) = (&self.setting, self.setting.study.bands());
@@ -113,7 +129,7 @@ impl<'a> Crew<'a> {
 
 /// On rank 0, runs `lead` and then dismisses the others. On those, follows rank 0's orders and returns `None`.
 pub fn serve<T>(study: &Study, device: &Device, team: Team, lead: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-    let mut crew = Crew::new(study, device, team);
+    let mut crew = Crew::new(Arc::new(study.clone()), device, team);
     if team.rank == 0 {
         let result = lead()?;
         return crew.send(&Order::Leave, &[]).map(|()| Some(result));

@@ -20,12 +20,32 @@ pub fn spread_out(shots: usize, most: usize) -> Vec<usize> {
     (0..count).map(|i| (2 * i + 1) * shots / (2 * count)).collect()
 }
 
+/// The shots in order along the survey.
+fn along_survey(study: &Study) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..study.shots.len()).collect();
+    let position = |shot: &usize| study.shots[*shot].source();
+    order.sort_by(|a, b| position(a).y.total_cmp(&position(b).y).then(position(a).x.total_cmp(&position(b).x)));
+    order
+}
+
+/// The shots that are never fitted, in rising order. They are spread evenly along the survey.
+pub fn withheld(study: &Study) -> Vec<usize> {
+    let (order, places) = (along_survey(study), spread_out(study.shots.len(), study.inversion.withheld.unwrap_or(0)));
+    let mut shots: Vec<usize> = places.into_iter().map(|place| order[place]).collect();
+    shots.sort_unstable();
+    shots
+}
+
 /// The batches of one band.
 pub struct Batches {
-    /// The shots in order along the survey.
+    /// The shots that may be fitted, in order along the survey.
     order: Vec<usize>,
-    /// The propagations in a batch, and the shots in a batch; `None` for a method that uses all shots.
-    size: Option<(usize, usize)>,
+    /// The propagations in a batch.
+    firings: usize,
+    /// The shots in a batch.
+    shots: usize,
+    /// Whether each iteration draws a batch of its own.
+    stochastic: bool,
     draw: Draw,
     seed: u64,
     band: usize,
@@ -34,31 +54,42 @@ pub struct Batches {
 impl Batches {
     /// The batches that the study's method uses in a band.
     pub fn new(study: &Study, stochastic: bool, band: usize) -> Self {
-        let (settings, shots) = (&study.inversion, study.shots.len());
-        let firings = settings.batch.of(band).min(shots);
-        let size = stochastic.then(|| (firings, firings.saturating_mul(settings.encode.of(band)).min(shots)));
-        let mut order: Vec<usize> = (0..shots).collect();
-        let position = |shot: &usize| study.shots[*shot].source();
-        order.sort_by(|a, b| position(a).y.total_cmp(&position(b).y).then(position(a).x.total_cmp(&position(b).x)));
-        Self { order, size, draw: settings.draw, seed: settings.seed, band }
+        let (settings, withheld, mut order) = (&study.inversion, withheld(study), along_survey(study));
+        order.retain(|shot| withheld.binary_search(shot).is_err());
+        let all = order.len();
+        let (firings, shots) = match stochastic {
+            true => (settings.batch_in(band).min(all), settings.shots_in_batch(band).min(all)),
+            false => (all.div_ceil(if study.unencoded { 1 } else { settings.encode_in(band) }), all),
+        };
+        Self { order, firings, shots, stochastic, draw: settings.draw, seed: settings.seed, band }
     }
 
     /// The propagations in a batch.
     pub fn firings(&self) -> usize {
-        self.size.map_or(self.order.len(), |size| size.0)
+        self.firings
     }
 
     /// Whether any of them fires several shots.
     pub fn blended(&self) -> bool {
-        self.size.is_some_and(|(firings, shots)| shots > firings)
+        self.shots > self.firings
+    }
+
+    /// How many batches it takes to hold all shots that may be fitted.
+    pub fn in_survey(&self) -> f64 {
+        self.order.len() as f64 / self.shots as f64
     }
 
     /// The batch of an iteration of the band. It depends on nothing but the seed, the band and the iteration.
     pub fn of(&self, iteration: usize) -> Vec<Blend> {
-        let all = self.order.len();
-        let Some((firings, shots)) = self.size else { return singly(0..all) };
+        let (all, firings, shots) = (self.order.len(), self.firings, self.shots);
+        if !self.stochastic && !self.blended() {
+            let mut shots = self.order.clone();
+            shots.sort_unstable();
+            return singly(shots);
+        }
+        // A deterministic method needs one objective, so it keeps its blends through the band.
         let mut random = ChaCha8Rng::seed_from_u64(self.seed);
-        random.set_stream((self.band as u64) << 32 | iteration as u64);
+        random.set_stream((self.band as u64) << 32 | if self.stochastic { iteration as u64 } else { 0 });
         let mut places = match self.draw {
             Draw::Uniform => index::sample(&mut random, all, shots).into_vec(),
             Draw::Stratified => {

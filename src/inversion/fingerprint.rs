@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::Study;
 use super::draw::spread_out;
+use super::{Recipe, Study};
 use crate::Result;
 use crate::error::refuse;
 use crate::survey::Model;
@@ -67,6 +67,7 @@ pub fn fingerprint(study: &Study) -> Result<Fingerprint> {
             ),
         ),
         ("wavelet.estimate", json!(study.estimate)),
+        ("data.spreading", json!(study.spreading)),
         ("data.observed", checksum(observed.into_iter())),
         ("priors.mask", model(priors.mask.as_ref())),
         ("priors.lower", model(priors.lower.as_ref())),
@@ -92,8 +93,44 @@ pub fn fingerprint(study: &Study) -> Result<Fingerprint> {
     Ok(print)
 }
 
-/// Refuses a study that differs from the one that had reached `band`. Keys that the earlier release lacked pass.
-pub fn compare(earlier: &Fingerprint, now: &Fingerprint, band: usize) -> Result<()> {
+/// The recipe of a run whose checkpoint has version 1. It had fixed defaults, and did not look at its data.
+pub fn recipe(stored: &Fingerprint) -> Option<Recipe> {
+    let value = |key: &str| stored.get(key).cloned();
+    Some(Recipe {
+        bands: serde_json::from_value(value("inversion.bands")?).ok()?,
+        batch: serde_json::from_value(value("inversion.batch")?).ok()?,
+        misfit: serde_json::from_value(value("inversion.misfit")?).ok()?,
+        whitening: value("inversion.whitening")?.as_f64()?,
+        unencoded: true,
+        ..Recipe::default()
+    })
+}
+
+/// Whether the misfit that a checkpoint of version 1 holds has been corrected since: with an estimated wavelet, and on
+/// band grids with a density or a free surface.
+pub fn was_corrected(stored: &Fingerprint) -> bool {
+    let differs = |key: &str, plain: Value| stored.get(key).is_some_and(|value| *value != plain);
+    differs("wavelet.estimate", json!("none"))
+        || differs("model.density", Value::Null)
+        || differs("solver.free_surface", json!(false))
+}
+
+/// The keys that version 1 of the checkpoint lacks, with the values that its runs had in effect.
+fn later_keys() -> Fingerprint {
+    let keys = [
+        ("data.spreading", json!("2d")),
+        ("inversion.withheld", json!(0)),
+        ("processing.edit", json!(false)),
+        ("processing.gains", json!(false)),
+        ("processing.hum", json!([])),
+    ];
+    keys.map(|(key, value)| (key.to_owned(), value)).into()
+}
+
+/// Refuses a study that differs from the one that had reached `band`.
+pub fn compare(stored: &Fingerprint, now: &Fingerprint, band: usize) -> Result<()> {
+    let mut earlier = later_keys();
+    earlier.extend(stored.clone());
     let begun = |key: &str, value: &Value| match value {
         _ if !BY_BAND.contains(&key) => value.clone(),
         Value::Array(list) => list.iter().take(band + 1).cloned().collect(),

@@ -1,9 +1,11 @@
 //! The function that the optimiser minimises: the misfit of a batch plus the regularisation.
 
+use std::sync::Arc;
+
 use super::crew::Crew;
 use super::draw::Blend;
 use super::parameter::Variable;
-use super::precondition::{Preconditioner, damped_inverse};
+use super::precondition::Preconditioner;
 use super::priors::Regulariser;
 use super::stage::solves;
 use super::{HessianKind, Parameter, Study, Team};
@@ -39,9 +41,9 @@ impl Constraints {
 }
 
 /// The objective of the open band on the current batch.
-pub struct Waveforms<'a> {
+pub struct Waveforms {
     /// The processes that evaluate it.
-    pub crew: Crew<'a>,
+    pub crew: Crew,
     /// What it is a function of.
     pub variable: Variable,
     /// The shots that it is taken over.
@@ -63,12 +65,12 @@ pub struct Waveforms<'a> {
     regulariser: Option<Regulariser>,
 }
 
-impl<'a> Waveforms<'a> {
+impl Waveforms {
     /// An objective with no band open and no constraints.
-    pub fn new(study: &'a Study, device: &Device, team: Team, parameter: Parameter) -> Self {
+    pub fn new(study: &Arc<Study>, device: &Device, team: Team, parameter: Parameter) -> Self {
         let variable = Variable::new(study, parameter);
         Self {
-            crew: Crew::new(study, device, team),
+            crew: Crew::new(study.clone(), device, team),
             variable,
             batch: Vec::new(),
             hessian: study.inversion.hessian,
@@ -84,7 +86,7 @@ impl<'a> Waveforms<'a> {
 
     /// The misfit of the batch at `x`, and its image if the work has one.
     pub fn run(&mut self, work: Work, x: &Array, change: Option<&Array>) -> Result<(f64, Option<Image>)> {
-        let cost = solves(self.crew.setting.study, work) * self.batch.len() as u64;
+        let cost = solves(&self.crew.setting.study, work) * self.batch.len() as u64;
         if self.solves + cost > self.budget {
             self.exhausted = true;
             return Err(Error::Run("the budget of wave solves is spent".into()));
@@ -93,6 +95,16 @@ impl<'a> Waveforms<'a> {
             self.crew.evaluate(Task { work, model: &self.variable.squared_slowness(x), change }, &self.batch)?;
         self.solves += cost;
         Ok((outcome.value, outcome.image))
+    }
+
+    /// The objective of some shots at `x`, by modelling alone; the greatest number if it has none. The caller counts the cost.
+    pub fn judge(&mut self, x: &Array, shots: &[Blend]) -> Result<f64> {
+        let task = Task { work: Work::Modelling, model: &self.variable.squared_slowness(x), change: None };
+        let misfit = self.crew.evaluate(task, shots)?.value;
+        let priors = self.regulariser.as_ref().filter(|_| misfit.is_finite()).map_or(0.0, |regulariser| {
+            regulariser.value(x, *self.weights.get_or_insert_with(|| regulariser.weights(x, misfit)))
+        });
+        Ok(if (misfit + priors).is_finite() { misfit + priors } else { f64::MAX })
     }
 
     fn imaged(&mut self, work: Work, x: &Array, change: Option<&Array>) -> Result<(f64, Image)> {
@@ -108,7 +120,7 @@ impl<'a> Waveforms<'a> {
     }
 }
 
-impl Objective<Array> for Waveforms<'_> {
+impl Objective<Array> for Waveforms {
     fn evaluate(&mut self, x: &Array) -> Result<Evaluation<Array>> {
         let (mut value, Image { derivative, illumination }) = self.imaged(Work::Gradient, x, None)?;
         let slope = self.variable.slope(x);
@@ -119,13 +131,11 @@ impl Objective<Array> for Waveforms<'_> {
             gradient.add_scaled(1.0, &regulariser.gradient(x, weights));
         }
         let evaluation = Evaluation::new(value, self.without_fixed(gradient));
-        let Some(constraints) = &self.constraints else { return Ok(evaluation) };
-        let slope = slope.affine(self.variable.unit.powi(2), 0.0);
-        // A few shots light the model unevenly. The root keeps the gaps between them from being lifted in full.
-        let brightest = illumination.norm_max().max(1e-30);
-        let diagonal = illumination.affine(1.0 / brightest, 0.0).powered(0.75).weighted(&slope).weighted(&slope);
-        let damping = self.crew.setting.study.inversion.damping;
-        Ok(evaluation.with_scaling(damped_inverse(diagonal, damping).weighted(&constraints.mask)))
+        let (Some(constraints), Some(preconditioner)) = (&self.constraints, &self.preconditioner) else {
+            return Ok(evaluation);
+        };
+        let scaling = preconditioner.scaling(illumination, &slope.affine(self.variable.unit.powi(2), 0.0));
+        Ok(evaluation.with_scaling(scaling.weighted(&constraints.mask)))
     }
 
     fn hessian(&mut self, x: &Array, at: &Evaluation<Array>, direction: &Array) -> Result<Array> {

@@ -6,7 +6,7 @@ use super::draw::Batches;
 use super::propagation::Purpose;
 use super::run::purpose;
 use super::stage::solves;
-use super::{Band, Born, InversionMethod, MigrationMethod, MigrationSettings, Study};
+use super::{Band, Born, InversionMethod, MigrationMethod, MigrationSettings, Study, Subject, Warning, judge};
 use crate::Result;
 use crate::device::Device;
 use crate::survey::Model;
@@ -58,7 +58,7 @@ impl BandOutline {
         let plan = purpose.plan(study, band)?;
         let allocation = Allocation::new(&plan, device, &purpose.demand(study, band, device))?;
         let (grid, stepped) = (plan.grid, if plan.physics.skip && !purpose.blended { TYPICALLY_STEPPED } else { 1.0 });
-        let coarsest = grid.spanned().map(|a| grid.axes()[a].spacing).fold(0.0, f64::max);
+        let coarsest = grid.coarsest_spacing();
         Ok(Self {
             band: band.map_or("unfiltered".into(), Band::to_string),
             nodes: grid.spanned().map(|a| grid.shape()[a]).collect(),
@@ -75,7 +75,9 @@ impl BandOutline {
     }
 
     fn over_all_shots(study: &Study, device: &Device, model: &Model, work: Work, shots: u64) -> Result<Self> {
-        Self::new(study, device, None, &Purpose::in_model(model, work, study.shots.len()), shots * work.solves())
+        let purpose =
+            Purpose { compared: work.adjoint_fields() > 0, ..Purpose::in_model(model, work, study.shots.len()) };
+        Self::new(study, device, None, &purpose, shots * work.solves())
     }
 }
 
@@ -112,8 +114,8 @@ impl Outline {
         study.check()?;
         let (settings, stochastic, mut drawn) = (&study.inversion, method.solver().is_stochastic(), 0u64);
         let outline = |(index, band): (usize, &Band)| {
-            let (batches, iterations) = (Batches::new(study, stochastic, index), settings.iterations.of(index) as u64);
-            let purpose = purpose(study, method, &batches);
+            let (batches, iterations) = (Batches::new(study, stochastic, index), settings.iterations_in(index) as u64);
+            let purpose = purpose(study, method, &batches, None);
             let gradients = if stochastic { 2 * iterations } else { iterations + 1 };
             let products = if purpose.work == Work::Gradient {
                 0
@@ -122,9 +124,11 @@ impl Outline {
             };
             let each = gradients * solves(study, Work::Gradient) + products * solves(study, purpose.work);
             drawn = drawn.saturating_add(
-                (iterations * batches.firings() as u64).saturating_mul(settings.encode.of(index) as u64),
+                (iterations * batches.firings() as u64).saturating_mul(settings.encode_in(index) as u64),
             );
-            BandOutline::new(study, device, Some(band), &purpose, each * batches.firings() as u64)
+            let followed = if settings.stop.withheld.is_some() { judge::shots(study).len() as u64 } else { 0 };
+            let judging = (iterations + 1) * followed * solves(study, Work::Modelling);
+            BandOutline::new(study, device, Some(band), &purpose, each * batches.firings() as u64 + judging)
                 .map_err(|cause| cause.at(format!("band {band}")))
         };
         let bands = study.bands().iter().enumerate().map(outline).collect::<Result<_>>()?;
@@ -153,7 +157,7 @@ impl Outline {
     }
 
     /// What the user should know before the run.
-    pub fn warnings(&self, study: &Study) -> Vec<String> {
+    pub fn warnings(&self, study: &Study) -> Vec<Warning> {
         let needed = study.solver.needed_points();
         let worst = self.passes().min_by(|a, b| a.points_per_wavelength.total_cmp(&b.points_per_wavelength));
         let warning = |pass: &BandOutline| {
@@ -167,6 +171,10 @@ impl Outline {
             )
         };
         let chosen = study.solver.points_per_wavelength.unwrap_or(needed).min(needed);
-        worst.filter(|pass| pass.points_per_wavelength < 0.99 * chosen).map(warning).into_iter().collect()
+        worst
+            .filter(|pass| pass.points_per_wavelength < 0.99 * chosen)
+            .map(|pass| Subject::Dispersion.warning(warning(pass)))
+            .into_iter()
+            .collect()
     }
 }

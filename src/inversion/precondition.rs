@@ -1,7 +1,7 @@
 //! The preconditioner: the inverse of the pseudo-Hessian (Shin et al., 2001), with optional smoothing.
 
 use super::priors::Differences;
-use super::{Band, Study};
+use super::{Band, InversionMethod, Study};
 use crate::Result;
 use crate::device::{Array, Separable};
 use crate::linalg::{Vector, from_fn};
@@ -54,8 +54,21 @@ impl Ends {
     }
 }
 
-/// What the preconditioner of one band does besides scaling.
+/// Whether a method's gradient is scaled or smoothed at all.
+pub fn is_needed(study: &Study, method: InversionMethod) -> bool {
+    let settings = &study.inversion;
+    settings.is_illuminated(method)
+        || settings.smoothing > 0.0
+        || settings.smoothing_length.values().iter().any(|&length| length > 0.0)
+        || study.priors.mask.iter().flat_map(|mask| mask.values()).any(|&weight| weight > 0.0 && weight < 1.0)
+}
+
+/// The preconditioner of one band.
 pub struct Preconditioner {
+    /// The damping of the pseudo-Hessian; `None` if the illumination is not used.
+    damping: Option<f64>,
+    /// Under a free surface: the rows from each row down to a quarter of a wavelength.
+    below_surface: Option<Separable>,
     /// A Gaussian and its adjoint.
     gaussian: Option<[Separable; 2]>,
     /// Differences per `length / 2π`, and the iterations that solving with them takes.
@@ -65,20 +78,36 @@ pub struct Preconditioner {
 
 impl Preconditioner {
     /// The preconditioner of band `index`.
-    pub fn new(study: &Study, band: &Band, index: usize) -> Self {
+    pub fn new(study: &Study, method: InversionMethod, band: &Band, index: usize) -> Self {
         let (settings, grid) = (&study.inversion, study.grid());
         let wavelength = f64::from(study.start.range().0) / band.passband().high;
         // The Gaussian is applied twice, which keeps the preconditioner symmetric at the edges.
         let gaussian = (settings.smoothing > 0.0)
             .then(|| Separable::smoothing(&grid, [settings.smoothing * wavelength / 2f64.sqrt(); 3]));
-        let length = settings.smoothing_length.of(index) / std::f64::consts::TAU;
+        let length = settings.smoothing_length.of(index, 0.0) / std::f64::consts::TAU;
         let condition: f64 = 1.0 + grid.spanned().map(|a| (2.0 * length / grid.axes()[a].spacing).powi(2)).sum::<f64>();
+        let (z, illuminated) = (grid.z(), settings.is_illuminated(method));
+        let antinode = ((0.25 * wavelength / z.spacing).ceil() as usize).min(z.nodes - 1);
+        let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=row.max(antinode)).map(|i| (i, 1.0))));
+        let sides = grid.spanned().filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0);
         Self {
-            ends: grid.spanned().filter(|&a| a < 2 && settings.edge_boost > 0.0).map(|a| Ends::new(study, a)).collect(),
+            damping: illuminated.then_some(settings.damping),
+            below_surface: study.solver.free_surface.then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
+            ends: sides.map(|a| Ends::new(study, a)).collect(),
             gaussian: gaussian.map(|gaussian| [gaussian.transposed(), gaussian]),
             sobolev: (length > 0.0)
                 .then(|| (Differences::new(&grid, length), ((4.0 * condition.sqrt()) as usize).min(2000))),
         }
+    }
+
+    /// The diagonal part, from the illumination and the derivative of the squared slowness by the variable.
+    pub fn scaling(&self, illumination: Array, slope: &Array) -> Array {
+        let Some(damping) = self.damping else { return illumination.filled(1.0) };
+        // The pressure vanishes at a free surface. Dividing by that would put the whole update into the top rows.
+        let illumination = self.below_surface.as_ref().map(|rows| rows.greatest(&illumination)).unwrap_or(illumination);
+        // A few shots light the model unevenly. The root keeps the gaps between them from being lifted in full.
+        let brightest = illumination.norm_max().max(1e-30);
+        damped_inverse(illumination.affine(1.0 / brightest, 0.0).powered(0.75).weighted(slope).weighted(slope), damping)
     }
 
     /// Applies the preconditioner whose diagonal part is `scaling`.

@@ -2,20 +2,17 @@
 
 use std::sync::Arc;
 
+use super::band_grid::{self, BandMaps};
 use super::data::BandData;
 use super::draw::Blend;
+use super::fit::{Lags, carrier};
 use super::{Band, Study};
 use crate::Result;
-use crate::device::{Array, Device, Separable};
+use crate::device::{Array, Device};
 use crate::error::require;
 use crate::linalg::Vector;
-use crate::signal::resample;
-use crate::survey::{Axis, Gather, Grid, Model};
+use crate::survey::{Gather, Grid, Model};
 use crate::wave::{Demand, Engine, Firing, Image, Plan, Setup, Storage, Task, Work};
-
-/// Nodes of a band's grid beyond each edge of the model. The absorbing layers repeat the outermost node, and that
-/// has to hold the velocity at the edge itself, not an average over the coarse cell inside it.
-const RIM: usize = 2;
 
 /// What a simulation is for.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
@@ -26,6 +23,8 @@ pub struct Purpose {
     pub firings: usize,
     /// Whether a firing may have several sources.
     pub blended: bool,
+    /// Whether the traces are compared with observed ones, so that an estimated wavelet is matched to them.
+    pub compared: bool,
     /// The least velocity that matters and the greatest that may occur, in m/s.
     pub velocities: [f64; 2],
     /// The arrays of the size of the model that the caller holds.
@@ -40,46 +39,38 @@ impl Purpose {
             work,
             firings,
             blended: false,
+            compared: false,
             velocities: [least.into(), greatest.into()],
             arrays: 2 + 2 * work.adjoint_fields(),
         }
     }
 
-    /// The coarsest grid over the study's that carries a band.
+    /// The same, for traces that are compared with observed ones.
+    pub fn compared(self) -> Self {
+        Self { compared: true, ..self }
+    }
+
+    /// The grid of a band, or of the unfiltered data.
     pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
-        if band.is_none() || !study.solver.band_grids {
-            return Ok(study.grid());
-        }
-        let points = study.solver.points_per_wavelength.unwrap_or(study.solver.needed_points());
-        let spacing = self.velocities[0] / (points * study.top_frequency(band));
-        Grid::from_axes(std::array::from_fn(|a| {
-            let axis = study.grid().axes()[a];
-            let (length, before) =
-                (axis.end() - axis.origin, if a == 2 && study.solver.free_surface { 0 } else { RIM });
-            let cells = ((length / spacing).ceil() as usize).max(8);
-            let (nodes, spacing) = (before + cells + 1 + RIM, length / cells as f64);
-            // A grid that is barely coarser saves too little to be worth its error.
-            if nodes as f64 > 0.9 * axis.nodes as f64 {
-                axis
-            } else {
-                Axis { nodes, spacing, origin: axis.origin - before as f64 * spacing }
-            }
-        }))
+        let band = band.filter(|_| study.solver.band_grids);
+        band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities[0]))
     }
 
     /// The plan of a band, or of the unfiltered data.
     pub fn plan(&self, study: &Study, band: Option<&Band>) -> Result<Plan> {
-        let grid = self.grid(study, band)?;
+        let (grid, (time, _)) = (self.grid(study, band)?, BandData::sampling(study, band));
+        let lags = Lags::new(study, band, time).filter(|_| self.compared);
+        let carrier = lags.map(|_| carrier(study)).transpose()?;
         Plan::new(&Setup {
             grid,
             fit: (grid != study.grid()).then(|| 0.9 * study.top_frequency(band)),
             physics: study.physics(),
             velocities: self.velocities,
-            density: study.density.as_ref(),
-            wavelet: &study.wavelet,
+            density: band_grid::density(study, &grid)?.as_ref(),
+            wavelet: carrier.as_ref().unwrap_or(&study.wavelet),
             band: band.map(Band::passband),
             run_out: band.is_none() && self.work.forward_fields() == 2,
-            traces: BandData::sampling(study, band).0,
+            traces: lags.map_or(time, |lags| lags.modelled(time)),
             shots: &study.shots,
             blended: self.blended,
         })
@@ -89,7 +80,8 @@ impl Purpose {
     pub fn demand(&self, study: &Study, band: Option<&Band>, device: &Device) -> Demand {
         let priors = &study.priors;
         let models = [&study.truth, &study.density, &priors.mask, &priors.lower, &priors.upper, &priors.reference];
-        let arrays = self.arrays + 1 + models.iter().filter(|model| model.is_some()).count();
+        let buoyancy = usize::from(band.is_some() && study.density.is_some());
+        let arrays = self.arrays + 1 + buoyancy + models.iter().filter(|model| model.is_some()).count();
         Demand {
             work: self.work,
             firings: self.firings,
@@ -124,20 +116,15 @@ pub struct Propagation {
     /// The simulation.
     pub plan: Arc<Plan>,
     engine: Engine,
-    /// To the band's grid, its adjoint, and the adjoint of a plain average for the illumination;
-    /// `None` if the grids are the same.
-    maps: Option<[Separable; 3]>,
+    /// `None` if the band's grid is the user's.
+    pub maps: Option<BandMaps>,
 }
 
 impl Propagation {
     /// Plans a band and allocates its wavefields.
     pub fn new(study: &Study, band: Option<&Band>, device: &Device, purpose: &Purpose) -> Result<Self> {
-        let (plan, grid) = (Arc::new(purpose.plan(study, band)?), study.grid());
-        let maps = (plan.grid != grid).then(|| {
-            let coarsen = Separable::resampling(&grid, &plan.grid, resample::lanczos);
-            let adjoint = coarsen.transposed();
-            [coarsen, adjoint, Separable::resampling(&grid, &plan.grid, resample::linear).transposed()]
-        });
+        let plan = Arc::new(purpose.plan(study, band)?);
+        let maps = BandMaps::new(study, &plan.grid, device)?;
         Ok(Self { engine: Engine::new(plan.clone(), device, &purpose.demand(study, band, device))?, plan, maps })
     }
 
@@ -148,18 +135,15 @@ impl Propagation {
         firings: &[Firing],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
-        let Some([coarsen, adjoint, spread]) = &self.maps else { return self.engine.run(task, firings, respond) };
+        let Some(maps) = &self.maps else { return self.engine.run(task, firings, respond) };
         // Resampling overshoots at sharp contrasts, which must not carry the velocity past the stability limit.
-        let (coarse, least) = (coarsen.apply(task.model), self.plan.fastest.powi(-2));
+        let (coarse, least) = (maps.coarsen(task.model), self.plan.fastest.powi(-2));
         let unclamped = |array: Array| array.where_within(&coarse, least, f64::MAX);
-        let change = task.change.map(|change| unclamped(coarsen.apply(change)));
+        let change = task.change.map(|change| unclamped(maps.coarsen(change)));
         let model = coarse.clone().clamped(least, f64::MAX);
         let (results, image) =
             self.engine.run(Task { model: &model, change: change.as_ref(), ..task }, firings, respond)?;
-        let refine = |image: Image| Image {
-            derivative: adjoint.apply(&unclamped(image.derivative)),
-            illumination: spread.apply(&image.illumination),
-        };
+        let refine = |image: Image| maps.refine(Image { derivative: unclamped(image.derivative), ..image });
         Ok((results, image.map(refine)))
     }
 

@@ -1,97 +1,34 @@
 //! An inversion that advances one iteration at a time, band by band.
 
+use std::marker::PhantomData;
+use std::sync::Arc;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
-use super::diagnosis::{self, Diagnosis};
+use super::appraisal::{self, Examiner};
+use super::data::Gains;
 use super::draw::{Batches, singly};
+use super::judge::{self, Record, Setback};
 use super::objective::{Constraints, Waveforms};
 use super::parameter::Variable;
-use super::precondition::Preconditioner;
+use super::precondition::{self, Preconditioner};
 use super::propagation::Purpose;
-use super::{Band, InversionMethod, Study, Team};
+use super::stage::{Setting, solves};
+use super::{InversionMethod, Iteration, Progress, Stop, Study, Team, Tuned};
 use crate::device::{Array, Device};
-use crate::optimize::{Forcing, Method, Settings, Solver, StopReason, StopRules, Stopper};
+use crate::optimize::{Forcing, Method, Settings, Solver, Step, StopReason, StopRules, Stopper};
 use crate::survey::Model;
 use crate::wave::Work;
 use crate::{Error, Result};
 
-/// What one iteration did: a row of `history.csv`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Iteration {
-    /// Its number in the run, from 1.
-    pub iteration: usize,
-    /// The number of its band, from 1.
-    pub band: usize,
-    /// The propagations in its batch.
-    pub batch: usize,
-    /// The misfit of that batch at the start of the iteration.
-    pub misfit_before: f64,
-    /// The misfit of the same batch after the line search.
-    pub misfit: f64,
-    /// The norm of the gradient there.
-    pub gradient_norm: f64,
-    /// The multiple of the search direction that was taken.
-    pub step_length: f64,
-    /// The Hessian products that it needed.
-    pub inner_iterations: usize,
-    /// The trial models that it did not keep.
-    pub rejected: usize,
-    /// The wave solves of the run so far.
-    pub wave_solves: u64,
-    /// The seconds of the run so far.
-    pub seconds: f64,
-    /// The relative error of the model, if the true one is known.
-    pub model_error: Option<f64>,
-}
+/// A band's grid is made anew when the model falls below this share of the velocity that it was made for. The
+/// points per wavelength have that much to spare.
+const OUTGROWN: f64 = 0.93;
 
-/// Why a band or a run ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Stop {
-    Iterations,
-    Misfit,
-    Gradient,
-    Stall,
-    WaveSolves,
-    Seconds,
-    /// No step lowers the misfit.
-    Converged,
-    Interrupted,
-}
-
-/// Everything that a run has to remember: the content of a checkpoint.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Progress<V> {
-    /// The band of the last iteration.
-    pub band: usize,
-    /// The iterations done in it.
-    pub done: usize,
-    /// The rule other than the count of iterations that ended it.
-    pub ended: Option<Stop>,
-    pub(super) solver: Solver<V>,
-    stopper: Stopper,
-    weights: Option<[f64; 3]>,
-    /// All iterations so far.
-    pub history: Vec<Iteration>,
-}
-
-impl<V> Progress<V> {
-    /// The same progress with each vector converted.
-    pub(super) fn try_map<W>(&self, convert: impl FnMut(&V) -> Result<W>) -> Result<Progress<W>> {
-        let Self { band, done, ended, weights, .. } = *self;
-        Ok(Progress {
-            band,
-            done,
-            ended,
-            weights,
-            solver: self.solver.try_map(convert)?,
-            stopper: self.stopper.clone(),
-            history: self.history.clone(),
-        })
-    }
+/// The judgement of a band that has ended. It is made anew after resuming, as the band may then go on.
+struct Judgement {
+    /// The model that is kept in place of the solver's.
+    kept: Option<Array>,
+    setback: Option<Setback>,
 }
 
 /// An inversion under way. The caller owns the loop.
@@ -106,18 +43,21 @@ impl<V> Progress<V> {
 /// # Ok::<(), wavefit::Error>(())
 /// ```
 pub struct Inversion<'a> {
-    study: &'a Study,
+    /// The caller's study with its open settings filled in.
+    study: Arc<Study>,
     method: InversionMethod,
-    bands: Vec<Band>,
-    pub(super) objective: Waveforms<'a>,
+    pub(super) objective: Waveforms,
     progress: Progress<Array>,
     /// The band whose engine is allocated, and its batches.
     open: Option<(usize, Batches)>,
+    judgement: Option<Judgement>,
     /// For a comparison: the wave solves at which each band ends, in place of its count of iterations.
     pub(super) allowances: Option<Vec<u64>>,
     /// When the run would have begun, had it never paused.
     began: Instant,
     earlier_seconds: f64,
+    /// The public type has a lifetime, though it shares nothing with the caller.
+    lifetime: PhantomData<&'a Study>,
 }
 
 fn solver_settings(study: &Study, method: InversionMethod, variable: &Variable) -> Settings {
@@ -125,8 +65,7 @@ fn solver_settings(study: &Study, method: InversionMethod, variable: &Variable) 
     let typical = f64::from(study.start.range().0);
     Settings {
         method: method.solver(),
-        preconditioned: method == InversionMethod::Plbfgs
-            || (settings.precondition && method != InversionMethod::Lbfgs),
+        preconditioned: precondition::is_needed(study, method),
         history: settings.history,
         line_search: settings.line_search,
         forcing: settings.forcing.map(Forcing::Constant),
@@ -138,8 +77,8 @@ fn solver_settings(study: &Study, method: InversionMethod, variable: &Variable) 
     }
 }
 
-/// What a band of a method is propagated for.
-pub(super) fn purpose(study: &Study, method: InversionMethod, batches: &Batches) -> Purpose {
+/// What a band of a method is propagated for. `slowest` is the least velocity, if that is not the start's.
+pub(super) fn purpose(study: &Study, method: InversionMethod, batches: &Batches, slowest: Option<f64>) -> Purpose {
     let (least, greatest) = study.start.range();
     let settings = solver_settings(study, method, &Variable::new(study, study.inversion.parameter));
     let newton = matches!(settings.method, Method::Newton | Method::TrustRegion);
@@ -147,68 +86,65 @@ pub(super) fn purpose(study: &Study, method: InversionMethod, batches: &Batches)
         work: if newton { study.inversion.hessian.work() } else { Work::Gradient },
         firings: batches.firings(),
         blended: batches.blended(),
-        velocities: [least.into(), study.bounds()[1].max(greatest.into())],
-        // Besides the solver's: bounds, mask, and the model, its slope and the image on their way through the engine.
-        arrays: Solver::<Array>::vectors_held(&settings) + 6,
+        compared: true,
+        velocities: [slowest.unwrap_or(least.into()), study.bounds()[1].max(greatest.into())],
+        // Besides the solver's: two bounds, the mask, the band's best model, and the model, its slope and the image
+        // on their way through the engine.
+        arrays: Solver::<Array>::vectors_held(&settings) + 7,
     }
 }
 
 impl<'a> Inversion<'a> {
-    /// Checks the study, and stands ready at its starting model.
+    /// Checks the study, chooses its open settings from its data, and stands ready at its starting model.
     pub fn new(study: &'a Study, device: &Device) -> Result<Self> {
-        Self::start(study, device, Team::SOLO, study.inversion.method, None)
+        Self::start(&Tuned::new(study)?, device, Team::SOLO, study.inversion.method, None)
     }
 
     /// Starts a method as the leader of a team, or continues from earlier progress.
     pub(crate) fn start(
-        study: &'a Study,
+        tuned: &Tuned,
         device: &Device,
         team: Team,
         method: InversionMethod,
         earlier: Option<Progress<Array>>,
     ) -> Result<Self> {
-        study.check()?;
+        let study = &tuned.study;
         let mut objective = Waveforms::new(study, device, team, study.inversion.parameter);
+        objective.crew.share(&tuned.recipe)?;
         objective.constraints = Some(Constraints::new(study, &objective.variable, device));
         objective.budget = study.inversion.stop.wave_solves.unwrap_or(u64::MAX);
         let progress = match earlier {
             Some(progress) => progress,
             None => {
-                let (x, settings) = (
-                    objective.variable.of(study.start.values(), device),
-                    solver_settings(study, method, &objective.variable),
-                );
-                let solver = Solver::new(settings, x).or_else(|cause| device.check().and(Err(cause)))?;
-                Progress {
-                    band: 0,
-                    done: 0,
-                    ended: None,
-                    solver,
-                    stopper: Stopper::new(StopRules::default()),
-                    weights: None,
-                    history: Vec::new(),
-                }
+                let x = objective.variable.of(study.start.values(), device);
+                let settings = solver_settings(study, method, &objective.variable);
+                Progress::new(Solver::new(settings, x).or_else(|cause| device.check().and(Err(cause)))?)
             }
         };
         let last = progress.history.last();
-        (objective.weights, objective.solves) = (progress.weights, last.map_or(0, |last| last.wave_solves));
-        let earlier_seconds = last.map_or(0.0, |last| last.seconds);
+        objective.weights = progress.weights;
+        objective.solves = last.map_or(0, |last| last.wave_solves);
         Ok(Self {
-            study,
+            study: study.clone(),
             method,
-            bands: study.bands(),
             objective,
+            earlier_seconds: last.map_or(0.0, |last| last.seconds),
             progress,
             open: None,
+            judgement: None,
             allowances: None,
             began: Instant::now(),
-            earlier_seconds,
+            lifetime: PhantomData,
         })
     }
 
     /// Breaks off a step, between two shots, as soon as `proceed` fails.
-    pub(crate) fn break_off_unless(&mut self, proceed: impl Fn() -> Result<()> + Send + Sync + 'a) {
-        self.objective.crew.setting.proceed = Box::new(proceed);
+    pub(crate) fn break_off_unless(&mut self, proceed: impl Fn() -> Result<()> + Send + Sync + 'static) {
+        self.objective.crew.setting.proceed = Arc::new(proceed);
+    }
+
+    pub(crate) fn setting(&self) -> &Setting {
+        &self.objective.crew.setting
     }
 
     pub(crate) fn progress(&self) -> &Progress<Array> {
@@ -223,25 +159,33 @@ impl<'a> Inversion<'a> {
         self.objective.solves
     }
 
-    /// The dead and the non-finite traces that this process has met.
-    pub(crate) fn faulty_traces(&self) -> [usize; 2] {
-        self.objective.crew.setting.observations.faults()
+    /// The bands whose last model was given up, the one that has just been judged included.
+    pub(crate) fn setbacks(&self) -> impl Iterator<Item = Setback> {
+        self.progress.setbacks.iter().copied().chain(self.judgement.as_ref().and_then(|judgement| judgement.setback))
     }
 
     /// Why the band of the last iteration has ended, if it has.
     pub(crate) fn band_ended(&self) -> Option<Stop> {
         let Progress { band, done, ended, .. } = self.progress;
-        ended.or(match &self.allowances {
-            Some(allowances) => (done > 0 && self.objective.solves >= allowances[band]).then_some(Stop::WaveSolves),
-            None => (done >= self.study.inversion.iterations.of(band)).then_some(Stop::Iterations),
-        })
+        match &self.allowances {
+            Some(allowances) => {
+                ended.or((done > 0 && self.objective.solves >= allowances[band]).then_some(Stop::WaveSolves))
+            }
+            None => {
+                let rule = self.study.inversion.stop.withheld.zip(self.progress.record.as_ref());
+                let stalled = rule.is_some_and(|(share, record)| record.has_stalled(share));
+                let counted = done >= self.study.inversion.iterations_in(band);
+                ended.or(stalled.then_some(Stop::Withheld)).or(counted.then_some(Stop::Iterations))
+            }
+        }
     }
 
     /// Why the run has ended, if it has.
     pub(crate) fn ended(&self) -> Option<Stop> {
-        let late = self.study.inversion.stop.seconds.is_some_and(|limit| self.seconds() >= limit)
-            && !self.progress.history.is_empty();
-        (self.band_ended().filter(|_| self.progress.band + 1 >= self.bands.len()))
+        let settings = &self.study.inversion;
+        let late =
+            settings.stop.seconds.is_some_and(|limit| self.seconds() >= limit) && !self.progress.history.is_empty();
+        (self.band_ended().filter(|_| self.progress.band + 1 >= settings.bands.len()))
             .or(self.objective.exhausted.then_some(Stop::WaveSolves))
             .or(late.then_some(Stop::Seconds))
     }
@@ -257,40 +201,162 @@ impl<'a> Inversion<'a> {
         let batches = match known {
             Some((_, batches)) => batches,
             None => {
-                let (study, stochastic) = (self.study, self.method.solver().is_stochastic());
+                let (study, stochastic) = (&*self.study, self.method.solver().is_stochastic());
                 let batches = Batches::new(study, stochastic, band);
-                let planned = (done..study.inversion.iterations.of(band)).take(if stochastic { usize::MAX } else { 1 });
-                let examined = diagnosis::shots(study).into_iter().map(|shot| singly([shot]));
-                self.objective.crew.open(
-                    Some(band),
-                    purpose(study, self.method, &batches),
-                    examined.chain(planned.map(|i| batches.of(i))),
-                )?;
-                self.objective.preconditioner = Some(Preconditioner::new(study, &self.bands[band], band));
+                let planned = (done..study.inversion.iterations_in(band)).take(if stochastic { usize::MAX } else { 1 });
+                let examined = appraisal::few_shots(study).into_iter().map(|shot| singly([shot]));
+                let needed = examined.chain([judge::shots(study)]).chain(planned.map(|i| batches.of(i)));
+                let crew = &mut self.objective.crew;
+                crew.open(Some(band), purpose(study, self.method, &batches, self.progress.slowest), needed)?;
+                crew.balance(&self.progress.gains)?;
+                let preconditioner = Preconditioner::new(study, self.method, &study.inversion.bands[band], band);
+                self.objective.preconditioner = Some(preconditioner);
                 batches
             }
         };
         Ok(&self.open.insert((band, batches)).1)
     }
 
-    /// Makes one iteration; `None` once the run has ended. After an error, [`Self::model`] is the last accepted one.
-    pub fn step(&mut self) -> Result<Option<Iteration>> {
-        if self.ended().is_some() {
+    /// Makes all ready for the next iteration: its band, its grid, its gains and its record.
+    pub(crate) fn prepare(&mut self) -> Result<()> {
+        let (band, done) = self.next();
+        if band != self.progress.band {
+            self.leave_band()?;
+        }
+        self.judgement = None;
+        self.open(band, done)?;
+        self.follow_slowest()?;
+        if self.progress.record.is_none() {
+            self.fit_gains()?;
+            self.progress.record = Some(Record { best: self.progress.solver.x().clone(), misfits: Vec::new() });
+        }
+        if self.progress.record.as_ref().is_some_and(|record| record.misfits.is_empty()) {
+            self.follow_withheld()?;
+        }
+        Ok(())
+    }
+
+    /// Moves on to the next band, from the model that the judging shots prefer.
+    fn leave_band(&mut self) -> Result<()> {
+        self.judge_band()?;
+        let (progress, settings) = (&mut self.progress, &self.study.inversion);
+        if let Some(Judgement { kept: Some(model), setback }) = self.judgement.take() {
+            progress.solver.return_to(model);
+            progress.setbacks.extend(setback);
+        }
+        // The curvature of one misfit says nothing of another's.
+        let same_misfit = settings.misfit_in(progress.band) == settings.misfit_in(progress.band + 1);
+        progress.solver.restart(settings.keep_history && same_misfit);
+        progress.band += 1;
+        progress.done = 0;
+        progress.ended = None;
+        progress.record = None;
+        progress.gains = Gains::default();
+        progress.stopper = Stopper::new(StopRules::default());
+        self.objective.weights = None;
+        Ok(())
+    }
+
+    /// Refines the band's grid if the model has become too slow for it.
+    fn follow_slowest(&mut self) -> Result<()> {
+        let model = self.objective.variable.squared_slowness(self.progress.solver.x());
+        let Some(maps) = &self.objective.crew.stage()?.0.propagation.maps else { return Ok(()) };
+        let (reached, planned) =
+            (maps.slowest(&model), self.progress.slowest.unwrap_or(self.study.start.range().0.into()));
+        if reached < OUTGROWN * planned {
+            self.progress.slowest = Some(reached);
+            self.progress.solver.restart(true);
+            self.open = None;
+            self.open(self.progress.band, self.progress.done)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the budget allows modelling so many shots. If so, they are counted.
+    fn spend_on_modelling(&mut self, shots: usize) -> bool {
+        let total = self.objective.solves + shots as u64 * solves(&self.study, Work::Modelling);
+        let affordable = total <= self.objective.budget;
+        self.objective.solves = if affordable { total } else { self.objective.solves };
+        affordable
+    }
+
+    /// Fits the gains of sources and receivers: first to a sample of the shots, and to all if that shows any.
+    fn fit_gains(&mut self) -> Result<()> {
+        if self.study.processing.gains != Some(true) {
+            return Ok(());
+        }
+        let (all, mut gains) = (self.study.shots.len(), Gains::default());
+        for shots in [appraisal::many_shots(&self.study), (0..all).collect()] {
+            if !self.spend_on_modelling(shots.len()) {
+                break;
+            }
+            gains = appraisal::gains(&self.study.clone(), &self.examiner()?.fit(&shots)?);
+            if gains.is_empty() || shots.len() == all {
+                break;
+            }
+        }
+        self.objective.crew.balance(&gains)?;
+        self.progress.gains = gains;
+        Ok(())
+    }
+
+    /// Records the misfit of the judging shots, if a rule follows it.
+    fn follow_withheld(&mut self) -> Result<Option<f64>> {
+        if self.study.inversion.stop.withheld.is_none() {
             return Ok(None);
         }
-        let (band, done) = self.next();
-        self.objective.batch = self.open(band, done)?.of(done);
-        let (progress, settings) = (&mut self.progress, &self.study.inversion);
-        if band != progress.band {
-            progress.solver.restart(settings.keep_history);
-            (progress.band, progress.done, progress.ended, self.objective.weights) = (band, 0, None, None);
-            progress.stopper = Stopper::new(StopRules::default());
+        let shots = judge::shots(&self.study);
+        if !self.spend_on_modelling(shots.len()) {
+            return Ok(None);
         }
-        let outcome = progress.solver.step(&mut self.objective);
+        let misfit = self.objective.judge(self.progress.solver.x(), &shots)?;
+        self.progress.record.iter_mut().for_each(|record| record.add(misfit, self.progress.solver.x()));
+        Ok(Some(misfit))
+    }
+
+    /// Decides which model of a band that has ended is kept. The wave solves are not counted.
+    pub(crate) fn judge_band(&mut self) -> Result<()> {
+        // A full-batch method that withholds nothing only ever lowers the misfit of all shots.
+        let fallible = self.method.solver().is_stochastic() || self.study.inversion.withheld > Some(0);
+        if self.judgement.is_some() || self.progress.done == 0 || !fallible {
+            return Ok(());
+        }
+        self.open(self.progress.band, self.progress.done)?;
+        let (shots, last) = (judge::shots(&self.study), self.ended().is_some());
+        let Progress { solver, record, band, .. } = &self.progress;
+        let (mut kept, mut misfit) = (None, self.objective.judge(solver.x(), &shots)?);
+        // Within a run, the next batch judges the second update.
+        if let Some(before) = solver.before_second_update().filter(|_| last) {
+            let earlier = self.objective.judge(before, &shots)?;
+            if judge::is_harm(misfit, earlier) {
+                (kept, misfit) = (Some(before), earlier);
+            }
+        }
+        let mut setback = None;
+        if let Some(record) = record {
+            let best = record.best_misfit().map_or_else(|| self.objective.judge(&record.best, &shots), Ok)?;
+            setback = record.setback(*band, misfit, best);
+            kept = setback.map(|_| &record.best).or(kept);
+        }
+        self.judgement = Some(Judgement { kept: kept.cloned(), setback });
+        Ok(())
+    }
+
+    /// Makes one iteration; `None` once the run has ended. After an error, [`Self::model`] is the last accepted one.
+    ///
+    /// The call that returns `None` judges the last updates, and takes them back if they did harm.
+    pub fn step(&mut self) -> Result<Option<Iteration>> {
+        if self.ended().is_some() {
+            return self.judge_band().map(|()| None);
+        }
+        self.prepare()?;
+        let Progress { band, done, .. } = self.progress;
+        self.objective.batch = self.open(band, done)?.of(done);
+        let outcome = self.progress.solver.step(&mut self.objective);
         // A failed GPU shows in the solver only as numbers that are not finite.
-        self.objective.crew.setting.device.check()?;
+        self.setting().device.check()?;
         let step = match outcome {
-            Err(_) if self.objective.exhausted => return Ok(None),
+            Err(_) if self.objective.exhausted => return self.judge_band().map(|()| None),
             Err(Error::Run(cause)) if cause.contains("not finite") => {
                 return Err(Error::Run(format!(
                     "{cause}. If the wavelet and the data are in different units, set wavelet.estimate = true"
@@ -298,23 +364,12 @@ impl<'a> Inversion<'a> {
             }
             outcome => outcome?,
         };
-
-        let stop = settings.stop;
-        progress.stopper.set_rules(StopRules {
-            relative_value: stop.misfit,
-            gradient_norm: stop.gradient,
-            stall: stop.stall,
-            ..StopRules::default()
-        });
-        progress.ended = progress.stopper.check(&step, 0, 0.0).map(|reason| match reason {
-            StopReason::RelativeValue => Stop::Misfit,
-            StopReason::GradientNorm => Stop::Gradient,
-            StopReason::Stall => Stop::Stall,
-            _ => Stop::Converged,
-        });
-        (progress.done, progress.weights) = (done + 1, self.objective.weights);
+        let withheld_misfit = self.follow_withheld()?;
+        self.progress.ended = self.check_rules(&step);
+        self.progress.done += 1;
+        self.progress.weights = self.objective.weights;
         let iteration = Iteration {
-            iteration: progress.history.len() + 1,
+            iteration: self.progress.history.len() + 1,
             band: band + 1,
             batch: self.objective.batch.len(),
             misfit_before: step.value_before,
@@ -326,22 +381,46 @@ impl<'a> Inversion<'a> {
             wave_solves: self.objective.solves,
             model_error: self.study.truth.as_ref().map(|truth| self.model()?.error(truth)).transpose()?,
             seconds: self.seconds(),
+            withheld_misfit,
         };
         self.progress.history.push(iteration);
         Ok(Some(iteration))
     }
 
-    /// The current velocity in m/s.
-    pub fn model(&self) -> Result<Model> {
-        self.objective.variable.model(self.progress.solver.x(), self.study)
+    /// The rule on the batches' misfits and gradients that ends the band after a step, if any does.
+    fn check_rules(&mut self, step: &Step) -> Option<Stop> {
+        let (stop, stopper) = (self.study.inversion.stop, &mut self.progress.stopper);
+        let rules = StopRules::default();
+        stopper.set_rules(StopRules {
+            relative_value: stop.misfit,
+            gradient_norm: stop.gradient,
+            stall: stop.stall,
+            ..rules
+        });
+        stopper.check(step, 0, 0.0).map(|reason| match reason {
+            StopReason::RelativeValue => Stop::Misfit,
+            StopReason::GradientNorm => Stop::Gradient,
+            StopReason::Stall => Stop::Stall,
+            _ => Stop::Converged,
+        })
     }
 
-    /// Compares a few modelled gathers with the observed ones in a band. Its wave solves are not counted.
-    pub(crate) fn diagnose(&mut self, band: usize, all_wavelets: bool) -> Result<Diagnosis> {
-        let done = if band == self.progress.band { self.progress.done } else { 0 };
-        self.open(band, done)?;
-        let model = self.objective.variable.squared_slowness(self.progress.solver.x());
+    /// The variable of the current model.
+    fn x(&self) -> &Array {
+        self.judgement.as_ref().and_then(|judgement| judgement.kept.as_ref()).unwrap_or(self.progress.solver.x())
+    }
+
+    /// The current velocity in m/s.
+    pub fn model(&self) -> Result<Model> {
+        self.objective.variable.model(self.x(), &self.study)
+    }
+
+    /// The means to look at the current model's fit in the current band. Its wave solves are not counted.
+    pub(crate) fn examiner(&mut self) -> Result<Examiner<'_>> {
+        let band = self.progress.band;
+        self.open(band, self.progress.done)?;
+        let model = self.objective.variable.squared_slowness(self.x());
         let (stage, setting) = self.objective.crew.stage()?;
-        Diagnosis::new(stage, setting, &self.bands[band], &model, all_wavelets)
+        Ok(Examiner { stage, setting, band, model })
     }
 }

@@ -12,6 +12,13 @@ use crate::optimize::{LineSearch, Method, RadiusRule};
 use crate::wave::{KernelShape, Storage};
 use crate::{Error, Result};
 
+/// The most iterations in a band, by default.
+pub(super) const ITERATIONS: usize = 20;
+/// The shots in a batch, by default, unless the survey needs more to cover it.
+pub(super) const BATCH: usize = 8;
+/// The most that whitening raises a frequency by default.
+pub(super) const WHITENING: f64 = 5.0;
+
 /// A number of bytes. It parses from text such as `4 GiB` or `500 MB`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Memory(pub u64);
@@ -168,6 +175,8 @@ pub struct StopSettings {
     pub gradient: Option<f64>,
     /// End a band when five iterations lower the mean misfit by less than this share.
     pub stall: Option<f64>,
+    /// End a band when five iterations lower the misfit of the withheld shots by less than this share.
+    pub withheld: Option<f64>,
     /// End the run before it exceeds this many wave solves.
     pub wave_solves: Option<u64>,
     /// End the run after this many seconds.
@@ -175,13 +184,16 @@ pub struct StopSettings {
 }
 
 /// How the model is updated.
+///
+/// `iterations`, `batch` and `misfit` are chosen from the survey and its data if they are [`PerBand::open`], as
+/// [`Study::load`](crate::Study::load) leaves those that the file does not set.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct InversionSettings {
     /// The optimisation method.
     pub method: InversionMethod,
-    /// The bands, in turn. If empty, five low-pass bands are spread over the wavelet's spectrum.
+    /// The bands, in turn. If empty, they are chosen from what the data hold and the grid carries.
     pub bands: Vec<Band>,
     /// Iterations in a band.
     pub iterations: PerBand<usize>,
@@ -189,6 +201,8 @@ pub struct InversionSettings {
     pub batch: PerBand<usize>,
     /// Shots that each of them fires at once, with random signs.
     pub encode: PerBand<usize>,
+    /// The number of shots that are never fitted, and judge the model. If absent, it is chosen from the data.
+    pub withheld: Option<usize>,
     /// How the shots of a batch are picked.
     pub draw: Draw,
     /// Curvature pairs that L-BFGS keeps.
@@ -244,9 +258,10 @@ impl Default for InversionSettings {
         Self {
             method: InversionMethod::Slbfgs,
             bands: Vec::new(),
-            iterations: 20.into(),
-            batch: 8.into(),
+            iterations: ITERATIONS.into(),
+            batch: BATCH.into(),
             encode: 1.into(),
+            withheld: None,
             draw: Draw::Stratified,
             history: 12,
             keep_history: true,
@@ -255,7 +270,7 @@ impl Default for InversionSettings {
             fixed_above: None,
             misfit: Misfit::L2.into(),
             huber: 0.5,
-            whitening: 5.0,
+            whitening: WHITENING,
             parameter: Parameter::Velocity,
             precondition: true,
             damping: 0.005,
@@ -272,5 +287,39 @@ impl Default for InversionSettings {
             radius_rule: RadiusRule::B,
             stop: StopSettings::default(),
         }
+    }
+}
+
+impl InversionSettings {
+    pub(crate) fn iterations_in(&self, band: usize) -> usize {
+        self.iterations.of(band, ITERATIONS)
+    }
+
+    pub(crate) fn batch_in(&self, band: usize) -> usize {
+        self.batch.of(band, BATCH)
+    }
+
+    pub(crate) fn encode_in(&self, band: usize) -> usize {
+        self.encode.of(band, 1)
+    }
+
+    pub(crate) fn misfit_in(&self, band: usize) -> Misfit {
+        self.misfit.of(band, Misfit::L2)
+    }
+
+    /// The shots that a stochastic method asks for in each iteration of a band.
+    pub(crate) fn shots_in_batch(&self, band: usize) -> usize {
+        self.batch_in(band).saturating_mul(self.encode_in(band))
+    }
+
+    /// The number of bands that the first list among the settings is for.
+    pub(crate) fn listed_bands(&self) -> Option<usize> {
+        let counts = [&self.iterations, &self.batch, &self.encode].into_iter().find_map(PerBand::listed);
+        counts.or(self.misfit.listed()).or(self.smoothing_length.listed())
+    }
+
+    /// Whether a method divides its gradient by the illumination.
+    pub(crate) fn is_illuminated(&self, method: InversionMethod) -> bool {
+        method == InversionMethod::Plbfgs || (self.precondition && method != InversionMethod::Lbfgs)
     }
 }

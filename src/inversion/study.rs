@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::data::{Spectra, Spreading};
+use super::settings::WHITENING;
 use super::{Band, InversionSettings, Priors, Processing, Records, SolverSettings};
 use crate::survey::{Grid, Model, Shot, TimeAxis, Wavelet};
 use crate::wave::{Component, Physics, highest_frequency};
@@ -46,6 +48,8 @@ pub struct Study {
     pub estimate: Estimate,
     /// The observed gathers.
     pub observed: Option<Arc<dyn Records>>,
+    /// How the waves in them have spread.
+    pub spreading: Spreading,
     /// What is done to observed and modelled traces alike.
     pub processing: Processing,
     /// What is known of the model beforehand.
@@ -54,6 +58,14 @@ pub struct Study {
     pub solver: SolverSettings,
     /// How the model is updated.
     pub inversion: InversionSettings,
+    /// The signal and the noise in the observed data, once an inversion has looked at them.
+    pub(crate) spectra: Option<Arc<Spectra>>,
+    /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
+    pub(crate) guessed_peak: Option<f64>,
+    /// Whether the user gave no `inversion.whitening`.
+    pub(crate) default_whitening: bool,
+    /// See [`Recipe::unencoded`](super::Recipe::unencoded).
+    pub(crate) unencoded: bool,
 }
 
 impl Study {
@@ -69,10 +81,15 @@ impl Study {
             wavelet,
             estimate: Estimate::None,
             observed: None,
+            spreading: Spreading::Line,
             processing: Processing::default(),
             priors: Priors::default(),
             solver: SolverSettings::default(),
             inversion: InversionSettings::default(),
+            spectra: None,
+            guessed_peak: None,
+            default_whitening: false,
+            unencoded: false,
         }
     }
 
@@ -91,14 +108,33 @@ impl Study {
         highest_frequency(&self.wavelet, band.map(Band::passband).as_ref(), 0.1)
     }
 
-    /// The bands of the inversion.
+    /// The period in seconds at which the wavelet is strongest.
+    pub(crate) fn dominant_period(&self) -> f64 {
+        let top = self.top_frequency(None);
+        let powers = (1..=64).map(|i| top * f64::from(i) / 64.0).map(|f| (f, self.wavelet.spectrum(f).norm_sqr()));
+        let (moment, power) = powers.fold((0.0, 0.0), |sum, (f, power)| (sum.0 + f * power, sum.1 + power));
+        power / moment
+    }
+
+    /// Whether the observed traces are turned from those of point sources into those of line sources.
+    pub(crate) fn corrects_spreading(&self) -> bool {
+        self.spreading == Spreading::Point && !self.grid().is_3d()
+    }
+
+    /// Whether the inversion may replace the wavelet by a better first guess.
+    pub(crate) fn wavelet_is_open(&self) -> bool {
+        let guess = self.guessed_peak.and_then(|peak| Wavelet::ricker(peak, 1.5 / peak).ok());
+        self.estimate != Estimate::None && guess.as_ref() == Some(&self.wavelet)
+    }
+
+    /// Whether the inversion may lower the whitening.
+    pub(crate) fn whitening_is_open(&self) -> bool {
+        self.default_whitening && self.inversion.whitening == WHITENING
+    }
+
+    /// The bands of the inversion. Until they are chosen, those that the wavelet suggests.
     pub(crate) fn bands(&self) -> Vec<Band> {
-        if !self.inversion.bands.is_empty() {
-            return self.inversion.bands.clone();
-        }
-        let top = self.top_frequency(None).min(0.4 / self.time.interval);
-        let two_digits = |f: f64| format!("{f:.1e}").parse().unwrap_or(f);
-        [0.14, 0.21, 0.33, 0.5, 0.75].map(|share| Band::LowPass(two_digits(share * top))).to_vec()
+        if self.inversion.bands.is_empty() { super::tuning::of_wavelet(self) } else { self.inversion.bands.clone() }
     }
 
     /// The least and greatest velocity in m/s that the inversion may use anywhere.

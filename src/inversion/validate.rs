@@ -155,8 +155,8 @@ impl Study {
             self.observed.is_some() || self.truth.is_some(),
             "there are no data to fit; give data.observed, or model.true to make them from"
         );
-        self.processing.check()?;
-        let (priors, bands) = (&self.priors, self.bands().len());
+        self.check_processing()?;
+        let (priors, bands) = (&self.priors, self.band_count());
         per_band("inversion.misfit", &self.inversion.misfit, bands)?;
         positive("inversion.huber", Some(self.inversion.huber))?;
         for (key, model) in
@@ -176,6 +176,39 @@ impl Study {
         Ok(())
     }
 
+    /// The number of bands: those given, or as many as the settings have lists for.
+    fn band_count(&self) -> usize {
+        let open = self.inversion.listed_bands().filter(|_| self.inversion.bands.is_empty());
+        open.unwrap_or_else(|| self.bands().len())
+    }
+
+    /// Checks `[processing]` and `data.spreading` against the survey.
+    pub(crate) fn check_processing(&self) -> Result<()> {
+        self.processing.check()?;
+        let offsets = || self.shots.iter().flat_map(|shot| shot.receivers().map(|r| r.offset(shot.source())));
+        if let Some([least, greatest]) = self.processing.offset {
+            require!(
+                offsets().any(|offset| self.processing.keeps(offset)),
+                "processing.offset is [{least}, {greatest}], which removes every trace: the survey's offsets run from \
+                 {:.4} to {:.4} m. Widen it, or leave it out",
+                offsets().fold(f64::MAX, f64::min),
+                offsets().fold(0.0, f64::max)
+            );
+        }
+        let (hum, nyquist) = (self.processing.hum.as_deref().unwrap_or_default(), 0.5 / self.time.interval);
+        require!(
+            hum.len() <= 100 && hum.iter().all(|&frequency| frequency > 0.0 && frequency < 100.0 * nyquist),
+            "processing.hum is {hum:?}; give up to 100 positive frequencies in Hz, such as [50], or [] for none"
+        );
+        if self.corrects_spreading() {
+            require!(
+                self.observed.is_some(),
+                "data.spreading = \"3d\" corrects data.observed, but the data are simulated in 2D; leave it out"
+            );
+        }
+        Ok(())
+    }
+
     /// Checks everything that an inversion needs, without doing any of its work.
     pub fn check(&self) -> Result<()> {
         self.check_misfit()?;
@@ -186,10 +219,16 @@ impl Study {
             ("inversion.batch", &settings.batch, limits::SHOTS),
             ("inversion.encode", &settings.encode, limits::SHOTS),
         ] {
-            per_band(key, counts, bands.len())?;
+            per_band(key, counts, self.band_count())?;
             counts.values().iter().try_for_each(|&count| within(key, count as f64, 1.0, most as f64))?;
         }
-        per_band("inversion.smoothing_length", &settings.smoothing_length, bands.len())?;
+        per_band("inversion.smoothing_length", &settings.smoothing_length, self.band_count())?;
+        require!(
+            settings.withheld.is_none_or(|withheld| withheld < self.shots.len()),
+            "inversion.withheld is {}, which leaves none of the {} shots to fit; give a smaller number",
+            settings.withheld.unwrap_or(0),
+            self.shots.len()
+        );
         let longest = self.grid().axes().iter().fold(0.0f64, |most, axis| most.max(axis.end() - axis.origin));
         settings
             .smoothing_length
@@ -211,20 +250,24 @@ impl Study {
             ("stop.misfit", stop.misfit),
             ("stop.gradient", stop.gradient),
             ("stop.stall", stop.stall),
+            ("stop.withheld", stop.withheld),
             ("stop.seconds", stop.seconds),
         ] {
             positive(&format!("inversion.{key}"), value)?;
         }
-        bands.iter().try_for_each(|band| self.check_band(band).map_err(|cause| cause.at("inversion.bands")))?;
+        settings
+            .bands
+            .iter()
+            .try_for_each(|band| self.check_band(band).map_err(|cause| cause.at("inversion.bands")))?;
         for (index, band) in bands.iter().enumerate() {
-            let (discrete, misfit) = (!band.frequencies().is_empty(), settings.misfit.of(index));
+            let (discrete, misfit) = (!band.frequencies().is_empty(), settings.misfit_in(index));
             require!(
                 !discrete || !matches!(misfit, Misfit::Envelope | Misfit::Adaptive),
                 "inversion.misfit: the band {band} has no waveform to take an envelope or a matching filter of; use a low-pass band"
             );
             require!(
                 self.solver.storage != Storage::Spectral || self.steady_sources(),
-                "solver.storage = \"spectral\" cannot be combined with time windows, mutes, inversion.encode or wavelet.estimate"
+                "solver.storage = \"spectral\" cannot be combined with time windows, mutes, processing.edit, inversion.encode or wavelet.estimate"
             );
         }
         self.check_encoding()?;
@@ -238,6 +281,7 @@ impl Study {
             && processing.mute_before.is_none()
             && processing.mute_after.is_none()
             && processing.time_gain == 0.0
+            && processing.edit != Some(true)
             && self.estimate == Estimate::None
             && inversion.encode.values().iter().all(|&shots| shots == 1)
     }
@@ -302,7 +346,7 @@ impl Study {
 
 fn per_band<T>(key: &str, setting: &PerBand<T>, bands: usize) -> Result<()> {
     match setting {
-        PerBand::Each(list) if list.len() != bands => {
+        PerBand::Each(list) if !list.is_empty() && list.len() != bands => {
             refuse!("{key} lists {} values for {bands} bands; give one value, or one for each band", list.len())
         }
         _ => Ok(()),

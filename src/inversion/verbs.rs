@@ -1,5 +1,6 @@
 //! What one call does with a study: simulate it, differentiate its misfit, or invert it.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
@@ -73,11 +74,11 @@ impl HessianKind {
 }
 
 /// The objective over all shots and all frequencies, and the starting model as its variable.
-fn unfiltered<'a>(study: &'a Study, device: &Device, team: Team, work: Work) -> Result<(Waveforms<'a>, Array)> {
+fn unfiltered(study: &Study, device: &Device, team: Team, work: Work) -> Result<(Waveforms, Array)> {
     study.check_misfit()?;
-    let mut objective = Waveforms::new(study, device, team, Parameter::Velocity);
+    let mut objective = Waveforms::new(&Arc::new(study.clone()), device, team, Parameter::Velocity);
     objective.batch = singly(0..study.shots.len());
-    let purpose = Purpose::in_model(&study.start, work, study.shots.len());
+    let purpose = Purpose::in_model(&study.start, work, study.shots.len()).compared();
     objective.crew.open(None, purpose, std::iter::once(objective.batch.clone()))?;
     let x = objective.variable.of(study.start.values(), device);
     Ok((objective, x))

@@ -181,6 +181,21 @@ impl<V> Solver<V> {
         self.at = None;
     }
 
+    /// The point before the last second update, which no batch has judged yet.
+    pub(crate) fn before_second_update(&self) -> Option<&V> {
+        self.memory.before_second.as_ref()
+    }
+
+    /// Forgets the value and the gradient at the current point, which the next iteration then takes anew.
+    pub(crate) fn forget_evaluation(&mut self) {
+        self.at = None;
+    }
+
+    /// Goes on from another point, and forgets all that was learnt on the way to the current one.
+    pub(crate) fn return_to(&mut self, x: V) {
+        (self.x, self.at, self.memory) = (x, None, Memory::new(History::new(), None));
+    }
+
     /// The same solver with every vector converted by `f`, for example between a device and a checkpoint.
     pub fn try_map<W, E>(&self, mut f: impl FnMut(&V) -> Result<W, E>) -> Result<Solver<W>, E> {
         let x = f(&self.x)?;

@@ -1,8 +1,12 @@
 //! Line plots.
 
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
+use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
-use super::figure::{Area, Drawn, LABEL, Panel, TITLE, drawable, tick};
+use super::figure::{Area, Drawn, LABEL, Panel, TITLE, drawable, tick, tick_within};
 
 /// Colours that stay apart for readers with any kind of colour vision.
 const COLOURS: [RGBColor; 8] = [
@@ -15,8 +19,12 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(86, 180, 233),
     RGBColor(128, 128, 128),
 ];
+/// Pixels: the height of a row of the legend, the length of its sample of a line, and the plot's left edge.
+const LEGEND_ROW: i32 = 21;
+const LEGEND_LINE: i32 = 20;
+const LEFT_EDGE: i32 = 82;
 
-/// How the vertical axis runs.
+/// How an axis runs.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scale {
     Linear,
@@ -25,48 +33,103 @@ pub enum Scale {
     Reversed,
 }
 
-/// A name (empty for none in the legend), a colour and points.
-type Line = (String, usize, Vec<(f64, f64)>);
+/// One axis of a plot.
+struct Ruler {
+    scale: Scale,
+    low: f64,
+    high: f64,
+}
 
-/// Lines on common axes.
+impl Ruler {
+    /// The axis over some values, widened by a share of their range.
+    fn over(values: impl Iterator<Item = f64>, scale: Scale, margin: f64) -> Self {
+        if scale == Scale::Logarithmic {
+            let [low, high] = drawable(values.map(f64::ln));
+            let margin = margin * (high - low).max(0.05);
+            return Self { scale, low: (low - margin).exp(), high: (high + margin).exp() };
+        }
+        let [low, high] = drawable(values);
+        Self { scale, low: low - margin * (high - low), high: high + margin * (high - low) }
+    }
+
+    /// Round values to label. A logarithmic axis has at least three, however short it is.
+    fn ticks(&self, most: usize) -> Vec<f64> {
+        if self.scale != Scale::Logarithmic || self.high < 5.0 * self.low {
+            return RangedCoordf64::from(self.low..self.high).key_points(most);
+        }
+        let decades = self.low.log10().floor() as i32..=self.high.log10().ceil() as i32;
+        let with = |digits: &[f64]| -> Vec<f64> {
+            let values = decades.clone().flat_map(|decade| digits.iter().map(move |digit| digit * 10f64.powi(decade)));
+            values.filter(|value| (self.low..=self.high).contains(value)).collect()
+        };
+        let fitting = [&[1.0, 2.0, 3.0, 5.0, 7.0][..], &[1.0, 2.0, 5.0], &[1.0, 3.0]].map(with);
+        fitting.into_iter().find(|ticks| ticks.len() <= most + 1).unwrap_or_else(|| {
+            let powers = with(&[1.0]);
+            powers.iter().copied().step_by(powers.len().div_ceil(most)).collect()
+        })
+    }
+}
+
+impl Ranged for Ruler {
+    type FormatOption = DefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, &value: &f64, (first, last): (i32, i32)) -> i32 {
+        let share = match self.scale {
+            Scale::Linear => (value - self.low) / (self.high - self.low),
+            Scale::Reversed => (self.high - value) / (self.high - self.low),
+            Scale::Logarithmic => (value / self.low).ln() / (self.high / self.low).ln(),
+        };
+        first + (share * f64::from(last - first)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks(hint.max_num_points().max(2)) }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.low..self.high
+    }
+}
+
+struct Line {
+    /// Empty for none in the legend.
+    name: String,
+    colour: RGBColor,
+    points: Vec<(f64, f64)>,
+}
+
+/// Lines on common axes, with the legend above them.
 pub struct Curves {
     title: String,
     labels: [&'static str; 2],
-    scale: Scale,
+    horizontal: Scale,
+    vertical: Scale,
     lines: Vec<Line>,
 }
 
-/// The place at which a legend hides the fewest points. Positions and its height are shares of the plot.
-fn emptiest_place(points: &[[f64; 2]], height: f64) -> SeriesLabelPosition {
-    use SeriesLabelPosition::{LowerLeft, LowerRight, UpperMiddle, UpperRight};
-    let hidden = |[x, y]: [f64; 2]| {
-        points
-            .iter()
-            .filter(|p| (p[0] - x).abs() < if x == 0.5 { 0.13 } else { 0.25 } && (p[1] - y).abs() < height + 0.05)
-            .count()
-    };
-    let places =
-        [(UpperRight, [1.0, 0.0]), (LowerLeft, [0.0, 1.0]), (LowerRight, [1.0, 1.0]), (UpperMiddle, [0.5, 0.0])];
-    places.into_iter().min_by_key(|place| hidden(place.1)).map_or(UpperRight, |place| place.0)
-}
-
 impl Curves {
-    /// Empty axes with a title and the labels of the horizontal and the vertical axis.
-    pub fn new(title: impl Into<String>, labels: [&'static str; 2], scale: Scale) -> Self {
-        Self { title: title.into(), labels, scale, lines: Vec::new() }
+    /// Empty axes with a title, the labels of the horizontal and the vertical axis, and the scale of the latter.
+    pub fn new(title: impl Into<String>, labels: [&'static str; 2], vertical: Scale) -> Self {
+        Self { title: title.into(), labels, horizontal: Scale::Linear, vertical, lines: Vec::new() }
     }
 
-    /// Adds a line. Points that the scale cannot show are left out.
+    /// Makes the horizontal axis logarithmic.
+    pub fn over_octaves(self) -> Self {
+        Self { horizontal: Scale::Logarithmic, ..self }
+    }
+
+    /// Adds a line. Points that the scales cannot show are left out.
     pub fn line(
         mut self,
         name: impl Into<String>,
         colour: usize,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        let shown =
-            |&(x, y): &(f64, f64)| x.is_finite() && y.is_finite() && (self.scale != Scale::Logarithmic || y > 1e-30);
-        let points = points.into_iter().filter(shown).collect();
-        self.lines.push((name.into(), colour, points));
+        let shown = |value: f64, scale: Scale| value.abs() < 1e100 && (scale != Scale::Logarithmic || value > 1e-30);
+        let points =
+            points.into_iter().filter(|&(x, y)| shown(x, self.horizontal) && shown(y, self.vertical)).collect();
+        self.lines.push(Line { name: name.into(), colour: COLOURS[colour % COLOURS.len()], points });
         self
     }
 
@@ -75,61 +138,66 @@ impl Curves {
         Panel::Curves(self)
     }
 
-    pub(super) fn draw(&self, area: &Area) -> Drawn {
-        let points = || self.lines.iter().flat_map(|line| &line.2);
-        let ([left, right], [low, high]) = (drawable(points().map(|p| p.0)), drawable(points().map(|p| p.1)));
-        let (mut builder, margin) = (ChartBuilder::on(area), 0.04 * (high - low));
-        builder.caption(&self.title, TITLE).margin(10).margin_right(28).x_label_area_size(44).y_label_area_size(72);
-        // Rounding leaves the tick at zero a little beside it.
-        let level =
-            |y: &f64| tick(&if self.scale != Scale::Logarithmic && y.abs() < 1e-9 * (high - low) { 0.0 } else { *y });
-        macro_rules! draw_over {
-            ($range:expr) => {{
-                let mut chart = builder.build_cartesian_2d(left..right, $range)?;
-                let mut mesh = chart.configure_mesh();
-                mesh.x_desc(self.labels[0]).y_desc(self.labels[1]).label_style(LABEL).x_labels(6).y_labels(7);
-                mesh.x_label_formatter(&tick)
-                    .y_label_formatter(&level)
-                    .max_light_lines(0)
-                    .bold_line_style(BLACK.mix(0.08))
-                    .draw()?;
-                for (name, colour, points) in &self.lines {
-                    let style = COLOURS[colour % COLOURS.len()].stroke_width(2);
-                    // Thick lines have ragged joints; two thin ones are smoothed.
-                    chart.draw_series(
-                        LineSeries::new(points.iter().copied(), style.color)
-                            .point_size(u32::from(points.len() == 1) * 3),
-                    )?;
-                    let below: Vec<_> = points.iter().map(|p| chart.backend_coord(p)).collect();
-                    let (x0, y0) = area.get_base_pixel();
-                    for shift in [(1, 0), (0, 1)] {
-                        area.draw(&PathElement::new(
-                            below.iter().map(|p| (p.0 - x0 + shift.0, p.1 - y0 + shift.1)).collect::<Vec<_>>(),
-                            style.color,
-                        ))?;
-                    }
-                    if !name.is_empty() {
-                        let entry = chart.draw_series(std::iter::empty::<Circle<(f64, f64), i32>>())?;
-                        entry.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
-                    }
-                }
-                if self.lines.iter().any(|line| !line.0.is_empty()) {
-                    let (across, down) = chart.plotting_area().get_pixel_range();
-                    let shares = points().map(|p| chart.backend_coord(p)).map(|(x, y)| {
-                        [(x, &across), (y, &down)].map(|(at, range)| f64::from(at - range.start) / range.len() as f64)
-                    });
-                    let place =
-                        emptiest_place(&shares.collect::<Vec<_>>(), 24.0 * self.lines.len() as f64 / down.len() as f64);
-                    let mut legend = chart.configure_series_labels();
-                    legend.position(place).label_font(LABEL).background_style(WHITE.mix(0.85)).draw()?;
-                }
-            }};
+    /// Draws the legend in rows across the top of an area, and returns its height.
+    fn draw_legend(&self, area: &Area) -> Drawn<i32> {
+        let (style, width) = (TextStyle::from(LABEL), area.dim_in_pixel().0 as i32);
+        let (mut x, mut y, mut height) = (LEFT_EDGE, 2, 0);
+        for line in self.lines.iter().filter(|line| !line.name.is_empty()) {
+            let length = LEGEND_LINE + 6 + area.estimate_text_size(&line.name, &style)?.0 as i32;
+            if x + length > width - 10 && x > LEFT_EDGE {
+                (x, y) = (LEFT_EDGE, y + LEGEND_ROW);
+            }
+            area.draw(&Rectangle::new([(x, y + 7), (x + LEGEND_LINE, y + 10)], line.colour.filled()))?;
+            area.draw_text(&line.name, &style, (x + LEGEND_LINE + 6, y))?;
+            x += length + 16;
+            height = y + LEGEND_ROW - 8;
         }
-        match self.scale {
-            Scale::Linear => draw_over!(low - margin..high + margin),
-            Scale::Reversed => draw_over!(high..low),
-            Scale::Logarithmic => draw_over!((low.max(1e-30) / 1.3..high * 1.3).log_scale()),
+        Ok(height)
+    }
+
+    pub(super) fn draw(&self, area: &Area) -> Drawn {
+        let points = || self.lines.iter().flat_map(|line| &line.points);
+        let horizontal = Ruler::over(points().map(|p| p.0), self.horizontal, 0.0);
+        let margin = if self.vertical == Scale::Reversed { 0.0 } else { 0.04 };
+        let vertical = Ruler::over(points().map(|p| p.1), self.vertical, margin);
+        let span = if self.vertical == Scale::Logarithmic { 0.0 } else { vertical.high - vertical.low };
+
+        let area = area.margin(10, 0, 0, 0).titled(&self.title, TITLE)?;
+        let area = area.margin(self.draw_legend(&area)?, 0, 0, 0);
+        let mut builder = ChartBuilder::on(&area);
+        builder.margin(10).margin_right(28).x_label_area_size(44).y_label_area_size(LEFT_EDGE - 10);
+        let mut chart = builder.build_cartesian_2d(horizontal, vertical)?;
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc(self.labels[0]).y_desc(self.labels[1]).label_style(LABEL).x_labels(7).y_labels(7);
+        mesh.x_label_formatter(&tick)
+            .y_label_formatter(&|value| tick_within(*value, span))
+            .bold_line_style(BLACK.mix(0.08))
+            .draw()?;
+        let (left, top) = area.get_base_pixel();
+        for Line { colour, points, .. } in &self.lines {
+            chart.draw_series(
+                LineSeries::new(points.iter().copied(), colour).point_size(u32::from(points.len() == 1) * 3),
+            )?;
+            // Thick lines have ragged joints; three thin ones are smoothed.
+            for shift in [(1, 0), (0, 1)] {
+                let pixels = points.iter().map(|p| chart.backend_coord(p));
+                let path: Vec<_> = pixels.map(|p| (p.0 - left + shift.0, p.1 - top + shift.1)).collect();
+                area.draw(&PathElement::new(path, colour))?;
+            }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_logarithmic_axis_has_numbers_whatever_its_range() {
+        for (low, high) in [(0.31, 0.312), (0.12, 0.48), (0.011, 0.09), (2e-3, 0.4), (1e-12, 3.0), (0.2, 0.2)] {
+            let ticks = Ruler::over([low, high].into_iter(), Scale::Logarithmic, 0.04).ticks(7);
+            assert!((2..=8).contains(&ticks.len()), "{low} to {high}: {ticks:?}");
+        }
     }
 }

@@ -19,7 +19,7 @@ pub const LABEL: (&str, u32) = ("sans-serif", 16);
 /// Part of a figure.
 pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 /// The outcome of drawing.
-pub type Drawn = Result<(), Box<dyn std::error::Error>>;
+pub type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 /// One plot.
 pub enum Panel {
@@ -46,6 +46,11 @@ pub fn tick(value: &f64) -> String {
     }
 }
 
+/// Like [`tick`] on an axis of some span. Rounding leaves the tick at zero a little beside it.
+pub fn tick_within(value: f64, span: f64) -> String {
+    tick(&if value.abs() < 1e-9 * span { 0.0 } else { value })
+}
+
 /// A range that can be drawn: finite, and not empty.
 pub fn drawable(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     let [low, high] = values
@@ -66,6 +71,12 @@ impl Figure {
         while panels.peek().is_some() {
             self.rows.push((height, (0..across).map(|_| panels.next().unwrap_or(Panel::Blank)).collect()));
         }
+        self
+    }
+
+    /// Adds the rows of another figure.
+    pub(super) fn above(mut self, other: Self) -> Self {
+        self.rows.extend(other.rows);
         self
     }
 

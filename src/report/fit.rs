@@ -1,19 +1,17 @@
-//! The report's pictures of how well the model fits: profiles, gathers, spectra and wavelets.
+//! The report's pictures of how well the model fits: profiles, shots and offsets, spectra and wavelets.
 
 use realfft::RealFftPlanner;
 
 use super::curves::{Curves, Scale};
-use super::figure::{Figure, tick};
-use crate::inversion::{Diagnosis, Study};
+use super::figure::{Figure, Panel, drawable, tick};
+use super::section::{Palette, Section};
+use crate::inversion::{DataFit, Gathers, ShotFit, Study, TraceFit, Wavelets};
 use crate::signal::fft_length;
-use crate::signal::resample::{forward_fft, lanczos};
-use crate::signal::transpose;
-use crate::survey::{Gather, Model, TimeAxis};
+use crate::signal::resample::forward_fft;
+use crate::survey::{Axis, Model};
 
-/// The strips that the interleaved gather is cut into.
-const STRIPS: usize = 12;
-/// Band traces have few samples a period, so they are drawn this many times finer.
-const REFINEMENT: usize = 4;
+/// The most bins of distance.
+const BINS: usize = 40;
 
 /// Velocity against depth at three places.
 pub fn profiles(study: &Study, result: &Model) -> Figure {
@@ -40,34 +38,55 @@ pub fn profiles(study: &Study, result: &Model) -> Figure {
     Figure::default().flow(480, 3, (1..=3).map(|quarter| profile(quarter).panel()))
 }
 
-/// Strips of the observed and the modelled gather in turn. Each pair of traces is scaled by the observed one.
-pub fn interleaved(diagnosis: &Diagnosis) -> Figure {
-    let ([modelled, observed], time) = (&diagnosis.gathers, diagnosis.time);
-    let (traces, samples) = (observed.traces().len(), (time.samples - 1) * REFINEMENT + 1);
-    let strength = |trace: &[f32]| trace.iter().fold(0.0f32, |most, v| most.max(v.abs()));
-    let floor = 0.02 * strength(observed.values()).max(f32::MIN_POSITIVE);
-    let mut values = Vec::new();
-    for (i, (modelled, observed)) in modelled.traces().zip(observed.traces()).enumerate() {
-        let (shown, scale) = (
-            if (i / traces.div_ceil(STRIPS)).is_multiple_of(2) { observed } else { modelled },
-            strength(observed).max(floor),
-        );
-        values.extend(shown.iter().map(|v| v / scale));
+/// The share of the data that is explained: as a map over shots and distances, and along each of the two.
+pub fn by_shot_and_offset(fit: &DataFit, start: &DataFit) -> Figure {
+    let [nearest, farthest] =
+        drawable(fit.shots.iter().flat_map(|shot| shot.traces.iter().map(|trace| trace.distance)));
+    let bins = (fit.shots.iter().map(|shot| shot.traces.len()).max().unwrap_or(0) / 3).clamp(2, BINS);
+    let spacing = (farthest - nearest) / bins as f64;
+    let axis = Axis { nodes: bins, spacing, origin: nearest + 0.5 * spacing };
+    let explained = |fit: &DataFit, shots: &[ShotFit], bin: Option<usize>| {
+        let in_bin = |trace: &&TraceFit| {
+            bin.is_none_or(|bin| bin == (axis.index(trace.distance).round() as usize).min(bins - 1))
+        };
+        let traces = shots.iter().flat_map(|shot| &shot.traces).filter(in_bin);
+        fit.of_traces(traces).map_or(f64::NAN, |figures| figures.explained.max(0.0))
+    };
+    let rows = fit.shots.chunks(1).flat_map(|shot| (0..bins).map(move |bin| explained(fit, shot, Some(bin)) as f32));
+    // The examined shots are evenly spread, so one regular axis places them closely.
+    let (first, last) = (fit.shots[0].shot, fit.shots[fit.shots.len() - 1].shot);
+    let step = ((last - first) as f64 / (fit.shots.len() - 1).max(1) as f64).max(1.0);
+    let map = Section {
+        title: "Data explained, by shot and offset".into(),
+        axes: [
+            (axis, "distance from the source (m)"),
+            (Axis { nodes: fit.shots.len(), spacing: step, origin: first as f64 + 1.0 }, "shot"),
+        ],
+        values: rows.collect(),
+        palette: Palette::shares("share explained"),
+        marks: Default::default(),
+        blocky: [true; 2],
+    };
+    let mut by_shot = Curves::new("By shot", ["shot", "explained (%)"], Scale::Linear);
+    let mut by_offset = Curves::new("By offset", ["distance from the source (m)", "explained (%)"], Scale::Linear);
+    for (name, colour, fit) in [("start", 0, start), ("result", 1, fit)] {
+        let shots = fit.shots.chunks(1).map(|shot| (shot[0].shot as f64 + 1.0, 100.0 * explained(fit, shot, None)));
+        by_shot = by_shot.line(name, colour, shots);
+        let offsets = (0..bins).map(|bin| (axis.position(bin), 100.0 * explained(fit, &fit.shots, Some(bin))));
+        by_offset = by_offset.line(name, colour, offsets);
     }
-    let finer =
-        lanczos(time.samples, samples, [0.0, 1.0 / REFINEMENT as f64]).apply(&transpose(&values, time.samples), traces);
-    let title =
-        format!("Shot {}: observed and modelled in turn, {} traces each", diagnosis.shot + 1, traces.div_ceil(STRIPS));
-    let time = TimeAxis { samples, interval: time.interval / REFINEMENT as f64, ..time };
-    Gather::new(samples, transpose(&finer, traces))
-        .map_or_else(|_| Figure::default(), |gather| super::gather(&gather, Some(time), &title))
+    for (index, shot) in fit.shots.chunks(1).filter(|shot| shot[0].withheld).enumerate() {
+        let point = (shot[0].shot as f64 + 1.0, 100.0 * explained(fit, shot, None));
+        by_shot = by_shot.line(if index == 0 { "withheld" } else { "" }, 2, [point]);
+    }
+    Figure::default().flow(420, 1, [Panel::Section(map)]).flow(360, 2, [by_shot.panel(), by_offset.panel()])
 }
 
 /// The mean spectra of the two gathers, and the wavelets.
-pub fn spectra_and_wavelets(diagnosis: &Diagnosis) -> Figure {
-    let (time, mut planner) = (diagnosis.time, RealFftPlanner::new());
+pub fn spectra_and_wavelets(gathers: &Gathers, wavelets: &Wavelets) -> Figure {
+    let (time, mut planner) = (gathers.time, RealFftPlanner::new());
     let length = fft_length(time.samples);
-    let [modelled, observed] = diagnosis.gathers.each_ref().map(|gather| {
+    let [modelled, observed] = [&gathers.modelled, &gathers.observed].map(|gather| {
         let spectra = gather.traces().map(|trace| forward_fft(trace.iter().map(|&v| v.into()), length, &mut planner));
         spectra.fold(vec![0.0; length / 2 + 1], |sums, spectrum| {
             sums.iter().zip(spectrum).map(|(sum, bin)| sum + bin.norm_sqr()).collect::<Vec<f64>>()
@@ -84,22 +103,16 @@ pub fn spectra_and_wavelets(diagnosis: &Diagnosis) -> Figure {
     let spectra = spectra.line("observed", 2, decibels(observed)).line("modelled", 1, decibels(modelled));
 
     let trace = |samples: &[f32], scale: f64| {
-        samples
-            .iter()
-            .enumerate()
-            .map(|(i, &v)| (diagnosis.wavelet_time.time(i), f64::from(v) * scale))
-            .collect::<Vec<_>>()
+        samples.iter().enumerate().map(|(i, &v)| (wavelets.time.time(i), f64::from(v) * scale)).collect::<Vec<_>>()
     };
     let greatest = |samples: &[f32]| f64::from(samples.iter().fold(f32::MIN_POSITIVE, |most, v| most.max(v.abs())));
-    let mut wavelets = Curves::new("Wavelet in the band", ["time (s)", "amplitude"], Scale::Linear);
-    wavelets = match diagnosis.estimates.iter().map(|estimate| greatest(estimate)).reduce(f64::max) {
-        Some(size) => {
-            wavelets.line("first guess, scaled", 7, trace(&diagnosis.guess, size / greatest(&diagnosis.guess)))
-        }
-        None => wavelets.line("", 0, trace(&diagnosis.guess, 1.0)),
+    let mut plot = Curves::new("Wavelet in the band", ["time (s)", "amplitude"], Scale::Linear);
+    plot = match wavelets.estimates.iter().map(|estimate| greatest(estimate)).reduce(f64::max) {
+        Some(size) => plot.line("first guess, scaled", 7, trace(&wavelets.given, size / greatest(&wavelets.given))),
+        None => plot.line("", 0, trace(&wavelets.given, 1.0)),
     };
-    for (i, estimate) in diagnosis.estimates.iter().step_by(diagnosis.estimates.len().div_ceil(24).max(1)).enumerate() {
-        wavelets = wavelets.line(if i == 0 { "estimated" } else { "" }, 0, trace(estimate, 1.0));
+    for (i, estimate) in wavelets.estimates.iter().step_by(wavelets.estimates.len().div_ceil(24).max(1)).enumerate() {
+        plot = plot.line(if i == 0 { "estimated" } else { "" }, 0, trace(estimate, 1.0));
     }
-    Figure::default().flow(380, 2, [spectra.panel(), wavelets.panel()])
+    Figure::default().flow(380, 2, [spectra.panel(), plot.panel()])
 }

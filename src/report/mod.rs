@@ -1,11 +1,14 @@
 //! Pictures, and the HTML report.
 
 mod curves;
+mod data;
 mod figure;
 mod fit;
+mod gather;
 mod page;
 mod pictures;
 mod section;
 
-pub use page::Page;
-pub use pictures::{comparison, gather, migration, model, models, survey};
+pub use gather::{Gain, gather};
+pub use page::{Page, Status};
+pub use pictures::{comparison, migration, model, models, setup};

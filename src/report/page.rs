@@ -5,16 +5,19 @@ use std::path::Path;
 use base64::Engine as _;
 
 use super::figure::Figure;
-use super::{fit, pictures};
+use super::{data, fit, gather, pictures};
 use crate::Result;
-use crate::inversion::{Diagnosis, Iteration, Study};
+use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Warning, Wavelets};
 use crate::io::write_atomic;
 use crate::survey::Model;
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1100px;margin:2em auto;padding:0 1em}\
     h1{overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px solid #d5dae1}img{width:100%;height:auto}\
     table{border-collapse:collapse}td,th{padding:.15em 1.5em .15em 0;text-align:left;vertical-align:top}\
-    .warning{background:#fff4e0;border-left:4px solid #d97a00;padding:.5em 1em}pre{background:#f4f6f8;padding:1em;overflow:auto}";
+    .warning{background:#fff4e0;border-left:4px solid #d97a00;padding:.5em 1em}pre{background:#f4f6f8;padding:1em;overflow:auto}\
+    .verdict{border-left:8px solid;padding:.6em 1em;margin:1em 0}.verdict b{font-size:1.4em}.verdict ul{margin:.4em 0}\
+    .good{background:#e6f5ec;border-color:#18794e}.doubtful{background:#fff4e0;border-color:#d97a00}\
+    .failed{background:#fde9e7;border-color:#b3261e}";
 
 /// Text as it must stand in HTML to stay text.
 fn escape(text: &str) -> String {
@@ -26,21 +29,61 @@ fn image(figure: &Figure, description: &str) -> Result<String> {
     Ok(format!("<img alt=\"{}\" src=\"data:image/png;base64,{data}\">\n", escape(description)))
 }
 
-/// A report, with the pictures that do not change kept from one writing to the next.
+/// A table whose rows each have a heading and some cells.
+fn table<'a>(rows: impl Iterator<Item = (&'a str, Vec<&'a str>)>) -> String {
+    let row = |(heading, cells): (&str, Vec<&str>)| {
+        let cells: String = cells.iter().map(|cell| format!("<td>{}</td>", escape(cell))).collect();
+        format!("<tr><th>{}</th>{cells}</tr>\n", escape(heading))
+    };
+    format!("<table>\n{}</table>\n", rows.map(row).collect::<String>())
+}
+
+/// The state of a run, for the top of its page.
+pub struct Status<'a> {
+    /// The current model.
+    pub model: &'a Model,
+    /// The iterations so far.
+    pub history: &'a [Iteration],
+    /// Names and values for a table.
+    pub facts: Vec<(&'static str, String)>,
+    /// The warnings so far.
+    pub warnings: &'a [Warning],
+}
+
+/// A report, with the parts that do not change kept from one writing to the next.
 pub struct Page {
     title: String,
     settings: String,
-    survey: String,
+    /// The survey, the spectra of the data and what was chosen from them.
+    inputs: String,
     /// The picture of the model after each band.
     bands: Vec<String>,
     fit: String,
+    verdict: String,
+    constraint: String,
 }
 
 impl Page {
     /// A report on a study, under the name of its configuration and with its resolved settings.
-    pub fn new(study: &Study, title: &str, settings: &str) -> Result<Self> {
-        let survey = image(&pictures::survey(study), "Sources and receivers over the starting model")?;
-        Ok(Self { title: escape(title), settings: escape(settings), survey, bands: Vec::new(), fit: String::new() })
+    pub fn new(tuned: &Tuned, title: &str, settings: &str) -> Result<Self> {
+        let mut inputs = "<h2>Survey and data</h2>\n".to_owned();
+        inputs += &image(&pictures::survey(&tuned.study), "Sources and receivers over the starting model")?;
+        if let Some(spectra) = data::spectra(&tuned.study) {
+            inputs += &image(&spectra, "Signal, noise and bands")?;
+        }
+        if !tuned.recipe.choices.is_empty() {
+            let rows = tuned.recipe.choices.iter().map(|choice| (&*choice.key, vec![&*choice.value, &*choice.reason]));
+            inputs += &format!("<h2>Settings chosen from the data</h2>\n{}", table(rows));
+        }
+        Ok(Self {
+            title: escape(title),
+            settings: escape(settings),
+            inputs,
+            bands: Vec::new(),
+            fit: String::new(),
+            verdict: String::new(),
+            constraint: String::new(),
+        })
     }
 
     /// Sets the model after a band.
@@ -52,48 +95,52 @@ impl Page {
         Ok(())
     }
 
-    /// Sets the comparison of modelled and observed data.
-    pub fn set_fit(&mut self, diagnosis: &Diagnosis) -> Result<()> {
-        self.fit = format!(
-            "<h2>Data fit</h2>\n<p>Where the model is right, events run on across the strips. {:.0} % of the examined traces are \
-             more than half a cycle off.</p>\n{}{}",
-            100.0 * diagnosis.skipped,
-            image(&fit::interleaved(diagnosis), "Observed and modelled traces, interleaved")?,
-            image(&fit::spectra_and_wavelets(diagnosis), "Spectra and wavelet")?
-        );
+    /// Sets the comparison of modelled and observed data, and that of the start if it is known.
+    pub fn set_fit(&mut self, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) -> Result<()> {
+        self.fit = "<h2>Data fit</h2>\n".to_owned();
+        if let Some(start) = start {
+            self.fit += &image(&fit::by_shot_and_offset(fit, start), "The fit by shot and offset")?;
+        }
+        if let Some(gathers) = &fit.gathers {
+            self.fit += "<p>Where the model is right, events run on across the strips.</p>\n";
+            self.fit += &image(&gather::comparison(gathers), "Observed and modelled traces")?;
+            self.fit += &image(&fit::spectra_and_wavelets(gathers, wavelets), "Spectra and wavelet")?;
+        }
         Ok(())
     }
 
-    /// Writes the page, with a table of `facts` and the `warnings` at its top.
-    pub fn write(
-        &self,
-        path: &Path,
-        study: &Study,
-        model: &Model,
-        history: &[Iteration],
-        facts: &[(&str, String)],
-        warnings: &[String],
-    ) -> Result<()> {
-        let Self { title, settings, survey, bands, fit } = self;
-        let facts: String = facts
-            .iter()
-            .map(|(name, value)| format!("<tr><th>{}</th><td>{}</td></tr>\n", escape(name), escape(value)))
+    /// Sets the verdict, and the map of where the data constrain the model.
+    pub fn set_verdict(&mut self, verdict: &Verdict, constraint: &Model) -> Result<()> {
+        let reasons: String = verdict.reasons.iter().map(|reason| format!("<li>{}</li>\n", escape(reason))).collect();
+        self.verdict =
+            format!("<div class=\"verdict {0}\"><b>Verdict: {0}</b>\n<ul>\n{reasons}</ul></div>\n", verdict.grade);
+        self.constraint =
+            "<p>Above one half, a small anomaly of 5 % would show in the data. Elsewhere the model is the start, \
+                           or follows from its neighbours.</p>\n"
+                .to_owned();
+        self.constraint += &image(&pictures::constraint(constraint), "Where the data constrain the model")?;
+        Ok(())
+    }
+
+    /// Writes the page.
+    pub fn write(&self, path: &Path, study: &Study, status: &Status) -> Result<()> {
+        let Self { title, settings, inputs, bands, fit, verdict, constraint } = self;
+        let facts = table(status.facts.iter().map(|(name, value)| (*name, vec![&**value])));
+        let warnings: String = (status.warnings.iter())
+            .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(&warning.text)))
             .collect();
-        let warnings: String = warnings
-            .iter()
-            .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(warning)))
-            .collect();
-        let plots = pictures::convergence(history, &study.bands());
+        let plots = pictures::convergence(status.history, &study.bands());
         let convergence = image(
-            &Figure::default().flow(400, plots.len(), plots.into_iter().map(|plot| plot.panel())),
+            &Figure::default().flow(440, plots.len(), plots.into_iter().map(|plot| plot.panel())),
             "Convergence",
         )?;
-        let profiles = image(&fit::profiles(study, model), "Velocity against depth")?;
+        let result = image(&pictures::result(study, status.model), "The result, and its difference from the start")?;
+        let profiles = image(&fit::profiles(study, status.model), "Velocity against depth")?;
         let page = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
-             <title>wavefit: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>Inversion of {title}</h1>\n{warnings}\
-             <table>\n{facts}</table>\n<h2>Survey</h2>\n{survey}<h2>The model after each band</h2>\n{}<h2>Depth profiles</h2>\n{profiles}\
-             <h2>Convergence</h2>\n{convergence}{fit}<h2>Settings</h2>\n<pre>{settings}</pre>\n</body>\n</html>\n",
+             <title>wavefit: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>Inversion of {title}</h1>\n{verdict}{warnings}\
+             {facts}<h2>Result</h2>\n{result}{constraint}{profiles}{fit}<h2>Convergence</h2>\n{convergence}{inputs}\
+             <h2>The model after each band</h2>\n{}<h2>All settings</h2>\n<pre>{settings}</pre>\n</body>\n</html>\n",
             bands.concat()
         );
         write_atomic(path, |file| file.write_all(page.as_bytes()))

@@ -4,7 +4,7 @@ use super::curves::{Curves, Scale};
 use super::figure::{Figure, Panel, WIDTH};
 use super::section::{Palette, Section};
 use crate::inversion::{Band, Contender, Iteration, Migration, Study};
-use crate::survey::{Axis, Gather, Grid, Model, Point, TimeAxis};
+use crate::survey::{Grid, Model, Point};
 
 /// The most sources and receivers that are marked.
 const MARKS: usize = 400;
@@ -48,7 +48,7 @@ pub(super) fn scored(title: &str, model: &Model, study: &Study) -> String {
 
 /// The misfit of each iteration, a line for each band, and the model's error if it is known.
 pub(super) fn convergence(history: &[Iteration], bands: &[Band]) -> Vec<Curves> {
-    let mut misfits = Curves::new("Convergence", ["iteration", "misfit of the batch"], Scale::Logarithmic);
+    let mut misfits = Curves::new("Convergence", ["iteration", "misfit"], Scale::Logarithmic);
     for rows in history.chunk_by(|a, b| a.band == b.band) {
         let (first, band) = (rows[0], rows[0].band - 1);
         let points = [(first.iteration as f64 - 1.0, first.misfit_before)]
@@ -60,11 +60,39 @@ pub(super) fn convergence(history: &[Iteration], bands: &[Band]) -> Vec<Curves> 
             points,
         );
     }
+    for (index, rows) in history.chunk_by(|a, b| a.band == b.band).enumerate() {
+        let points: Vec<_> = rows.iter().filter_map(|row| Some((row.iteration as f64, row.withheld_misfit?))).collect();
+        misfits = misfits.line(if index == 0 && !points.is_empty() { "withheld shots" } else { "" }, 7, points);
+    }
     let errors: Vec<_> =
         history.iter().filter_map(|row| Some((row.wave_solves as f64, 100.0 * row.model_error?))).collect();
     let errors = (!errors.is_empty())
         .then(|| Curves::new("Model error", ["wave solves", "error (%)"], Scale::Linear).line("", 0, errors));
     [misfits].into_iter().chain(errors).collect()
+}
+
+/// The result less the start.
+fn update(study: &Study, result: &Model) -> Model {
+    let change = result.values().iter().zip(study.start.values()).map(|(after, before)| after - before);
+    Model::new(study.grid(), change.collect()).unwrap_or_else(|_| result.clone())
+}
+
+/// The result above its difference from the start.
+pub(super) fn result(study: &Study, result: &Model) -> Figure {
+    let change = update(study, result);
+    let above = gallery([(scored("Result", result, study), result, velocity_palette(study, result))], Vec::new());
+    let palette = Palette::signed(change.values(), "change (m/s)");
+    above.above(gallery([("Update: the result less the start".into(), &change, palette)], Vec::new()))
+}
+
+/// Where the data constrain the model.
+pub(super) fn constraint(constraint: &Model) -> Figure {
+    gallery([("Constrained by the data".into(), constraint, Palette::shares("share"))], Vec::new())
+}
+
+/// The survey, above the spectra of its data if they have been looked at.
+pub fn setup(study: &Study) -> Figure {
+    survey(study).above(super::data::spectra(study).unwrap_or_default())
 }
 
 /// The start, the result, the truth if it is known, and the convergence.
@@ -74,9 +102,7 @@ pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
         (scored("Start", &study.start, study), &study.start, palette),
         (scored("Result", result, study), result, palette),
     ];
-    let change: Vec<f32> =
-        result.values().iter().zip(study.start.values()).map(|(after, before)| after - before).collect();
-    let change = Model::new(study.grid(), change).unwrap_or_else(|_| result.clone());
+    let change = update(study, result);
     let mut plots = convergence(history, &study.bands());
     match &study.truth {
         Some(truth) => shown.push(("True model".into(), truth, palette)),
@@ -93,7 +119,7 @@ pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
 }
 
 /// The sources, and the receivers of the middle shot, over the starting model.
-pub fn survey(study: &Study) -> Figure {
+pub(super) fn survey(study: &Study) -> Figure {
     let thinned = |points: Vec<Point>| points.iter().step_by(points.len().div_ceil(MARKS).max(1)).copied().collect();
     let middle = study.shots.len() / 2;
     let marks = [study.shots.iter().map(|shot| shot.source()).collect(), study.shots[middle].receivers().collect()]
@@ -122,24 +148,6 @@ pub fn model(model: &Model, title: &str, metres: bool) -> Figure {
         sections.len(),
         sections.into_iter().map(Panel::Section),
     )
-}
-
-/// A gather, with time in samples if its sampling is not known.
-pub fn gather(gather: &Gather, time: Option<TimeAxis>, title: &str) -> Figure {
-    let down = time.map_or((Axis::new(gather.samples(), 1.0), "sample"), |time| {
-        (Axis { nodes: time.samples, spacing: time.interval, origin: time.start }, "time (s)")
-    });
-    let section = Section {
-        title: title.into(),
-        axes: [(Axis { nodes: gather.traces().len(), spacing: 1.0, origin: 1.0 }, "trace"), down],
-        values: crate::signal::transpose(gather.values(), gather.samples())
-            .into_iter()
-            .map(|v| if v.is_finite() { v } else { 0.0 })
-            .collect(),
-        palette: Palette::signed(gather.values(), "amplitude"),
-        marks: Default::default(),
-    };
-    Figure::default().flow(700, 1, [Panel::Section(section)])
 }
 
 /// The curves of several methods against wave solves, and their models.

@@ -2,7 +2,7 @@
 
 use plotters::prelude::*;
 
-use super::figure::{Area, Drawn, LABEL, TITLE, drawable, tick};
+use super::figure::{Area, Drawn, LABEL, TITLE, drawable, tick, tick_within};
 use crate::survey::{Axis, Model, Point};
 
 /// A colour map, and the values at its ends.
@@ -47,7 +47,17 @@ impl Palette {
         }
     }
 
+    /// From pale yellow at 0 to dark blue at 1.
+    pub fn shares(unit: &'static str) -> Self {
+        let anchors = &[[255, 250, 220], [200, 232, 180], [72, 180, 196], [36, 96, 168], [12, 32, 92]];
+        Self { anchors, range: [0.0, 1.0], unit }
+    }
+
+    /// The colour of a value; grey if there is none.
     fn colour(&self, value: f64) -> RGBColor {
+        if value.is_nan() {
+            return RGBColor(225, 225, 225);
+        }
         let place = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0)
             * (self.anchors.len() - 1) as f64;
         let index = (place as usize).min(self.anchors.len() - 2);
@@ -71,6 +81,8 @@ pub struct Section {
     pub palette: Palette,
     /// Sources and receivers to mark, in the axes' units.
     pub marks: [Vec<(f64, f64)>; 2],
+    /// Along which axes each value fills a cell of its own, rather than blending into the next.
+    pub blocky: [bool; 2],
 }
 
 impl Section {
@@ -90,6 +102,7 @@ impl Section {
                 axes: [across, down].map(|a| (grid.axes()[a], labels[a])),
                 values: cells.map(|cell| model.values()[cell]).collect(),
                 palette,
+                blocky: [false; 2],
                 marks: marks
                     .each_ref()
                     .map(|points| points.iter().map(|p| (p.coordinates()[across], p.coordinates()[down])).collect()),
@@ -101,8 +114,11 @@ impl Section {
     /// The value at a place between the nodes, given as shares of the two axes.
     fn sample(&self, shares: [f64; 2]) -> f64 {
         let [(x, right, dx), (y, below, dy)] = [0, 1].map(|a| {
-            let (last, place) = (self.axes[a].0.nodes - 1, shares[a] * (self.axes[a].0.nodes - 1) as f64);
-            ((place as usize).min(last), (place as usize + 1).min(last), place.fract())
+            let nodes = self.axes[a].0.nodes;
+            let place =
+                if self.blocky[a] { (shares[a] * nodes as f64).floor() } else { shares[a] * (nodes - 1) as f64 };
+            let node = (place as usize).min(nodes - 1);
+            (node, if place.fract() > 0.0 { (node + 1).min(nodes - 1) } else { node }, place.fract())
         });
         let at = |x: usize, y: usize| f64::from(self.values[y * self.axes[0].0.nodes + x]);
         (at(x, y) * (1.0 - dx) + at(right, y) * dx) * (1.0 - dy)
@@ -111,16 +127,21 @@ impl Section {
 
     pub(super) fn draw(&self, area: &Area) -> Drawn {
         let (main, bar) = area.split_horizontally(area.dim_in_pixel().0 - 104);
-        let [[left, right], [top, bottom]] = self.axes.map(|(axis, _)| drawable([axis.origin, axis.end()]));
+        let [[left, right], [top, bottom]] = [0, 1].map(|a| {
+            let (axis, rim) = (self.axes[a].0, if self.blocky[a] { 0.5 } else { 0.0 });
+            drawable([axis.origin - rim * axis.spacing, axis.end() + rim * axis.spacing])
+        });
         let mut builder = ChartBuilder::on(&main);
         builder.caption(&self.title, TITLE).margin(10).margin_right(18).x_label_area_size(44).y_label_area_size(66);
         let mut chart = builder.build_cartesian_2d(left..right, bottom..top)?;
         let canvas = chart.plotting_area().strip_coord_spec();
         let (width, height) = canvas.dim_in_pixel();
-        for (x, y) in (0..height).flat_map(|y| (0..width).map(move |x| (x, y))) {
+        let pixel = |(x, y): (u32, u32)| {
             let value = self.sample([f64::from(x) / f64::from(width - 1), f64::from(y) / f64::from(height - 1)]);
-            canvas.draw_pixel((x as i32, y as i32), &self.palette.colour(value))?;
-        }
+            <[u8; 3]>::from(self.palette.colour(value).rgb())
+        };
+        let pixels = (0..height).flat_map(|y| (0..width).map(move |x| (x, y))).flat_map(pixel).collect();
+        canvas.draw(&BitMapElement::<_>::with_owned_buffer((0, 0), (width, height), pixels).ok_or("too few pixels")?)?;
         let mut mesh = chart.configure_mesh();
         mesh.disable_mesh()
             .x_desc(self.axes[0].1)
@@ -151,7 +172,7 @@ impl Section {
             .label_style(LABEL)
             .y_labels(6)
             .set_tick_mark_size(LabelAreaPosition::Right, 9)
-            .y_label_formatter(&|value| tick(&if value.abs() < 1e-9 * (high - low) { 0.0 } else { *value }))
+            .y_label_formatter(&|value| tick_within(*value, high - low))
             .draw()?)
     }
 }

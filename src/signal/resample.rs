@@ -7,36 +7,63 @@ use realfft::num_complex::Complex64;
 
 use super::{Banded, Passband, fft_length};
 
-/// Rows of a kernel of half-width `radius` around each centre. The ends of the axis repeat, and each row sums to one.
-fn averaging(columns: usize, centres: impl Iterator<Item = f64>, radius: f64, kernel: impl Fn(f64) -> f64) -> Banded {
+/// What an axis holds before its first node. After its last node, that node repeats.
+#[derive(Clone, Copy)]
+enum Before {
+    Repeated,
+    Mirrored,
+}
+
+/// Rows of a kernel of half-width `radius` around each centre. Each row sums to one.
+fn averaging(
+    columns: usize,
+    before: Before,
+    centres: impl Iterator<Item = f64>,
+    radius: f64,
+    kernel: impl Fn(f64) -> f64,
+) -> Banded {
+    let column = |i: i64| match before {
+        Before::Repeated => i.clamp(0, columns as i64 - 1) as usize,
+        Before::Mirrored => i.abs().min(columns as i64 - 1) as usize,
+    };
     Banded::from_rows(
         columns,
         centres.map(|centre| {
             let taps = (centre - radius).ceil() as i64..=(centre + radius).floor() as i64;
             let sum: f64 = taps.clone().map(|i| kernel(i as f64 - centre)).sum();
-            taps.map(|i| (i.clamp(0, columns as i64 - 1) as usize, kernel(i as f64 - centre) / sum)).collect::<Vec<_>>()
+            taps.map(|i| (column(i), kernel(i as f64 - centre) / sum)).collect::<Vec<_>>()
         }),
     )
 }
 
+fn windowed_sinc(columns: usize, before: Before, rows: usize, [first, step]: [f64; 2]) -> Banded {
+    let (width, sinc) = (step.max(1.0), |x: f64| if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) });
+    let centres = (0..rows).map(|i| first + i as f64 * step);
+    averaging(columns, before, centres, 3.0 * width, |x| sinc(x / width) * sinc(x / width / 3.0))
+}
+
 /// Takes `rows` nodes, `step` old cells apart from `first` on, with a Lanczos kernel widened to prevent aliasing.
 pub fn lanczos(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    let (width, sinc) = (step.max(1.0), |x: f64| if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) });
-    averaging(columns, (0..rows).map(|i| first + i as f64 * step), 3.0 * width, |x| {
-        sinc(x / width) * sinc(x / width / 3.0)
-    })
+    windowed_sinc(columns, Before::Repeated, rows, [first, step])
+}
+
+/// Like [`lanczos`] for an axis that is mirrored at its first node.
+pub fn mirrored_lanczos(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
+    windowed_sinc(columns, Before::Mirrored, rows, [first, step])
 }
 
 /// Like [`lanczos`] with a triangular kernel: blunter, but the output stays within the range of the input.
 pub fn linear(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    let width = step.max(1.0);
-    averaging(columns, (0..rows).map(|i| first + i as f64 * step), width, |x| (1.0 - x.abs() / width).max(0.0))
+    let (width, centres) = (step.max(1.0), (0..rows).map(|i| first + i as f64 * step));
+    averaging(columns, Before::Repeated, centres, width, |x| (1.0 - x.abs() / width).max(0.0))
 }
 
 /// Gaussian smoothing with a standard deviation in cells.
 pub fn gaussian(nodes: usize, sigma: f64) -> Banded {
     let sigma = sigma.clamp(1e-3, 4.0 * nodes as f64);
-    averaging(nodes, (0..nodes).map(|i| i as f64), 4.0 * sigma, |x| (-0.5 * (x / sigma).powi(2)).exp())
+    averaging(nodes, Before::Repeated, (0..nodes).map(|i| i as f64), 4.0 * sigma, |x| {
+        (-0.5 * (x / sigma).powi(2)).exp()
+    })
 }
 
 /// The difference to the next node, times `factor`; zero at the last node.

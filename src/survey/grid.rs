@@ -132,6 +132,11 @@ impl Grid {
         (0..3).step_by(if self.is_3d() { 1 } else { 2 })
     }
 
+    /// The longest side of a cell in metres.
+    pub(crate) fn coarsest_spacing(&self) -> f64 {
+        self.spanned().map(|a| self.axes[a].spacing).fold(0.0, f64::max)
+    }
+
     /// The positions of all nodes, in storage order.
     pub(crate) fn points(&self) -> impl Iterator<Item = Point> + use<> {
         let [x, y, z] = self.axes;

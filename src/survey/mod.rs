@@ -14,4 +14,5 @@ pub use geometry::{Point, Shot};
 pub(crate) use grid::AXIS_NAMES;
 pub use grid::{Axis, Grid};
 pub use model::Model;
+pub(crate) use model::gardner;
 pub use wavelet::Wavelet;

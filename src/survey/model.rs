@@ -1,5 +1,7 @@
 //! A property on the nodes of a grid.
 
+use std::sync::Arc;
+
 use super::{Grid, Point};
 use crate::Result;
 use crate::error::require;
@@ -8,19 +10,20 @@ use crate::error::require;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Model {
     grid: Grid,
-    values: Vec<f32>,
+    /// Shared between clones, which makes a study cheap to copy.
+    values: Arc<Vec<f32>>,
 }
 
 impl Model {
     /// Wraps values stored with `x` fastest and `z` slowest.
     pub fn new(grid: Grid, values: Vec<f32>) -> Result<Self> {
         require!(values.len() == grid.nodes(), "there are {} values for a grid of {grid}", values.len());
-        Ok(Self { grid, values })
+        Ok(Self { grid, values: Arc::new(values) })
     }
 
     /// Evaluates a function at every node.
     pub fn from_fn(grid: Grid, value: impl FnMut(Point) -> f32) -> Self {
-        Self { grid, values: grid.points().map(value).collect() }
+        Self { grid, values: Arc::new(grid.points().map(value).collect()) }
     }
 
     /// The grid that the values lie on.
@@ -35,14 +38,14 @@ impl Model {
 
     /// Gives up the values.
     pub fn into_values(self) -> Vec<f32> {
-        self.values
+        Arc::unwrap_or_clone(self.values)
     }
 
     /// `||self - truth|| / ||truth||` over all nodes.
     pub fn error(&self, truth: &Self) -> Result<f64> {
         require!(self.grid.shape() == truth.grid.shape(), "cannot compare {} with {}", self.grid, truth.grid);
         let (mut difference, mut norm) = (0.0, 0.0);
-        for (&a, &b) in self.values.iter().zip(&truth.values) {
+        for (&a, &b) in self.values.iter().zip(truth.values()) {
             difference += (f64::from(a) - f64::from(b)).powi(2);
             norm += f64::from(b).powi(2);
         }
@@ -55,7 +58,7 @@ impl Model {
     }
 
     pub(crate) fn map(&self, f: impl Fn(f32) -> f32) -> Self {
-        Self { grid: self.grid, values: self.values.iter().map(|&v| f(v)).collect() }
+        Self { grid: self.grid, values: Arc::new(self.values.iter().map(|&v| f(v)).collect()) }
     }
 
     /// The value at the node nearest to a point.
@@ -65,4 +68,9 @@ impl Model {
             [0, 1, 2].map(|a| (axes[a].index(point.coordinates()[a]).round() as usize).min(axes[a].nodes - 1));
         self.values[(z * axes[1].nodes + y) * axes[0].nodes + x]
     }
+}
+
+/// The density in kg/m³ by Gardner's rule for sediments, and that of water where the velocity is that of water.
+pub(crate) fn gardner(velocity: f32) -> f32 {
+    if velocity < 1510.0 { 1000.0 } else { 310.0 * velocity.powf(0.25) }
 }

@@ -48,6 +48,12 @@ impl Wavelet {
         &self.samples
     }
 
+    /// The time in seconds around which its energy lies.
+    pub(crate) fn centre(&self) -> f64 {
+        let moment: f64 = self.samples.iter().enumerate().map(|(i, &v)| self.time.time(i) * f64::from(v).powi(2)).sum();
+        moment / self.samples.iter().map(|&v| f64::from(v).powi(2)).sum::<f64>()
+    }
+
     /// The Fourier transform `∫ w(t) exp(-2πi f t) dt`; zero above the Nyquist frequency.
     pub(crate) fn spectrum(&self, frequency: f64) -> Complex64 {
         if frequency * self.time.interval > 0.5 {

@@ -7,8 +7,7 @@ use super::stencil::{HALO, Stencil};
 use super::window::potential_bound;
 use super::{Component, Physics};
 use crate::Result;
-use crate::device::Separable;
-use crate::signal::{Passband, resample};
+use crate::signal::Passband;
 use crate::survey::{Grid, Model, Point, Shot, TimeAxis, Wavelet};
 
 /// The density of particle-velocity receivers when none is given, in kg/m³.
@@ -25,7 +24,7 @@ pub struct Setup<'a> {
     pub physics: Physics,
     /// The least velocity that matters and the greatest that may occur, in m/s.
     pub velocities: [f64; 2],
-    /// The density in kg/m³, on any grid of the same extent.
+    /// The density in kg/m³, on that grid.
     pub density: Option<&'a Model>,
     /// The source signature.
     pub wavelet: &'a Wavelet,
@@ -86,8 +85,6 @@ impl Plan {
         });
         let reference_density = setup.density.map_or(WATER_DENSITY, |density| density.range().0.into());
         let lightness = (setup.density.filter(|density| density.range().0 != density.range().1))
-            .map(|density| Separable::resampling(density.grid(), &grid, resample::linear).apply_to_model(density, grid))
-            .transpose()?
             .map(|density| density.map(|rho| (reference_density as f32 / rho).sqrt()));
 
         let stiffness = grid.spanned().map(|a| stencils[a].spectral_radius() / axes[a].spacing.powi(2)).sum::<f64>()

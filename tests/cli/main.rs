@@ -2,6 +2,8 @@
 
 mod bad_input;
 mod commands;
+mod effort;
+mod field;
 mod mutations;
 mod options;
 mod project;

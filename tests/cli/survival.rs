@@ -54,8 +54,11 @@ fn a_signal_stops_the_run_with_its_outputs_written() {
         let summary: serde_json::Value = serde_json::from_slice(&project.read("run/summary.json")).unwrap();
         assert_eq!(summary["stop_reason"], "interrupted");
         let done = format!("inversion.bands=[6] inversion.iterations={}", summary["iterations"]);
+        assert!(project.text("run/report.html").contains("interrupted") && summary["verdict"].is_null());
+        let stopped = project.array("run/vp.npy");
+        assert!(difference(&stopped, &true_model()) < summary["start_error"].as_f64().unwrap());
+        project.run(&format!("invert run.toml --out run --resume {done}"));
         assert!(project.array("run/vp.npy") == project.invert(&done));
-        assert!(project.text("run/report.html").contains("interrupted"));
     }
 }
 

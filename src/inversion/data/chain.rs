@@ -12,6 +12,11 @@ use crate::signal::resample::inverse_fft;
 use crate::signal::{fft_length, ramp};
 use crate::survey::{Grid, Point, TimeAxis};
 
+/// The periods of a band's corner over which the end of a record fades: the main lobe of the band's filter.
+const CLEAN_FADE: f64 = 0.45;
+/// The same for noisy data, at both ends. Swell that is cut off there rings through the band for longer.
+const NOISY_FADE: f64 = 1.0;
+
 /// The processing of one band.
 pub struct Chain {
     /// The sampling of the traces.
@@ -49,14 +54,14 @@ impl Chain {
         let settings = study.processing.clone();
         let period = 1.0 / band.map_or_else(|| 0.5 * study.top_frequency(None), |band| band.passband().high);
         let taper = settings.taper.unwrap_or(period);
-        // Near an end of the record, filtered data lack what lay beyond that end. So do data that a wavelet shifts.
-        let ends = (band.is_some() || study.estimate != Estimate::None).then(|| {
-            (if study.estimate == Estimate::None { 0.45 } else { 1.5 } * period).min(0.3 * (time.end() - time.start))
-        });
+        // Near an end of the record, filtered data lack what lay beyond that end.
+        let noisy = study.spectra.as_ref().is_some_and(|spectra| spectra.is_noisy());
+        let periods = if noisy { NOISY_FADE } else { CLEAN_FADE };
+        let ends = band.map(|_| (periods * period).min(0.3 * (time.end() - time.start)));
         let weight = |t: f64| {
             let fade = ends.map_or(1.0, |width| {
                 let inside = |distance: f64| ramp((distance - 0.3 * width) / (0.7 * width));
-                inside(time.end() - t) * if time.start > 0.0 { inside(t - time.start) } else { 1.0 }
+                inside(time.end() - t) * if time.start > 0.0 || noisy { inside(t - time.start) } else { 1.0 }
             });
             let kept = settings.time.map_or(1.0, |[first, last]| ramp((t - first) / taper) * ramp((last - t) / taper));
             fade * kept * (t.max(0.0) / time.end().abs().max(time.interval)).powf(settings.time_gain)
@@ -66,7 +71,7 @@ impl Chain {
             let gain = band.map_or(1.0, |band| band.passband().gain(frequency));
             (0..time.samples).map(|i| (2.0 * PI * frequency * time.time(i) + phase).cos() / gain).collect()
         };
-        let cell = grid.spanned().map(|a| grid.axes()[a].spacing).fold(0.0, f64::max);
+        let cell = grid.coarsest_spacing();
         let coarse = *grid != study.grid();
         Self {
             time,
@@ -79,8 +84,7 @@ impl Chain {
                 .iter()
                 .flat_map(|&f| [row(f, 0.0), row(f, 0.5 * PI)])
                 .collect(),
-            whitener: band
-                .map_or(Vec::new(), |band| whiten::filter(&study.wavelet, band, time, study.inversion.whitening)),
+            whitener: band.map_or(Vec::new(), |band| whiten::filter(study, band, time)),
             window,
             settings,
         }
@@ -89,7 +93,7 @@ impl Chain {
     /// The processing of the trace at `receiver` when `sources` fire; `None` if the trace is left out.
     pub fn trace(&self, sources: &[(Point, f32)], receiver: Point) -> Option<TraceMap<'_>> {
         let (settings, offset) = (&self.settings, sources[0].0.offset(receiver));
-        if settings.offset.is_some_and(|[least, greatest]| offset < least || offset > greatest) {
+        if !settings.keeps(offset) {
             return None;
         }
         let mut gain = (offset / self.unit_offset).powf(settings.offset_gain);
@@ -122,6 +126,16 @@ impl Chain {
         } else {
             self.transform.iter().map(|row| dot(row, &trace)).collect()
         }
+    }
+
+    /// Whether the band compares single frequencies, not waveforms.
+    pub fn is_discrete(&self) -> bool {
+        !self.transform.is_empty()
+    }
+
+    /// The amplitude response of the whitening at a frequency in Hz.
+    pub fn whitening(&self, frequency: f64) -> f64 {
+        whiten::gain(&self.whitener, frequency * self.time.interval)
     }
 
     /// The adjoint of [`Self::observe`].

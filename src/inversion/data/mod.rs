@@ -1,15 +1,27 @@
 //! Observed data: where they come from, and what is done to them and to modelled data before they are compared.
 
 mod chain;
+mod editing;
+mod gains;
+mod hum;
 mod observations;
 mod processing;
+mod profile;
+mod spectra;
 mod spill;
+mod spreading;
 mod whiten;
 
 pub use chain::{Chain, TraceMap};
+pub use editing::Edits;
+pub use gains::{Gains, Station, Stations};
+pub use hum::{HumFilter, quietness};
 pub use observations::{BandData, Observations, Observed};
 pub use processing::{Mute, Processing};
+pub use profile::Profile;
+pub use spectra::{Power, Spectra};
 pub use spill::Spill;
+pub use spreading::Spreading;
 
 use crate::Result;
 use crate::error::refuse;

@@ -1,9 +1,11 @@
 //! Reading observed gathers as they are needed, or making them from the true model, and filtering them to a band.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-use super::Spill;
+use super::editing::WaveScale;
+use super::spreading::LineSourceFilter;
+use super::{Edits, Gains, HumFilter, Spill};
 use crate::device::Device;
 use crate::error::require;
 use crate::inversion::draw::Blend;
@@ -15,17 +17,25 @@ use crate::sync::lock;
 use crate::{Error, Result};
 
 /// The unfiltered data of a study.
-pub struct Observations<'a> {
-    study: &'a Study,
+pub struct Observations {
+    study: Arc<Study>,
+    hum: HumFilter,
+    spreading: Option<LineSourceFilter>,
     synthetic: Spill,
     /// The dead and the non-finite traces of each shot that has been read and has any.
     faults: Mutex<BTreeMap<usize, [usize; 2]>>,
 }
 
-impl<'a> Observations<'a> {
+impl Observations {
     /// Reads nothing yet.
-    pub fn new(study: &'a Study) -> Self {
-        Self { study, synthetic: Spill::default(), faults: Mutex::default() }
+    pub fn new(study: &Arc<Study>) -> Self {
+        Self {
+            study: study.clone(),
+            hum: HumFilter::new(study.processing.hum.as_deref().unwrap_or_default(), study.time),
+            spreading: study.corrects_spreading().then(|| LineSourceFilter::new(study)),
+            synthetic: Spill::default(),
+            faults: Mutex::default(),
+        }
     }
 
     /// Makes those of the shots that have to be simulated and have not been.
@@ -40,12 +50,20 @@ impl<'a> Observations<'a> {
         if missing.is_empty() {
             return Ok(());
         }
-        let mut simulator = Simulator::new(self.study, device, truth, None, missing.len())?;
+        let mut simulator = Simulator::new(&self.study, device, truth, None, missing.len())?;
         simulator.run(&missing, |shot, gather| proceed().and_then(|()| self.synthetic.put(shot, &gather)))
     }
 
-    /// The gather of a shot, with zeros in place of traces that have a sample that is not finite.
+    /// The gather of a shot without hum, and as a line source would have made it if that is asked for.
     pub fn read(&self, shot: usize) -> Result<Gather> {
+        let mut gather = self.recorded(shot)?;
+        gather.traces_mut().for_each(|trace| self.hum.apply(trace));
+        self.spreading.iter().for_each(|filter| filter.apply(&self.study.shots[shot], &mut gather));
+        Ok(gather)
+    }
+
+    /// The gather of a shot, with zeros in place of traces that have a sample that is not finite.
+    pub fn recorded(&self, shot: usize) -> Result<Gather> {
         let Some(records) = &self.study.observed else {
             return self
                 .synthetic
@@ -90,6 +108,8 @@ pub struct Observed {
     pub gather: Gather,
     /// Which traces hold data.
     pub live: Vec<bool>,
+    /// The weights of noisy traces and bursts.
+    pub edits: Edits,
 }
 
 /// The data of a study in one band.
@@ -100,6 +120,10 @@ pub struct BandData {
     filtered: Spill,
     /// The offset in metres that even the slowest wave covers within the traces.
     reached: f64,
+    /// The scales that editing goes by; `None` without editing.
+    editing: Option<WaveScale>,
+    /// The gains that are taken out of the traces.
+    pub gains: Gains,
 }
 
 impl BandData {
@@ -118,7 +142,14 @@ impl BandData {
             band.map(|band| resample::decimate(study.time.samples, study.time.interval, step, &band.passband()));
         let reached = f64::from(study.start.range().0)
             * (study.time.end() - study.wavelet.time().end().min(0.5 * study.time.end()));
-        Self { time, filter, filtered: Spill::default(), reached }
+        let editing = (study.processing.edit == Some(true)).then(|| {
+            let period = band.map_or_else(|| study.dominant_period(), |band| 1.0 / band.passband().high);
+            WaveScale {
+                period: ((period / time.interval).round() as usize).clamp(2, time.samples),
+                wavelength: period * f64::from(study.start.range().0),
+            }
+        });
+        Self { time, filter, filtered: Spill::default(), reached, editing, gains: Gains::default() }
     }
 
     fn shot(&self, observations: &Observations, shot: usize) -> Result<Gather> {
@@ -142,16 +173,22 @@ impl BandData {
         let receivers = observations.study.shots[blend[0].0].receivers().len();
         let (mut sum, mut heard, mut lost) =
             (Gather::zeros(receivers, self.time.samples), vec![false; receivers], vec![false; receivers]);
+        let mut edits = Edits::default();
         for &(index, sign) in blend {
-            let (shot, gather) = (&observations.study.shots[index], self.shot(observations, index)?);
-            for (i, (trace, receiver)) in gather.traces().zip(shot.receivers()).enumerate() {
+            let (shot, mut gather) = (&observations.study.shots[index], self.shot(observations, index)?);
+            self.gains.remove(index, shot, &mut gather);
+            let silent: Vec<bool> = gather.traces().map(|trace| trace.iter().all(|&v| v == 0.0)).collect();
+            for (i, receiver) in shot.receivers().enumerate() {
                 // A trace that is silent because it is far away must not cost the other shots this receiver.
-                let silent = trace.iter().all(|&v| v == 0.0);
-                heard[i] |= !silent;
-                lost[i] |= silent && receiver.distance(shot.source()) < self.reached;
+                heard[i] |= !silent[i];
+                lost[i] |= silent[i] && receiver.distance(shot.source()) < self.reached;
+            }
+            if let Some(found) = self.editing.map(|scale| Edits::find(shot, &gather, |i| !silent[i], scale)) {
+                edits.merge(found);
             }
             sum.values_mut().iter_mut().zip(gather.values()).for_each(|(sum, v)| *sum += sign * v);
         }
-        Ok(Observed { gather: sum, live: heard.iter().zip(lost).map(|(heard, lost)| *heard && !lost).collect() })
+        let live = heard.iter().zip(lost).map(|(heard, lost)| *heard && !lost).collect();
+        Ok(Observed { gather: sum, live, edits })
     }
 }

@@ -41,11 +41,22 @@ pub struct Processing {
     pub offset_gain: f64,
     /// Samples are weighted by their time to this power.
     pub time_gain: f64,
+    /// Whether noisy traces and bursts are weighted down. If absent, an inversion decides from the data.
+    pub edit: Option<bool>,
+    /// The frequencies in Hz of mains hum to subtract. If absent, an inversion looks for them.
+    pub hum: Option<Vec<f64>>,
+    /// Whether an inversion fits gains to sources and receiver stations. If absent, it decides from the data.
+    pub gains: Option<bool>,
 }
 
 impl Processing {
     pub(crate) fn depends_on_offset(&self) -> bool {
         self.offset.is_some() || self.mute_before.is_some() || self.mute_after.is_some() || self.offset_gain != 0.0
+    }
+
+    /// Whether traces at an offset are used.
+    pub(crate) fn keeps(&self, offset: f64) -> bool {
+        self.offset.is_none_or(|[least, greatest]| (least..=greatest).contains(&offset))
     }
 
     pub(crate) fn check(&self) -> Result<()> {

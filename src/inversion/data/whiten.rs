@@ -1,28 +1,52 @@
-//! Spectral whitening: a prediction-error filter that flattens the wavelet's spectrum within a band.
+//! Spectral whitening: a prediction-error filter that flattens the spectrum within a band.
 //!
 //! A wavelet is weak at both ends of its band, and so is the misfit's hold on the longest and shortest wavelengths of
-//! the model. Evening that out lets all of them converge together.
+//! the model. Evening that out lets all of them converge together. Noise counts as part of the spectrum, so
+//! whitening lowers it where it is strong and never lifts it above the signal.
 
 use std::f64::consts::PI;
 
-use crate::inversion::Band;
 use crate::inversion::fit::Real;
+use crate::inversion::{Band, Estimate, Study};
 use crate::signal::solve_dense;
-use crate::survey::{TimeAxis, Wavelet};
+use crate::survey::TimeAxis;
 
 /// The samples of the filter. At a band's sampling rate they span about four periods of its corner.
 const TAPS: usize = 16;
+/// Whitening ends at this multiple of the upper corner, where the band's gain has fallen to a fifth.
+const WHITENED: f64 = 1.3;
 
-/// The filter that raises weak frequencies by up to `boost` times; empty if there is nothing to raise.
-pub fn filter(wavelet: &Wavelet, band: &Band, time: TimeAxis, boost: f64) -> Vec<f64> {
-    if boost <= 1.0 {
+/// The power to flatten at a frequency: the data's if the wavelet is a guess, else the wavelet's with the noise.
+fn power(study: &Study, band: &Band, frequency: f64) -> f64 {
+    // Beyond the corners the spectrum is held, so that the filter does not undo the band's own.
+    let inside = frequency.clamp(band.passband().low, WHITENED * band.passband().high);
+    let of_wavelet = study.wavelet.spectrum(inside).norm_sqr();
+    match &study.spectra {
+        // Data that grow beyond a corner would shift the band, so there they are lowered too.
+        Some(spectra) if study.estimate != Estimate::None => {
+            spectra.at(inside).total().max(spectra.at(frequency).total())
+        }
+        Some(spectra) if spectra.is_noisy() => {
+            let strongest = spectra.0.iter().max_by(|a, b| a.signal.total_cmp(&b.signal)).unwrap_or(&spectra.0[0]);
+            let unit = study.wavelet.spectrum(strongest.frequency).norm_sqr() / strongest.signal.max(1e-30);
+            of_wavelet + unit * spectra.at(inside).noise.max(spectra.at(frequency).noise)
+        }
+        _ => of_wavelet,
+    }
+}
+
+/// The filter that raises weak frequencies by up to `inversion.whitening` times; empty if there is nothing to raise.
+pub fn filter(study: &Study, band: &Band, time: TimeAxis) -> Vec<f64> {
+    let boost = study.inversion.whitening;
+    if boost <= 1.0 || !band.frequencies().is_empty() {
         return Vec::new();
     }
-    let (pass, turns) = (band.passband(), (0..256).map(|i| (f64::from(i) + 0.5) / 512.0));
-    // Beyond the corners the spectrum is held, so that the filter does not undo the band's own.
-    let power = |turn: f64| wavelet.spectrum((turn / time.interval).clamp(pass.low, 1.3 * pass.high)).norm_sqr();
-    let powers: Vec<(f64, f64)> = turns.map(|turn| (turn, power(turn))).collect();
-    let peak = powers.iter().fold(f64::MIN_POSITIVE, |most, bin| most.max(bin.1));
+    let turns = (0..256).map(|i| (f64::from(i) + 0.5) / 512.0);
+    let powers: Vec<(f64, f64)> = turns.map(|turn| (turn, power(study, band, turn / time.interval))).collect();
+    // One bin of slack keeps the held spectrum's ends among the candidates.
+    let (low, high) = (band.passband().low * time.interval, WHITENED * band.passband().high * time.interval);
+    let within = powers.iter().filter(|bin| (low - 1.0 / 512.0..=high + 1.0 / 512.0).contains(&bin.0));
+    let peak = within.fold(f64::MIN_POSITIVE, |most, bin| most.max(bin.1));
     let lag = |lag: usize| {
         powers.iter().map(|(turn, power)| (power / peak + boost.powi(-2)) * (2.0 * PI * turn * lag as f64).cos()).sum()
     };
@@ -30,6 +54,14 @@ pub fn filter(wavelet: &Wavelet, band: &Band, time: TimeAxis, boost: f64) -> Vec
     let matrix = (0..TAPS).map(|i| (0..TAPS).map(|j| lags[i.abs_diff(j)]).collect()).collect();
     let taps = solve_dense(matrix, (0..TAPS).map(|i| f64::from(i == 0)).collect()).unwrap_or_default();
     taps.iter().map(|tap| tap / taps[0]).collect()
+}
+
+/// The amplitude response of a filter at a frequency in cycles a sample.
+pub fn gain(filter: &[f64], turn: f64) -> f64 {
+    let part = |phase: f64| {
+        (0..).zip(filter).map(|(lag, tap)| tap * (2.0 * PI * turn * f64::from(lag) + phase).cos()).sum::<f64>()
+    };
+    if filter.is_empty() { 1.0 } else { part(0.0).hypot(part(0.5 * PI)) }
 }
 
 /// Applies a filter to a trace.

@@ -3,7 +3,7 @@
 use std::ops::Add;
 
 use super::misfit::Context;
-use super::{Fourier, Matching, Misfit, Real};
+use super::{Lags, Matching, Misfit, Real};
 use crate::inversion::data::{Chain, Observed, TraceMap};
 use crate::survey::Gather;
 use crate::wave::Firing;
@@ -33,8 +33,12 @@ pub struct Terms {
     pub misfit: Misfit,
     /// Where the Huber misfit turns linear.
     pub huber: f64,
-    /// What the modelled and the observed traces are multiplied by. They bring both to order one.
-    pub scales: [f64; 2],
+    /// What the modelled traces are multiplied by, to bring them to order one.
+    pub modelled_scale: f64,
+    /// The same for the observed traces.
+    pub observed_scale: f64,
+    /// The lags of the matching filter, if the wavelet is estimated.
+    pub lags: Option<Lags>,
 }
 
 /// One firing's gathers, side by side.
@@ -45,15 +49,36 @@ pub struct Comparison<'a> {
     modelled: &'a [Gather],
     observed: &'a Observed,
     context: Context,
-    fourier: Fourier,
 }
 
-/// One trace after processing.
+/// One modelled trace beside its observed one.
 struct Pair<'a, T> {
     index: usize,
     map: TraceMap<'a>,
+    /// As it was propagated.
     modelled: Vec<T>,
+    /// After processing.
     observed: Vec<f64>,
+}
+
+/// A modelled and an observed trace after processing.
+pub struct ProcessedPair {
+    /// Their place in the gather.
+    pub index: usize,
+    /// The modelled trace, with the estimated wavelet if there is one.
+    pub modelled: Vec<f64>,
+    /// The observed trace.
+    pub observed: Vec<f64>,
+}
+
+impl<T: Real> Pair<'_, T> {
+    /// The modelled trace after processing.
+    fn predicted(&self, matching: Option<&Matching<T>>) -> Vec<T> {
+        match matching {
+            Some(matching) => matching.apply(&self.modelled, &self.map.weights),
+            None => self.map.forward(self.modelled.iter().copied()),
+        }
+    }
 }
 
 impl Terms {
@@ -66,8 +91,9 @@ impl Terms {
         let traces =
             firing.shot.receivers().zip(observed.gather.traces()).enumerate().filter(|(i, _)| observed.live[*i]);
         traces.filter_map(|(i, (receiver, trace))| {
-            let map = self.chain.trace(&firing.sources, receiver)?;
-            let processed = map.forward(trace.iter().map(|&v| f64::from(v) * self.scales[1]));
+            let mut map = self.chain.trace(&firing.sources, receiver)?;
+            observed.edits.weigh(i, &mut map.weights);
+            let processed = map.forward(trace.iter().map(|&v| f64::from(v) * self.observed_scale));
             Some((i, map, processed))
         })
     }
@@ -90,86 +116,104 @@ impl<'a> Comparison<'a> {
         gauss_newton: bool,
     ) -> Self {
         let amplitude = if terms.misfit == Misfit::L2 { 1.0 } else { terms.amplitude(firing, observed).max(1e-30) };
-        let context = Context { amplitude, huber: terms.huber, gauss_newton };
-        Self { terms, firing, modelled, observed, context, fourier: Fourier::new(terms.chain.time.samples) }
+        Self { terms, firing, modelled, observed, context: Context { amplitude, huber: terms.huber, gauss_newton } }
+    }
+
+    /// What the comparisons of its band share.
+    pub fn terms(&self) -> &'a Terms {
+        self.terms
     }
 
     fn pairs<T: Real>(&self) -> impl Iterator<Item = Pair<'a, T>> {
-        let (samples, scale, modelled) = (self.fourier.samples, self.terms.scales[0], self.modelled);
+        let (scale, modelled) = (self.terms.modelled_scale, self.modelled);
+        let samples = modelled[0].samples();
         self.terms.observed(self.firing, self.observed).map(move |(index, map, observed)| {
-            let parts = [0, T::PARTS - 1].map(|part| &modelled[part].values()[index * samples..][..samples]);
-            let trace =
-                parts[0].iter().zip(parts[1]).map(|(&a, &b)| T::from_parts(|part| f64::from([a, b][part]) * scale));
-            Pair { index, modelled: map.forward(trace), map, observed }
+            let [value, change] = [0, T::PARTS - 1].map(|part| &modelled[part].values()[index * samples..][..samples]);
+            let trace = value.iter().zip(change).map(|(&a, &b)| T::from_parts(|part| f64::from([a, b][part]) * scale));
+            Pair { index, modelled: trace.collect(), map, observed }
         })
     }
 
-    fn spectrum<T: Real>(&self, trace: &[f64]) -> Vec<super::fourier::Bin<T>> {
-        self.fourier.forward(&trace.iter().map(|&v| T::constant(v)).collect::<Vec<_>>())
-    }
-
-    fn measure<T: Real>(&self, modelled: Vec<T>, observed: Vec<f64>) -> (Score, Vec<T>) {
+    fn measure<T: Real>(&self, predicted: Vec<T>, observed: Vec<f64>) -> (Score, Vec<T>) {
         let chain = &self.terms.chain;
         let (score, derivative) =
-            self.terms.misfit.of(chain.observe(modelled), &chain.observe(observed), &self.context);
+            self.terms.misfit.of(chain.observe(predicted), &chain.observe(observed), &self.context);
         (score, chain.spread(derivative))
     }
 
-    /// The sums from which the wavelet's correction follows, or, given that, the sums for its feedback.
-    pub fn sums<T: Real>(&self, matching: Option<&Matching<T>>) -> Vec<T> {
-        let mut sums = vec![T::constant(0.0); 3 * self.fourier.bins()];
-        for Pair { modelled, observed, .. } in self.pairs::<T>() {
-            let modelled = self.fourier.forward(&modelled);
-            let partner = match matching {
-                None => self.spectrum(&observed),
-                Some(matching) => self.fourier.forward(&self.measure(matching.apply(&modelled), observed).1),
-            };
-            Matching::add_trace(&self.fourier, &mut sums, &modelled, &partner);
+    /// This firing's part of the normal equations of the matching filter.
+    pub fn normal_sums<T: Real>(&self, lags: Lags) -> Vec<T> {
+        let mut sums = vec![T::constant(0.0); lags.sums()];
+        self.pairs::<T>().for_each(|pair| lags.add_trace(&mut sums, &pair.modelled, &pair.map.weights, &pair.observed));
+        sums
+    }
+
+    /// This firing's part of the derivative of the misfit by the matching filter.
+    pub fn filter_derivative<T: Real>(&self, matching: &Matching<T>) -> Vec<T> {
+        let mut sums = vec![T::constant(0.0); matching.lags.count];
+        for pair in self.pairs::<T>() {
+            let (_, derivative) = self.measure(pair.predicted(Some(matching)), pair.observed);
+            matching.lags.add_correlation(&mut sums, &pair.modelled, &pair.map.weights, &derivative);
         }
         sums
     }
 
-    /// The correction of the wavelet that this firing alone gives.
-    pub fn matching<T: Real>(&self) -> Matching<T> {
-        let mut matching = Matching::new(self.fourier, &self.sums(None));
-        matching.feed_back(&self.sums(Some(&matching)));
-        matching
+    /// The score alone.
+    pub fn score<T: Real>(&self, matching: Option<&Matching<T>>) -> Score {
+        let scores = self.pairs::<T>().map(|pair| self.measure(pair.predicted(matching), pair.observed).0);
+        scores.fold(Score::default(), Add::add)
     }
 
-    /// The score, and its derivative by the modelled gather: one gather for each part of `T`.
+    /// The score, and the adjoint source, which is its derivative by the modelled gather: one for each part of `T`.
     pub fn sources<T: Real>(&self, matching: Option<&Matching<T>>) -> (Score, Vec<Gather>) {
-        let (samples, mut total) = (self.fourier.samples, Score::default());
+        self.sources_of(matching, |predicted, observed| self.measure(predicted, observed))
+    }
+
+    /// The adjoint source of other residuals: those that `replace` makes of each trace's own, as the misfit sees it.
+    pub fn probe(&self, matching: Option<&Matching<f64>>, mut replace: impl FnMut(Vec<f64>) -> Vec<f64>) -> Vec<Gather> {
+        let chain = &self.terms.chain;
+        let replaced = |predicted: Vec<f64>, observed: Vec<f64>| {
+            let residual = chain.observe(predicted.iter().zip(observed).map(|(u, d)| u - d).collect());
+            (Score::default(), chain.spread(replace(residual)))
+        };
+        self.sources_of(matching, replaced).1
+    }
+
+    fn sources_of<T: Real>(
+        &self,
+        matching: Option<&Matching<T>>,
+        mut measure: impl FnMut(Vec<T>, Vec<f64>) -> (Score, Vec<T>),
+    ) -> (Score, Vec<Gather>) {
+        let (samples, mut total) = (self.modelled[0].samples(), Score::default());
         let mut sources: Vec<_> = (0..T::PARTS).map(|_| Gather::zeros(self.observed.live.len(), samples)).collect();
-        for Pair { index, map, modelled, observed } in self.pairs::<T>() {
-            let (score, derivative) = match matching {
-                None => self.measure(modelled, observed),
-                Some(matching) => {
-                    let spectra = [self.fourier.forward(&modelled), self.spectrum(&observed)];
-                    let (score, derivative) = self.measure(matching.apply(&spectra[0]), observed);
-                    (score, matching.adjoint(&derivative, &spectra[0], &spectra[1]))
+        for pair in self.pairs::<T>() {
+            let predicted = pair.predicted(matching);
+            let residual: Option<Vec<T>> =
+                matching.map(|_| predicted.iter().zip(&pair.observed).map(|(&u, &d)| u - T::constant(d)).collect());
+            let (score, derivative) = measure(predicted, pair.observed);
+            let derivative = match matching.zip(residual) {
+                Some((matching, residual)) => {
+                    matching.adjoint(&derivative, &residual, &pair.modelled, &pair.map.weights)
                 }
+                None => pair.map.adjoint(derivative).collect(),
             };
             total = total + score;
-            let derivative: Vec<T> = map.adjoint(derivative).collect();
             for (part, source) in sources.iter_mut().enumerate() {
-                let trace = &mut source.values_mut()[index * samples..][..samples];
-                trace.iter_mut().zip(&derivative).for_each(|(v, d)| *v = (d.part(part) * self.terms.scales[0]) as f32);
+                let trace = &mut source.values_mut()[pair.index * samples..][..samples];
+                for (sample, derivative) in trace.iter_mut().zip(&derivative) {
+                    *sample = (derivative.part(part) * self.terms.modelled_scale) as f32;
+                }
             }
         }
         (total, sources)
     }
 
-    /// The modelled and the observed gather after processing, with zeros for traces that are left out.
-    pub fn processed(&self, matching: Option<&Matching<f64>>) -> [Gather; 2] {
-        let samples = self.fourier.samples;
-        let mut gathers = [(); 2].map(|()| Gather::zeros(self.observed.live.len(), samples));
-        for Pair { index, modelled, observed, .. } in self.pairs::<f64>() {
-            let modelled =
-                matching.map(|matching| matching.apply(&self.fourier.forward(&modelled))).unwrap_or(modelled);
-            for (gather, trace) in gathers.iter_mut().zip([modelled, observed]) {
-                gather.values_mut()[index * samples..].iter_mut().zip(trace).for_each(|(v, t)| *v = t as f32);
-            }
-        }
-        gathers
+    /// The traces that count, after processing and before whitening.
+    pub fn processed(&self, matching: Option<&Matching<f64>>) -> impl Iterator<Item = ProcessedPair> {
+        self.pairs::<f64>().map(move |pair| ProcessedPair {
+            index: pair.index,
+            modelled: pair.predicted(matching),
+            observed: pair.observed,
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! Fourier transforms of traces of [`Real`] numbers.
 
 use std::cell::RefCell;
-use std::ops::{Add, Mul};
+use std::ops::Mul;
 
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
@@ -28,14 +28,6 @@ impl<T: Real> Bin<T> {
     /// The number times a real one.
     pub fn times(self, factor: T) -> Self {
         Self(self.0 * factor, self.1 * factor)
-    }
-}
-
-impl<T: Real> Add for Bin<T> {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self(self.0 + other.0, self.1 + other.1)
     }
 }
 
@@ -67,13 +59,6 @@ impl Fourier {
     /// The number of frequencies.
     pub fn bins(&self) -> usize {
         self.length / 2 + 1
-    }
-
-    /// The mean over all frequencies, the negative ones included, of a symmetric spectrum.
-    pub fn mean<T: Real>(&self, values: impl Iterator<Item = T>) -> T {
-        let ends = [0, self.bins() - 1];
-        values.enumerate().map(|(i, v)| v * if ends.contains(&i) { 1.0 } else { 2.0 }).sum::<T>()
-            * (1.0 / self.length as f64)
     }
 
     /// The spectrum of a trace.

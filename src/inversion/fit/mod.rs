@@ -9,8 +9,8 @@ mod misfit;
 mod real;
 mod wavelet;
 
-pub use comparison::{Comparison, Score, Terms};
+pub use comparison::{Comparison, ProcessedPair, Score, Terms};
 pub use fourier::Fourier;
 pub use misfit::Misfit;
-pub use real::{Dual, Real};
-pub use wavelet::Matching;
+pub use real::{Dual, Real, dot};
+pub use wavelet::{Lags, Matching, carrier};

@@ -35,6 +35,23 @@ pub trait Real:
     }
 }
 
+/// `Σ a b` over the shorter of the two.
+pub fn dot<T: Real>(a: &[T], b: &[T]) -> T {
+    // Eight chains, because one addition has to wait for the one before.
+    let length = a.len().min(b.len());
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a[..length].as_chunks::<8>(), b[..length].as_chunks::<8>());
+    let mut chains = [T::constant(0.0); 8];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        (0..8).for_each(|i| chains[i] = chains[i] + a[i] * b[i]);
+    }
+    chains.into_iter().chain(a_rest.iter().zip(b_rest).map(|(&a, &b)| a * b)).sum()
+}
+
+/// Adds `factor` times `other` to `sum`, over the shorter of the two.
+pub fn add_scaled<T: Real>(sum: &mut [T], factor: T, other: &[T]) {
+    sum.iter_mut().zip(other).for_each(|(sum, &v)| *sum = *sum + factor * v);
+}
+
 impl Real for f64 {
     const PARTS: usize = 1;
 

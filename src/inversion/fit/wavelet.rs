@@ -1,72 +1,252 @@
-//! Wavelet estimation by variable projection.
+//! Source estimation by variable projection (Pratt, 1999; Aravkin and van Leeuwen, 2012), in the time domain.
 //!
-//! The traces are linear in the wavelet, so the best correction of a guess is a filter with a closed form:
-//! `A = Σ conj(U) D / (Σ |U|² + ε)`, summed over the traces that share the wavelet. The adjoint source includes the
-//! change of `A` with the modelled traces, which makes the gradient exact for every misfit and despite `ε`.
+//! The traces are linear in the wavelet. So a known *carrier* is propagated, and a matching filter `a` turns the
+//! modelled traces `u` into the observed ones `d`:
+//!
+//! ```text
+//! a = argmin ‖W (a ∗ u − d)‖² + ε ‖a‖²  =  (AᵀA + ε)⁻¹ Aᵀ W d,    A = W [u at each lag]
+//! ```
+//!
+//! Invariants:
+//! - The filter acts before the weights `W`, as the true wavelet did. Mutes and windows therefore do not bias it.
+//! - `u` is modelled beyond both ends of the record, as far as the lags reach.
+//! - The adjoint source includes the change of `a` and `ε` with `u`, so the gradient is exact for every misfit.
 
-use super::fourier::Bin;
-use super::{Fourier, Real};
+use std::f64::consts::TAU;
 
-/// `ε` as a share of the mean power of the modelled traces.
-const DAMPING: f64 = 1e-3;
+use super::Real;
+use super::real::{add_scaled, dot};
+use crate::Result;
+use crate::inversion::{Band, Estimate, Study};
+use crate::signal::ramp;
+use crate::survey::{TimeAxis, Wavelet};
+use crate::wave::highest_frequency;
 
-/// The filter that corrects the wavelet.
-pub struct Matching<T> {
-    fourier: Fourier,
-    filter: Vec<Bin<T>>,
-    /// One over the denominator of the filter.
-    inverse: Vec<T>,
-    /// What the change of the filter adds to the derivative by `U`: these times `D` and times `U`.
-    feedback: Vec<(Bin<T>, T)>,
+/// `ε` as a share of the mean diagonal of `AᵀA`. It spares frequencies at which the carrier has 1 % of its amplitude.
+const DAMPING: f64 = 1e-4;
+/// The most coefficients of a filter. Its normal equations then take about 10⁷ operations.
+const MOST_LAGS: usize = 300;
+
+/// The wavelet that is propagated in place of a first guess: its amplitude spectrum, with zero phase at time zero.
+///
+/// The guess's delay and phase are dropped, so they cannot matter. It is cut to two periods each side, which fills
+/// the notches of its spectrum.
+pub fn carrier(study: &Study) -> Result<Wavelet> {
+    let (period, highest) = (study.dominant_period(), highest_frequency(&study.wavelet, None, 1e-4));
+    let interval = (0.25 / highest).max(period / 256.0);
+    let half = (2.0 * period / interval).ceil() as usize;
+    let step = 0.125 / (half as f64 * interval);
+    let frequencies = (0..4 * half).map(|i| (i as f64 + 0.5) * step);
+    let amplitudes: Vec<(f64, f64)> = frequencies.map(|f| (f, study.wavelet.spectrum(f).norm())).collect();
+    let peak = amplitudes.iter().fold(f64::MIN_POSITIVE, |most, bin| most.max(bin.1));
+    let sample = |i: usize| {
+        let time = (i as f64 - half as f64) * interval;
+        let value: f64 = amplitudes.iter().map(|(f, amplitude)| amplitude / peak * (TAU * f * time).cos()).sum();
+        (value * ramp(2.0 - time.abs() / period)) as f32
+    };
+    Wavelet::sampled(-(half as f64) * interval, interval, (0..=2 * half).map(sample).collect())
 }
 
-impl<T: Real> Matching<T> {
-    /// Adds one trace to the sums that [`Self::new`] takes: three values for each frequency.
-    pub fn add_trace(fourier: &Fourier, sums: &mut [T], modelled: &[Bin<T>], observed: &[Bin<T>]) {
-        for (i, sums) in sums.chunks_exact_mut(3).enumerate().take(fourier.bins()) {
-            let cross = modelled[i].conj() * observed[i];
-            sums.iter_mut().zip([cross.0, cross.1, modelled[i].power()]).for_each(|(sum, term)| *sum = *sum + term);
+/// The lags of the matching filter: evenly spaced, and listed from the latest to the earliest.
+#[derive(Debug, Clone, Copy)]
+pub struct Lags {
+    /// Their number.
+    pub count: usize,
+    /// Samples between two of them.
+    step: usize,
+    /// The latest, in samples.
+    latest: i64,
+}
+
+impl Lags {
+    /// The lags for traces sampled at `time`; `None` if the study's wavelet is known.
+    ///
+    /// They span the first half of the record, and reach back before time zero for a zero-phase wavelet.
+    pub fn new(study: &Study, band: Option<&Band>, time: TimeAxis) -> Option<Self> {
+        if study.estimate == Estimate::None {
+            return None;
+        }
+        // Coefficients at this frequency's Nyquist rate can shape all but 1e-5 of the carrier's energy.
+        let highest = highest_frequency(&study.wavelet, band.map(Band::passband).as_ref(), 3e-3);
+        let step = ((0.5 / (highest * time.interval)) as usize).clamp(1, time.samples);
+        let spacing = step as f64 * time.interval;
+        let period = study.dominant_period();
+        let guessed = study.wavelet.centre();
+        let reach = 0.5 * MOST_LAGS as f64 * spacing;
+        let earliest = (guessed.min(0.0) - 1.2 * period - 2.0 * spacing).max(guessed - reach);
+        let latest = (0.5 * time.end()).max(guessed.max(0.0) + 3.0 * period);
+        let first = (earliest / spacing).floor() as i64;
+        let count = (((latest / spacing).ceil() as i64 - first + 1) as usize).min(MOST_LAGS);
+        Some(Self { count, step, latest: (first + count as i64 - 1) * step as i64 })
+    }
+
+    /// The sampling of the modelled traces that the filter needs for traces sampled at `time`.
+    pub fn modelled(&self, time: TimeAxis) -> TimeAxis {
+        TimeAxis {
+            samples: time.samples + (self.count - 1) * self.step,
+            start: time.start - self.latest as f64 * time.interval,
+            ..time
         }
     }
 
-    /// The filter for the sums of [`Self::add_trace`].
-    pub fn new(fourier: Fourier, sums: &[T]) -> Self {
-        let floor = fourier.mean(sums.chunks_exact(3).map(|sums| sums[2])) * DAMPING + T::constant(1e-100);
-        let inverse: Vec<T> = sums.chunks_exact(3).map(|sums| T::constant(1.0) / (sums[2] + floor)).collect();
-        let filter =
-            sums.chunks_exact(3).zip(&inverse).map(|(sums, &inverse)| Bin(sums[0], sums[1]).times(inverse)).collect();
-        Self { fourier, filter, inverse, feedback: Vec::new() }
+    /// The lag of a coefficient, in samples.
+    pub fn lag(&self, index: usize) -> i64 {
+        self.latest - (index * self.step) as i64
     }
 
-    /// The filter at one frequency.
-    pub fn response(&self, bin: usize) -> Bin<T> {
-        self.filter[bin]
+    /// The modelled trace from the sample on that a coefficient takes to the start of the record.
+    fn shifted<'a, T>(&self, modelled: &'a [T], index: usize) -> &'a [T] {
+        &modelled[index * self.step..]
     }
 
-    /// A modelled trace with the corrected wavelet.
-    pub fn apply(&self, modelled: &[Bin<T>]) -> Vec<T> {
-        self.fourier.inverse(modelled.iter().zip(&self.filter).map(|(&u, &a)| u * a), self.fourier.samples)
+    /// `filter ∗ modelled` over the record.
+    fn convolve<T: Real>(&self, filter: &[T], modelled: &[T]) -> Vec<T> {
+        let mut output = vec![T::constant(0.0); modelled.len() - (self.count - 1) * self.step];
+        for (index, &coefficient) in filter.iter().enumerate() {
+            add_scaled(&mut output, coefficient, self.shifted(modelled, index));
+        }
+        output
     }
 
-    /// Takes the derivative of the misfit by the filter: the first two of the sums that [`Self::add_trace`] makes
-    /// of the modelled traces and the derivative by the corrected ones.
-    pub fn feed_back(&mut self, sums: &[T]) {
-        let pulls: Vec<_> = sums
-            .chunks_exact(3)
-            .zip(&self.inverse)
-            .map(|(sums, &inverse)| Bin(sums[0], sums[1]).conj().times(inverse))
-            .collect();
-        let shrinks = || pulls.iter().zip(&self.filter).map(|(&pull, &a)| (pull * a).0);
-        let through_floor = self.fourier.mean(shrinks()) * DAMPING;
-        self.feedback =
-            pulls.iter().zip(shrinks()).map(|(&pull, shrink)| (pull, (shrink + through_floor) * -2.0)).collect();
+    /// Adds `Aᵀ trace` to `sums`, for one modelled trace and its weights.
+    pub fn add_correlation<T: Real>(&self, sums: &mut [T], modelled: &[T], weights: &[f64], trace: &[T]) {
+        let weighted = weigh(trace, weights);
+        for (index, sum) in sums.iter_mut().enumerate().take(self.count) {
+            *sum = *sum + dot(&weighted, self.shifted(modelled, index));
+        }
     }
 
-    /// The derivative by a modelled trace, from that by its corrected form.
-    pub fn adjoint(&self, derivative: &[T], modelled: &[Bin<T>], observed: &[Bin<T>]) -> Vec<T> {
-        let bin = |(i, r): (usize, Bin<T>)| {
-            self.filter[i].conj() * r + self.feedback[i].0 * observed[i] + modelled[i].times(self.feedback[i].1)
-        };
-        self.fourier.inverse(self.fourier.forward(derivative).into_iter().enumerate().map(bin), self.fourier.samples)
+    /// The length of the sums of [`Self::add_trace`].
+    pub fn sums(&self) -> usize {
+        self.count * (self.count + 1)
+    }
+
+    /// Adds one trace to the normal equations. `observed` has been weighted, and `modelled` has not.
+    ///
+    /// The sums are `Aᵀ W d`, the first row of `AᵀA`, and each later entry less the one diagonally before it.
+    /// Those differences arise only where the weights change, which makes them cheap.
+    pub fn add_trace<T: Real>(&self, sums: &mut [T], modelled: &[T], weights: &[f64], observed: &[f64]) {
+        let (right_side, matrix) = sums.split_at_mut(self.count);
+        let observed: Vec<T> = observed.iter().map(|&v| T::constant(v)).collect();
+        self.add_correlation(right_side, modelled, weights, &observed);
+        let (first_row, differences) = matrix.split_at_mut(self.count);
+        self.add_correlation(first_row, modelled, weights, &weigh(modelled, weights));
+
+        let squared = |sample: Option<usize>| sample.and_then(|i| weights.get(i)).map_or(0.0, |w| w * w);
+        let mut column = Vec::with_capacity(self.count);
+        for sample in 0..weights.len() + self.step {
+            let change = squared(sample.checked_sub(self.step)) - squared(Some(sample));
+            if change == 0.0 {
+                continue;
+            }
+            column.clear();
+            column.extend((0..self.count - 1).map(|index| self.shifted(modelled, index)[sample]));
+            for (index, row) in differences.chunks_exact_mut(self.count).enumerate() {
+                add_scaled(&mut row[index + 1..], column[index] * change, &column[index..]);
+            }
+        }
+    }
+}
+
+fn weigh<T: Real>(trace: &[T], weights: &[f64]) -> Vec<T> {
+    trace.iter().zip(weights).map(|(&v, &w)| v * w).collect()
+}
+
+/// The Cholesky factor of a symmetric matrix, as the rows of a lower triangle.
+struct Cholesky<T>(Vec<Vec<T>>);
+
+impl<T: Real> Cholesky<T> {
+    /// Factors the matrix whose entries on and below the diagonal are given.
+    fn new(size: usize, entry: impl Fn(usize, usize) -> T) -> Self {
+        let mut rows: Vec<Vec<T>> = Vec::with_capacity(size);
+        for i in 0..size {
+            let mut row = Vec::with_capacity(i + 1);
+            for (j, earlier) in rows.iter().enumerate() {
+                row.push((entry(i, j) - dot(&row, earlier)) / earlier[j]);
+            }
+            row.push((entry(i, i) - dot(&row, &row)).sqrt());
+            rows.push(row);
+        }
+        Self(rows)
+    }
+
+    fn solve(&self, right_side: &[T]) -> Vec<T> {
+        let mut x = Vec::with_capacity(self.0.len());
+        for (i, row) in self.0.iter().enumerate() {
+            x.push((right_side[i] - dot(&x, row)) / row[i]);
+        }
+        for (i, row) in self.0.iter().enumerate().rev() {
+            x[i] = x[i] / row[i];
+            let factor = x[i] * -1.0;
+            add_scaled(&mut x[..i], factor, row);
+        }
+        x
+    }
+}
+
+/// The filter that turns the carrier into the estimated wavelet.
+pub struct Matching<T> {
+    /// Where its coefficients lie.
+    pub lags: Lags,
+    /// Its coefficients `a`.
+    pub filter: Vec<T>,
+    normal: Cholesky<T>,
+    /// `b = (AᵀA + ε)⁻¹ Aᵀ r`, where `r` is the derivative of the misfit by the matched traces.
+    multiplier: Vec<T>,
+}
+
+impl<T: Real> Matching<T> {
+    /// The filter for the sums of [`Lags::add_trace`].
+    pub fn new(lags: Lags, sums: &[T]) -> Self {
+        let size = lags.count;
+        let (right_side, matrix) = sums.split_at(size);
+        let mut matrix = matrix.to_vec();
+        for i in 1..size {
+            for j in i..size {
+                matrix[i * size + j] = matrix[i * size + j] + matrix[(i - 1) * size + j - 1];
+            }
+        }
+        let trace: T = (0..size).map(|i| matrix[i * size + i]).sum();
+        let damping = trace * (DAMPING / size as f64) + T::constant(1e-100);
+        let entry = |i: usize, j: usize| if i == j { matrix[j * size + i] + damping } else { matrix[j * size + i] };
+        let normal = Cholesky::new(size, entry);
+        Self { lags, filter: normal.solve(right_side), normal, multiplier: vec![T::constant(0.0); size] }
+    }
+
+    /// A modelled trace with the estimated wavelet, weighted.
+    pub fn apply(&self, modelled: &[T], weights: &[f64]) -> Vec<T> {
+        weigh(&self.lags.convolve(&self.filter, modelled), weights)
+    }
+
+    /// Takes `Aᵀ r`, the derivative of the misfit by the filter.
+    pub fn feed_back(&mut self, derivative: &[T]) {
+        self.multiplier = self.normal.solve(derivative);
+    }
+
+    /// The derivative by a modelled trace, from the `derivative` by its matched form and its weighted `residual`:
+    ///
+    /// `aᵀ W (r − A b) − bᵀ W (A a − W d) − (b · a) ∂ε/∂u`, where a transposed filter correlates.
+    pub fn adjoint(&self, derivative: &[T], residual: &[T], modelled: &[T], weights: &[f64]) -> Vec<T> {
+        let Lags { count, step, .. } = self.lags;
+        let mut direct = derivative.to_vec();
+        add_scaled(&mut direct, T::constant(-1.0), &weigh(&self.lags.convolve(&self.multiplier, modelled), weights));
+        let direct = weigh(&direct, weights);
+        let residual = weigh(residual, weights);
+
+        // The sum of the squared weights that each modelled sample meets, over all lags.
+        let squared = |sample: Option<usize>| sample.and_then(|i| weights.get(i)).map_or(0.0, |w| w * w);
+        let mut exposure = Vec::with_capacity(modelled.len());
+        for i in 0..modelled.len() {
+            let earlier = i.checked_sub(step).map_or(0.0, |before| exposure[before]);
+            exposure.push(earlier + squared(Some(i)) - squared(i.checked_sub(count * step)));
+        }
+        let through_damping = dot(&self.multiplier, &self.filter) * (-2.0 * DAMPING / count as f64);
+        let mut output: Vec<T> =
+            modelled.iter().zip(exposure).map(|(&u, weight)| u * through_damping * weight).collect();
+        for index in 0..count {
+            add_scaled(&mut output[index * step..], self.filter[index], &direct);
+            add_scaled(&mut output[index * step..], self.multiplier[index] * -1.0, &residual);
+        }
+        output
     }
 }

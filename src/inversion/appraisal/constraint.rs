@@ -1,0 +1,59 @@
+//! Where the data constrain the model, and where it can only be the start.
+//!
+//! Back-propagating white noise `n`, divided by each trace's residual amplitude `σ`, gives `Jᵀ(n / σ)`. Its mean square
+//! is the diagonal of `Jᵀ σ⁻² J`, from which an anomaly of half a wavelength changes the data by `χ²`. The constraint
+//! is `χ² / (χ² + margin)`.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::Examiner;
+use crate::Result;
+use crate::device::Separable;
+use crate::inversion::Team;
+use crate::inversion::draw::Batches;
+use crate::inversion::fit::{Comparison, Matching, ProcessedPair, dot};
+use crate::signal::median;
+use crate::survey::Model;
+use crate::wave::{Task, Work};
+
+/// The anomaly's relative change of velocity.
+const ANOMALY: f64 = 0.05;
+/// Residuals are not white noise: they gather along events, and so do many unknowns at once. With this margin, the
+/// constraint passes one half where inversions of noisy synthetic surveys stop lowering the model error.
+const MARGIN: f64 = 500.0;
+
+impl Examiner<'_> {
+    /// From 0 where the model is fixed or unseen to 1 where the data determine it. It costs one batch's gradient.
+    pub fn constraint(&mut self) -> Result<Model> {
+        let (study, grid) = (&*self.setting.study, self.setting.study.grid());
+        let batches = Batches::new(study, true, self.band);
+        let batch = batches.of(0);
+        let probe = |index: usize, comparison: &Comparison, matching: Option<&Matching<f64>>| {
+            let (chain, power) = (&comparison.terms().chain, |trace: &[f64]| dot(trace, trace) / trace.len() as f64);
+            let residual = |pair: ProcessedPair| pair.modelled.iter().zip(&pair.observed).map(|(u, d)| u - d).collect();
+            // No trace is trusted more than the typical one.
+            let typical = median(comparison.processed(matching).map(|pair| power(&chain.observe(residual(pair)))));
+            let mut random = ChaCha8Rng::seed_from_u64(index as u64);
+            let noise = |residual: Vec<f64>| {
+                // A blend's residual is the sum of its shots'.
+                let size = (batch[index].len() as f64 / power(&residual).max(typical.unwrap_or(0.0)).max(1e-14)).sqrt();
+                residual.iter().map(|_| if random.random() { size } else { -size }).collect()
+            };
+            ((), comparison.probe(matching, noise))
+        };
+        let task = Task { work: Work::Gradient, model: &self.model, change: None };
+        let (_, image) = self.stage.compare(self.setting, Team::SOLO, task, &batch, probe)?;
+        let Some(image) = image else { return Ok(Model::from_fn(grid, |_| 0.0)) };
+
+        let wavelength = f64::from(study.start.range().0) / self.band().passband().high;
+        let nodes: f64 = grid.spanned().map(|a| 0.5 * wavelength / grid.axes()[a].spacing).product();
+        let scale =
+            2.0 * ANOMALY * nodes * self.stage.propagation.image_scale() * (batches.in_survey() / MARGIN).sqrt();
+        let change = image.derivative.weighted(&self.model).affine(scale.min(1e30), 0.0).clamped(-1e9, 1e9);
+        let ratio = Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).to_vec()?;
+        let share =
+            |(ratio, (free, _)): (f32, (bool, _))| if free && ratio > 0.0 { ratio / (1.0 + ratio) } else { 0.0 };
+        Model::new(grid, ratio.into_iter().zip(study.limits()).map(share).collect())
+    }
+}

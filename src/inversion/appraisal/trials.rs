@@ -1,0 +1,290 @@
+//! Trying other set-ups: if one fits the data clearly better in the starting model, the study is probably wrong.
+//!
+//! Each trial models a few shots in the first band. The study itself is never changed.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::{Examiner, few_shots};
+use crate::inversion::data::{Records, Spreading};
+use crate::inversion::propagation::{Purpose, squared_slowness};
+use crate::inversion::stage::{Setting, Stage};
+use crate::inversion::{Estimate, Study, Team};
+use crate::signal::quantile;
+use crate::survey::{Gather, Model, Wavelet, gardner};
+use crate::wave::Work;
+use crate::{Error, Result};
+
+/// A start that leaves less than this share of the signal unexplained needs no other explanation.
+const SETTLED: f64 = 0.08;
+/// A trial has to explain this share of what was left, kept between two shares of all signal. Wrong trials gain up to
+/// 0.04 on our test surveys; right ones gain from 0.14 even where a smooth start leaves most unexplained.
+const GAIN_OF_REST: f64 = 0.3;
+const GAIN_OF_ALL: [f64; 2] = [0.05, 0.12];
+/// The nearest traces, which depend least on the unknown model, count as much as all together.
+const NEAR_SHARE: f64 = 0.2;
+/// Point sources give a decay of -½. Smooth starts alone give down to -0.2, as they lack the near reflections.
+const POINT_DECAY: f64 = -0.35;
+/// A simpler explanation is preferred if it gains this share of the best one's gain.
+const PARSIMONY: f64 = 0.75;
+/// The most faults that are named together.
+const MOST_FINDINGS: usize = 3;
+
+/// What may be wrong with a study.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Suspect {
+    /// The data have the opposite sign.
+    Polarity,
+    /// The data have ghosts and multiples that the study lacks.
+    MissingSurface,
+    /// The study has ghosts and multiples that the data lack.
+    FalseSurface,
+    /// The traces run the other way along the spread.
+    ReceiverOrder,
+    /// The starting model is too fast.
+    FastStart,
+    /// The starting model is too slow.
+    SlowStart,
+    /// Amplitudes fall off as from point sources.
+    PointSources,
+    /// Amplitudes fall off as from line sources, though the study corrects them.
+    LineSources,
+    /// Reflections are stronger than velocity alone makes them.
+    Density,
+    /// The given wavelet is not the data's.
+    Wavelet,
+}
+
+/// A trial that fitted clearly better.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct Finding {
+    /// What it changed.
+    pub suspect: Suspect,
+    /// The share of the signal that was explained without the change.
+    pub before: f64,
+    /// The share with it.
+    pub after: f64,
+    /// The power of the distance that observed over modelled amplitudes went with, if the distances differ enough.
+    pub decay: Option<f64>,
+}
+
+/// Gathers with their traces in reverse order.
+struct Reversed(Arc<dyn Records>);
+
+impl Records for Reversed {
+    fn read(&self, shot: usize) -> Result<Gather> {
+        let gather = self.0.read(shot)?;
+        Gather::new(gather.samples(), gather.traces().rev().flatten().copied().collect())
+    }
+}
+
+/// The starting model with its free nodes scaled.
+fn scaled_start(study: &Study, factor: f32) -> Option<Model> {
+    let values = study.start.values().iter().zip(study.limits());
+    Model::new(study.grid(), values.map(|(&v, (free, _))| if free { v * factor } else { v }).collect()).ok()
+}
+
+impl Suspect {
+    /// From the simplest explanation to the one with the most freedom.
+    const ALL: [Self; 10] = [
+        Self::Polarity,
+        Self::MissingSurface,
+        Self::FalseSurface,
+        Self::ReceiverOrder,
+        Self::FastStart,
+        Self::SlowStart,
+        Self::PointSources,
+        Self::LineSources,
+        Self::Density,
+        Self::Wavelet,
+    ];
+
+    /// The study without this fault; `None` if it cannot have it.
+    fn mended(self, study: &Study) -> Option<Study> {
+        let (mut mended, known) = (study.clone(), study.estimate == Estimate::None);
+        match self {
+            Self::Polarity if known => {
+                let (time, samples) = (study.wavelet.time(), study.wavelet.samples());
+                mended.wavelet =
+                    Wavelet::sampled(time.start, time.interval, samples.iter().map(|v| -v).collect()).ok()?;
+            }
+            Self::MissingSurface if !study.solver.free_surface => mended.solver.free_surface = true,
+            Self::FalseSurface if study.solver.free_surface => mended.solver.free_surface = false,
+            Self::ReceiverOrder => mended.observed = Some(Arc::new(Reversed(study.observed.clone()?))),
+            Self::FastStart => mended.start = scaled_start(study, 0.85)?,
+            Self::SlowStart => mended.start = scaled_start(study, 1.15)?,
+            Self::PointSources if !study.grid().is_3d() && !study.corrects_spreading() => {
+                mended.spreading = Spreading::Point
+            }
+            Self::LineSources if study.corrects_spreading() => mended.spreading = Spreading::Line,
+            Self::Density if study.density.is_none() => mended.density = Some(study.start.map(gardner)),
+            Self::Wavelet if known => mended.estimate = Estimate::Survey,
+            _ => return None,
+        }
+        mended.check_survey().is_ok().then_some(mended)
+    }
+
+    /// The fault that would undo this one's mend.
+    fn opposite(self) -> Self {
+        let pairs = [
+            (Self::MissingSurface, Self::FalseSurface),
+            (Self::FastStart, Self::SlowStart),
+            (Self::PointSources, Self::LineSources),
+        ];
+        pairs.into_iter().flat_map(|(a, b)| [(a, b), (b, a)]).find(|pair| pair.0 == self).map_or(self, |pair| pair.1)
+    }
+
+    /// Whether an inversion cannot make up for it.
+    pub fn is_lasting(self) -> bool {
+        !matches!(self, Self::FastStart | Self::SlowStart | Self::Density)
+    }
+
+    /// The fault in a few words.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Polarity => "the polarity of the data is reversed",
+            Self::MissingSurface => "the free surface is missing",
+            Self::FalseSurface => "the data show no free surface",
+            Self::ReceiverOrder => "the geometry is wrong",
+            Self::FastStart => "the starting model is too fast",
+            Self::SlowStart => "the starting model is too slow",
+            Self::PointSources => "amplitudes fall with offset as from point sources",
+            Self::LineSources => "amplitudes fall with offset as from line sources",
+            Self::Density => "reflections are stronger than velocity alone makes them",
+            Self::Wavelet => "the wavelet is not that of the data",
+        }
+    }
+
+    /// What the trial changed, and what the user should do.
+    fn trial_and_mend(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Polarity => {
+                ("with the opposite sign", "Flip the sign of the wavelet, or set wavelet.estimate = true")
+            }
+            Self::MissingSurface => ("with its ghosts and multiples", "Set solver.free_surface = true"),
+            Self::FalseSurface => ("without ghosts and multiples", "Set solver.free_surface = false"),
+            Self::ReceiverOrder => (
+                "with each spread in reverse order",
+                "Check the order of [receivers], or the coordinates in the headers",
+            ),
+            Self::FastStart => ("15 % slower", "Lower model.start, or check the unit of the coordinates"),
+            Self::SlowStart => ("15 % faster", "Raise model.start, or check the unit of the coordinates"),
+            Self::PointSources => ("corrected for that", "Set data.spreading = \"3d\""),
+            Self::LineSources => ("without the correction", "Leave data.spreading out"),
+            Self::Density => ("with Gardner's density", "Set model.density = \"gardner\", or give a density"),
+            Self::Wavelet => ("with an estimated one", "Set wavelet.estimate = true"),
+        }
+    }
+}
+
+impl Finding {
+    /// The fault, the evidence and the mend.
+    pub fn describe(&self) -> String {
+        let (trial, mend) = self.suspect.trial_and_mend();
+        let evidence = match self.decay.filter(|&decay| self.suspect == Suspect::PointSources && decay < POINT_DECAY) {
+            Some(decay) => format!("against the modelled ones they go as the offset to the power {decay:.1}"),
+            None => format!(
+                "{trial}, the start explains {:.0} % of the signal in place of {:.0} %",
+                100.0 * self.after,
+                100.0 * self.before
+            ),
+        };
+        format!("{}: {evidence}. {mend}", self.suspect.name())
+    }
+}
+
+/// How a study's start fits the first band.
+#[derive(Clone, Copy)]
+struct Outcome {
+    /// The share of the signal whose shape it explains.
+    explained: f64,
+    /// See [`DataFit::decay`](super::DataFit::decay).
+    decay: Option<f64>,
+}
+
+impl Outcome {
+    fn of(study: &Study, run: &Setting) -> Result<Self> {
+        let (shots, proceed) = (few_shots(study), run.proceed.clone());
+        let setting = Setting { proceed, ..Setting::new(Arc::new(study.clone()), &run.device, Team::SOLO) };
+        let purpose = Purpose::in_model(&study.start, Work::Modelling, shots.len()).compared();
+        let mut stage = Stage::new(&setting, study.inversion.bands.first(), 0, &purpose)?;
+        let model = squared_slowness(&study.start, &run.device);
+        let fit = Examiner { stage: &mut stage, setting: &setting, band: 0, model }.fit(&shots)?;
+        let traces = || fit.shots.iter().flat_map(|shot| &shot.traces);
+        let within = |share: f64| {
+            let reach = quantile(traces().map(|trace| trace.distance), share).unwrap_or(0.0);
+            fit.of_traces(traces().filter(|trace| trace.distance <= reach))
+                .map_or(0.0, |figures| figures.explained_in_shape)
+        };
+        let explained = 0.5 * (within(NEAR_SHARE) + within(1.0)) / (1.0 - fit.noise).max(0.2);
+        Ok(Self { explained: explained.min(1.0), decay: fit.decay() })
+    }
+
+    fn decays_too_fast(&self) -> bool {
+        self.decay.is_some_and(|decay| decay < POINT_DECAY)
+    }
+
+    /// How much further amplitudes are from the modelled decay than in another outcome.
+    fn decay_beyond(&self, other: &Self) -> f64 {
+        self.decay.zip(other.decay).map_or(0.0, |(own, other)| own.abs() - other.abs())
+    }
+}
+
+/// A study with one fault mended, and how it fits.
+struct Trial {
+    suspect: Suspect,
+    study: Study,
+    outcome: Outcome,
+}
+
+/// The trial that explains the data clearly better, if there is one.
+fn most_likely(before: Outcome, mut trials: Vec<Trial>) -> Option<Trial> {
+    // A gain that comes with a wrong decay is a gain by accident.
+    trials.retain(|trial| trial.outcome.decay_beyond(&before) < -POINT_DECAY);
+    let gain = |trial: &Trial| trial.outcome.explained - before.explained;
+    let least = (GAIN_OF_REST * (1.0 - before.explained)).clamp(GAIN_OF_ALL[0], GAIN_OF_ALL[1]);
+    let needed = least.max(PARSIMONY * trials.iter().map(gain).fold(0.0, f64::max));
+    // Correcting point sources lifts the late arrivals that no start explains, so the decay has to speak for it.
+    // Attenuation also steepens the decay, but there the correction costs over a third of the fit.
+    let mends_decay = |trial: &Trial| {
+        trial.suspect == Suspect::PointSources
+            && before.decays_too_fast()
+            && !trial.outcome.decays_too_fast()
+            && trial.outcome.explained > 0.7 * before.explained
+    };
+    let found =
+        trials.iter().position(|trial| gain(trial) >= needed).or_else(|| trials.iter().position(mends_decay))?;
+    Some(trials.swap_remove(found))
+}
+
+/// The faults of a run's study, the gravest first. Each is tried with the earlier ones mended.
+pub fn findings(run: &Setting) -> Result<Vec<Finding>> {
+    let (mut study, mut findings) = (Study::clone(&run.study), Vec::<Finding>::new());
+    // Simulated data follow the study's own set-up.
+    if study.observed.is_none() {
+        return Ok(findings);
+    }
+    let mut before = Outcome::of(&study, run)?;
+    while (before.explained < 1.0 - SETTLED || before.decays_too_fast()) && findings.len() < MOST_FINDINGS {
+        let mut trials = Vec::new();
+        let is_new =
+            |suspect: &Suspect| findings.iter().all(|found| ![*suspect, suspect.opposite()].contains(&found.suspect));
+        for (suspect, study) in
+            Suspect::ALL.into_iter().filter(is_new).filter_map(|suspect| Some((suspect, suspect.mended(&study)?)))
+        {
+            match Outcome::of(&study, run) {
+                Ok(outcome) => trials.push(Trial { suspect, study, outcome }),
+                // A set-up that cannot run explains nothing.
+                Err(Error::Input(_)) => {}
+                Err(cause) => return Err(cause),
+            }
+        }
+        let Some(trial) = most_likely(before, trials) else { break };
+        let Outcome { explained, decay } = before;
+        findings.push(Finding { suspect: trial.suspect, before: explained, after: trial.outcome.explained, decay });
+        (study, before) = (trial.study, trial.outcome);
+    }
+    Ok(findings)
+}

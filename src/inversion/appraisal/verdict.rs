@@ -1,0 +1,321 @@
+//! The verdict on a run, from evidence that needs no true model.
+//!
+//! The limits are shares of the *signal*: the data less their measured noise. They were set on noisy synthetic
+//! surveys of five kinds, each inverted with its right set-up and with several wrong ones.
+
+use serde::Serialize;
+
+use super::{DataFit, Figures, Finding};
+use crate::inversion::judge::Setback;
+use crate::inversion::warning::{Subject, Warning};
+use crate::inversion::{Band, Estimate, Misfit, Study};
+use crate::signal::median;
+use crate::survey::Model;
+
+/// A good run explains this share of the signal, and a failed one less than that.
+const GOOD: f64 = 0.7;
+const FAILED: f64 = 0.4;
+/// A fit this close outweighs what the trials found in the start.
+const EXCELLENT: f64 = 0.97;
+/// The share of traces more than half a cycle off that is worth a warning, and that a good run stays below.
+const MANY_SKIPPED: f64 = 0.3;
+const FEW_SKIPPED: f64 = 0.1;
+/// The share of the free nodes on a bound that a good run stays below.
+const MUCH_BOUNDED: f64 = 0.1;
+/// The share of noise above which a band says little.
+const MUCH_NOISE: f64 = 0.6;
+/// How much less of the signal of withheld shots than of fitted ones a good run explains at most.
+const OVERFITTED: f64 = 0.2;
+/// The relative difference between a fixed top row and the rows beneath it that is worth a warning.
+const TOP_ROW_STEP: f64 = 0.1;
+
+/// How far a result can be trusted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Grade {
+    /// The model explains the data, also those that were withheld.
+    Good,
+    /// It may be better than the start, but something speaks against it.
+    Doubtful,
+    /// It does not explain the data.
+    Failed,
+}
+
+impl std::fmt::Display for Grade {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(serde_json::json!(self).as_str().unwrap_or_default())
+    }
+}
+
+/// The figures behind a verdict. Shares of the data are those of the last band's energy.
+#[derive(Debug, Clone, Serialize)]
+pub struct Evidence {
+    /// The share of the fitted shots that the result explains.
+    pub explained: f64,
+    /// The share that the start explains.
+    pub explained_by_start: f64,
+    /// The share of the withheld shots that the result explains.
+    pub explained_withheld: Option<f64>,
+    /// The share of them that the start explains.
+    pub explained_withheld_by_start: Option<f64>,
+    /// The share that is noise, and that no model can explain.
+    pub noise: f64,
+    /// The share of the traces that are more than half a cycle off.
+    pub cycle_skipped: f64,
+    /// The share of the free nodes that lie on a bound.
+    pub on_bounds: f64,
+    /// The share of the free nodes that the data constrain.
+    pub constrained: f64,
+    /// The shots, counted from 1, that fit far worse than the others.
+    pub outlying_shots: Vec<usize>,
+    /// The other set-ups that fit the start better.
+    pub findings: Vec<Finding>,
+}
+
+/// A grade with its reasons.
+#[derive(Debug, Clone)]
+pub struct Verdict {
+    /// The grade.
+    pub grade: Grade,
+    /// The evidence in sentences, each with its mend unless a warning has given it.
+    pub reasons: Vec<String>,
+    /// The evidence in figures.
+    pub evidence: Evidence,
+}
+
+fn percent(share: f64) -> String {
+    let digits = usize::from((5e-4..0.01).contains(&share.min(1.0 - share)));
+    format!("{:.digits$} %", 100.0 * share.max(0.0))
+}
+
+/// The share of the free nodes for which a test of their value and their bounds holds.
+fn share_of_free(study: &Study, model: &Model, test: impl Fn(f32, [f32; 2]) -> bool) -> f64 {
+    let free = study.limits().zip(model.values()).filter(|((free, _), _)| *free);
+    let (hits, all) =
+        free.fold((0.0, 0.0f64), |sum, ((_, bounds), &v)| (sum.0 + f64::from(test(v, bounds)), sum.1 + 1.0));
+    hits / all.max(1.0)
+}
+
+fn on_bounds(study: &Study, model: &Model) -> f64 {
+    share_of_free(study, model, |v, [low, high]| v <= low * 1.0001 || v >= high * 0.9999)
+}
+
+/// How far the rows under a lone fixed top row have moved from the start, if an absorbing layer repeats that row.
+fn top_row_step(study: &Study, model: &Model) -> f64 {
+    let row = study.grid().nodes() / study.grid().z().nodes;
+    let free: Vec<bool> = study.limits().take(2 * row).map(|(free, _)| free).collect();
+    if study.solver.free_surface || free[..row].contains(&true) || free[row..].contains(&false) {
+        return 0.0;
+    }
+    let changes = model.values().iter().zip(study.start.values()).skip(row).take(2 * row);
+    median(changes.map(|(&after, &before)| f64::from(after / before - 1.0))).map_or(0.0, f64::abs)
+}
+
+fn skipping_mend(study: &Study) -> &'static str {
+    // Where noise has set the low cut, lower frequencies would only add noise.
+    match study.inversion.bands.first().is_some_and(|band| band.passband().low > 0.0) {
+        true => "Give a better model.start, limit processing.offset, or use misfit = \"awi\" in the first band",
+        false => {
+            "Start from lower frequencies or a better model, limit processing.offset, or use misfit = \"awi\" first"
+        }
+    }
+}
+
+/// What a band's fit calls for: before its first iteration, or with the `result` after its last.
+///
+/// A fault that a trial has found, and noise, both look like cycle skipping, so they take its place.
+pub fn band_warnings(
+    study: &Study,
+    index: usize,
+    fit: &DataFit,
+    result: Option<&Model>,
+    findings: &[Finding],
+) -> Vec<Warning> {
+    let (band, mut warnings): (&Band, _) = (&study.inversion.bands[index], Vec::new());
+    let Some(Figures { skipped, amplitude_ratio, .. }) = fit.overall() else { return warnings };
+    let far_sighted =
+        result.is_none() && matches!(study.inversion.misfit_in(index), Misfit::Envelope | Misfit::Adaptive);
+    let explained_otherwise = fit.noise > MUCH_NOISE || findings.iter().any(|finding| finding.suspect.is_lasting());
+    if skipped > MANY_SKIPPED && !far_sighted && !explained_otherwise {
+        warnings.push(Subject::CycleSkipping.warning(format!(
+            "at the {} of band {} ({band}), {} of the traces are more than half a cycle off, so the model may converge to a \
+             wrong one. {}",
+            if result.is_some() { "end" } else { "start" },
+            index + 1,
+            percent(skipped),
+            skipping_mend(study)
+        )));
+    }
+    if index == 0 && result.is_none() && study.estimate == Estimate::None && !(0.2..5.0).contains(&amplitude_ratio) {
+        warnings.push(Subject::Amplitude.warning(format!(
+            "the modelled traces are {amplitude_ratio:.1e} times as strong as the observed ones. If the wavelet is not in \
+             the data's unit, set wavelet.estimate = true"
+        )));
+    }
+    if let Some(share) = result.map(|model| on_bounds(study, model)).filter(|&share| share > MUCH_BOUNDED) {
+        warnings.push(Subject::Bounds.warning(format!(
+            "after band {}, {} of the model sits on a bound. Either inversion.bounds are too tight, or the inversion has \
+             gone astray",
+            index + 1,
+            percent(share)
+        )));
+    }
+    if let Some(step) = result.map(|model| top_row_step(study, model)).filter(|&step| step > TOP_ROW_STEP) {
+        warnings.push(Subject::TopRow.warning(format!(
+            "the rows under the fixed top row have changed by {}, and that row fills the absorbing layer above it. Correct \
+             its velocity in model.start, or leave it free",
+            percent(step)
+        )));
+    }
+    warnings
+}
+
+impl Setback {
+    /// The warning about a band that only did harm. Going back a few iterations needs none.
+    pub fn warning(&self, study: &Study) -> Option<Warning> {
+        (self.kept_after == 0).then(|| {
+            Subject::Setback.warning(format!(
+                "band {} ({}) raised the misfit of the shots that judge it by {}, so the model from before it was kept. A \
+                 larger inversion.batch may help",
+                self.band + 1,
+                study.inversion.bands[self.band],
+                percent(self.ratio - 1.0)
+            ))
+        })
+    }
+}
+
+impl Evidence {
+    /// The evidence from the fits of the result and of the start to the same shots.
+    pub fn new(
+        study: &Study,
+        fit: &DataFit,
+        start: &DataFit,
+        model: &Model,
+        constraint: &Model,
+        findings: &[Finding],
+    ) -> Self {
+        let explained =
+            |fit: &DataFit, withheld: bool| fit.figures(|shot| shot.withheld == withheld).map(|f| f.explained);
+        let of_shots: Vec<(usize, f64)> = fit
+            .shots
+            .iter()
+            .filter_map(|shot| Some((shot.shot + 1, fit.of_traces(shot.traces.iter())?.explained)))
+            .collect();
+        let typical = median(of_shots.iter().map(|shot| shot.1)).filter(|&typical| typical > GOOD * (1.0 - fit.noise));
+        Self {
+            explained: explained(fit, false).unwrap_or(0.0),
+            explained_by_start: explained(start, false).unwrap_or(0.0),
+            explained_withheld: explained(fit, true),
+            explained_withheld_by_start: explained(start, true),
+            // Noise cannot be explained, so a close fit shows that there is less than was measured.
+            noise: fit.noise.min(1.0 - fit.overall().map_or(0.0, |figures| figures.explained)),
+            cycle_skipped: fit.overall().map_or(0.0, |figures| figures.skipped),
+            on_bounds: on_bounds(study, model),
+            constrained: share_of_free(study, constraint, |constraint, _| constraint > 0.5),
+            outlying_shots: (of_shots.iter())
+                .filter(|shot| typical.is_some_and(|typical| shot.1 < 0.5 * typical))
+                .map(|shot| shot.0)
+                .collect(),
+            findings: findings.to_vec(),
+        }
+    }
+
+    /// A share of the data as a share of the signal.
+    fn of_signal(&self, share: f64) -> f64 {
+        share / (1.0 - self.noise).max(1.0 - MUCH_NOISE)
+    }
+
+    fn summary(&self) -> String {
+        let withheld = self
+            .explained_withheld
+            .zip(self.explained_withheld_by_start)
+            .map_or("; no shots were withheld".into(), |(now, before)| {
+                format!(", and {} of the withheld shots (the start: {})", percent(now), percent(before))
+            });
+        format!(
+            "the model explains {} of the last band's data (the start: {}){withheld}; noise is {} of them",
+            percent(self.explained),
+            percent(self.explained_by_start),
+            percent(self.noise)
+        )
+    }
+
+    /// What speaks against the result, each with the grade that it allows at best.
+    fn objections(&self, study: &Study, warned: &[Warning]) -> Vec<(Grade, String)> {
+        let signal = self.of_signal(self.explained_withheld.unwrap_or(self.explained));
+        let by_start = self.of_signal(self.explained_withheld_by_start.unwrap_or(self.explained_by_start));
+        let mend = |subject: Subject, mend: &str| match warned.iter().any(|warning| warning.subject == subject) {
+            true => "; see the warning".to_owned(),
+            false => format!(". {mend}"),
+        };
+        let mut objections = Vec::new();
+        let mut object =
+            |holds: bool, grade: Grade, reason: String| objections.extend(holds.then_some((grade, reason)));
+        let poor = if signal < FAILED { Grade::Failed } else { Grade::Doubtful };
+        for Finding { suspect, .. } in &self.findings {
+            let matters = if suspect.is_lasting() { self.explained < EXCELLENT } else { signal < GOOD };
+            object(matters, poor, format!("{}; see the warning", suspect.name()));
+        }
+        let named = self.findings.iter().any(|finding| finding.suspect.is_lasting());
+        let (noisy, skipped) = (self.noise > MUCH_NOISE, self.cycle_skipped > FEW_SKIPPED);
+        let less_noise = mend(Subject::Noise, "End inversion.bands where the signal is stronger");
+        object(noisy, poor, format!("the last band is mostly noise{less_noise}"));
+        object(
+            skipped && !named && !noisy,
+            poor,
+            format!(
+                "{} of the traces are still cycle-skipped{}",
+                percent(self.cycle_skipped),
+                mend(Subject::CycleSkipping, skipping_mend(study))
+            ),
+        );
+        object(
+            signal < GOOD && !(named || noisy || skipped),
+            poor,
+            format!(
+                "{} of the signal is left, with no cycle skipping to account for it. Allow more iterations, and check the \
+                 depths of sources and receivers, the density and the wavelet",
+                percent(1.0 - signal)
+            ),
+        );
+        object(
+            signal < EXCELLENT && 1.0 - signal > 0.9 * (1.0 - by_start),
+            poor,
+            "the result fits hardly better than the start".into(),
+        );
+        object(
+            self.of_signal(self.explained) - signal > OVERFITTED,
+            poor,
+            "the withheld shots fit much worse than the others. Raise inversion.smoothing, or add priors.smoothness"
+                .into(),
+        );
+        object(
+            self.on_bounds > MUCH_BOUNDED,
+            poor,
+            format!("the bounds hold {} of the model{}", percent(self.on_bounds), mend(Subject::Bounds, "Widen them")),
+        );
+        let top_row = warned.iter().any(|warning| warning.subject == Subject::TopRow);
+        object(top_row && signal < EXCELLENT, poor, "the fixed top row looks wrong; see the warning".into());
+        let shots: Vec<String> = self.outlying_shots.iter().take(10).map(usize::to_string).collect();
+        object(
+            !shots.is_empty(),
+            if 10 * shots.len() > study.shots.len() { poor } else { Grade::Good },
+            format!(
+                "these shots fit far worse than the others: {}. Check their positions and traces",
+                shots.join(", ")
+            ),
+        );
+        objections
+    }
+
+    /// The verdict. `warned` are the warnings that the user has had, whose mends are not given again.
+    pub fn verdict(self, study: &Study, warned: &[Warning]) -> Verdict {
+        let objections = self.objections(study, warned);
+        let grade = objections.iter().map(|objection| objection.0).max().unwrap_or(Grade::Good);
+        let constrained =
+            format!("the data constrain {} of the free model; the rest follows the start", percent(self.constrained));
+        let reasons = [self.summary()].into_iter().chain(objections.into_iter().map(|objection| objection.1));
+        Verdict { grade, reasons: reasons.chain([constrained]).collect(), evidence: self }
+    }
+}

@@ -1,0 +1,87 @@
+//! The estimated wavelets as waveforms: the carrier through each matching filter, in the band.
+
+use std::f64::consts::TAU;
+
+use realfft::RealFftPlanner;
+use realfft::num_complex::Complex64;
+
+use super::{DataFit, Examiner, ShotFit};
+use crate::Result;
+use crate::inversion::Estimate;
+use crate::inversion::fit::carrier;
+use crate::signal::fft_length;
+use crate::signal::resample::inverse_fft;
+use crate::survey::{TimeAxis, Wavelet};
+
+/// An estimate is cut where its mean stays below this share of its peak.
+const TAIL: f32 = 0.03;
+
+/// The wavelets of a band, at the study's own sampling rate.
+pub struct Wavelets {
+    /// Their sampling. It starts before time zero, because the band's filter has no delay.
+    pub time: TimeAxis,
+    /// The study's wavelet.
+    pub given: Vec<f32>,
+    /// The estimates in the data's unit: none, one for the survey, or one for each examined shot.
+    pub estimates: Vec<Vec<f32>>,
+}
+
+impl Wavelets {
+    /// The mean of the estimates.
+    pub fn mean(&self) -> Vec<f32> {
+        let sum = |i: usize| self.estimates.iter().map(|estimate| f64::from(estimate[i])).sum::<f64>();
+        (0..self.time.samples).map(|i| (sum(i) / self.estimates.len().max(1) as f64) as f32).collect()
+    }
+}
+
+impl Examiner<'_> {
+    /// The wavelets that go with a fit.
+    pub fn wavelets(&self, fit: &DataFit) -> Result<Wavelets> {
+        let (study, passband, terms) = (&*self.setting.study, self.band().passband(), &self.stage.terms);
+        let (interval, given) = (study.time.interval, study.wavelet.time());
+        let lead = (2.0 / passband.high).min(0.5 * (study.time.end() - study.time.start));
+        let start = ((given.start.min(0.0) - lead) / interval).floor() * interval;
+        let until = |end: f64| (((end + lead - start) / interval) as usize).clamp(2, 2 * study.time.samples);
+        let latest = terms.lags.map_or(0.0, |lags| lags.lag(0) as f64 * terms.chain.time.interval);
+        let samples = until(given.end().max(latest));
+
+        let (length, mut planner) = (fft_length(2 * samples), RealFftPlanner::new());
+        let step = 1.0 / (length as f64 * interval);
+        let frequencies = || (0..=length / 2).map(|bin| bin as f64 * step).take_while(|&f| f <= 1.25 * passband.stop());
+        let in_band = |wavelet: &Wavelet| -> Vec<Complex64> {
+            frequencies()
+                .map(|f| wavelet.spectrum(f) * Complex64::from_polar(passband.gain(f) * step, TAU * f * start))
+                .collect()
+        };
+        let mut waveform = |mut spectrum: Vec<Complex64>| -> Vec<f32> {
+            spectrum.resize(length / 2 + 1, Complex64::ZERO);
+            inverse_fft(spectrum, &mut planner)[..samples].iter().map(|&v| v as f32).collect()
+        };
+        let mut wavelets = Wavelets {
+            time: TimeAxis { samples, interval, start },
+            given: waveform(in_band(&study.wavelet)),
+            estimates: Vec::new(),
+        };
+        let Some(lags) = terms.lags else { return Ok(wavelets) };
+
+        let carrier = in_band(&carrier(study)?);
+        let unit = 1.0 / (terms.observed_scale * self.stage.propagation.plan.amplitude());
+        let estimate = |shot: &ShotFit| {
+            let response = |f: f64| {
+                let delay = |lag: i64| Complex64::cis(-TAU * f * lag as f64 * terms.chain.time.interval);
+                let turn = delay(lags.lag(1) - lags.lag(0));
+                shot.filter.iter().rev().fold(Complex64::ZERO, |sum, tap| sum * turn + tap) * delay(lags.lag(0))
+            };
+            waveform(frequencies().zip(&carrier).map(|(f, carrier)| carrier * response(f) * unit).collect())
+        };
+        let count = if study.estimate == Estimate::Survey { 1 } else { fit.shots.len() };
+        wavelets.estimates = fit.shots.iter().take(count).map(estimate).collect();
+
+        let mean = wavelets.mean();
+        let peak = mean.iter().fold(0.0f32, |most, v| most.max(v.abs()));
+        let end = mean.iter().rposition(|v| v.abs() > TAIL * peak).map_or(0.0, |last| wavelets.time.time(last));
+        wavelets.time.samples = until(given.end().max(end)).min(samples);
+        wavelets.estimates.iter_mut().chain([&mut wavelets.given]).for_each(|w| w.truncate(wavelets.time.samples));
+        Ok(wavelets)
+    }
+}

@@ -1,0 +1,118 @@
+//! Warnings about the settings that the user gave. Those settings stay as they are.
+
+use super::{Tuned, Usable};
+use crate::inversion::data::Spectra;
+use crate::inversion::warning::{Subject, Warning};
+use crate::inversion::{Band, Estimate, InversionMethod, InversionSettings, Misfit, Study};
+use crate::signal::two_digits;
+
+/// The share of noise in a band from which the user is warned.
+const MUCH_NOISE: f64 = 0.4;
+
+fn noise_in(spectra: &Spectra, band: &Band) -> f64 {
+    match band.frequencies() {
+        [] => spectra.noise_share(|frequency| band.passband().gain(frequency)),
+        frequencies => {
+            let powers = || frequencies.iter().map(|&frequency| spectra.at(frequency));
+            powers().map(|power| power.noise).sum::<f64>() / powers().map(|power| power.total()).sum::<f64>()
+        }
+    }
+}
+
+/// The warning about the band that takes in the most noise.
+fn noisy_band(study: &Study, spectra: &Spectra) -> Option<String> {
+    let Some(Usable { lowest, highest }) = Usable::of(spectra) else {
+        return Some(
+            "no frequency of the data stands out of the noise. Check data.observed with `wavefit plot`".into(),
+        );
+    };
+    let shares = study.inversion.bands.iter().map(|band| (band, noise_in(spectra, band)));
+    let (band, share) = shares.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|worst| worst.1 > MUCH_NOISE)?;
+    let (low, high) = (two_digits(1.05 * lowest), band.passband().high);
+    let mend = match band.passband().low < 0.9 * low {
+        true if high < 1.2 * low || !band.frequencies().is_empty() => {
+            format!("Start above {low} Hz, with {{ low = {low}, high = {} }}", two_digits(1.5 * low))
+        }
+        true => format!("Give it a low cut, {{ low = {low}, high = {high} }}"),
+        false if high > highest => format!("End the bands below {} Hz", two_digits(highest)),
+        false => return None,
+    };
+    Some(format!(
+        "noise is {:.0} % of the band {band}: the signal is usable from {low} to {} Hz. {mend}, or leave inversion.bands out",
+        100.0 * share,
+        two_digits(highest)
+    ))
+}
+
+/// The warning about a first guess that lacks frequencies which a band and the data have.
+fn narrow_guess(study: &Study, spectra: &Spectra) -> Option<String> {
+    let (top, usable) = (study.top_frequency(None), Usable::of(spectra)?);
+    let wanted = usable.highest.min(super::bands::carried(study));
+    (study.estimate != Estimate::None && !study.wavelet_is_open() && top < 0.6 * wanted).then(|| {
+        format!(
+            "the first guess at the wavelet fades at {} Hz, and the data hold signal up to {} Hz. Leave wavelet.ricker \
+             and wavelet.file out",
+            two_digits(top),
+            two_digits(usable.highest)
+        )
+    })
+}
+
+/// The keys that are set to other than their defaults, and that the study's method or misfit does not read.
+fn idle_keys(settings: &InversionSettings, batch_chosen: bool) -> Vec<&'static str> {
+    use InversionMethod::{Lbfgs, Newton, Plbfgs, Slbfgs, TrustRegion};
+    let (default, method) = (InversionSettings::default(), settings.method);
+    let (stochastic, newton) = (method.solver().is_stochastic(), matches!(method, Newton | TrustRegion));
+    let keys = [
+        ("batch", settings.batch != default.batch && !batch_chosen, stochastic),
+        ("second_update", settings.second_update != default.second_update, stochastic),
+        ("draw", settings.draw != default.draw, stochastic),
+        ("damping", settings.damping != default.damping, settings.is_illuminated(method)),
+        (
+            "edge_boost",
+            settings.edge_boost != default.edge_boost && settings.edge_boost > 0.0,
+            settings.is_illuminated(method),
+        ),
+        ("precondition", !settings.precondition, method != Plbfgs),
+        ("history", settings.history != default.history, matches!(method, Slbfgs | Lbfgs | Plbfgs)),
+        ("hessian", settings.hessian != default.hessian, newton),
+        ("forcing", settings.forcing.is_some(), newton),
+        ("inner_iterations", settings.inner_iterations != default.inner_iterations, newton),
+        ("radius_rule", settings.radius_rule != default.radius_rule, method == TrustRegion),
+        ("line_search", settings.line_search != default.line_search, method != TrustRegion),
+        ("huber", settings.huber != default.huber, settings.misfit.values().contains(&Misfit::Huber)),
+    ];
+    keys.into_iter().filter(|&(_, set, read)| set && !read).map(|(key, ..)| key).collect()
+}
+
+impl Tuned {
+    /// What the user should know about the settings and the data before the run.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let (study, mut warnings) = (&*self.study, Vec::new());
+        if let Some(spectra) = study.spectra.as_deref() {
+            let noise = spectra.is_noisy().then(|| noisy_band(study, spectra)).flatten();
+            warnings.extend(noise.map(|text| Subject::Noise.warning(text)));
+            warnings.extend(narrow_guess(study, spectra).map(|text| Subject::Other.warning(text)));
+        }
+        if self.recipe.early_arrivals {
+            warnings.push(Subject::Other.warning(
+                "waves arrive before any could in model.start. Check the geometry and its unit, the time of the first \
+                 sample, and whether the start is far too slow",
+            ));
+        }
+        warnings
+    }
+
+    /// The warning about keys that the study's method does not read.
+    pub fn idle_keys(&self) -> Option<Warning> {
+        let settings = &self.study.inversion;
+        let keys = idle_keys(settings, settings.batch == super::covering_batch(&self.study).into());
+        (!keys.is_empty()).then(|| {
+            Subject::Other.warning(format!(
+                "inversion.{} has no effect with method = \"{}\" and these settings; leave it out",
+                keys.join(", inversion."),
+                settings.method
+            ))
+        })
+    }
+}

@@ -1,0 +1,112 @@
+//! Choosing the frequency bands from what the data hold and the grid carries.
+
+use crate::inversion::data::{Power, Spectra};
+use crate::inversion::{Band, Study};
+use crate::signal::two_digits;
+
+/// The ratio of one band's upper corner to the one before. Larger steps risk cycle skipping (Sirgue and Pratt, 2004).
+const STEP: f64 = 1.5;
+/// The first and the last corner for data without noise, as shares of the wavelet's highest frequency.
+const FIRST_CORNER: f64 = 0.14;
+const LAST_CORNER: f64 = 0.75;
+/// The corners between them for five bands.
+const CLEAN_CORNERS: [f64; 5] = [FIRST_CORNER, 0.21, 0.33, 0.5, LAST_CORNER];
+/// Signal is usable from where it exceeds the noise at this many frequencies in a row: a third of an octave.
+const RUN: usize = 5;
+/// A low cut is made if the first band would otherwise be this share of noise.
+const TOLERATED_NOISE: f64 = 0.1;
+
+/// The frequencies in Hz between which the signal is usable.
+#[derive(Debug, Clone, Copy)]
+pub struct Usable {
+    /// Where it rises above the noise.
+    pub lowest: f64,
+    /// Where it sinks into the noise, or to a tenth of its greatest amplitude.
+    pub highest: f64,
+}
+
+impl Usable {
+    /// `None` if the signal nowhere exceeds the noise.
+    pub fn of(spectra: &Spectra) -> Option<Self> {
+        let strongest = spectra.0.iter().map(|power| power.signal).fold(0.0, f64::max);
+        let runs = |floor: f64| {
+            let clear = move |power: &Power| power.signal > power.noise.max(floor * strongest);
+            spectra.0.windows(RUN).filter(move |run| run.iter().all(clear))
+        };
+        // Below a millionth of the greatest power, the error of the scheme is the noise.
+        Some(Self { lowest: runs(1e-6).next()?[0].frequency, highest: runs(1e-2).next_back()?[RUN - 1].frequency })
+    }
+}
+
+/// The highest frequency in Hz that the study's grid carries.
+pub fn carried(study: &Study) -> f64 {
+    f64::from(study.start.range().0) / (study.solver.needed_points() * study.grid().coarsest_spacing())
+}
+
+/// The highest corner up to `wanted`, in two digits, whose band the grid carries.
+fn carried_corner(study: &Study, wanted: f64) -> f64 {
+    let lowest = 0.5 / (study.time.end() - study.time.start);
+    let corners = (0..).map(|step| two_digits(wanted * 0.98f64.powi(step))).take_while(|&corner| corner > lowest);
+    let mut fitting = corners.filter(|&corner| study.top_frequency(Some(&Band::LowPass(corner))) <= carried(study));
+    fitting.next().unwrap_or(two_digits(wanted))
+}
+
+/// Corners that rise by a constant factor.
+fn ladder(first: f64, last: f64, count: usize) -> Vec<f64> {
+    let corner = |step: usize| last * (first / last).powf(step as f64 / (count - 1).max(1) as f64);
+    (0..count).rev().map(corner).map(two_digits).collect()
+}
+
+/// The highest frequency of the wavelet that the traces can hold.
+fn wavelet_top(study: &Study) -> f64 {
+    study.top_frequency(None).min(0.4 / study.time.interval)
+}
+
+/// The bands of data that have not been looked at: five low-pass bands over the wavelet's spectrum.
+pub fn of_wavelet(study: &Study) -> Vec<Band> {
+    CLEAN_CORNERS.map(|share| Band::LowPass(two_digits(share * wavelet_top(study)))).to_vec()
+}
+
+/// Bands, and why.
+pub struct ChosenBands {
+    /// The bands.
+    pub bands: Vec<Band>,
+    /// The reasons for their limits.
+    pub reason: String,
+}
+
+/// The bands for a study's spectra, if it has any. `count` is the number that the user's lists call for.
+pub fn choose(study: &Study, count: Option<usize>) -> ChosenBands {
+    let spectra = study.spectra.as_deref();
+    let usable = spectra.and_then(Usable::of);
+    let noisy = spectra.filter(|spectra| spectra.is_noisy()).zip(usable);
+    let top = noisy.map_or(f64::MAX, |(_, usable)| usable.highest).min(wavelet_top(study));
+    let wanted = two_digits(LAST_CORNER * top);
+    let lowest = usable.map_or(0.0, |usable| usable.lowest).max(0.5 / (study.time.end() - study.time.start));
+    let mut last = carried_corner(study, wanted);
+    let upper = match last < wanted {
+        true => format!("the grid carries {} Hz", two_digits(carried(study))),
+        false => format!("the {} fades at {} Hz", if noisy.is_some() { "signal" } else { "wavelet" }, two_digits(top)),
+    };
+    if noisy.is_none() && last == wanted && FIRST_CORNER * top >= STEP * lowest && count.is_none_or(|count| count == 5)
+    {
+        return ChosenBands { bands: of_wavelet(study), reason: format!("no noise limits them, and {upper}") };
+    }
+
+    let first = (STEP * lowest).max(FIRST_CORNER / LAST_CORNER * last).min(wanted);
+    last = last.max(first);
+    let steps = ((last / first).ln() / STEP.ln() - 0.2).ceil() as usize;
+    let corners = ladder(first, last, count.unwrap_or(steps + 1));
+    let low = two_digits(1.05 * lowest);
+    let takes_in_noise = |spectra: &Spectra| {
+        spectra.noise_share(|frequency| Band::LowPass(first).passband().gain(frequency)) > TOLERATED_NOISE
+    };
+    let cut = noisy.is_some_and(|(spectra, _)| takes_in_noise(spectra)) && low < 0.9 * first;
+    let band = |high: f64| if cut { Band::BandPass { low, high } } else { Band::LowPass(high) };
+    let lower = match (cut, noisy) {
+        (true, _) => format!("noise outweighs the signal below {low} Hz"),
+        (false, Some(_)) => "the low frequencies have little noise".into(),
+        (false, None) => "no noise limits them".into(),
+    };
+    ChosenBands { bands: corners.into_iter().map(band).collect(), reason: format!("{lower}, and {upper}") }
+}

@@ -1,0 +1,133 @@
+//! The values of the settings that an inversion may choose by itself.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::inversion::data::Spectra;
+use crate::inversion::{Band, InversionSettings, Misfit, PerBand, Study};
+use crate::survey::Wavelet;
+
+/// One setting that was chosen, and why.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Choice {
+    /// Its key in the configuration.
+    pub key: String,
+    /// Its value in words.
+    pub value: String,
+    /// The evidence.
+    pub reason: String,
+}
+
+/// A value for every setting that may be left open. A checkpoint stores it, so a resumed run chooses nothing anew.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Recipe {
+    /// `inversion.bands`
+    pub bands: Vec<Band>,
+    /// `inversion.iterations`
+    pub iterations: PerBand<usize>,
+    /// `inversion.stop.withheld`, which goes with those iterations.
+    pub least_gain: Option<f64>,
+    /// `inversion.batch`
+    pub batch: PerBand<usize>,
+    /// `inversion.withheld`
+    pub withheld: usize,
+    /// `inversion.misfit`
+    pub misfit: PerBand<Misfit>,
+    /// `inversion.whitening`
+    pub whitening: f64,
+    /// `processing.edit`
+    pub edit: bool,
+    /// `processing.hum`
+    pub hum: Vec<f64>,
+    /// `processing.gains`
+    pub gains: bool,
+    /// The peak of the Ricker wavelet that replaces a guess from the raw spectrum.
+    pub ricker: Option<f64>,
+    /// What was measured of the data.
+    pub spectra: Option<Spectra>,
+    /// Whether waves arrive before any could in the starting model.
+    pub early_arrivals: bool,
+    /// Whether full-batch methods ignore `inversion.encode`, as in a run with a checkpoint of version 1.
+    pub unencoded: bool,
+    /// The settings that were left open, with the reasons for their values.
+    pub choices: Vec<Choice>,
+}
+
+/// The values for data without noise.
+impl Default for Recipe {
+    fn default() -> Self {
+        let InversionSettings { bands, iterations, batch, misfit, whitening, .. } = InversionSettings::default();
+        Self {
+            bands,
+            iterations,
+            least_gain: None,
+            batch,
+            withheld: 0,
+            misfit,
+            whitening,
+            edit: false,
+            hum: Vec::new(),
+            gains: false,
+            ricker: None,
+            spectra: None,
+            early_arrivals: false,
+            unencoded: false,
+            choices: Vec::new(),
+        }
+    }
+}
+
+impl Recipe {
+    /// The study with every open setting filled in. What the user has set stays.
+    pub fn apply(&self, study: &Study) -> Result<Study> {
+        let mut study = study.clone();
+        let (settings, processing) = (&mut study.inversion, &mut study.processing);
+        if settings.bands.is_empty() {
+            settings.bands.clone_from(&self.bands);
+        }
+        if settings.iterations.is_open() {
+            settings.iterations.clone_from(&self.iterations);
+            settings.stop.withheld = settings.stop.withheld.or(self.least_gain);
+        }
+        if settings.batch.is_open() {
+            settings.batch.clone_from(&self.batch);
+        }
+        if settings.misfit.is_open() {
+            settings.misfit.clone_from(&self.misfit);
+        }
+        settings.withheld.get_or_insert(self.withheld);
+        processing.edit.get_or_insert(self.edit);
+        processing.hum.get_or_insert_with(|| self.hum.clone());
+        processing.gains.get_or_insert(self.gains);
+        if study.whitening_is_open() {
+            study.inversion.whitening = self.whitening;
+        }
+        if let Some(peak) = self.ricker.filter(|_| study.wavelet_is_open()) {
+            study.wavelet = Wavelet::ricker(peak, 1.5 / peak)?;
+            study.guessed_peak = Some(peak);
+        }
+        study.spectra = self.spectra.clone().map(Arc::new);
+        study.unencoded = self.unencoded;
+        Ok(study)
+    }
+
+    /// The recipe with the values of a study that it was applied to.
+    pub fn as_used_by(self, study: &Study) -> Self {
+        let (settings, processing) = (&study.inversion, &study.processing);
+        Self {
+            bands: settings.bands.clone(),
+            iterations: settings.iterations.clone(),
+            least_gain: settings.stop.withheld,
+            batch: settings.batch.clone(),
+            withheld: settings.withheld.unwrap_or(self.withheld),
+            misfit: settings.misfit.clone(),
+            whitening: settings.whitening,
+            edit: processing.edit.unwrap_or(self.edit),
+            hum: processing.hum.clone().unwrap_or(self.hum),
+            gains: processing.gains.unwrap_or(self.gains),
+            ..self
+        }
+    }
+}
