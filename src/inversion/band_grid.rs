@@ -40,6 +40,11 @@ fn known_contrast(study: &Study) -> f64 {
     study.grid().spanned().map(along).fold(0.0, f64::max)
 }
 
+/// Whether the start has sharp contrasts, and the user has left the band grids to follow them.
+pub fn follows_contrasts(study: &Study) -> bool {
+    study.solver.points_per_wavelength.is_none() && known_contrast(study) > WEAK_CONTRAST
+}
+
 /// The points per wavelength of the band grids: what the stencil needs, and more for sharp known contrasts.
 fn points_per_wavelength(study: &Study) -> f64 {
     let for_contrasts = || SMOOTH_POINTS + POINTS_FOR_CONTRAST * (known_contrast(study) - WEAK_CONTRAST).max(0.0);

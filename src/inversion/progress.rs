@@ -79,6 +79,9 @@ pub struct Progress<V> {
     /// The gains of sources and receivers in this band.
     #[serde(default)]
     pub gains: Gains,
+    /// Whether this band runs on the user's grid, because its own spoils the sharp contrasts of the model.
+    #[serde(default)]
+    pub(super) on_user_grid: bool,
     /// The velocity in m/s that band grids are made for, once the model has become slower than the start.
     pub(super) slowest: Option<f64>,
 }
@@ -97,18 +100,20 @@ impl<V> Progress<V> {
             record: None,
             setbacks: Vec::new(),
             gains: Gains::default(),
+            on_user_grid: false,
             slowest: None,
         }
     }
 
     /// The same progress with each vector converted.
     pub(super) fn try_map<W>(&self, mut convert: impl FnMut(&V) -> Result<W>) -> Result<Progress<W>> {
-        let Self { band, done, ended, weights, slowest, .. } = *self;
+        let Self { band, done, ended, weights, on_user_grid, slowest, .. } = *self;
         Ok(Progress {
             band,
             done,
             ended,
             weights,
+            on_user_grid,
             slowest,
             solver: self.solver.try_map(&mut convert)?,
             stopper: self.stopper.clone(),

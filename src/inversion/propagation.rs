@@ -25,6 +25,8 @@ pub struct Purpose {
     pub blended: bool,
     /// Whether the traces are compared with observed ones, so that an estimated wavelet is matched to them.
     pub compared: bool,
+    /// Whether a band stays on the user's grid, though a coarser one would carry it.
+    pub on_user_grid: bool,
     /// The least velocity that matters and the greatest that may occur, in m/s.
     pub velocities: [f64; 2],
     /// The arrays of the size of the model that the caller holds.
@@ -40,6 +42,7 @@ impl Purpose {
             firings,
             blended: false,
             compared: false,
+            on_user_grid: false,
             velocities: [least.into(), greatest.into()],
             arrays: 2 + 2 * work.adjoint_fields(),
         }
@@ -52,7 +55,7 @@ impl Purpose {
 
     /// The grid of a band, or of the unfiltered data.
     pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
-        let band = band.filter(|_| study.solver.band_grids);
+        let band = band.filter(|_| study.solver.band_grids && !self.on_user_grid);
         band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities[0]))
     }
 

@@ -13,11 +13,11 @@ use super::parameter::Variable;
 use super::precondition::{self, Preconditioner};
 use super::propagation::Purpose;
 use super::stage::{Setting, solves};
-use super::{InversionMethod, Iteration, Progress, Stop, Study, Team, Tuned};
+use super::{InversionMethod, Iteration, Progress, Stop, Study, Team, Tuned, band_grid};
 use crate::device::{Array, Device};
 use crate::optimize::{Forcing, Method, Settings, Solver, Step, StopReason, StopRules, Stopper};
 use crate::survey::Model;
-use crate::wave::Work;
+use crate::wave::{Allocation, Work};
 use crate::{Error, Result};
 
 /// A band's grid is made anew when the model falls below this share of the velocity that it was made for. The
@@ -87,6 +87,7 @@ pub(super) fn purpose(study: &Study, method: InversionMethod, batches: &Batches,
         firings: batches.firings(),
         blended: batches.blended(),
         compared: true,
+        on_user_grid: false,
         velocities: [slowest.unwrap_or(least.into()), study.bounds()[1].max(greatest.into())],
         // Besides the solver's: two bounds, the mask, the band's best model, and the model, its slope and the image
         // on their way through the engine.
@@ -206,8 +207,9 @@ impl<'a> Inversion<'a> {
                 let planned = (done..study.inversion.iterations_in(band)).take(if stochastic { usize::MAX } else { 1 });
                 let examined = appraisal::few_shots(study).into_iter().map(|shot| singly([shot]));
                 let needed = examined.chain([judge::shots(study)]).chain(planned.map(|i| batches.of(i)));
+                let purpose = purpose(study, self.method, &batches, self.progress.slowest);
                 let crew = &mut self.objective.crew;
-                crew.open(Some(band), purpose(study, self.method, &batches, self.progress.slowest), needed)?;
+                crew.open(Some(band), Purpose { on_user_grid: self.progress.on_user_grid, ..purpose }, needed)?;
                 crew.balance(&self.progress.gains)?;
                 let preconditioner = Preconditioner::new(study, self.method, &study.inversion.bands[band], band);
                 self.objective.preconditioner = Some(preconditioner);
@@ -227,6 +229,7 @@ impl<'a> Inversion<'a> {
         self.open(band, done)?;
         self.follow_slowest()?;
         if self.progress.record.is_none() {
+            self.follow_contrasts()?;
             self.fit_gains()?;
             self.progress.record = Some(Record { best: self.progress.solver.x().clone(), misfits: Vec::new() });
         }
@@ -251,6 +254,7 @@ impl<'a> Inversion<'a> {
         progress.done = 0;
         progress.ended = None;
         progress.record = None;
+        progress.on_user_grid = false;
         progress.gains = Gains::default();
         progress.stopper = Stopper::new(StopRules::default());
         self.objective.weights = None;
@@ -268,6 +272,26 @@ impl<'a> Inversion<'a> {
             self.progress.solver.restart(true);
             self.open = None;
             self.open(self.progress.band, self.progress.done)?;
+        }
+        Ok(())
+    }
+
+    /// Moves the band to the user's grid if its own spoils the model's sharp contrasts, and if memory allows.
+    fn follow_contrasts(&mut self) -> Result<()> {
+        let (study, device) = (self.study.clone(), self.setting().device.clone());
+        if self.objective.crew.stage()?.0.propagation.maps.is_none() || !band_grid::follows_contrasts(&study) {
+            return Ok(());
+        }
+        let Progress { band: index, done, .. } = self.progress;
+        let fine = Purpose { on_user_grid: true, ..purpose(&study, self.method, self.open(index, done)?, None) };
+        let (band, model) = (study.inversion.bands.get(index), self.model()?);
+        let fits = fine
+            .plan(&study, band)
+            .and_then(|plan| Allocation::new(&plan, &device, &fine.demand(&study, band, &device)));
+        if fits.is_ok() && self.examiner()?.grid_spoils(&model)? {
+            self.progress.on_user_grid = true;
+            self.open = None;
+            self.open(index, done)?;
         }
         Ok(())
     }

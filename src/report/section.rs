@@ -141,7 +141,8 @@ impl Section {
             <[u8; 3]>::from(self.palette.colour(value).rgb())
         };
         let pixels = (0..height).flat_map(|y| (0..width).map(move |x| (x, y))).flat_map(pixel).collect();
-        canvas.draw(&BitMapElement::<_>::with_owned_buffer((0, 0), (width, height), pixels).ok_or("too few pixels")?)?;
+        canvas
+            .draw(&BitMapElement::<_>::with_owned_buffer((0, 0), (width, height), pixels).ok_or("too few pixels")?)?;
         let mut mesh = chart.configure_mesh();
         mesh.disable_mesh()
             .x_desc(self.axes[0].1)

@@ -54,8 +54,7 @@ fn band_grids_keep_a_known_contrast() {
         (0..SHAPE[0] * SHAPE[1]).map(|i| if (8..11).contains(&(i / SHAPE[1])) { 4500.0 } else { 1800.0 }).collect();
     project.write_array("slab.npy", &SHAPE, &slab);
     let misfit = |overrides: &str| {
-        let settings =
-            "model.true=slab.npy model.start=slab.npy inversion.bands=[8] inversion.iterations=1 processing.offset=[300,800]";
+        let settings = "model.true=slab.npy model.start=slab.npy inversion.bands=[8] inversion.iterations=1 processing.offset=[300,800]";
         project.run(&format!("invert run.toml --out run --force {settings} {overrides}"));
         project.text("run/history.csv").lines().nth(1).unwrap().split(',').nth(3).unwrap().parse::<f64>().unwrap()
     };

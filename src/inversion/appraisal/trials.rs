@@ -6,14 +6,12 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Examiner, few_shots};
+use super::fit_of_variant;
 use crate::inversion::data::{Records, Spreading};
-use crate::inversion::propagation::{Purpose, squared_slowness};
-use crate::inversion::stage::{Setting, Stage};
-use crate::inversion::{Estimate, Study, Team};
+use crate::inversion::stage::Setting;
+use crate::inversion::{Estimate, Study};
 use crate::signal::quantile;
 use crate::survey::{Gather, Model, Wavelet, gardner};
-use crate::wave::Work;
 use crate::{Error, Result};
 
 /// A start that leaves less than this share of the signal unexplained needs no other explanation.
@@ -206,12 +204,7 @@ struct Outcome {
 
 impl Outcome {
     fn of(study: &Study, run: &Setting) -> Result<Self> {
-        let (shots, proceed) = (few_shots(study), run.proceed.clone());
-        let setting = Setting { proceed, ..Setting::new(Arc::new(study.clone()), &run.device, Team::SOLO) };
-        let purpose = Purpose::in_model(&study.start, Work::Modelling, shots.len()).compared();
-        let mut stage = Stage::new(&setting, study.inversion.bands.first(), 0, &purpose)?;
-        let model = squared_slowness(&study.start, &run.device);
-        let fit = Examiner { stage: &mut stage, setting: &setting, band: 0, model }.fit(&shots)?;
+        let fit = fit_of_variant(study.clone(), run, 0, &study.start)?;
         let traces = || fit.shots.iter().flat_map(|shot| &shot.traces);
         let within = |share: f64| {
             let reach = quantile(traces().map(|trace| trace.distance), share).unwrap_or(0.0);

@@ -170,7 +170,11 @@ impl<'a> Comparison<'a> {
     }
 
     /// The adjoint source of other residuals: those that `replace` makes of each trace's own, as the misfit sees it.
-    pub fn probe(&self, matching: Option<&Matching<f64>>, mut replace: impl FnMut(Vec<f64>) -> Vec<f64>) -> Vec<Gather> {
+    pub fn probe(
+        &self,
+        matching: Option<&Matching<f64>>,
+        mut replace: impl FnMut(Vec<f64>) -> Vec<f64>,
+    ) -> Vec<Gather> {
         let chain = &self.terms.chain;
         let replaced = |predicted: Vec<f64>, observed: Vec<f64>| {
             let residual = chain.observe(predicted.iter().zip(observed).map(|(u, d)| u - d).collect());

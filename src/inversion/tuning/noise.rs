@@ -153,7 +153,8 @@ fn estimates(sample: &Sample, time: TimeAxis, quiet: Option<usize>, differenced:
 
     let estimate = |frequency: f64| {
         let mean = |values: &[f64]| {
-            let (centre, spread) = (frequency * transform.length as f64 * time.interval, (0.5 / STEPS_IN_OCTAVE).exp2());
+            let (centre, spread) =
+                (frequency * transform.length as f64 * time.interval, (0.5 / STEPS_IN_OCTAVE).exp2());
             let bins = values.get((centre / spread) as usize..values.len().min((centre * spread) as usize + 2))?;
             Some(bins.iter().sum::<f64>() / bins.len() as f64).filter(|mean| mean.is_finite())
         };
