@@ -67,8 +67,12 @@ pub struct Noise {
 /// What a file may not say about itself.
 #[derive(Args)]
 pub struct Reading {
-    /// The file to read
-    pub file: PathBuf,
+    /// The file to read, or the files of one survey
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// The array to read from .npz, .mat or HDF5, or the column of a table
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
     /// Read it as a model or an image, not as traces
     #[arg(long)]
     pub model: bool,
@@ -195,7 +199,7 @@ pub enum Command {
     },
     /// Print what a file of shots or a model holds
     Info(Reading),
-    /// Convert between .npy, raw, SEG-Y, SU and RSF
+    /// Convert models and shots to .npy, raw, SEG-Y, SU or RSF
     Convert {
         #[command(flatten)]
         reading: Reading,
@@ -212,7 +216,7 @@ pub enum Command {
     Plot {
         #[command(flatten)]
         reading: Reading,
-        /// Where to write [default: FILE with .png]
+        /// Where to write [default: FILE with .png, or shots.png for several]
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
         /// Which shot, from 1 [default: the middle one]

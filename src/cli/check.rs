@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::output::claim_file;
 use super::{Reply, Session, console};
-use crate::inversion::{BandOutline, Outline, Tuned, Warning};
+use crate::inversion::{BandOutline, Outline, Subject, Tuned, Warning};
 use crate::survey::{Axis, Grid};
 use crate::wave::{Bytes, Work, throughput};
 use crate::{Device, Result, report};
@@ -67,7 +67,12 @@ pub fn announce(session: &Session, outline: &Outline, tuned: Option<&Tuned>, oth
     console::line(describe(session, outline, tuned));
     let warnings = [warnings(session, outline, tuned), others].concat();
     warnings.iter().for_each(|warning| console::line(format!("warning: {}", warning.text)));
-    warnings
+    [of_files(session), warnings].concat()
+}
+
+/// The warnings about the files, which were printed as they were read.
+fn of_files(session: &Session) -> Vec<Warning> {
+    session.loaded.notes.warnings.iter().map(|text| Subject::Other.warning(text)).collect()
 }
 
 /// Cell updates a second, on grids that grow until a timing takes a fifth of a second.
@@ -126,7 +131,7 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     );
     let json = json!({
         "device": session.device.to_string(), "shots": study.shots.len(), "bands": outline.bands, "synthetic": outline.synthetic,
-        "memory": outline.memory(), "wave_solves": solves, "estimated_seconds": seconds, "warnings": warnings, "picture": picture.to_string_lossy(),
+        "memory": outline.memory(), "wave_solves": solves, "estimated_seconds": seconds, "warnings": ([of_files(session), warnings].concat()), "picture": picture.to_string_lossy(),
         "choices": tuned.as_ref().map(|tuned| &tuned.recipe.choices), "spectra": study.spectra.as_deref(),
     });
     Ok(Reply::new(text, json))

@@ -13,7 +13,7 @@ use super::{Reply, Session};
 use crate::Result;
 use crate::error::require;
 use crate::inversion::{HessianKind, Outline, gradient_with, hessian_with, simulate_each};
-use crate::io::{self, Format, ModelOptions, ShotWriter};
+use crate::io::{self, Format, ModelOptions, Notes, ShotWriter};
 use crate::survey::Model;
 use crate::wave::Work;
 
@@ -24,7 +24,7 @@ fn begin(session: &Session, output: &Output, work: Work) -> Result<Outline> {
     }
     let outline = Outline::single(&session.loaded.study, &session.device, work)?;
     require!(
-        Format::of(&output.out) != Format::Text,
+        Format::of(&output.out).is_written(),
         "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
         output.out.display()
     );
@@ -44,7 +44,7 @@ pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -
     let outline = begin(session, output, if born { Work::Born } else { Work::Modelling })?;
     let (study, began, meter) = (&session.loaded.study, Instant::now(), Meter::new(0.0));
     let (mut writer, mut done, shots) =
-        (ShotWriter::create(&output.out, &study.shots, study.time)?, 0usize, study.shots.len());
+        (ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time)?, 0usize, study.shots.len());
     simulate_each(study, &session.device, born, |mut gather| {
         noise.add(study, done, &mut gather);
         done += 1;
@@ -69,7 +69,7 @@ pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -
 pub fn gradient(session: &Session, output: &Output) -> Result<Reply> {
     let outline = begin(session, output, Work::Gradient)?;
     let gradient = gradient_with(&session.loaded.study, &session.device, session.team)?;
-    io::write_model(&output.out, &gradient.values)?;
+    io::write_model_at(&output.out, &gradient.values, &session.loaded.site)?;
     let json = json!({
         "out": output.out.to_string_lossy(), "misfit": gradient.misfit, "device": session.device.to_string(), "seconds": gradient.seconds,
         "wave_solves": outline.bands[0].wave_solves, "storage": outline.bands[0].storage, "memory": outline.memory(),
@@ -91,10 +91,11 @@ pub fn hessian(session: &Session, output: &Output, direction: &Path, gauss_newto
         (&session.loaded.study, if gauss_newton { HessianKind::GaussNewton } else { HessianKind::Exact });
     let direction = Model::new(
         study.grid(),
-        io::read_model(direction, &ModelOptions { shape: Some(study.grid().shape()), axes: None })?.values,
+        io::read_model(direction, &ModelOptions::shaped(study.grid().shape()), &mut Notes::default())?.values,
     )?;
     let (outline, began) = (begin(session, output, kind.work())?, Instant::now());
-    io::write_model(&output.out, &hessian_with(study, &session.device, session.team, &direction, kind)?)?;
+    let product = hessian_with(study, &session.device, session.team, &direction, kind)?;
+    io::write_model_at(&output.out, &product, &session.loaded.site)?;
     let seconds = began.elapsed().as_secs_f64();
     let json = json!({
         "out": output.out.to_string_lossy(), "hessian": kind, "device": session.device.to_string(), "seconds": seconds,

@@ -4,95 +4,17 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::args::Reading;
 use super::output::claim_file;
+use super::reading::{Files, FoundModel};
 use super::{Reply, console};
-use crate::config::Axes;
+use crate::config::{Axes, describe_line};
 use crate::device::Separable;
 use crate::error::{refuse, require};
-use crate::io::{self, Format, HeaderOptions, ModelOptions, ShotFiles, ShotWriter};
+use crate::io::{self, Format, ShotWriter};
 use crate::report::Gain;
 use crate::signal::resample;
 use crate::survey::{Axis, Gather, Grid, Model, TimeAxis};
-use crate::{Error, Result, report};
-
-impl Reading {
-    fn headers(&self) -> Result<HeaderOptions> {
-        let mut table = toml::Table::new();
-        for setting in &self.header {
-            let Some((key, text)) = setting.split_once('=') else {
-                refuse!("--header {setting}: write it as key=value")
-            };
-            table.insert(key.trim().into(), text.trim().parse().unwrap_or_else(|_| text.trim().into()));
-        }
-        table.try_into().map_err(|cause: toml::de::Error| Error::Input(format!("--header: {}", cause.message())))
-    }
-
-    fn is_traces_format(&self) -> bool {
-        matches!(Format::of(&self.file), Format::Segy | Format::Su)
-    }
-
-    fn is_declared_model(&self) -> bool {
-        self.model || self.shape.is_some() || self.spacing.is_some() || self.origin.is_some() || self.axes.is_some()
-    }
-
-    /// Whether the file is to be read as a model: by the flags, or else by what it holds.
-    fn is_model(&self) -> Result<bool> {
-        Ok(match Format::of(&self.file) {
-            _ if self.is_declared_model() => true,
-            _ if self.interval.is_some() || !self.header.is_empty() => false,
-            Format::Segy | Format::Su => io::holds_model(&self.file)?,
-            // Of arrays with three axes, shots have both signs and velocities do not.
-            Format::Npy => !self.shots().is_ok_and(|files| {
-                files.count() > 1 && files.read(0).is_ok_and(|gather| gather.values().iter().any(|&v| v < 0.0))
-            }),
-            _ => true,
-        })
-    }
-
-    fn shots(&self) -> Result<ShotFiles> {
-        ShotFiles::open(std::slice::from_ref(&self.file), &self.headers()?)
-    }
-
-    fn time(&self, recorded: Option<TimeAxis>, samples: usize) -> Result<Option<TimeAxis>> {
-        let given = self.interval.map(|interval| TimeAxis {
-            samples,
-            interval,
-            start: recorded.map_or(0.0, |time| time.start),
-        });
-        given.map_or(Ok(()), |time| time.check()).map_err(|cause| cause.at("--interval"))?;
-        Ok(given.or(recorded))
-    }
-
-    /// The model, and whether its spacing is known.
-    fn read_model(&self) -> Result<(Model, bool)> {
-        let shape = match self.shape.map(|shape| shape.each()) {
-            Some([Some(x), y, Some(z)]) => Some([x, y.unwrap_or(1), z]),
-            Some(_) => refuse!("--shape needs x and z, as in x=461,z=151"),
-            None => None,
-        };
-        require!(
-            shape.is_some() || Format::of(&self.file) != Format::Raw || !self.file.is_file(),
-            "{} is raw and does not give its shape; add --shape x=461,z=151",
-            self.file.display()
-        );
-        let file = io::read_model(&self.file, &ModelOptions { shape, axes: self.axes.clone() })?;
-        let pick = |given: Option<Axes<f64>>, own: [Option<f64>; 3], a: usize| {
-            given.and_then(|axes| axes.each()[a]).or(own[a])
-        };
-        let known = (0..3).all(|a| file.shape[a] == 1 || pick(self.spacing, file.spacing, a).is_some());
-        let axis = |a: usize| match known {
-            true => Axis {
-                nodes: file.shape[a],
-                spacing: pick(self.spacing, file.spacing, a).unwrap_or(1.0),
-                origin: pick(self.origin, file.origin, a).unwrap_or(0.0),
-            },
-            false => Axis::new(file.shape[a], 1.0),
-        };
-        let grid = Grid::from_axes([0, 1, 2].map(axis)).map_err(|cause| cause.at(self.file.display()))?;
-        Ok((Model::new(grid, file.values)?, known))
-    }
-}
+use crate::{Result, report};
 
 fn describe_model(model: &Model, known: bool) -> Value {
     let (grid, (least, greatest)) = (model.grid(), model.range());
@@ -111,17 +33,15 @@ fn describe_model(model: &Model, known: bool) -> Value {
 }
 
 /// Prints what was understood of a file.
-pub fn info(reading: &Reading) -> Result<Reply> {
-    let (mut facts, mut notes) = (json!({ "kind": "shots" }), Vec::new());
-    if reading.is_model()? {
-        let (model, known) = reading.read_model()?;
-        facts = describe_model(&model, known);
+pub fn info(files: &mut Files) -> Result<Reply> {
+    let mut facts = json!({ "kind": "shots" });
+    if files.is_model()? {
+        let FoundModel { model, in_metres, .. } = files.model()?;
+        facts = describe_model(&model, in_metres);
     } else {
-        let files = reading.shots()?;
-        files.describe().as_object().into_iter().flatten().for_each(|(key, value)| facts[key] = value.clone());
-        notes.extend_from_slice(files.notes());
-        let line = files.geometry().and_then(|shots| io::project_line(shots).ok());
-        notes.extend(line.and_then(|line| line.1).map(|note| format!("in a 2D run, {note}")));
+        let shots = files.shots()?;
+        shots.describe().as_object().into_iter().flatten().for_each(|(key, value)| facts[key] = value.clone());
+        shots.geometry().and_then(describe_line).into_iter().for_each(|line| files.notes.guess(line));
     }
     let plain = |value: &Value| match value {
         Value::String(text) => text.clone(),
@@ -136,12 +56,19 @@ pub fn info(reading: &Reading) -> Result<Reply> {
         .into_iter()
         .flatten()
         .map(|(key, value)| format!("{:<20}{}\n", key.replace('_', " "), plain(value)));
-    let text: String = lines.chain(notes.iter().map(|note| format!("note: {note}\n"))).collect();
-    facts["notes"] = notes.into();
+    let text: String = lines.chain(files.notes.lines().map(|line| line + "\n")).collect();
+    facts["notes"] = [&files.notes.guesses[..], &files.notes.warnings].concat().into();
+    facts["warnings"] = files.notes.warnings.clone().into();
     Ok(Reply::new(text, facts))
 }
 
 fn resampled(model: &Model, spacing: Axes<f64>) -> Result<Model> {
+    // A property is positive but for its null values, which all have one value. A mask, an image or a gradient is not.
+    let (least, greatest) = model.range();
+    let is_property =
+        greatest > 1.0 && model.values().iter().all(|&value| value > 0.0 || value == least || value.is_nan());
+    if is_property { model.check_within(1e-3, 1e7) } else { model.check_within(f32::MIN, f32::MAX) }
+        .map_err(|cause| cause.at("--resample"))?;
     let axis = |a: usize| {
         let old = model.grid().axes()[a];
         let spacing = spacing.each()[a].unwrap_or(old.spacing);
@@ -152,32 +79,49 @@ fn resampled(model: &Model, spacing: Axes<f64>) -> Result<Model> {
     Separable::resampling(model.grid(), &grid, resample::linear).apply_to_model(model, grid)
 }
 
-fn convert_traces(reading: &Reading, out: &Path) -> Result<String> {
-    let to_traces = matches!(Format::of(out), Format::Segy | Format::Su);
-    if let Some(files) = (reading.is_traces_format() && to_traces).then(|| reading.shots().ok()).flatten()
-        && let (Some(shots), Some(time)) = (files.geometry(), reading.time(files.time(), files.samples())?)
+/// The traces of the files as one array, with its shape and the sampling that the files state.
+fn all_traces(files: &mut Files) -> Result<(Vec<usize>, Gather, Option<TimeAxis>)> {
+    if files.paths.len() > 1 || files.headers.component.is_some() {
+        let (shots, mut values) = (files.shots()?, Vec::new());
+        for shot in 0..shots.count() {
+            values.extend_from_slice(shots.read(shot)?.values());
+        }
+        let gather = Gather::new(shots.samples(), values)?;
+        let even = (0..shots.count()).all(|shot| shots.traces(shot) == shots.traces(0));
+        let rows = if even && files.paths.len() > 1 {
+            vec![shots.count(), shots.traces(0)]
+        } else {
+            vec![gather.traces().len()]
+        };
+        return Ok(([rows, vec![shots.samples()]].concat(), gather, shots.time()));
+    }
+    if files.format.has_traces() {
+        let (gather, time) = io::read_traces(&files.paths[0], &files.headers, &mut files.notes)?;
+        return Ok((vec![gather.traces().len(), gather.samples()], gather, time));
+    }
+    let (shape, values) = io::read_array(&files.paths[0], files.headers.variable.as_deref(), &mut files.notes)?;
+    let gather = Gather::new(shape.last().copied().unwrap_or(1), values)?;
+    Ok((shape, gather, None))
+}
+
+fn convert_traces(files: &mut Files, out: &Path) -> Result<String> {
+    let to_traces = Format::of(out).has_traces();
+    if let Some(found) = (files.format.has_traces() && to_traces).then(|| files.shots().ok()).flatten()
+        && let (Some(shots), Some(time)) = (found.geometry(), files.time(found.time(), found.samples())?)
     {
-        files.notes().iter().for_each(console::note);
         let mut writer = ShotWriter::create(out, shots, time)?;
-        (0..shots.len()).try_for_each(|shot| writer.push(&files.read(shot)?))?;
+        (0..shots.len()).try_for_each(|shot| writer.push(&found.read(shot)?))?;
         return writer.finish().map(|()| format!("{} shots", shots.len()));
     }
-    let (gather, time, shape) = if reading.is_traces_format() {
-        let (gather, time) = io::read_traces(&reading.file, &reading.headers()?)?;
-        let shape = vec![gather.traces().len(), gather.samples()];
-        (gather, time, shape)
-    } else {
-        let (shape, values) = io::read_npy(&reading.file)?;
-        (Gather::new(shape.last().copied().unwrap_or(1), values)?, None, shape)
-    };
-    match (Format::of(out), reading.time(time, gather.samples())?) {
+    let (shape, gather, time) = all_traces(files)?;
+    match (Format::of(out), files.time(time, gather.samples())?) {
         (Format::Npy, _) => io::write_npy(out, &shape, gather.values())?,
         (Format::Raw, _) => {
             io::write_atomic(out, |file| gather.values().iter().try_for_each(|v| file.write_all(&v.to_le_bytes())))?
         }
         (_, Some(time)) if to_traces => io::write_traces(out, &gather, time)?,
         _ if to_traces => {
-            refuse!("{} does not give the interval of its traces; add --interval, in seconds", reading.file.display())
+            refuse!("{} does not give the interval of its traces; add --interval, in seconds", files.first().display())
         }
         _ => refuse!(
             "cannot write traces to {}: use .npy, .segy, .su or .f32; add --model if they are a model",
@@ -188,23 +132,25 @@ fn convert_traces(reading: &Reading, out: &Path) -> Result<String> {
 }
 
 /// Converts a file to the format that `out` ends in.
-pub fn convert(reading: &Reading, out: &Path, spacing: Option<Axes<f64>>, force: bool) -> Result<Reply> {
-    let plain_traces = reading.is_traces_format() && Format::of(out) == Format::Npy && !reading.is_declared_model();
-    require!(Format::of(out) != Format::Text, "cannot write {}: use .npy, .segy, .su, .rsf or .f32", out.display());
+pub fn convert(files: &mut Files, out: &Path, spacing: Option<Axes<f64>>, force: bool) -> Result<Reply> {
+    let plain_traces = files.format.has_traces() && Format::of(out) == Format::Npy && !files.is_declared_model();
+    require!(Format::of(out).is_written(), "cannot write {}: use .npy, .segy, .su, .rsf or .f32", out.display());
     claim_file(out, force)?;
-    let written = if spacing.is_some() || (!plain_traces && reading.is_model()?) {
-        let (model, known) = reading.read_model()?;
+    let written = if spacing.is_some() || (!plain_traces && files.is_model()?) {
+        let FoundModel { model, in_metres, mut site } = files.model()?;
         let bare = spacing.is_none() && matches!(Format::of(out), Format::Npy | Format::Raw);
-        require!(known || bare, "{} does not give its spacing; add --spacing, in metres", reading.file.display());
+        require!(in_metres || bare, "{} does not give its spacing; add --spacing, in metres", files.first().display());
         let model = spacing.map(|spacing| resampled(&model, spacing)).transpose()?.unwrap_or(model);
-        io::write_model(out, &model)?;
+        site.footprint = site.footprint.filter(|_| spacing.is_none());
+        io::write_model_at(out, &model, &site)?;
         format!("a model of {}", model.grid())
     } else {
-        if plain_traces && io::holds_model(&reading.file).unwrap_or(false) {
-            console::note("this looks like a model, but is written as (trace, sample); add --model to get (z, x)");
+        if plain_traces && io::holds_model(files.first()).unwrap_or(false) {
+            files.notes.guess("this looks like a model, but is written as (trace, sample); add --model to get (z, x)");
         }
-        convert_traces(reading, out)?
+        convert_traces(files, out)?
     };
+    files.notes.lines().for_each(console::line);
     Ok(Reply::new(
         format!("wrote {written} to {}", out.display()),
         json!({ "out": out.to_string_lossy(), "written": written }),
@@ -213,33 +159,36 @@ pub fn convert(reading: &Reading, out: &Path, spacing: Option<Axes<f64>>, force:
 
 /// Draws a model, or one shot.
 pub fn plot(
-    reading: &Reading,
+    files: &mut Files,
     out: Option<PathBuf>,
     shot: Option<usize>,
     gain: Option<Gain>,
     force: bool,
 ) -> Result<Reply> {
-    let name = reading.file.file_name().unwrap_or_default().to_string_lossy();
-    let figure = if shot.is_none() && gain.is_none() && reading.is_model()? {
-        let (model, known) = reading.read_model()?;
-        report::model(&model, &name, known)
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let figure = if shot.is_none() && gain.is_none() && files.is_model()? {
+        let FoundModel { model, in_metres, .. } = files.model()?;
+        report::model(&model, &name(files.first()), in_metres)
     } else {
-        let files = reading.shots()?;
-        let shot = shot.unwrap_or(files.count() / 2 + 1);
+        let shots = files.shots()?;
+        let (count, shot) = (shots.count(), shot.unwrap_or(shots.count() / 2 + 1));
         require!(
-            (1..=files.count()).contains(&shot),
-            "--shot is {shot}, but {} has shots 1 to {}",
-            reading.file.display(),
-            files.count()
+            (1..=count).contains(&shot),
+            "--shot is {shot}, but {} has shots 1 to {count}",
+            files.first().display()
         );
+        let file = &files.paths[if files.paths.len() == count { shot - 1 } else { 0 }];
         report::gather(
-            &files.read(shot - 1)?,
-            reading.time(files.time(), files.samples())?,
+            &shots.read(shot - 1)?,
+            files.time(shots.time(), shots.samples())?,
             gain.unwrap_or(Gain::Trace),
-            &format!("{name}, shot {shot} of {}", files.count()),
+            &format!("{}, shot {shot} of {count}", name(file)),
         )
     };
-    let out = out.unwrap_or_else(|| reading.file.with_extension("png"));
+    files.notes.warnings.iter().for_each(|warning| console::line(format_args!("warning: {warning}")));
+    let out = out.unwrap_or_else(|| {
+        if files.paths.len() > 1 { "shots.png".into() } else { files.first().with_extension("png") }
+    });
     claim_file(&out, force)?;
     figure.save(&out)?;
     Ok(Reply::new(format!("wrote {}", out.display()), json!({ "out": out.to_string_lossy() })))

@@ -12,6 +12,7 @@ mod invert;
 mod migrate;
 mod noise;
 mod output;
+mod reading;
 mod results;
 mod verify;
 
@@ -22,6 +23,7 @@ use args::{Cli, Command, Hardware, Job};
 use clap::{CommandFactory, Parser};
 #[cfg(feature = "internals")]
 pub use invert::invert_on;
+use reading::Files;
 use serde_json::{Value, json};
 #[cfg(feature = "internals")]
 pub use verify::vector_kernel_error;
@@ -65,7 +67,7 @@ impl Job {
     /// Runs a command on rank 0, while any other ranks evaluate what it asks them to.
     fn run(&self, team: Team, with_data: bool, lead: impl FnOnce(&Session) -> Result<Reply>) -> Result<Option<Reply>> {
         let loaded = Loaded::read(&self.config, &self.set, with_data)?;
-        loaded.notes.iter().filter(|_| team.rank == 0).for_each(console::note);
+        loaded.notes.lines().filter(|_| team.rank == 0).for_each(console::line);
         let session = Session { device: self.hardware.open(team)?, loaded, team };
         serve(&session.loaded.study, &session.device, team, || lead(&session)).map_err(|cause| match cause {
             // Messages that name a key are about the configuration.
@@ -109,9 +111,13 @@ fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
         }
         Command::Demo { out, force, solid, set, hardware } => return demo::demo(out, force, solid, set, hardware),
         Command::Init { file, force } => demo::init(&file, force)?,
-        Command::Info(reading) => files::info(&reading)?,
-        Command::Convert { reading, out, resample, force } => files::convert(&reading, &out, resample, force)?,
-        Command::Plot { reading, out, shot, gain, force } => files::plot(&reading, out, shot, gain, force)?,
+        Command::Info(reading) => Files::with(&reading, files::info)?,
+        Command::Convert { reading, out, resample, force } => {
+            Files::with(&reading, |files| files::convert(files, &out, resample, force))?
+        }
+        Command::Plot { reading, out, shot, gain, force } => {
+            Files::with(&reading, |files| files::plot(files, out, shot, gain, force))?
+        }
         Command::Verify(hardware) => verify::verify(&hardware.open(Team::SOLO)?)?,
         Command::Bench(hardware) => devices::bench(&hardware.open(Team::SOLO)?)?,
         Command::Completions { shell } => {

@@ -13,7 +13,8 @@ use crate::{Error, Result};
 const RESULTS: [&str; 7] =
     ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
 /// Other files that a command writes, which must not outlive their results.
-const COMPANIONS: [&str; 10] = [
+const COMPANIONS: [&str; 11] = [
+    "vp.segy",
     "constraint.npy",
     "gains.csv",
     "models.png",

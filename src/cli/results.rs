@@ -12,9 +12,9 @@ use crate::inversion::{
     self, Estimate, Evidence, Finding, Gains, Inversion, Iteration, Outline, Stop, Study, Subject, Tuned, Verdict,
     Warning, Wavelets, band_warnings, few_shots, many_shots,
 };
-use crate::io::{self, ModelOptions};
+use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
-use crate::survey::Model;
+use crate::survey::{Frame, Model};
 use crate::{Error, Result};
 
 const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit\n";
@@ -64,10 +64,10 @@ impl<'a> Results<'a> {
         let history = File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
         let mut page =
             Page::new(tuned, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings)?;
-        let options = ModelOptions { shape: Some(study.grid().shape()), axes: None };
+        let options = ModelOptions::shaped(study.grid().shape());
         for band in 0..inversion.progress().band {
             // The user may have moved a band's file away; its picture is not worth stopping for.
-            if let Ok(file) = io::read_model(&folder.band_file(band), &options) {
+            if let Ok(file) = io::read_model(&folder.band_file(band), &options, &mut Notes::default()) {
                 page.set_band(study, band, &Model::new(study.grid(), file.values)?)?;
             }
         }
@@ -198,7 +198,7 @@ impl<'a> Results<'a> {
             ("Kept", format!("the model after {} iterations of band {}", setback.kept_after, setback.band + 1))
         }));
         facts.extend(self.errors(model)?.map(|[start, now]| ("Model error", format!("{now:.4}, from {start:.4}"))));
-        facts.extend(self.session.loaded.notes.iter().map(|note| ("Note", note.clone())));
+        facts.extend(self.session.loaded.notes.guesses.iter().map(|note| ("Note", note.clone())));
         let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
         self.page.write(&self.folder.file("report.html"), study, &status)
     }
@@ -214,6 +214,10 @@ impl<'a> Results<'a> {
         // An interrupted run that has no checkpoint has no result either, and must not look as if it had.
         if complete || !progress.history.is_empty() {
             io::write_model(&self.folder.file("vp.npy"), &model)?;
+            let site = &self.session.loaded.site;
+            if site.footprint.is_some() || site.frame != Frame::MAP {
+                io::write_model_at(&self.folder.file("vp.segy"), &model, site)?;
+            }
         }
         if !complete {
             self.page.set_band(self.study, progress.band, &model)?;

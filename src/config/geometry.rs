@@ -3,20 +3,27 @@
 use std::sync::Arc;
 
 use super::Config;
+use super::placement::{self, KnownFrame, Placement};
+use super::selection::Selection;
 use super::tables::{Place, Positions};
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::io::{self, ShotFiles};
-use crate::survey::{Grid, Point, Shot, limits};
+use crate::io::{self, Notes, ShotFiles, Spreads, range};
+use crate::survey::{Frame, Grid, Point, Shot, limits};
+
+/// The shots of a study in both systems of coordinates.
+pub struct Survey {
+    /// On the grid.
+    pub shots: Vec<Shot>,
+    /// On the map.
+    pub on_map: Vec<Shot>,
+    /// The way from one to the other.
+    pub placement: Placement,
+}
 
 fn point(place: &Place, grid: &Grid) -> Result<Point> {
-    let point = match (place.y, grid.is_3d()) {
-        (None, true) => refuse!("the grid is 3D, so every position needs y"),
-        (Some(y), false) if y != 0.0 => {
-            refuse!("a position has y = {y}, but the grid is 2D; leave y out, or give grid.shape a y")
-        }
-        (y, _) => Point::new(place.x, y.unwrap_or(0.0), place.z),
-    };
+    require!(place.y.is_some() || !grid.is_3d(), "the grid is 3D, so every position needs y");
+    let point = Point::new(place.x, place.y.unwrap_or(0.0), place.z);
     require!(point.coordinates().iter().all(|v| v.is_finite()), "the position {point} is not finite");
     Ok(point)
 }
@@ -61,16 +68,59 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
     Ok(points)
 }
 
-/// The shots. The tables take precedence over the headers, each for its own side.
-pub fn shots(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut Vec<String>) -> Result<Vec<Shot>> {
-    let sources = config
-        .sources
-        .as_ref()
-        .map(|table| points(table, grid, limits::SHOTS))
-        .transpose()
-        .map_err(|cause| cause.at("sources"))?;
+/// The number of sources that the configuration's own table has, before any grid is known.
+pub fn listed_sources(config: &Config) -> Option<usize> {
+    match config.sources.as_ref()? {
+        Positions { line: Some(line), .. } => Some(line.count),
+        Positions { points: Some(points), .. } => Some(points.len()),
+        Positions { grid: Some(patch), .. } => patch.count.x?.checked_mul(patch.count.y?),
+        Positions { file, .. } => {
+            let read = |three_d: bool| io::read_points(file.as_ref()?, three_d).ok();
+            read(false).or_else(|| read(true)).map(|points| points.len())
+        }
+    }
+}
+
+/// The headers' shots, with y as the depth if a 2D study can only mean that.
+fn recorded(shots: &[Shot], config: &Config, grid: &Grid, notes: &mut Notes) -> Result<Vec<Shot>> {
+    let points = || placement::points(shots);
+    let ([least, greatest], z) = (range(points().map(|point| point.y)), grid.z());
+    let lacks_depths = !grid.is_3d() && config.data.headers.y.is_none() && points().all(|point| point.z == 0.0);
+    let within = |low: f64, high: f64| low >= z.origin && high <= z.end();
+    if !lacks_depths || greatest - least < 0.1 * z.spacing || placement::is_straight(shots, 0.1 * z.spacing) {
+        return Ok(shots.to_vec());
+    }
+    let axis = match () {
+        () if least >= 0.0 && within(least, greatest) && least < 0.5 * (z.origin + z.end()) => "depth",
+        () if greatest <= 0.0 && within(-greatest, -least) => "height",
+        () if within(least, greatest) => refuse!(
+            "the headers hold no depths, and y runs from {least} to {greatest} m, in the lower half of the model. Set \
+             data.headers.y to \"depth\", to \"north\", or to \"height\" with grid.origin.z at minus the model's height"
+        ),
+        () => return Ok(shots.to_vec()),
+    };
+    notes.warn(format!(
+        "the headers hold no depths, so y is taken for the {axis}. Set data.headers.y to confirm or change that"
+    ));
+    let upright = |point: Point| Point::xz(point.x, point.y.abs());
+    Ok(placement::moved(shots, upright, upright))
+}
+
+/// The receivers of each shot from a table: the same for all, or a row for each trace of the files.
+fn spreads(table: Vec<Point>, shots: usize, files: Option<&ShotFiles>) -> Vec<Arc<[Point]>> {
+    let by_trace = files
+        .filter(|files| files.count() > 1 && (0..files.count()).map(|i| files.traces(i)).sum::<usize>() == table.len());
+    let Some(files) = by_trace else { return vec![table.into(); shots] };
+    let (mut shared, mut rest) = (Spreads::default(), &table[..]);
+    (0..files.count()).map(|shot| shared.share(rest.split_off(..files.traces(shot)).unwrap_or_default())).collect()
+}
+
+/// The shots as they are given. The tables take the place of the headers, each for its own side.
+fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut Notes) -> Result<Vec<Shot>> {
+    let sources = config.sources.as_ref().map(|table| points(table, grid, limits::SHOTS));
+    let sources = sources.transpose().map_err(|cause| cause.at("sources"))?;
     let receivers = config.receivers.is_given().then(|| points(&config.receivers.positions(), grid, limits::RECEIVERS));
-    let receivers: Option<Arc<[Point]>> = receivers.transpose().map_err(|cause| cause.at("receivers"))?.map(Arc::from);
+    let receivers = receivers.transpose().map_err(|cause| cause.at("receivers"))?;
     require!(
         receivers.is_some() || !config.receivers.relative,
         "receivers.relative needs offsets: give line, grid, points or file"
@@ -79,41 +129,80 @@ pub fn shots(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mu
     let mut headers = Vec::new();
     if sources.is_none() || receivers.is_none() {
         let missing = if sources.is_none() { "[sources]" } else { "[receivers]" };
-        let Some(recorded) = files.and_then(ShotFiles::geometry) else {
+        let Some(shots) = files.and_then(ShotFiles::geometry) else {
             refuse!("{missing} is missing, and no headers give the positions; add it with line, grid, points or file");
         };
-        let (line, note) = if grid.is_3d() {
-            (recorded.to_vec(), None)
-        } else {
-            io::project_line(recorded).map_err(|cause| cause.at("data.observed"))?
-        };
-        notes.extend(note);
-        headers = line;
+        headers = recorded(shots, config, grid, notes).map_err(|cause| cause.at("data.observed"))?;
     }
     let sources = sources.unwrap_or_else(|| headers.iter().map(Shot::source).collect());
-    if let Some(files) = files {
-        require!(
-            files.count() == sources.len(),
-            "data.observed has {} shots, but [sources] has {}",
-            files.count(),
-            sources.len()
-        );
-    }
-    let shot = |(i, source): (usize, Point)| match &receivers {
-        Some(spread) if config.receivers.relative => Shot::towed(source, spread.clone()),
-        Some(spread) => Shot::new(source, spread.clone()),
-        None if source == headers[i].source() => headers[i].clone(),
-        None => Shot::new(source, headers[i].receivers().collect::<Vec<_>>()),
+    let count = files.map_or(sources.len(), ShotFiles::count);
+    require!(count == sources.len(), "data.observed has {count} shots, but [sources] has {}", sources.len());
+    let spreads = receivers.map(|table| spreads(table, count, files));
+    let shot = |(i, source): (usize, Point)| match &spreads {
+        Some(spreads) if config.receivers.relative => Shot::towed(source, spreads[i].clone()),
+        Some(spreads) => Shot::new(source, spreads[i].clone()),
+        None => headers[i].with_source(source),
     };
     let shots: Vec<Shot> = sources.into_iter().enumerate().map(shot).collect();
     for (i, shot) in shots.iter().enumerate() {
         let (traces, receivers) = (files.map(|files| files.traces(i)), shot.receivers().len());
         require!(
             traces.is_none_or(|traces| traces == receivers),
-            "shot {} of data.observed has {} traces, but [receivers] has {receivers}",
+            "shot {} of data.observed has {} traces, but [receivers] has {receivers}; give one for each trace of a shot, or \
+             of all shots",
             i + 1,
             traces.unwrap_or(0)
         );
     }
     Ok(shots)
+}
+
+/// Reads the survey, chooses from it, and places what is chosen on the grid.
+pub fn survey(
+    config: &Config,
+    grid: &Grid,
+    known: &KnownFrame,
+    files: Option<&ShotFiles>,
+    notes: &mut Notes,
+) -> Result<(Survey, Selection)> {
+    let all = given(config, grid, files, notes)?;
+    let selection = Selection::new(&config.data, &all, files, notes)?;
+    let given = selection.of(&all);
+    // In 2D, a table without y gives distances along the line. Offsets from a source follow the grid's axes.
+    let towed = config.receivers.relative;
+    let is_located = |tabled: bool, mut points: Box<dyn Iterator<Item = Point> + '_>| {
+        !tabled || grid.is_3d() || points.any(|p| p.y != 0.0)
+    };
+    let receivers = || given.chunk_by(Shot::has_receivers_of).flat_map(|alike| alike[0].receivers());
+    let located_sources = is_located(config.sources.is_some(), Box::new(given.iter().map(Shot::source)));
+    let located_receivers = !towed && is_located(config.receivers.is_given(), Box::new(receivers()));
+    let located: Vec<Point> = given
+        .iter()
+        .map(Shot::source)
+        .filter(|_| located_sources)
+        .chain(receivers().filter(|_| located_receivers))
+        .collect();
+    let placement = Placement::new(known, grid, &located, notes)?;
+
+    let place = |located: bool, point: Point| if located { placement.point(point) } else { point };
+    let mut shots = match towed {
+        true => given.iter().map(|shot| shot.towed_from(place(located_sources, shot.source()), grid.is_3d())).collect(),
+        false => {
+            placement::moved(&given, |point| place(located_sources, point), |point| place(located_receivers, point))
+        }
+    };
+    let all_located = located_sources && located_receivers;
+    if all_located
+        && !grid.is_3d()
+        && located.iter().any(|point| point.y != located[0].y || placement.frame.is_turned())
+    {
+        placement::mind_offsets(&given, &mut shots, grid, config.data.headers.offsets.unwrap_or_default(), notes);
+    }
+    let to_map = |point: Point| placement.frame.to_map(point);
+    let on_map = match () {
+        () if placement.frame == Frame::MAP => shots.clone(),
+        () if all_located && placement.is_on_map() => given,
+        () => placement::moved(&shots, to_map, to_map),
+    };
+    Ok((Survey { shots, on_map, placement }, selection))
 }

@@ -1,21 +1,27 @@
 //! Configurations: from TOML to a [`Study`].
 
 mod geometry;
+mod horizon;
 mod models;
 mod parse;
+mod placement;
+mod quantity;
+mod regrid;
+mod selection;
 mod tables;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
+pub use placement::describe_line;
 use realfft::RealFftPlanner;
 pub use tables::{Axes, Config};
 
 use crate::error::{refuse, require};
-use crate::inversion::{Estimate, InversionSettings, PerBand, Study};
-use crate::io::{self, ShotFiles};
+use crate::inversion::{Estimate, InversionSettings, PerBand, Records, Study};
+use crate::io::{self, HeaderOptions, Notes, Sensor, ShotFiles, Site};
 use crate::signal::resample::forward_fft;
-use crate::survey::{TimeAxis, Wavelet};
+use crate::survey::{Gather, Model, Shot, TimeAxis, Wavelet};
+use crate::wave::Component;
 use crate::{Error, Result};
 
 /// A configuration with the files that it names read.
@@ -27,20 +33,19 @@ pub struct Loaded {
     /// The study that it describes.
     pub study: Study,
     /// What was assumed in reading the files.
-    pub notes: Vec<String>,
+    pub notes: Notes,
+    /// Where its grid lies on the map.
+    pub site: Site,
+    /// Its shots on the map.
+    pub shots_on_map: Vec<Shot>,
 }
 
 impl Loaded {
     /// Reads a configuration with `key=value` overrides. Unless `with_data`, observed data are opened only if
     /// the geometry or the sampling has to come from them.
     pub fn read(path: &Path, overrides: &[String], with_data: bool) -> Result<Self> {
-        let mut config = parse::parse(path, &io::read_text(path)?, overrides)?;
-        let mut notes = Vec::new();
-        let study = std::path::absolute(path)
-            .map_err(|cause| Error::reading(path, cause))
-            .and_then(|absolute| study(&mut config, absolute.parent().unwrap_or(Path::new("")), with_data, &mut notes))
-            .map_err(|cause| cause.at(path.display()))?;
-        Ok(Self { path: path.into(), config, study, notes })
+        let (config, mut notes) = (parse::parse(path, &io::read_text(path)?, overrides)?, Notes::default());
+        load(path, config, with_data, &mut notes).map_err(|cause| notes.explain(cause.at(path.display())))
     }
 
     /// Refuses a configuration that has only a true model.
@@ -75,7 +80,26 @@ impl Study {
     }
 }
 
-fn study(config: &mut Config, folder: &Path, with_data: bool, notes: &mut Vec<String>) -> Result<Study> {
+/// The header options, with what the rest of the configuration says about the files.
+fn header_options(config: &Config) -> HeaderOptions {
+    let sensor = match config.receivers.component {
+        Component::Pressure => Sensor::Pressure,
+        Component::Vx => Sensor::Inline,
+        Component::Vy => Sensor::Crossline,
+        Component::Vz => Sensor::Vertical,
+    };
+    HeaderOptions {
+        study_interval: config.time.interval,
+        sensor: Some(sensor),
+        expected_shots: geometry::listed_sources(config),
+        tables_replace_positions: config.sources.is_some() && config.receivers.is_given(),
+        ..config.data.headers.clone()
+    }
+}
+
+fn load(path: &Path, mut config: Config, with_data: bool, notes: &mut Notes) -> Result<Loaded> {
+    let absolute = std::path::absolute(path).map_err(|cause| Error::reading(path, cause))?;
+    let folder = absolute.parent().unwrap_or(Path::new(""));
     require!(
         config.version == tables::VERSION,
         "version is {}, but this wavefit reads version {}",
@@ -86,21 +110,32 @@ fn study(config: &mut Config, folder: &Path, with_data: bool, notes: &mut Vec<St
     let complete = config.sources.is_some()
         && config.receivers.is_given()
         && config.time.duration.is_some()
-        && config.time.interval.is_some();
-    let mut files = None;
+        && config.time.interval.is_some()
+        && config.data.records.is_none();
+    let (options, mut files) = (header_options(&config), None);
     if let Some(patterns) = config.data.observed.as_mut().filter(|_| with_data || !complete) {
         let paths = io::expand(folder, &patterns.0).map_err(|cause| cause.at("data.observed"))?;
-        let opened = ShotFiles::open(&paths, &config.data.headers).map_err(|cause| cause.at("data.observed"))?;
+        let opened = ShotFiles::open(&paths, &options, notes).map_err(|cause| cause.at("data.observed"))?;
         patterns.0 = paths.iter().map(|path| path.to_string_lossy().into()).collect();
-        notes.extend_from_slice(opened.notes());
         files = Some(opened);
     }
 
-    let models = models::read(config)?;
-    let shots = geometry::shots(config, models.start.grid(), files.as_ref(), notes)?;
-    let time = time(config, files.as_ref())?;
+    let mut models = models::read(&config, notes)?;
+    let grid = *models.start.grid();
+    let (survey, selection) = geometry::survey(&config, &grid, &models.frame, files.as_ref(), notes)?;
+    if let Some(source) = &config.priors.sea_floor {
+        let depths =
+            horizon::depths(source, &grid, &survey.placement, notes).map_err(|cause| cause.at("priors.sea_floor"))?;
+        let mut mask = models.priors.mask.map_or(vec![1.0; grid.nodes()], Model::into_values);
+        let nodes = mask.iter_mut().zip(grid.points().zip(depths.iter().cycle()));
+        nodes.filter(|(_, (node, floor))| node.z < **floor).for_each(|(weight, _)| *weight = 0.0);
+        models.priors.mask = Some(Model::new(grid, mask)?);
+    }
+    let time = time(&config, files.as_ref())?;
+    let observed = files.map(|files| selection.records(files));
     let guessed = config.wavelet.ricker.is_none() && config.wavelet.delay.is_none();
-    let wavelet = wavelet(config, time, files.as_ref())?;
+    let wavelet =
+        wavelet(&mut config, time, observed.as_deref().map(|records| (records, survey.shots.len() / 2)), notes)?;
     let is_open = |key: &str| !config.inversion_keys.iter().any(|given| given == key);
     let mut inversion = config.inversion.clone();
     if is_open("iterations") {
@@ -112,12 +147,12 @@ fn study(config: &mut Config, folder: &Path, with_data: bool, notes: &mut Vec<St
     if is_open("misfit") {
         inversion.misfit = PerBand::open();
     }
-    Ok(Study {
+    let study = Study {
         truth: models.truth,
         density: models.density,
         component: config.receivers.component,
         estimate: config.wavelet.estimate.0,
-        observed: files.map(|files| Arc::new(files) as _),
+        observed,
         processing: config.processing.clone(),
         priors: models.priors,
         solver: config.solver.clone(),
@@ -125,13 +160,15 @@ fn study(config: &mut Config, folder: &Path, with_data: bool, notes: &mut Vec<St
         spreading: config.data.spreading,
         guessed_peak: config.wavelet.ricker.filter(|_| guessed),
         default_whitening: is_open("whitening"),
-        ..Study::new(models.start, shots, time, wavelet)
-    })
+        ..Study::new(models.start, survey.shots, time, wavelet)
+    };
+    let site = Site { frame: survey.placement.frame, footprint: models.footprint };
+    Ok(Loaded { path: path.into(), config, study, notes: notes.clone(), site, shots_on_map: survey.on_map })
 }
 
 fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
     let (table, recorded) = (&config.time, files.and_then(ShotFiles::time));
-    let Some(interval) = table.interval.or(recorded.map(|time| time.interval)) else {
+    let Some(interval) = table.interval.or(config.data.headers.interval).or(recorded.map(|time| time.interval)) else {
         refuse!("time.interval is missing; give the seconds between the samples of a trace");
     };
     let samples = match (table.duration, files) {
@@ -142,7 +179,8 @@ fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
     if let Some(files) = files {
         require!(
             recorded.is_none_or(|time| (time.interval / interval - 1.0).abs() < 1e-6),
-            "time.interval is {interval} s, but the headers of data.observed say {} s; leave [time] out",
+            "time.interval is {interval} s, but the headers of data.observed say {} s; leave [time] out, or overrule them \
+             with data.headers.interval",
             recorded.map_or(0.0, |time| time.interval)
         );
         require!(
@@ -152,12 +190,18 @@ fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
             files.samples()
         );
     }
-    let time = recorded.unwrap_or(TimeAxis { samples, interval, start: 0.0 });
+    let time = recorded.unwrap_or(TimeAxis { samples, interval, start: config.data.headers.delay.unwrap_or(0.0) });
     time.check().map_err(|cause| cause.at("time"))?;
     Ok(time)
 }
 
-fn wavelet(config: &mut Config, time: TimeAxis, files: Option<&ShotFiles>) -> Result<Wavelet> {
+/// The wavelet. Without one, a guess comes from the `middle` shot of the records.
+fn wavelet(
+    config: &mut Config,
+    time: TimeAxis,
+    middle: Option<(&dyn Records, usize)>,
+    notes: &mut Notes,
+) -> Result<Wavelet> {
     let table = &mut config.wavelet;
     if let Some(path) = &table.file {
         require!(
@@ -171,16 +215,18 @@ fn wavelet(config: &mut Config, time: TimeAxis, files: Option<&ShotFiles>) -> Re
                 file.samples,
             )
         };
-        return io::read_wavelet(path).and_then(read).map_err(|cause| cause.at("wavelet.file"));
+        return io::read_wavelet(path, table.variable.as_deref(), notes)
+            .and_then(read)
+            .map_err(|cause| cause.at("wavelet.file"));
     }
     require!(
-        table.interval.is_none() && table.start.is_none(),
-        "wavelet.interval and wavelet.start belong to wavelet.file; wavelet.delay shifts a Ricker"
+        table.interval.is_none() && table.start.is_none() && table.variable.is_none(),
+        "wavelet.interval, wavelet.start and wavelet.variable belong to wavelet.file; wavelet.delay shifts a Ricker"
     );
-    let peak = match (table.ricker, files) {
+    let peak = match (table.ricker, middle) {
         (Some(peak), _) => peak,
-        (None, Some(files)) if table.estimate.0 != Estimate::None => {
-            *table.ricker.insert(dominant_frequency(files, time)?)
+        (None, Some((records, shot))) if table.estimate.0 != Estimate::None => {
+            *table.ricker.insert(dominant_frequency(&records.read(shot)?, time)?)
         }
         _ => refuse!(
             "[wavelet] needs ricker = <peak frequency in Hz> or file = \"<path>\"; with observed data, estimate = true is enough"
@@ -196,10 +242,10 @@ fn wavelet(config: &mut Config, time: TimeAxis, files: Option<&ShotFiles>) -> Re
 }
 
 /// The frequency around which the middle shot's power lies, to two digits.
-fn dominant_frequency(files: &ShotFiles, time: TimeAxis) -> Result<f64> {
+fn dominant_frequency(gather: &Gather, time: TimeAxis) -> Result<f64> {
     let (length, mut planner) = (crate::signal::fft_length(time.samples), RealFftPlanner::new());
     let mut power = vec![0.0; length / 2 + 1];
-    for trace in files.read(files.count() / 2)?.traces().filter(|trace| trace.iter().all(|v| v.is_finite())) {
+    for trace in gather.traces().filter(|trace| trace.iter().all(|v| v.is_finite())) {
         let spectrum = forward_fft(trace.iter().map(|&v| v.into()), length, &mut planner);
         power.iter_mut().zip(spectrum).skip(1).for_each(|(sum, bin)| *sum += bin.norm_sqr());
     }

@@ -1,13 +1,16 @@
 //! The grid of a configuration, and the models on it.
 
 use super::Config;
-use super::tables::{Either, Source, SourceTable};
+use super::placement::KnownFrame;
+use super::quantity::{Quantity, in_si_units};
+use super::regrid::Route;
+use super::tables::{Source, SourceTable};
 use crate::Result;
 use crate::device::Separable;
 use crate::error::{refuse, require};
 use crate::inversion::Priors;
-use crate::io::{self, Format, ModelFile, ModelOptions};
-use crate::survey::{AXIS_NAMES, Axis, Grid, Model, Point, gardner};
+use crate::io::{self, Format, ModelFile, ModelOptions, Notes, Site};
+use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Model, gardner};
 
 /// The models of a configuration.
 pub struct Models {
@@ -16,98 +19,201 @@ pub struct Models {
     pub truth: Option<Model>,
     pub density: Option<Model>,
     pub priors: Priors,
+    /// What the grid table and the model files say of the grid's place on the map.
+    pub frame: KnownFrame,
+    /// The trace headers of a model on the grid.
+    pub footprint: Option<std::sync::Arc<io::Footprint>>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Quantity {
-    Velocity,
-    Density,
-    Weight,
+/// A model file, with the grid that its table gives it in place of its own.
+fn read_file(
+    table: &SourceTable,
+    quantity: Quantity,
+    shape: Option<[usize; 3]>,
+    notes: &mut Notes,
+) -> Result<Option<ModelFile>> {
+    let Some(path) = &table.file else { return Ok(None) };
+    let options = ModelOptions {
+        shape,
+        axes: table.axes.clone(),
+        may_differ: true,
+        resampled: table.spacing.is_some(),
+        variable: table.variable.clone(),
+        usual: quantity.usual_names(),
+        sample_format: table.sample_format,
+    };
+    let mut file = io::read_model(path, &options, notes)?;
+    let (spacing, origin) = (table.spacing.map(|spacing| spacing.each()), table.origin.map(|origin| origin.each()));
+    file.spacing = [0, 1, 2].map(|a| spacing.and_then(|given| given[a]).or(file.spacing[a]));
+    file.origin = [0, 1, 2].map(|a| origin.and_then(|given| given[a]).or(file.origin[a]));
+    if origin.is_some_and(|[x, y, _]| x.or(y).is_some()) {
+        file.footprint = None;
+    }
+    Ok(Some(file))
 }
 
-impl Quantity {
-    /// The units that may be declared, each with its size in SI units.
-    fn units(self) -> &'static [(&'static str, f32)] {
-        match self {
-            Self::Velocity => &[("m/s", 1.0), ("km/s", 1000.0), ("ft/s", 0.3048)],
-            Self::Density => {
-                &[("kg/m3", 1.0), ("kg/m^3", 1.0), ("g/cm3", 1000.0), ("g/cm^3", 1000.0), ("g/cc", 1000.0)]
-            }
-            Self::Weight => &[],
+/// The file of each of the study's own models, by its key. Raw files come last, and take the shape of the others.
+fn main_files(
+    config: &Config,
+    mut shape: Option<[usize; 3]>,
+    notes: &mut Notes,
+) -> Result<Vec<(&'static str, ModelFile)>> {
+    let mut sources = [
+        ("model.start", &config.model.start, Quantity::Velocity),
+        ("model.true", &config.model.r#true, Quantity::Velocity),
+        ("model.density", &config.model.density, Quantity::Density),
+    ]
+    .map(|(key, source, quantity)| {
+        (key, if let Some(Source::Table(table)) = source { Some(table) } else { None }, quantity)
+    });
+    let is_raw =
+        |table: &SourceTable| table.file.as_deref().is_some_and(|path| Format::detect(path) == Ok(Format::Raw));
+    sources.sort_by_key(|(_, table, _)| table.is_some_and(is_raw));
+    let mut files = Vec::new();
+    for (key, table, quantity) in sources.into_iter().filter_map(|(key, table, quantity)| Some((key, table?, quantity)))
+    {
+        if let Some(file) = read_file(table, quantity, shape, notes).map_err(|cause| cause.at(key))? {
+            shape = shape.or(Some(file.shape));
+            files.push((key, file));
         }
     }
-
-    /// The unit that values in this range are probably in, if that is not the SI one.
-    fn likely_unit(self, least: f32, greatest: f32) -> Option<&'static str> {
-        match self {
-            _ if least <= 0.0 || greatest > 1e6 => None,
-            Self::Velocity if greatest < 20.0 => Some("km/s"),
-            Self::Velocity if greatest > 12_000.0 || (least > 4500.0 && greatest > 9000.0) => Some("ft/s"),
-            Self::Density if greatest < 25.0 => Some("g/cm3"),
-            _ => None,
-        }
-    }
+    Ok(files)
 }
 
-fn table_of(source: &Option<Source>) -> Option<&SourceTable> {
-    if let Some(Source::Table(table)) = source { Some(table) } else { None }
+/// The spacing and the origin that a file states.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Statement {
+    spacing: [Option<f64>; 3],
+    origin: [Option<f64>; 3],
 }
 
-fn read_file(table: &SourceTable, shape: Option<[usize; 3]>) -> Result<Option<ModelFile>> {
-    table.file.as_ref().map(|path| io::read_model(path, &ModelOptions { shape, axes: table.axes.clone() })).transpose()
-}
-
-/// The grid, from `[grid]` and what the first model file says. That file comes back with its key, to be read once.
-fn grid(config: &Config) -> Result<(Grid, Option<(&'static str, ModelFile)>)> {
-    let shape = match config.grid.shape.map(|shape| shape.each()) {
-        Some([Some(x), y, Some(z)]) => Some([x, y.unwrap_or(1), z]),
-        Some(_) => refuse!("grid.shape needs x and z, and y for 3D: {{ x = 461, z = 151 }}"),
-        None => None,
-    };
-    if let Some(shape) = shape {
-        Grid::from_axes(shape.map(|nodes| Axis::new(nodes, 1.0))).map_err(|cause| cause.at("grid.shape"))?;
-    }
-    let models = [
-        ("model.true", &config.model.r#true),
-        ("model.start", &config.model.start),
-        ("model.density", &config.model.density),
-    ];
-    let mut files: Vec<_> = models
-        .into_iter()
-        .filter_map(|(key, source)| Some((key, table_of(source)?)))
-        .filter(|file| file.1.file.is_some())
-        .collect();
-    files.sort_by_key(|(_, table)| table.file.as_deref().map(Format::of) == Some(Format::Raw));
-    let first = match files.first() {
-        Some(&(key, table)) => read_file(table, shape).map_err(|cause| cause.at(key))?.map(|file| (key, file)),
-        None => None,
-    };
-    let file = first.as_ref().map(|first| &first.1);
-    let Some(shape) = shape.or(file.map(|file| file.shape)) else {
-        refuse!("grid.shape is missing and no model file gives it; write shape = {{ x = 461, z = 151 }}");
-    };
-    let spacing = match config.grid.spacing {
-        Some(Either::Plain(spacing)) => [Some(spacing); 3],
-        Some(Either::Table(axes)) => axes.each(),
-        None => [None; 3],
-    };
-    let mut axes = [Axis::new(1, 1.0); 3];
-    for a in (0..3).filter(|&a| a != 1 || shape[1] > 1) {
-        let Some(spacing) = spacing[a].or(file.and_then(|file| file.spacing[a])) else {
-            refuse!("grid.spacing is missing along {}; give it in metres", AXIS_NAMES[a]);
-        };
-        let origin = config.grid.origin.and_then(|origin| origin.each()[a]).or(file.and_then(|file| file.origin[a]));
-        axes[a] = Axis { nodes: shape[a], spacing, origin: origin.unwrap_or(0.0) };
-    }
-    Ok((Grid::from_axes(axes).map_err(|cause| cause.at("grid"))?, first))
-}
-
-struct Reader {
+/// Reads the models onto one grid.
+struct Reader<'a> {
     grid: Grid,
-    first: Option<(&'static str, ModelFile)>,
+    /// Where it lies, as far as the models say.
+    site: Option<Site>,
+    /// What the first file states, if it has the grid's shape. `[grid]` overrules that, in every file that states it.
+    overruled: Statement,
+    /// Along which axes `grid.origin` is given.
+    given_origin: [bool; 3],
+    /// The files that have been read for the grid.
+    files: Vec<(&'static str, ModelFile)>,
+    notes: &'a mut Notes,
 }
 
-impl Reader {
+impl<'a> Reader<'a> {
+    /// Finds the grid, from `[grid]` and then from what the model files say.
+    fn new(config: &Config, notes: &'a mut Notes) -> Result<Self> {
+        let shape = match config.grid.shape.map(|shape| shape.each()) {
+            Some([Some(x), y, Some(z)]) => Some([x, y.unwrap_or(1), z]),
+            Some(_) => refuse!("grid.shape needs x and z, and y for 3D: {{ x = 461, z = 151 }}"),
+            None => None,
+        };
+        if let Some(shape) = shape {
+            Grid::from_axes(shape.map(|nodes| Axis::new(nodes, 1.0))).map_err(|cause| cause.at("grid.shape"))?;
+        }
+        let files = main_files(config, shape, notes)?;
+        let Some(shape) = shape.or(files.first().map(|first| first.1.shape)) else {
+            refuse!("grid.shape is missing and no model file gives it; write shape = {{ x = 461, z = 151 }}");
+        };
+        // A file of another shape speaks for the grid only if it is the first.
+        let speaking =
+            || files.iter().enumerate().filter(|(i, file)| *i == 0 || file.1.shape == shape).map(|(_, file)| &file.1);
+        let spacing = config.grid.spacing.map_or([None; 3], |spacing| spacing.each());
+        let origin = config.grid.origin.map_or([None; 3], |origin| origin.each());
+        let mut axes = [Axis::new(1, 1.0); 3];
+        for a in (0..3).filter(|&a| a != 1 || shape[1] > 1) {
+            let Some(spacing) = spacing[a].or(speaking().find_map(|file| file.spacing[a])) else {
+                refuse!("grid.spacing is missing along {}; give it in metres", AXIS_NAMES[a]);
+            };
+            let origin = origin[a].or(speaking().find_map(|file| file.origin[a]));
+            axes[a] = Axis { nodes: shape[a], spacing, origin: origin.unwrap_or(0.0) };
+        }
+        let grid = Grid::from_axes(axes).map_err(|cause| cause.at("grid"))?;
+        let first = files.first().map(|first| &first.1).filter(|file| file.shape == shape);
+        let overruled =
+            first.map_or(Statement::default(), |file| Statement { spacing: file.spacing, origin: file.origin });
+        for a in grid.spanned() {
+            if let Some(own) = overruled.spacing[a].filter(|own| (own / axes[a].spacing - 1.0).abs() > 1e-3) {
+                notes.warn(format!(
+                    "grid.spacing is {} m along {}, but the file of {} says {own} m; its nodes are taken to be the grid's. To \
+                     resample it, give grid.shape too",
+                    axes[a].spacing, AXIS_NAMES[a], files[0].0
+                ));
+            }
+        }
+        let site = speaking().find_map(|file| Self::site_of(file, &grid));
+        Ok(Self { grid, site, overruled, given_origin: origin.map(|origin| origin.is_some()), files, notes })
+    }
+
+    /// The site of a grid that a file has given its place.
+    fn site_of(file: &ModelFile, grid: &Grid) -> Option<Site> {
+        let footprint = file.footprint.as_ref()?;
+        let same_shape = file.shape == grid.shape();
+        let own = if same_shape { *grid } else { Self::grid_of(file, grid).ok()? };
+        let frame = footprint.frame(&own).unwrap_or(Frame::MAP);
+        let agrees =
+            |stated: Option<f64>, own: f64, cell: f64| stated.is_none_or(|stated| (stated - own).abs() < 1e-3 * cell);
+        let holds = |a: usize| {
+            let Axis { spacing, origin, .. } = grid.axes()[a];
+            agrees(file.spacing[a], spacing, spacing) && (frame.is_turned() || agrees(file.origin[a], origin, spacing))
+        };
+        Some(Site { footprint: (same_shape && holds(0) && holds(1)).then(|| footprint.clone()), frame })
+    }
+
+    /// A file's own grid. What it does not state is the study's, but a turned model starts at zero.
+    fn grid_of(file: &ModelFile, study: &Grid) -> Result<Grid> {
+        let is_turned =
+            file.footprint.as_ref().and_then(|footprint| footprint.frame(study)).is_some_and(|frame| frame.is_turned());
+        Grid::from_axes([0, 1, 2].map(|a| Axis {
+            nodes: file.shape[a],
+            spacing: file.spacing[a].unwrap_or(study.axes()[a].spacing),
+            origin: file.origin[a].unwrap_or(if is_turned && a < 2 { 0.0 } else { study.axes()[a].origin }),
+        }))
+    }
+
+    /// The values of a file on the study's grid.
+    fn place(&mut self, key: &str, mut file: ModelFile, quantity: Quantity) -> Result<Model> {
+        let grid = self.grid;
+        require!(
+            (file.shape[1] > 1) == grid.is_3d(),
+            "it is {}, but the study has {grid}; give a model with the study's axes",
+            if grid.is_3d() { "2D" } else { "3D" }
+        );
+        if file.shape == grid.shape() {
+            for a in 0..3 {
+                file.spacing[a] = file.spacing[a].filter(|&own| Some(own) != self.overruled.spacing[a]);
+                // Many programs write an origin of zero for want of a better one.
+                let stands =
+                    |&own: &f64| Some(own) != self.overruled.origin[a] && (own != 0.0 || !self.given_origin[a]);
+                file.origin[a] = file.origin[a].filter(stands);
+            }
+        }
+        let own = Self::grid_of(&file, &grid)?;
+        let frame = file.footprint.as_ref().and_then(|footprint| footprint.frame(&own));
+        let route = match (&self.site, &frame) {
+            (Some(site), _) if site.footprint.is_some() && site.footprint == file.footprint => Route::Direct,
+            (Some(site), Some(frame)) if frame.is_turned() || (site.frame.is_turned() && own.x().origin != 0.0) => {
+                Route::Map(&site.frame, frame)
+            }
+            (None, Some(frame)) if frame.is_turned() => Route::Map(&Frame::MAP, frame),
+            _ => Route::Direct,
+        };
+        let is_site =
+            self.site.as_ref().is_some_and(|site| site.footprint.is_some() && site.footprint == file.footprint);
+        let same_depths =
+            Route::Direct.is_identity(&grid, &Grid::from_axes([grid.axes()[0], grid.axes()[1], own.z()])?);
+        if route.is_identity(&grid, &own) || (is_site && same_depths) {
+            let model = Model::new(grid, file.values)?;
+            return quantity.check(&model).map(|()| model);
+        }
+        let model = Model::new(own, file.values)?;
+        quantity.check(&model)?;
+        let resampled = route.resample(&model, &grid)?;
+        self.notes.guess(format!("{key} has {own} over {}, and is resampled to the study's grid", own.extent()));
+        Ok(resampled)
+    }
+
     fn model(
         &mut self,
         key: &str,
@@ -119,21 +225,34 @@ impl Reader {
             None => Ok(None),
             Some(Source::Gardner(_)) => refuse!("{key} cannot be \"gardner\"; only model.density can"),
             Some(Source::Table(table)) => self
-                .values(key, table, truth)
+                .values(key, table, quantity, truth)
                 .and_then(|model| in_si_units(model, table, quantity))
                 .map(Some)
                 .map_err(|cause| cause.at(key)),
         }
     }
 
-    fn values(&mut self, key: &str, table: &SourceTable, truth: Option<&Model>) -> Result<Model> {
+    fn values(&mut self, key: &str, table: &SourceTable, quantity: Quantity, truth: Option<&Model>) -> Result<Model> {
         let (grid, z) = (self.grid, self.grid.z());
-        require!(table.axes.is_none() || table.file.is_some(), "axes belongs to a file");
+        let of_file = [
+            table.axes.is_some(),
+            table.variable.is_some(),
+            table.spacing.is_some(),
+            table.origin.is_some(),
+            table.sample_format.is_some(),
+        ];
+        require!(
+            table.file.is_some() || !of_file.contains(&true),
+            "axes, variable, spacing, origin and sample_format belong to a file"
+        );
         let model = match (&table.file, table.value, table.top, table.bottom, table.smooth) {
-            (Some(_), None, None, None, _) => {
-                let known = self.first.take_if(|first| first.0 == key).map(|first| first.1);
-                let file = if known.is_some() { known } else { read_file(table, Some(grid.shape()))? };
-                Model::new(grid, file.map_or(Vec::new(), |file| file.values))?
+            (Some(path), None, None, None, _) => {
+                let file = match self.files.iter().position(|file| file.0 == key) {
+                    Some(index) => Some(self.files.remove(index).1),
+                    None => read_file(table, quantity, Some(grid.shape()), self.notes)?,
+                };
+                let Some(file) = file else { refuse!("give a file") };
+                self.place(key, file, quantity).map_err(|cause| cause.at(path.display()))?
             }
             (None, Some(value), None, None, _) => Model::from_fn(grid, |_| value as f32),
             (None, None, Some(top), Some(bottom), _) => {
@@ -149,81 +268,32 @@ impl Reader {
         };
         let Some(sigma) = table.smooth else { return Ok(model) };
         require!(sigma >= 0.0 && sigma.is_finite(), "smooth is {sigma}; give a width in metres");
+        quantity.check(&model)?;
         Separable::smoothing(&grid, [sigma; 3]).apply_to_model(&model, grid)
     }
 }
 
-fn in_si_units(model: Model, table: &SourceTable, quantity: Quantity) -> Result<Model> {
-    let (units, (least, greatest)) = (quantity.units(), model.range());
-    if let Some(unit) = &table.unit {
-        let Some((_, size)) = units.iter().find(|known| known.0 == unit) else {
-            refuse!("the unit {unit:?} is not one of {:?}", units.iter().map(|unit| unit.0).collect::<Vec<_>>());
-        };
-        return Ok(model.map(|value| value * size));
-    }
-    let derived = table.file.is_none() && table.value.is_none() && table.top.is_none();
-    if let Some(likely) = quantity.likely_unit(least, greatest).filter(|_| !derived) {
-        let form = match (&table.file, table.value) {
-            (Some(path), _) => format!("file = {:?}", path.file_name().unwrap_or_default()),
-            (_, Some(value)) => format!("value = {value}"),
-            _ => "top = ..., bottom = ...".into(),
-        };
-        refuse!(
-            "the values run from {least} to {greatest}, which looks like {likely} rather than {0}. Declare the unit: \
-             {{ {form}, unit = \"{likely}\" }}, or \"{0}\" if they are right",
-            units[0].0
-        );
-    }
-    Ok(model)
-}
-
-/// The depth of the sea floor under each column of the grid.
-fn sea_floor(source: &Source, grid: &Grid) -> Result<Vec<f64>> {
-    let columns = grid.points().take(grid.nodes() / grid.z().nodes);
-    let depths = match source {
-        Source::Table(SourceTable { value: Some(depth), file: None, unit: None, .. }) => {
-            columns.map(|_| *depth).collect()
-        }
-        Source::Table(SourceTable { file: Some(path), unit: None, .. }) if Format::of(path) == Format::Npy => {
-            let (_, depths) = io::read_npy(path)?;
-            require!(
-                depths.len() == grid.nodes() / grid.z().nodes,
-                "{} has {} depths; give one for each column of {grid}",
-                path.display(),
-                depths.len()
-            );
-            depths.into_iter().map(f64::from).collect()
-        }
-        Source::Table(SourceTable { file: Some(path), unit: None, .. }) => {
-            let mut picks = io::read_points(path, grid.is_3d())?;
-            picks.sort_by(|a, b| a.x.total_cmp(&b.x));
-            columns.map(|column| interpolate(&picks, column, grid.is_3d())).collect::<Vec<f64>>()
-        }
-        _ => refuse!("give a depth in metres, or a file: a table of x, (y,) z or a .npy with a depth for each column"),
-    };
-    require!(depths.iter().all(|depth| depth.is_finite()), "a depth is not finite");
-    Ok(depths)
-}
-
-/// The depth at a column: linear between picks along a line, and the nearest pick's in 3D.
-fn interpolate(picks: &[Point], column: Point, solid: bool) -> f64 {
-    let next = picks.partition_point(|pick| pick.x < column.x);
-    match (next.checked_sub(1).map(|before| picks[before]), picks.get(next)) {
-        (Some(a), Some(b)) if !solid => a.z + (b.z - a.z) * (column.x - a.x) / (b.x - a.x),
-        _ => picks.iter().min_by(|a, b| a.offset(column).total_cmp(&b.offset(column))).map_or(f64::NAN, |pick| pick.z),
-    }
+/// The frame that `grid.map` gives.
+fn given_frame(config: &Config, grid: &Grid) -> Result<Option<Frame>> {
+    let Some(map) = config.grid.map else { return Ok(None) };
+    require!(
+        [map.x, map.y, map.azimuth].iter().all(|v| v.abs() < 1e12),
+        "grid.map needs x and y in metres, and an azimuth in degrees"
+    );
+    let (east, north) = map.azimuth.to_radians().sin_cos();
+    let first_node = [grid.x().origin, grid.y().map_or(0.0, |y| y.origin)];
+    Ok(Some(Frame::through([map.x, map.y], first_node, Frame::axes_along([east, north]))))
 }
 
 /// Reads every model of a configuration.
-pub fn read(config: &Config) -> Result<Models> {
-    let (grid, first) = grid(config)?;
-    let (mut reader, table) = (Reader { grid, first }, &config.priors);
+pub fn read(config: &Config, notes: &mut Notes) -> Result<Models> {
+    let (mut reader, table) = (Reader::new(config, notes)?, &config.priors);
     let truth = reader.model("model.true", &config.model.r#true, Quantity::Velocity, None)?;
     let mut velocity = |key: &str, source| reader.model(key, source, Quantity::Velocity, truth.as_ref());
     let Some(start) = velocity("model.start", &config.model.start)?.or_else(|| truth.clone()) else {
         refuse!("[model] needs start or true: a file, a number, or {{ top = 1500, bottom = 4200 }}");
     };
-    let mut priors = Priors {
+    let priors = Priors {
         lower: velocity("priors.lower", &table.lower)?,
         upper: velocity("priors.upper", &table.upper)?,
         reference: velocity("priors.reference", &table.reference)?,
@@ -232,14 +302,6 @@ pub fn read(config: &Config) -> Result<Models> {
         smoothness: table.smoothness,
         total_variation: table.total_variation,
     };
-    if let Some(source) = &table.sea_floor {
-        let depths = sea_floor(source, &grid).map_err(|cause| cause.at("priors.sea_floor"))?;
-        let mut mask = priors.mask.map_or(vec![1.0; grid.nodes()], Model::into_values);
-        let water =
-            mask.iter_mut().zip(grid.points().zip(depths.iter().cycle())).filter(|(_, (node, floor))| node.z < **floor);
-        water.for_each(|(weight, _)| *weight = 0.0);
-        priors.mask = Some(Model::new(grid, mask)?);
-    }
     let density = match &config.model.density {
         // A synthetic study knows its density; with observed data, the true model only scores the result.
         Some(Source::Gardner(_)) => {
@@ -247,5 +309,10 @@ pub fn read(config: &Config) -> Result<Models> {
         }
         source => reader.model("model.density", source, Quantity::Density, None)?,
     };
-    Ok(Models { start, truth, density, priors })
+    let (frame, footprint) = match (given_frame(config, &reader.grid)?, reader.site) {
+        (Some(frame), _) => (KnownFrame::Given(frame), None),
+        (None, Some(Site { frame, footprint })) => (KnownFrame::OfModel(frame), footprint),
+        (None, None) => (KnownFrame::Unknown, None),
+    };
+    Ok(Models { start, truth, density, priors, frame, footprint })
 }

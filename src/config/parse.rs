@@ -10,7 +10,9 @@ use crate::error::{refuse, require};
 use crate::{Error, Result};
 
 /// Keys whose values are words from a list, so that their letter case cannot matter.
-const WORDS: [&str; 14] = [
+const WORDS: [&str; 16] = [
+    "sample_format",
+    "offsets",
     "spreading",
     "method",
     "misfit",

@@ -6,10 +6,11 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
 
+use super::selection::{KillList, Numbers};
 use crate::inversion::{
     Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight, convert,
 };
-use crate::io::HeaderOptions;
+use crate::io::{HeaderOptions, SampleKind};
 use crate::wave::Component;
 
 /// The version of the format.
@@ -50,17 +51,21 @@ table!(
         inversion_keys: Vec<String>,
     }
 );
-table!(GridTable { spacing: Option<Either<f64, Axes<f64>>>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>> });
+table!(GridTable { spacing: Option<Spacing>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>>, map: Option<MapPlace> });
 table!(ModelTable { r#true: Option<Source>, start: Option<Source>, density: Option<Source> });
 table!(TimeTable { duration: Option<f64>, interval: Option<f64> });
 table!(WaveletTable {
     ricker: Option<f64>, delay: Option<f64>, file: Option<PathBuf>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
+    variable: Option<String>,
 });
 table!(Positions { line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf> });
 table!(ReceiversTable {
     line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, relative: bool, component: Component,
 });
-table!(DataTable { observed: Option<Patterns>, headers: HeaderOptions, spreading: Spreading });
+table!(DataTable {
+    observed: Option<Patterns>, spreading: Spreading, shots: Option<Numbers>, records: Option<Numbers>, channels: Option<Numbers>,
+    kill: Option<KillList>, headers: HeaderOptions,
+});
 table!(PriorsTable {
     mask: Option<Source>, sea_floor: Option<Source>, lower: Option<Source>, upper: Option<Source>, reference: Option<Source>,
     tikhonov: Weight, smoothness: Weight, total_variation: Weight,
@@ -69,7 +74,8 @@ table!(
     /// Where the values of a model come from.
     SourceTable {
         file: Option<PathBuf>, axes: Option<String>, value: Option<f64>, top: Option<f64>, bottom: Option<f64>, smooth: Option<f64>,
-        unit: Option<String>,
+        unit: Option<String>, variable: Option<String>, spacing: Option<Spacing>, origin: Option<Axes<f64>>,
+        sample_format: Option<SampleKind>,
     }
 );
 
@@ -90,6 +96,28 @@ impl<T: Copy> Axes<T> {
     pub fn each(&self) -> [Option<T>; 3] {
         [self.x, self.y, self.z]
     }
+}
+
+/// One spacing for all axes, or one for each.
+pub type Spacing = Either<f64, Axes<f64>>;
+
+impl Spacing {
+    /// The spacings along x, y and z.
+    pub fn each(&self) -> [Option<f64>; 3] {
+        match self {
+            Self::Plain(spacing) => [Some(*spacing); 3],
+            Self::Table(axes) => axes.each(),
+        }
+    }
+}
+
+/// The map position of the grid's first node, and the direction of its x in degrees clockwise from north.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "{ x = 450000, y = 6200000, azimuth = 60 }")]
+pub struct MapPlace {
+    pub x: f64,
+    pub y: f64,
+    pub azimuth: f64,
 }
 
 /// A position in metres.
@@ -217,6 +245,7 @@ impl Config {
         });
         let others = [
             self.wavelet.file.as_mut(),
+            if let Some(KillList::File(path)) = &mut self.data.kill { Some(path) } else { None },
             self.receivers.file.as_mut(),
             self.sources.as_mut().and_then(|sources| sources.file.as_mut()),
         ];

@@ -120,6 +120,8 @@ fn later_keys() -> Fingerprint {
     let keys = [
         ("data.spreading", json!("2d")),
         ("inversion.withheld", json!(0)),
+        ("processing.angle", Value::Null),
+        ("processing.distance", Value::Null),
         ("processing.edit", json!(false)),
         ("processing.gains", json!(false)),
         ("processing.hum", json!([])),

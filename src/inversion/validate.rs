@@ -62,18 +62,7 @@ impl Study {
             self.grid(),
             self.grid().extent()
         );
-        if let Some(i) = model.values().iter().position(|v| !(low..=high).contains(v)) {
-            let (value, point) = (model.values()[i], model.grid().points().nth(i).unwrap_or_default());
-            let rule = if low > 0.0 {
-                format!("positive and finite, from {low} to {high:e}")
-            } else {
-                format!("between {low} and {high}")
-            };
-            refuse!(
-                "{key} is {value:?} at {point}; every value must be {rule}. If the file is raw, check its shape and byte order"
-            );
-        }
-        Ok(())
+        model.check_within(low, high).map_err(|cause| cause.at(key))
     }
 
     fn check_geometry(&self) -> Result<()> {
@@ -185,14 +174,19 @@ impl Study {
     /// Checks `[processing]` and `data.spreading` against the survey.
     pub(crate) fn check_processing(&self) -> Result<()> {
         self.processing.check()?;
-        let offsets = || self.shots.iter().flat_map(|shot| shot.receivers().map(|r| r.offset(shot.source())));
-        if let Some([least, greatest]) = self.processing.offset {
-            require!(
-                offsets().any(|offset| self.processing.keeps(offset)),
-                "processing.offset is [{least}, {greatest}], which removes every trace: the survey's offsets run from \
-                 {:.4} to {:.4} m. Widen it, or leave it out",
-                offsets().fold(f64::MAX, f64::min),
-                offsets().fold(0.0, f64::max)
+        let traces = || self.shots.iter().flat_map(|shot| shot.receivers().map(|receiver| (shot.source(), receiver)));
+        if !traces().any(|(source, receiver)| self.processing.keeps(source, receiver)) {
+            let described = self.processing.ranges().map(|range| {
+                let values = || traces().map(|(source, receiver)| (range.measure)(source, receiver));
+                let (least, greatest) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
+                format!(
+                    "processing.{} is {:?}, and the survey's run from {least:.4} to {greatest:.4}",
+                    range.key, range.limits
+                )
+            });
+            refuse!(
+                "{}. That removes every trace; widen it, or leave it out",
+                described.collect::<Vec<_>>().join("; ")
             );
         }
         let (hum, nyquist) = (self.processing.hum.as_deref().unwrap_or_default(), 0.5 / self.time.interval);

@@ -4,9 +4,12 @@
 
 mod atomic;
 mod binary;
+mod container;
 mod format;
 mod model;
+mod notes;
 mod npy;
+mod seg2;
 mod segy;
 mod shots;
 #[cfg(test)]
@@ -16,11 +19,12 @@ mod wavelet;
 
 pub use atomic::{AtomicFile, write_atomic};
 pub use format::Format;
-pub use model::{ModelFile, ModelOptions, holds_model, read_model, write_model};
-pub use npy::{read_npy, write_npy};
-pub use segy::{HeaderOptions, read_traces, write_traces};
-pub use shots::{ShotFiles, ShotWriter, expand, project_line};
-pub use text::{read_points, read_text};
+pub use model::{Footprint, ModelFile, ModelOptions, Site, holds_model, read_model, write_model, write_model_at};
+pub use notes::Notes;
+pub use npy::{read_array, write_npy};
+pub use segy::{HeaderOptions, Offsets, SampleKind, read_traces, write_traces};
+pub use shots::{Sensor, ShotFiles, ShotWriter, Spreads, expand};
+pub use text::{read_kill_list, read_points, read_text};
 pub use wavelet::{WaveletFile, read_wavelet};
 
 /// Returns an input error that names a file.
@@ -56,6 +60,6 @@ fn metres_in(unit: &str) -> Option<f64> {
 }
 
 /// The least and the greatest value; infinite and reversed if there are none.
-fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], v| [low.min(v), high.max(v)])
 }

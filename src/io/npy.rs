@@ -6,17 +6,16 @@ use std::path::{Path, PathBuf};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::binary::{ByteOrder, Encoding, Input, elements, permute};
-use super::{ensure, reject, write_atomic};
+use super::container::{self, Wanted};
+use super::{Format, Notes, ensure, reject, write_atomic};
 use crate::error::require;
 use crate::survey::limits;
 use crate::{Error, Result};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
-/// NumPy's own limit on the length of a header.
-const HEADER_BYTES: u64 = 10_000;
 const MEND: &str = "save an array of real numbers with numpy.save";
 
-/// An array whose header has been read, and checked against the length of the file.
+/// An array whose header has been read, and checked against the length of the file; or one that is in memory.
 #[derive(Debug)]
 pub struct NpyFile {
     pub path: PathBuf,
@@ -25,12 +24,53 @@ pub struct NpyFile {
     pub order: ByteOrder,
     pub fortran: bool,
     start: u64,
+    /// The values in C order, if they came out of a container.
+    memory: Option<Vec<f32>>,
 }
 
 impl NpyFile {
-    pub fn open(path: &Path) -> Result<Self> {
+    /// The most bytes before the data: NumPy's own limit on a header, and what precedes that.
+    pub const HEADER_BYTES: usize = 10_012;
+
+    /// Opens a .npy file, or reads the wanted array of a container.
+    pub fn open(path: &Path, wanted: Wanted, notes: &mut Notes) -> Result<Self> {
+        if let Format::Container(kind) = Format::detect(path)? {
+            return container::read(path, kind, wanted, notes);
+        }
+        ensure!(wanted.variable.is_none(), path, "it holds one array, so leave `variable` out");
         let mut input = Input::open(path)?;
-        let (header, start) = read_header(&mut input)?;
+        let (file, needed) = Self::parse(path, &input.bytes(0, Self::HEADER_BYTES)?)?;
+        file.check_length(needed, input.length).map(|()| file)
+    }
+
+    /// An array whose values in C order are at hand.
+    pub fn in_memory(path: &Path, shape: Vec<usize>, values: Vec<f32>) -> Self {
+        let (encoding, order) = (Encoding::Single, ByteOrder::NATIVE);
+        Self { path: path.into(), shape, encoding, order, fortran: false, start: 0, memory: Some(values) }
+    }
+
+    /// The array whose .npy file is `bytes`.
+    pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let (file, needed) = Self::parse(path, &bytes[..bytes.len().min(Self::HEADER_BYTES)])?;
+        file.check_length(needed, bytes.len() as u64)?;
+        let mut values = vec![0.0; file.shape.iter().product()];
+        file.encoding.decode(file.order, &bytes[file.start as usize..], &mut values);
+        Ok(Self { memory: Some(file.to_c_order(values, &file.shape)), ..file })
+    }
+
+    fn check_length(&self, needed: u128, length: u64) -> Result<()> {
+        let (Self { path, shape, encoding, .. }, held) = (self, length - self.start);
+        ensure!(
+            needed == u128::from(held),
+            path,
+            "shape {shape:?} of {encoding} needs {needed} bytes but the file holds {held}; copy or save it again"
+        );
+        Ok(())
+    }
+
+    /// The array that some first bytes describe, and the bytes that its data need.
+    pub fn parse(path: &Path, bytes: &[u8]) -> Result<(Self, u128)> {
+        let (header, start) = read_header(path, bytes)?;
         let DType::Plain(dtype) = header.dtype() else { reject!(path, "it holds records; {MEND}") };
         let encoding = match (dtype.type_char(), dtype.size_field()) {
             (TypeChar::Float, 2) => Encoding::Half,
@@ -42,18 +82,16 @@ impl NpyFile {
         };
         let order = if dtype.endianness() == Endianness::Big { ByteOrder::Big } else { ByteOrder::Little };
         let shape: Vec<usize> = header.shape().iter().map(|&n| n.try_into().unwrap_or(usize::MAX)).collect();
-        let (needed, held) =
-            (elements(&shape).unwrap_or(usize::MAX) as u128 * encoding.size() as u128, input.length - start);
-        ensure!(
-            needed == u128::from(held),
-            path,
-            "shape {shape:?} of {encoding} needs {needed} bytes but the file holds {held}; copy or save it again"
-        );
-        Ok(Self { path: path.to_owned(), shape, encoding, order, fortran: header.order() == Order::Fortran, start })
+        let needed = elements(&shape).unwrap_or(usize::MAX) as u128 * encoding.size() as u128;
+        let fortran = header.order() == Order::Fortran;
+        Ok((Self { path: path.to_owned(), shape, encoding, order, fortran, start, memory: None }, needed))
     }
 
     /// The whole array in C order.
-    pub fn read(&self) -> Result<Vec<f32>> {
+    pub fn read(self) -> Result<Vec<f32>> {
+        if let Some(values) = self.memory {
+            return Ok(values);
+        }
         let count = self.shape.iter().product();
         ensure!(count <= limits::NODES, &self.path, "it holds {count} values; the limit is {}", limits::NODES);
         let values = Input::open(&self.path)?.values(self.start, count, self.encoding, self.order)?;
@@ -63,6 +101,9 @@ impl NpyFile {
     /// The part of the array at one index of its first axis, in C order.
     pub fn slice(&self, index: usize) -> Result<Vec<f32>> {
         let (slices, count) = (self.shape[0], self.shape[1..].iter().product::<usize>());
+        if let Some(values) = &self.memory {
+            return Ok(values[index * count..][..count].to_vec());
+        }
         let mut input = Input::open(&self.path)?;
         let offset = |element: usize| self.start + element as u64 * self.encoding.size() as u64;
         if !self.fortran {
@@ -88,9 +129,7 @@ impl NpyFile {
 }
 
 /// The header and the offset of the data. npyz allocates, recurses and multiplies unchecked, so that is bounded first.
-fn read_header(input: &mut Input) -> Result<(NpyHeader, u64)> {
-    let path = input.path;
-    let bytes = input.bytes(0, HEADER_BYTES as usize + 12)?;
+fn read_header(path: &Path, bytes: &[u8]) -> Result<(NpyHeader, u64)> {
     ensure!(bytes.len() >= 12 && bytes.starts_with(MAGIC), path, "it does not start like a .npy file; {MEND}");
     let text = if bytes[6] == 1 { 10 } else { 12 };
     let start = text as u64 + ByteOrder::Little.unsigned(&bytes[8..text]);
@@ -100,15 +139,14 @@ fn read_header(input: &mut Input) -> Result<(NpyHeader, u64)> {
     let mut numbers = dictionary.split(|c: char| !c.is_ascii_digit()).filter(|digits| !digits.is_empty());
     let product = numbers.try_fold(1u64, |product, digits| product.checked_mul(digits.parse::<u64>().ok()?.max(1)));
     ensure!(product.is_some(), path, "its shape is impossibly large; copy or save it again");
-    let header = NpyHeader::from_reader(bytes.as_slice());
+    let header = NpyHeader::from_reader(bytes);
     Ok((header.map_err(|_| Error::reading(path, format_args!("its header is damaged; {MEND}")))?, start))
 }
 
-/// The shape of an array, and its values in C order.
-pub fn read_npy(path: &Path) -> Result<(Vec<usize>, Vec<f32>)> {
-    let file = NpyFile::open(path)?;
-    let values = file.read()?;
-    Ok((file.shape, values))
+/// The shape of the array in a .npy file or a container, and its values in C order.
+pub fn read_array(path: &Path, variable: Option<&str>, notes: &mut Notes) -> Result<(Vec<usize>, Vec<f32>)> {
+    let file = NpyFile::open(path, Wanted { variable, usual: &[] }, notes)?;
+    Ok((file.shape.clone(), file.read()?))
 }
 
 /// Writes values in C order as little-endian float32.
@@ -136,6 +174,10 @@ mod tests {
     use super::*;
     use crate::io::testing::{Folder, assert_refused};
 
+    fn read_npy(path: &Path) -> Result<(Vec<usize>, Vec<f32>)> {
+        read_array(path, None, &mut Notes::default())
+    }
+
     fn array(dtype: &str, fortran: &str, shape: &str, data: &[u8]) -> Vec<u8> {
         let text = format!("{{'descr': '{dtype}', 'fortran_order': {fortran}, 'shape': ({shape}), }}\n");
         [MAGIC, &[1, 0, text.len() as u8, 0], text.as_bytes(), data].concat()
@@ -162,7 +204,10 @@ mod tests {
         let path = folder.file("a.npy", array("|u1", "True", "2, 3, 2", &[0, 6, 2, 8, 4, 10, 1, 7, 3, 9, 5, 11]));
         let expected: Vec<f32> = (0..12).map(|v| v as f32).collect();
         assert_eq!(read_npy(&path).unwrap().1, expected);
-        assert_eq!(NpyFile::open(&path).unwrap().slice(1).unwrap(), expected[6..]);
+        assert_eq!(
+            NpyFile::open(&path, Wanted::default(), &mut Notes::default()).unwrap().slice(1).unwrap(),
+            expected[6..]
+        );
     }
 
     #[test]

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::binary::{ByteOrder, Encoding, Input};
+use super::container::Wanted;
 use super::npy::NpyFile;
-use super::segy::TraceFile;
-use super::text::{looks_like_text, read_series};
-use super::{Format, HeaderOptions, ensure, read_traces, reject};
+use super::text::read_series;
+use super::{Format, HeaderOptions, Notes, ensure, read_traces, reject};
 use crate::Result;
 use crate::survey::limits;
 
@@ -21,21 +21,26 @@ pub struct WaveletFile {
     pub start: Option<f64>,
 }
 
-/// Reads one trace from .npy, SEG-Y, SU, raw float32 or a table.
-pub fn read_wavelet(path: &Path) -> Result<WaveletFile> {
+/// Reads one trace from an array, SEG-Y, SU, SEG-2, raw float32 or a table.
+pub fn read_wavelet(path: &Path, variable: Option<&str>, notes: &mut Notes) -> Result<WaveletFile> {
     let untimed = |samples| WaveletFile { samples, interval: None, start: None };
-    let wavelet = match Format::of(path) {
-        Format::Npy => {
-            let file = NpyFile::open(path)?;
+    let wavelet = match Format::detect(path)? {
+        Format::Npy | Format::Container(_) => {
+            let file = NpyFile::open(path, Wanted { variable, usual: &["wavelet", "source", "stf", "w"] }, notes)?;
             let one_trace = file.shape.iter().filter(|&&n| n != 1).count() <= 1;
             ensure!(one_trace, path, "its shape is {:?}; a wavelet is one row of samples", file.shape);
             check_length(path, file.shape.iter().product::<usize>() as u64)?;
             untimed(file.read()?)
         }
-        Format::Segy | Format::Su => {
-            let traces = TraceFile::open(path, None)?.traces;
-            ensure!(traces == 1, path, "it holds {traces} traces; a wavelet is one trace");
-            let (gather, time) = read_traces(path, &HeaderOptions::default())?;
+        _ if variable.is_some() => reject!(path, "it has no named arrays, so leave `variable` out"),
+        Format::Segy | Format::Su | Format::Seg2 => {
+            let (gather, time) = read_traces(path, &HeaderOptions::default(), notes)?;
+            ensure!(
+                gather.traces().len() == 1,
+                path,
+                "it holds {} traces; a wavelet is one trace",
+                gather.traces().len()
+            );
             let samples = gather.values().to_vec();
             WaveletFile { samples, interval: time.map(|t| t.interval), start: time.map(|t| t.start) }
         }
@@ -43,15 +48,10 @@ pub fn read_wavelet(path: &Path) -> Result<WaveletFile> {
         Format::Text => read_series(path)?,
         Format::Raw => {
             let mut input = Input::open(path)?;
-            // Endings such as .dat are used for both.
-            if looks_like_text(&input.bytes(0, 1 << 16)?) {
-                read_series(path)?
-            } else {
-                let length = input.length;
-                ensure!(length.is_multiple_of(4), path, "its {length} bytes are not whole float32 samples");
-                check_length(path, length / 4)?;
-                untimed(input.values(0, length as usize / 4, Encoding::Single, ByteOrder::Little)?)
-            }
+            let length = input.length;
+            ensure!(length.is_multiple_of(4), path, "its {length} bytes are not whole float32 samples");
+            check_length(path, length / 4)?;
+            untimed(input.values(0, length as usize / 4, Encoding::Single, ByteOrder::Little)?)
         }
     };
     check_length(path, wavelet.samples.len() as u64)?;

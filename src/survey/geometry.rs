@@ -80,6 +80,27 @@ impl Shot {
         self.spread.iter().map(move |r| Point::new(r.x + x, r.y + y, r.z))
     }
 
+    /// The same receivers with another source.
+    pub(crate) fn with_source(&self, source: Point) -> Self {
+        if self.towed {
+            Self::new(source, self.receivers().collect::<Vec<_>>())
+        } else {
+            Self { source, ..self.clone() }
+        }
+    }
+
+    /// The same offsets from another source. Unless `across`, they are along x alone.
+    pub(crate) fn towed_from(&self, source: Point, across: bool) -> Self {
+        if self.towed && (across || self.spread.iter().all(|offset| offset.y == 0.0)) {
+            return Self { source, ..self.clone() };
+        }
+        let offset = |receiver: Point| match across {
+            true => Point::new(receiver.x - self.source.x, receiver.y - self.source.y, receiver.z),
+            false => Point::xz(receiver.offset(self.source).copysign(receiver.x - self.source.x), receiver.z),
+        };
+        Self::towed(source, self.receivers().map(offset).collect::<Vec<_>>())
+    }
+
     pub(crate) fn has_receivers_of(&self, other: &Self) -> bool {
         (!self.towed && !other.towed && Arc::ptr_eq(&self.spread, &other.spread))
             || self.receivers().eq(other.receivers())

@@ -2,6 +2,7 @@
 //!
 //! All quantities are in SI units. Depth `z` points down.
 
+pub(crate) mod frame;
 mod gather;
 mod geometry;
 mod grid;
@@ -9,6 +10,7 @@ pub(crate) mod limits;
 mod model;
 mod wavelet;
 
+pub(crate) use frame::Frame;
 pub use gather::{Gather, TimeAxis};
 pub use geometry::{Point, Shot};
 pub(crate) use grid::AXIS_NAMES;

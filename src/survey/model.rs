@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Grid, Point};
 use crate::Result;
-use crate::error::require;
+use crate::error::{refuse, require};
 
 /// One value for each node of a grid: a velocity in m/s, a density in kg/m³, a gradient or an image.
 #[derive(Debug, Clone, PartialEq)]
@@ -50,6 +50,20 @@ impl Model {
             norm += f64::from(b).powi(2);
         }
         Ok((difference / norm).sqrt())
+    }
+
+    /// Refuses a value outside a range, and says where it is.
+    pub(crate) fn check_within(&self, low: f32, high: f32) -> Result<()> {
+        let Some(index) = self.values.iter().position(|value| !(low..=high).contains(value)) else { return Ok(()) };
+        let (value, point) = (self.values[index], self.grid.points().nth(index).unwrap_or_default());
+        let rule = match low > 0.0 {
+            true => format!("positive and finite, from {low} to {high:e}"),
+            false => format!("between {low} and {high}"),
+        };
+        refuse!(
+            "the value at {point} is {value:?}, and every value must be {rule}. Fill in null values; if the file is raw, \
+             check its shape and byte order"
+        )
     }
 
     /// The least and the greatest value.

@@ -7,6 +7,8 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::files::CONTAINERS;
+use crate::foreign::Survey;
 use crate::project::*;
 
 /// Far longer than any run needs; only a hang reaches it.
@@ -104,6 +106,23 @@ fn mutate_bytes(mut bytes: Vec<u8>, head: std::ops::Range<usize>, random: &mut C
     bytes
 }
 
+/// Runs a command that has to end in time, without a panic, and with a message if it fails. Returns its status.
+fn ending(project: &Project, line: &str, case: &str) -> usize {
+    let log = std::fs::File::create(project.path("log")).unwrap();
+    let mut child = project.command(&[], line).stdout(Stdio::null()).stderr(log).spawn().unwrap();
+    let began = Instant::now();
+    while child.try_wait().unwrap().is_none() && began.elapsed() < PATIENCE {
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    child.kill().unwrap();
+    let (status, message) = (child.wait().unwrap().code(), project.text("log"));
+    let is_clean = !message.contains("panicked") && !message.contains("bug in wavefit");
+    match status {
+        Some(status @ 0..=2) if is_clean && (status == 0 || message.contains("error: ")) => status as usize,
+        _ => panic!("{line}, status {status:?}: {message}\n{case}"),
+    }
+}
+
 fn survive(seeds: std::ops::Range<u64>) {
     let project = Project::new();
     let plain =
@@ -148,25 +167,10 @@ fn survive(seeds: std::ops::Range<u64>) {
         let (verb, out, result) =
             if random.random_bool(0.3) { ("invert", "run", "run/vp.npy") } else { ("gradient", "g.npy", "g.npy") };
         let config = if name == "plain.toml" { name } else { "full.toml" };
-        let log = std::fs::File::create(project.path("log")).unwrap();
-        let mut command = project.command(&[], &format!("{verb} {config} --out {out} --force --threads 1"));
-        let (mut child, began) = (command.stdout(Stdio::null()).stderr(log).spawn().unwrap(), Instant::now());
-        while child.try_wait().unwrap().is_none() && began.elapsed() < PATIENCE {
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        child.kill().unwrap();
-        let (status, message) = (child.wait().unwrap().code(), project.text("log"));
-        let case = format!(
-            "seed {seed}, {verb}, {name}, status {status:?}: {message}\n{:.900}",
-            String::from_utf8_lossy(&project.read(name))
-        );
-        assert!(!message.contains("panicked") && !message.contains("bug in wavefit"), "{case}");
-        match status {
-            Some(0) => assert!(project.array(result).iter().all(|v| v.is_finite()), "{case}"),
-            Some(1 | 2) => assert!(message.contains("error: "), "{case}"),
-            _ => panic!("{case}"),
-        }
-        endings[status.unwrap() as usize] += 1;
+        let case = format!("seed {seed}, {name}:\n{:.900}", String::from_utf8_lossy(&project.read(name)));
+        let status = ending(&project, &format!("{verb} {config} --out {out} --force --threads 1"), &case);
+        assert!(status != 0 || project.array(result).iter().all(|v| v.is_finite()), "{case}");
+        endings[status] += 1;
         project.write(name, clean);
     }
     assert!(endings[0] > 50 && endings[2] > 50, "the mutations are too mild or too harsh: {endings:?}");
@@ -180,4 +184,31 @@ fn the_first_five_hundred() {
 #[test]
 fn the_second_five_hundred() {
     survive(500..1000);
+}
+
+#[test]
+fn damaged_records_containers_and_tables() {
+    let survey = Survey::new("");
+    let project = &survey.project;
+    survey.store_as_records(|sx, gx| {
+        vec![format!("SOURCE_LOCATION {sx} 0 -20"), format!("RECEIVER_LOCATION {gx} 0 -30"), "DELAY 0.004".into()]
+    });
+    let study = "gradient study.toml --out out.npy --force --threads 1 data.observed=?.dat data.kill=kill.csv";
+    let convert = "convert model out.npy --force";
+    let grids = ["x,z,vp\n0,0,1500\n20,0,1600\n0,10,1700\n20,10,1800\n", "1500 1600 1700\n1800 1900 2000\n"];
+    let mut files =
+        vec![("1.dat", project.read("1.dat"), study), ("kill.csv", b"shot,channel\n1,2\n3,9\n".into(), study)];
+    let models = CONTAINERS.iter().map(|container| container.0).chain(grids.map(str::as_bytes));
+    files.extend(models.map(|bytes| ("model", bytes.into(), convert)));
+    project.write("kill.csv", &files[1].1);
+    for (file, (name, clean, line)) in files.iter().enumerate() {
+        let mut endings = [0; 3];
+        for seed in 0..80 {
+            let random = &mut ChaCha8Rng::seed_from_u64(seed);
+            project.write(name, mutate_bytes(clean.clone(), 0..clean.len().min(200 << (seed % 5)), random));
+            endings[ending(project, line, &format!("file {file}, seed {seed}"))] += 1;
+        }
+        project.write(name, clean);
+        assert!(endings[2] > 0 && ending(project, line, "whole") == 0, "file {file}: {endings:?}");
+    }
 }

@@ -20,6 +20,8 @@ const LEAST_FOLD: usize = 3;
 const SIGNIFICANCE: f64 = 2.5;
 /// Smaller departures from one change the misfit by less than a percent, and may be the model's fault.
 const LEAST_DEPARTURE: f64 = 0.06;
+/// The same for a source, whose near amplitudes change by a tenth if the velocity around it is a fifth off.
+const SOURCE_DEPARTURE: f64 = 0.12;
 /// Dividing by a smaller gain would raise the noise more than the signal is worth.
 const LEAST_GAIN: f64 = 0.1;
 
@@ -71,12 +73,16 @@ fn of_receivers(fit: &DataFit, stations: Stations) -> (Gains, f64) {
     (Gains { sources: Vec::new(), stations, receivers }, explained)
 }
 
-/// The gain of every shot of the study relative to the typical one, or none if all are one.
+/// The gain of every shot of the study relative to the typical one, or none if all are one. It comes from the nearest
+/// traces, as the farther ones differ from shot to shot wherever the model is wrong.
 fn of_sources(study: &Study, fit: &DataFit, receivers: &Gains) -> Vec<f64> {
     let ratios = |shot: &ShotFit| -> Vec<f64> {
         let own = |trace: &TraceFit| Some(ratio(trace)? / receivers.receiver(trace.channel, trace.receiver));
-        let ratios: Vec<f64> = shot.traces.iter().filter_map(own).collect();
-        if 2 * ratios.len() >= shot.traces.len() { ratios } else { Vec::new() }
+        let mut near: Vec<&TraceFit> = shot.traces.iter().collect();
+        near.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+        near.truncate(TREND);
+        let ratios: Vec<f64> = near.iter().copied().filter_map(own).collect();
+        if 2 * ratios.len() >= near.len() { ratios } else { Vec::new() }
     };
     let ratios: Vec<Vec<f64>> = fit.shots.iter().map(ratios).collect();
     let typical = median(ratios.iter().filter_map(|ratios| median(ratios.iter().copied()))).unwrap_or(1.0);
@@ -87,7 +93,8 @@ fn of_sources(study: &Study, fit: &DataFit, receivers: &Gains) -> Vec<f64> {
         let middle = median(logarithms()).unwrap_or(0.0);
         // Neighbouring traces share the model's error, so only one in TREND counts as independent.
         let scatter = 1.48 * median(logarithms().map(|v| (v - middle).abs())).unwrap_or(0.0) * (TREND as f64).sqrt();
-        gains[shot.shot] = significant(&ratios, scatter).unwrap_or(1.0);
+        gains[shot.shot] =
+            significant(&ratios, scatter).filter(|gain| (gain - 1.0).abs() > SOURCE_DEPARTURE).unwrap_or(1.0);
     }
     if gains.iter().all(|&gain| gain == 1.0) { Vec::new() } else { gains }
 }

@@ -93,7 +93,7 @@ impl Chain {
     /// The processing of the trace at `receiver` when `sources` fire; `None` if the trace is left out.
     pub fn trace(&self, sources: &[(Point, f32)], receiver: Point) -> Option<TraceMap<'_>> {
         let (settings, offset) = (&self.settings, sources[0].0.offset(receiver));
-        if !settings.keeps(offset) {
+        if !settings.keeps(sources[0].0, receiver) {
             return None;
         }
         let mut gain = (offset / self.unit_offset).powf(settings.offset_gain);

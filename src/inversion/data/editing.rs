@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::signal::{energy, median, quantile};
+use crate::signal::{energy, median, quantile, ramp};
 use crate::survey::{Gather, Point, Shot};
 
 /// The neighbours that a trace is compared with. Their median withstands two bad ones.
@@ -122,6 +122,12 @@ impl Edits {
             self.bursts += 1;
             self.weights.insert(own.index, (0..samples).map(between).collect());
         }
+    }
+
+    /// Gives no weight to a trace from a sample on, and fades it out over the `fade` samples before.
+    pub fn cut(&mut self, trace: usize, end: f64, fade: f64, samples: usize) {
+        let weights = self.weights.entry(trace).or_insert_with(|| vec![1.0; samples]);
+        weights.iter_mut().enumerate().for_each(|(sample, weight)| *weight *= ramp((end - sample as f64) / fade));
     }
 
     /// Adds the edits of another shot that fires at the same time.

@@ -16,6 +16,9 @@ use crate::survey::{Gather, TimeAxis};
 use crate::sync::lock;
 use crate::{Error, Result};
 
+/// So many zeros at the end of a trace were not recorded. Integer samples of faint noise have a few by chance.
+const PADDING: usize = 8;
+
 /// The unfiltered data of a study.
 pub struct Observations {
     study: Arc<Study>,
@@ -24,6 +27,8 @@ pub struct Observations {
     synthetic: Spill,
     /// The dead and the non-finite traces of each shot that has been read and has any.
     faults: Mutex<BTreeMap<usize, [usize; 2]>>,
+    /// The traces of each such shot that were padded or muted at their end, with the samples that they have.
+    short: Mutex<BTreeMap<usize, Vec<(usize, usize)>>>,
 }
 
 impl Observations {
@@ -35,6 +40,7 @@ impl Observations {
             spreading: study.corrects_spreading().then(|| LineSourceFilter::new(study)),
             synthetic: Spill::default(),
             faults: Mutex::default(),
+            short: Mutex::default(),
         }
     }
 
@@ -90,6 +96,12 @@ impl Observations {
                 _ => {}
             }
         }
+        let recorded = |(index, trace): (usize, &[f32])| Some((index, trace.iter().rposition(|&v| v != 0.0)? + 1));
+        let short: Vec<_> =
+            gather.traces().enumerate().filter_map(recorded).filter(|trace| trace.1 + PADDING <= samples).collect();
+        if !short.is_empty() {
+            lock(&self.short).insert(shot, short);
+        }
         if faults != [0, 0] {
             lock(&self.faults).insert(shot, faults);
         }
@@ -120,8 +132,8 @@ pub struct BandData {
     filtered: Spill,
     /// The offset in metres that even the slowest wave covers within the traces.
     reached: f64,
-    /// The scales that editing goes by; `None` without editing.
-    editing: Option<WaveScale>,
+    /// The scales of its waves.
+    scale: WaveScale,
     /// The gains that are taken out of the traces.
     pub gains: Gains,
 }
@@ -142,14 +154,12 @@ impl BandData {
             band.map(|band| resample::decimate(study.time.samples, study.time.interval, step, &band.passband()));
         let reached = f64::from(study.start.range().0)
             * (study.time.end() - study.wavelet.time().end().min(0.5 * study.time.end()));
-        let editing = (study.processing.edit == Some(true)).then(|| {
-            let period = band.map_or_else(|| study.dominant_period(), |band| 1.0 / band.passband().high);
-            WaveScale {
-                period: ((period / time.interval).round() as usize).clamp(2, time.samples),
-                wavelength: period * f64::from(study.start.range().0),
-            }
-        });
-        Self { time, filter, filtered: Spill::default(), reached, editing, gains: Gains::default() }
+        let period = band.map_or_else(|| study.dominant_period(), |band| 1.0 / band.passband().high);
+        let scale = WaveScale {
+            period: ((period / time.interval).round() as usize).clamp(2, time.samples),
+            wavelength: period * f64::from(study.start.range().0),
+        };
+        Self { time, filter, filtered: Spill::default(), reached, scale, gains: Gains::default() }
     }
 
     fn shot(&self, observations: &Observations, shot: usize) -> Result<Gather> {
@@ -183,8 +193,12 @@ impl BandData {
                 heard[i] |= !silent[i];
                 lost[i] |= silent[i] && receiver.distance(shot.source()) < self.reached;
             }
-            if let Some(found) = self.editing.map(|scale| Edits::find(shot, &gather, |i| !silent[i], scale)) {
-                edits.merge(found);
+            if observations.study.processing.edit == Some(true) {
+                edits.merge(Edits::find(shot, &gather, |i| !silent[i], self.scale));
+            }
+            for &(trace, recorded) in lock(&observations.short).get(&index).into_iter().flatten() {
+                let end = (recorded - 1) as f64 * observations.study.time.interval / self.time.interval;
+                edits.cut(trace, end, self.scale.period as f64, self.time.samples);
             }
             sum.values_mut().iter_mut().zip(gather.values()).for_each(|(sum, v)| *sum += sign * v);
         }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::error::require;
+use crate::survey::Point;
 
 /// A straight line in offset and time: `time + offset / velocity`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -22,6 +23,16 @@ impl Mute {
     }
 }
 
+/// A measure of the trace between a source and a receiver.
+type Measure = fn(Point, Point) -> f64;
+
+/// A range of a measure, outside which traces are left out.
+pub struct TraceRange {
+    pub key: &'static str,
+    pub limits: [f64; 2],
+    pub measure: Measure,
+}
+
 /// Weights on the samples of observed and modelled traces alike.
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -29,6 +40,10 @@ impl Mute {
 pub struct Processing {
     /// The least and greatest horizontal offset to use, in metres.
     pub offset: Option<[f64; 2]>,
+    /// The least and greatest straight distance from the source, in metres.
+    pub distance: Option<[f64; 2]>,
+    /// The least and greatest angle between the horizontal and the line to the source, from 0 to 90 degrees.
+    pub angle: Option<[f64; 2]>,
     /// The first and last time to use, in seconds.
     pub time: Option<[f64; 2]>,
     /// Samples before this line are left out.
@@ -51,17 +66,31 @@ pub struct Processing {
 
 impl Processing {
     pub(crate) fn depends_on_offset(&self) -> bool {
-        self.offset.is_some() || self.mute_before.is_some() || self.mute_after.is_some() || self.offset_gain != 0.0
+        self.ranges().next().is_some()
+            || self.mute_before.is_some()
+            || self.mute_after.is_some()
+            || self.offset_gain != 0.0
     }
 
-    /// Whether traces at an offset are used.
-    pub(crate) fn keeps(&self, offset: f64) -> bool {
-        self.offset.is_none_or(|[least, greatest]| (least..=greatest).contains(&offset))
+    /// The ranges that choose traces.
+    pub(crate) fn ranges(&self) -> impl Iterator<Item = TraceRange> {
+        let angle: Measure = |a, b| (a.z - b.z).abs().atan2(a.offset(b)).to_degrees();
+        let all = [
+            ("offset", self.offset, Point::offset as Measure),
+            ("distance", self.distance, Point::distance),
+            ("angle", self.angle, angle),
+        ];
+        all.into_iter().filter_map(|(key, limits, measure)| Some(TraceRange { key, limits: limits?, measure }))
+    }
+
+    /// Whether the trace between two points is used.
+    pub(crate) fn keeps(&self, source: Point, receiver: Point) -> bool {
+        self.ranges().all(|range| (range.limits[0]..=range.limits[1]).contains(&(range.measure)(source, receiver)))
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         for (key, [low, high]) in
-            [("offset", self.offset), ("time", self.time)].into_iter().filter_map(|(key, range)| Some((key, range?)))
+            self.ranges().map(|range| (range.key, range.limits)).chain(self.time.map(|time| ("time", time)))
         {
             require!(low < high, "processing.{key} is [{low}, {high}]; give [least, greatest]");
         }

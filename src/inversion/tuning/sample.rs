@@ -5,6 +5,7 @@ use crate::inversion::Study;
 use crate::inversion::data::{Observations, Profile};
 use crate::inversion::draw::spread_out;
 use crate::signal::{energy, median};
+use crate::survey::Point;
 
 /// The shots that are read.
 const SHOTS: usize = 8;
@@ -37,7 +38,7 @@ pub struct Sample {
     pub shots: Vec<usize>,
     /// The groups.
     pub groups: Vec<Vec<Trace>>,
-    /// The logarithm of each shot's median trace amplitude.
+    /// The logarithm of each shot's amplitude on its nearest traces, where the earth matters least.
     shot_levels: Vec<f64>,
 }
 
@@ -53,10 +54,14 @@ impl Sample {
         for &index in &sample.shots {
             let (shot, gather) = (&study.shots[index], observations.recorded(index)?);
             let used = shot.receivers().zip(gather.traces()).filter(|(receiver, trace)| {
-                study.processing.keeps(receiver.offset(shot.source())) && trace.iter().any(|&v| v != 0.0)
+                study.processing.keeps(shot.source(), *receiver) && trace.iter().any(|&v| v != 0.0)
             });
             let used: Vec<_> = used.collect();
-            sample.shot_levels.extend(median(used.iter().map(|(_, trace)| 0.5 * energy(trace).ln())));
+            let mut near = used.clone();
+            near.sort_by(|a, b| a.0.distance(shot.source()).total_cmp(&b.0.distance(shot.source())));
+            let level =
+                |(receiver, trace): &(Point, &[f32])| 0.5 * (energy(trace) * receiver.distance(shot.source())).ln();
+            sample.shot_levels.extend(median(near.iter().take(GROUP).map(level)));
             let groups: Vec<_> = used.chunks(GROUP).collect();
             for group in spread_out(groups.len(), groups_of_shot) {
                 let traces = groups[group].iter().map(|&(receiver, samples)| {

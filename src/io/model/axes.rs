@@ -1,8 +1,9 @@
 //! From the order of a file's axes to that of a grid.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use super::{ModelFile, ModelOptions};
+use super::{Footprint, ModelFile, ModelOptions};
 use crate::Result;
 use crate::io::binary::permute;
 use crate::io::{ensure, reject};
@@ -29,9 +30,15 @@ pub struct Stored {
     /// What the dimensions are unless the user says otherwise.
     pub axes: &'static str,
     pub values: Vec<f32>,
+    /// Its trace headers, if it has any.
+    pub footprint: Option<Footprint>,
 }
 
 impl Stored {
+    pub fn new(axes: &'static str, dimensions: Vec<Dimension>, values: Vec<f32>) -> Self {
+        Self { dimensions, axes, values, footprint: None }
+    }
+
     /// Names the axes, checks the shape and puts x fastest.
     pub fn arrange(self, path: &Path, options: &ModelOptions) -> Result<ModelFile> {
         let stored: Vec<usize> = self.dimensions.iter().map(|dimension| dimension.nodes).collect();
@@ -49,18 +56,27 @@ impl Stored {
         };
         let dimensions = along(&axes);
         let shape = dimensions.map(|dimension| dimension.nodes);
-        if let Some(wanted) = options.shape.filter(|&wanted| wanted != shape) {
+        let placed =
+            options.resampled || dimensions.iter().all(|d| d.nodes == 1 || d.spacing.is_some()) && options.may_differ;
+        if let Some(wanted) = options.shape.filter(|&wanted| wanted != shape && !placed) {
             let fits = |axes: Vec<usize>| axes.len() == stored.len() && along(&axes).map(|d| d.nodes) == wanted;
             let other = ["xz", "zx", "xyz", "yxz", "zyx", "zxy", "xzy", "yzx"];
             let mend = match other.into_iter().find(|names| parse(path, names).is_ok_and(fits)) {
                 Some(names) => format!("if its axes are in another order, give axes = {names:?}"),
-                None => "correct the shape, or resample the model".to_owned(),
+                None => "correct the shape, or give the model's own `spacing` so that it is resampled".to_owned(),
             };
             reject!(path, "it has {}, not {}; {mend}", describe(shape), describe(wanted));
         }
         let order: Vec<usize> = [2, 1, 0].iter().filter_map(|a| axes.iter().position(|b| a == b)).collect();
         let values = if order.is_sorted() { self.values } else { permute(&self.values, &stored, &order) };
-        Ok(ModelFile { shape, values, spacing: dimensions.map(|d| d.spacing), origin: dimensions.map(|d| d.origin) })
+        let footprint = self.footprint.filter(|_| names == self.axes).map(Arc::new);
+        Ok(ModelFile {
+            shape,
+            values,
+            spacing: dimensions.map(|d| d.spacing),
+            origin: dimensions.map(|d| d.origin),
+            footprint,
+        })
     }
 }
 

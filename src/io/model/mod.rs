@@ -2,22 +2,27 @@
 
 mod axes;
 mod columns;
+mod footprint;
 mod raw;
 mod rsf;
 mod segy;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use axes::{Dimension, Stored};
+pub use footprint::Footprint;
 pub use segy::holds_model;
 
 use super::binary::{ByteOrder, permute};
+use super::container::Wanted;
 use super::npy::NpyFile;
-use super::{Format, reject, write_atomic, write_npy};
+use super::{Format, Notes, SampleKind, ensure, reject, write_atomic, write_npy};
 use crate::Result;
-use crate::survey::Model;
+use crate::survey::{Frame, Model};
 
 /// What the user says about a model's file.
 #[derive(Debug, Clone, Default)]
@@ -26,6 +31,37 @@ pub struct ModelOptions {
     pub shape: Option<[usize; 3]>,
     /// The file's axes, slowest first, such as "xz".
     pub axes: Option<String>,
+    /// Whether the file may have another shape, if it states its spacing.
+    pub may_differ: bool,
+    /// Whether it may have another shape in any case, because the user has given its spacing.
+    pub resampled: bool,
+    /// The name of the array or the column, in a file of several.
+    pub variable: Option<String>,
+    /// The names that it usually has.
+    pub usual: &'static [&'static str],
+    /// What the floats of SEG-Y are, whatever its binary header says.
+    pub sample_format: Option<SampleKind>,
+}
+
+impl ModelOptions {
+    /// The options for a file that has to have this shape.
+    pub fn shaped(shape: [usize; 3]) -> Self {
+        Self { shape: Some(shape), ..Self::default() }
+    }
+}
+
+/// Where a grid lies on the map.
+#[derive(Debug, Clone)]
+pub struct Site {
+    /// The transform.
+    pub frame: Frame,
+    /// The trace headers of a model on the grid, if one came with any.
+    pub footprint: Option<Arc<Footprint>>,
+}
+
+impl Site {
+    /// The site of a grid whose coordinates are the map's.
+    pub const MAP: Self = Self { frame: Frame::MAP, footprint: None };
 }
 
 /// A model, with as much of its grid as its file states. Each array is in the order x, y, z.
@@ -39,34 +75,52 @@ pub struct ModelFile {
     pub spacing: [Option<f64>; 3],
     /// The position of the first node in metres.
     pub origin: [Option<f64>; 3],
+    /// Its trace headers, if it has any.
+    pub footprint: Option<Arc<Footprint>>,
 }
 
-/// Reads a model in the format that the file's ending names.
-pub fn read_model(path: &Path, options: &ModelOptions) -> Result<ModelFile> {
-    let stored = match Format::of(path) {
-        Format::Npy => {
-            let file = NpyFile::open(path)?;
+/// Reads a model in the format that the file's content shows.
+pub fn read_model(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<ModelFile> {
+    let format = Format::detect(path)?;
+    let named = matches!(format, Format::Container(_) | Format::Text);
+    ensure!(named || options.variable.is_none(), path, "it has no named arrays, so leave `variable` out");
+    ensure!(
+        format.has_traces() || options.sample_format.is_none(),
+        path,
+        "it is not SEG-Y, so leave sample_format out"
+    );
+    let stored = match format {
+        Format::Npy | Format::Container(_) => {
+            let file =
+                NpyFile::open(path, Wanted { variable: options.variable.as_deref(), usual: options.usual }, notes)?;
             let dimensions = file.shape.iter().map(|&nodes| Dimension::bare(nodes)).collect();
-            Stored { dimensions, axes: if file.shape.len() == 2 { "zx" } else { "zyx" }, values: file.read()? }
+            Stored::new(if file.shape.len() == 2 { "zx" } else { "zyx" }, dimensions, file.read()?)
         }
-        Format::Segy | Format::Su => segy::read(path, options)?,
+        Format::Segy | Format::Su => segy::read(path, options, notes)?,
         Format::Rsf => rsf::read(path)?,
         Format::Raw => raw::read(path, options)?,
-        Format::Text => reject!(path, "a model is not read from text; save it as .npy, SEG-Y, SU, RSF or raw float32"),
+        Format::Text => text::read(path, options, notes)?,
+        Format::Seg2 => reject!(path, "it is a SEG-2 record, which holds a shot and not a model"),
     };
     stored.arrange(path, options)
 }
 
 /// Writes a model in the format that the file's ending names.
 pub fn write_model(path: &Path, model: &Model) -> Result<()> {
+    write_model_at(path, model, &Site::MAP)
+}
+
+/// Like [`write_model`]. SEG-Y and SU get the map coordinates and the line numbers of a site.
+pub fn write_model_at(path: &Path, model: &Model, site: &Site) -> Result<()> {
     let (grid, values) = (model.grid(), model.values());
     let [nx, ny, nz] = grid.shape();
     let depth_fastest = || permute(values, &[nz, ny, nx], &[1, 2, 0]);
     match Format::of(path) {
         Format::Npy if grid.is_3d() => write_npy(path, &[nz, ny, nx], values),
         Format::Npy => write_npy(path, &[nz, nx], values),
-        Format::Segy | Format::Su => segy::write(path, grid, &depth_fastest()),
+        Format::Segy | Format::Su => segy::write(path, grid, site, &depth_fastest()),
         Format::Rsf => rsf::write(path, grid, &depth_fastest()),
-        Format::Raw | Format::Text => write_atomic(path, |out| ByteOrder::Little.write(out, &depth_fastest())),
+        Format::Raw => write_atomic(path, |out| ByteOrder::Little.write(out, &depth_fastest())),
+        _ => crate::error::refuse!("cannot write {}: use .npy, .segy, .su, .rsf or .f32", path.display()),
     }
 }

@@ -21,6 +21,9 @@ pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
     let needed = 4 * nodes as u64;
     let mend = match length == 2 * needed {
         true => "twice the size suggests float64, so convert it to float32",
+        false if length == needed + 8 => {
+            "8 bytes more suggest the record marks of Fortran, so write it with access='stream'"
+        }
         false => "check the shape, and that the file is whole and has no header",
     };
     ensure!(length == needed, path, "it has {length} bytes, but {} of float32 need {needed}; {mend}", describe(shape));
@@ -29,7 +32,7 @@ pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
     let axes = if shape[1] == 1 { "xz" } else { "yxz" };
     let order = parse(path, options.axes.as_deref().unwrap_or(axes))?;
     ensure!(order.len() == 3 || shape[1] == 1, path, "the shape is 3D, but axes has no y; name each axis");
-    Ok(Stored { dimensions: order.into_iter().map(|a| Dimension::bare(shape[a])).collect(), axes, values })
+    Ok(Stored::new(axes, order.into_iter().map(|a| Dimension::bare(shape[a])).collect(), values))
 }
 
 /// Whether the values are nonsense as they are, and all velocities or densities with their bytes reversed.

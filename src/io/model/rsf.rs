@@ -98,7 +98,7 @@ pub fn read(path: &Path) -> Result<Stored> {
         _ if is_depth("label3") && !is_depth("label1") => "zyx",
         _ => "yxz",
     };
-    Ok(Stored { dimensions, axes, values: input.values(start, nodes, encoding, order)? })
+    Ok(Stored::new(axes, dimensions, input.values(start, nodes, encoding, order)?))
 }
 
 /// Headers hold absolute paths, which break when a pair of files is copied, so the header's folder is tried too.

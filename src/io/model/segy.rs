@@ -2,49 +2,96 @@
 
 use std::path::Path;
 
-use super::ModelOptions;
 use super::axes::{Dimension, Stored};
-use super::columns::{Columns, Pair, arrange};
+use super::columns::{Numbers, arrange};
+use super::{Footprint, ModelOptions, Site};
 use crate::Result;
 use crate::error::refuse;
 use crate::io::binary::Input;
 use crate::io::segy::header::{
     CDP, CDPX, CDPY, COUNIT, FLDR, Field, GX, GY, Header, ILINE, OFFSET, SCALCO, SU_D1, SU_D2, SU_F1, SU_F2, SX, SY,
-    TRACF, TRID, XLINE,
+    TRACE_HEADER, TRACF, TRID, XLINE,
 };
 use crate::io::segy::{Content, Sampling, Scalar, TraceFile, TraceWriter};
-use crate::io::{FOOT, Format};
-use crate::survey::{AXIS_NAMES, Grid};
+use crate::io::{FOOT, Format, HeaderOptions, Notes, ensure};
+use crate::survey::frame::MapVector;
+use crate::survey::{AXIS_NAMES, Grid, Point};
 
 /// SU's trace identification for a section in depth.
 const SU_DEPTH: i64 = 130;
+/// The greatest sample interval that all programs read: the field has 16 bits, and a sign in revision 1.
+const LONGEST_INTERVAL: f64 = 32_767.0;
 
-pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
-    let file = TraceFile::open(path, None)?;
-    let (su, own) = (file.is_su(), file.content == Some(Content::Model));
+/// What the trace headers of a model say.
+#[derive(Default)]
+struct Headers {
+    /// The map positions by midpoint, by source and by receiver.
+    positions: [Vec<MapVector>; 3],
+    /// Every field of four bytes that may number lines and is not zero throughout.
+    numbers: Vec<Numbers>,
+    /// The spacing and the origin along z and x, from SU's own fields.
+    su_axes: [Option<(f64, f64)>; 2],
+    /// The first trace's delay in milliseconds, which stand for the unit of length.
+    delay: f64,
+}
+
+impl Headers {
+    fn read(file: &TraceFile, unit: f64) -> Result<Self> {
+        let (mut headers, su) = (Self::default(), file.is_su());
+        let coordinates = [[CDPX, CDPY], [SX, SY], [GX, GY]];
+        let fields = (1..if su { SU_D1.0 } else { TRACE_HEADER }).step_by(4).map(|byte| Field(byte, 4));
+        let fields = fields.filter(|field| !coordinates.as_flattened().contains(field));
+        let mut numbers: Vec<Numbers> = fields.map(|field| (field, Vec::new())).collect();
+        file.scan(|trace, header| {
+            for (positions, fields) in headers.positions.iter_mut().zip(coordinates) {
+                positions.push(fields.map(|field| unit * header.scaled(field, SCALCO)));
+            }
+            for (field, values) in &mut numbers {
+                let value = header.signed(*field) as i32;
+                if value != 0 || !values.is_empty() {
+                    values.resize(trace, 0);
+                    values.push(value);
+                }
+            }
+            if trace == 0 {
+                headers.delay = 1e3 * file.delay(header);
+                headers.su_axes = [(SU_D1, SU_F1), (SU_D2, SU_F2)].map(|(d, f)| su_axis(header, d, f).filter(|_| su));
+            }
+            Ok(())
+        })?;
+        headers.numbers = numbers.into_iter().filter(|(_, values)| !values.is_empty()).collect();
+        Ok(headers)
+    }
+}
+
+pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<Stored> {
+    let file =
+        TraceFile::open(path, &HeaderOptions { sample_format: options.sample_format, ..Default::default() }, notes)?;
     let unit = if file.feet { FOOT } else { 1.0 };
-    let (mut candidates, mut lines, mut su_axes) = ([const { Vec::<Pair>::new() }; 3], Vec::new(), [None; 2]);
-    file.scan(|trace, header| {
-        for (positions, fields) in candidates.iter_mut().zip([[CDPX, CDPY], [SX, SY], [GX, GY]]) {
-            positions.push(fields.map(|field| unit * header.scaled(field, SCALCO)));
-        }
-        let numbers = if su { [TRACF, FLDR] } else { [XLINE, ILINE] };
-        lines.push(numbers.map(|field| if su && !own { 0.0 } else { header.signed(field) as f64 }));
-        if su && trace == 0 {
-            su_axes = [su_axis(header, SU_D1, SU_F1), su_axis(header, SU_D2, SU_F2)];
-        }
-        Ok(())
-    })?;
+    let Headers { positions, mut numbers, su_axes, delay } = Headers::read(&file, unit)?;
     // SU has no midpoint coordinates.
-    let candidates = &candidates[usize::from(su)..];
+    let candidates = &positions[usize::from(file.is_su())..];
     let positions = candidates.iter().find(|all| all.iter().any(|p| *p != all[0])).unwrap_or(&candidates[0]);
-    let Columns { mut x, mut y, places } = arrange(path, positions, &lines, options.shape.map(|shape| shape[1]))?;
-    let mut z = Dimension::bare(file.samples);
+    let (lattice, line_fields) = arrange(path, positions, &numbers, options.shape.map(|shape| shape[1]), notes)?;
+    numbers.retain(|(field, _)| [CDP, ILINE, XLINE].contains(field) || line_fields.contains(field));
+    let footprint = Footprint::new(lattice, positions, numbers);
+    ensure!(
+        !footprint.is_skewed(),
+        path,
+        "its inlines and crosslines are not at right angles; resample it to a grid whose are"
+    );
+    let [mut x, mut y] = footprint.dimensions();
+
+    let mut z = Dimension { origin: Some(delay * unit), ..Dimension::bare(file.samples) };
     if let Some((spacing, origin)) = su_axes[0].or(stated_axis(&file, 'Z')) {
         (z.spacing, z.origin) = (Some(spacing), Some(origin));
-    } else if let (Some(interval), Some(across)) = (file.microseconds, x.spacing) {
+    } else if let Some(interval) = file.microseconds {
         // The interval may be in millimetres, in metres or a default. Only square cells show which.
-        z.spacing = [interval / 1e3 * unit, interval * unit].into_iter().find(|dz| (dz - across).abs() < 1e-3 * across);
+        let square = |dz: &f64| x.spacing.is_some_and(|dx| (dz - dx).abs() < 1e-3 * dx);
+        z.spacing = [interval / 1e3 * unit, interval * unit].into_iter().find(square);
+        if delay != 0.0 {
+            notes.guess(format!("the first depth of {} is {} m, from its delay header", path.display(), delay * unit));
+        }
     }
     if let Some((spacing, origin)) = su_axes[1] {
         (x.spacing, x.origin) = (Some(spacing), x.origin.or(Some(origin)));
@@ -59,7 +106,8 @@ pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
         }
     }
     let (dimensions, axes) = if y.nodes == 1 { (vec![x, z], "xz") } else { (vec![y, x, z], "yxz") };
-    Ok(Stored { dimensions, axes, values: file.values(|trace| places[trace])? })
+    let values = file.values(|trace| footprint.places[trace])?;
+    Ok(Stored { footprint: Some(footprint), ..Stored::new(axes, dimensions, values) })
 }
 
 /// Spacing and origin from SU's own fields, which hold other things in files converted from SEG-Y.
@@ -77,21 +125,29 @@ fn stated_axis(file: &TraceFile, name: char) -> Option<(f64, f64)> {
 }
 
 /// Writes `columns`, which has depth fastest.
-pub fn write(path: &Path, grid: &Grid, columns: &[f32]) -> Result<()> {
+pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<()> {
     let ([x, y, z], su) = (grid.axes(), Format::of(path) == Format::Su);
-    let positions = [x, y].into_iter().flat_map(|axis| (0..axis.nodes).map(move |i| axis.position(i)));
-    let Some(scalar) = Scalar::choose(positions, SX.1) else {
+    let footprint = site.footprint.as_deref().filter(|footprint| footprint.nodes == [x.nodes, y.nodes]);
+    let located = footprint.filter(|footprint| footprint.frame(grid).is_some());
+    let position = |column: usize| {
+        let Point { x, y, .. } =
+            site.frame.to_map(Point::new(x.position(column % x.nodes), y.position(column / x.nodes), 0.0));
+        located.map_or([x, y], |footprint| footprint.positions[column])
+    };
+    let Some(scalar) = Scalar::choose((0..x.nodes * y.nodes).flat_map(position), SX.1) else {
         refuse!("{}: the grid's coordinates are too large for the headers; write .rsf or .npy", path.display())
     };
-    let mut lines = vec!["ONE TRACE FOR EACH COLUMN. LENGTHS IN METRES, SAMPLE INTERVAL IN MILLIMETRES".to_owned()];
+    // With the interval in millimetres, programs that know only time show metres as milliseconds.
+    let (per_metre, unit) = if z.spacing * 1e3 <= LONGEST_INTERVAL { (1e3, "MILLIMETRES") } else { (1.0, "METRES") };
+    let mut lines = vec![format!("ONE TRACE FOR EACH COLUMN. LENGTHS IN METRES, SAMPLE INTERVAL IN {unit}")];
     lines.extend(grid.spanned().map(|a| {
         let (name, axis) = (AXIS_NAMES[a].to_ascii_uppercase(), grid.axes()[a]);
         format!("{name} SPACING {:?} ORIGIN {:?}", axis.spacing, axis.origin)
     }));
-    // Programs that know only time then show metres as milliseconds. SU takes d1 when dt is zero.
-    let microseconds = if su { 0.0 } else { z.spacing * 1e3 };
-    let delay =
-        Scalar::choose([z.origin].into_iter(), 2).filter(|_| !su).map_or((0, 1), |s| (s.store(z.origin), s.code()));
+    // SU takes d1 when dt is zero. The text header has the digits that rounding drops.
+    let microseconds = if su { 0.0 } else { (z.spacing * per_metre).round().max(1.0) };
+    let first = z.origin * per_metre / 1e3;
+    let delay = Scalar::choose([first].into_iter(), 2).filter(|_| !su).map_or((0, 1), |s| (s.store(first), s.code()));
     let sampling = Sampling { samples: z.nodes, microseconds, delay };
     let mut writer = TraceWriter::create(path, Content::Model, &sampling, x.nodes, &lines)?;
     writer.set(&[(SCALCO, scalar.code()), (COUNIT, 1)]);
@@ -100,22 +156,26 @@ pub fn write(path: &Path, grid: &Grid, columns: &[f32]) -> Result<()> {
         writer.set(&axes.map(|(field, value)| (field, (value as f32).to_bits().into())));
         writer.set(&[(TRID, SU_DEPTH)]);
     }
-    for (column, trace) in columns.chunks_exact(z.nodes).enumerate() {
-        let (i, j) = (column % x.nodes, column / x.nodes);
-        let (east, north) = (scalar.store(x.position(i)), scalar.store(y.position(j)));
-        let (crossline, inline) = (i as i64 + 1, j as i64 + 1);
+    for trace in 0..x.nodes * y.nodes {
+        let column = footprint.map_or(trace, |footprint| footprint.places[trace]);
+        let [east, north] = position(column).map(|metres| scalar.store(metres));
+        let (crossline, inline) = ((column % x.nodes) as i64 + 1, (column / x.nodes) as i64 + 1);
         if !su {
             writer.set(&[(CDPX, east), (CDPY, north), (XLINE, crossline), (ILINE, inline)]);
         }
-        writer.set(&[(CDP, column as i64 + 1), (TRACF, crossline), (FLDR, inline)]);
-        writer.push(&[(SX, east), (SY, north), (GX, east), (GY, north)], trace)?;
+        let mut fields = vec![(CDP, column as i64 + 1), (TRACF, crossline), (FLDR, inline)];
+        let numbers =
+            footprint.iter().flat_map(|footprint| &footprint.numbers).filter(|(field, _)| !su || field.0 < SU_D1.0);
+        fields.extend(numbers.map(|(field, values)| (*field, i64::from(values[trace]))));
+        fields.extend([(SX, east), (SY, north), (GX, east), (GY, north)]);
+        writer.push(&fields, &columns[column * z.nodes..][..z.nodes])?;
     }
     writer.finish()
 }
 
 /// Whether a SEG-Y or SU file holds a model or an image rather than shots, judging by up to 64 of its traces.
 pub fn holds_model(path: &Path) -> Result<bool> {
-    let file = TraceFile::open(path, None)?;
+    let file = TraceFile::open(path, &HeaderOptions::default(), &mut Notes::default())?;
     if let Some(content) = file.content {
         return Ok(content == Content::Model);
     }

@@ -14,8 +14,12 @@ fn counting(axes: [Axis; 3]) -> Model {
     Model::new(grid, (0..grid.nodes()).map(|i| i as f32 - 3.0).collect()).unwrap()
 }
 
+fn read(path: &Path, options: &ModelOptions) -> Result<ModelFile> {
+    read_model(path, options, &mut Notes::default())
+}
+
 fn shaped(shape: [usize; 3]) -> ModelOptions {
-    ModelOptions { shape: Some(shape), axes: None }
+    ModelOptions { shape: Some(shape), ..Default::default() }
 }
 
 /// Reads a file as another program might write it. Each trace's samples are its number, counted from 1.
@@ -27,7 +31,7 @@ fn foreign(fields: [Field; 2], traces: &[[i64; 2]], options: &ModelOptions) -> R
         writer.push(&[(fields[0], values[0]), (fields[1], values[1])], &[number.into(); 2])?;
     }
     writer.finish()?;
-    read_model(&path, options)
+    read(&path, options)
 }
 
 #[test]
@@ -36,12 +40,15 @@ fn columns_are_placed_by_their_headers_in_any_order() {
     let mapped = foreign([CDPX, CDPY], &shuffled, &free).unwrap();
     assert_eq!((mapped.shape, &mapped.values[..4]), ([2, 2, 2], &[2.0, 4.0, 3.0, 1.0][..]));
     assert_eq!(mapped.spacing, [Some(20.0), Some(30.0), Some(20.0)]);
-    assert_eq!(mapped.origin, [Some(100.0), Some(50.0), None]);
+    assert_eq!(mapped.origin, [Some(100.0), Some(50.0), Some(0.0)]);
     assert_eq!(foreign([XLINE, ILINE], &shuffled, &free).unwrap().values, mapped.values);
     assert_refused(foreign([XLINE, ILINE], &shuffled[..3], &free), "do not fill");
     assert_eq!(foreign([CDPX, CDPY], &[[0; 2]; 6], &shaped([3, 2, 2])).unwrap().values[..6], [1., 2., 3., 4., 5., 6.]);
     let oblique = foreign([CDPX, CDPY], &[[0, 0], [3, 4], [6, 8]], &free).unwrap();
-    assert_eq!((oblique.shape, oblique.spacing, oblique.origin), ([3, 1, 2], [Some(5.0), None, None], [None; 3]));
+    assert_eq!(
+        (oblique.shape, oblique.spacing, oblique.origin),
+        ([3, 1, 2], [Some(5.0), None, None], [None, None, Some(0.0)])
+    );
 }
 
 #[test]
@@ -49,8 +56,8 @@ fn a_transposed_array_suggests_its_axes() {
     let folder = Folder::new();
     let path = folder.path("m.npy");
     write_npy(&path, &[3, 2], &[0.0, 3.0, 1.0, 4.0, 2.0, 5.0]).unwrap();
-    assert_refused(read_model(&path, &shaped([3, 1, 2])), "axes = \"xz\"");
-    let named = |axes: &str| read_model(&path, &ModelOptions { shape: None, axes: Some(axes.into()) });
+    assert_refused(read(&path, &shaped([3, 1, 2])), "axes = \"xz\"");
+    let named = |axes: &str| read(&path, &ModelOptions { axes: Some(axes.into()), ..Default::default() });
     assert_eq!(named("xz").unwrap().values, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0]);
     assert_refused(named("xx"), "once each");
     assert_refused(named("xyz"), "name each axis");
@@ -59,13 +66,13 @@ fn a_transposed_array_suggests_its_axes() {
 #[test]
 fn raw_files_have_depth_fastest_and_their_slips_are_named() {
     let folder = Folder::new();
-    let read = |bytes: &[u8], shape| read_model(&folder.file("m.bin", bytes), &shaped(shape));
+    let raw = |bytes: &[u8], shape| read(&folder.file("m.bin", bytes), &shaped(shape));
     let bytes = [0f32, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0].map(f32::to_le_bytes).concat();
-    assert_eq!(read(&bytes, [2, 2, 2]).unwrap().values, [0.0, 2.0, 4.0, 6.0, 1.0, 3.0, 5.0, 7.0]);
-    assert_refused(read(&bytes, [3, 1, 2]), "32 bytes, but 3 x 2 nodes (x, z) of float32 need 24");
-    assert_refused(read(&bytes, [2, 1, 2]), "float64");
-    assert_refused(read(&1500f32.to_be_bytes().repeat(4), [2, 1, 2]), "big-endian");
-    assert_refused(read(&bytes, [usize::MAX, 2, 2]), "cannot have");
+    assert_eq!(raw(&bytes, [2, 2, 2]).unwrap().values, [0.0, 2.0, 4.0, 6.0, 1.0, 3.0, 5.0, 7.0]);
+    assert_refused(raw(&bytes, [3, 1, 2]), "32 bytes, but 3 x 2 nodes (x, z) of float32 need 24");
+    assert_refused(raw(&bytes, [2, 1, 2]), "float64");
+    assert_refused(raw(&1500f32.to_be_bytes().repeat(4), [2, 1, 2]), "big-endian");
+    assert_refused(raw(&bytes, [usize::MAX, 2, 2]), "cannot have");
 }
 
 #[test]
@@ -74,11 +81,30 @@ fn rsf_finds_moved_data_and_converts_kilometres() {
     let header = "sfspike rsf/: a@b\n n1=9 n2=2 d1=0.02 unit1=km d2=5 o2=-10\n\
                   n1=2 in=\"/gone/my m.rsf@\"\n data_format=xdr_float";
     let path = folder.file("m.rsf", header);
-    assert_refused(read_model(&path, &ModelOptions::default()), "missing");
+    assert_refused(read(&path, &ModelOptions::default()), "missing");
     folder.file("my m.rsf@", [1f32, 2.0, 3.0, 4.0].map(f32::to_be_bytes).concat());
-    let model = read_model(&path, &ModelOptions::default()).unwrap();
+    let model = read(&path, &ModelOptions::default()).unwrap();
     assert_eq!(model.values, [1.0, 3.0, 2.0, 4.0]);
     assert_eq!((model.spacing, model.origin), ([Some(5.0), None, Some(20.0)], [Some(-10.0), None, None]));
+}
+
+#[test]
+fn every_form_of_a_text_grid_gives_the_same_model() {
+    let folder = Folder::new();
+    for (text, states_grid) in [
+        ("1 2 3\n4 5 6\n", false),
+        ("1,0;2,0;3,0\r\n4,0;5,0;6,0\r\n", false),
+        ("1\n4\n2\n5\n3\n6\n", false),
+        ("0 5 1\n0 10 4\n20 5 2\n20 10 5\n40 5 3\n40 10 6\n", true),
+        ("vp,depth,x (km)\n6,10,0.04\n1,5,0\n2,5,0.02\n3,5,0.04\n4,10,0\n5,10,0.02\n", true),
+    ] {
+        let model = read(&folder.file("m.xyz", text), &shaped([3, 1, 2])).unwrap();
+        assert_eq!(model.values, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0], "{text}");
+        let grid = ([Some(20.0), None, Some(5.0)], [Some(0.0), None, Some(5.0)]);
+        assert_eq!((model.spacing, model.origin) == grid, states_grid, "{text}");
+    }
+    let holed = folder.file("m.csv", "x,z,vp\n0,0,1\n1,0,1\n0,1,1\n");
+    assert_refused(read(&holed, &ModelOptions::default()), "do not fill");
 }
 
 #[test]
@@ -106,7 +132,7 @@ proptest! {
         let (path, grid) = (folder.path(name), model.grid());
         write_model(&path, &model).unwrap();
         let options = if name == "m.f32" { shaped(grid.shape()) } else { ModelOptions::default() };
-        let read = read_model(&path, &options).unwrap();
+        let read = read(&path, &options).unwrap();
         prop_assert_eq!((read.shape, &read.values[..]), (grid.shape(), model.values()));
         for a in grid.spanned().filter(|_| !matches!(name, "m.npy" | "m.f32")) {
             prop_assert_eq!((read.spacing[a], read.origin[a]), (Some(axes[a].spacing), Some(axes[a].origin)));
@@ -120,8 +146,8 @@ proptest! {
         let path = folder.path(name);
         write_model(&path, &counting([Axis::new(2, 10.0); 3])).unwrap();
         damage.apply(&path);
-        assert_read_or_refused(read_model(&path, &ModelOptions::default()), name);
-        assert_read_or_refused(read_model(&path, &shaped([2; 3])), name);
+        assert_read_or_refused(read(&path, &ModelOptions::default()), name);
+        assert_read_or_refused(read(&path, &shaped([2; 3])), name);
         assert_read_or_refused(holds_model(&path), name);
     }
 }

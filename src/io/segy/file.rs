@@ -7,7 +7,7 @@ use super::header::{DELRT, DT, Header, NS, TIME_SCALAR};
 use super::{Content, HeaderOptions};
 use crate::Result;
 use crate::io::binary::{ByteOrder, Encoding, Input};
-use crate::io::ensure;
+use crate::io::{Format, Notes, ShotFiles, ensure};
 use crate::survey::{Gather, TimeAxis, limits};
 
 /// The most bytes in one read: enough for the disk's full speed, and few enough to stay in the cache.
@@ -15,7 +15,7 @@ const BLOCK: usize = 1 << 20;
 /// From this many bytes in a trace on, seeking past its samples beats reading them.
 const LONG_TRACE: usize = 4096;
 
-/// A SEG-Y or SU file, whose traces all have one length.
+/// A SEG-Y or SU file.
 #[derive(Debug)]
 pub struct TraceFile {
     pub path: PathBuf,
@@ -23,6 +23,7 @@ pub struct TraceFile {
     pub revision: Option<(u64, u64)>,
     pub order: ByteOrder,
     pub encoding: Encoding,
+    /// Samples in the longest trace.
     pub samples: usize,
     pub traces: usize,
     /// The sample interval, unless the headers leave it zero.
@@ -32,8 +33,10 @@ pub struct TraceFile {
     pub content: Option<Content>,
     /// The text header, if it is EBCDIC.
     pub text: String,
-    /// The guesses made so far.
-    pub notes: Vec<String>,
+    /// The delay in seconds that the user gave in place of the headers'.
+    pub(super) given_delay: Option<f64>,
+    /// If the traces vary in length, the offset of each and of their end; otherwise empty.
+    pub(super) starts: Vec<u64>,
     /// The offset of the first trace.
     pub(super) first: u64,
     /// Bytes in a trace's header with its extensions.
@@ -53,6 +56,9 @@ impl TraceFile {
 
     /// The recording delay of a trace in seconds.
     pub fn delay(&self, header: Header) -> f64 {
+        if let Some(delay) = self.given_delay {
+            return delay;
+        }
         // SU and revision 0 may hold anything in place of the scalar.
         let scaled = !self.is_su() && matches!(header.signed(TIME_SCALAR).abs(), 10 | 100 | 1000 | 10000);
         (if scaled { header.scaled(DELRT, TIME_SCALAR) } else { header.signed(DELRT) as f64 }) / 1e3
@@ -63,7 +69,12 @@ impl TraceFile {
     }
 
     fn offset(&self, trace: usize) -> u64 {
-        self.first + trace as u64 * self.stride() as u64
+        self.starts.get(trace).copied().unwrap_or(self.first + trace as u64 * self.stride() as u64)
+    }
+
+    /// The samples of a trace.
+    pub fn length(&self, trace: usize) -> usize {
+        ((self.offset(trace + 1) - self.offset(trace)) as usize - self.header_bytes) / self.encoding.size()
     }
 
     /// Calls `visit` with the header and the stored samples of each trace in a range.
@@ -73,9 +84,10 @@ impl TraceFile {
         traces: Range<usize>,
         mut visit: impl FnMut(usize, Header, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (stride, mut block) = (self.stride(), Vec::new());
-        let at_once = (BLOCK / stride).max(1);
+        let at_once = if self.starts.is_empty() { (BLOCK / self.stride()).max(1) } else { 1 };
+        let mut block = Vec::new();
         for first in traces.clone().step_by(at_once) {
+            let stride = (self.offset(first + 1) - self.offset(first)) as usize;
             block.resize(at_once.min(traces.end - first) * stride, 0);
             input.read(self.offset(first), &mut block)?;
             for (trace, bytes) in (first..).zip(block.chunks_exact(stride)) {
@@ -95,7 +107,7 @@ impl TraceFile {
             for (field, what, before) in &mut stated {
                 let value = header.unsigned(*field);
                 ensure!(
-                    value == *before || value == 0 || *before == 0,
+                    value == *before || value == 0 || *before == 0 || (*field == NS && !self.starts.is_empty()),
                     &self.path,
                     "trace {} has {value} {what}, and the traces before it {before}; the file is damaged or its \
                      sampling varies, so export it again with all traces alike",
@@ -129,8 +141,12 @@ impl TraceFile {
 }
 
 /// All traces as they are stored, and their time axis if the headers give one that holds for all of them.
-pub fn read_traces(path: &Path, options: &HeaderOptions) -> Result<(Gather, Option<TimeAxis>)> {
-    let file = TraceFile::open(path, options.byte_order)?;
+pub fn read_traces(path: &Path, options: &HeaderOptions, notes: &mut Notes) -> Result<(Gather, Option<TimeAxis>)> {
+    if Format::detect(path)? == Format::Seg2 {
+        let record = ShotFiles::open(&[path.into()], options, notes)?;
+        return Ok((record.read(0)?, record.time()));
+    }
+    let file = TraceFile::open(path, options, notes)?;
     let (mut start, mut common) = (None, true);
     file.scan(|_, header| {
         let delay = file.delay(header);

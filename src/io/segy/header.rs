@@ -78,7 +78,9 @@ pub mod binary {
 }
 
 /// The fields that `[data.headers]` can name.
-pub const NAMES: [(&str, Field); 22] = [
+pub const NAMES: [(&str, Field); 24] = [
+    ("trid", TRID),
+    ("cdpt", Field(25, 4)),
     ("tracl", TRACL),
     ("tracr", TRACR),
     ("fldr", FLDR),

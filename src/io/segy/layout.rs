@@ -3,26 +3,68 @@
 use std::cmp::Reverse;
 use std::path::Path;
 
-use super::header::{DT, FILE_HEADER, FLDR, Header, NAME, NS, TEXT_HEADER, TRACE_HEADER, TRACF, TRACL, TRID, binary};
-use super::{Content, TraceFile, text};
+use super::header::{
+    DT, FILE_HEADER, FLDR, Field, Header, NAME, NS, TEXT_HEADER, TRACE_HEADER, TRACF, TRACL, TRID, binary,
+};
+use super::{Content, HeaderOptions, SampleKind, TraceFile, text};
 use crate::Result;
 use crate::io::binary::{ByteOrder, Encoding, Input, is_garbled};
-use crate::io::{Format, ensure, reject};
+use crate::io::{Format, Notes, ensure, reject};
 use crate::survey::limits;
 
 impl TraceFile {
-    /// Reads the file's headers and checks them against its length. The byte order is detected unless it is given.
-    pub fn open(path: &Path, order: Option<ByteOrder>) -> Result<Self> {
+    /// Reads the file's headers and checks them against its length. What `options` leave out is detected.
+    pub fn open(path: &Path, options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
+        options.check()?;
         let mut input = Input::open(path)?;
-        match Format::of(path) {
-            Format::Su => open_su(&mut input, order),
-            Format::Segy => open_segy(&mut input, order),
-            _ => reject!(path, "its ending is not that of SEG-Y or SU; name it .segy, .sgy or .su"),
+        let mut file = match Format::detect(path)? {
+            Format::Su => open_su(&mut input, options.byte_order, notes)?,
+            Format::Segy => open_segy(&mut input, options, notes)?,
+            _ => reject!(path, "it is neither SEG-Y nor SU"),
+        };
+        file.given_delay = options.delay;
+        file.microseconds = options.interval.map(|interval| interval * 1e6).or(file.microseconds);
+        match options.sample_format {
+            Some(kind) => {
+                ensure!(file.encoding.size() == 4, path, "its samples are {}, so leave sample_format out", file.encoding);
+                file.encoding = if kind == SampleKind::Ibm { Encoding::Ibm } else { Encoding::Single };
+            }
+            None if file.encoding == Encoding::Ibm && file.looks_like_ieee()? => notes.warn(format!(
+                "the samples of {} are labelled IBM floats, but look like IEEE ones. Set sample_format = \"ieee\" to read \
+                 them so, or \"ibm\" if the label is right",
+                path.display()
+            )),
+            None => {}
         }
+        Ok(file)
+    }
+
+    /// Whether a few traces have another length than the first, where a file of equal traces would have them.
+    fn varies(&self, input: &mut Input) -> Result<bool> {
+        let mut stated = |trace: usize| -> Result<u64> {
+            let bytes = input.bytes(self.first + (trace * self.stride()) as u64, TRACE_HEADER)?;
+            Ok(Header { bytes: &bytes, order: self.order }.unsigned(NS))
+        };
+        let Some(last) = self.traces.checked_sub(1) else { return Ok(false) };
+        let first = stated(0)?;
+        [1.min(last), last / 2, last].into_iter().try_fold(false, |varies, trace| Ok(varies || stated(trace)? != first))
+    }
+
+    /// The offset of each trace and of their end, if each trace's own number of samples leads exactly to `end`.
+    fn walk(&self, input: &mut Input, end: u64) -> Result<Option<Vec<u64>>> {
+        let mut starts = vec![self.first];
+        while let Some(&start) = starts.last().filter(|&&start| start + TRACE_HEADER as u64 <= end) {
+            let samples = Header { bytes: &input.bytes(start, TRACE_HEADER)?, order: self.order }.unsigned(NS);
+            if samples == 0 {
+                return Ok(None);
+            }
+            starts.push(start + self.header_bytes as u64 + samples * self.encoding.size() as u64);
+        }
+        Ok((starts.len() > 1 && starts.last() == Some(&end)).then_some(starts))
     }
 
     /// Counts the traces, which stop at byte `end`.
-    fn count(mut self, end: u64) -> Result<Self> {
+    fn count(mut self, input: &mut Input, end: u64) -> Result<Self> {
         let (path, samples, most) = (self.path.clone(), self.samples, limits::SAMPLES);
         ensure!(
             (1..=most).contains(&samples),
@@ -31,9 +73,14 @@ impl TraceFile {
         );
         let (bytes, stride) = (end.saturating_sub(self.first), self.stride() as u64);
         self.traces = (bytes / stride) as usize;
-        if !bytes.is_multiple_of(stride) {
+        if (!bytes.is_multiple_of(stride) || self.varies(input)?)
+            && let Some(starts) = self.walk(input, end)?
+        {
+            (self.traces, self.starts) = (starts.len() - 1, starts);
+            self.samples = (0..self.traces).map(|trace| self.length(trace)).max().unwrap_or(samples);
+        } else if !bytes.is_multiple_of(stride) {
             let (trace, rest) = (self.traces + 1, bytes % stride);
-            // Traces of varying length look like a cut as well, and the scan tells them apart.
+            // Damaged headers look like a cut as well, and the scan tells them apart.
             self.traces = self.traces.min(1000);
             self.scan(|_, _| Ok(()))?;
             reject!(
@@ -68,8 +115,51 @@ fn encoding(code: u64) -> Option<Encoding> {
     })
 }
 
-fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
-    let (path, length) = (input.path, input.length);
+/// Whether a file has a binary header of SEG-Y's, and after it text or whole traces.
+pub fn looks_like_segy(input: &mut Input) -> Result<bool> {
+    let bytes = &input.bytes(0, FILE_HEADER + TRACE_HEADER)?;
+    let fits = |order: ByteOrder| {
+        let header = Header { bytes, order };
+        let Some(encoding) = encoding(header.unsigned(binary::FORMAT)) else { return false };
+        let own = Header { bytes: &bytes[FILE_HEADER..], order }.unsigned(NS);
+        let whole = |samples: u64| {
+            samples > 0
+                && (input.length - FILE_HEADER as u64)
+                    .is_multiple_of(TRACE_HEADER as u64 + samples * encoding.size() as u64)
+        };
+        // Spaces are 0x20 in ASCII and 0x40 in EBCDIC.
+        let has_text =
+            [0x20, 0x40].iter().any(|space| bytes[..TEXT_HEADER].iter().filter(|&byte| byte == space).count() > 1000);
+        let mostly_zero = bytes[TEXT_HEADER..FILE_HEADER].iter().filter(|&&byte| byte == 0).count() > 250;
+        (has_text && mostly_zero)
+            || ((has_text || mostly_zero) && (whole(header.unsigned(binary::SAMPLES)) || whole(own)))
+    };
+    Ok(bytes.len() == FILE_HEADER + TRACE_HEADER && [ByteOrder::Big, ByteOrder::Little].into_iter().any(fits))
+}
+
+/// Whether a file starts with a trace header whose number of samples leads to another one, or to the file's end.
+pub fn looks_like_su(input: &mut Input) -> Result<bool> {
+    // Most fields of a header are zero, and few bytes of any samples but zeros themselves.
+    let is_header = |bytes: &[u8]| {
+        let zeros = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == 0).count();
+        bytes.len() == TRACE_HEADER
+            && zeros(bytes) > 130
+            && zeros(&bytes[NS.bytes()]) < 2
+            && zeros(&bytes[120..180]) > 40
+    };
+    let first = input.bytes(0, TRACE_HEADER)?;
+    for order in [ByteOrder::Big, ByteOrder::Little].into_iter().filter(|_| is_header(&first)) {
+        let stride = TRACE_HEADER as u64 + 4 * Header { bytes: &first, order }.unsigned(NS);
+        let next = input.bytes(stride, TRACE_HEADER)?;
+        if input.length == stride || (is_header(&next) && next[DT.bytes()] == first[DT.bytes()]) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> Result<TraceFile> {
+    let (path, length, given) = (input.path, input.length, options.byte_order);
     let bytes = &input.bytes(0, FILE_HEADER)?;
     ensure!(bytes.len() == FILE_HEADER, path, "its {length} bytes are too few for SEG-Y's headers; copy it again");
     // Every format code is below 256, so it is valid in one byte order only.
@@ -80,7 +170,7 @@ fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
         reject!(
             path,
             "its sample format (bytes 3225-3226, {order}) is {}, which SEG-Y does not define; check byte_order in \
-             [data.headers], or name the file .su if it is Seismic Unix",
+             [data.headers], or export the file again",
             code(order)
         )
     };
@@ -107,9 +197,8 @@ fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
     );
     let trace = Header { bytes: &trace, order };
 
-    let mut notes = Vec::new();
     if given.is_none() && order == ByteOrder::Little {
-        notes.push("the byte order is little-endian, judging by the sample format code".to_owned());
+        notes.guess("the byte order is little-endian, judging by the sample format code");
     }
     let trailers = recent(binary::TRAILERS).map_or(0, |_| header.signed(binary::TRAILERS));
     let mut end = length.saturating_sub(trailers.max(0) as u64 * TEXT_HEADER as u64);
@@ -118,8 +207,8 @@ fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
     let (stated, own) =
         (recent(binary::EXTENDED_SAMPLES).unwrap_or(header.unsigned(binary::SAMPLES)), trace.unsigned(NS));
     let samples = if stated == 0 || (!fits(stated) && fits(own)) { own } else { stated };
-    if stated != own && stated != 0 && own != 0 {
-        notes.push(format!(
+    if stated != own && stated != 0 && own != 0 && fits(samples) {
+        notes.guess(format!(
             "the binary header gives {stated} samples and the trace headers {own}; {samples} fits the file's length"
         ));
     }
@@ -133,8 +222,13 @@ fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
         reject!(path, "its extended sample interval (bytes 3273-3280) is {interval:e}; export the file again");
     }
     let (stated, own) = (header.unsigned(binary::INTERVAL), trace.unsigned(DT));
-    if extended.is_none() && stated != own && stated != 0 && own != 0 {
-        notes.push(format!("the interval is the binary header's {stated} microseconds, not the trace headers' {own}"));
+    let disputed = extended.is_none() && options.interval.is_none() && stated != own && stated != 0 && own != 0;
+    let dispute = format!("the binary header gives an interval of {stated} microseconds and the trace headers {own}");
+    let decided = options.study_interval.filter(|_| disputed).map(|interval| interval * 1e6);
+    match decided {
+        Some(_) => notes.guess(format!("{dispute}; time.interval decides")),
+        None if disputed => notes.warn(format!("{dispute}. The former is used, unless you set time.interval")),
+        None => {}
     }
     let text = text::decode(&bytes[..TEXT_HEADER]);
     let file = TraceFile {
@@ -144,15 +238,16 @@ fn open_segy(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
         encoding,
         samples: samples as usize,
         traces: 0,
-        microseconds: extended.or([stated, own].into_iter().find(|&dt| dt != 0).map(|dt| dt as f64)),
+        microseconds: decided.or(extended).or([stated, own].into_iter().find(|&dt| dt != 0).map(|dt| dt as f64)),
         feet: header.signed(binary::UNIT) == 2,
         content: Content::ALL.into_iter().find(|content| text[4..].starts_with(content.title())),
         text,
-        notes,
+        given_delay: None,
+        starts: Vec::new(),
         first,
         header_bytes,
     }
-    .count(end)?;
+    .count(input, end)?;
     if let Some(promised) = promised.filter(|&promised| promised > file.traces as u64) {
         reject!(path, "it ends after trace {} of {promised}; it is cut short, so copy it again", file.traces);
     }
@@ -182,7 +277,7 @@ fn first_trace(input: &mut Input, count: i64, revision: u64) -> Result<u64> {
     reject!(input.path, "its extended text headers have no ((SEG: EndText)); put their number in bytes 3505-3506")
 }
 
-fn open_su(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
+fn open_su(input: &mut Input, given: Option<ByteOrder>, notes: &mut Notes) -> Result<TraceFile> {
     let (path, length) = (input.path, input.length);
     let bytes = &input.bytes(0, TRACE_HEADER)?;
     ensure!(
@@ -199,7 +294,9 @@ fn open_su(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
     };
     let header = Header { bytes, order };
     let content = Content::ALL.into_iter().find(|content| content.mark() == &bytes[NAME.bytes()]);
-    let guess = format!("the byte order is {order}, judging by the length of the traces and their values");
+    if given.is_none() && content.is_none() {
+        notes.guess(format!("the byte order is {order}, judging by the length of the traces and their values"));
+    }
     TraceFile {
         path: path.to_owned(),
         revision: None,
@@ -211,11 +308,12 @@ fn open_su(input: &mut Input, given: Option<ByteOrder>) -> Result<TraceFile> {
         feet: false,
         content,
         text: String::new(),
-        notes: (given.is_none() && content.is_none()).then_some(guess).into_iter().collect(),
+        given_delay: None,
+        starts: Vec::new(),
         first: 0,
         header_bytes: TRACE_HEADER,
     }
-    .count(length)
+    .count(input, length)
 }
 
 /// How well a byte order explains an SU file, which does not state one. The strongest evidence comes first.
@@ -224,7 +322,8 @@ fn su_evidence(input: &mut Input, bytes: &[u8], order: ByteOrder) -> Result<impl
     let samples = header.unsigned(NS);
     let stride = TRACE_HEADER as u64 + 4 * samples;
     let next = input.bytes(stride, TRACE_HEADER)?;
-    let repeats = input.length == stride || next.get(NS.bytes()) == Some(&bytes[NS.bytes()]);
+    let same = |field: Field| next.get(field.bytes()) == Some(&bytes[field.bytes()]);
+    let repeats = input.length == stride || same(NS) || (same(DT) && header.unsigned(DT) > 0);
     // The same bytes are judged in both orders.
     let shorter = samples.min(u64::from((samples as u16).swap_bytes())) as usize;
     let mut values = vec![0.0; shorter];

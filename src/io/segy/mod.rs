@@ -1,5 +1,6 @@
 //! SEG-Y and SU as sequences of traces. What the traces mean is left to `shots` and `model`.
 
+mod doubts;
 mod file;
 pub(super) mod header;
 mod layout;
@@ -10,6 +11,9 @@ mod text;
 mod write;
 
 pub use file::{TraceFile, read_traces};
-pub use options::{Depths, HeaderOptions, Selection, Unit};
+pub use layout::{looks_like_segy, looks_like_su};
+pub use options::{
+    Choice, ComponentChoice, Depths, HeaderOptions, HeaderValue, Offsets, SampleKind, SecondAxis, Selection,
+};
 pub use text::Content;
 pub use write::{Sampling, Scalar, TraceWriter, write_traces};

@@ -3,6 +3,7 @@ use std::fs;
 use super::header::{Field, NS, binary};
 use super::*;
 use crate::Result;
+use crate::io::Notes;
 use crate::io::binary::ByteOrder::{self, Big, Little};
 use crate::io::testing::{Folder, assert_refused};
 use crate::survey::{Gather, TimeAxis};
@@ -19,7 +20,8 @@ fn file_header(fields: &[(Field, i64)]) -> Vec<u8> {
 }
 
 fn values(name: &str, parts: &[&[u8]]) -> Result<Vec<f32>> {
-    let (gather, _) = read_traces(&Folder::new().file(name, parts.concat()), &HeaderOptions::default())?;
+    let (gather, _) =
+        read_traces(&Folder::new().file(name, parts.concat()), &HeaderOptions::default(), &mut Notes::default())?;
     Ok(gather.values().to_vec())
 }
 
@@ -69,13 +71,38 @@ fn the_byte_order_of_su_is_found_even_if_the_sample_count_is_symmetric() {
 }
 
 #[test]
-fn a_cut_or_uneven_file_is_refused_with_its_trace() {
+fn a_cut_file_is_refused_with_its_trace() {
     let trace = |samples: usize| header(240 + 4 * samples, Big, &[(NS, samples as i64)]);
     assert_refused(values("a.sgy", &[&file_header(&[]), &trace(1), &trace(1)[..100]]), "a.sgy: trace 2 has only 100");
-    assert_refused(values("a.sgy", &[&file_header(&[]), &trace(1), &trace(3)]), "trace 2 has 3 samples");
     assert_refused(values("a.su", &[&trace(9), &trace(9), &trace(9)[..250]]), "trace 3 has only 250");
     let promising = file_header(&[(binary::MAJOR, 2), (binary::TRACES, 5)]);
     assert_refused(values("a.sgy", &[&promising, &trace(1)]), "trace 1 of 5");
+}
+
+#[test]
+fn traces_of_varying_length_are_padded() {
+    let trace =
+        |samples: usize| [header(240, Big, &[(NS, samples as i64)]), 2f32.to_be_bytes().repeat(samples)].concat();
+    let padded = Ok(vec![2.0, 0.0, 0.0, 2.0, 2.0, 2.0]);
+    assert_eq!(values("a.sgy", &[&file_header(&[]), &trace(1), &trace(3)]), padded);
+}
+
+#[test]
+fn ieee_under_the_label_of_ibm_is_doubted_and_unnormalised_ibm_is_not() {
+    let wave = || (0..400).map(|i| (0.2 * i as f32).sin() * (-0.01 * i as f32).exp());
+    // A recorder of integers can write IBM floats with one exponent, whose fractions start with zeros.
+    let unnormalised = wave().map(|v| (v.to_bits() & 1 << 31) | 0x4100_0000 | (v.abs() * (1 << 20) as f32) as u32);
+    for (words, doubted) in [(wave().map(f32::to_bits).collect::<Vec<_>>(), true), (unnormalised.collect(), false)] {
+        let (folder, mut notes) = (Folder::new(), Notes::default());
+        let start = file_header(&[(binary::FORMAT, 1), (binary::SAMPLES, 400)]);
+        let path =
+            folder.file("a.sgy", [start, vec![0; 240], words.iter().flat_map(|w| w.to_be_bytes()).collect()].concat());
+        read_traces(&path, &HeaderOptions::default(), &mut notes).unwrap();
+        assert_eq!(notes.warnings.iter().any(|warning| warning.contains("IEEE")), doubted);
+        let options = toml::from_str(if doubted { "sample_format = 'ieee'" } else { "" }).unwrap();
+        let (gather, _) = read_traces(&path, &options, &mut notes).unwrap();
+        assert!(gather.values().iter().zip(wave()).all(|(read, wave)| (read - wave).abs() < 1e-6));
+    }
 }
 
 #[test]
@@ -85,7 +112,10 @@ fn sampling_beyond_sixteen_bits_survives_in_segy_and_is_refused_in_su() {
         let (gather, time) =
             (Gather::new(samples, vec![1.0; 2 * samples]).unwrap(), TimeAxis { samples, interval, start });
         write_traces(&folder.path("a.segy"), &gather, time).unwrap();
-        assert_eq!(read_traces(&folder.path("a.segy"), &HeaderOptions::default()), Ok((gather.clone(), Some(time))));
+        assert_eq!(
+            read_traces(&folder.path("a.segy"), &HeaderOptions::default(), &mut Notes::default()),
+            Ok((gather.clone(), Some(time)))
+        );
         assert_refused(write_traces(&folder.path("a.su"), &gather, time), "write .segy");
     }
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 1);

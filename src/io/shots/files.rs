@@ -1,47 +1,72 @@
 //! The shots of a survey, whatever their format.
 
-use std::path::PathBuf;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
 use super::index::TraceIndex;
+use super::records::RecordIndex;
 use crate::Result;
 use crate::error::require;
+use crate::io::container::Wanted;
 use crate::io::npy::NpyFile;
-use crate::io::{Format, HeaderOptions, ensure, range, reject};
+use crate::io::{Format, HeaderOptions, Notes, ensure, range, reject};
 use crate::survey::{AXIS_NAMES, Gather, Shot, TimeAxis, limits};
+
+/// The names that an array of shots usually has.
+const USUAL_NAMES: &[&str] = &["data", "shots", "observed", "traces", "gathers", "d", "dobs", "d_obs", "seismograms"];
 
 /// An index of the shots in one file or many. It keeps no file open, so any number of threads can read at once.
 #[derive(Debug)]
 pub struct ShotFiles {
     store: Store,
-    notes: Vec<String>,
 }
 
 #[derive(Debug)]
 enum Store {
     Traces(TraceIndex),
+    Records(RecordIndex),
     /// Arrays of shape (shot, receiver, sample), each with the number of shots up to its end.
     Arrays(Vec<(NpyFile, usize)>),
 }
 
-impl ShotFiles {
-    /// Reads the headers of SEG-Y and SU files, or of .npy files.
-    pub fn open(paths: &[PathBuf], options: &HeaderOptions) -> Result<Self> {
-        require!(!paths.is_empty(), "the list of files is empty; name at least one");
-        let arrays = Format::of(&paths[0]) == Format::Npy;
-        for path in paths {
-            let format = Format::of(path);
-            let known = matches!(format, Format::Npy | Format::Segy | Format::Su);
-            ensure!(known, path, "shots are read from .segy, .sgy, .su and .npy files; rename or convert it");
-            ensure!((format == Format::Npy) == arrays, path, ".npy cannot be mixed with SEG-Y or SU; give one kind");
+/// The kinds of file that can be mixed in a survey, in words.
+fn family(path: &Path) -> Result<&'static str> {
+    Ok(match Format::detect(path)? {
+        Format::Segy | Format::Su => "SEG-Y or SU",
+        Format::Seg2 => "SEG-2",
+        Format::Npy | Format::Container(_) => "an array",
+        _ => {
+            reject!(path, "it is not SEG-Y, SU, SEG-2, .npy, .npz, .mat or HDF5, which shots are read from; convert it")
         }
-        let mut notes = Vec::new();
-        let store = match arrays {
-            true => Store::Arrays(open_arrays(paths)?),
-            false => Store::Traces(TraceIndex::open(paths, options, &mut notes)?),
+    })
+}
+
+impl ShotFiles {
+    /// Reads the headers of files of one kind.
+    pub fn open(paths: &[PathBuf], options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
+        require!(!paths.is_empty(), "the list of files is empty; name at least one");
+        options.check()?;
+        let first = family(&paths[0])?;
+        for path in &paths[1..] {
+            ensure!(family(path)? == first, path, "it cannot be mixed with {first}; give one kind");
+        }
+        let files = Self {
+            store: match Format::detect(&paths[0])? {
+                Format::Segy | Format::Su => Store::Traces(TraceIndex::open(paths, options, notes)?),
+                Format::Seg2 => Store::Records(RecordIndex::open(paths, options, notes)?),
+                _ => Store::Arrays(open_arrays(paths, options.variable.as_deref(), notes)?),
+            },
         };
-        let files = Self { store, notes };
+        if options.sensor.is_some()
+            && files.geometry().is_some_and(repeats_receivers)
+            && !options.tables_replace_positions
+        {
+            notes.warn(
+                "each receiver has several traces in a shot. If they are components, choose one with data.headers.component",
+            );
+        }
         let (count, samples) = (files.count(), files.samples());
         ensure!(count <= limits::SHOTS, &paths[0], "there are {count} shots; the limit is {}", limits::SHOTS);
         let most = limits::RECEIVERS.min(limits::GATHER_SAMPLES / samples);
@@ -56,6 +81,7 @@ impl ShotFiles {
     pub fn count(&self) -> usize {
         match &self.store {
             Store::Traces(index) => index.runs.len(),
+            Store::Records(index) => index.records.len(),
             Store::Arrays(arrays) => arrays[arrays.len() - 1].1,
         }
     }
@@ -64,6 +90,7 @@ impl ShotFiles {
     pub fn traces(&self, shot: usize) -> usize {
         match &self.store {
             Store::Traces(index) => index.traces(shot),
+            Store::Records(index) => index.records[shot].traces.len(),
             Store::Arrays(arrays) => locate(arrays, shot).0.shape[1],
         }
     }
@@ -72,18 +99,36 @@ impl ShotFiles {
     pub fn samples(&self) -> usize {
         match &self.store {
             Store::Traces(index) => index.samples,
+            Store::Records(index) => index.time.samples,
             Store::Arrays(arrays) => arrays[0].0.shape[2],
         }
     }
 
     /// The sampling, if the files state it.
     pub fn time(&self) -> Option<TimeAxis> {
-        self.index()?.time
+        match &self.store {
+            Store::Traces(index) => index.time,
+            Store::Records(index) => Some(index.time),
+            Store::Arrays(_) => None,
+        }
     }
 
     /// The shots' positions in map coordinates, if the files state them.
     pub fn geometry(&self) -> Option<&[Shot]> {
-        self.index()?.geometry.as_deref()
+        match &self.store {
+            Store::Traces(index) => index.geometry.as_deref(),
+            Store::Records(index) => index.geometry.as_deref(),
+            Store::Arrays(_) => None,
+        }
+    }
+
+    /// The field record number of a shot, if the files state one.
+    pub fn record(&self, shot: usize) -> Option<i64> {
+        match &self.store {
+            Store::Traces(index) => Some(index.numbers[shot]),
+            Store::Records(index) => index.number(shot),
+            Store::Arrays(_) => None,
+        }
     }
 
     /// The traces of one shot. Dead traces are zero; samples that are not finite stay as they are.
@@ -91,6 +136,7 @@ impl ShotFiles {
         require!(shot < self.count(), "there is no shot with index {shot} among {}", self.count());
         match &self.store {
             Store::Traces(index) => index.read(shot),
+            Store::Records(index) => index.read(shot),
             Store::Arrays(arrays) => {
                 let (file, slice) = locate(arrays, shot);
                 Gather::new(self.samples(), file.slice(slice)?)
@@ -98,29 +144,35 @@ impl ShotFiles {
         }
     }
 
-    /// Each guess made in reading the headers.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
-    }
-
     /// What was understood, as a flat object. Ranges are `[least, greatest]`; the encoding is the first file's.
     pub fn describe(&self) -> Value {
         let (format, revision, order, encoding, files) = match &self.store {
             Store::Traces(TraceIndex { files, .. }) => {
                 let file = &files[0];
-                (if file.is_su() { "SU" } else { "SEG-Y" }, file.revision, file.order, file.encoding, files.len())
+                (
+                    if file.is_su() { "SU" } else { "SEG-Y" },
+                    file.revision,
+                    file.order,
+                    file.encoding.to_string(),
+                    files.len(),
+                )
             }
-            Store::Arrays(arrays) => ("npy", None, arrays[0].0.order, arrays[0].0.encoding, arrays.len()),
+            Store::Records(RecordIndex { records, .. }) => {
+                ("SEG-2", None, records[0].order, records[0].traces[0].format.to_string(), records.len())
+            }
+            Store::Arrays(arrays) => ("npy", None, arrays[0].0.order, arrays[0].0.encoding.to_string(), arrays.len()),
         };
         let traces = || (0..self.count()).map(|shot| self.traces(shot));
+        let records = || (0..self.count()).filter_map(|shot| self.record(shot));
         let mut facts = json!({
             "format": format,
             "revision": revision.map(|(major, minor)| format!("{major}.{minor}")),
             "byte_order": order.to_string(),
-            "sample_format": encoding.to_string(),
+            "sample_format": encoding,
             "files": files,
             "traces": traces().sum::<usize>(),
             "shots": self.count(),
+            "records": records().min().map(|first| (first, records().max())),
             "samples": self.samples(),
             "interval": self.time().map(|time| time.interval),
             "delay": self.time().map(|time| time.start),
@@ -140,19 +192,18 @@ impl ShotFiles {
         }
         facts
     }
-
-    fn index(&self) -> Option<&TraceIndex> {
-        match &self.store {
-            Store::Traces(index) => Some(index),
-            Store::Arrays(_) => None,
-        }
-    }
 }
 
-fn open_arrays(paths: &[PathBuf]) -> Result<Vec<(NpyFile, usize)>> {
+/// Whether the first shot has at least two traces for each position of a receiver.
+fn repeats_receivers(shots: &[Shot]) -> bool {
+    let positions: HashSet<_> = shots[0].receivers().map(super::spreads::key).collect();
+    2 * positions.len() <= shots[0].receivers().len()
+}
+
+fn open_arrays(paths: &[PathBuf], variable: Option<&str>, notes: &mut Notes) -> Result<Vec<(NpyFile, usize)>> {
     let mut arrays: Vec<(NpyFile, usize)> = Vec::new();
     for path in paths {
-        let mut file = NpyFile::open(path)?;
+        let mut file = NpyFile::open(path, Wanted { variable, usual: USUAL_NAMES }, notes)?;
         ensure!(
             matches!(file.shape.len(), 2 | 3) && !file.shape.contains(&0),
             path,

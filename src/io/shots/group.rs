@@ -5,23 +5,42 @@ use std::hash::Hash;
 
 use super::scan::{Run, Scan};
 use super::spreads::key;
+use crate::io::Notes;
 
 /// The runs of each shot, with the shots in the order of their first traces.
 ///
-/// If `numbered`, the record numbers are known to number the shots.
-pub fn group<'a>(scan: &'a Scan, numbered: bool, notes: &mut Vec<String>) -> Vec<Vec<&'a Run>> {
-    let record = |run: &Run| (run.label.file, run.label.record);
-    if !scan.located || numbered {
-        let shots = partition(&scan.runs, record);
-        if !numbered {
-            notes.push("traces are grouped into shots by file and field record number (fldr)".into());
-        } else if scan.located
-            && shots.iter().any(|runs| runs.iter().any(|run| scan.source(run) != scan.source(runs[0])))
-        {
-            notes.push("the source position varies within a shot; that of its first trace is used".into());
+/// If `numbered`, the record numbers are known to number the shots. So they are if they, and not the source
+/// positions, give the `expected` number of shots.
+pub fn group<'a>(scan: &'a Scan, numbered: bool, expected: Option<usize>, notes: &mut Notes) -> Vec<Vec<&'a Run>> {
+    let by_record = partition(&scan.runs, record);
+    if numbered {
+        let moves = |runs: &Vec<&Run>| runs.iter().any(|run| scan.source(run) != scan.source(runs[0]));
+        if scan.located && by_record.iter().any(moves) {
+            notes.guess("the source position varies within a shot; that of its first trace is used");
         }
-        return shots;
+        return by_record;
     }
+    let fits = |shots: &Vec<Vec<&Run>>| expected.is_none_or(|count| count == shots.len() || count != by_record.len());
+    match scan.located.then(|| by_position(scan)).filter(|(shots, _)| fits(shots)) {
+        Some((shots, repeated)) => {
+            let repeats =
+                if repeated { ", and by file and field record number (fldr) where one is shot again" } else { "" };
+            notes.guess(format!("traces are grouped into shots by source position{repeats}"));
+            shots
+        }
+        None => {
+            notes.guess("traces are grouped into shots by file and field record number (fldr)");
+            by_record
+        }
+    }
+}
+
+fn record(run: &Run) -> (usize, i64) {
+    (run.label.file, run.label.record)
+}
+
+/// The shots by source position, and whether any position is shot again.
+fn by_position(scan: &Scan) -> (Vec<Vec<&Run>>, bool) {
     let (mut shots, mut repeated) = (Vec::new(), false);
     for runs in partition(&scan.runs, |run| key(scan.source(run))) {
         let records = partition(runs.iter().copied(), record);
@@ -35,9 +54,7 @@ pub fn group<'a>(scan: &'a Scan, numbered: bool, notes: &mut Vec<String>) -> Vec
         }
     }
     shots.sort_by_key(|runs| (runs[0].label.file, runs[0].traces.start));
-    let repeats = if repeated { ", and by file and field record number (fldr) where one is shot again" } else { "" };
-    notes.push(format!("traces are grouped into shots by source position{repeats}"));
-    shots
+    (shots, repeated)
 }
 
 /// The runs of each key, in order of first appearance.

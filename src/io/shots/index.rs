@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use super::group::group;
 use super::scan::Scan;
 use super::spreads::Spreads;
+use super::timing::first_sample;
 use crate::Result;
 use crate::io::binary::Input;
 use crate::io::segy::{Content, HeaderOptions, TraceFile};
-use crate::io::{ensure, range};
-use crate::survey::{Gather, Shot, TimeAxis, limits};
+use crate::io::{Notes, ensure};
+use crate::survey::{Gather, Shot, TimeAxis};
 
 /// The shots of SEG-Y and SU files.
 #[derive(Debug)]
@@ -18,6 +19,8 @@ pub struct TraceIndex {
     pub files: Vec<TraceFile>,
     /// For each shot, its runs of neighbouring traces and the file of each.
     pub runs: Vec<Vec<(usize, Range<usize>)>>,
+    /// For each shot, the record number of its first trace.
+    pub numbers: Vec<i64>,
     /// Samples in a trace, with the room that differing delays need.
     pub samples: usize,
     pub time: Option<TimeAxis>,
@@ -25,30 +28,28 @@ pub struct TraceIndex {
 }
 
 impl TraceIndex {
-    /// Indexes one file or more, and adds each guess to `notes`.
-    pub fn open(paths: &[PathBuf], options: &HeaderOptions, notes: &mut Vec<String>) -> Result<Self> {
-        let files = paths.iter().map(|path| TraceFile::open(path, options.byte_order)).collect::<Result<Vec<_>>>()?;
-        let sampling = |file: &TraceFile| format!("{} samples at {} s", file.samples, file.interval().unwrap_or(0.0));
+    /// Indexes one file or more.
+    pub fn open(paths: &[PathBuf], options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
+        let files = paths.iter().map(|path| TraceFile::open(path, options, notes)).collect::<Result<Vec<_>>>()?;
         for file in &files {
             ensure!(
-                sampling(file) == sampling(&files[0]),
+                file.interval() == files[0].interval(),
                 &file.path,
-                "its traces have {}, and those of {} have {}; resample the files alike",
-                sampling(file),
+                "its traces are sampled at {} s, and those of {} at {} s; resample the files alike",
+                file.interval().unwrap_or(0.0),
                 paths[0].display(),
-                sampling(&files[0])
+                files[0].interval().unwrap_or(0.0)
             );
-            for note in &file.notes {
-                if !notes.contains(note) {
-                    notes.push(note.clone());
-                }
-            }
         }
         let scan = Scan::new(&files, options, notes)?;
         ensure!(!scan.runs.is_empty(), &paths[0], "all its traces are flagged auxiliary; set trid (bytes 29-30) to 1");
-        let time = common_axis(&files, &scan.delays, notes)?;
+        let longest = files.iter().map(|file| file.samples).max().unwrap_or(1);
+        let time = files[0].interval().map(|interval| scan.timing.axis(interval, longest, notes)).transpose()?;
+        if time.is_none() {
+            notes.guess("the headers give no sample interval");
+        }
         let own = files.iter().all(|file| file.content == Some(Content::Shots));
-        let shots = group(&scan, own || options.shot.is_some(), notes);
+        let shots = group(&scan, own || options.shot.is_some(), options.expected_shots, notes);
         let geometry = scan.located.then(|| {
             let mut spreads = Spreads::default();
             let located = shots.iter().map(|runs| {
@@ -57,9 +58,17 @@ impl TraceIndex {
             });
             located.collect()
         });
-        let runs =
-            shots.iter().map(|runs| runs.iter().map(|run| (run.label.file, run.traces.clone())).collect()).collect();
-        Ok(Self { samples: time.map_or(files[0].samples, |time| time.samples), files, runs, time, geometry })
+        Ok(Self {
+            runs: shots
+                .iter()
+                .map(|runs| runs.iter().map(|run| (run.label.file, run.traces.clone())).collect())
+                .collect(),
+            numbers: shots.iter().map(|runs| runs[0].label.record).collect(),
+            samples: time.map_or(longest, |time| time.samples),
+            files,
+            time,
+            geometry,
+        })
     }
 
     pub fn traces(&self, shot: usize) -> usize {
@@ -75,9 +84,8 @@ impl TraceIndex {
             for (_, traces) in runs {
                 file.read(&mut input, traces.clone(), |_, header, bytes| {
                     if let Some(row) = rows.next().filter(|_| !header.is_dead()) {
-                        let shift = self.time.map_or(0.0, |time| (file.delay(header) - time.start) / time.interval);
-                        let shift = (shift.round() as usize).min(self.samples - file.samples);
-                        file.encoding.decode(file.order, bytes, &mut row[shift..]);
+                        let first = self.time.map_or(0, |time| first_sample(time, file.delay(header)));
+                        file.encoding.decode(file.order, bytes, &mut row[first..]);
                     }
                     Ok(())
                 })?;
@@ -85,34 +93,4 @@ impl TraceIndex {
         }
         Ok(gather)
     }
-}
-
-/// The time axis that holds every trace at its own delay.
-fn common_axis(
-    files: &[TraceFile],
-    delays: &[(f64, usize, usize)],
-    notes: &mut Vec<String>,
-) -> Result<Option<TimeAxis>> {
-    let Some(interval) = files[0].interval() else {
-        notes.push("the headers give no sample interval".into());
-        return Ok(None);
-    };
-    let [start, latest] = if delays.is_empty() { [0.0; 2] } else { range(delays.iter().map(|delay| delay.0)) };
-    let length = files[0].samples;
-    for &(delay, file, trace) in delays {
-        let shift = (delay - start) / interval;
-        ensure!(
-            (shift - shift.round()).abs() < 1e-3 && shift.round() <= length.min(limits::SAMPLES - length) as f64,
-            &files[file].path,
-            "trace {} starts at {delay} s and another at {start} s; delays may differ by whole samples of {interval} \
-             s, up to the length of a trace. Mend delrt (bytes 109-110) or resample the traces",
-            trace + 1
-        );
-    }
-    if latest > start {
-        notes.push(format!(
-            "the delays range from {start} to {latest} s; traces are padded with zeros to one time axis"
-        ));
-    }
-    Ok(Some(TimeAxis { samples: length + ((latest - start) / interval).round() as usize, interval, start }))
 }

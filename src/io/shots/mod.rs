@@ -1,17 +1,20 @@
 //! Shots in files: indexed when opened, and read one at a time.
 
+mod component;
 mod expand;
 mod files;
 mod group;
 mod index;
-mod line;
+mod records;
 mod scan;
 mod spreads;
 #[cfg(test)]
 mod tests;
+mod timing;
 mod writer;
 
+pub use component::Sensor;
 pub use expand::expand;
 pub use files::ShotFiles;
-pub use line::project_line;
+pub use spreads::Spreads;
 pub use writer::ShotWriter;

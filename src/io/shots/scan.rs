@@ -4,12 +4,18 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::component::{Filter, SENSORS, UNSTATED};
 use super::spreads::Spreads;
+use super::timing::Timing;
 use crate::Result;
+use crate::error::require;
 use crate::io::segy::header::{COUNIT, FLDR, GELEV, GX, GY, Header, SCALCO, SCALEL, SDEPTH, SELEV, SX, SY, TRID};
-use crate::io::segy::{Content, Depths, HeaderOptions, Selection, TraceFile, Unit};
-use crate::io::{FOOT, range};
+use crate::io::segy::{Content, Depths, HeaderOptions, SecondAxis, Selection, TraceFile};
+use crate::io::{FOOT, Notes, range};
 use crate::survey::Point;
+
+/// The widest survey, in degrees. It is about 500 km.
+const WIDEST_SURVEY: f64 = 5.0;
 
 /// What the traces of a run have in common.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,16 +37,25 @@ pub struct Run {
     receivers: Arc<[Point]>,
 }
 
+impl Run {
+    fn drop_y(&mut self) {
+        self.label.source.y = 0.0;
+        self.receivers = self.receivers.iter().map(|&p| Point { y: 0.0, ..p }).collect();
+    }
+}
+
 /// Everything that the headers say.
 #[derive(Default)]
 pub struct Scan {
     pub runs: Vec<Run>,
-    /// Each recording delay in seconds, with a file and a trace that have it.
-    pub delays: Vec<(f64, usize, usize)>,
+    /// The delays and the lengths of the live traces.
+    pub timing: Timing,
     /// Whether the headers give positions.
     pub located: bool,
     /// What the source's depth header, the source's elevation and the receiver's header are multiplied by.
     weights: [f64; 3],
+    /// What y holds.
+    y: SecondAxis,
 }
 
 /// What is counted for the notes.
@@ -48,57 +63,115 @@ pub struct Scan {
 struct Tally {
     dead: usize,
     auxiliary: usize,
-    angular: bool,
-    sensors: BTreeSet<i64>,
+    /// The code of the coordinates' unit (counit), if it is an angle.
+    angular: Option<i64>,
+    /// The trace identification codes of seismic traces.
+    codes: BTreeSet<i64>,
 }
 
 impl Scan {
-    pub fn new(files: &[TraceFile], options: &HeaderOptions, notes: &mut Vec<String>) -> Result<Self> {
-        let mut scan = Self::default();
-        let tally = scan.read(files, options)?;
-        let mut note = |applies: bool, note: String| notes.extend(applies.then_some(note));
-        note(tally.dead > 0, format!("traces flagged dead are read as zeros: {}", tally.dead));
-        note(tally.auxiliary > 0, format!("auxiliary traces are left out: {}", tally.auxiliary));
-        note(tally.sensors.len() > 1, format!("the traces mix sensor types {:?} (trid); all are used", tally.sensors));
-
-        // Receivers in a well may all lie at the origin, and then their depths differ.
-        let [top, bottom] = range(scan.receivers().map(|p| p.z));
-        let own = files.iter().all(|file| file.content == Some(Content::Shots));
-        let placed =
-            own || scan.receivers().any(|p| !at_origin(p)) || (top < bottom && scan.sources().any(|p| !at_origin(p)));
-        let angular = tally.angular && options.unit.is_none();
-        scan.located = placed && !angular;
-        note(!placed, "the headers hold no receiver coordinates (gx, gy); [data.headers] can name other bytes".into());
-        note(
-            placed && angular,
-            "the coordinates are longitudes and latitudes (counit), and are not used; project them, or set unit in \
-             [data.headers] if they are lengths"
-                .into(),
-        );
-        if !scan.located {
-            return Ok(scan);
+    pub fn new(files: &[TraceFile], options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
+        let (mut scan, given) = (Self::default(), Filter::given(options)?);
+        let mut tally = scan.read(files, options, given)?;
+        if let Some(Filter { value, .. }) = given {
+            require!(
+                !scan.runs.is_empty(),
+                "data.headers.component: no trace has the value {value}; `wavefit info` lists the trids"
+            );
+        } else if let Some(filter) = Filter::for_sensor(&tally.codes, options.sensor, notes)? {
+            scan = Self::default();
+            tally = scan.read(files, options, Some(filter))?;
         }
-        let feet = options.unit.is_none() && files.iter().any(|file| file.feet);
-        note(feet, "lengths are in feet, as the binary header says, and are converted to metres".into());
-        let unsourced = !own && scan.sources().all(at_origin);
-        note(unsourced, "the source coordinates are all zero; [data.headers] can name other bytes".into());
-        if scan.runs.iter().any(|run| run.label.blank) && !scan.receivers().any(at_origin) {
-            scan.runs.retain(|run| !run.label.blank);
-            note(true, "dead traces without coordinates are left out".into());
+        if tally.dead > 0 {
+            notes.guess(format!("traces flagged dead are read as zeros: {}", tally.dead));
         }
-        let depths = scan.choose_depths(options, own);
-        note(!own, depths);
+        if tally.auxiliary > 0 {
+            notes.guess(format!("auxiliary traces are left out: {}", tally.auxiliary));
+        }
+        let mut on_positions = Notes::default();
+        scan.locate(files, options, tally.angular, &mut on_positions);
+        if !options.tables_replace_positions {
+            notes.merge(&on_positions);
+        }
         Ok(scan)
+    }
+
+    /// Decides whether the headers give positions, and which ones.
+    fn locate(&mut self, files: &[TraceFile], options: &HeaderOptions, angular: Option<i64>, notes: &mut Notes) {
+        // Receivers in a well may all lie at the origin, and then their depths differ.
+        let [top, bottom] = range(self.receivers().map(|p| p.z));
+        let own = files.iter().all(|file| file.content == Some(Content::Shots));
+        if !(own || self.receivers().any(|p| !at_origin(p)) || (top < bottom && self.sources().any(|p| !at_origin(p))))
+        {
+            return notes
+                .guess("the headers hold no receiver coordinates (gx, gy); [data.headers] can name other bytes");
+        }
+        if let Some(code) = angular.filter(|_| options.unit.is_none()) {
+            if self.can_be_angles(code) {
+                return notes.guess(
+                    "the coordinates are longitudes and latitudes (counit), and are not used; project them, or set unit in \
+                     [data.headers] if they are lengths",
+                );
+            }
+            notes.guess(
+                "the coordinates are flagged as angles (counit), which they cannot be, so they are taken for lengths",
+            );
+        }
+        self.located = true;
+        if options.unit.is_none() && files.iter().any(|file| file.feet) {
+            notes.guess("lengths are in feet, as the binary header says, and are converted to metres");
+        }
+        if !own && self.sources().all(at_origin) {
+            notes.guess("the source coordinates are all zero; [data.headers] can name other bytes");
+        }
+        if self.runs.iter().any(|run| run.label.blank) && !self.receivers().any(at_origin) {
+            self.runs.retain(|run| !run.label.blank);
+            notes.guess("dead traces without coordinates are left out");
+        }
+        let depths = self.choose_depths(options, own);
+        let repeated = options.y.is_none() && !own && self.y_repeats_depth();
+        // Where the user names the depths, y is still no northing if it repeats them.
+        let named = options.depths.is_some() || options.source_depth.is_some() || options.receiver_depth.is_some();
+        if repeated && named {
+            self.runs.iter_mut().for_each(Run::drop_y);
+        }
+        self.y = options.y.unwrap_or(if repeated && !named { SecondAxis::Depth } else { SecondAxis::North });
+        if repeated {
+            notes.guess(
+                "sy and gy repeat the depths, so they are no northings (y = \"north\" in [data.headers] keeps them)",
+            );
+        }
+        if !own && self.y == SecondAxis::North {
+            notes.guess(depths);
+        }
+    }
+
+    /// Whether the coordinates lie on the globe, and span no more of it than a survey can.
+    fn can_be_angles(&self, code: i64) -> bool {
+        // Seconds of arc, degrees, or degrees with minutes and seconds as DDDMMSS.
+        let in_degree = [3600.0, 1.0, 10_000.0][code as usize - 2];
+        let degrees =
+            |part: fn(Point) -> f64| range(self.sources().chain(self.receivers()).map(|p| part(p) / in_degree));
+        let ([west, east], [south, north]) = (degrees(|p| p.x), degrees(|p| p.y));
+        let on_globe = west >= -180.0 && east <= 360.0 && south >= -90.0 && north <= 90.0;
+        // No survey runs exactly along the equator.
+        on_globe && (east - west).max(north - south) < WIDEST_SURVEY && [south, north] != [0.0; 2]
+    }
+
+    /// Whether every y is the depth of its point, but for the sign.
+    fn y_repeats_depth(&self) -> bool {
+        let points = || self.placed().flat_map(|run| self.spread(run).chain([self.source(run)]));
+        points().any(|p| p.y != 0.0) && points().all(|p| (p.y - p.z.abs()).abs() <= 1e-6 * p.y.abs() || p.y == p.z)
     }
 
     pub fn source(&self, run: &Run) -> Point {
         let Label { source, source_elevation, .. } = run.label;
-        Point { z: self.weights[0] * source.z + self.weights[1] * source_elevation + 0.0, ..source }
+        self.y.apply(Point { z: self.weights[0] * source.z + self.weights[1] * source_elevation + 0.0, ..source })
     }
 
     pub fn spread<'a>(&self, run: &'a Run) -> impl Iterator<Item = Point> + use<'a> {
-        let sign = self.weights[2];
-        run.receivers.iter().map(move |&p| Point { z: sign * p.z + 0.0, ..p })
+        let (sign, y) = (self.weights[2], self.y);
+        run.receivers.iter().map(move |&p| y.apply(Point { z: sign * p.z + 0.0, ..p }))
     }
 
     fn placed(&self) -> impl Iterator<Item = &Run> {
@@ -113,7 +186,7 @@ impl Scan {
         self.placed().flat_map(|run| run.receivers.iter().copied())
     }
 
-    fn read(&mut self, files: &[TraceFile], options: &HeaderOptions) -> Result<Tally> {
+    fn read(&mut self, files: &[TraceFile], options: &HeaderOptions, filter: Option<Filter>) -> Result<Tally> {
         let source = [
             Selection::new("source_x", options.source_x.as_ref(), SX)?,
             Selection::new("source_y", options.source_y.as_ref(), SY)?,
@@ -125,12 +198,15 @@ impl Scan {
             Selection::new("receiver_depth", options.receiver_depth.as_ref(), GELEV)?,
         ];
         let record = Selection::new("shot", options.shot.as_ref(), FLDR)?.field;
-        let (mut tally, mut spreads, mut delays) = (Tally::default(), Spreads::default(), BTreeSet::new());
+        let (mut tally, mut spreads) = (Tally::default(), Spreads::default());
         for (index, file) in files.iter().enumerate() {
-            let unit = if options.unit.map_or(file.feet, |unit| unit == Unit::Feet) { FOOT } else { 1.0 };
+            let unit = options.unit.map_or(if file.feet { FOOT } else { 1.0 }, |unit| unit.metres());
             let point = |header: Header, [x, y, z]: [Selection; 3]| {
-                let length = |from: Selection, scalar| from.sign * unit * header.scaled(from.field, scalar) + 0.0;
-                Point::new(length(x, SCALCO), length(y, SCALCO), length(z, SCALEL))
+                let length =
+                    |from: Selection, scalar| from.sign * unit * header.scaled(from.field, scalar) + from.constant;
+                // A depth in the field of a coordinate has the coordinates' scalar, unless elevations have their own.
+                let is_coordinate = [SY, GY].contains(&z.field) && header.signed(SCALEL) == 0;
+                Point::new(length(x, SCALCO), length(y, SCALCO), length(z, if is_coordinate { SCALCO } else { SCALEL }))
             };
             let (mut open, mut points) = (None::<(Label, usize)>, Vec::new());
             let mut close = |open: Option<(Label, usize)>, points: &mut Vec<Point>| {
@@ -144,19 +220,20 @@ impl Scan {
                 }
             };
             file.scan(|trace, header| {
-                if header.is_auxiliary() {
-                    tally.auxiliary += 1;
+                if header.is_auxiliary() || filter.is_some_and(|filter| !filter.passes(header)) {
+                    tally.auxiliary += usize::from(header.is_auxiliary());
                     close(open.take(), &mut points);
                     return Ok(());
                 }
-                let delay = file.delay(header);
                 if header.is_dead() {
                     tally.dead += 1;
-                } else if delays.insert(delay.to_bits()) {
-                    self.delays.push((delay, index, trace));
+                } else {
+                    self.timing.add(file.delay(header), file.length(trace), &file.path, trace);
                 }
-                tally.angular |= matches!(header.signed(COUNIT), 2..=4);
-                tally.sensors.extend(Some(header.signed(TRID)).filter(|kind| (11..=17).contains(kind)));
+                tally.angular = tally.angular.or(Some(header.signed(COUNIT)).filter(|code| (2..=4).contains(code)));
+                tally
+                    .codes
+                    .extend(Some(header.signed(TRID)).filter(|code| SENSORS.contains(code) || *code == UNSTATED));
                 let position = point(header, receiver);
                 let label = Label {
                     file: index,
@@ -189,7 +266,7 @@ impl Scan {
         // Some writers state one depth twice, as sdepth and as a negative selev.
         let twice = self.placed().all(|run| run.label.source_elevation == -run.label.source.z);
         let (depth, elevation, source) = match (positive, buried) {
-            _ if options.source_depth.is_some() => (1.0, 0.0, "the header chosen"),
+            _ if options.source_depth.is_some() => (1.0, 0.0, "as [data.headers] says"),
             (true, false) => (0.0, 1.0, "selev"),
             (true, true) => (1.0, 0.0, "sdepth"),
             _ if twice || selev == [0.0; 2] => (1.0, 0.0, "sdepth"),
@@ -197,7 +274,7 @@ impl Scan {
             (false, true) => (1.0, -1.0, "sdepth - selev"),
         };
         let (sign, receiver) = match positive {
-            _ if options.receiver_depth.is_some() => (1.0, "the header chosen"),
+            _ if options.receiver_depth.is_some() => (1.0, "as [data.headers] says"),
             true => (1.0, "gelev"),
             false => (-1.0, "-gelev"),
         };

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::io::segy::header::{DELRT, EP, FLDR, Field, GELEV, GX, SDEPTH, SELEV, SX, TRID};
 use crate::io::segy::{Content, Sampling, TraceWriter};
 use crate::io::testing::{Folder, assert_read_or_refused, assert_refused, damage, seeded};
-use crate::io::{HeaderOptions, write_npy};
+use crate::io::{HeaderOptions, Notes, write_npy};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
 
 const TIME: TimeAxis = TimeAxis { samples: 2, interval: 0.002, start: 0.0 };
@@ -26,7 +26,11 @@ fn foreign<const N: usize>(folder: &Folder, fields: [Field; N], traces: &[[i64; 
 }
 
 fn open(path: &Path, options: &str) -> Result<ShotFiles> {
-    ShotFiles::open(&[path.to_owned()], &toml::from_str(options).unwrap())
+    open_noting(path, options, &mut Notes::default())
+}
+
+fn open_noting(path: &Path, options: &str, notes: &mut Notes) -> Result<ShotFiles> {
+    ShotFiles::open(&[path.to_owned()], &toml::from_str(options).unwrap(), notes)
 }
 
 /// The first sample of each trace of each shot.
@@ -82,10 +86,11 @@ fn depths_follow_the_standard_unless_that_is_impossible_or_overridden() {
         ([100, 0, -50], "unit = 'ft'", [30.48, 15.24]),
     ] {
         let path = foreign(&folder, [GX, SDEPTH, SELEV, GELEV], &[[5, sdepth, selev, gelev]]);
-        let files = open(&path, options).unwrap();
+        let mut notes = Notes::default();
+        let files = open_noting(&path, options, &mut notes).unwrap();
         let shot = &files.geometry().unwrap()[0];
         assert_eq!([shot.source().z, shot.receivers().next().unwrap().z], expected, "{options}");
-        assert!(files.notes().iter().any(|note| note.starts_with("source depth is")));
+        assert!(notes.guesses.iter().any(|note| note.starts_with("source depth is")));
     }
 }
 
@@ -106,7 +111,9 @@ fn many_files_are_read_in_natural_order() {
     write_npy(&base.join("shot10.npy"), &[1, 2], &[3.0; 2]).unwrap();
     write_npy(&base.join("shot2.npy"), &[2, 1, 2], &[1.0, 1.0, 2.0, 2.0]).unwrap();
     fs::write(base.join("._shot2.npy"), "").unwrap();
-    let files = ShotFiles::open(&expand(&base, &["*.npy".into()]).unwrap(), &HeaderOptions::default()).unwrap();
+    let files =
+        ShotFiles::open(&expand(&base, &["*.npy".into()]).unwrap(), &HeaderOptions::default(), &mut Notes::default())
+            .unwrap();
     assert_eq!(numbers(&files), [[1.0], [2.0], [3.0]]);
     assert_eq!(files.describe()["shots"], 3);
     assert_refused(expand(&base, &["*.su".into()]), "no file matches");
@@ -122,22 +129,6 @@ fn a_writer_refuses_what_does_not_fit_and_leaves_no_file() {
     assert_refused(writer.push(&Gather::zeros(2, 2)), "shot 1");
     assert_refused(writer.finish(), "0 of 2");
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 0);
-}
-
-#[test]
-fn a_line_at_any_azimuth_keeps_its_distances() {
-    for azimuth in [0.0f64, 30.0, 90.0, 135.0, 179.0] {
-        let (east, north) = azimuth.to_radians().sin_cos();
-        let at = |distance: f64| Point::new(431_000.0 + distance * east, 6_478_000.0 + distance * north, 5.0);
-        let (shots, note) = project_line(&[Shot::new(at(300.0), [at(0.0), at(1000.0)])]).unwrap();
-        let first = if azimuth == 90.0 { 431_000.0 } else { 0.0 };
-        assert_eq!(note.is_none(), azimuth == 90.0);
-        for (point, x) in shots[0].receivers().chain([shots[0].source()]).zip([0.0, 1000.0, 300.0]) {
-            assert!(point.distance(Point::xz(first + x, 5.0)) < 1e-6, "{point} at azimuth {azimuth}");
-        }
-    }
-    let patch = Shot::new(Point::default(), [Point::new(900.0, 0.0, 0.0), Point::new(0.0, 900.0, 0.0)]);
-    assert_refused(project_line(&[patch]), "do not form a line");
 }
 
 fn survey() -> impl Strategy<Value = Vec<Shot>> {

@@ -52,7 +52,7 @@ impl ShotWriter {
                 writer.set(&[(SCALCO, map.code()), (SCALEL, depth.code()), (COUNIT, 1)]);
                 Sink::Traces { writer: Box::new(writer), map, depth }
             }
-            Format::Rsf | Format::Text => refuse!("{name}: shots are written as .segy, .sgy, .su, .npy or .f32"),
+            _ => refuse!("{name}: shots are written as .segy, .sgy, .su, .npy or .f32"),
         };
         Ok(Self { path: path.to_owned(), sink, shots: shots.to_vec(), samples: time.samples, written: 0 })
     }

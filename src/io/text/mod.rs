@@ -2,6 +2,7 @@
 
 mod decode;
 mod heading;
+mod kills;
 mod number;
 mod points;
 mod series;
@@ -10,5 +11,7 @@ mod table;
 mod tests;
 
 pub use decode::{looks_like_text, read_text};
-pub use points::read_points;
+pub use kills::read_kill_list;
+pub use points::{X, Y, Z, read_points};
 pub use series::read_series;
+pub use table::Table;

@@ -7,12 +7,15 @@ use crate::Result;
 use crate::io::{ensure, metres_in, reject};
 use crate::survey::{Point, limits};
 
-const X: &[&str] = &["x", "sx", "gx", "rx", "easting", "east"];
-const Y: &[&str] = &["y", "sy", "gy", "ry", "northing", "north"];
-const Z: &[&str] = &["z", "sz", "gz", "rz", "depth"];
+/// The headings of x.
+pub const X: &[&str] = &["x", "sx", "gx", "rx", "easting", "east"];
+/// The headings of y.
+pub const Y: &[&str] = &["y", "sy", "gy", "ry", "northing", "north"];
+/// The headings of the depth.
+pub const Z: &[&str] = &["z", "sz", "gz", "rz", "depth"];
 const HEIGHT: &[&str] = &["elevation", "elev", "height", "altitude"];
 
-/// Reads positions in metres from the columns x, y (in 3D) and z or depth.
+/// Reads positions in metres from the columns x, y and z or depth. In 2D, y is optional, and needs its heading.
 pub fn read_points(path: &Path, three_d: bool) -> Result<Vec<Point>> {
     let table = Table::read(path, |name| [X, Y, Z, HEIGHT].iter().any(|names| names.contains(&name)), false)?;
     let count = table.rows.len();
@@ -29,12 +32,14 @@ pub fn read_points(path: &Path, three_d: bool) -> Result<Vec<Point>> {
     };
     let (x, y, z) = (metres(x)?, y.map_or_else(|| Ok(vec![0.0; count]), metres)?, metres(z)?);
     // Without a heading, three columns might as well be a number, x and z.
-    let level = if table.headings.is_empty() { 0.0 } else { y[0] };
-    if !three_d && let Some(row) = y.iter().position(|&y| y != level) {
+    if !three_d
+        && table.headings.is_empty()
+        && let Some(row) = y.iter().position(|&y| y != 0.0)
+    {
         let line = table.rows[row].0;
-        reject!(path, "line {line} has y = {}, but the grid is 2D; give columns named x and z, or a 3D grid", y[row]);
+        reject!(path, "line {line} has y = {}, but the grid is 2D; name the columns, or give a 3D grid", y[row]);
     }
-    Ok((0..count).map(|i| Point::new(x[i], if three_d { y[i] } else { 0.0 }, z[i])).collect())
+    Ok((0..count).map(|i| Point::new(x[i], y[i], z[i])).collect())
 }
 
 fn columns(path: &Path, table: &Table, three_d: bool) -> Result<(usize, Option<usize>, usize)> {

@@ -2,11 +2,15 @@ use proptest::prelude::*;
 
 use crate::Result;
 use crate::io::testing::{Folder, assert_read_or_refused, assert_refused, damage, seeded};
-use crate::io::{WaveletFile, read_points, read_text, read_wavelet, write_npy, write_traces};
+use crate::io::{Notes, WaveletFile, read_points, read_text, write_npy, write_traces};
 use crate::survey::{Gather, Point, TimeAxis};
 
 fn points(text: impl AsRef<[u8]>) -> Result<Vec<Point>> {
     read_points(&Folder::new().file("points.csv", text), false)
+}
+
+fn read_wavelet(path: &std::path::Path) -> Result<WaveletFile> {
+    crate::io::read_wavelet(path, None, &mut Notes::default())
 }
 
 fn wavelet(text: &str) -> Result<WaveletFile> {
@@ -45,7 +49,7 @@ fn every_form_of_a_table_gives_the_same_points() {
         "x [km]  z [m]\n1.25 2.5 # first\n-0.5 30\n",
         "x,z\nkm,m\n1.25,2.5\n-0.5,30\n",
         "# z x\n2.5e0 1.25D3\n30 -500\n",
-        "\"x\",\"y\",\"z\"\n\"1,250\",7,\"2.5\"\n-500,7,30\n",
+        "\"x\",\"y\",\"z\"\n\"1,250\",0,\"2.5\"\n-500,0,30\n",
         "Receivers of line 7\n1250,2.5\n-500,30\n",
     ] {
         assert_eq!(points(text), Ok(vec![Point::xz(1250.0, 2.5), Point::xz(-500.0, 30.0)]), "{text}");

@@ -1,0 +1,226 @@
+//! Choosing shots and channels: `data.shots`, `data.records`, `data.channels` and `data.kill`.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use toml::Value;
+
+use super::tables::{DataTable, Either};
+use crate::Result;
+use crate::error::require;
+use crate::inversion::{Records, convert};
+use crate::io::{self, Notes, ShotFiles, Spreads};
+use crate::survey::{Gather, Shot};
+
+/// Every `step`-th whole number from one to another.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Span {
+    from: i64,
+    to: i64,
+    step: Option<i64>,
+}
+
+/// A set of whole numbers, written as a number, a range, or a list of both.
+#[derive(Debug, Clone)]
+pub struct Numbers(Vec<Span>);
+
+impl Serialize for Numbers {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let short = |span: &Span| if span.from == span.to { Either::Plain(span.from) } else { Either::Table(*span) };
+        serializer.collect_seq(self.0.iter().map(short))
+    }
+}
+
+impl<'de> Deserialize<'de> for Numbers {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let forms = || {
+            D::Error::custom(
+                "give whole numbers and rising ranges, such as [3, \"10-20\", { from = 30, to = 90, step = 2 }]",
+            )
+        };
+        let of_text = |text: &str| {
+            let (from, to) = text.split_once('-').unwrap_or((text, text));
+            Some(Span { from: from.trim().parse().ok()?, to: to.trim().parse().ok()?, step: None })
+        };
+        let items = match Value::deserialize(deserializer)? {
+            Value::Array(items) => items,
+            single => vec![single],
+        };
+        let mut spans = Vec::new();
+        for item in items {
+            match item {
+                Value::Integer(number) => spans.push(Span { from: number, to: number, step: None }),
+                Value::String(text) => {
+                    spans.extend(text.split(',').map(of_text).collect::<Option<Vec<_>>>().ok_or_else(forms)?)
+                }
+                table @ Value::Table(_) => spans.push(convert(table)?),
+                _ => return Err(forms()),
+            }
+        }
+        let rises = |span: &Span| span.from <= span.to && span.step.is_none_or(|step| step > 0);
+        spans.iter().all(rises).then_some(Self(spans)).ok_or_else(forms)
+    }
+}
+
+impl Numbers {
+    fn contains(&self, number: i64) -> bool {
+        let on_step = |span: &Span| number.abs_diff(span.from).is_multiple_of(span.step.unwrap_or(1).unsigned_abs());
+        self.0.iter().any(|span| (span.from..=span.to).contains(&number) && on_step(span))
+    }
+
+    /// Refuses numbers that count from anything but 1, and ranges that lie wholly beyond the last.
+    fn check(&self, key: &str, count: usize) -> Result<()> {
+        let stray = self.0.iter().find(|span| span.from < 1 || span.from as usize > count);
+        require!(
+            stray.is_none(),
+            "{key} has {}, but they are counted from 1 to {count}",
+            stray.map_or(0, |span| span.from)
+        );
+        Ok(())
+    }
+}
+
+/// Whether a set that may be left out, and then holds all numbers, holds the one of an index.
+fn picks(numbers: &Option<Numbers>, index: usize) -> bool {
+    numbers.as_ref().is_none_or(|numbers| numbers.contains(index as i64 + 1))
+}
+
+/// Traces to leave out: some channels of some shots. What is not given stands for all.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { shots = 3, channels = [5, \"7-9\"] }")]
+pub struct Kill {
+    #[serde(alias = "shot")]
+    shots: Option<Numbers>,
+    #[serde(alias = "channel")]
+    channels: Option<Numbers>,
+}
+
+/// A file of shots and channels, or a list of [`Kill`]s.
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub enum KillList {
+    File(PathBuf),
+    Listed(Vec<Kill>),
+}
+
+impl<'de> Deserialize<'de> for KillList {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Value::deserialize(deserializer)? {
+            Value::String(path) => Ok(Self::File(path.into())),
+            list @ Value::Array(_) => convert(list).map(Self::Listed),
+            single => convert(single).map(|kill| Self::Listed(vec![kill])),
+        }
+    }
+}
+
+/// The shots and the channels that a study uses, by their indices in the whole survey.
+pub struct Selection {
+    shots: Vec<usize>,
+    channels: Option<Numbers>,
+    kills: Vec<Kill>,
+    killed: HashSet<(usize, usize)>,
+}
+
+impl Selection {
+    /// The selection out of a survey's shots.
+    pub fn new(data: &DataTable, all: &[Shot], files: Option<&ShotFiles>, notes: &mut Notes) -> Result<Self> {
+        let widest = all.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0);
+        let (kills, killed) = match &data.kill {
+            Some(KillList::Listed(kills)) => (kills.clone(), Vec::new()),
+            Some(KillList::File(path)) => {
+                (Vec::new(), io::read_kill_list(path).map_err(|cause| cause.at("data.kill"))?)
+            }
+            None => Default::default(),
+        };
+        let of_kills = kills.iter().flat_map(|kill| {
+            [("data.kill: shots", &kill.shots, all.len()), ("data.kill: channels", &kill.channels, widest)]
+        });
+        for (key, numbers, count) in [("data.shots", &data.shots, all.len()), ("data.channels", &data.channels, widest)]
+            .into_iter()
+            .chain(of_kills)
+        {
+            numbers.as_ref().map_or(Ok(()), |numbers| numbers.check(key, count))?;
+        }
+        if let Some((shot, channel)) =
+            killed.iter().find(|(shot, channel)| all.get(shot - 1).is_none_or(|shot| *channel > shot.receivers().len()))
+        {
+            crate::error::refuse!("data.kill lists channel {channel} of shot {shot}, which the survey does not have");
+        }
+        require!(
+            data.kill.is_none() || data.observed.is_some(),
+            "data.kill leaves out traces of data.observed, which is missing"
+        );
+        let record = |shot: usize| files.and_then(|files| files.record(shot));
+        require!(
+            data.records.is_none() || record(0).is_some(),
+            "data.records needs files with field record numbers; data.shots counts the shots from 1"
+        );
+        let is_chosen = |&shot: &usize| {
+            let recorded =
+                data.records.as_ref().zip(record(shot)).is_none_or(|(records, number)| records.contains(number));
+            picks(&data.shots, shot)
+                && recorded
+                && (0..all[shot].receivers().len()).any(|channel| picks(&data.channels, channel))
+        };
+        let shots: Vec<usize> = (0..all.len()).filter(is_chosen).collect();
+        require!(
+            !shots.is_empty(),
+            "data.shots, data.records and data.channels leave no trace; `wavefit info` lists the records"
+        );
+        if shots.len() < all.len() {
+            notes.guess(format!("{} of the {} shots are used, and results number them from 1", shots.len(), all.len()));
+        }
+        Ok(Self { shots, channels: data.channels.clone(), kills, killed: killed.into_iter().collect() })
+    }
+
+    /// The chosen shots, each with its chosen receivers.
+    pub fn of(&self, all: &[Shot]) -> Vec<Shot> {
+        let mut spreads = Spreads::default();
+        let chosen = |&index: &usize| {
+            let shot = &all[index];
+            let receivers =
+                || shot.receivers().enumerate().filter(|(i, _)| picks(&self.channels, *i)).map(|(_, point)| point);
+            match self.channels {
+                Some(_) => Shot::new(shot.source(), spreads.share(&receivers().collect::<Vec<_>>())),
+                None => shot.clone(),
+            }
+        };
+        self.shots.iter().map(chosen).collect()
+    }
+
+    /// The chosen traces of some files.
+    pub fn records(self, files: ShotFiles) -> Arc<dyn Records> {
+        let whole =
+            self.shots.len() == files.count() && self.channels.is_none() && self.kills.len() + self.killed.len() == 0;
+        if whole { Arc::new(files) } else { Arc::new(Selected { files, selection: self }) }
+    }
+
+    fn is_killed(&self, shot: usize, channel: usize) -> bool {
+        self.killed.contains(&(shot + 1, channel + 1))
+            || self.kills.iter().any(|kill| picks(&kill.shots, shot) && picks(&kill.channels, channel))
+    }
+}
+
+/// Files as a selection shows them. A killed trace reads as a dead one, so a fixed spread stays fixed.
+struct Selected {
+    files: ShotFiles,
+    selection: Selection,
+}
+
+impl Records for Selected {
+    fn read(&self, shot: usize) -> Result<Gather> {
+        let Self { files, selection } = self;
+        let shot = selection.shots.get(shot).copied().unwrap_or(files.count());
+        let (gather, mut values) = (files.read(shot)?, Vec::new());
+        for (channel, trace) in gather.traces().enumerate().filter(|(channel, _)| picks(&selection.channels, *channel))
+        {
+            let killed = selection.is_killed(shot, channel);
+            values.extend(trace.iter().map(|&sample| if killed { 0.0 } else { sample }));
+        }
+        Gather::new(gather.samples(), values)
+    }
+}
