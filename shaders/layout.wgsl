@@ -1,10 +1,10 @@
 // What the stepping and the points kernels share. The Rust side is `wave::gpu::tables`.
 //
 // Fields are arrays of quads: four neighbours along x. Positions along x and all offsets count quads.
-// The variant's constants (SOLID, RADIUS, DENSE, FIELDS and so on) are put in front of this file.
+// The variant's constants (IS_3D, RADIUS, VARIABLE_DENSITY, WAVEFIELDS and so on) are put in front of this file.
 
-// The absorbing layers across one axis; see `wave::layout::Layers`.
-struct Layers {
+// The absorbing layers across one axis; see `wave::cpml`.
+struct Cpml {
     low: u32,
     high: u32,
     row: u32,
@@ -21,9 +21,9 @@ struct Layers {
 }
 
 struct Grid {
-    x: Layers,
-    y: Layers,
-    z: Layers,
+    x: Cpml,
+    y: Cpml,
+    z: Cpml,
     // The extent that has memory variables along each axis.
     nodes: vec3<u32>,
     free_surface: u32,
@@ -32,15 +32,15 @@ struct Grid {
     // Quads in a field, and in its memory variables.
     size: u32,
     memory: u32,
-    // Fields that a slot has room for: in the state, in the medium, and in a frame of the history.
-    fields: u32,
-    media: u32,
+    // What a slot has room for: wavefields in its state, fields of coefficients, and wavefields in a stored frame.
+    wavefields: u32,
+    coefficient_count: u32,
     kept: u32,
     slots: u32,
     intervals: u32,
-    layers: u32,
+    terms: u32,
     // Where the weights of the running transform lie in `tables`, in words.
-    mixing: u32,
+    transform: u32,
     unused: u32,
 }
 
@@ -53,11 +53,11 @@ struct Step {
     interval: u32,
     // How many of the ring's samples are new.
     fresh: u32,
-    // Where the slots' regions and spreads lie in `tables`.
+    // Where the slots' regions and sets of points lie in `tables`.
     regions: u32,
-    spreads: u32,
+    point_sets: u32,
     frame: u32,
-    // The fields to keep.
+    // The wavefields to keep.
     keep: u32,
     direction: u32,
     // The most points and nodes that any slot injects at, and the most receivers that record in this step.
@@ -82,22 +82,22 @@ fn cell_of(node: vec3<u32>) -> u32 {
     return node.x + node.y * grid.row + (node.z + HALO) * grid.plane;
 }
 
-fn holds(layers: Layers, i: u32) -> bool {
-    return i < layers.low || i >= layers.high;
+fn holds(cpml: Cpml, i: u32) -> bool {
+    return i < cpml.low || i >= cpml.high;
 }
 
 // Where ψ of a node lies; `axis` is a unit vector.
-fn memory_of(layers: Layers, node: vec3<u32>, axis: vec3<u32>) -> u32 {
-    let packed = node - select(0u, layers.high - layers.low, dot(node, axis) >= layers.high) * axis;
-    return layers.origin + packed.x + packed.y * layers.row + packed.z * layers.plane;
+fn memory_of(cpml: Cpml, node: vec3<u32>, axis: vec3<u32>) -> u32 {
+    let packed = node - select(0u, cpml.high - cpml.low, dot(node, axis) >= cpml.high) * axis;
+    return cpml.origin + packed.x + packed.y * cpml.row + packed.z * cpml.plane;
 }
 
-// Along x, three quads for each quad of nodes: what a step keeps of ζ, what it keeps of ψ, and the damping.
+// Along x, three quads for each quad of nodes: the decay of ζ, the decay of ψ, and the damping.
 fn profile_x(quad: u32, which: u32) -> vec4<f32> {
     return bitcast<vec4<f32>>(tables[grid.x.profile + 3u * quad + which]);
 }
 
 // Along y and z, the same three as the components of one quad for each node.
-fn profile(layers: Layers, i: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(tables[layers.profile + i]);
+fn profile(cpml: Cpml, i: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(tables[cpml.profile + i]);
 }

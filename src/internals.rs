@@ -3,7 +3,8 @@
 use std::path::Path;
 
 pub use crate::gpu::{Fault, Shader};
-pub use crate::wave::{Work, throughput, uniform_members};
+pub use crate::inversion::{FirstBand, illumination};
+pub use crate::wave::{Calculation as Work, throughput, uniform_members};
 use crate::{Device, Result};
 
 /// Every variant of every shader.

@@ -45,6 +45,8 @@ mod wave;
 pub use cli::main as command_line;
 pub use device::{Array, Device, DeviceChoice};
 pub use error::{Error, Result};
+#[doc(hidden)]
+pub use gpu::quieten_drivers;
 pub use inversion::{
     Band, Born, Draw, Estimate, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings, Iteration,
     Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, Records, SolverSettings, Spreading, StopSettings,

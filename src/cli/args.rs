@@ -108,7 +108,7 @@ pub enum Command {
         force: bool,
         /// Use a 3D model
         #[arg(long = "3d")]
-        solid: bool,
+        is_3d: bool,
         /// Override a key, as in inversion.method=sgd
         #[arg(long, value_name = "KEY=VALUE")]
         set: Vec<String>,

@@ -6,15 +6,15 @@ use serde_json::json;
 
 use super::output::claim_file;
 use super::{Reply, Session, console};
-use crate::inversion::{BandOutline, Outline, Subject, Tuned, Warning};
+use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
 use crate::survey::{Axis, Grid};
-use crate::wave::{Bytes, Work, throughput};
+use crate::wave::{Bytes, Calculation, throughput};
 use crate::{Device, Result, report};
 
 /// The plan in words and a table.
-fn describe(session: &Session, outline: &Outline, tuned: Option<&Tuned>) -> String {
-    let (study, ranks) = (&session.loaded.study, session.team.size);
-    let row = |name: &str, pass: &BandOutline| {
+fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -> String {
+    let (study, ranks) = (&session.loaded.study, session.communicator.size);
+    let row = |name: &str, pass: &BandCost| {
         let nodes: Vec<_> = pass.nodes.iter().map(usize::to_string).collect();
         let digits = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
         vec![
@@ -36,11 +36,11 @@ fn describe(session: &Session, outline: &Outline, tuned: Option<&Tuned>) -> Stri
             .to_vec(),
     ];
     rows.extend(
-        outline
+        estimate
             .synthetic
             .iter()
             .map(|pass| row("synthetic data", pass))
-            .chain(outline.bands.iter().map(|pass| row(&pass.band, pass))),
+            .chain(estimate.bands.iter().map(|pass| row(&pass.band, pass))),
     );
     let choices = tuned.iter().flat_map(|tuned| &tuned.recipe.choices);
     let choices: String =
@@ -58,14 +58,19 @@ fn describe(session: &Session, outline: &Outline, tuned: Option<&Tuned>) -> Stri
 }
 
 /// The warnings about a plan, and about the settings of an inversion.
-fn warnings(session: &Session, outline: &Outline, tuned: Option<&Tuned>) -> Vec<Warning> {
-    [outline.warnings(&session.loaded.study), tuned.map_or(Vec::new(), Tuned::warnings)].concat()
+fn warnings(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -> Vec<Warning> {
+    [estimate.warnings(&session.loaded.study), tuned.map_or(Vec::new(), Tuned::warnings)].concat()
 }
 
 /// Prints the plan of a run that is about to start, and returns its warnings with the `others`.
-pub fn announce(session: &Session, outline: &Outline, tuned: Option<&Tuned>, others: Vec<Warning>) -> Vec<Warning> {
-    console::line(describe(session, outline, tuned));
-    let warnings = [warnings(session, outline, tuned), others].concat();
+pub fn announce(
+    session: &Session,
+    estimate: &CostEstimate,
+    tuned: Option<&Tuned>,
+    others: Vec<Warning>,
+) -> Vec<Warning> {
+    console::line(describe(session, estimate, tuned));
+    let warnings = [warnings(session, estimate, tuned), others].concat();
     warnings.iter().for_each(|warning| console::line(format!("warning: {}", warning.text)));
     [of_files(session), warnings].concat()
 }
@@ -76,16 +81,16 @@ fn of_files(session: &Session) -> Vec<Warning> {
 }
 
 /// Cell updates a second, on grids that grow until a timing takes a fifth of a second.
-fn measured_speed(device: &Device, solid: bool) -> Result<f64> {
-    let (mut edge, shots) = (if solid { 16 } else { 64 }, if device.gpus().is_empty() { device.threads() } else { 4 });
+fn measured_speed(device: &Device, is_3d: bool) -> Result<f64> {
+    let (mut edge, shots) = (if is_3d { 16 } else { 64 }, if device.gpus().is_empty() { device.threads() } else { 4 });
     loop {
         let axis = |nodes: usize| Axis::new(nodes, 10.0);
-        let grid = if solid {
+        let grid = if is_3d {
             Grid::volume(axis(edge), axis(edge), axis(edge))?
         } else {
             Grid::plane(axis(2 * edge), axis(edge))?
         };
-        let speed = throughput(device, grid, Work::Gradient, shots, 1.0, 0.0)?;
+        let speed = throughput(device, grid, Calculation::Gradient, shots, 1.0, 0.0)?;
         if speed.seconds > 0.2 || grid.nodes() > 400_000 {
             return Ok(speed.cells_per_second);
         }
@@ -97,11 +102,11 @@ fn measured_speed(device: &Device, solid: bool) -> Result<f64> {
 pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Reply> {
     let (loaded, study) = (&session.loaded, &session.loaded.study);
     let invertible = loaded.config.model.start.is_some() && (study.observed.is_some() || study.truth.is_some());
-    let tuned = invertible.then(|| Tuned::new(study)).transpose()?;
+    let tuned = invertible.then(|| session.blame(Tuned::new(study))).transpose()?;
     let study = tuned.as_ref().map_or(study, |tuned| &tuned.study);
-    let outline = match invertible {
-        true => Outline::inversion(study, &session.device, study.inversion.method)?,
-        false => Outline::single(study, &session.device, Work::Modelling)?,
+    let estimate = match invertible {
+        true => session.blame(CostEstimate::inversion(study, &session.device, study.inversion.method))?,
+        false => session.blame(CostEstimate::single(study, &session.device, Calculation::Modelling))?,
     };
     // The default picture is derived from the configuration alone, so an older one is no result to protect.
     let replace = force || out.is_none();
@@ -109,29 +114,29 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     claim_file(&picture, replace)?;
     report::setup(study).save(&picture)?;
 
-    let (solves, updates) = outline
+    let (solves, updates) = estimate
         .passes()
         .fold((0u64, 0.0), |sum, pass| (sum.0.saturating_add(pass.wave_solves), sum.1 + pass.cell_updates));
     let seconds = updates / measured_speed(&session.device, study.grid().is_3d())?;
-    let mut warnings = warnings(session, &outline, tuned.as_ref());
+    let mut warnings = warnings(session, &estimate, tuned.as_ref());
     warnings.extend(tuned.as_ref().and_then(Tuned::idle_keys));
     let text = format!(
         "{}\n{}: {solves} wave solves, {} of memory, roughly {}\n{}the survey{} drawn in {}",
-        describe(session, &outline, tuned.as_ref()),
+        describe(session, &estimate, tuned.as_ref()),
         if invertible {
             format!("inversion by {}", study.inversion.method)
         } else {
             "simulation only (an inversion needs model.start, and data.observed or model.true)".into()
         },
-        Bytes(outline.memory()),
+        Bytes(estimate.memory()),
         console::duration(seconds),
         warnings.iter().map(|warning| format!("warning: {}\n", warning.text)).collect::<String>(),
         if study.spectra.is_some() { " and the spectra are" } else { " is" },
         picture.display()
     );
     let json = json!({
-        "device": session.device.to_string(), "shots": study.shots.len(), "bands": outline.bands, "synthetic": outline.synthetic,
-        "memory": outline.memory(), "wave_solves": solves, "estimated_seconds": seconds, "warnings": ([of_files(session), warnings].concat()), "picture": picture.to_string_lossy(),
+        "device": session.device.to_string(), "shots": study.shots.len(), "bands": estimate.bands, "synthetic": estimate.synthetic,
+        "memory": estimate.memory(), "wave_solves": solves, "estimated_seconds": seconds, "warnings": ([of_files(session), warnings].concat()), "picture": picture.to_string_lossy(),
         "choices": tuned.as_ref().map(|tuned| &tuned.recipe.choices), "spectra": study.spectra.as_deref(),
     });
     Ok(Reply::new(text, json))

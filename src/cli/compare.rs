@@ -8,7 +8,7 @@ use super::console::{self, Meter};
 use super::output::{Folder, csv};
 use super::{Reply, Session};
 use crate::error::require;
-use crate::inversion::{self, Contender, InversionMethod, Outline, Tuned};
+use crate::inversion::{self, Contender, CostEstimate, InversionMethod, Tuned};
 use crate::{Result, io, report};
 
 fn table(contenders: &[Contender]) -> String {
@@ -31,32 +31,35 @@ fn table(contenders: &[Contender]) -> String {
 
 /// Runs the methods, and writes their table, models, histories and pictures.
 pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) -> Result<Reply> {
-    let Session { loaded, device, team } = session;
-    loaded.require_start()?;
+    let Session { loaded, device, communicator } = session;
+    session.require_start()?;
     require!((1..methods.len()).all(|i| !methods[..i].contains(&methods[i])), "--methods names a method twice");
     // The budget ends each band, and all methods fit the same shots.
     let mut study = loaded.study.clone();
     study.inversion.withheld.get_or_insert(0);
-    let tuned = Tuned::new(&study)?;
-    let outlines =
-        methods.iter().map(|&method| Outline::inversion(&tuned.study, device, method)).collect::<Result<Vec<_>>>()?;
+    let tuned = session.blame(Tuned::new(&study))?;
+    let outlines = methods
+        .iter()
+        .map(|&method| session.blame(CostEstimate::inversion(&tuned.study, device, method)))
+        .collect::<Result<Vec<_>>>()?;
     let folder = Folder::lock(&output.out)?;
     folder.clear(output.force, "")?;
     announce(session, &outlines[0], Some(&tuned), Vec::new());
 
     let meter = Meter::new(0.0);
-    let contenders = inversion::compare(&tuned, device, *team, methods, |method, budget, row| {
-        let before = methods.iter().position(|&other| other == method).unwrap_or(0);
-        let done = (before as f64 + row.wave_solves as f64 / budget as f64) / methods.len() as f64;
-        meter.advance(
-            done,
-            format_args!(
-                "{method}  band {}  {}/{budget} wave solves  misfit {:.3e}",
-                row.band, row.wave_solves, row.misfit
-            ),
-        );
-        Ok(())
-    })?;
+    let contenders =
+        session.blame(inversion::compare(&tuned, device, *communicator, methods, |method, budget, row| {
+            let before = methods.iter().position(|&other| other == method).unwrap_or(0);
+            let done = (before as f64 + row.wave_solves as f64 / budget as f64) / methods.len() as f64;
+            meter.advance(
+                done,
+                format_args!(
+                    "{method}  band {}  {}/{budget} wave solves  misfit {:.3e}",
+                    row.band, row.wave_solves, row.misfit
+                ),
+            );
+            Ok(())
+        }))?;
     drop(meter);
 
     for contender in &contenders {

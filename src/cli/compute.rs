@@ -12,17 +12,17 @@ use super::output::claim_file;
 use super::{Reply, Session};
 use crate::Result;
 use crate::error::require;
-use crate::inversion::{HessianKind, Outline, gradient_with, hessian_with, simulate_each};
+use crate::inversion::{CostEstimate, HessianKind, gradient_with, hessian_with, simulate_each};
 use crate::io::{self, Format, ModelOptions, Notes, ShotWriter};
 use crate::survey::Model;
-use crate::wave::Work;
+use crate::wave::Calculation;
 
 /// Checks the output file and the study, and prints the plan.
-fn begin(session: &Session, output: &Output, work: Work) -> Result<Outline> {
-    if work != Work::Modelling {
-        session.loaded.require_start()?;
+fn begin(session: &Session, output: &Output, calculation: Calculation) -> Result<CostEstimate> {
+    if calculation != Calculation::Modelling {
+        session.require_start()?;
     }
-    let outline = Outline::single(&session.loaded.study, &session.device, work)?;
+    let estimate = session.blame(CostEstimate::single(&session.loaded.study, &session.device, calculation))?;
     require!(
         Format::of(&output.out).is_written(),
         "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
@@ -34,30 +34,30 @@ fn begin(session: &Session, output: &Output, work: Work) -> Result<Outline> {
             "the first guess at the wavelet is a Ricker of {peak} Hz, from the spectrum of the data"
         ));
     }
-    announce(session, &outline, None, Vec::new());
-    Ok(outline)
+    announce(session, &estimate, None, Vec::new());
+    Ok(estimate)
 }
 
 /// Models all shots.
 pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -> Result<Reply> {
     noise.check()?;
-    let outline = begin(session, output, if born { Work::Born } else { Work::Modelling })?;
+    let estimate = begin(session, output, if born { Calculation::Born } else { Calculation::Modelling })?;
     let (study, began, meter) = (&session.loaded.study, Instant::now(), Meter::new(0.0));
     let (mut writer, mut done, shots) =
         (ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time)?, 0usize, study.shots.len());
-    simulate_each(study, &session.device, born, |mut gather| {
+    session.blame(simulate_each(study, &session.device, born, |mut gather| {
         noise.add(study, done, &mut gather);
         done += 1;
         if done.is_multiple_of(shots.div_ceil(20).max(8)) {
             meter.advance(done as f64 / shots as f64, format_args!("shot {done}/{shots}"));
         }
         writer.push(&gather)
-    })?;
+    }))?;
     writer.finish()?;
     let seconds = began.elapsed().as_secs_f64();
     let json = json!({
         "out": output.out.to_string_lossy(), "shots": shots, "samples": study.time.samples, "device": session.device.to_string(),
-        "wave_solves": outline.bands[0].wave_solves, "seconds": seconds,
+        "wave_solves": estimate.bands[0].wave_solves, "seconds": seconds,
     });
     Ok(Reply::new(
         format!("wrote {} to {} in {}", super::console::shots(shots), output.out.display(), duration(seconds)),
@@ -67,12 +67,12 @@ pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -
 
 /// The misfit and its gradient.
 pub fn gradient(session: &Session, output: &Output) -> Result<Reply> {
-    let outline = begin(session, output, Work::Gradient)?;
-    let gradient = gradient_with(&session.loaded.study, &session.device, session.team)?;
+    let estimate = begin(session, output, Calculation::Gradient)?;
+    let gradient = session.blame(gradient_with(&session.loaded.study, &session.device, session.communicator))?;
     io::write_model_at(&output.out, &gradient.values, &session.loaded.site)?;
     let json = json!({
         "out": output.out.to_string_lossy(), "misfit": gradient.misfit, "device": session.device.to_string(), "seconds": gradient.seconds,
-        "wave_solves": outline.bands[0].wave_solves, "storage": outline.bands[0].storage, "memory": outline.memory(),
+        "wave_solves": estimate.bands[0].wave_solves, "storage": estimate.bands[0].storage, "memory": estimate.memory(),
     });
     Ok(Reply::new(
         format!(
@@ -93,13 +93,13 @@ pub fn hessian(session: &Session, output: &Output, direction: &Path, gauss_newto
         study.grid(),
         io::read_model(direction, &ModelOptions::shaped(study.grid().shape()), &mut Notes::default())?.values,
     )?;
-    let (outline, began) = (begin(session, output, kind.work())?, Instant::now());
-    let product = hessian_with(study, &session.device, session.team, &direction, kind)?;
+    let (estimate, began) = (begin(session, output, kind.calculation())?, Instant::now());
+    let product = session.blame(hessian_with(study, &session.device, session.communicator, &direction, kind))?;
     io::write_model_at(&output.out, &product, &session.loaded.site)?;
     let seconds = began.elapsed().as_secs_f64();
     let json = json!({
         "out": output.out.to_string_lossy(), "hessian": kind, "device": session.device.to_string(), "seconds": seconds,
-        "storage": outline.bands[0].storage, "memory": outline.memory(),
+        "storage": estimate.bands[0].storage, "memory": estimate.memory(),
     });
     Ok(Reply::new(format!("wrote the product to {} in {}", output.out.display(), duration(seconds)), json))
 }

@@ -67,9 +67,9 @@ impl Meter {
     }
 
     /// Does work that the shares leave out, without letting it count towards the time left.
-    pub fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
+    pub fn aside<T>(&self, calculation: impl FnOnce() -> T) -> T {
         let (paused, (began, before)) = (Instant::now(), self.origin.get());
-        let result = work();
+        let result = calculation();
         self.origin.set((began + paused.elapsed(), before));
         result
     }

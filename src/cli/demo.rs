@@ -7,7 +7,7 @@ use serde_json::json;
 use super::args::{Hardware, Job, Output};
 use super::output::{Folder, catch_signals, claim_file};
 use super::{Reply, invert};
-use crate::inversion::Team;
+use crate::inversion::Communicator;
 use crate::survey::{Axis, Grid, Model, Point};
 use crate::{Result, io};
 
@@ -35,8 +35,8 @@ fn geology(Point { x, y, z }: Point) -> f32 {
     (1650.0 + 115.0 * bed + gas).clamp(1560.0, 4200.0) as f32
 }
 
-fn true_model(solid: bool) -> Result<Model> {
-    Ok(match solid {
+fn true_model(is_3d: bool) -> Result<Model> {
+    Ok(match is_3d {
         false => Model::from_fn(Grid::plane(Axis::new(401, 15.0), Axis::new(121, 15.0))?, geology),
         // The middle of the same structure, with its features half as wide and thick.
         true => Model::from_fn(Grid::volume(Axis::new(65, 25.0), Axis::new(49, 25.0), Axis::new(29, 25.0))?, |p| {
@@ -49,7 +49,7 @@ fn true_model(solid: bool) -> Result<Model> {
 pub fn demo(
     out: Option<PathBuf>,
     force: bool,
-    solid: bool,
+    is_3d: bool,
     set: Vec<String>,
     hardware: Hardware,
 ) -> Result<Option<Reply>> {
@@ -59,12 +59,12 @@ pub fn demo(
     let (config, model) = (folder.file("demo.toml"), folder.file("true.npy"));
     folder.clear(force, "")?;
     [&config, &model].into_iter().try_for_each(|path| claim_file(path, force))?;
-    io::write_model(&model, &true_model(solid)?)?;
-    folder.write("demo.toml", if solid { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
+    io::write_model(&model, &true_model(is_3d)?)?;
+    folder.write("demo.toml", if is_3d { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
     drop(folder);
     catch_signals();
     Job { config, set, hardware }
-        .run(Team::SOLO, true, |session| invert::invert(session, &Output { out, force }, false))
+        .run(Communicator::SOLO, true, |session| invert::invert(session, &Output { out, force }, false))
 }
 
 /// Writes a commented configuration.

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{Reply, console};
 use crate::gpu::{NO_ADAPTER, adapters};
 use crate::survey::{Axis, Grid};
-use crate::wave::{Bytes, Work, copy_bandwidth, throughput};
+use crate::wave::{Bytes, Calculation, copy_bandwidth, throughput};
 use crate::{Device, Result};
 
 /// The least that a cell update can move: two time levels and the velocity in, one level out.
@@ -60,11 +60,11 @@ pub fn bench(device: &Device) -> Result<Reply> {
     let bandwidth = copy_bandwidth(device)?;
     let mut rows = vec![["grid", "work", "shots", "G cells/s", "GB/s at 16 B", "of copy"].map(String::from).to_vec()];
     let mut results = Vec::new();
-    for ((grid, shots, periods), (name, work)) in cases
-        .into_iter()
-        .flat_map(|case| [("forward", Work::Modelling), ("gradient", Work::Gradient)].map(|work| (case, work)))
-    {
-        let speed = throughput(device, grid, work, shots, periods, 3.0)?.cells_per_second;
+    for ((grid, shots, periods), (name, calculation)) in cases.into_iter().flat_map(|case| {
+        [("forward", Calculation::Modelling), ("gradient", Calculation::Gradient)]
+            .map(|calculation| (case, calculation))
+    }) {
+        let speed = throughput(device, grid, calculation, shots, periods, 3.0)?.cells_per_second;
         let share = speed * BYTES_PER_UPDATE / bandwidth;
         let figures = [
             format!("{:.3}", speed / 1e9),

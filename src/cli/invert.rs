@@ -1,5 +1,7 @@
 //! `invert`: the loop of an inversion, with its checkpoints, its signals and its retries.
 
+use std::sync::Arc;
+
 use super::args::Output;
 use super::check::announce;
 use super::console::{self, Meter};
@@ -7,7 +9,9 @@ use super::output::{Folder, interrupted};
 use super::results::Results;
 use super::{Reply, Session};
 use crate::error::require;
-use crate::inversion::{Checkpoints, Inversion, Iteration, Outline, Stop, Subject, Tuned, Warning};
+use crate::inversion::{
+    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, Stop, Subject, Tuned, Warning,
+};
 use crate::{Device, Error, Result};
 
 /// How often in a row a failed GPU is opened again.
@@ -15,12 +19,13 @@ const RETRIES: usize = 2;
 
 /// Runs an inversion into a folder.
 pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply> {
-    session.loaded.require_start()?;
+    session.require_start()?;
     let tuned = match resume.then(|| Checkpoints::recipe(&output.out)).flatten() {
-        Some(recipe) => Tuned::following(&session.loaded.study, recipe)?,
-        None => Tuned::new(&session.loaded.study)?,
+        Some(recipe) => session.blame(Tuned::following(&session.loaded.study, recipe))?,
+        None => session.blame(Tuned::new(&session.loaded.study))?,
     };
-    let outline = Outline::inversion(&tuned.study, &session.device, tuned.study.inversion.method)?;
+    let estimate =
+        session.blame(CostEstimate::inversion(&tuned.study, &session.device, tuned.study.inversion.method))?;
     let folder = Folder::lock(&output.out)?;
     if !resume {
         folder.clear(output.force, ", add --resume to go on with them")?;
@@ -28,20 +33,20 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
     let mut run = Run {
         session,
         tuned: &tuned,
-        outline: &outline,
-        checkpoints: Checkpoints::new(&folder.path, &tuned)?,
+        estimate: &estimate,
+        checkpoints: session.blame(Checkpoints::new(&folder.path, &tuned))?,
         folder: &folder,
         resume,
         reached: 0,
     };
-    let mut warnings = announce(session, &outline, Some(&tuned), Vec::from_iter(tuned.idle_keys()));
+    let mut warnings = announce(session, &estimate, Some(&tuned), Vec::from_iter(tuned.idle_keys()));
     let (mut device, mut failures) = (session.device.clone(), 0);
     loop {
         let before = run.reached;
         match run.attempt(&device, warnings.clone()) {
             Err(Error::Device(cause)) => {
                 failures = if run.reached > before { 1 } else { failures + 1 };
-                if failures > RETRIES || session.team.size > 1 {
+                if failures > RETRIES || session.communicator.size > 1 {
                     return Err(Error::Device(format!("{cause}. The last checkpoint is whole; go on with --resume")));
                 }
                 let retried = format!("{cause}; it was opened again, and the run went on from its last checkpoint");
@@ -58,7 +63,7 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
 struct Run<'a> {
     session: &'a Session,
     tuned: &'a Tuned,
-    outline: &'a Outline,
+    estimate: &'a CostEstimate,
     folder: &'a Folder,
     checkpoints: Checkpoints,
     /// Whether the user asked to resume, and has not yet been told from where.
@@ -70,14 +75,14 @@ struct Run<'a> {
 impl Run<'_> {
     /// The share of the work that is done after `done` iterations of a band.
     fn share(&self, band: usize, done: usize) -> f64 {
-        let cost = |bands: &[crate::inversion::BandOutline]| bands.iter().map(|band| band.cell_updates).sum::<f64>();
-        let (bands, iterations) = (&self.outline.bands, self.tuned.study.inversion.iterations_in(band));
+        let cost = |bands: &[crate::inversion::BandCost]| bands.iter().map(|band| band.cell_updates).sum::<f64>();
+        let (bands, iterations) = (&self.estimate.bands, self.tuned.study.inversion.iterations_in(band));
         (cost(&bands[..band]) + bands[band].cell_updates * done.min(iterations) as f64 / iterations as f64)
             / cost(bands)
     }
 
     fn describe(&self, row: &Iteration, done: usize) -> String {
-        let (bands, iterations) = (&self.outline.bands, self.tuned.study.inversion.iterations_in(row.band - 1));
+        let (bands, iterations) = (&self.estimate.bands, self.tuned.study.inversion.iterations_in(row.band - 1));
         let error = row.model_error.map_or(String::new(), |error| format!("  error {error:.4}"));
         let withheld = row.withheld_misfit.map_or(String::new(), |misfit| format!("  withheld {misfit:.3e}"));
         format!(
@@ -91,11 +96,11 @@ impl Run<'_> {
 
     /// Runs from the last checkpoint, or from the start, to the end.
     fn attempt(&mut self, device: &Device, warnings: Vec<Warning>) -> Result<Reply> {
-        let (tuned, team) = (self.tuned, self.session.team);
+        let (tuned, communicator) = (self.tuned, self.session.communicator);
         let earlier = self.checkpoints.load(device, console::note)?;
         match &earlier {
-            Some(progress) if self.resume => {
-                console::note(format!("going on after iteration {}", progress.history.len()))
+            Some(snapshot) if self.resume => {
+                console::note(format!("going on after iteration {}", snapshot.progress.history.len()))
             }
             None if self.resume => {
                 require!(
@@ -107,18 +112,20 @@ impl Run<'_> {
             }
             _ => {}
         }
-        let mut inversion = Inversion::start(tuned, device, team, tuned.study.inversion.method, earlier)?;
-        // Other ranks cannot be told in the middle of an evaluation, so a team stops between iterations only.
-        inversion.break_off_unless(move || {
-            if team.size == 1 && interrupted() { Err(Error::Run("interrupted".into())) } else { Ok(()) }
-        });
+        // Other ranks cannot be told in the middle of an evaluation, so a job of several stops between iterations only.
+        let proceed = move || {
+            if communicator.size == 1 && interrupted() { Err(Error::Run("interrupted".into())) } else { Ok(()) }
+        };
+        let context =
+            RunContext { proceed: Arc::new(proceed), ..RunContext::new(tuned.study.clone(), device, communicator) };
+        let mut inversion = Inversion::start(context, &tuned.recipe, RunOptions { earlier, ..RunOptions::default() })?;
         let meter = Meter::new(self.share(inversion.progress().band, inversion.progress().done));
         let mut results = Results::new(self.session, tuned, self.folder, &meter, &inversion, warnings)?;
         let stop = match self.iterate(&mut inversion, &mut results, &meter) {
-            Err(Error::Run(_)) if interrupted() && team.size == 1 => Stop::Interrupted,
-            outcome => outcome?,
+            Err(Error::Run(_)) if interrupted() && communicator.size == 1 => Stop::Interrupted,
+            outcome => self.session.blame(outcome)?,
         };
-        results.finish(&mut inversion, stop, self.outline)
+        results.finish(&mut inversion, stop, self.estimate)
     }
 
     fn iterate(&mut self, inversion: &mut Inversion, results: &mut Results, meter: &Meter) -> Result<Stop> {
@@ -128,15 +135,15 @@ impl Run<'_> {
             if let Some(stop) = inversion.ended().or(interrupted().then_some(Stop::Interrupted)) {
                 return Ok(stop);
             }
-            if let (band, 0) = inversion.next() {
+            if let Some(band) = inversion.beginning_band() {
                 if band > inversion.progress().band {
                     meter.aside(|| results.end_band(inversion))?;
                 }
-                meter.status(format_args!("preparing band {}/{}", band + 1, self.outline.bands.len()));
+                meter.status(format_args!("preparing band {}/{}", band + 1, self.estimate.bands.len()));
                 meter.aside(|| results.begin_band(inversion))?;
             }
             if let Some(row) = inversion.step()? {
-                self.checkpoints.save(inversion.progress())?;
+                self.checkpoints.save(inversion.snapshot())?;
                 self.reached = row.iteration;
                 results.append(&row)?;
                 let done = inversion.progress().done;
@@ -150,6 +157,6 @@ impl Run<'_> {
 #[cfg(feature = "internals")]
 pub fn invert_on(config: &std::path::Path, device: &Device, folder: &std::path::Path) -> Result<serde_json::Value> {
     let loaded = crate::config::Loaded::read(config, &[], true)?;
-    let session = Session { loaded, device: device.clone(), team: crate::inversion::Team::SOLO };
+    let session = Session { loaded, device: device.clone(), communicator: crate::inversion::Communicator::SOLO };
     invert(&session, &Output { out: folder.into(), force: false }, false).map(|reply| reply.json)
 }

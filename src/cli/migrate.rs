@@ -9,21 +9,21 @@ use super::check::announce;
 use super::console::{self, Meter};
 use super::output::{Folder, catch_signals, csv, interrupted};
 use super::{Reply, Session};
-use crate::inversion::{self, Outline};
+use crate::inversion::{self, CostEstimate};
 use crate::{Result, io, report};
 
 /// Migrates, and writes the image, its picture and the history.
 pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     let (loaded, settings, began) = (&session.loaded, &session.loaded.config.migration, Instant::now());
-    loaded.require_start()?;
-    let outline = Outline::migration(&loaded.study, &session.device, settings)?;
+    session.require_start()?;
+    let estimate = session.blame(CostEstimate::migration(&loaded.study, &session.device, settings))?;
     let folder = Folder::lock(&output.out)?;
     folder.clear(output.force, "")?;
-    announce(session, &outline, None, Vec::new());
+    announce(session, &estimate, None, Vec::new());
 
     let (meter, mut done) = (Meter::new(0.0), 0);
     meter.status("migrating");
-    let migration = inversion::migrate(&loaded.study, &session.device, settings, |objective| {
+    let migration = session.blame(inversion::migrate(&loaded.study, &session.device, settings, |objective| {
         // From here on there is an image that a signal should leave behind.
         catch_signals();
         done += 1;
@@ -32,7 +32,7 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
             format_args!("iteration {done}/{}  objective {objective:.3e}", settings.iterations),
         );
         !interrupted()
-    })?;
+    }))?;
     drop(meter);
     if migration.subtracted {
         console::note(

@@ -29,7 +29,7 @@ use serde_json::{Value, json};
 pub use verify::vector_kernel_error;
 
 use crate::config::Loaded;
-use crate::inversion::{Team, serve};
+use crate::inversion::{Communicator, serve};
 use crate::{Device, Error, Result};
 
 /// What a command has to say on standard output: one form for people, one for programs.
@@ -50,13 +50,27 @@ impl Reply {
 struct Session {
     loaded: Loaded,
     device: Device,
-    team: Team,
+    communicator: Communicator,
+}
+
+impl Session {
+    /// The outcome of work on the study. An error of the input names a key, and gets the configuration's file in front.
+    fn blame<T>(&self, outcome: Result<T>) -> Result<T> {
+        outcome.map_err(
+            |cause| if matches!(cause, Error::Input(_)) { cause.at(self.loaded.path.display()) } else { cause },
+        )
+    }
+
+    /// Refuses a configuration without a starting model.
+    fn require_start(&self) -> Result<()> {
+        self.blame(self.loaded.require_start())
+    }
 }
 
 impl Hardware {
-    fn open(&self, team: Team) -> Result<Device> {
-        let device = Device::open_shared(&self.device, team.local.0, team.local.1)?;
-        if team.rank == 0 && device.gpus().iter().any(|gpu| gpu.adapter().is_software()) {
+    fn open(&self, communicator: Communicator) -> Result<Device> {
+        let device = Device::open_shared(&self.device, communicator.local.0, communicator.local.1)?;
+        if communicator.rank == 0 && device.gpus().iter().any(|gpu| gpu.adapter().is_software()) {
             console::note("this is a software adapter: it runs the real shaders, but far slower than --device cpu");
         }
         Ok(self.threads.map_or(device.clone(), |threads| device.with_threads(threads.into())))
@@ -65,51 +79,52 @@ impl Hardware {
 
 impl Job {
     /// Runs a command on rank 0, while any other ranks evaluate what it asks them to.
-    fn run(&self, team: Team, with_data: bool, lead: impl FnOnce(&Session) -> Result<Reply>) -> Result<Option<Reply>> {
+    fn run(
+        &self,
+        communicator: Communicator,
+        with_data: bool,
+        lead: impl FnOnce(&Session) -> Result<Reply>,
+    ) -> Result<Option<Reply>> {
         let loaded = Loaded::read(&self.config, &self.set, with_data)?;
-        loaded.notes.lines().filter(|_| team.rank == 0).for_each(console::line);
-        let session = Session { device: self.hardware.open(team)?, loaded, team };
-        serve(&session.loaded.study, &session.device, team, || lead(&session)).map_err(|cause| match cause {
-            // Messages that name a key are about the configuration.
-            Error::Input(message) if !message.contains("--force") && !message.starts_with("cannot") => {
-                Error::Input(message).at(self.config.display())
-            }
-            other => other,
-        })
+        loaded.notes.lines().filter(|_| communicator.rank == 0).for_each(console::line);
+        let session = Session { device: self.hardware.open(communicator)?, loaded, communicator };
+        serve(&session.loaded.study, &session.device, communicator, || lead(&session))
     }
 }
 
-fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
+fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>> {
     let alone = match command {
-        Command::Gradient { job, output } => return job.run(team, true, |session| compute::gradient(session, &output)),
+        Command::Gradient { job, output } => {
+            return job.run(communicator, true, |session| compute::gradient(session, &output));
+        }
         Command::Hessian { job, output, direction, gauss_newton } => {
-            return job.run(team, true, |session| compute::hessian(session, &output, &direction, gauss_newton));
+            return job.run(communicator, true, |session| compute::hessian(session, &output, &direction, gauss_newton));
         }
         Command::Invert { job, output, resume } => {
             output::catch_signals();
-            return job.run(team, true, |session| invert::invert(session, &output, resume));
+            return job.run(communicator, true, |session| invert::invert(session, &output, resume));
         }
         Command::Compare { mut job, output, methods, wave_solves } => {
             job.set.extend(wave_solves.map(|budget| format!("inversion.stop.wave_solves={budget}")));
-            return job.run(team, true, |session| compare::compare(session, &output, &methods));
+            return job.run(communicator, true, |session| compare::compare(session, &output, &methods));
         }
-        other if team.rank == 0 => other,
+        other if communicator.rank == 0 => other,
         _ => return Ok(None),
     };
-    if team.size > 1 {
+    if communicator.size > 1 {
         console::note("only invert, compare, gradient and hessian share their work; this command runs on rank 0");
     }
     Ok(Some(match alone {
         Command::Check { job, out, force } => {
-            return job.run(Team::SOLO, true, |session| check::check(session, out, force));
+            return job.run(Communicator::SOLO, true, |session| check::check(session, out, force));
         }
         Command::Simulate { job, output, born, noise } => {
-            return job.run(Team::SOLO, false, |session| compute::simulate(session, &output, born, &noise));
+            return job.run(Communicator::SOLO, false, |session| compute::simulate(session, &output, born, &noise));
         }
         Command::Migrate { job, output } => {
-            return job.run(Team::SOLO, true, |session| migrate::migrate(session, &output));
+            return job.run(Communicator::SOLO, true, |session| migrate::migrate(session, &output));
         }
-        Command::Demo { out, force, solid, set, hardware } => return demo::demo(out, force, solid, set, hardware),
+        Command::Demo { out, force, is_3d, set, hardware } => return demo::demo(out, force, is_3d, set, hardware),
         Command::Init { file, force } => demo::init(&file, force)?,
         Command::Info(reading) => Files::with(&reading, files::info)?,
         Command::Convert { reading, out, resample, force } => {
@@ -118,8 +133,8 @@ fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
         Command::Plot { reading, out, shot, gain, force } => {
             Files::with(&reading, |files| files::plot(files, out, shot, gain, force))?
         }
-        Command::Verify(hardware) => verify::verify(&hardware.open(Team::SOLO)?)?,
-        Command::Bench(hardware) => devices::bench(&hardware.open(Team::SOLO)?)?,
+        Command::Verify(hardware) => verify::verify(&hardware.open(Communicator::SOLO)?)?,
+        Command::Bench(hardware) => devices::bench(&hardware.open(Communicator::SOLO)?)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "wavefit", &mut script);
@@ -131,7 +146,7 @@ fn execute(command: Command, team: Team) -> Result<Option<Reply>> {
 }
 
 /// Prints the outcome of a command, and returns its exit status.
-fn conclude(outcome: Result<Option<Reply>>, team: Team, as_json: bool) -> u8 {
+fn conclude(outcome: Result<Option<Reply>>, communicator: Communicator, as_json: bool) -> u8 {
     // A closed pipe is the reader's choice, not a failure.
     let print = |text: &str| writeln!(std::io::stdout(), "{}", text.trim_end()).unwrap_or(());
     match outcome {
@@ -142,15 +157,15 @@ fn conclude(outcome: Result<Option<Reply>>, team: Team, as_json: bool) -> u8 {
         }
         Err(cause) => {
             let status = if matches!(cause, Error::Input(_)) { 2 } else { 1 };
-            console::line(if team.size > 1 {
-                format!("error on rank {}: {cause}", team.rank)
+            console::line(if communicator.size > 1 {
+                format!("error on rank {}: {cause}", communicator.rank)
             } else {
                 format!("error: {cause}")
             });
-            if as_json && team.rank == 0 {
+            if as_json && communicator.rank == 0 {
                 print(&json!({ "error": cause.to_string() }).to_string());
             }
-            team.abort_if_shared(status.into());
+            communicator.abort_if_shared(status.into());
             status
         }
     }
@@ -159,6 +174,6 @@ fn conclude(outcome: Result<Option<Reply>>, team: Team, as_json: bool) -> u8 {
 /// Runs the program on the arguments of this process.
 pub fn main() -> ExitCode {
     let Cli { command, json } = Cli::parse();
-    let status = Team::join(|team| conclude(execute(command, team), team, json));
-    ExitCode::from(status.unwrap_or_else(|cause| conclude(Err(cause), Team::SOLO, json)))
+    let status = Communicator::join(|communicator| conclude(execute(command, communicator), communicator, json));
+    ExitCode::from(status.unwrap_or_else(|cause| conclude(Err(cause), Communicator::SOLO, json)))
 }

@@ -32,9 +32,9 @@ impl<'a> Files<'a> {
     /// Runs a command on the files. If it fails, the notes so far come with its error.
     pub fn with<T>(flags: &'a Reading, command: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let mut table = toml::Table::new();
-        for setting in &flags.header {
-            let Some((key, text)) = setting.split_once('=') else {
-                refuse!("--header {setting}: write it as key=value")
+        for context in &flags.header {
+            let Some((key, text)) = context.split_once('=') else {
+                refuse!("--header {context}: write it as key=value")
             };
             table.insert(key.trim().into(), text.trim().parse().unwrap_or_else(|_| text.trim().into()));
         }

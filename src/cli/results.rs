@@ -9,8 +9,8 @@ use super::console::{Meter, duration};
 use super::output::{Folder, csv, interrupted};
 use super::{Reply, Session};
 use crate::inversion::{
-    self, Estimate, Evidence, Finding, Gains, Inversion, Iteration, Outline, Stop, Study, Subject, Tuned, Verdict,
-    Warning, Wavelets, band_warnings, few_shots, many_shots,
+    self, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, Stop, Study, Subject, Tuned,
+    Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
 };
 use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
@@ -92,7 +92,7 @@ impl<'a> Results<'a> {
 
     /// Tries other set-ups in the starting model, and warns of those that fit better.
     pub fn try_other_setups(&mut self, inversion: &Inversion) -> Result<()> {
-        self.findings = inversion::findings(inversion.setting())?;
+        self.findings = inversion::findings(inversion.context())?;
         self.warn(self.findings.clone().iter().map(|finding| Subject::Other.warning(finding.describe())));
         Ok(())
     }
@@ -151,7 +151,7 @@ impl<'a> Results<'a> {
             let shape = [wavelets.estimates.len(), wavelets.time.samples];
             io::write_npy(&self.folder.file("wavelets.npy"), &shape, &wavelets.estimates.concat())?;
         }
-        self.write_gains(&inversion.progress().gains)?;
+        self.write_gains(inversion.gains())?;
         Ok(verdict)
     }
 
@@ -177,8 +177,8 @@ impl<'a> Results<'a> {
     }
 
     fn write_report(&self, inversion: &Inversion, model: &Model, state: &str) -> Result<()> {
-        let (study, progress, [dead, broken]) =
-            (self.study, inversion.progress(), inversion.setting().observations.faults());
+        let (study, progress, Faults { dead, broken }) =
+            (self.study, inversion.progress(), inversion.context().observations.faults());
         let cost = format!(
             "{} iterations, {} wave solves, {}",
             progress.history.len(),
@@ -193,7 +193,7 @@ impl<'a> Results<'a> {
             ("Cost", cost),
             ("Traces left out", format!("{dead} dead, {broken} not finite")),
         ];
-        facts.extend((!progress.gains.is_empty()).then(|| ("Gains", describe(&progress.gains))));
+        facts.extend((!inversion.gains().is_empty()).then(|| ("Gains", describe(inversion.gains()))));
         facts.extend(inversion.setbacks().map(|setback| {
             ("Kept", format!("the model after {} iterations of band {}", setback.kept_after, setback.band + 1))
         }));
@@ -204,7 +204,7 @@ impl<'a> Results<'a> {
     }
 
     /// Writes the model, the pictures and the summary. An interrupted run gets no verdict.
-    pub fn finish(mut self, inversion: &mut Inversion, stop: Stop, outline: &Outline) -> Result<Reply> {
+    pub fn finish(mut self, inversion: &mut Inversion, stop: Stop, estimate: &CostEstimate) -> Result<Reply> {
         self.meter.status("appraising the result");
         let verdict = match (stop != Stop::Interrupted).then(|| self.appraise(inversion)).transpose() {
             Err(_) if interrupted() => None,
@@ -222,7 +222,7 @@ impl<'a> Results<'a> {
         if !complete {
             self.page.set_band(self.study, progress.band, &model)?;
         }
-        let ([dead, broken], errors) = (inversion.setting().observations.faults(), self.errors(&model)?);
+        let (Faults { dead, broken }, errors) = (inversion.context().observations.faults(), self.errors(&model)?);
         if dead + broken > 0 {
             self.meter.say(format_args!(
                 "note: {dead} dead traces and {broken} with samples that are not finite were left out"
@@ -237,7 +237,7 @@ impl<'a> Results<'a> {
             "evidence": verdict.as_ref().map(|verdict| &verdict.evidence),
             "method": self.study.inversion.method,
             "device": self.session.device.to_string(),
-            "ranks": self.session.team.size,
+            "ranks": self.session.communicator.size,
             "stop_reason": if complete { stop } else { Stop::Interrupted },
             "iterations": progress.history.len(),
             "bands": progress.band + 1,
@@ -246,7 +246,7 @@ impl<'a> Results<'a> {
             "misfit": progress.history.last().map(|row| row.misfit),
             "start_error": errors.map(|errors| errors[0]),
             "model_error": errors.map(|errors| errors[1]),
-            "memory": outline.memory(),
+            "memory": estimate.memory(),
             "dead_traces": dead,
             "non_finite_traces": broken,
             "choices": self.tuned.recipe.choices,

@@ -19,9 +19,9 @@ fn difference(got: &[f32], want: &[f32]) -> f64 {
 }
 
 /// A small study with points off the nodes, a uniform start, and a true model with a lens in it.
-fn study(solid: bool) -> Result<Study> {
+fn study(is_3d: bool) -> Result<Study> {
     let axis = |nodes: usize| Axis::new(nodes, 10.0);
-    let (grid, y) = if solid {
+    let (grid, y) = if is_3d {
         (Grid::volume(axis(26), axis(10), axis(12))?, 43.0)
     } else {
         (Grid::plane(axis(61), axis(41))?, 0.0)
@@ -113,8 +113,8 @@ pub fn verify(device: &Device) -> Result<Reply> {
     if on_gpu {
         report("vector kernels against the CPU".into(), vector_kernel_error(device, 5003)?, 1e-5);
     }
-    for (name, solid) in [("2D", false), ("3D", true)] {
-        let mut study = study(solid)?;
+    for (name, is_3d) in [("2D", false), ("3D", true)] {
+        let mut study = study(is_3d)?;
         report(format!("{name} closed form"), closed_form(&study, device)?, 1e-2);
         study.solver.absorbing_cells = 8;
         let born = Born::new(&study, device)?;

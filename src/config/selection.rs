@@ -8,10 +8,10 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use toml::Value;
 
-use super::tables::{DataTable, Either};
+use super::tables::{DataTable, Either, convert};
 use crate::Result;
 use crate::error::require;
-use crate::inversion::{Records, convert};
+use crate::inversion::Records;
 use crate::io::{self, Notes, ShotFiles, Spreads};
 use crate::survey::{Gather, Shot};
 

@@ -7,9 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
 
 use super::selection::{KillList, Numbers};
-use crate::inversion::{
-    Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight, convert,
-};
+use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight};
 use crate::io::{HeaderOptions, SampleKind};
 use crate::wave::Component;
 
@@ -251,4 +249,9 @@ impl Config {
         ];
         of_models.chain(others.into_iter().flatten()).for_each(|path| *path = folder.join(&*path));
     }
+}
+
+/// Converts a value that was read ahead to see its form, keeping the message of a failure.
+pub fn convert<T: serde::de::DeserializeOwned, E: serde::de::Error>(value: Value) -> Result<T, E> {
+    value.try_into().map_err(|cause: toml::de::Error| E::custom(cause.message()))
 }

@@ -1,6 +1,7 @@
 //! Where the work runs, and arrays that live there.
 
 mod array;
+mod blocks;
 mod separable;
 
 use std::fmt;
@@ -8,7 +9,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 pub use array::{Array, Place};
-pub use separable::Separable;
+pub use blocks::Blocks;
+pub use separable::{Separable, WithAdjoint};
 
 use crate::error::{refuse, require};
 use crate::gpu::{self, Gpu};

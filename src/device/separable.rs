@@ -76,3 +76,18 @@ impl Separable {
         array.into_owned()
     }
 }
+
+/// A map with its adjoint.
+pub struct WithAdjoint {
+    /// The map.
+    pub forward: Separable,
+    /// Its transpose.
+    pub adjoint: Separable,
+}
+
+impl WithAdjoint {
+    /// Transposes a map.
+    pub fn new(forward: Separable) -> Self {
+        Self { adjoint: forward.transposed(), forward }
+    }
+}

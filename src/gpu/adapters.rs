@@ -60,3 +60,15 @@ pub fn adapters() -> Vec<Adapter> {
     found.sort_by_key(|adapter| (adapter.is_software(), !adapter.is_discrete()));
     found
 }
+
+/// Keeps Mesa from complaining on standard error that `XDG_RUNTIME_DIR` is unset, as it is on most clusters.
+///
+/// # Safety
+///
+/// It may set a variable of the environment, so no other thread may run.
+pub unsafe fn quieten_drivers() {
+    if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
+        // SAFETY: the caller's promise.
+        unsafe { std::env::set_var("XDG_RUNTIME_DIR", std::env::temp_dir()) };
+    }
+}

@@ -5,7 +5,7 @@ mod context;
 mod kernel;
 mod vector;
 
-pub use adapters::{Adapter, NO_ADAPTER, adapters};
+pub use adapters::{Adapter, NO_ADAPTER, adapters, quieten_drivers};
 #[cfg(feature = "internals")]
 pub use context::Fault;
 pub use context::Gpu;

@@ -3,14 +3,14 @@
 use serde::Serialize;
 
 use super::data::Spill;
-use super::draw::{Batches, singly, spread_out};
-use super::stage::solves;
-use super::{Inversion, InversionMethod, Iteration, Stop, Study, Team, Tuned};
+use super::modelling::{RunContext, solves};
+use super::sharing::{Batches, singly, spread_out};
+use super::{Communicator, Inversion, InversionMethod, Iteration, RunOptions, Stop, Study, Tuned};
 use crate::Result;
 use crate::device::Device;
 use crate::error::require;
 use crate::survey::{Gather, Model};
-use crate::wave::Work;
+use crate::wave::Calculation;
 
 /// The most points on a method's curve of misfits, and the most shots that they are taken over.
 const CURVE_POINTS: u64 = 12;
@@ -52,8 +52,8 @@ pub struct Contender {
 fn allowances(study: &Study, budget: Option<u64>) -> Vec<u64> {
     let cost = |band: usize| {
         let gradients =
-            2 * study.inversion.iterations_in(band) as u64 * Batches::new(study, true, band).firings() as u64;
-        gradients * solves(study, Work::Gradient)
+            2 * study.inversion.iterations_in(band) as u64 * Batches::new(study, true, band).supershots() as u64;
+        gradients * solves(study, Calculation::Gradient)
     };
     let sums: Vec<u64> =
         (0..study.bands().len()).scan(0u64, |sum, band| Some(*sum + cost(band)).inspect(|next| *sum = *next)).collect();
@@ -66,28 +66,26 @@ fn allowances(study: &Study, budget: Option<u64>) -> Vec<u64> {
 pub fn compare(
     tuned: &Tuned,
     device: &Device,
-    team: Team,
+    communicator: Communicator,
     methods: &[InversionMethod],
     mut observe: impl FnMut(InversionMethod, u64, &Iteration) -> Result<()>,
 ) -> Result<Vec<Contender>> {
     let study = &*tuned.study;
     let allowances = allowances(study, study.inversion.stop.wave_solves);
     let (budget, last, all) = (allowances[allowances.len() - 1], allowances.len() - 1, singly(0..study.shots.len()));
-    let least = 2 * solves(study, Work::Gradient) * study.shots.len() as u64;
+    let least = 2 * solves(study, Calculation::Gradient) * study.shots.len() as u64;
     require!(
         budget >= least || methods.iter().all(|method| method.solver().is_stochastic()),
         "a budget of {budget} wave solves is less than the {least} of one iteration over all shots; raise it with --wave-solves"
     );
-    let (mut contenders, mut observations) = (Vec::new(), None);
+    let context = RunContext::new(tuned.study.clone(), device, communicator);
+    context.prepare(&all)?;
+    let mut contenders = Vec::new();
     for &method in methods {
-        let mut inversion = Inversion::start(tuned, device, team, method, None)?;
-        let setting = &mut inversion.objective.crew.setting;
-        if let Some(earlier) = observations.take() {
-            setting.observations = earlier;
-        }
-        setting.prepare(&all)?;
-        (inversion.allowances, inversion.objective.budget) = (Some(allowances.clone()), budget);
-        let (idle, models, mut marks) = (inversion.seconds(), Spill::default(), Vec::new());
+        let options = RunOptions { method: Some(method), allowances: Some(allowances.clone()), earlier: None };
+        let mut inversion = Inversion::start(context.clone(), &tuned.recipe, options)?;
+        let models = Spill::default();
+        let mut marks = Vec::new();
         let mut mark = |inversion: &Inversion, always: bool| {
             let due = marks.last().is_none_or(|&before| inversion.wave_solves() >= before + budget / CURVE_POINTS);
             if due || always {
@@ -103,14 +101,11 @@ pub fn compare(
         mark(&inversion, true)?;
 
         let (model, history) = (inversion.model()?, inversion.progress().history.clone());
-        let (wave_solves, seconds, stop_reason) =
-            (inversion.wave_solves(), inversion.seconds() - idle, inversion.ended());
-        inversion.open(last, usize::MAX)?;
-        let objective = &mut inversion.objective;
-        objective.budget = u64::MAX;
-        let mut misfit = |values: &[f32], shots: Vec<usize>| {
-            objective.batch = singly(shots);
-            objective.run(Work::Modelling, &objective.variable.of(values, device), None).map(|(misfit, _)| misfit)
+        let (wave_solves, seconds, stop_reason) = (inversion.wave_solves(), inversion.seconds(), inversion.ended());
+        let mut objective = inversion.into_objective(last)?;
+        let waveforms = objective.data_mut();
+        let mut misfit = |velocities: &[f32], shots: Vec<usize>| {
+            waveforms.misfit_of(&waveforms.parametrisation().of_velocity(velocities, device), &singly(shots))
         };
         let mut curve = Vec::new();
         for (index, &at) in marks.iter().enumerate() {
@@ -132,7 +127,6 @@ pub fn compare(
             history,
             curve,
         });
-        observations = Some(inversion.objective.crew.setting.observations);
     }
     Ok(contenders)
 }

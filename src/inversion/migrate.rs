@@ -2,14 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::precondition::damped_inverse;
+use super::objective::damped_inverse;
 use super::{Band, Born, Estimate, Study};
 use crate::Result;
 use crate::device::{Array, Device, Separable};
 use crate::error::require;
 use crate::linalg::{Operator, Vector, chain, diagonal, power_iteration};
 use crate::optimize::{ConjugateGradient, Ista, Lasso, LeastSquares, Shrinkage};
-use crate::survey::{Model, limits};
+use crate::survey::{Model, Property, limits};
 
 /// How an image is made.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -146,7 +146,7 @@ pub fn migrate(
     born.measure_in(unit);
 
     let first = born.image(&data)?;
-    let free = device.place().array(study.limits().map(|(free, _)| f32::from(free)).collect());
+    let free = device.place().array(study.limits().map(|limits| f32::from(limits.free)).collect());
     let scaling = if settings.illumination {
         damped_inverse(first.illumination, study.inversion.damping).weighted(&free)
     } else {
@@ -154,7 +154,7 @@ pub fn migrate(
     };
     let to_model = |image: &Array| Model::new(study.grid(), image.to_vec()?);
     if settings.method == MigrationMethod::Rtm {
-        let mut image = first.derivative.weighted(&scaling);
+        let mut image = first.gradient.into_value(Property::Velocity).weighted(&scaling);
         if settings.filter {
             // Waves that travel the same way correlate along their whole path, at wavelengths longer than their own.
             let wavelength = f64::from(study.start.range().0) / (0.5 * study.top_frequency(band));

@@ -1,57 +1,55 @@
 //! Inversion: the study, its objective band by band, and the runs that minimise it.
+//!
+//! A room imports only from the rows below its own.
+//!
+//! | Room | Job |
+//! |---|---|
+//! | `run`, `verbs`, `compare`, `migrate`, `cost`, `checkpoint` | what a caller does with a study |
+//! | `objective` | the FWI objective, on all processes of a job |
+//! | `appraisal`, `tuning` | judging a model; choosing settings from the data |
+//! | `modelling` | a band's simulation, and the misfit of a batch in it |
+//! | `fit` | misfits, wavelet estimation, and their adjoint sources |
+//! | `data` | observed traces, and the processing of all traces |
+//! | `driver`, `sharing` | bands, priors and stopping for any objective; drawing shots, and MPI |
+//! | `problem` | the study as the user states it |
 
 mod appraisal;
-mod band;
-mod band_grid;
-mod born;
 mod checkpoint;
 mod compare;
-mod crew;
+mod cost;
 mod data;
-mod draw;
-mod fingerprint;
+mod driver;
 mod fit;
-mod judge;
 mod migrate;
+mod modelling;
 mod objective;
-mod outline;
-mod parameter;
-mod precondition;
-mod priors;
-mod progress;
-mod propagation;
+#[cfg(feature = "internals")]
+mod probe;
+mod problem;
 mod run;
-mod settings;
-mod stage;
-mod study;
-mod team;
+mod sharing;
 mod tuning;
-mod validate;
 mod verbs;
-mod warning;
 
 pub use appraisal::{
     DataFit, Evidence, Finding, Gathers, ShotFit, TraceFit, Verdict, Wavelets, band_warnings, few_shots, findings,
     many_shots,
 };
-pub use band::{Band, PerBand, convert};
-pub use born::Born;
 pub use checkpoint::Checkpoints;
 pub use compare::{Contender, compare};
-pub use crew::serve;
-pub use data::{Gains, Mute, Power, Processing, Records, Spreading};
-pub use fit::Misfit;
+pub use cost::{BandCost, CostEstimate};
+pub use data::{Faults, Gains};
+pub use driver::{Iteration, Stop};
 pub use migrate::{Migration, MigrationMethod, MigrationSettings, migrate};
-pub use outline::{BandOutline, Outline};
-pub use parameter::Parameter;
-pub use priors::{Priors, Weight};
-pub use progress::{Iteration, Progress, Stop};
-pub use run::Inversion;
-pub use settings::{Draw, InversionMethod, InversionSettings, Memory, SolverSettings, StopSettings};
-pub use study::{Estimate, Study};
-pub use team::Team;
-pub use tuning::{Recipe, Tuned};
-pub use verbs::{
-    Gradient, HessianKind, gradient, gradient_with, hessian, hessian_with, invert, simulate, simulate_each,
+pub use modelling::{Born, RunContext};
+pub use objective::serve;
+#[cfg(feature = "internals")]
+pub use probe::{FirstBand, illumination};
+pub use problem::{
+    Band, Draw, Estimate, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute, Parameter, PerBand,
+    Power, Priors, Processing, Records, SolverSettings, Spreading, StopSettings, Study, Subject, Warning, Weight,
 };
-pub use warning::{Subject, Warning};
+pub use run::{Inversion, RunOptions};
+pub use sharing::Communicator;
+pub use tuning::Tuned;
+pub use verbs::{Gradient, gradient, gradient_with, hessian, hessian_with, invert, simulate, simulate_each};

@@ -3,18 +3,16 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
-use super::draw::singly;
-use super::objective::Waveforms;
-use super::propagation::{Purpose, Simulator};
-use super::{Inversion, Parameter, Study, Team};
-use crate::device::{Array, Device};
+use super::driver::WithPriors;
+use super::modelling::{RunContext, Simulator};
+use super::objective::FwiObjective;
+use super::{Communicator, HessianKind, Inversion, Study};
+use crate::device::{Blocks, Device};
 use crate::error::{refuse, require};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Objective};
-use crate::survey::{Gather, Model};
-use crate::wave::Work;
+use crate::survey::{Gather, Model, Property};
+use crate::wave::Calculation;
 use crate::{Error, Result};
 
 /// The gathers of all shots over the true model, or else over the starting one.
@@ -56,36 +54,30 @@ pub struct Gradient {
     pub seconds: f64,
 }
 
-/// Which second derivative of the misfit.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum HessianKind {
-    /// The part that does not depend on the residuals. It is never indefinite, and costs three wave solves a shot.
-    GaussNewton,
-    /// All of it, by the second-order adjoint: four wave solves a shot.
-    Exact,
+/// The objective over all shots and all frequencies, with the starting model as its variable.
+struct Unfiltered {
+    objective: WithPriors<FwiObjective>,
+    start: Blocks,
+    /// The velocity in m/s where the variable is one.
+    unit: f64,
 }
 
-impl HessianKind {
-    pub(crate) fn work(self) -> Work {
-        if self == Self::Exact { Work::Hessian } else { Work::GaussNewton }
+impl Unfiltered {
+    fn new(study: Study, device: &Device, communicator: Communicator, calculation: Calculation) -> Result<Self> {
+        study.check_misfit()?;
+        let study = Arc::new(study);
+        let waveforms = FwiObjective::unfiltered(RunContext::new(study.clone(), device, communicator), calculation)?;
+        let parametrisation = waveforms.parametrisation().clone();
+        Ok(Self {
+            objective: WithPriors::unconstrained(waveforms, &study, &parametrisation, device),
+            start: parametrisation.of_velocity(study.start.values(), device),
+            unit: parametrisation.velocity_unit(),
+        })
     }
 }
 
-/// The objective over all shots and all frequencies, and the starting model as its variable.
-fn unfiltered(study: &Study, device: &Device, team: Team, work: Work) -> Result<(Waveforms, Array)> {
-    study.check_misfit()?;
-    let mut objective = Waveforms::new(&Arc::new(study.clone()), device, team, Parameter::Velocity);
-    objective.batch = singly(0..study.shots.len());
-    let purpose = Purpose::in_model(&study.start, work, study.shots.len()).compared();
-    objective.crew.open(None, purpose, std::iter::once(objective.batch.clone()))?;
-    let x = objective.variable.of(study.start.values(), device);
-    Ok((objective, x))
-}
-
-fn finite_model(study: &Study, array: Array, factor: f64) -> Result<Model> {
-    let values = array.affine(factor, 0.0).to_vec()?;
+fn finite_model(study: &Study, blocks: Blocks, factor: f64) -> Result<Model> {
+    let values = blocks.into_value(Property::Velocity).affine(factor, 0.0).to_vec()?;
     match values.iter().all(|v| v.is_finite()) {
         true => Model::new(study.grid(), values),
         false => Err(Error::Run(
@@ -96,25 +88,32 @@ fn finite_model(study: &Study, array: Array, factor: f64) -> Result<Model> {
 
 /// The misfit of all shots at the starting model and its gradient, with no band filter, mask or preconditioner.
 pub fn gradient(study: &Study, device: &Device) -> Result<Gradient> {
-    gradient_with(study, device, Team::SOLO)
+    gradient_with(study, device, Communicator::SOLO)
 }
 
-/// [`gradient`] as the leader of a team.
-pub fn gradient_with(study: &Study, device: &Device, team: Team) -> Result<Gradient> {
-    let (mut objective, x) = unfiltered(study, device, team, Work::Gradient)?;
+/// [`gradient`] as the leader of a job.
+pub fn gradient_with(study: &Study, device: &Device, communicator: Communicator) -> Result<Gradient> {
+    let Unfiltered { mut objective, start, unit } =
+        Unfiltered::new(study.clone(), device, communicator, Calculation::Gradient)?;
     let began = Instant::now();
-    let Evaluation { value, gradient, .. } = objective.evaluate(&x)?;
-    let values = finite_model(study, gradient, 1.0 / objective.variable.unit)?;
+    let Evaluation { value, gradient, .. } = objective.evaluate(&start)?;
+    let values = finite_model(study, gradient, 1.0 / unit)?;
     Ok(Gradient { misfit: value, values, seconds: began.elapsed().as_secs_f64() })
 }
 
 /// The Hessian of the misfit of [`gradient`] times a change of the velocity in m/s.
 pub fn hessian(study: &Study, device: &Device, direction: &Model, kind: HessianKind) -> Result<Model> {
-    hessian_with(study, device, Team::SOLO, direction, kind)
+    hessian_with(study, device, Communicator::SOLO, direction, kind)
 }
 
-/// [`hessian`] as the leader of a team.
-pub fn hessian_with(study: &Study, device: &Device, team: Team, direction: &Model, kind: HessianKind) -> Result<Model> {
+/// [`hessian`] as the leader of a job.
+pub fn hessian_with(
+    study: &Study,
+    device: &Device,
+    communicator: Communicator,
+    direction: &Model,
+    kind: HessianKind,
+) -> Result<Model> {
     require!(
         direction.grid().shape() == study.grid().shape(),
         "the direction has {}, but the model has {}",
@@ -122,16 +121,17 @@ pub fn hessian_with(study: &Study, device: &Device, team: Team, direction: &Mode
         study.grid()
     );
     require!(direction.values().iter().all(|v| v.is_finite()), "the direction has values that are not finite");
-    let (mut objective, x) = unfiltered(study, device, team, kind.work())?;
-    objective.hessian = kind;
-    let regularised = study.priors.weights() != [super::Weight::default(); 3];
-    let at = if kind == HessianKind::Exact || regularised {
-        objective.evaluate(&x)?
+    let mut of_kind = study.clone();
+    of_kind.inversion.hessian = kind;
+    let Unfiltered { mut objective, start, unit } = Unfiltered::new(of_kind, device, communicator, kind.calculation())?;
+    // Only these two need the misfit or its gradient.
+    let at = if kind == HessianKind::Exact || study.priors.regularises() {
+        objective.evaluate(&start)?
     } else {
-        Evaluation::new(0.0, x.filled(0.0))
+        Evaluation::new(0.0, start.filled(0.0))
     };
-    let product = objective.hessian(&x, &at, &device.array(direction.values()))?;
-    finite_model(study, product, objective.variable.unit.powi(-2))
+    let product = objective.hessian(&start, &at, &Blocks::of(Property::Velocity, device.array(direction.values())))?;
+    finite_model(study, product, unit.powi(-2))
 }
 
 /// Runs a whole inversion and returns the velocity. To follow or steer it, step an [`Inversion`] instead.

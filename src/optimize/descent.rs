@@ -1,21 +1,23 @@
 //! One iteration of a deterministic method: its own step if that lowers the value, and else steepest descent.
 
-use super::lbfgs::History;
+use super::lbfgs::CurvaturePairs;
 use super::nlcg::Conjugate;
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::search::{Accepted, Direction, search};
-use super::solver::{Memory, not_finite};
+use super::solver::MethodState;
 use super::{Method, Solver, Step, bounds};
 use crate::Result;
 use crate::linalg::Vector;
 
 impl<V: Vector> Solver<V> {
-    pub(super) fn descend(&mut self, problem: &mut Problem<V>) -> Result<Step> {
+    /// `None` if the objective is not finite at the start.
+    pub(super) fn descend(&mut self, problem: &mut Problem<V>) -> Result<Option<Step>> {
         let at = match &mut self.at {
             Some(at) => at,
             empty => {
                 problem.objective.project(&mut self.x);
-                empty.insert(problem.evaluate(&self.x)?.ok_or_else(not_finite)?)
+                let Some(at) = problem.evaluate(&self.x)? else { return Ok(None) };
+                empty.insert(at)
             }
         };
         let start = problem.point(&self.x, at);
@@ -24,21 +26,21 @@ impl<V: Vector> Solver<V> {
             Some(end) => Some(end),
             None => self.memory.fall_back(problem, start)?,
         };
-        let Some(end) = end else { return Ok(Step { stuck: true, ..step }) };
+        let Some(end) = end else { return Ok(Some(Step { stuck: true, ..step })) };
         self.x = end.x;
         step.arrive(&problem.point(&self.x, self.at.insert(end.at)), end.length);
-        Ok(step)
+        Ok(Some(step))
     }
 }
 
-impl<V: Vector> Memory<V> {
+impl<V: Vector> MethodState<V> {
     /// The preconditioned direction of steepest descent, to be tried with the last step length.
-    pub fn steepest(&self, problem: &mut Problem<V>, point: &Point<V>) -> Result<Direction<V>> {
+    pub fn steepest(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Direction<V>> {
         let vector = problem.downhill(point)?;
         Ok(Direction { length: self.length.unwrap_or_else(|| problem.first_length(point, &vector)), vector })
     }
 
-    fn own_step(&mut self, problem: &mut Problem<V>, start: &Point<V>) -> Result<Option<Accepted<V>>> {
+    fn own_step(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
         let direction = match (problem.settings.method, &self.conjugate, self.length) {
             (Method::Newton, ..) => return self.newton(problem, start),
             (Method::TrustRegion, ..) => return self.trust_region(problem, start),
@@ -54,7 +56,7 @@ impl<V: Vector> Memory<V> {
     fn follow(
         &mut self,
         problem: &mut Problem<V>,
-        start: &Point<V>,
+        start: &Iterate<V>,
         direction: Direction<V>,
     ) -> Result<Option<Accepted<V>>> {
         let Some(end) = search(problem, start, &direction)? else { return Ok(None) };
@@ -69,12 +71,12 @@ impl<V: Vector> Memory<V> {
     }
 
     /// Steepest descent, with which every line-search method also starts.
-    fn fall_back(&mut self, problem: &mut Problem<V>, mut start: Point<V>) -> Result<Option<Accepted<V>>> {
+    fn fall_back(&mut self, problem: &mut Problem<V>, mut start: Iterate<V>) -> Result<Option<Accepted<V>>> {
         // Whatever led to a failure is not to be trusted, but Newton's last length comes from this very search.
         if problem.settings.method != Method::Newton {
             self.length = None;
         }
-        (self.history, self.conjugate) = (History::new(), None);
+        (self.history, self.conjugate) = (CurvaturePairs::new(), None);
         let direction = self.steepest(problem, &start)?;
         let length = direction.length;
         let unconstrained = start.free.is_none() && {

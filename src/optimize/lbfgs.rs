@@ -1,29 +1,27 @@
 //! The L-BFGS approximation of the inverse Hessian, with a preconditioner inside its two-loop recursion.
 
-use serde::{Deserialize, Serialize};
-
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::search::{Accepted, Direction};
 use crate::Result;
 use crate::linalg::Vector;
 
 /// A step `s`, the change `y` of the gradient over it, and their inner product.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Pair<V> {
-    s: V,
-    y: V,
-    sy: f64,
+#[derive(Debug, Clone)]
+pub(super) struct Pair<V> {
+    pub s: V,
+    pub y: V,
+    pub sy: f64,
 }
 
 /// The latest pairs, oldest first.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct History<V> {
-    pairs: Vec<Pair<V>>,
+#[derive(Debug, Clone)]
+pub(super) struct CurvaturePairs<V> {
+    pub pairs: Vec<Pair<V>>,
     /// The pairs come from an earlier objective, whose scale may differ.
-    inherited: bool,
+    pub inherited: bool,
 }
 
-impl<V> History<V> {
+impl<V> CurvaturePairs<V> {
     pub fn new() -> Self {
         Self { pairs: Vec::new(), inherited: false }
     }
@@ -42,15 +40,15 @@ impl<V> History<V> {
         !self.pairs.is_empty() && !self.inherited
     }
 
-    pub fn try_map<W, E>(&self, f: &mut impl FnMut(&V) -> Result<W, E>) -> Result<History<W>, E> {
+    pub fn try_map<W, E>(&self, f: &mut impl FnMut(&V) -> Result<W, E>) -> Result<CurvaturePairs<W>, E> {
         let pairs = self.pairs.iter().map(|pair| Ok(Pair { s: f(&pair.s)?, y: f(&pair.y)?, sy: pair.sy }));
-        Ok(History { pairs: pairs.collect::<Result<_, E>>()?, inherited: self.inherited })
+        Ok(CurvaturePairs { pairs: pairs.collect::<Result<_, E>>()?, inherited: self.inherited })
     }
 }
 
-impl<V: Vector> History<V> {
+impl<V: Vector> CurvaturePairs<V> {
     /// The quasi-Newton direction, if there are pairs.
-    pub fn direction(&self, problem: &mut Problem<V>, point: &Point<V>) -> Result<Option<Direction<V>>> {
+    pub fn direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Option<Direction<V>>> {
         let Some(mut vector) = self.two_loops(problem, point, point.free_gradient())? else { return Ok(None) };
         vector.scale(-1.0);
         let length = if self.inherited {
@@ -63,7 +61,7 @@ impl<V: Vector> History<V> {
     }
 
     /// The approximate inverse Hessian times `q`.
-    fn two_loops(&self, problem: &mut Problem<V>, point: &Point<V>, mut q: V) -> Result<Option<V>> {
+    fn two_loops(&self, problem: &mut Problem<V>, point: &Iterate<V>, mut q: V) -> Result<Option<V>> {
         let Some(newest) = self.pairs.last() else { return Ok(None) };
         // Measured with the current preconditioner, so that its scale cancels.
         let scale = newest.sy / newest.y.dot(&problem.precondition(point, newest.y.clone())?);
@@ -85,7 +83,7 @@ impl<V: Vector> History<V> {
     }
 
     /// Records the step from `start` to `end`, unless it shows no positive curvature.
-    pub fn record(&mut self, problem: &mut Problem<V>, start: &Point<V>, end: &Accepted<V>) -> Result<()> {
+    pub fn record(&mut self, problem: &mut Problem<V>, start: &Iterate<V>, end: &Accepted<V>) -> Result<()> {
         let s = end.x.plus(-1.0, start.x);
         // Without the held variables, the pairs describe the Hessian of the free ones.
         let y = start.restrict(end.at.gradient.plus(-1.0, &start.at.gradient));

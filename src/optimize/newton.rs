@@ -1,9 +1,9 @@
 //! The Newton system, solved inexactly by conjugate gradients, and the forcing term that says how inexactly.
 
 use super::cg::{Cg, Outcome, Quadratic, Region};
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::search::{Accepted, Direction, search};
-use super::solver::Memory;
+use super::solver::MethodState;
 use super::{Forcing, Method, Settings};
 use crate::Result;
 use crate::linalg::Vector;
@@ -11,7 +11,7 @@ use crate::linalg::Vector;
 /// The second-order expansion of the objective in the free variables.
 struct Expansion<'a, 'p, V> {
     problem: &'a mut Problem<'p, V>,
-    point: &'a Point<'a, V>,
+    point: &'a Iterate<'a, V>,
     normalizer: f64,
     residual: V,
 }
@@ -50,7 +50,7 @@ pub(super) struct NewtonStep<V> {
 
 pub(super) fn solve<V: Vector>(
     problem: &mut Problem<V>,
-    point: &Point<V>,
+    point: &Iterate<V>,
     forcing: f64,
     region: &Region<V>,
 ) -> Result<NewtonStep<V>> {
@@ -80,7 +80,7 @@ fn constant_forcing(settings: &Settings) -> Option<f64> {
     }
 }
 
-impl<V: Vector> Memory<V> {
+impl<V: Vector> MethodState<V> {
     pub fn forcing(&self, settings: &Settings) -> f64 {
         constant_forcing(settings).or(self.forcing).unwrap_or(0.5)
     }
@@ -89,7 +89,7 @@ impl<V: Vector> Memory<V> {
     pub fn update_forcing(
         &mut self,
         problem: &mut Problem<V>,
-        start: &Point<V>,
+        start: &Iterate<V>,
         end: &Accepted<V>,
         residual: V,
     ) -> Result<()> {
@@ -113,7 +113,7 @@ impl<V: Vector> Memory<V> {
     }
 
     /// A step of truncated Newton. `None` also when the very first direction has negative curvature.
-    pub fn newton(&mut self, problem: &mut Problem<V>, start: &Point<V>) -> Result<Option<Accepted<V>>> {
+    pub fn newton(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
         let step = solve(problem, start, self.forcing(&problem.settings), &Region::Anywhere)?;
         let Some(end) = search(problem, start, &step.direction)? else { return Ok(None) };
         self.update_forcing(problem, start, &end, step.residual)?;

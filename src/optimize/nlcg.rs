@@ -1,18 +1,16 @@
 //! Nonlinear conjugate gradients after Dai and Yuan, which descend under the plain Wolfe conditions.
 
-use serde::{Deserialize, Serialize};
-
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::search::{Accepted, Direction};
 use crate::Result;
 use crate::linalg::Vector;
 
 /// What the next direction needs of the last one.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(super) struct Conjugate<V> {
-    direction: V,
+    pub direction: V,
     /// The change of the gradient along it.
-    y: V,
+    pub y: V,
 }
 
 impl<V> Conjugate<V> {
@@ -22,14 +20,14 @@ impl<V> Conjugate<V> {
 }
 
 impl<V: Vector> Conjugate<V> {
-    pub fn new(start: &Point<V>, end: &Accepted<V>) -> Self {
+    pub fn new(start: &Iterate<V>, end: &Accepted<V>) -> Self {
         let mut direction = end.x.plus(-1.0, start.x);
         direction.scale(end.length.recip());
         Self { direction, y: end.at.gradient.plus(-1.0, &start.at.gradient) }
     }
 
     /// The next direction, unless the last step showed no positive curvature. `length` is that of the last step.
-    pub fn direction(&self, problem: &mut Problem<V>, point: &Point<V>, length: f64) -> Result<Option<Direction<V>>> {
+    pub fn direction(&self, problem: &mut Problem<V>, point: &Iterate<V>, length: f64) -> Result<Option<Direction<V>>> {
         let curvature = self.direction.dot(&self.y);
         if curvature <= 0.0 {
             return Ok(None);

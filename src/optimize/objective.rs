@@ -76,14 +76,14 @@ pub struct Counts {
 }
 
 /// An evaluated point, with the variables that can move from it.
-pub(super) struct Point<'a, V> {
+pub(super) struct Iterate<'a, V> {
     pub x: &'a V,
     pub at: &'a Evaluation<V>,
     /// 1 for a variable that can move and 0 for one that cannot; `None` if all can.
     pub free: Option<V>,
 }
 
-impl<V: Vector> Point<'_, V> {
+impl<V: Vector> Iterate<'_, V> {
     /// `v` without the variables that cannot move.
     pub fn restrict(&self, mut v: V) -> V {
         if let Some(free) = &self.free {
@@ -120,17 +120,17 @@ impl<V: Vector> Problem<'_, V> {
         Ok(finite.then_some(at))
     }
 
-    pub fn point<'p>(&self, x: &'p V, at: &'p Evaluation<V>) -> Point<'p, V> {
+    pub fn point<'p>(&self, x: &'p V, at: &'p Evaluation<V>) -> Iterate<'p, V> {
         let mut free = bounds::free_variables(x, &at.gradient, |x| self.objective.project(x));
         if let Some(scaling) = &at.scaling {
             free.multiply(&bounds::positive(scaling.clone()));
         }
         let any_held = x.filled(1.0).plus(-1.0, &free).norm_max() > 0.0;
-        Point { x, at, free: any_held.then_some(free) }
+        Iterate { x, at, free: any_held.then_some(free) }
     }
 
     /// The Hessian of the free variables, times `direction`.
-    pub fn hessian(&mut self, point: &Point<V>, direction: &V) -> Result<V> {
+    pub fn hessian(&mut self, point: &Iterate<V>, direction: &V) -> Result<V> {
         let product = self.objective.hessian(point.x, point.at, direction)?;
         self.counts.hessian_products += 1;
         check_length("the Hessian product", &product, point.x.dimension())?;
@@ -138,7 +138,7 @@ impl<V: Vector> Problem<'_, V> {
     }
 
     /// The preconditioner of the free variables, times `v`.
-    pub fn precondition(&mut self, point: &Point<V>, v: V) -> Result<V> {
+    pub fn precondition(&mut self, point: &Iterate<V>, v: V) -> Result<V> {
         let v = point.restrict(v);
         if !self.settings.preconditioned {
             return Ok(v);
@@ -150,15 +150,15 @@ impl<V: Vector> Problem<'_, V> {
 
     /// The factor that gives the preconditioner a mean gain of 1 on a constant vector. With it, a step length or a
     /// radius keeps its meaning when the preconditioner's scale jumps.
-    pub fn normalizer(&mut self, point: &Point<V>) -> Result<f64> {
+    pub fn normalizer(&mut self, point: &Iterate<V>) -> Result<f64> {
         let ones = point.x.filled(1.0);
-        let gain = self.precondition(&Point { free: None, ..*point }, ones.clone())?.dot(&ones);
+        let gain = self.precondition(&Iterate { free: None, ..*point }, ones.clone())?.dot(&ones);
         require!(gain >= 0.0 && gain.is_finite(), "the preconditioner must be finite and positive definite");
         Ok(if gain > 0.0 { ones.dimension() as f64 / gain } else { 1.0 })
     }
 
     /// Minus the gradient, times the normalised preconditioner.
-    pub fn downhill(&mut self, point: &Point<V>) -> Result<V> {
+    pub fn downhill(&mut self, point: &Iterate<V>) -> Result<V> {
         let factor = self.normalizer(point)?;
         let mut direction = self.precondition(point, point.at.gradient.clone())?;
         direction.scale(-factor);
@@ -178,7 +178,7 @@ impl<V: Vector> Problem<'_, V> {
     }
 
     /// A multiple of `direction` to try when nothing is known of the curvature.
-    pub fn first_length(&self, point: &Point<V>, direction: &V) -> f64 {
+    pub fn first_length(&self, point: &Iterate<V>, direction: &V) -> f64 {
         let size = direction.norm_max();
         if let Some(step) = self.settings.first_step {
             return step / size;

@@ -3,10 +3,9 @@
 //! Without pairs the two-loop recursion is the preconditioned gradient, so the paper's stochastic gradient descent
 //! is the same iteration with none recorded.
 
-use super::lbfgs::History;
-use super::objective::{Point, Problem};
+use super::lbfgs::CurvaturePairs;
+use super::objective::{Iterate, Problem};
 use super::search::{Direction, search};
-use super::solver::not_finite;
 use super::{Evaluation, Method, Solver, Step};
 use crate::Result;
 use crate::linalg::Vector;
@@ -19,11 +18,11 @@ const RECENT: usize = 5;
 const PATIENCE: u32 = 3;
 
 impl<V: Vector> Solver<V> {
-    /// One iteration. The numbers are the lines of the paper's algorithm.
-    pub(super) fn slbfgs(&mut self, problem: &mut Problem<V>) -> Result<Step> {
+    /// One iteration; `None` if the objective is not finite at its start. The numbers are the lines of the paper's algorithm.
+    pub(super) fn slbfgs(&mut self, problem: &mut Problem<V>) -> Result<Option<Step>> {
         // 3, 4: draw a batch, and compute its value, gradient and preconditioner.
         problem.objective.draw(self.iteration);
-        let at = self.evaluate_batch(problem)?;
+        let Some(at) = self.evaluate_batch(problem)? else { return Ok(None) };
         let start = problem.point(&self.x, &at);
         let mut step = Step::at(&start);
 
@@ -32,7 +31,7 @@ impl<V: Vector> Solver<V> {
         let first = self.stochastic_direction(problem, &start)?;
         let Some(end) = search(problem, &start, &first)? else {
             self.note_failure(first.length);
-            return Ok(step);
+            return Ok(Some(step));
         };
         drop(first);
         self.memory.failures = 0;
@@ -63,10 +62,10 @@ impl<V: Vector> Solver<V> {
                 self.memory.before_second = Some(std::mem::replace(&mut self.x, x));
             }
         }
-        Ok(step)
+        Ok(Some(step))
     }
 
-    fn stochastic_direction(&self, problem: &mut Problem<V>, point: &Point<V>) -> Result<Direction<V>> {
+    fn stochastic_direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Direction<V>> {
         match self.memory.history.direction(problem, point)? {
             Some(direction) => Ok(direction),
             None => self.memory.steepest(problem, point),
@@ -74,7 +73,7 @@ impl<V: Vector> Solver<V> {
     }
 
     /// Evaluates the new batch, and undoes the last second update if the batch shows that it did harm.
-    fn evaluate_batch(&mut self, problem: &mut Problem<V>) -> Result<Evaluation<V>> {
+    fn evaluate_batch(&mut self, problem: &mut Problem<V>) -> Result<Option<Evaluation<V>>> {
         problem.objective.project(&mut self.x);
         let mut at = problem.evaluate(&self.x)?;
         let value = at.as_ref().map_or(f64::INFINITY, |at| at.value);
@@ -89,13 +88,13 @@ impl<V: Vector> Solver<V> {
                 at = earlier;
             }
         }
-        let at = at.ok_or_else(not_finite)?;
+        let Some(at) = at else { return Ok(None) };
         self.memory.before_second = None;
         if self.memory.recent.len() >= RECENT {
             self.memory.recent.remove(0);
         }
         self.memory.recent.push(at.value);
-        Ok(at)
+        Ok(Some(at))
     }
 
     /// Keeps a length or pairs that fail on every batch from being tried for ever.
@@ -103,7 +102,7 @@ impl<V: Vector> Solver<V> {
         let memory = &mut self.memory;
         memory.failures += 1;
         if memory.failures >= PATIENCE {
-            (memory.history, memory.length, memory.failures) = (History::new(), None, 0);
+            (memory.history, memory.length, memory.failures) = (CurvaturePairs::new(), None, 0);
         } else if memory.history.is_empty() {
             memory.length = Some(1e-3 * length).filter(|length| length.is_normal());
         }

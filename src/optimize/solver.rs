@@ -4,9 +4,9 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::lbfgs::History;
+use super::lbfgs::CurvaturePairs;
 use super::nlcg::Conjugate;
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::{Counts, Evaluation, Method, Objective, Settings, StopReason, StopRules, Stopper};
 use crate::error::require;
 use crate::linalg::{Vector, check_length};
@@ -38,7 +38,7 @@ pub struct Step {
 
 impl Step {
     /// A step that stays at `start`.
-    pub(super) fn at<V: Vector>(start: &Point<V>) -> Self {
+    pub(super) fn at<V: Vector>(start: &Iterate<V>) -> Self {
         let (value, gradient_norm) = (start.at.value, start.free_gradient().norm());
         Self {
             value_before: value,
@@ -53,16 +53,16 @@ impl Step {
         }
     }
 
-    pub(super) fn arrive<V: Vector>(&mut self, end: &Point<V>, length: f64) {
+    pub(super) fn arrive<V: Vector>(&mut self, end: &Iterate<V>, length: f64) {
         (self.value, self.gradient_norm) = (end.at.value, end.free_gradient().norm());
         (self.step_length, self.moved) = (length, true);
     }
 }
 
 /// What the methods have learnt of the objective.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Memory<V> {
-    pub history: History<V>,
+#[derive(Debug, Clone)]
+pub(super) struct MethodState<V> {
+    pub history: CurvaturePairs<V>,
     pub conjugate: Option<Conjugate<V>>,
     /// The last step length, or the trust region's radius over the norm of the gradient.
     pub length: Option<f64>,
@@ -75,15 +75,15 @@ pub(super) struct Memory<V> {
     pub failures: u32,
 }
 
-impl<V> Memory<V> {
-    fn new(history: History<V>, before_second: Option<V>) -> Self {
+impl<V> MethodState<V> {
+    fn new(history: CurvaturePairs<V>, before_second: Option<V>) -> Self {
         Self { history, conjugate: None, length: None, forcing: None, before_second, recent: Vec::new(), failures: 0 }
     }
 }
 
-pub(super) fn not_finite() -> Error {
-    Error::Run("the objective or its gradient is not finite at the point from which the iteration starts".into())
-}
+/// The message for an iteration that cannot start.
+pub(crate) const NOT_FINITE: &str =
+    "the objective or its gradient is not finite at the point from which the iteration starts";
 
 /// A nonlinear solver that advances one iteration at a time.
 ///
@@ -109,15 +109,15 @@ pub(super) fn not_finite() -> Error {
 /// assert_eq!(solver.x(), &[2.0]);
 /// # Ok::<(), wavefit::Error>(())
 /// ```
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Solver<V> {
     pub(super) settings: Settings,
     pub(super) x: V,
     /// The evaluation at `x`, for a deterministic method.
     pub(super) at: Option<Evaluation<V>>,
-    pub(super) memory: Memory<V>,
+    pub(super) memory: MethodState<V>,
     pub(super) iteration: u64,
-    counts: Counts,
+    pub(super) counts: Counts,
 }
 
 impl<V: Vector> Solver<V> {
@@ -126,12 +126,17 @@ impl<V: Vector> Solver<V> {
         settings.validate()?;
         require!(x.dimension() > 0, "the starting point has no elements");
         require!(x.norm_l1().is_finite(), "the starting point is not finite");
-        let memory = Memory::new(History::new(), None);
+        let memory = MethodState::new(CurvaturePairs::new(), None);
         Ok(Self { settings, x, at: None, memory, iteration: 0, counts: Counts::default() })
     }
 
     /// Makes one iteration. After an error, [`x`](Self::x) is still the last accepted point.
     pub fn step(&mut self, objective: &mut impl Objective<V>) -> Result<Step> {
+        self.try_step(objective)?.ok_or_else(|| Error::Run(NOT_FINITE.into()))
+    }
+
+    /// Like [`Self::step`], but `None` if the objective is not finite at the current point.
+    pub(crate) fn try_step(&mut self, objective: &mut impl Objective<V>) -> Result<Option<Step>> {
         // A restored solver has not been through `new`.
         self.settings.validate()?;
         self.try_map(|v| check_length("a vector of the solver's state", v, self.x.dimension()))?;
@@ -141,13 +146,13 @@ impl<V: Vector> Solver<V> {
         let step =
             if self.settings.method.is_stochastic() { self.slbfgs(&mut problem) } else { self.descend(&mut problem) };
         self.counts = problem.counts;
-        let step = step?;
+        let Some(step) = step? else { return Ok(None) };
         self.iteration += 1;
-        Ok(Step {
+        Ok(Some(Step {
             inner_iterations: (self.counts.hessian_products - before.hessian_products) as usize,
             rejected: (self.counts.rejected - before.rejected) as usize,
             ..step
-        })
+        }))
     }
 }
 
@@ -175,9 +180,9 @@ impl<V> Solver<V> {
     /// Forgets values, step lengths and the trust region, because the objective has changed. With `keep_curvature`
     /// the L-BFGS pairs stay, and are rescaled to the new objective after one step. The counts go on.
     pub fn restart(&mut self, keep_curvature: bool) {
-        let history = std::mem::replace(&mut self.memory.history, History::new());
-        let history = if keep_curvature { history.inherit() } else { History::new() };
-        self.memory = Memory::new(history, self.memory.before_second.take());
+        let history = std::mem::replace(&mut self.memory.history, CurvaturePairs::new());
+        let history = if keep_curvature { history.inherit() } else { CurvaturePairs::new() };
+        self.memory = MethodState::new(history, self.memory.before_second.take());
         self.at = None;
     }
 
@@ -193,7 +198,7 @@ impl<V> Solver<V> {
 
     /// Goes on from another point, and forgets all that was learnt on the way to the current one.
     pub(crate) fn return_to(&mut self, x: V) {
-        (self.x, self.at, self.memory) = (x, None, Memory::new(History::new(), None));
+        (self.x, self.at, self.memory) = (x, None, MethodState::new(CurvaturePairs::new(), None));
     }
 
     /// The same solver with every vector converted by `f`, for example between a device and a checkpoint.
@@ -208,7 +213,7 @@ impl<V> Solver<V> {
             None => None,
         };
         let old = &self.memory;
-        let memory = Memory {
+        let memory = MethodState {
             history: old.history.try_map(&mut f)?,
             conjugate: old.conjugate.as_ref().map(|conjugate| conjugate.try_map(&mut f)).transpose()?,
             before_second: old.before_second.as_ref().map(&mut f).transpose()?,

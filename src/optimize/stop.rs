@@ -89,13 +89,13 @@ impl fmt::Display for StopReason {
 }
 
 /// Applies [`StopRules`] to the steps of one run on one objective.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Stopper {
-    rules: StopRules,
-    iterations: u64,
+    pub(super) rules: StopRules,
+    pub(super) iterations: u64,
     /// The value and the norm of the gradient before the first step.
-    first: Option<(f64, f64)>,
-    recent: Vec<f64>,
+    pub(super) first: Option<(f64, f64)>,
+    pub(super) recent: Vec<f64>,
 }
 
 impl Stopper {

@@ -5,9 +5,9 @@
 use super::RadiusRule;
 use super::cg::Region;
 use super::newton::solve;
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::search::Accepted;
-use super::solver::Memory;
+use super::solver::MethodState;
 use crate::Result;
 use crate::linalg::Vector;
 
@@ -16,8 +16,8 @@ const ACCEPTANCE: f64 = 1e-4;
 /// Regions to try before falling back to a line search, which retreats faster and needs no Hessian products.
 const ATTEMPTS: usize = 6;
 
-impl<V: Vector> Memory<V> {
-    pub fn trust_region(&mut self, problem: &mut Problem<V>, start: &Point<V>) -> Result<Option<Accepted<V>>> {
+impl<V: Vector> MethodState<V> {
+    pub fn trust_region(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
         let (good, shrink, grow) = match problem.settings.radius_rule {
             RadiusRule::A => (0.25, 0.2, 5.0),
             RadiusRule::B => (0.75, 0.25, 2.0),

@@ -6,7 +6,7 @@ use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
-use super::figure::{Area, Drawn, LABEL, Panel, TITLE, drawable, tick, tick_within};
+use super::canvas::{Area, Drawn, LABEL, TITLE, drawable, tick, tick_within};
 
 /// Colours that stay apart for readers with any kind of colour vision.
 const COLOURS: [RGBColor; 8] = [
@@ -131,11 +131,6 @@ impl Curves {
             points.into_iter().filter(|&(x, y)| shown(x, self.horizontal) && shown(y, self.vertical)).collect();
         self.lines.push(Line { name: name.into(), colour: COLOURS[colour % COLOURS.len()], points });
         self
-    }
-
-    /// The plot as a panel.
-    pub fn panel(self) -> Panel {
-        Panel::Curves(self)
     }
 
     /// Draws the legend in rows across the top of an area, and returns its height.

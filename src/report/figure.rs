@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Once;
 
-use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use super::canvas::Drawn;
 use super::curves::Curves;
 use super::section::Section;
 use crate::io::write_atomic;
@@ -13,13 +13,6 @@ use crate::{Error, Result};
 
 /// The width of every figure in pixels.
 pub const WIDTH: u32 = 1400;
-pub const TITLE: (&str, u32) = ("sans-serif", 21);
-pub const LABEL: (&str, u32) = ("sans-serif", 16);
-
-/// Part of a figure.
-pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
-/// The outcome of drawing.
-pub type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 /// One plot.
 pub enum Panel {
@@ -31,37 +24,17 @@ pub enum Panel {
     Blank,
 }
 
+impl Curves {
+    /// The curves as a part of a figure.
+    pub fn panel(self) -> Panel {
+        Panel::Curves(self)
+    }
+}
+
 /// Rows of panels, each row with its height in pixels.
 #[derive(Default)]
 pub struct Figure {
     pub(super) rows: Vec<(u32, Vec<Panel>)>,
-}
-
-/// A number for an axis, without needless digits.
-pub fn tick(value: &f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        size if !(1e-3..1e8).contains(&size) => format!("{value:.1e}").replace(".0e", "e"),
-        _ => format!("{value:.6}").trim_end_matches('0').trim_end_matches('.').into(),
-    }
-}
-
-/// Like [`tick`] on an axis of some span. Rounding leaves the tick at zero a little beside it.
-pub fn tick_within(value: f64, span: f64) -> String {
-    tick(&if value.abs() < 1e-9 * span { 0.0 } else { value })
-}
-
-/// A range that can be drawn: finite, and not empty.
-pub fn drawable(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    let [low, high] = values
-        .into_iter()
-        .filter(|v| v.is_finite())
-        .fold([f64::MAX, f64::MIN], |[low, high], v| [low.min(v), high.max(v)]);
-    match high - low {
-        width if width < 0.0 => [0.0, 1.0],
-        width if width <= 1e-9 * high.abs() => [low - 0.01 * low.abs().max(1e-30), high + 0.01 * high.abs().max(1e-30)],
-        _ => [low, high],
-    }
 }
 
 impl Figure {
@@ -108,6 +81,8 @@ impl Figure {
             self.draw(&mut pixels, height)?;
             let mut encoder = png::Encoder::new(&mut bytes, WIDTH, height);
             encoder.set_color(png::ColorType::Rgb);
+            // Rows of a plot mostly repeat the one above, and trying all filters on each takes longer than drawing.
+            encoder.set_filter(png::Filter::Up);
             encoder.set_deflate_compression(png::DeflateCompression::Level(2));
             Ok(encoder.write_header()?.write_image_data(&pixels)?)
         };

@@ -2,8 +2,9 @@
 
 use realfft::RealFftPlanner;
 
+use super::canvas::{drawable, tick};
 use super::curves::{Curves, Scale};
-use super::figure::{Figure, Panel, drawable, tick};
+use super::figure::{Figure, Panel};
 use super::section::{Palette, Section};
 use crate::inversion::{DataFit, Gathers, ShotFit, Study, TraceFit, Wavelets};
 use crate::signal::fft_length;

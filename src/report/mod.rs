@@ -1,5 +1,6 @@
 //! Pictures, and the HTML report.
 
+mod canvas;
 mod curves;
 mod data;
 mod figure;

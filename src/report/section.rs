@@ -2,7 +2,7 @@
 
 use plotters::prelude::*;
 
-use super::figure::{Area, Drawn, LABEL, TITLE, drawable, tick, tick_within};
+use super::canvas::{Area, Drawn, LABEL, TITLE, drawable, tick, tick_within};
 use crate::survey::{Axis, Model, Point};
 
 /// A colour map, and the values at its ends.
@@ -61,12 +61,17 @@ impl Palette {
         let place = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0)
             * (self.anchors.len() - 1) as f64;
         let index = (place as usize).min(self.anchors.len() - 2);
-        let [r, g, b] = [0, 1, 2].map(|c| {
-            let (from, to) = (f64::from(self.anchors[index][c]), f64::from(self.anchors[index + 1][c]));
-            (from + (to - from) * (place - index as f64)) as u8
-        });
-        RGBColor(r, g, b)
+        let (from, to, share) = (self.anchors[index], self.anchors[index + 1], place - index as f64);
+        let mix = |c: usize| (f64::from(from[c]) + (f64::from(to[c]) - f64::from(from[c])) * share) as u8;
+        RGBColor(mix(0), mix(1), mix(2))
     }
+}
+
+/// A place between two nodes of an axis.
+struct Between {
+    before: usize,
+    after: usize,
+    fraction: f64,
 }
 
 /// Values over two axes; the second points down.
@@ -111,18 +116,20 @@ impl Section {
         [[0, 2, 1], [1, 2, 0], [0, 1, 2]].into_iter().take(if grid.is_3d() { 3 } else { 1 }).map(slice).collect()
     }
 
-    /// The value at a place between the nodes, given as shares of the two axes.
-    fn sample(&self, shares: [f64; 2]) -> f64 {
-        let [(x, right, dx), (y, below, dy)] = [0, 1].map(|a| {
-            let nodes = self.axes[a].0.nodes;
-            let place =
-                if self.blocky[a] { (shares[a] * nodes as f64).floor() } else { shares[a] * (nodes - 1) as f64 };
-            let node = (place as usize).min(nodes - 1);
-            (node, if place.fract() > 0.0 { (node + 1).min(nodes - 1) } else { node }, place.fract())
-        });
+    /// Where a share of an axis lies among its nodes.
+    fn locate(&self, axis: usize, share: f64) -> Between {
+        let nodes = self.axes[axis].0.nodes;
+        let place = if self.blocky[axis] { (share * nodes as f64).floor() } else { share * (nodes - 1) as f64 };
+        let before = (place as usize).min(nodes - 1);
+        let after = if place.fract() > 0.0 { (before + 1).min(nodes - 1) } else { before };
+        Between { before, after, fraction: place.fract() }
+    }
+
+    /// The value between four nodes.
+    fn sample(&self, x: &Between, y: &Between) -> f64 {
         let at = |x: usize, y: usize| f64::from(self.values[y * self.axes[0].0.nodes + x]);
-        (at(x, y) * (1.0 - dx) + at(right, y) * dx) * (1.0 - dy)
-            + (at(x, below) * (1.0 - dx) + at(right, below) * dx) * dy
+        let along = |row: usize| at(x.before, row) * (1.0 - x.fraction) + at(x.after, row) * x.fraction;
+        along(y.before) * (1.0 - y.fraction) + along(y.after) * y.fraction
     }
 
     pub(super) fn draw(&self, area: &Area) -> Drawn {
@@ -136,11 +143,14 @@ impl Section {
         let mut chart = builder.build_cartesian_2d(left..right, bottom..top)?;
         let canvas = chart.plotting_area().strip_coord_spec();
         let (width, height) = canvas.dim_in_pixel();
-        let pixel = |(x, y): (u32, u32)| {
-            let value = self.sample([f64::from(x) / f64::from(width - 1), f64::from(y) / f64::from(height - 1)]);
-            <[u8; 3]>::from(self.palette.colour(value).rgb())
-        };
-        let pixels = (0..height).flat_map(|y| (0..width).map(move |x| (x, y))).flat_map(pixel).collect();
+        let columns: Vec<Between> = (0..width).map(|x| self.locate(0, f64::from(x) / f64::from(width - 1))).collect();
+        let mut pixels = Vec::with_capacity(3 * (width * height) as usize);
+        for row in (0..height).map(|y| self.locate(1, f64::from(y) / f64::from(height - 1))) {
+            for column in &columns {
+                let RGBColor(red, green, blue) = self.palette.colour(self.sample(column, &row));
+                pixels.extend_from_slice(&[red, green, blue]);
+            }
+        }
         canvas
             .draw(&BitMapElement::<_>::with_owned_buffer((0, 0), (width, height), pixels).ok_or("too few pixels")?)?;
         let mut mesh = chart.configure_mesh();

@@ -2,6 +2,7 @@
 
 mod banded;
 mod dense;
+mod dual;
 mod passband;
 pub mod resample;
 mod sinc;
@@ -9,6 +10,7 @@ mod statistics;
 
 pub use banded::{Banded, transpose};
 pub use dense::solve_dense;
+pub use dual::{Dual, Real, add_scaled, dot};
 pub use passband::{Passband, roll_off};
 pub use sinc::{SINC_TAPS, kaiser, sinc_slope_weights, sinc_weights};
 pub use statistics::{energy, median, quantile, two_digits};

@@ -7,6 +7,7 @@ mod gather;
 mod geometry;
 mod grid;
 pub(crate) mod limits;
+mod medium;
 mod model;
 mod wavelet;
 
@@ -15,6 +16,8 @@ pub use gather::{Gather, TimeAxis};
 pub use geometry::{Point, Shot};
 pub(crate) use grid::AXIS_NAMES;
 pub use grid::{Axis, Grid};
+pub(crate) use medium::Medium;
+pub use medium::Property;
 pub use model::Model;
 pub(crate) use model::gardner;
 pub use wavelet::Wavelet;

@@ -1,30 +1,50 @@
-//! Acoustic wave propagation: the plan of a simulation, and modelling, gradients and Hessian products over it.
+//! Wave propagation: modelling, Born modelling, gradients and Hessian products. docs/method.md has the equations.
 //!
-//! [`Engine`] shares shots out to [`propagator::Propagator`]s, which `cpu` and `gpu` implement. What is propagated
-//! when is written once, in `schedule`. docs/method.md has the equations.
+//! A file imports only from the rows below its own.
+//!
+//! | Files | Job |
+//! |---|---|
+//! | `engine` | shares shots out over threads and devices |
+//! | `cpu`, `gpu` | the back ends, which step the wavefields |
+//! | `schedule` | the forward and the adjoint propagation of a batch, for any back end |
+//! | `propagator`, `allocation` | what a back end must do, and the memory that it gets |
+//! | `simulation`, `acoustic`, `point_weights` | the equation that is solved, and its sources and receivers |
+//! | `equation`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
+//! | `aperture`, `layout`, `cpml` | one shot's part of the model in memory, with its absorbing layers |
+//! | `plan`, `sampling`, `stencil` | the discretisation in time and space |
+//! | `physics`, `calculation`, `supershot` | what the caller asks for |
 
-mod clock;
+mod acoustic;
+mod active_region;
+mod allocation;
+mod aperture;
+mod calculation;
+mod cpml;
 mod cpu;
 mod engine;
+mod equation;
 mod gpu;
 mod layout;
 mod physics;
 mod plan;
+mod point_weights;
 mod propagator;
-mod reach;
+mod sampling;
 mod schedule;
-mod spread;
+mod simulation;
 mod stencil;
-mod storage;
+mod store;
+mod supershot;
 mod throughput;
-mod window;
 
-pub use clock::highest_frequency;
-pub use engine::{Engine, Image};
+pub use allocation::{Bytes, MemoryRequest};
+pub use calculation::{Calculation, Image, PropagationTask};
+pub use engine::{Engine, allocate};
 #[cfg(feature = "internals")]
 pub use gpu::{shaders, uniform_members};
 pub use physics::{Component, KernelShape, Physics, Storage};
-pub use plan::{Plan, Setup};
-pub use schedule::{Firing, Task};
-pub use storage::{Allocation, Bytes, Demand, Work};
+pub use plan::{PlanSpec, SpeedRange};
+pub use sampling::{Adjoint, highest_frequency};
+pub use simulation::Simulation;
+pub use supershot::{Source, Supershot};
 pub use throughput::{copy_bandwidth, throughput};

@@ -1,37 +1,69 @@
-//! Everything about a simulation that does not depend on the velocity model or the device.
+//! The discretisation of a simulation: its stencils, its time sampling, and the nodes that each shot steps.
+//!
+//! A shot steps a window of the grid, padded on each side by a margin and an absorbing layer. All shots of a plan
+//! have windows of one size.
 
 use std::f64::consts::PI;
 
-use super::clock::{Clock, Timing, highest_frequency};
+use super::sampling::{Adjoint, SamplingSpec, TimeSampling, highest_frequency};
 use super::stencil::{HALO, Stencil};
-use super::window::potential_bound;
+use super::supershot::span;
 use super::{Component, Physics};
 use crate::Result;
-use crate::signal::Passband;
-use crate::survey::{Grid, Model, Point, Shot, TimeAxis, Wavelet};
+use crate::signal::{Passband, SINC_TAPS};
+use crate::survey::{Axis, Grid, Point, Shot, TimeAxis, Wavelet};
 
-/// The density of particle-velocity receivers when none is given, in kg/m³.
-const WATER_DENSITY: f64 = 1000.0;
+/// The shape of the Kaiser window for points between nodes. Hicks (2002) finds it best for eight taps and four or
+/// more nodes in a wavelength.
+const SINC_SHAPE: f64 = 6.31;
+/// The same on band grids, which have down to 3.4 nodes in a wavelength. It lies midway to his 4.14 for three.
+const COARSE_SINC_SHAPE: f64 = 5.2;
+/// The amplitude, relative to its peak, down to which the wavelet's spectrum is propagated.
+const SPECTRUM_FLOOR: f64 = 1e-3;
+/// The same in a band. What is cut off is the greatest residual that a true model leaves on the user's grid: with
+/// 4·10⁻³, Newton's method moves such a model by 0.24 % to fit it.
+const BAND_SPECTRUM_FLOOR: f64 = 2e-3;
+/// The greatest wavenumber that stencils are fitted up to, in radians a cell: about three nodes in a wavelength.
+const GREATEST_FITTED_WAVENUMBER: f64 = 2.0;
+
+/// The least speed that matters and the greatest that may occur, in m/s.
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct SpeedRange {
+    /// It sets the shortest wavelength.
+    pub slowest: f64,
+    /// It sets the time step.
+    pub fastest: f64,
+}
+
+/// Rounds up to a ladder with `rungs` to an octave, so that slightly different models get the same plan.
+fn ladder(value: f64, rungs: f64) -> f64 {
+    ((value.log2() * rungs).ceil() / rungs).exp2()
+}
+
+impl SpeedRange {
+    /// The range with its top raised by at most 1.5 %, to a rung that similar models share.
+    pub(super) fn rounded(self) -> Self {
+        Self { fastest: ladder(self.fastest, 48.0), ..self }
+    }
+}
 
 /// What a [`Plan`] is made for.
 #[derive(Clone, Copy)]
-pub struct Setup<'a> {
+pub struct PlanSpec<'a> {
     /// The grid to propagate on.
     pub grid: Grid,
     /// The frequency in Hz to fit the stencils to, on a grid that was coarsened for it.
     pub fit: Option<f64>,
-    /// The equation.
+    /// The user's choices.
     pub physics: Physics,
-    /// The least velocity that matters and the greatest that may occur, in m/s.
-    pub velocities: [f64; 2],
-    /// The density in kg/m³, on that grid.
-    pub density: Option<&'a Model>,
+    /// The range of the velocity models.
+    pub velocities: SpeedRange,
     /// The source signature.
     pub wavelet: &'a Wavelet,
     /// The filter on the wavelet.
     pub band: Option<Passband>,
-    /// See [`Timing::run_out`].
-    pub run_out: bool,
+    /// How exact the adjoint has to be.
+    pub adjoint: Adjoint,
     /// The sampling of the traces.
     pub traces: TimeAxis,
     /// All shots that may be fired.
@@ -40,106 +72,110 @@ pub struct Setup<'a> {
     pub blended: bool,
 }
 
-/// The grid, the absorbing layers and the clock of a simulation.
+impl PlanSpec<'_> {
+    /// The finite differences along x, y and z.
+    pub(super) fn stencils(&self, slowest: f64) -> [Stencil; 3] {
+        self.grid.axes().map(|axis| match self.fit {
+            Some(frequency) => {
+                let wavenumber = 2.0 * PI * frequency * axis.spacing / slowest;
+                Stencil::fitted(self.physics.order, wavenumber.min(GREATEST_FITTED_WAVENUMBER))
+            }
+            None => Stencil::taylor(self.physics.order),
+        })
+    }
+}
+
+/// What the equation demands of the discretisation.
+pub struct Limits {
+    /// The speeds of its waves.
+    pub speeds: SpeedRange,
+    /// Its CFL limit, in seconds.
+    pub stable_step: f64,
+    /// The nodes that it needs between the model and the absorbing layers.
+    pub margin: usize,
+}
+
+/// The nodes that are added along one axis.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Padding {
+    /// Before the window's first node.
+    pub before: usize,
+    /// After its last.
+    pub after: usize,
+}
+
+/// The grid, the absorbing layers and the time sampling of a simulation.
 #[derive(Debug)]
 pub struct Plan {
     /// The grid of the models that are propagated in.
     pub grid: Grid,
-    /// The equation.
+    /// The user's choices.
     pub physics: Physics,
     /// Steps and intervals.
-    pub clock: Clock,
+    pub sampling: TimeSampling,
     /// The sampling of the traces.
     pub traces: TimeAxis,
     /// The nodes of the grid that one shot needs, along x, y and z.
     pub window: [usize; 3],
-    /// The greatest velocity that is stable, in m/s.
+    /// The greatest speed that is stable, in m/s.
     pub fastest: f64,
     /// The most receivers of any shot.
     pub receivers: usize,
-    /// Nodes added before and after the window along each axis: an absorbing layer and a margin.
-    pub(super) padding: [[usize; 2]; 3],
+    pub(super) padding: [Padding; 3],
     pub(super) stencils: [Stencil; 3],
-    /// The shape parameter of the Kaiser window for points between nodes.
+    /// The shape of the Kaiser window for points between nodes.
     pub(super) sinc_shape: f64,
-    /// The velocity that the absorbing layers are designed for, in m/s.
-    pub(super) absorbed_velocity: f64,
-    /// `sqrt(reference / density)`, if the density varies.
-    pub(super) lightness: Option<Model>,
-    reference_density: f64,
-}
-
-/// Rounds up to a ladder with `rungs` to an octave, so that slightly different models get the same plan.
-fn ladder(value: f64, rungs: f64) -> f64 {
-    ((value.log2() * rungs).ceil() / rungs).exp2()
+    /// The speed that the absorbing layers are designed for, in m/s: about the geometric mean of the range.
+    pub(super) absorbed_speed: f64,
 }
 
 impl Plan {
-    /// Plans a simulation without allocating any wavefield.
-    pub fn new(setup: &Setup) -> Result<Self> {
-        let Setup { grid, physics, velocities: [slowest, fastest], .. } = *setup;
-        let (axes, fastest) = (grid.axes(), ladder(fastest, 48.0));
-        let stencils = axes.map(|axis| match setup.fit {
-            Some(frequency) => Stencil::fitted(physics.order, (2.0 * PI * frequency * axis.spacing / slowest).min(2.0)),
-            None => Stencil::taylor(physics.order),
-        });
-        let reference_density = setup.density.map_or(WATER_DENSITY, |density| density.range().0.into());
-        let lightness = (setup.density.filter(|density| density.range().0 != density.range().1))
-            .map(|density| density.map(|rho| (reference_density as f32 / rho).sqrt()));
-
-        let stiffness = grid.spanned().map(|a| stencils[a].spectral_radius() / axes[a].spacing.powi(2)).sum::<f64>()
-            + lightness.as_ref().map_or(0.0, |lightness| potential_bound(lightness, &stencils, physics.free_surface));
-        let finest = grid.spanned().map(|a| axes[a].spacing).fold(f64::INFINITY, f64::min);
-        let floor = if setup.band.is_some() { 4e-3 } else { 1e-3 };
-        let clock = Clock::new(&Timing {
-            stable_step: 0.99 * 2.0 / (fastest * stiffness.sqrt()),
-            highest: highest_frequency(setup.wavelet, setup.band.as_ref(), floor).min(0.5 * fastest / finest),
-            wavelet: setup.wavelet,
-            band: setup.band.as_ref(),
+    /// Plans a simulation.
+    pub(super) fn new(spec: &PlanSpec, stencils: [Stencil; 3], limits: Limits) -> Result<Self> {
+        let PlanSpec { grid, physics, .. } = *spec;
+        let SpeedRange { slowest, fastest } = limits.speeds;
+        let finest = grid.spanned().map(|a| grid.axes()[a].spacing).fold(f64::INFINITY, f64::min);
+        let grid_nyquist = 0.5 * fastest / finest;
+        let floor = if spec.band.is_some() { BAND_SPECTRUM_FLOOR } else { SPECTRUM_FLOOR };
+        let sampling = TimeSampling::new(&SamplingSpec {
+            stable_step: limits.stable_step,
+            highest: highest_frequency(spec.wavelet, spec.band.as_ref(), floor).min(grid_nyquist),
+            wavelet: spec.wavelet,
+            band: spec.band.as_ref(),
             integrate: physics.component != Component::Pressure,
-            run_out: setup.run_out,
-            traces: setup.traces,
+            adjoint: spec.adjoint,
+            traces: spec.traces,
         })?;
-
-        let farthest = 0.5 * fastest * (clock.intervals.end() - clock.intervals.start);
+        // No wave returns from further away within the record.
+        let farthest = 0.5 * fastest * (sampling.intervals.end() - sampling.intervals.start);
         Ok(Self {
             grid,
             physics,
-            traces: setup.traces,
-            window: window(setup, physics.aperture.map_or(farthest, |aperture| aperture.min(farthest))),
+            traces: spec.traces,
+            window: window(spec, physics.aperture.map_or(farthest, |aperture| aperture.min(farthest))),
             fastest,
-            receivers: setup.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
-            padding: padding(setup, lightness.is_some()),
+            receivers: spec.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
+            padding: padding(spec, limits.margin),
             stencils,
-            sinc_shape: if setup.fit.is_some() { 5.2 } else { 6.31 },
-            absorbed_velocity: ladder((slowest * fastest).sqrt(), 3.0),
-            lightness,
-            reference_density,
-            clock,
+            sinc_shape: if spec.fit.is_some() { COARSE_SINC_SHAPE } else { SINC_SHAPE },
+            absorbed_speed: ladder((slowest * fastest).sqrt(), 3.0),
+            sampling,
         })
     }
 
     /// The nodes that are stepped along x, y and z.
     pub fn nodes(&self) -> [usize; 3] {
-        std::array::from_fn(|a| self.window[a] + self.padding[a][0] + self.padding[a][1])
+        std::array::from_fn(|a| self.padding[a].before + self.window[a] + self.padding[a].after)
     }
 
     /// The cell updates of one wave solve, if nothing is skipped.
     pub fn cell_updates(&self) -> f64 {
-        self.nodes().iter().map(|&n| n as f64).product::<f64>() * self.clock.steps() as f64
-    }
-
-    /// What the traces of an [`Engine`](super::Engine) are multiplied by to give pressures or velocities.
-    pub fn amplitude(&self) -> f64 {
-        let cell = self.grid.x().spacing;
-        let volume: f64 = self.grid.spanned().map(|a| self.grid.axes()[a].spacing).product();
-        let receiver = if self.physics.component == Component::Pressure { 1.0 } else { self.reference_density * cell };
-        self.clock.wavelet_scale * cell * cell / volume / receiver
+        self.nodes().iter().map(|&n| n as f64).product::<f64>() * self.sampling.steps() as f64
     }
 
     /// The square of the velocity that crosses one cell along x in one step. Kernels work in these units.
     pub(super) fn unit(&self) -> f64 {
-        (self.grid.x().spacing / self.clock.step).powi(2)
+        (self.grid.x().spacing / self.sampling.step).powi(2)
     }
 
     /// The size of a cell along an axis, relative to x.
@@ -148,39 +184,38 @@ impl Plan {
     }
 }
 
-/// The least and greatest coordinate of some points along an axis.
-pub(super) fn span(points: impl Iterator<Item = Point>, axis: usize) -> [f64; 2] {
-    points.map(|point| point.coordinates()[axis]).fold([f64::MAX, f64::MIN], |[low, high], v| [low.min(v), high.max(v)])
+/// The node at or before a position, and the fraction of a cell beyond it.
+pub fn locate(axis: &Axis, position: f64) -> (usize, f64) {
+    let index = axis.index(position).clamp(0.0, (axis.nodes - 1) as f64);
+    if (index - index.round()).abs() < 1e-5 { (index.round() as usize, 0.0) } else { (index as usize, index.fract()) }
 }
 
-fn points_of(shot: &Shot) -> impl Iterator<Item = Point> {
-    shot.receivers().chain([shot.source()])
-}
-
-/// The smallest window that holds any one shot with `aperture` metres to each side.
-fn window(setup: &Setup, aperture: f64) -> [usize; 3] {
+/// The smallest window that holds any one shot with `aperture` metres to each side. It has the grid's whole depth.
+fn window(spec: &PlanSpec, aperture: f64) -> [usize; 3] {
     std::array::from_fn(|a| {
-        let axis = setup.grid.axes()[a];
+        let axis = spec.grid.axes()[a];
+        // Three more nodes cover the rounding of the window's place and of both its ends.
         let around = 2.0 * (aperture / axis.spacing).max(HALO as f64) + 3.0;
-        if a == 2 || setup.blended || around > axis.nodes as f64 {
+        if a == 2 || spec.blended || around > axis.nodes as f64 {
             return axis.nodes;
         }
-        let widest =
-            setup.shots.iter().map(|shot| span(points_of(shot), a)).fold(0.0f64, |w, [low, high]| w.max(high - low));
+        let spans = spec.shots.iter().map(|shot| span(shot.receivers().chain([shot.source()]), a));
+        let widest = spans.fold(0.0f64, |widest, [low, high]| widest.max(high - low));
         ((widest / axis.spacing + around).ceil() as usize).min(axis.nodes)
     })
 }
 
-/// Absorbing layers, moved outwards where the weights of a point or of the density would reach into them.
-fn padding(setup: &Setup, dense: bool) -> [[usize; 2]; 3] {
-    let Setup { grid, physics, shots, .. } = *setup;
-    let mut margins = [[if dense { HALO } else { 0 }; 2]; 3];
-    let mut widen = |point: Point, slope: Option<usize>| {
+/// The absorbing layers, moved outwards by `margin`, and further where the weights of a point would reach into them.
+fn padding(spec: &PlanSpec, margin: usize) -> [Padding; 3] {
+    let PlanSpec { grid, physics, shots, .. } = *spec;
+    let mut margins = [Padding { before: margin, after: margin }; 3];
+    let mut widen = |point: Point, differentiated: Option<usize>| {
         for a in grid.spanned() {
-            let (node, fraction) = super::spread::locate(&grid.axes()[a], point.coordinates()[a]);
-            if fraction != 0.0 || slope == Some(a) {
-                margins[a][0] = margins[a][0].max(3usize.saturating_sub(node));
-                margins[a][1] = margins[a][1].max((node + 5).saturating_sub(grid.shape()[a]));
+            let (node, fraction) = locate(&grid.axes()[a], point.coordinates()[a]);
+            if fraction != 0.0 || differentiated == Some(a) {
+                let Padding { before, after } = &mut margins[a];
+                *before = (SINC_TAPS / 2 - 1).saturating_sub(node).max(*before);
+                *after = (node + SINC_TAPS / 2 + 1).saturating_sub(grid.shape()[a]).max(*after);
             }
         }
     };
@@ -190,12 +225,13 @@ fn padding(setup: &Setup, dense: bool) -> [[usize; 2]; 3] {
             shot.receivers().for_each(|receiver| widen(receiver, physics.component.axis()));
         }
     }
-    let mut padding = margins.map(|sides| sides.map(|margin| margin + physics.absorbing));
+    let mut padding = margins
+        .map(|margin| Padding { before: margin.before + physics.absorbing, after: margin.after + physics.absorbing });
     if !grid.is_3d() {
-        padding[1] = [0, 0];
+        padding[1] = Padding::default();
     }
     if physics.free_surface {
-        padding[2][0] = 0;
+        padding[2].before = 0;
     }
     padding
 }

@@ -2,46 +2,73 @@
 
 use std::sync::Arc;
 
+use super::active_region::ActiveRegion;
+use super::equation::Direction;
 use super::layout::Region;
-use super::reach::Reach;
-use super::spread::Spread;
+use super::point_weights::PointWeights;
 use crate::Result;
 use crate::device::Array;
 
-/// Which of a shot's two propagations.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    /// From the sources.
-    Forward = 0,
-    /// From the receivers, in reversed time. The scheme is reciprocal, so the same kernel does it.
-    Adjoint = 1,
+/// Something of a shot's sources, and the same of its receivers.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Ends<T> {
+    /// Of the sources.
+    pub sources: T,
+    /// Of the receivers.
+    pub receivers: T,
+}
+
+impl<T> Ends<T> {
+    /// The end that a direction injects at.
+    pub fn injecting(&self, direction: Direction) -> &T {
+        match direction {
+            Direction::Forward => &self.sources,
+            Direction::Adjoint => &self.receivers,
+        }
+    }
+}
+
+/// Where one shot injects and records, and which of its cells are stepped.
+#[derive(Clone, Default)]
+pub struct ShotGeometry {
+    /// The weights of its points.
+    pub point_sets: Ends<Arc<PointWeights>>,
+    /// The box of cells to step in each forward interval.
+    pub regions: Vec<Region>,
 }
 
 /// One shot as a back end sees it. The arrays are fields in the back end's layout.
 pub struct Slot {
-    /// The squared Courant number `(v dt / dx)²`.
-    pub courant: Array,
-    /// The density's potential, if the density varies.
-    pub potential: Option<Array>,
-    /// The relative change of `courant` through which field 0 scatters into field 1, if there are two.
-    pub scatter: Option<Array>,
-    /// The points that each [`Direction`] injects at. The second are also those that record.
-    pub spreads: [Arc<Spread>; 2],
-    /// The cells to step in each forward interval.
-    pub regions: Vec<Region>,
-    /// Which parts of them matter. A back end may step the rest too.
-    pub reach: Option<Reach>,
+    /// The equation's coefficients. The first is the squared Courant number `(c dt / dx)²`.
+    pub coefficients: Vec<Array>,
+    /// What scatters the incident wavefield into the second, if there are two.
+    pub scatterer: Option<Array>,
+    /// Its points and its boxes.
+    pub geometry: ShotGeometry,
+    /// Which parts of the boxes matter. A back end may step the rest too.
+    pub active: Option<ActiveRegion>,
 }
 
-/// What to do with the fields at the end of an interval.
+/// What to do with the wavefields at the end of an interval.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Imaging {
     /// Nothing.
     None,
-    /// Keep the time difference of the first `fields` as a frame of the history, and add to the illumination.
-    Keep { frame: usize, fields: usize },
-    /// Add the product of a frame and the time difference to the image: field 0 with field 0, or crosswise for two.
+    /// Store the time difference of the first `wavefields` as a frame, and add to the illumination.
+    Keep { frame: usize, wavefields: usize },
+    /// The imaging condition: add the product of a frame and the adjoint's time difference to the correlation.
+    ///
+    /// Of two wavefields, each incident one is paired with the other direction's scattered one.
     Correlate { frame: usize },
+}
+
+/// A sum over the time steps of a shot.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sum {
+    /// Of the forward times the adjoint wavefield.
+    Correlation,
+    /// Of the forward wavefield squared.
+    Illumination,
 }
 
 /// One interval of a propagation.
@@ -53,19 +80,19 @@ pub struct Advance {
     pub interval: usize,
     /// Which of the slots' regions to step.
     pub region: usize,
-    /// One field, or two for a field and what it scatters.
-    pub fields: usize,
-    /// Whether to record the fields before the first step.
+    /// One, or two for an incident wavefield and what it scatters.
+    pub wavefields: usize,
+    /// Whether the receivers record before the first step.
     pub record: bool,
     /// What to do after the last step.
     pub imaging: Imaging,
 }
 
-/// Propagates a batch of shots. Panels of samples are laid out as `(field, interval, point)`.
+/// Propagates a batch of shots. Panels of samples are laid out as `(wavefield, interval, point)`.
 pub trait Propagator: Send {
-    /// Takes a batch, and clears its images.
+    /// Takes a batch, and clears its sums.
     fn load(&mut self, slots: Vec<Slot>) -> Result<()>;
-    /// Puts the fields of a direction at rest, and takes each slot's panel of source samples.
+    /// Puts the wavefields of a direction at rest, and takes each slot's panel of source samples.
     fn begin(&mut self, direction: Direction, sources: Vec<Vec<f32>>);
     /// Steps every slot through one interval.
     fn advance(&mut self, advance: Advance);
@@ -74,9 +101,9 @@ pub trait Propagator: Send {
     /// Copies a checkpoint to the forward state.
     fn restore(&mut self, checkpoint: usize);
     /// The recorded panel of each slot.
-    fn recorded(&mut self, fields: usize) -> Result<Vec<Vec<f32>>>;
-    /// A slot's image, or its illumination.
-    fn image(&mut self, slot: usize, illumination: bool) -> Array;
+    fn recorded(&mut self, wavefields: usize) -> Result<Vec<Vec<f32>>>;
+    /// One of a slot's sums, as a field.
+    fn sum(&mut self, slot: usize, sum: Sum) -> Array;
     /// Waits until all work is done.
     fn finish(&mut self) -> Result<()>;
 }

@@ -1,91 +1,73 @@
-//! What is propagated when: modelling, Born modelling, gradients and Hessian products, over any back end.
+//! The adjoint-state method (Plessix, 2006) for a batch of shots, on any back end.
+//!
+//! [`Schedule::forward`] propagates the sources, and returns the traces and a [`Tape`] of the wavefield.
+//! [`Schedule::backward`] propagates adjoint sources from the receivers in reversed time, and applies the imaging
+//! condition to both wavefields. What lies between them, the misfit, is the caller's.
+//!
+//! Invariant: the end of forward interval `i` is the end of adjoint interval `count − 2 − i`, and both step region `i`.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::layout::Layout;
-use super::propagator::{Advance, Direction, Imaging, Propagator, Slot};
-use super::reach::Blocks;
-use super::spread::Spread;
-use super::storage::History;
-use super::window::Window;
-use super::{Image, Plan, Work};
+use super::active_region::BlockSpeeds;
+use super::allocation::Allocation;
+use super::aperture::Aperture;
+use super::equation::Direction;
+use super::point_weights::PointWeights;
+use super::propagator::{Advance, Ends, Imaging, Propagator, ShotGeometry, Slot, Sum};
+use super::store::WavefieldStore;
+use super::{Calculation, Image, PropagationTask, Simulation, Supershot};
 use crate::Result;
 use crate::device::{Array, Place, Separable};
 use crate::linalg::Vector;
 use crate::signal::transpose;
-use crate::survey::{Gather, Point, Shot};
+use crate::survey::{Gather, Shot};
 
-/// One propagation's sources and receivers.
-#[derive(Debug, Clone)]
-pub struct Firing {
-    /// The shot whose receivers record.
-    pub shot: Shot,
-    /// The sources that fire at once, each with its strength.
-    pub sources: Vec<(Point, f32)>,
+/// The weights of a receiver spread, which the next shot uses again if its spread and its aperture are the same.
+struct KnownReceivers {
+    shot: Shot,
+    origin: [usize; 3],
+    weights: Arc<PointWeights>,
 }
 
-impl From<&Shot> for Firing {
-    fn from(shot: &Shot) -> Self {
-        Self { shot: shot.clone(), sources: vec![(shot.source(), 1.0)] }
-    }
-}
-
-/// What to compute for each firing. Models and their changes are squared slownesses on the plan's grid.
-#[derive(Debug, Clone, Copy)]
-pub struct Task<'a> {
-    /// The kind of computation.
-    pub work: Work,
-    /// The model.
-    pub model: &'a Array,
-    /// The change of the model, for the kinds of work that scatter.
-    pub change: Option<&'a Array>,
-}
-
-/// The arrays that all firings of a task share, on one device.
-pub struct Medium {
-    courant: Array,
-    lightness: Option<Array>,
-    scatter: Option<Array>,
-    blocks: Option<Blocks>,
-}
-
-impl Medium {
-    /// Converts a task's model to the kernels' units.
-    pub fn new(plan: &Plan, history: &History, task: &Task, place: &Place) -> Result<Self> {
-        let courant = place.fetch(task.model).into_owned().affine(plan.unit(), 0.0).powered(-1.0);
-        // A running transform needs the adjoint everywhere, also where the forward field has not been yet.
-        let skip = plan.physics.skip && !matches!(history, History::Spectral(_));
-        Ok(Self {
-            lightness: plan.lightness.as_ref().map(|model| place.array(model.values().to_vec())),
-            scatter: task
-                .change
-                .map(|change| place.fetch(change).into_owned().affine(-plan.unit(), 0.0).weighted(&courant)),
-            blocks: skip.then(|| Blocks::new(plan, &courant)).transpose()?,
-            courant,
-        })
-    }
-}
-
-/// A propagator, and what it remembers between batches.
+/// A back end, and what it remembers between batches.
 pub struct Worker {
     /// The back end.
     pub propagator: Box<dyn Propagator>,
-    /// The last receivers with their window's origin and their taps, which a fixed spread uses again.
-    receivers: Option<(Shot, [usize; 3], Arc<Spread>)>,
+    receivers: Option<KnownReceivers>,
 }
 
-/// A task under way.
+impl Worker {
+    /// Wraps a back end.
+    pub fn new(propagator: Box<dyn Propagator>) -> Self {
+        Self { propagator, receivers: None }
+    }
+}
+
+/// The forward wavefields of a batch. They lie in a worker's memory, so it can do nothing else while the tape lives.
+pub struct Tape<'a> {
+    propagator: &'a mut dyn Propagator,
+    apertures: Vec<Aperture<'a>>,
+}
+
+/// The adjoint sources of one supershot, as a back end injects them.
+pub struct AdjointSource {
+    /// The samples, scaled to a greatest value of one.
+    panel: Vec<f32>,
+    /// What they were divided by.
+    scale: f64,
+}
+
+/// One task on one device.
 pub struct Schedule<'a> {
-    /// The simulation.
-    pub plan: &'a Plan,
-    /// The back end's layout.
-    pub layout: &'a Layout,
-    /// How the forward field is kept.
-    pub history: &'a History,
-    /// The kind of computation.
-    pub work: Work,
-    /// The model on the worker's device.
-    pub medium: &'a Medium,
+    simulation: &'a Simulation,
+    allocation: &'a Allocation,
+    calculation: Calculation,
+    /// The model as the equation's coefficients, on the plan's grid.
+    coefficients: Vec<Array>,
+    scatterer: Option<Array>,
+    /// What the active regions follow from, unless all cells are stepped.
+    speeds: Option<BlockSpeeds>,
 }
 
 /// Applies a map less a part of it.
@@ -95,138 +77,163 @@ fn apply_without(map: &Separable, part: Option<Separable>, array: &Array) -> Arr
     result
 }
 
-impl Worker {
-    /// Wraps a back end.
-    pub fn new(propagator: Box<dyn Propagator>) -> Self {
-        Self { propagator, receivers: None }
+impl<'a> Schedule<'a> {
+    /// Converts a task's model to the kernels' units, on a device.
+    pub fn new(
+        simulation: &'a Simulation,
+        allocation: &'a Allocation,
+        task: &PropagationTask,
+        place: &Place,
+    ) -> Result<Self> {
+        let Simulation { plan, equation } = simulation;
+        let coefficients = equation.coefficients(plan, task.model, place);
+        // A running transform needs the adjoint everywhere, also where the forward wavefield has not been yet.
+        let skips = plan.physics.skip && !matches!(allocation.store, WavefieldStore::Spectral(_));
+        Ok(Self {
+            simulation,
+            allocation,
+            calculation: task.calculation,
+            scatterer: task.change.map(|change| equation.scatterer(plan, &coefficients, change, place)),
+            speeds: skips.then(|| BlockSpeeds::new(plan, &coefficients[0])).transpose()?,
+            coefficients,
+        })
     }
 
-    fn slot(&mut self, medium: &Medium, window: &Window, firing: &Firing) -> Slot {
-        let known = self
-            .receivers
-            .take()
-            .filter(|(shot, origin, _)| *origin == window.origin && shot.has_receivers_of(&firing.shot));
-        let receivers =
-            known.map_or_else(|| Arc::new(Spread::receivers(window, firing.shot.receivers())), |known| known.2);
-        self.receivers = Some((firing.shot.clone(), window.origin, receivers.clone()));
-        let (padding, reach) = (window.padding(), medium.blocks.as_ref().map(|blocks| blocks.reach(window, firing)));
-        Slot {
-            courant: padding.apply(&medium.courant),
-            potential: medium.lightness.as_ref().map(|lightness| window.potential(lightness)),
-            scatter: medium.scatter.as_ref().map(|scatter| apply_without(&padding, window.corners(), scatter)),
-            spreads: [Arc::new(Spread::sources(window, &firing.sources)), receivers],
-            regions: match &reach {
-                Some(reach) => reach.regions(window.plan.clock.count()),
-                None => vec![window.layout.everywhere(); window.plan.clock.count()],
-            },
-            reach,
-        }
-    }
-}
-
-impl Schedule<'_> {
-    /// Propagates a batch. `respond` gets each firing's index in the batch with one gather for each field, and
-    /// returns its result with one adjoint source for each adjoint field.
-    pub fn run<T>(
-        &self,
-        worker: &mut Worker,
-        firings: &[Firing],
-        respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)>,
-    ) -> Result<Vec<(T, Option<Image>)>> {
-        let (clock, fields) = (&self.plan.clock, self.work.forward_fields());
-        let windows: Vec<_> = firings.iter().map(|firing| Window::around(self.plan, self.layout, firing)).collect();
+    /// Propagates a batch. Each supershot gets a gather for each forward wavefield.
+    pub fn forward<'t>(
+        &'t self,
+        worker: &'t mut Worker,
+        supershots: &[Supershot],
+    ) -> Result<(Vec<Vec<Gather>>, Tape<'t>)> {
+        let plan = &*self.simulation.plan;
+        let wavefields = self.calculation.forward_wavefields();
+        let apertures: Vec<_> =
+            supershots.iter().map(|shot| Aperture::around(plan, &self.allocation.layout, shot)).collect();
         let slots =
-            windows.iter().zip(firings).map(|(window, firing)| worker.slot(self.medium, window, firing)).collect();
+            apertures.iter().zip(supershots).map(|(aperture, shot)| self.slot(worker, aperture, shot)).collect();
         let propagator = &mut *worker.propagator;
         propagator.load(slots)?;
+        propagator.begin(Direction::Forward, supershots.iter().map(|shot| self.source_panel(shot)).collect());
+        self.step_forward(propagator);
 
-        let wavelets = |firing: &Firing| {
-            let mut panel: Vec<f32> =
-                clock.wavelet.iter().flat_map(|&w| firing.sources.iter().map(move |_| w)).collect();
-            panel.resize(fields * panel.len(), 0.0);
-            panel
+        let gathers = |(recorded, supershot): (Vec<f32>, &Supershot)| {
+            let receivers = supershot.shot.receivers().len();
+            let traces = |panel| transpose(&plan.sampling.record.apply(panel, receivers), receivers);
+            let panels = recorded.chunks_exact(plan.sampling.count() * receivers);
+            panels.map(|panel| Gather::new(plan.traces.samples, traces(panel))).collect()
         };
-        propagator.begin(Direction::Forward, firings.iter().map(wavelets).collect());
-        self.forward(propagator);
-
-        let (mut results, mut panels, mut scales) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, recorded) in propagator.recorded(fields)?.into_iter().enumerate() {
-            let receivers = firings[index].shot.receivers().len();
-            let gather = |panel| {
-                Gather::new(self.plan.traces.samples, transpose(&clock.record.apply(panel, receivers), receivers))
-            };
-            let gathers = recorded.chunks_exact(clock.count() * receivers).map(gather).collect::<Result<_>>()?;
-            let (result, sources) = respond(index, gathers)?;
-            let (panel, scale) = self.adjoint_panel(&sources, receivers);
-            results.push(result);
-            panels.push(panel);
-            scales.push(scale);
-        }
-        if self.work.adjoint_fields() == 0 {
-            return Ok(results.into_iter().map(|result| (result, None)).collect());
-        }
-
-        propagator.begin(Direction::Adjoint, panels);
-        self.adjoint(propagator);
-        let image = |(slot, result): (usize, T)| {
-            // An edge node stands for all the padding behind it, in the illumination as in the derivative.
-            let folding = windows[slot].padding().transposed();
-            let corners = windows[slot].corners().map(|corners| corners.transposed());
-            let derivative = apply_without(&folding, corners, &propagator.image(slot, false));
-            let illumination = folding.apply(&propagator.image(slot, true));
-            (result, Some(Image { derivative: derivative.affine(-scales[slot], 0.0), illumination }))
-        };
-        Ok(results.into_iter().enumerate().map(image).collect())
+        let gathers =
+            propagator.recorded(wavefields)?.into_iter().zip(supershots).map(gathers).collect::<Result<_>>()?;
+        Ok((gathers, Tape { propagator, apertures }))
     }
 
-    /// The adjoint's source samples, scaled to a greatest value of one, and what they were divided by.
-    fn adjoint_panel(&self, sources: &[Gather], receivers: usize) -> (Vec<f32>, f64) {
+    /// The adjoint source for the derivatives of a misfit by a supershot's traces: one for each adjoint wavefield.
+    pub fn adjoint_source(&self, derivatives: &[Gather]) -> AdjointSource {
+        let inject = &self.simulation.plan.sampling.inject;
         let resampled =
-            |source: &Gather| self.plan.clock.inject.apply(&transpose(source.values(), source.samples()), receivers);
-        let mut panel = sources.iter().map(resampled).collect::<Vec<_>>().concat();
+            |gather: &Gather| inject.apply(&transpose(gather.values(), gather.samples()), gather.traces().len());
+        let mut panel = derivatives.iter().map(resampled).collect::<Vec<_>>().concat();
         let scale = panel.iter().fold(f32::MIN_POSITIVE, |most, v| most.max(v.abs()));
         panel.iter_mut().for_each(|v| *v /= scale);
-        (panel, scale.into())
+        AdjointSource { panel, scale: scale.into() }
     }
 
-    /// The intervals whose ends are imaged, in runs that the history can hold. The last interval has no partner in
-    /// the adjoint, which is still at rest then.
-    fn segments(&self) -> impl DoubleEndedIterator<Item = std::ops::Range<usize>> + ExactSizeIterator {
-        let imaged = self.plan.clock.count() - 1;
-        let length = if let History::Checkpoints { segment, .. } = self.history { *segment } else { imaged };
+    /// Propagates an adjoint source for each supershot of a tape, and returns their images on the plan's grid.
+    pub fn backward(&self, Tape { propagator, apertures }: Tape, sources: Vec<AdjointSource>) -> Vec<Image> {
+        let (panels, scales): (Vec<_>, Vec<_>) = sources.into_iter().map(|source| (source.panel, source.scale)).unzip();
+        propagator.begin(Direction::Adjoint, panels);
+        self.step_adjoint(propagator);
+
+        let image = |(slot, aperture): (usize, &Aperture)| {
+            // The padding copies the model's edge nodes, so its adjoint adds the padding's sums to those nodes.
+            let folding = aperture.padding().transposed();
+            let corners = aperture.corners().map(|corners| corners.transposed());
+            let correlation = apply_without(&folding, corners, &propagator.sum(slot, Sum::Correlation));
+            Image {
+                gradient: self.simulation.equation.gradient(correlation, scales[slot]),
+                illumination: folding.apply(&propagator.sum(slot, Sum::Illumination)),
+            }
+        };
+        apertures.iter().enumerate().map(image).collect()
+    }
+
+    fn slot(&self, worker: &mut Worker, aperture: &Aperture, supershot: &Supershot) -> Slot {
+        let (equation, shot) = (&*self.simulation.equation, &supershot.shot);
+        let receivers = match worker.receivers.take() {
+            Some(known) if known.origin == aperture.origin && known.shot.has_receivers_of(shot) => known.weights,
+            _ => Arc::new(PointWeights::receivers(aperture, equation, shot.receivers())),
+        };
+        worker.receivers =
+            Some(KnownReceivers { shot: shot.clone(), origin: aperture.origin, weights: receivers.clone() });
+        let sources = Arc::new(PointWeights::sources(aperture, equation, &supershot.sources));
+        let active = self.speeds.as_ref().map(|speeds| speeds.active(aperture, supershot));
+        let intervals = aperture.plan.sampling.count();
+        let regions = match &active {
+            Some(active) => active.regions(intervals),
+            None => vec![aperture.layout.everywhere(); intervals],
+        };
+        let padded = |scatterer: &Array| apply_without(&aperture.padding(), aperture.corners(), scatterer);
+        Slot {
+            coefficients: equation.coefficient_fields(aperture, &self.coefficients),
+            scatterer: self.scatterer.as_ref().map(padded),
+            geometry: ShotGeometry { point_sets: Ends { sources, receivers }, regions },
+            active,
+        }
+    }
+
+    /// The wavelet at each source. A scattered wavefield has no source of its own.
+    fn source_panel(&self, supershot: &Supershot) -> Vec<f32> {
+        let wavelet = &self.simulation.plan.sampling.wavelet;
+        let mut panel: Vec<f32> =
+            wavelet.iter().flat_map(|&sample| supershot.sources.iter().map(move |_| sample)).collect();
+        panel.resize(self.calculation.forward_wavefields() * panel.len(), 0.0);
+        panel
+    }
+
+    /// The intervals whose ends are imaged, in runs that the store can hold.
+    ///
+    /// The last interval is left out: the adjoint wavefield is still at rest at its end.
+    fn segments(&self) -> impl DoubleEndedIterator<Item = Range<usize>> + ExactSizeIterator {
+        let imaged = self.simulation.plan.sampling.count() - 1;
+        let length =
+            if let WavefieldStore::Checkpoints { segment, .. } = self.allocation.store { segment } else { imaged };
         (0..imaged).step_by(length).map(move |start| start..imaged.min(start + length))
     }
 
-    fn forward(&self, propagator: &mut dyn Propagator) {
-        let (fields, kept) = (self.work.forward_fields(), self.work.adjoint_fields());
+    /// Steps to the end of the record. It keeps the frames of the last segment, and a checkpoint of each other.
+    fn step_forward(&self, propagator: &mut dyn Propagator) {
+        let wavefields = self.calculation.forward_wavefields();
+        let kept = self.calculation.adjoint_wavefields();
+        let last = self.segments().len() - 1;
         let advance = |interval, imaging| Advance {
             direction: Direction::Forward,
             interval,
             region: interval,
-            fields,
+            wavefields,
             record: true,
             imaging,
         };
-        let last = self.segments().len() - 1;
         for (index, segment) in self.segments().enumerate() {
             if kept > 0 && index < last {
                 propagator.save(index);
             }
-            for interval in segment.clone() {
-                let keep = Imaging::Keep { frame: interval - segment.start, fields: kept };
+            for (frame, interval) in segment.enumerate() {
+                let keep = Imaging::Keep { frame, wavefields: kept };
                 propagator.advance(advance(interval, if kept > 0 && index == last { keep } else { Imaging::None }));
             }
         }
-        propagator.advance(advance(self.plan.clock.count() - 1, Imaging::None));
+        propagator.advance(advance(self.simulation.plan.sampling.count() - 1, Imaging::None));
     }
 
-    fn adjoint(&self, propagator: &mut dyn Propagator) {
-        let (fields, last) = (self.work.adjoint_fields(), self.segments().len() - 1);
+    /// Steps the adjoint back through the segments. The frames of each but the last are first made from its checkpoint.
+    fn step_adjoint(&self, propagator: &mut dyn Propagator) {
+        let wavefields = self.calculation.adjoint_wavefields();
+        let last = self.segments().len() - 1;
         let advance = |direction, interval, region, imaging| Advance {
             direction,
             interval,
             region,
-            fields,
+            wavefields,
             record: false,
             imaging,
         };
@@ -234,16 +241,12 @@ impl Schedule<'_> {
             if index < last {
                 propagator.restore(index);
                 for (frame, interval) in segment.clone().enumerate() {
-                    propagator.advance(advance(
-                        Direction::Forward,
-                        interval,
-                        interval,
-                        Imaging::Keep { frame, fields },
-                    ));
+                    let keep = Imaging::Keep { frame, wavefields };
+                    propagator.advance(advance(Direction::Forward, interval, interval, keep));
                 }
             }
             for (frame, forward) in segment.enumerate().rev() {
-                let interval = self.plan.clock.count() - 2 - forward;
+                let interval = self.simulation.plan.sampling.count() - 2 - forward;
                 propagator.advance(advance(Direction::Adjoint, interval, forward, Imaging::Correlate { frame }));
             }
         }

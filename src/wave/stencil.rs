@@ -1,4 +1,13 @@
 //! Finite-difference coefficients in space.
+//!
+//! ```text
+//! D²p(i) = Σ_j c_j (p(i + j) − 2 p(i) + p(i − j))      j = 1 … order / 2
+//! ```
+//!
+//! The `c_j` are those of the Taylor series, or fitted to a band of wavenumbers by least squares (Liu, 2013).
+//!
+//! Invariants: the weights sum to zero or less, also after rounding, and the CPML's first derivative squared never
+//! exceeds `D²` in magnitude. Either fault would let a mode grow.
 
 use std::f64::consts::PI;
 
@@ -41,7 +50,8 @@ impl Stencil {
     }
 
     fn from_series(series: &[f64]) -> Self {
-        // A layer is stable only while the squared first derivative stays below the second derivative.
+        // The outer weight of the CPML's first derivative is 1/24 at fourth order. Beside a short second derivative it has
+        // to be smaller, to keep the invariant above.
         let most: f64 = [0.0, 1.0 / 28.0, 1.0 / 24.0, 1.0 / 24.0][series.len() - 1];
         let outer = most.min(0.5 * series.get(1).unwrap_or(&0.0));
         Self {
@@ -55,12 +65,18 @@ impl Stencil {
         -2.0 * self.neighbours.iter().sum::<f64>()
     }
 
+    /// The matrix row of the second derivative at a node, times `factor`. `column` tells where a neighbour's value lies.
+    pub fn row(&self, factor: f64, node: usize, column: impl Fn(i64) -> usize) -> Vec<(usize, f64)> {
+        let weight = |j: i64| if j == 0 { self.centre() } else { self.neighbours[j.unsigned_abs() as usize - 1] };
+        (-(HALO as i64)..=HALO as i64).map(|j| (column(node as i64 + j), factor * weight(j))).collect()
+    }
+
     /// What the second derivative makes of `k²`.
     pub fn symbol(&self, k: f64) -> f64 {
         self.neighbours.iter().zip(1..).map(|(c, j)| c * (2.0 - 2.0 * (f64::from(j) * k).cos())).sum()
     }
 
-    /// The greatest magnitude of an eigenvalue, which sets the stability limit.
+    /// The greatest magnitude of an eigenvalue, which sets the CFL stability limit.
     pub fn spectral_radius(&self) -> f64 {
         self.symbol(PI)
     }

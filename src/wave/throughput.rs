@@ -1,12 +1,14 @@
 //! Timing the kernels and the memory of a device.
 
-use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Demand, Engine, Firing, KernelShape, Physics, Plan, Setup, Storage, Task, Work};
+use super::{
+    Adjoint, Calculation, Engine, KernelShape, MemoryRequest, Physics, PlanSpec, PropagationTask, Simulation,
+    SpeedRange, Storage, Supershot,
+};
 use crate::Result;
-use crate::device::{Device, Place};
-use crate::survey::{Grid, Point, Shot, TimeAxis, Wavelet};
+use crate::device::{Blocks, Device, Place};
+use crate::survey::{Grid, Medium, Point, Property, Shot, TimeAxis, Wavelet};
 
 /// A measured speed.
 #[derive(Debug, Clone, Copy)]
@@ -22,55 +24,55 @@ pub struct Throughput {
 pub fn throughput(
     device: &Device,
     grid: Grid,
-    work: Work,
+    calculation: Calculation,
     shots: usize,
     periods: f64,
     seconds: f64,
 ) -> Result<Throughput> {
     let [x, y, z] = grid.axes();
-    let (velocity, middle) = (3000.0, Point::new(0.5 * x.end(), 0.5 * y.end(), z.position(1)));
+    let velocity: f64 = 3000.0;
+    let middle = Point::new(0.5 * x.end(), 0.5 * y.end(), z.position(1));
     let shot = Shot::new(middle, (0..x.nodes).map(|i| Point { x: x.position(i), ..middle }).collect::<Vec<_>>());
     let peak = velocity / (25.0 * x.spacing);
     let (wavelet, shots) = (Wavelet::ricker(peak, 0.5 / peak)?, vec![shot; shots]);
-    let (model, firings) = (
-        device.array(&vec![velocity.powi(-2) as f32; grid.nodes()]),
-        shots.iter().map(Firing::from).collect::<Vec<_>>(),
-    );
-    let demand = Demand {
-        work,
-        firings: shots.len(),
+    let model = Blocks::of(Property::Velocity, device.array(&vec![velocity.powi(-2) as f32; grid.nodes()]));
+    let supershots: Vec<_> = shots.iter().map(Supershot::from).collect();
+    let request = MemoryRequest {
+        calculation,
+        supershots: shots.len(),
         storage: Storage::Auto,
         kernel: KernelShape::Auto,
         frequencies: Vec::new(),
         budget: device.default_memory().min(2 << 30),
+        first_budget: None,
         reserved: 0,
     };
-    let plan = Arc::new(Plan::new(&Setup {
+    let spec = PlanSpec {
         grid,
         fit: None,
         physics: Physics { skip: false, ..Physics::default() },
-        velocities: [velocity; 2],
-        density: None,
+        velocities: SpeedRange { slowest: velocity, fastest: velocity },
         wavelet: &wavelet,
         band: None,
-        run_out: false,
+        adjoint: Adjoint::OfMisfit,
         traces: TimeAxis::new(periods / peak, 0.03 / peak)?,
         shots: &shots,
         blended: true,
-    })?);
-    let mut engine = Engine::new(plan.clone(), device, &demand)?;
-    let mut run = |firings: &[Firing]| {
+    };
+    let simulation = Simulation::new(&spec, &Medium::from_iter([]))?;
+    let mut engine = Engine::new(simulation.clone(), device, &request)?;
+    let mut run = |supershots: &[Supershot]| {
         let start = Instant::now();
-        let echo = |_, traces| Ok(((), if work == Work::Gradient { traces } else { Vec::new() }));
-        engine.run(Task { work, model: &model, change: None }, firings, echo)?;
+        let echo = |_, traces| Ok(((), if calculation == Calculation::Gradient { traces } else { Vec::new() }));
+        engine.run(PropagationTask { calculation, model: &model, change: None }, supershots, echo)?;
         engine.finish().map(|()| start.elapsed().as_secs_f64())
     };
-    run(&firings[..device.gpus().len().min(1)])?;
-    let (began, mut best) = (Instant::now(), run(&firings)?);
+    run(&supershots[..device.gpus().len().min(1)])?;
+    let (began, mut best) = (Instant::now(), run(&supershots)?);
     while began.elapsed().as_secs_f64() + best < seconds {
-        best = best.min(run(&firings)?);
+        best = best.min(run(&supershots)?);
     }
-    let updates = plan.cell_updates() * (work.solves() * shots.len() as u64) as f64;
+    let updates = simulation.plan.cell_updates() * (calculation.solves() * shots.len() as u64) as f64;
     Ok(Throughput { cells_per_second: updates / best, seconds: best })
 }
 

@@ -189,7 +189,8 @@ fn shots_on_the_map_are_turned_with_their_cube() {
     let table = |points: &[[f64; 2]]| {
         "x,y,z\n".to_string() + &String::from_iter(points.iter().map(|[x, y]| format!("{x},{y},40\n")))
     };
-    let (source, receivers) = ([[50.0, 30.0]], [[250.0, 150.0], [200.0, 10.0]]);
+    // No point lies on a node, where a millimetre decides how wide a margin its weights get.
+    let (source, receivers) = ([[53.0, 30.0]], [[247.0, 146.0], [204.0, 10.0]]);
     let turned = |[x, y]: [f64; 2]| on_map(x, y, 60.0);
     for (model, sources, receivers) in
         [("cube.npy", source, receivers), ("cube.sgy", source.map(turned), receivers.map(turned))]

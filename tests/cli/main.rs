@@ -10,6 +10,7 @@ mod frames;
 mod mutations;
 mod options;
 mod project;
+mod purposes;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod survival;

@@ -1,4 +1,4 @@
-//! Every option of an inversion changes its result.
+//! Every option of an inversion changes its result, and no two alike. `purposes` tests what each is for.
 
 use crate::project::*;
 

@@ -94,6 +94,28 @@ fn a_changed_problem_is_refused_by_name() {
 }
 
 #[test]
+fn small_wavelets_are_told_apart() {
+    let project = Project::new();
+    let ricker = |t: f64| (1.0 - 1600.0 * (t - 0.14).powi(2)) * (-800.0 * (t - 0.14).powi(2)).exp();
+    for (name, size) in [("a.txt", 1e-9), ("b.txt", 2e-9)] {
+        project.write(name, String::from_iter((0..70).map(|i| format!("{:e}\n", size * ricker(0.004 * f64::from(i))))));
+    }
+    project.write("run.toml", CONFIG.replace("ricker = 9.0", "file = 'a.txt'"));
+    project.run("invert run.toml --out run");
+    project.refuses("invert run.toml --out run --resume wavelet.file=b.txt", &["wavelet.samples is different"]);
+}
+
+#[test]
+fn a_run_resumes_from_its_resolved_configuration_and_back() {
+    let project = Project::new();
+    project.run("invert run.toml --out run inversion.iterations=[3,1]");
+    project.run("invert run/resolved.toml --out run --resume inversion.iterations=[3,2]");
+    project.refuses("invert run.toml --out run --resume inversion.bounds=[1500,3000]", &["inversion.bounds was"]);
+    project.run("invert run.toml --out run --resume");
+    assert!(project.array("run/vp.npy") == project.invert(""));
+}
+
+#[test]
 fn a_damaged_checkpoint_falls_back_to_the_one_before() {
     let project = Project::new();
     project.run("invert run.toml --out run inversion.iterations=[3,2]");

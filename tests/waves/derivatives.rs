@@ -42,14 +42,14 @@ const TERMS: [(&str, Change); 9] = [
 ];
 
 pub fn register(suite: &mut Suite) {
-    for (solid, dimension) in [(false, "2d"), (true, "3d")] {
+    for (is_3d, dimension) in [(false, "2d"), (true, "3d")] {
         for order in [2, 4, 6, 8] {
-            let test = move |device: &Device| all_derivatives(solid, device, |study| study.solver.order = order);
+            let test = move |device: &Device| all_derivatives(is_3d, device, |study| study.solver.order = order);
             let name = format!("derivatives_{dimension}_order_{order}");
-            if solid && order < 8 { suite.on_cpu(name, test) } else { suite.on_both(name, test) }
+            if is_3d && order < 8 { suite.on_cpu(name, test) } else { suite.on_both(name, test) }
         }
         for (physics, change) in PHYSICS {
-            let test = move |device: &Device| all_derivatives(solid, device, change);
+            let test = move |device: &Device| all_derivatives(is_3d, device, change);
             let name = format!("derivatives_{dimension}_{physics}");
             if physics == PHYSICS[3].0 { suite.on_both(name, test) } else { suite.on_cpu(name, test) }
         }
@@ -61,9 +61,8 @@ pub fn register(suite: &mut Suite) {
     for (name, change) in PHYSICS {
         suite.on_cpu(format!("taylor_{name}_with_wavelets"), move |device| terms(device, change));
     }
-    suite.on_cpu("the_adjoint_is_exact_when_the_record_ends_in_mid_arrival", |device| {
-        all_derivatives(false, device, |study| study.time.samples = 55)
-    });
+    suite.on_cpu("the_adjoint_is_exact_when_the_record_ends_in_mid_arrival", cut_record);
+    suite.on_cpu("the_adjoint_is_exact_at_every_time_step", sweep_of_time_steps);
     suite.on_both("hessians_are_symmetric", symmetry);
     suite.on_cpu("gauss_newton_curvature_is_that_of_the_traces", gauss_newton);
     suite.on_cpu("the_misfit_is_the_stated_one", stated_misfit);
@@ -90,14 +89,43 @@ fn taylor(study: &Study, device: &Device, hessian_limit: f64) -> Result<()> {
     Ok(())
 }
 
-fn all_derivatives(solid: bool, device: &Device, change: impl Fn(&mut Study)) -> Result<()> {
-    let mut study = lens(solid, 1)?;
-    change(&mut study);
-    let born = Born::new(&study, device)?;
+/// The dot-product test of Born modelling, with white vectors.
+fn dot_products(study: &Study, device: &Device, seed: u64) -> Result<()> {
+    let born = Born::new(study, device)?;
     let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));
-    // Across a sharp step in density the adjoint is ten times less exact; docs/method.md gives the figures.
-    let limit = if study.density.is_some() { 5e-4 } else { 1e-4 };
-    assert_below("the adjoint's error", dot_product_test(&born, &image, &traces, 1)?, limit);
+    assert_below("the adjoint's error", dot_product_test(&born, &image, &traces, seed)?, 1e-4);
+    Ok(())
+}
+
+/// One fast node shortens the time step, and so moves the sampling of the wavefields through all its ratios.
+fn sweep_of_time_steps(device: &Device) -> Result<()> {
+    for rung in 0..24 {
+        let mut study = lens(false, 1)?;
+        let mut velocities = study.start.values().to_vec();
+        velocities[0] = 2220.0 * 1.04f32.powi(rung);
+        study.start = Model::new(*study.start.grid(), velocities)?;
+        study.density = (rung % 2 == 1).then(|| layered_density(&study));
+        dot_products(&study, device, rung as u64)?;
+    }
+    Ok(())
+}
+
+/// The gradient of a record that is cut while a wave arrives, against that of the linear operator.
+fn cut_record(device: &Device) -> Result<()> {
+    let mut study = lens(false, 1)?;
+    study.time.samples = 55;
+    let (modelled, data) = (traces(&study, device, false)?, traces(&study, device, true)?);
+    let residual = modelled.plus(-1.0, &data).scaled(1.0 / data.dot(&data));
+    let by_reflectivity = Born::new(&study, device)?.adjoint(&device.array(&residual))?.to_vec()?;
+    let own = gradient(&study, device)?.values.into_values().times(&study.start.values().to_vec());
+    assert_below("the difference", difference(&own, &by_reflectivity), 1e-3);
+    all_derivatives(false, device, |study| study.time.samples = 55)
+}
+
+fn all_derivatives(is_3d: bool, device: &Device, change: impl Fn(&mut Study)) -> Result<()> {
+    let mut study = lens(is_3d, 1)?;
+    change(&mut study);
+    dot_products(&study, device, 1)?;
     taylor(&observed(study)?, device, 1e-2)
 }
 

@@ -35,8 +35,8 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("a_perfect_start_stays_as_it_is", perfect);
 }
 
-fn small(solid: bool, shots: usize) -> Result<Study> {
-    let mut study = observed(lens(solid, shots)?)?;
+fn small(is_3d: bool, shots: usize) -> Result<Study> {
+    let mut study = observed(lens(is_3d, shots)?)?;
     study.inversion.bands = vec![Band::LowPass(22.0)];
     (study.inversion.iterations, study.inversion.batch) = (8.into(), 3.into());
     Ok(study)
@@ -141,7 +141,7 @@ fn perfect(device: &Device) -> Result<()> {
         (study.truth, study.solver.band_grids) = (Some(study.start.clone()), false);
         study.inversion = small(false, 1)?.inversion;
         study.inversion.method = method;
-        assert_below("the change", invert(&study, device)?.error(&study.start)?, 5e-3);
+        assert_below("the change", invert(&study, device)?.error(&study.start)?, 2e-3);
     }
     Ok(())
 }

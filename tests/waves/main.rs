@@ -2,10 +2,13 @@
 //!
 //! Without an adapter the GPU tests are reported as ignored, with the reason. `WAVEFIT_REQUIRE_GPU=1` fails them.
 
+mod band_derivatives;
 mod derivatives;
 mod faults;
 mod inversions;
+mod kernels;
 mod physics;
+mod reference;
 mod shaders;
 mod storage;
 mod studies;
@@ -39,11 +42,15 @@ impl Suite {
 }
 
 fn main() -> std::process::ExitCode {
+    // SAFETY: no other thread exists yet.
+    unsafe { wavefit::quieten_drivers() };
     let no_gpu = Device::open(&DeviceChoice::Gpu).err().map(|cause| cause.to_string());
     let mut suite = Suite { trials: Vec::new(), no_gpu };
     for register in [
         physics::register,
+        kernels::register,
         derivatives::register,
+        band_derivatives::register,
         storage::register,
         inversions::register,
         shaders::register,

@@ -28,8 +28,8 @@ fn ricker(t: f64) -> f64 {
 }
 
 /// The pressure at distance `r`; in 2D, the integral along a line of point sources.
-fn green(solid: bool, r: f64, t: f64) -> f64 {
-    if solid {
+fn green(is_3d: bool, r: f64, t: f64) -> f64 {
+    if is_3d {
         return ricker(t - r / VELOCITY) / (4.0 * PI * r);
     }
     (0..1200).map(|i| ricker(t - r / VELOCITY * ((f64::from(i) + 0.5) * 0.004).cosh())).sum::<f64>() * 0.004
@@ -38,10 +38,10 @@ fn green(solid: bool, r: f64, t: f64) -> f64 {
 
 /// The worst error of a trace, against the source and its images.
 fn worst(study: &Study, device: &Device, images: &[(Point, f64)]) -> Result<f64> {
-    let (shot, solid) = (&study.shots[0], study.start.grid().y().is_some());
+    let (shot, is_3d) = (&study.shots[0], study.start.grid().y().is_some());
     let sources = [&[(shot.source(), 1.0)], images].concat();
     let error = |(trace, receiver): (&[f32], Point)| {
-        let at = |t| sources.iter().map(|&(source, k)| k * green(solid, distance(source, receiver), t)).sum::<f64>();
+        let at = |t| sources.iter().map(|&(source, k)| k * green(is_3d, distance(source, receiver), t)).sum::<f64>();
         difference(trace, &(0..study.time.samples).map(|i| at(study.time.time(i)) as f32).collect::<Vec<_>>())
     };
     Ok(simulate(study, device)?[0].traces().zip(shot.receivers()).map(error).fold(0.0, f64::max))

@@ -1,6 +1,7 @@
 //! The result does not depend on how the work is stored, skipped or shared out.
 
-use wavefit::internals::vector_kernel_error;
+use wavefit::internals::{illumination, vector_kernel_error};
+use wavefit::linalg::Vector;
 use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
 use wavefit::{
     Band, Device, DeviceChoice, HessianKind, InversionMethod, KernelShape, Result, Storage, Study, gradient, hessian,
@@ -15,6 +16,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("every_storage_gives_the_same_derivatives_3d", |device| storages(true, device));
     suite.on_both("a_running_transform_gives_the_same_update", spectral);
     suite.on_both("skipping_unreached_cells_changes_nothing", skipping);
+    suite.on_both("skipped_cells_add_no_illumination", skipped_illumination);
     suite.on_cpu("skipping_keeps_every_arrival_on_unequal_cells", unequal_cells);
     suite.on_cpu("any_number_of_threads_gives_the_same_bits", threads);
     suite.on_cpu("threads_within_a_shot_give_the_same_bits", threads_within);
@@ -28,15 +30,15 @@ pub fn register(suite: &mut Suite) {
     });
 }
 
-fn storages(solid: bool, device: &Device) -> Result<()> {
-    let mut study = observed(lens(solid, 2)?)?;
+fn storages(is_3d: bool, device: &Device) -> Result<()> {
+    let mut study = observed(lens(is_3d, 2)?)?;
     let mut with = |storage| {
         study.solver.storage = storage;
         let product = hessian(&study, device, &ripple(&study, 0.0), HessianKind::Exact)?;
         Result::<_>::Ok([gradient(&study, device)?.values, product])
     };
     let want = with(Storage::Snapshots)?;
-    for (storage, limit) in [(Storage::Checkpoints, 1e-6), (Storage::Compressed, 2e-3)] {
+    for (storage, limit) in [(Storage::Checkpoints, 0.0), (Storage::Compressed, 2e-3)] {
         for (got, want) in with(storage)?.iter().zip(&want) {
             assert_below(&format!("the error of {storage:?}"), difference(got.values(), want.values()), limit);
         }
@@ -71,6 +73,23 @@ fn skipping(device: &Device) -> Result<()> {
     study.solver.skip_unreached = false;
     assert_below("the difference", difference(got.values(), gradient(&study, device)?.values.values()), 1e-3);
     assert_eq!(got.values().last(), Some(&0.0), "the far corner is never stepped");
+    Ok(())
+}
+
+/// Skipping leaves out energy that cannot return to a receiver. Cells that are no longer stepped must add none.
+fn skipped_illumination(device: &Device) -> Result<()> {
+    let mut study = uniform([161, 1, 81], Point::xz(300.0, 20.0), &[Point::xz(1200.0, 30.0)], 0.85)?;
+    study.truth = Some(Model::from_fn(*study.start.grid(), |_| 2050.0));
+    let mut study = observed(study)?;
+    let skipping = illumination(&study, device)?;
+    study.solver.skip_unreached = false;
+    let whole = illumination(&study, device)?;
+    let floor = 1e-6 * whole.norm_max() as f32;
+    let ratios: Vec<f32> = skipping.iter().zip(&whole).map(|(part, all)| part / (all + floor)).collect();
+    // The edge of the stepped cells reflects, which about doubles the energy beside it. Old values would give 14.
+    assert_below("the greatest ratio", ratios.norm_max(), 3.0);
+    let midway = 20 * 161 + 75;
+    assert_below("the loss on the way to the receiver", (1.0 - ratios[midway]).abs().into(), 0.02);
     Ok(())
 }
 
@@ -115,14 +134,14 @@ fn threads_within(device: &Device) -> Result<()> {
 }
 
 fn shapes(device: &Device) -> Result<()> {
-    for (solid, shape) in [
+    for (is_3d, shape) in [
         (false, KernelShape::Auto),
         (false, KernelShape::Flat),
         (false, KernelShape::Tall),
         (true, KernelShape::Flat),
         (true, KernelShape::Tall),
     ] {
-        let mut study = observed(lens(solid, if solid { 1 } else { 5 })?)?;
+        let mut study = observed(lens(is_3d, if is_3d { 1 } else { 5 })?)?;
         study.solver.kernel = shape;
         let (got, want) = (gradient(&study, device)?.values, gradient(&study, &Device::cpu())?.values);
         assert_below(&format!("the error of {shape:?}"), difference(got.values(), want.values()), 1e-3);

@@ -36,12 +36,12 @@ pub fn uniform([x, y, z]: [usize; 3], source: Point, receivers: &[Point], durati
 }
 
 /// Points off the nodes of unequal cells, a start that grows with depth, and a true model with a lens in it.
-pub fn lens(solid: bool, shots: usize) -> Result<Study> {
-    let grid = match solid {
+pub fn lens(is_3d: bool, shots: usize) -> Result<Study> {
+    let grid = match is_3d {
         true => Grid::volume(Axis::new(15, 14.0), Axis::new(7, 15.0), Axis::new(9, 12.0))?,
         false => Grid::plane(Axis::new(37, 12.0), Axis::new(23, 10.0))?,
     };
-    let (width, y, depth) = (grid.x().end(), if solid { 43.0 } else { 0.0 }, grid.z().end());
+    let (width, y, depth) = (grid.x().end(), if is_3d { 43.0 } else { 0.0 }, grid.z().end());
     let receivers: Arc<[Point]> =
         (0..9).map(|i| Point::new((0.04 + 0.115 * i as f64) * width, y, [0.13, 0.88][i % 2] * depth)).collect();
     let source = |i: usize| Point::new((i as f64 + 0.37) / shots as f64 * width, 0.9 * y, 0.19 * depth);
@@ -51,7 +51,7 @@ pub fn lens(solid: bool, shots: usize) -> Result<Study> {
     let (time, wavelet) = (TimeAxis::new(0.2 + width / VELOCITY, 0.004)?, Wavelet::ricker(PEAK, 1.3 / PEAK)?);
     let mut study = Study::new(Model::from_fn(grid, |p| trend(p) as f32), shots, time, wavelet);
     study.truth = Some(Model::from_fn(grid, |p| (trend(p) + 250.0 * bump(p)) as f32));
-    (study.solver.kernel, study.solver.absorbing_cells) = (KernelShape::Short, if solid { 6 } else { 8 });
+    (study.solver.kernel, study.solver.absorbing_cells) = (KernelShape::Short, if is_3d { 6 } else { 8 });
     Ok(study)
 }
 

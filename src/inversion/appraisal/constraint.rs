@@ -10,12 +10,13 @@ use rand_chacha::ChaCha8Rng;
 use super::Examiner;
 use crate::Result;
 use crate::device::Separable;
-use crate::inversion::Team;
-use crate::inversion::draw::Batches;
-use crate::inversion::fit::{Comparison, Matching, ProcessedPair, dot};
-use crate::signal::median;
-use crate::survey::Model;
-use crate::wave::{Task, Work};
+use crate::inversion::fit::{Comparison, Matching, ProcessedPair};
+use crate::inversion::problem::NodeLimits;
+use crate::inversion::sharing::Batches;
+use crate::inversion::sharing::Communicator;
+use crate::signal::{dot, median};
+use crate::survey::{Model, Property};
+use crate::wave::{Calculation, PropagationTask};
 
 /// The anomaly's relative change of velocity.
 const ANOMALY: f64 = 0.05;
@@ -26,14 +27,15 @@ const MARGIN: f64 = 500.0;
 impl Examiner<'_> {
     /// From 0 where the model is fixed or unseen to 1 where the data determine it. It costs one batch's gradient.
     pub fn constraint(&mut self) -> Result<Model> {
-        let (study, grid) = (&*self.setting.study, self.setting.study.grid());
+        let (study, grid) = (&*self.context.study, self.context.study.grid());
         let batches = Batches::new(study, true, self.band);
         let batch = batches.of(0);
         let probe = |index: usize, comparison: &Comparison, matching: Option<&Matching<f64>>| {
-            let (chain, power) = (&comparison.terms().chain, |trace: &[f64]| dot(trace, trace) / trace.len() as f64);
+            let (processing, power) =
+                (&comparison.rules().processing, |trace: &[f64]| dot(trace, trace) / trace.len() as f64);
             let residual = |pair: ProcessedPair| pair.modelled.iter().zip(&pair.observed).map(|(u, d)| u - d).collect();
             // No trace is trusted more than the typical one.
-            let typical = median(comparison.processed(matching).map(|pair| power(&chain.observe(residual(pair)))));
+            let typical = median(comparison.processed(matching).map(|pair| power(&processing.observe(residual(pair)))));
             let mut random = ChaCha8Rng::seed_from_u64(index as u64);
             let noise = |residual: Vec<f64>| {
                 // A blend's residual is the sum of its shots'.
@@ -42,18 +44,26 @@ impl Examiner<'_> {
             };
             ((), comparison.probe(matching, noise))
         };
-        let task = Task { work: Work::Gradient, model: &self.model, change: None };
-        let (_, image) = self.stage.compare(self.setting, Team::SOLO, task, &batch, probe)?;
+        let task = PropagationTask { calculation: Calculation::Gradient, model: &self.model, change: None };
+        let (_, image) = self.band_misfit.compare(self.context, Communicator::SOLO, task, &batch, probe)?;
         let Some(image) = image else { return Ok(Model::from_fn(grid, |_| 0.0)) };
 
         let wavelength = f64::from(study.start.range().0) / self.band().passband().high;
         let nodes: f64 = grid.spanned().map(|a| 0.5 * wavelength / grid.axes()[a].spacing).product();
-        let scale =
-            2.0 * ANOMALY * nodes * self.stage.propagation.image_scale() * (batches.in_survey() / MARGIN).sqrt();
-        let change = image.derivative.weighted(&self.model).affine(scale.min(1e30), 0.0).clamped(-1e9, 1e9);
+        let scale = 2.0
+            * ANOMALY
+            * nodes
+            * self.band_misfit.propagation.simulation.image_scale()
+            * (batches.in_survey() / MARGIN).sqrt();
+        let change = image
+            .gradient
+            .weighted(&self.model)
+            .into_value(Property::Velocity)
+            .affine(scale.min(1e30), 0.0)
+            .clamped(-1e9, 1e9);
         let ratio = Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).to_vec()?;
         let share =
-            |(ratio, (free, _)): (f32, (bool, _))| if free && ratio > 0.0 { ratio / (1.0 + ratio) } else { 0.0 };
+            |(ratio, limits): (f32, NodeLimits)| if limits.free && ratio > 0.0 { ratio / (1.0 + ratio) } else { 0.0 };
         Model::new(grid, ratio.into_iter().zip(study.limits()).map(share).collect())
     }
 }

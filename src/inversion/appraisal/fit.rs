@@ -4,12 +4,12 @@ use serde::Serialize;
 
 use super::Examiner;
 use crate::Result;
-use crate::inversion::Team;
-use crate::inversion::draw::{singly, withheld};
-use crate::inversion::fit::{Comparison, Fourier, Matching, ProcessedPair, dot};
-use crate::signal::median;
+use crate::inversion::fit::{Comparison, Fourier, Matching, ProcessedPair};
+use crate::inversion::sharing::Communicator;
+use crate::inversion::sharing::{singly, withheld};
+use crate::signal::{dot, median};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
-use crate::wave::{Task, Work};
+use crate::wave::{Calculation, PropagationTask};
 
 /// The most traces of a shot whose time shift is measured, and the most of all shots that are kept.
 const SHIFTS_OF_SHOT: usize = 64;
@@ -109,12 +109,14 @@ fn shift(fourier: &Fourier, modelled: &[f64], observed: &[f64]) -> Option<f32> {
 
 /// The fit of every `stride`-th trace of a shot.
 fn trace_fits(shot: &Shot, comparison: &Comparison, matching: Option<&Matching<f64>>, stride: usize) -> Vec<TraceFit> {
-    let (chain, receivers) = (&comparison.terms().chain, shot.receivers().collect::<Vec<_>>());
-    let (fourier, shift_stride) = (Fourier::new(chain.time.samples), receivers.len().div_ceil(stride * SHIFTS_OF_SHOT));
+    let (processing, receivers) = (&comparison.rules().processing, shot.receivers().collect::<Vec<_>>());
+    let (fourier, shift_stride) =
+        (Fourier::new(processing.time.samples), receivers.len().div_ceil(stride * SHIFTS_OF_SHOT));
     let fit = |(count, pair): (usize, ProcessedPair)| {
-        let (modelled, observed) = (chain.observe(pair.modelled.clone()), chain.observe(pair.observed.clone()));
+        let (modelled, observed) =
+            (processing.observe(pair.modelled.clone()), processing.observe(pair.observed.clone()));
         // Discrete frequencies have no time axis to shift along.
-        let in_time = if chain.is_discrete() { (&pair.modelled, &pair.observed) } else { (&modelled, &observed) };
+        let in_time = if processing.is_discrete() { (&pair.modelled, &pair.observed) } else { (&modelled, &observed) };
         TraceFit {
             channel: pair.index,
             receiver: receivers[pair.index],
@@ -130,7 +132,7 @@ fn trace_fits(shot: &Shot, comparison: &Comparison, matching: Option<&Matching<f
 }
 
 fn gathers(index: usize, shot: &Shot, comparison: &Comparison, matching: Option<&Matching<f64>>) -> Gathers {
-    let time = comparison.terms().chain.time;
+    let time = comparison.rules().processing.time;
     let zeros = Gather::zeros(shot.receivers().len(), time.samples);
     let mut gathers = Gathers { shot: index, time, modelled: zeros.clone(), observed: zeros };
     for pair in comparison.processed(matching) {
@@ -144,8 +146,11 @@ fn gathers(index: usize, shot: &Shot, comparison: &Comparison, matching: Option<
 impl Examiner<'_> {
     /// Models some shots and compares them with the observed ones.
     pub fn fit(&mut self, shots: &[usize]) -> Result<DataFit> {
-        let (study, passband) = (&*self.setting.study, self.band().passband());
-        let (withheld, task) = (withheld(study), Task { work: Work::Modelling, model: &self.model, change: None });
+        let (study, passband) = (&*self.context.study, self.band().passband());
+        let (withheld, task) = (
+            withheld(study),
+            PropagationTask { calculation: Calculation::Modelling, model: &self.model, change: None },
+        );
         let stride = shots.iter().map(|&shot| study.shots[shot].receivers().len()).sum::<usize>().div_ceil(TRACES);
         let examine = |place: usize, comparison: &Comparison, matching: Option<&Matching<f64>>| {
             let (index, shot) = (shots[place], &study.shots[shots[place]]);
@@ -157,10 +162,16 @@ impl Examiner<'_> {
             };
             ((fit, (place == shots.len() / 2).then(|| gathers(index, shot, comparison, matching))), Vec::new())
         };
-        let (results, _) =
-            self.stage.compare(self.setting, Team::SOLO, task, &singly(shots.iter().copied()), examine)?;
+        let (results, _) = self.band_misfit.compare(
+            self.context,
+            Communicator::SOLO,
+            task,
+            &singly(shots.iter().copied()),
+            examine,
+        )?;
         let (shots, gathers): (Vec<ShotFit>, Vec<Option<Gathers>>) = results.into_iter().unzip();
-        let response = |frequency: f64| passband.gain(frequency) * self.stage.terms.chain.whitening(frequency);
+        let response =
+            |frequency: f64| passband.gain(frequency) * self.band_misfit.rules.processing.whitening(frequency);
         Ok(DataFit {
             typical: median(shots.iter().flat_map(|shot| &shot.traces).map(|trace| trace.observed)).unwrap_or(1.0),
             noise: study.spectra.as_ref().map_or(0.0, |spectra| spectra.noise_share(response)),

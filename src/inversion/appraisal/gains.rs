@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{DataFit, ShotFit, TraceFit};
 use crate::inversion::data::{Gains, Station, Stations};
-use crate::inversion::{Estimate, Study};
+use crate::inversion::problem::{Estimate, Study};
 use crate::signal::median;
 
 /// Traces that correlate less than this with their model, of either sign, have no ratio worth the name.

@@ -16,15 +16,14 @@ pub use trials::{Finding, findings};
 pub use verdict::{Evidence, Verdict, band_warnings};
 pub use wavelets::Wavelets;
 
-use super::draw::{spread_out, withheld};
-use super::propagation::{Purpose, squared_slowness};
-use super::stage::{Setting, Stage};
+use super::modelling::{BandMisfit, RunContext, SimulationNeeds, squared_slowness};
+use super::problem::{Band, Study};
+use super::sharing::{Communicator, spread_out, withheld};
 use super::tuning::covering_batch;
-use super::{Band, Study, Team};
 use crate::Result;
-use crate::device::Array;
+use crate::device::Blocks;
 use crate::survey::Model;
-use crate::wave::Work;
+use crate::wave::Calculation;
 
 /// A band's grid spoils the fit if the residuals' energy is this many times that on the user's grid.
 const SPOILT: f64 = 1.25;
@@ -32,45 +31,45 @@ const SPOILT: f64 = 1.25;
 /// A model and an open band, to be examined on this process alone.
 pub struct Examiner<'a> {
     /// The band's engine and data.
-    pub(super) stage: &'a mut Stage,
+    pub(super) band_misfit: &'a mut BandMisfit,
     /// The run's study and device.
-    pub(super) setting: &'a Setting,
+    pub(super) context: &'a RunContext,
     /// The band, counted from zero.
     pub(super) band: usize,
-    /// The squared slowness.
-    pub(super) model: Array,
+    /// The model, as the wave equation takes it.
+    pub(super) model: Blocks,
 }
 
 impl Examiner<'_> {
     fn band(&self) -> &Band {
-        &self.setting.study.inversion.bands[self.band]
+        &self.context.study.inversion.bands[self.band]
     }
 
     /// Examines the starting model from now on.
     pub fn at_start(mut self) -> Self {
-        self.model = squared_slowness(&self.setting.study.start, &self.setting.device);
+        self.model = squared_slowness(&self.context.study.start, &self.context.device);
         self
     }
 }
 
 /// The fit of a few shots in one band of a variant of a run's study. It has an engine of its own, for modelling only.
-fn fit_of_variant(study: Study, run: &Setting, band: usize, model: &Model) -> Result<DataFit> {
+fn fit_of_variant(study: Study, run: &RunContext, band: usize, model: &Model) -> Result<DataFit> {
     let (shots, proceed) = (few_shots(&study), run.proceed.clone());
-    let setting = Setting { proceed, ..Setting::new(Arc::new(study), &run.device, Team::SOLO) };
-    let purpose = Purpose::in_model(model, Work::Modelling, shots.len()).compared();
-    let mut stage = Stage::new(&setting, setting.study.inversion.bands.get(band), band, &purpose)?;
+    let context = RunContext { proceed, ..RunContext::new(Arc::new(study), &run.device, Communicator::SOLO) };
+    let needs = SimulationNeeds::in_model(model, Calculation::Modelling, shots.len()).compared();
+    let mut band_misfit = BandMisfit::new(&context, context.study.inversion.bands.get(band), band, &needs)?;
     let model = squared_slowness(model, &run.device);
-    Examiner { stage: &mut stage, setting: &setting, band, model }.fit(&shots)
+    Examiner { band_misfit: &mut band_misfit, context: &context, band, model }.fit(&shots)
 }
 
 impl Examiner<'_> {
     /// Whether the band's grid adds so much to the residuals of a `model` that the inversion would fit its error.
     pub fn grid_spoils(&mut self, model: &Model) -> Result<bool> {
-        let mut study = Study::clone(&self.setting.study);
+        let mut study = Study::clone(&self.context.study);
         study.solver.band_grids = false;
         let left = |fit: DataFit| fit.overall().map_or(0.0, |figures| 1.0 - figures.explained);
         let coarse = left(self.fit(&few_shots(&study))?);
-        Ok(coarse > SPOILT * left(fit_of_variant(study, self.setting, self.band, model)?))
+        Ok(coarse > SPOILT * left(fit_of_variant(study, self.context, self.band, model)?))
     }
 }
 

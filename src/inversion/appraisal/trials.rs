@@ -7,9 +7,9 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::fit_of_variant;
-use crate::inversion::data::{Records, Spreading};
-use crate::inversion::stage::Setting;
-use crate::inversion::{Estimate, Study};
+use crate::inversion::modelling::RunContext;
+use crate::inversion::problem::{Estimate, Study};
+use crate::inversion::problem::{Records, Spreading};
 use crate::signal::quantile;
 use crate::survey::{Gather, Model, Wavelet, gardner};
 use crate::{Error, Result};
@@ -81,7 +81,7 @@ impl Records for Reversed {
 /// The starting model with its free nodes scaled.
 fn scaled_start(study: &Study, factor: f32) -> Option<Model> {
     let values = study.start.values().iter().zip(study.limits());
-    Model::new(study.grid(), values.map(|(&v, (free, _))| if free { v * factor } else { v }).collect()).ok()
+    Model::new(study.grid(), values.map(|(&v, limits)| if limits.free { v * factor } else { v }).collect()).ok()
 }
 
 impl Suspect {
@@ -203,7 +203,7 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn of(study: &Study, run: &Setting) -> Result<Self> {
+    fn of(study: &Study, run: &RunContext) -> Result<Self> {
         let fit = fit_of_variant(study.clone(), run, 0, &study.start)?;
         let traces = || fit.shots.iter().flat_map(|shot| &shot.traces);
         let within = |share: f64| {
@@ -253,7 +253,7 @@ fn most_likely(before: Outcome, mut trials: Vec<Trial>) -> Option<Trial> {
 }
 
 /// The faults of a run's study, the gravest first. Each is tried with the earlier ones mended.
-pub fn findings(run: &Setting) -> Result<Vec<Finding>> {
+pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
     let (mut study, mut findings) = (Study::clone(&run.study), Vec::<Finding>::new());
     // Simulated data follow the study's own set-up.
     if study.observed.is_none() {

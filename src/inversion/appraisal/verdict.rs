@@ -6,9 +6,9 @@
 use serde::Serialize;
 
 use super::{DataFit, Figures, Finding};
-use crate::inversion::judge::Setback;
-use crate::inversion::warning::{Subject, Warning};
-use crate::inversion::{Band, Estimate, Misfit, Study};
+use crate::inversion::driver::Setback;
+use crate::inversion::problem::{Band, Estimate, Misfit, Study};
+use crate::inversion::problem::{Subject, Warning};
 use crate::signal::median;
 use crate::survey::Model;
 
@@ -90,9 +90,10 @@ fn percent(share: f64) -> String {
 
 /// The share of the free nodes for which a test of their value and their bounds holds.
 fn share_of_free(study: &Study, model: &Model, test: impl Fn(f32, [f32; 2]) -> bool) -> f64 {
-    let free = study.limits().zip(model.values()).filter(|((free, _), _)| *free);
-    let (hits, all) =
-        free.fold((0.0, 0.0f64), |sum, ((_, bounds), &v)| (sum.0 + f64::from(test(v, bounds)), sum.1 + 1.0));
+    let free = study.limits().zip(model.values()).filter(|(limits, _)| limits.free);
+    let (hits, all) = free.fold((0.0, 0.0f64), |sum, (limits, &v)| {
+        (sum.0 + f64::from(test(v, [limits.lower, limits.upper])), sum.1 + 1.0)
+    });
     hits / all.max(1.0)
 }
 
@@ -103,7 +104,7 @@ fn on_bounds(study: &Study, model: &Model) -> f64 {
 /// How far the rows under a lone fixed top row have moved from the start, if an absorbing layer repeats that row.
 fn top_row_step(study: &Study, model: &Model) -> f64 {
     let row = study.grid().nodes() / study.grid().z().nodes;
-    let free: Vec<bool> = study.limits().take(2 * row).map(|(free, _)| free).collect();
+    let free: Vec<bool> = study.limits().take(2 * row).map(|limits| limits.free).collect();
     if study.solver.free_surface || free[..row].contains(&true) || free[row..].contains(&false) {
         return 0.0;
     }
@@ -215,7 +216,7 @@ impl Evidence {
             constrained: share_of_free(study, constraint, |constraint, _| constraint > 0.5),
             outlying_shots: (of_shots.iter())
                 .filter(|shot| typical.is_some_and(|typical| shot.1 < 0.5 * typical))
-                .map(|shot| shot.0)
+                .map(|&(shot, _)| shot)
                 .collect(),
             findings: findings.to_vec(),
         }

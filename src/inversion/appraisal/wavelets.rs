@@ -7,8 +7,8 @@ use realfft::num_complex::Complex64;
 
 use super::{DataFit, Examiner, ShotFit};
 use crate::Result;
-use crate::inversion::Estimate;
 use crate::inversion::fit::carrier;
+use crate::inversion::problem::Estimate;
 use crate::signal::fft_length;
 use crate::signal::resample::inverse_fft;
 use crate::survey::{TimeAxis, Wavelet};
@@ -37,12 +37,12 @@ impl Wavelets {
 impl Examiner<'_> {
     /// The wavelets that go with a fit.
     pub fn wavelets(&self, fit: &DataFit) -> Result<Wavelets> {
-        let (study, passband, terms) = (&*self.setting.study, self.band().passband(), &self.stage.terms);
+        let (study, passband, rules) = (&*self.context.study, self.band().passband(), &self.band_misfit.rules);
         let (interval, given) = (study.time.interval, study.wavelet.time());
         let lead = (2.0 / passband.high).min(0.5 * (study.time.end() - study.time.start));
         let start = ((given.start.min(0.0) - lead) / interval).floor() * interval;
         let until = |end: f64| (((end + lead - start) / interval) as usize).clamp(2, 2 * study.time.samples);
-        let latest = terms.lags.map_or(0.0, |lags| lags.lag(0) as f64 * terms.chain.time.interval);
+        let latest = rules.lags.map_or(0.0, |lags| lags.lag(0) as f64 * rules.processing.time.interval);
         let samples = until(given.end().max(latest));
 
         let (length, mut planner) = (fft_length(2 * samples), RealFftPlanner::new());
@@ -62,13 +62,13 @@ impl Examiner<'_> {
             given: waveform(in_band(&study.wavelet)),
             estimates: Vec::new(),
         };
-        let Some(lags) = terms.lags else { return Ok(wavelets) };
+        let Some(lags) = rules.lags else { return Ok(wavelets) };
 
         let carrier = in_band(&carrier(study)?);
-        let unit = 1.0 / (terms.observed_scale * self.stage.propagation.plan.amplitude());
+        let unit = 1.0 / (rules.observed_scale * self.band_misfit.propagation.simulation.amplitude());
         let estimate = |shot: &ShotFit| {
             let response = |f: f64| {
-                let delay = |lag: i64| Complex64::cis(-TAU * f * lag as f64 * terms.chain.time.interval);
+                let delay = |lag: i64| Complex64::cis(-TAU * f * lag as f64 * rules.processing.time.interval);
                 let turn = delay(lags.lag(1) - lags.lag(0));
                 shot.filter.iter().rev().fold(Complex64::ZERO, |sum, tap| sum * turn + tap) * delay(lags.lag(0))
             };

@@ -1,4 +1,4 @@
-//! Reading observed gathers as they are needed, or making them from the true model, and filtering them to a band.
+//! Reading observed gathers as they are needed, or keeping synthetic ones, and filtering them to a band.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -6,11 +6,9 @@ use std::sync::{Arc, Mutex};
 use super::editing::WaveScale;
 use super::spreading::LineSourceFilter;
 use super::{Edits, Gains, HumFilter, Spill};
-use crate::device::Device;
 use crate::error::require;
-use crate::inversion::draw::Blend;
-use crate::inversion::propagation::Simulator;
-use crate::inversion::{Band, Study};
+use crate::inversion::problem::{Band, Study};
+use crate::inversion::sharing::{Blend, EncodedShot};
 use crate::signal::{Banded, resample, transpose};
 use crate::survey::{Gather, TimeAxis};
 use crate::sync::lock;
@@ -19,6 +17,15 @@ use crate::{Error, Result};
 /// So many zeros at the end of a trace were not recorded. Integer samples of faint noise have a few by chance.
 const PADDING: usize = 8;
 
+/// The traces that are left out.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Faults {
+    /// Those that hold only zeros.
+    pub dead: usize,
+    /// Those with a sample that is not finite.
+    pub broken: usize,
+}
+
 /// The unfiltered data of a study.
 pub struct Observations {
     study: Arc<Study>,
@@ -26,7 +33,7 @@ pub struct Observations {
     spreading: Option<LineSourceFilter>,
     synthetic: Spill,
     /// The dead and the non-finite traces of each shot that has been read and has any.
-    faults: Mutex<BTreeMap<usize, [usize; 2]>>,
+    faults: Mutex<BTreeMap<usize, Faults>>,
     /// The traces of each such shot that were padded or muted at their end, with the samples that they have.
     short: Mutex<BTreeMap<usize, Vec<(usize, usize)>>>,
 }
@@ -44,20 +51,14 @@ impl Observations {
         }
     }
 
-    /// Makes those of the shots that have to be simulated and have not been.
-    pub fn prepare(
-        &self,
-        device: &Device,
-        shots: impl Iterator<Item = usize>,
-        proceed: &dyn Fn() -> Result<()>,
-    ) -> Result<()> {
-        let (None, Some(truth)) = (&self.study.observed, &self.study.truth) else { return Ok(()) };
-        let missing: Vec<usize> = shots.filter(|&shot| !self.synthetic.holds(shot)).collect();
-        if missing.is_empty() {
-            return Ok(());
-        }
-        let mut simulator = Simulator::new(&self.study, device, truth, None, missing.len())?;
-        simulator.run(&missing, |shot, gather| proceed().and_then(|()| self.synthetic.put(shot, &gather)))
+    /// Whether the synthetic data of a shot have been made.
+    pub fn has_synthetic(&self, shot: usize) -> bool {
+        self.synthetic.holds(shot)
+    }
+
+    /// Keeps the synthetic data of a shot.
+    pub fn keep_synthetic(&self, shot: usize, gather: &Gather) -> Result<()> {
+        self.synthetic.put(shot, gather)
     }
 
     /// The gather of a shot without hum, and as a line source would have made it if that is asked for.
@@ -76,7 +77,7 @@ impl Observations {
                 .get(shot)?
                 .ok_or_else(|| Error::Run(format!("shot {} has not been simulated", shot + 1)));
         };
-        let (mut gather, mut faults) = (records.read(shot)?, [0, 0]);
+        let (mut gather, mut faults) = (records.read(shot)?, Faults::default());
         let (receivers, samples) = (self.study.shots[shot].receivers().len(), self.study.time.samples);
         require!(
             (gather.traces().len(), gather.samples()) == (receivers, samples),
@@ -88,10 +89,10 @@ impl Observations {
         for trace in gather.traces_mut() {
             // Without their sign, the bits of floats sort by magnitude, with infinity and NaN last.
             match trace.iter().fold(0, |most, v| most.max(v.abs().to_bits())) {
-                0 => faults[0] += 1,
+                0 => faults.dead += 1,
                 bits if bits >= f32::INFINITY.to_bits() => {
                     trace.fill(0.0);
-                    faults[1] += 1;
+                    faults.broken += 1;
                 }
                 _ => {}
             }
@@ -102,19 +103,22 @@ impl Observations {
         if !short.is_empty() {
             lock(&self.short).insert(shot, short);
         }
-        if faults != [0, 0] {
+        if faults != Faults::default() {
             lock(&self.faults).insert(shot, faults);
         }
         Ok(gather)
     }
 
     /// The dead and the non-finite traces in the shots that have been read.
-    pub fn faults(&self) -> [usize; 2] {
-        lock(&self.faults).values().fold([0, 0], |sum, shot| [sum[0] + shot[0], sum[1] + shot[1]])
+    pub fn faults(&self) -> Faults {
+        lock(&self.faults).values().fold(Faults::default(), |sum, shot| Faults {
+            dead: sum.dead + shot.dead,
+            broken: sum.broken + shot.broken,
+        })
     }
 }
 
-/// The observed data of one firing.
+/// The observed data of one supershot.
 pub struct Observed {
     /// The sum of its shots' gathers, each with its sign.
     pub gather: Gather,
@@ -180,11 +184,11 @@ impl BandData {
 
     /// The data of the shots that fire at once.
     pub fn of(&self, observations: &Observations, blend: &Blend) -> Result<Observed> {
-        let receivers = observations.study.shots[blend[0].0].receivers().len();
+        let receivers = observations.study.shots[blend[0].shot].receivers().len();
         let (mut sum, mut heard, mut lost) =
             (Gather::zeros(receivers, self.time.samples), vec![false; receivers], vec![false; receivers]);
         let mut edits = Edits::default();
-        for &(index, sign) in blend {
+        for &EncodedShot { shot: index, sign } in blend {
             let (shot, mut gather) = (&observations.study.shots[index], self.shot(observations, index)?);
             self.gains.remove(index, shot, &mut gather);
             let silent: Vec<bool> = gather.traces().map(|trace| trace.iter().all(|&v| v == 0.0)).collect();

@@ -13,26 +13,12 @@ use std::f64::consts::{PI, TAU};
 
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
 use super::Profile;
-use crate::inversion::{Estimate, Study};
+use crate::inversion::problem::{Estimate, Study};
 use crate::signal::resample::{forward_fft, inverse_fft};
 use crate::signal::{fft_length, median};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
-
-/// How the waves in the observed data have spread.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Spreading {
-    /// As the study models them: from line sources in 2D.
-    #[default]
-    #[serde(rename = "2d")]
-    Line,
-    /// From point sources, as in every real survey. A 2D study corrects their amplitude and phase.
-    #[serde(rename = "3d")]
-    Point,
-}
 
 /// The nearest traces of a gather, whose direct wave tells the delay of an unknown wavelet.
 const NEAR_TRACES: usize = 5;

@@ -6,8 +6,8 @@
 
 use std::f64::consts::PI;
 
-use crate::inversion::fit::Real;
-use crate::inversion::{Band, Estimate, Study};
+use crate::inversion::problem::{Band, Estimate, Study};
+use crate::signal::Real;
 use crate::signal::solve_dense;
 use crate::survey::TimeAxis;
 

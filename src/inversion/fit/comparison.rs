@@ -1,12 +1,14 @@
-//! The comparison of one firing's modelled and observed gathers.
+//! The comparison of one supershot's modelled and observed gathers.
 
 use std::ops::Add;
 
 use super::misfit::Context;
-use super::{Lags, Matching, Misfit, Real};
-use crate::inversion::data::{Chain, Observed, TraceMap};
+use super::{Lags, Matching};
+use crate::inversion::data::{Observed, TraceMap, TraceProcessing};
+use crate::inversion::problem::Misfit;
+use crate::signal::Real;
 use crate::survey::Gather;
-use crate::wave::Firing;
+use crate::wave::Supershot;
 
 /// The numerator and the denominator of a misfit. Both add up over traces and shots.
 #[derive(Debug, Clone, Copy, Default)]
@@ -26,9 +28,9 @@ impl Add for Score {
 }
 
 /// What all comparisons of a band share.
-pub struct Terms {
+pub struct ComparisonRules {
     /// The processing.
-    pub chain: Chain,
+    pub processing: TraceProcessing,
     /// The measure.
     pub misfit: Misfit,
     /// Where the Huber misfit turns linear.
@@ -41,10 +43,10 @@ pub struct Terms {
     pub lags: Option<Lags>,
 }
 
-/// One firing's gathers, side by side.
+/// One supershot's gathers, side by side.
 pub struct Comparison<'a> {
-    terms: &'a Terms,
-    firing: &'a Firing,
+    rules: &'a ComparisonRules,
+    supershot: &'a Supershot,
     /// The modelled gather, and its change if there is one.
     modelled: &'a [Gather],
     observed: &'a Observed,
@@ -81,17 +83,17 @@ impl<T: Real> Pair<'_, T> {
     }
 }
 
-impl Terms {
+impl ComparisonRules {
     /// The traces that count: each one's index, its processing, and the observed trace after it.
     pub fn observed<'a>(
         &'a self,
-        firing: &'a Firing,
+        supershot: &'a Supershot,
         observed: &'a Observed,
     ) -> impl Iterator<Item = (usize, TraceMap<'a>, Vec<f64>)> {
         let traces =
-            firing.shot.receivers().zip(observed.gather.traces()).enumerate().filter(|(i, _)| observed.live[*i]);
+            supershot.shot.receivers().zip(observed.gather.traces()).enumerate().filter(|(i, _)| observed.live[*i]);
         traces.filter_map(|(i, (receiver, trace))| {
-            let mut map = self.chain.trace(&firing.sources, receiver)?;
+            let mut map = self.processing.trace(&supershot.sources, receiver)?;
             observed.edits.weigh(i, &mut map.weights);
             let processed = map.forward(trace.iter().map(|&v| f64::from(v) * self.observed_scale));
             Some((i, map, processed))
@@ -99,35 +101,35 @@ impl Terms {
     }
 
     /// The root-mean-square amplitude of an observed gather as the misfit sees it.
-    pub fn amplitude(&self, firing: &Firing, observed: &Observed) -> f64 {
-        let values = self.observed(firing, observed).flat_map(|(_, _, trace)| self.chain.observe(trace));
+    pub fn amplitude(&self, supershot: &Supershot, observed: &Observed) -> f64 {
+        let values = self.observed(supershot, observed).flat_map(|(_, _, trace)| self.processing.observe(trace));
         let (energy, count) = values.fold((0.0, 0.0f64), |(energy, count), v| (energy + v * v, count + 1.0));
         (energy / count.max(1.0)).sqrt()
     }
 }
 
 impl<'a> Comparison<'a> {
-    /// Puts the gathers of a firing side by side.
+    /// Puts the gathers of a supershot side by side.
     pub fn new(
-        terms: &'a Terms,
-        firing: &'a Firing,
+        rules: &'a ComparisonRules,
+        supershot: &'a Supershot,
         modelled: &'a [Gather],
         observed: &'a Observed,
         gauss_newton: bool,
     ) -> Self {
-        let amplitude = if terms.misfit == Misfit::L2 { 1.0 } else { terms.amplitude(firing, observed).max(1e-30) };
-        Self { terms, firing, modelled, observed, context: Context { amplitude, huber: terms.huber, gauss_newton } }
+        let amplitude = if rules.misfit == Misfit::L2 { 1.0 } else { rules.amplitude(supershot, observed).max(1e-30) };
+        Self { rules, supershot, modelled, observed, context: Context { amplitude, huber: rules.huber, gauss_newton } }
     }
 
     /// What the comparisons of its band share.
-    pub fn terms(&self) -> &'a Terms {
-        self.terms
+    pub fn rules(&self) -> &'a ComparisonRules {
+        self.rules
     }
 
     fn pairs<T: Real>(&self) -> impl Iterator<Item = Pair<'a, T>> {
-        let (scale, modelled) = (self.terms.modelled_scale, self.modelled);
+        let (scale, modelled) = (self.rules.modelled_scale, self.modelled);
         let samples = modelled[0].samples();
-        self.terms.observed(self.firing, self.observed).map(move |(index, map, observed)| {
+        self.rules.observed(self.supershot, self.observed).map(move |(index, map, observed)| {
             let [value, change] = [0, T::PARTS - 1].map(|part| &modelled[part].values()[index * samples..][..samples]);
             let trace = value.iter().zip(change).map(|(&a, &b)| T::from_parts(|part| f64::from([a, b][part]) * scale));
             Pair { index, modelled: trace.collect(), map, observed }
@@ -135,20 +137,20 @@ impl<'a> Comparison<'a> {
     }
 
     fn measure<T: Real>(&self, predicted: Vec<T>, observed: Vec<f64>) -> (Score, Vec<T>) {
-        let chain = &self.terms.chain;
+        let processing = &self.rules.processing;
         let (score, derivative) =
-            self.terms.misfit.of(chain.observe(predicted), &chain.observe(observed), &self.context);
-        (score, chain.spread(derivative))
+            self.rules.misfit.of(processing.observe(predicted), &processing.observe(observed), &self.context);
+        (score, processing.observe_adjoint(derivative))
     }
 
-    /// This firing's part of the normal equations of the matching filter.
+    /// This supershot's part of the normal equations of the matching filter.
     pub fn normal_sums<T: Real>(&self, lags: Lags) -> Vec<T> {
         let mut sums = vec![T::constant(0.0); lags.sums()];
         self.pairs::<T>().for_each(|pair| lags.add_trace(&mut sums, &pair.modelled, &pair.map.weights, &pair.observed));
         sums
     }
 
-    /// This firing's part of the derivative of the misfit by the matching filter.
+    /// This supershot's part of the derivative of the misfit by the matching filter.
     pub fn filter_derivative<T: Real>(&self, matching: &Matching<T>) -> Vec<T> {
         let mut sums = vec![T::constant(0.0); matching.lags.count];
         for pair in self.pairs::<T>() {
@@ -175,10 +177,10 @@ impl<'a> Comparison<'a> {
         matching: Option<&Matching<f64>>,
         mut replace: impl FnMut(Vec<f64>) -> Vec<f64>,
     ) -> Vec<Gather> {
-        let chain = &self.terms.chain;
+        let processing = &self.rules.processing;
         let replaced = |predicted: Vec<f64>, observed: Vec<f64>| {
-            let residual = chain.observe(predicted.iter().zip(observed).map(|(u, d)| u - d).collect());
-            (Score::default(), chain.spread(replace(residual)))
+            let residual = processing.observe(predicted.iter().zip(observed).map(|(u, d)| u - d).collect());
+            (Score::default(), processing.observe_adjoint(replace(residual)))
         };
         self.sources_of(matching, replaced).1
     }
@@ -205,7 +207,7 @@ impl<'a> Comparison<'a> {
             for (part, source) in sources.iter_mut().enumerate() {
                 let trace = &mut source.values_mut()[pair.index * samples..][..samples];
                 for (sample, derivative) in trace.iter_mut().zip(&derivative) {
-                    *sample = (derivative.part(part) * self.terms.modelled_scale) as f32;
+                    *sample = (derivative.part(part) * self.rules.modelled_scale) as f32;
                 }
             }
         }

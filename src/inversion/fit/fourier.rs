@@ -6,7 +6,7 @@ use std::ops::Mul;
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
-use super::Real;
+use crate::signal::Real;
 use crate::signal::fft_length;
 use crate::signal::resample::{forward_fft, inverse_fft};
 

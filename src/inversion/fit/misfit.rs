@@ -1,28 +1,9 @@
 //! Measures of the difference between a modelled and an observed trace.
 
-use serde::{Deserialize, Serialize};
-
 use super::fourier::Bin;
-use super::{Fourier, Real, Score};
-
-/// How the fit of the traces is measured.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Misfit {
-    /// Least squares.
-    #[default]
-    L2,
-    /// Least squares for small residuals and absolute values for large ones, against bursts of noise.
-    Huber,
-    /// One minus the normalised correlation of each trace, which ignores amplitudes.
-    Correlation,
-    /// Least squares of the envelopes, against cycle skipping.
-    Envelope,
-    /// Adaptive waveform inversion: how far from zero lag the filter that matches the traces lies.
-    #[serde(rename = "awi")]
-    Adaptive,
-}
+use super::{Fourier, Score};
+use crate::inversion::problem::Misfit;
+use crate::signal::Real;
 
 /// What a misfit needs to know besides the two traces.
 #[derive(Debug, Clone, Copy)]
@@ -142,7 +123,7 @@ fn adaptive<T: Real>(modelled: &[T], observed: &[f64], context: &Context) -> (Sc
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::inversion::fit::Dual;
+    use crate::signal::Dual;
 
     const ALL: [Misfit; 5] = [Misfit::L2, Misfit::Huber, Misfit::Correlation, Misfit::Envelope, Misfit::Adaptive];
     const CONTEXT: Context = Context { amplitude: 0.3, huber: 0.5, gauss_newton: false };

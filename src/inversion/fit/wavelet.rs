@@ -14,11 +14,10 @@
 
 use std::f64::consts::TAU;
 
-use super::Real;
-use super::real::{add_scaled, dot};
 use crate::Result;
-use crate::inversion::{Band, Estimate, Study};
+use crate::inversion::problem::{Band, Estimate, Study};
 use crate::signal::ramp;
+use crate::signal::{Real, add_scaled, dot};
 use crate::survey::{TimeAxis, Wavelet};
 use crate::wave::highest_frequency;
 

@@ -1,9 +1,9 @@
 //! Warnings about the settings that the user gave. Those settings stay as they are.
 
 use super::{Tuned, Usable};
-use crate::inversion::data::Spectra;
-use crate::inversion::warning::{Subject, Warning};
-use crate::inversion::{Band, Estimate, InversionMethod, InversionSettings, Misfit, Study};
+use crate::inversion::problem::Spectra;
+use crate::inversion::problem::{Band, Estimate, InversionMethod, InversionSettings, Misfit, Study};
+use crate::inversion::problem::{Subject, Warning};
 use crate::signal::two_digits;
 
 /// The share of noise in a band from which the user is warned.

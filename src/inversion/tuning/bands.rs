@@ -1,16 +1,14 @@
 //! Choosing the frequency bands from what the data hold and the grid carries.
 
-use crate::inversion::data::{Power, Spectra};
-use crate::inversion::{Band, Study};
+use crate::inversion::problem::{Band, CLEAN_CORNERS, Study};
+use crate::inversion::problem::{Power, Spectra};
 use crate::signal::two_digits;
 
 /// The ratio of one band's upper corner to the one before. Larger steps risk cycle skipping (Sirgue and Pratt, 2004).
 const STEP: f64 = 1.5;
 /// The first and the last corner for data without noise, as shares of the wavelet's highest frequency.
-const FIRST_CORNER: f64 = 0.14;
-const LAST_CORNER: f64 = 0.75;
-/// The corners between them for five bands.
-const CLEAN_CORNERS: [f64; 5] = [FIRST_CORNER, 0.21, 0.33, 0.5, LAST_CORNER];
+const FIRST_CORNER: f64 = CLEAN_CORNERS[0];
+const LAST_CORNER: f64 = CLEAN_CORNERS[4];
 /// Signal is usable from where it exceeds the noise at this many frequencies in a row: a third of an octave.
 const RUN: usize = 5;
 /// A low cut is made if the first band would otherwise be this share of noise.
@@ -57,16 +55,6 @@ fn ladder(first: f64, last: f64, count: usize) -> Vec<f64> {
     (0..count).rev().map(corner).map(two_digits).collect()
 }
 
-/// The highest frequency of the wavelet that the traces can hold.
-fn wavelet_top(study: &Study) -> f64 {
-    study.top_frequency(None).min(0.4 / study.time.interval)
-}
-
-/// The bands of data that have not been looked at: five low-pass bands over the wavelet's spectrum.
-pub fn of_wavelet(study: &Study) -> Vec<Band> {
-    CLEAN_CORNERS.map(|share| Band::LowPass(two_digits(share * wavelet_top(study)))).to_vec()
-}
-
 /// Bands, and why.
 pub struct ChosenBands {
     /// The bands.
@@ -80,7 +68,7 @@ pub fn choose(study: &Study, count: Option<usize>) -> ChosenBands {
     let spectra = study.spectra.as_deref();
     let usable = spectra.and_then(Usable::of);
     let noisy = spectra.filter(|spectra| spectra.is_noisy()).zip(usable);
-    let top = noisy.map_or(f64::MAX, |(_, usable)| usable.highest).min(wavelet_top(study));
+    let top = noisy.map_or(f64::MAX, |(_, usable)| usable.highest).min(study.recorded_top());
     let wanted = two_digits(LAST_CORNER * top);
     let lowest = usable.map_or(0.0, |usable| usable.lowest).max(0.5 / (study.time.end() - study.time.start));
     let mut last = carried_corner(study, wanted);
@@ -90,7 +78,7 @@ pub fn choose(study: &Study, count: Option<usize>) -> ChosenBands {
     };
     if noisy.is_none() && last == wanted && FIRST_CORNER * top >= STEP * lowest && count.is_none_or(|count| count == 5)
     {
-        return ChosenBands { bands: of_wavelet(study), reason: format!("no noise limits them, and {upper}") };
+        return ChosenBands { bands: study.bands(), reason: format!("no noise limits them, and {upper}") };
     }
 
     let first = (STEP * lowest).max(FIRST_CORNER / LAST_CORNER * last).min(wanted);

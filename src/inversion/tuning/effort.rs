@@ -1,8 +1,8 @@
 //! Choosing how many shots an iteration fits, and how many are withheld to judge it.
 
-use crate::inversion::Study;
-use crate::inversion::draw::spread_out;
-use crate::inversion::settings::BATCH;
+use crate::inversion::problem::BATCH;
+use crate::inversion::problem::Study;
+use crate::inversion::sharing::spread_out;
 use crate::signal::median;
 
 /// The shots of a batch over each place. With fewer, the update is right under one shot and wrong beside it.

@@ -12,20 +12,20 @@ mod sample;
 
 use std::sync::Arc;
 
-pub use bands::{Usable, of_wavelet};
+pub use bands::Usable;
 pub use effort::covering_batch;
-use recipe::Choice;
+pub use recipe::Choice;
 pub use recipe::Recipe;
 use sample::Sample;
 
-use super::data::{BandData, HumFilter, Observations, Spectra};
-use super::settings::{ITERATIONS, WHITENING};
-use super::{Misfit, Study};
+use super::data::{BandData, HumFilter, Observations};
+use super::problem::{ITERATIONS, Misfit, Spectra, Study, WHITENING};
+use super::sharing::EncodedShot;
 use crate::Result;
 use crate::signal::two_digits;
 use crate::wave::Storage;
 
-/// A band ends when the misfit of the withheld shots gains less than this share; see `judge::PATIENCE`.
+/// A band ends when the misfit of the withheld shots gains less than this share; see `driver::judge`.
 const LEAST_GAIN: f64 = 0.02;
 /// Data without noise give up no shots unless they have this many, as each one still adds to the model.
 const SHOTS_TO_SPARE: usize = 32;
@@ -165,7 +165,7 @@ impl<'a> Tuner<'a> {
             let (observations, data) = (Observations::new(&study), BandData::new(&study, study.inversion.bands.last()));
             let (mut traces, mut noisy, mut bursts) = (0, 0, 0);
             for &shot in &sample.shots {
-                let observed = data.of(&observations, &vec![(shot, 1.0)])?;
+                let observed = data.of(&observations, &vec![EncodedShot { shot, sign: 1.0 }])?;
                 traces += observed.live.len();
                 noisy += observed.edits.noisy;
                 bursts += observed.edits.bursts;

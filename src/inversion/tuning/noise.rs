@@ -15,7 +15,7 @@ use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
 use super::sample::Sample;
-use crate::inversion::data::{Power, Spectra};
+use crate::inversion::problem::{Power, Spectra};
 use crate::signal::resample::{forward_fft, inverse_fft};
 use crate::signal::{fft_length, median, quantile, ramp};
 use crate::survey::TimeAxis;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::inversion::data::Spectra;
-use crate::inversion::{Band, InversionSettings, Misfit, PerBand, Study};
+use crate::inversion::problem::Spectra;
+use crate::inversion::problem::{Band, InversionSettings, Misfit, PerBand, Study};
 use crate::survey::Wavelet;
 
 /// One setting that was chosen, and why.

@@ -1,9 +1,9 @@
 //! A sample of the observed traces, small enough to look at before any wave is propagated.
 
 use crate::Result;
-use crate::inversion::Study;
 use crate::inversion::data::{Observations, Profile};
-use crate::inversion::draw::spread_out;
+use crate::inversion::problem::Study;
+use crate::inversion::sharing::spread_out;
 use crate::signal::{energy, median};
 use crate::survey::Point;
 

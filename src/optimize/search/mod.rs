@@ -7,7 +7,7 @@ mod more_thuente;
 mod parabolic;
 mod wolfe;
 
-use super::objective::{Point, Problem};
+use super::objective::{Iterate, Problem};
 use super::{Evaluation, LineSearch, Method};
 use crate::Result;
 use crate::linalg::Vector;
@@ -83,7 +83,7 @@ fn retreat(low: &Sample, high: &Sample) -> f64 {
 
 struct Line<'a, 'p, V> {
     problem: &'a mut Problem<'p, V>,
-    start: &'a Point<'a, V>,
+    start: &'a Iterate<'a, V>,
     direction: &'a V,
     longest: f64,
     /// The share of the first slope that may remain at an accepted step.
@@ -134,7 +134,7 @@ impl<V: Vector> Line<'_, '_, V> {
 /// The lowest point that the chosen search finds along `direction`, if it is lower than the start.
 pub(super) fn search<V: Vector>(
     problem: &mut Problem<V>,
-    start: &Point<V>,
+    start: &Iterate<V>,
     direction: &Direction<V>,
 ) -> Result<Option<Accepted<V>>> {
     let Direction { vector: direction, length } = direction;

@@ -67,7 +67,7 @@ pub unsafe fn absorbed<S: Simd, const R: usize>(
     (p, pitch): (*const f32, usize),
     weights: &Weights,
     (psi, psi_pitch, size): (*mut f32, usize, usize),
-    [keep, keep_next]: [f32; 2],
+    [decay, decay_next]: [f32; 2],
 ) -> S::f32s {
     // SAFETY: the caller's promise.
     unsafe {
@@ -75,14 +75,14 @@ pub unsafe fn absorbed<S: Simd, const R: usize>(
         let plain = across::<S, R>(simd, p, pitch, weights, Some(here * weights.centre));
         let mut next = splat(simd, 0.0);
         // Undamped, ψ stays zero. Leaving it alone keeps threads apart where the two layers' memories meet.
-        if keep_next.to_bits() != 1f32.to_bits() {
+        if decay_next.to_bits() != 1f32.to_bits() {
             let outer = (load(simd, p.add(3 * pitch)) - here) * far;
             let slope = (load(simd, p.add(2 * pitch)) - load(simd, p.add(pitch))).mul_add(near, outer);
-            next = (load(simd, psi.add(psi_pitch)) + slope).mul_sub(keep_next, slope);
+            next = (load(simd, psi.add(psi_pitch)) + slope).mul_sub(decay_next, slope);
             store(simd, next, psi.add(psi_pitch));
         }
-        let slopes = [load(simd, psi.sub(2 * psi_pitch)), load(simd, psi.sub(psi_pitch)), load(simd, psi), next];
-        stretch(simd, plain, weights, slopes, psi.add(size), splat(simd, keep))
+        let psi_values = [load(simd, psi.sub(2 * psi_pitch)), load(simd, psi.sub(psi_pitch)), load(simd, psi), next];
+        stretch(simd, plain, weights, psi_values, psi.add(size), splat(simd, decay))
     }
 }
 
@@ -94,12 +94,12 @@ pub unsafe fn stretch<S: Simd>(
     weights: &Weights,
     psi: [S::f32s; 4],
     zeta: *mut f32,
-    keep: S::f32s,
+    decay: S::f32s,
 ) -> S::f32s {
     let inner = (psi[2] - psi[1]).mul_add(weights.slope[0], (psi[3] - psi[0]).mul_add(weights.slope[1], plain));
     // SAFETY: the caller's promise.
     unsafe {
-        let stretched = keep * (load(simd, zeta) + inner);
+        let stretched = decay * (load(simd, zeta) + inner);
         store(simd, stretched - inner, zeta);
         stretched
     }

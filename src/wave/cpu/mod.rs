@@ -2,7 +2,7 @@
 
 mod aligned;
 mod differences;
-mod frames;
+mod imaging;
 mod points;
 mod simd;
 mod step;
@@ -10,17 +10,18 @@ mod step;
 use std::sync::Arc;
 
 use aligned::Aligned;
-use frames::{Frames, Levels, rows};
-use points::Ring;
+use imaging::{Frames, Levels, Row, rows};
+use points::SourceRing;
 pub use simd::lanes;
 use simd::{FlushToZero, with_simd};
 
+use super::active_region::ActiveRegion;
+use super::allocation::Allocation;
+use super::equation::{Direction, Scheme, Update};
 use super::layout::{Layout, Region};
-use super::propagator::{Advance, Direction, Imaging, Propagator, Slot};
-use super::reach::Reach;
-use super::spread::Spread;
+use super::plan::Plan;
+use super::propagator::{Advance, Imaging, Propagator, ShotGeometry, Slot, Sum};
 use super::stencil::HALO;
-use super::{Allocation, Plan};
 use crate::device::{Array, Place};
 use crate::{Error, Result};
 
@@ -52,7 +53,7 @@ impl State {
     /// Puts the negative mirror image of the field above a free surface.
     fn mirror(&mut self, layout: &Layout, [x, y, z]: &Region) {
         let top = [x.clone(), y.clone(), z.start..z.end.min(HALO + 1)];
-        for (_, z, cells) in rows(layout, &top).filter(|row| row.1 > 0) {
+        for Row { z, cells, .. } in rows(layout, &top).filter(|row| row.z > 0) {
             let (above, below) = self.now.split_at_mut(cells.start);
             above[cells.start - 2 * z * layout.pitch[2]..]
                 .iter_mut()
@@ -70,28 +71,27 @@ fn add_scattered(
     [scatter, a, b]: [&[f32]; 3],
     factors: [f32; 2],
 ) {
-    with_simd!(_ => for (_, _, cells) in rows(layout, region) {
+    with_simd!(_ => for Row { cells, .. } in rows(layout, region) {
         let (target, scatter, a, b) = (&mut target[cells.clone()], &scatter[cells.clone()], &a[cells.clone()], &b[cells]);
         (0..target.len()).for_each(|i| target[i] += scatter[i] * (factors[0] * a[i] + factors[1] * b[i]));
     });
 }
 
 /// The state of the shot that a propagator has loaded.
-struct Shot {
+struct LoadedShot {
     plan: Arc<Plan>,
     layout: Layout,
-    courant: Aligned,
-    potential: Option<Aligned>,
-    scatter: Option<Aligned>,
-    spreads: [Arc<Spread>; 2],
-    regions: Vec<Region>,
-    reach: Option<Reach>,
-    /// The fields of each direction, or of both if they take turns.
+    scheme: Scheme,
+    coefficients: Vec<Aligned>,
+    scatterer: Option<Aligned>,
+    geometry: ShotGeometry,
+    active: Option<ActiveRegion>,
+    /// The wavefields of each direction, or of both if they take turns.
     states: Vec<Vec<State>>,
     checkpoints: Vec<Vec<State>>,
     frames: Frames,
     sources: [Vec<f32>; 2],
-    rings: [Ring; 2],
+    rings: [SourceRing; 2],
     /// The advance that would continue what the rings hold.
     expected: Option<(Direction, usize)>,
     recorded: Vec<f32>,
@@ -99,7 +99,7 @@ struct Shot {
 
 /// Propagates one shot at a time.
 pub struct CpuPropagator {
-    shot: Shot,
+    shot: LoadedShot,
     /// Threads within the shot, if it has more than one.
     pool: Option<rayon::ThreadPool>,
 }
@@ -107,28 +107,27 @@ pub struct CpuPropagator {
 impl CpuPropagator {
     /// Allocates one shot's memory, to be stepped by up to `threads` threads.
     pub fn new(plan: &Arc<Plan>, allocation: &Allocation, threads: usize) -> Result<Self> {
-        let Allocation { layout, history, work, .. } = allocation;
-        let states = |count: usize, fields: usize| {
-            (0..count).map(|_| (0..fields).map(|_| State::new(layout)).collect()).collect::<Result<Vec<Vec<_>>>>()
+        let Allocation { layout, store, calculation, scheme, .. } = allocation;
+        let states = |count: usize, wavefields: usize| {
+            (0..count).map(|_| (0..wavefields).map(|_| State::new(layout)).collect()).collect::<Result<Vec<Vec<_>>>>()
         };
-        let field = |needed: bool| needed.then(|| Aligned::zeros(layout.size())).transpose();
+        let field = || Aligned::zeros(layout.size());
         let threads = threads.min(layout.size() / CELLS_PER_THREAD);
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .start_handler(|_| std::mem::forget(FlushToZero::new()));
         let pool = (threads > 1).then(|| pool.build()).transpose();
-        let shot = Shot {
+        let shot = LoadedShot {
             plan: plan.clone(),
             layout: layout.clone(),
-            courant: Aligned::zeros(layout.size())?,
-            potential: field(plan.lightness.is_some())?,
-            scatter: field(work.forward_fields() == 2)?,
-            spreads: Default::default(),
-            regions: Vec::new(),
-            reach: None,
-            states: states(history.states(), work.forward_fields())?,
-            checkpoints: states(history.checkpoints(plan), work.adjoint_fields())?,
-            frames: Frames::new(plan, layout, history, work.adjoint_fields())?,
+            scheme: *scheme,
+            coefficients: (0..scheme.coefficients).map(|_| field()).collect::<Result<_>>()?,
+            scatterer: (calculation.forward_wavefields() == 2).then(field).transpose()?,
+            geometry: ShotGeometry::default(),
+            active: None,
+            states: states(store.states(), calculation.forward_wavefields())?,
+            checkpoints: states(store.checkpoints(plan), calculation.adjoint_wavefields())?,
+            frames: Frames::new(plan, layout, store, calculation.adjoint_wavefields())?,
             sources: Default::default(),
             rings: Default::default(),
             expected: None,
@@ -138,33 +137,36 @@ impl CpuPropagator {
     }
 }
 
-impl Shot {
+impl LoadedShot {
     fn advance(&mut self, advance: Advance, threads: usize) {
-        let Advance { direction, interval, fields, .. } = advance;
-        let (layout, region, count) = (&self.layout, &self.regions[advance.region], self.plan.clock.count());
+        let Advance { direction, interval, wavefields, .. } = advance;
+        let (layout, intervals) = (&self.layout, self.plan.sampling.count());
+        let region = &self.geometry.regions[advance.region];
         let side = direction as usize % self.states.len();
-        let (states, spread) = (&mut self.states[side][..fields], &*self.spreads[direction as usize]);
+        let states = &mut self.states[side][..wavefields];
+        let (injecting, receivers) =
+            (self.geometry.point_sets.injecting(direction), &self.geometry.point_sets.receivers);
+        let Update::Acoustic { variable_density } = self.scheme.update(direction);
+        let courant = &*self.coefficients[0];
+        let potential = variable_density.then(|| &*self.coefficients[1]);
 
         let continued = self.expected.replace((direction, interval + 1)) == Some((direction, interval));
-        let panels = self.sources[direction as usize].chunks_exact(count * spread.points());
-        for (field, (state, panel)) in states.iter().zip(panels).enumerate() {
-            self.rings[field].turn(spread, panel, interval, continued);
+        let panels = self.sources[direction as usize].chunks_exact(intervals * injecting.points());
+        for (wavefield, (state, panel)) in states.iter().zip(panels).enumerate() {
+            self.rings[wavefield].turn(injecting, panel, interval, continued);
             if advance.record {
-                let receivers = self.spreads[1].points();
-                points::record(
-                    &self.spreads[1],
-                    &state.now,
-                    &mut self.recorded[(field * count + interval) * receivers..][..receivers],
-                );
+                let first = (wavefield * intervals + interval) * receivers.points();
+                points::record(receivers, &state.now, &mut self.recorded[first..][..receivers.points()]);
             }
         }
 
         let parts = threads.min(region.iter().map(|range| range.len()).product::<usize>() / CELLS_PER_THREAD).max(1);
         let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
-        let front = self.reach.as_ref().map(|reach| reach.front(advance.region));
-        for taps in &self.plan.clock.taps {
-            // Field 1 gains `scatter` times the second time difference of field 0: two levels now, the third after.
-            if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatter) {
+        let front = self.active.as_ref().map(|active| active.front(advance.region));
+        for taps in &self.plan.sampling.taps {
+            // The Born source is the scatterer times the incident wavefield's second time difference. Two of its three
+            // time levels are added before the step, and the third after it.
+            if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
                 add_scattered(
                     layout,
                     region,
@@ -174,12 +176,12 @@ impl Shot {
                 );
             }
             for (state, ring) in states.iter_mut().zip(&self.rings) {
-                ring.inject(spread, taps, &self.courant, &mut state.before, &cells);
-                let fields = step::Fields { now: &state.now, other: &mut state.before, memory: &mut state.memory };
-                step::step(layout, fields, &self.courant, self.potential.as_deref(), (region, front.as_ref()), parts);
+                ring.inject(injecting, taps, courant, &mut state.before, &cells);
+                let view = step::StateView { now: &state.now, other: &mut state.before, memory: &mut state.memory };
+                step::step(layout, view, courant, potential, (region, front.as_ref()), parts);
                 std::mem::swap(&mut state.now, &mut state.before);
             }
-            if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatter) {
+            if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
                 add_scattered(layout, region, &mut scattered.now, [scatter, &incident.now, &incident.now], [1.0, 0.0]);
             }
             if layout.free_surface {
@@ -187,11 +189,13 @@ impl Shot {
             }
         }
 
-        for (field, state) in states.iter().enumerate() {
-            let levels = Levels { layout, region, now: &state.now, before: &state.before };
+        for (wavefield, state) in states.iter().enumerate() {
+            let levels = Levels { layout, region, front: front.as_ref(), now: &state.now, before: &state.before };
             match advance.imaging {
-                Imaging::Keep { frame, fields: kept } if field < kept => self.frames.keep(frame, field, &levels),
-                Imaging::Correlate { frame } => self.frames.correlate(frame, fields - 1 - field, &levels),
+                Imaging::Keep { frame, wavefields: kept } if wavefield < kept => {
+                    self.frames.keep(frame, wavefield, &levels)
+                }
+                Imaging::Correlate { frame } => self.frames.correlate(frame, wavefields - 1 - wavefield, &levels),
                 _ => {}
             }
         }
@@ -202,16 +206,16 @@ impl Propagator for CpuPropagator {
     fn load(&mut self, slots: Vec<Slot>) -> Result<()> {
         let shot = &mut self.shot;
         for slot in slots {
-            shot.courant.copy_from_slice(&slot.courant.values()?);
-            for (field, array) in [(&mut shot.potential, slot.potential), (&mut shot.scatter, slot.scatter)] {
-                if let (Some(field), Some(array)) = (field, array) {
-                    field.copy_from_slice(&array.values()?);
-                }
+            let fields = shot.coefficients.iter_mut().chain(&mut shot.scatterer);
+            for (field, array) in fields.zip(slot.coefficients.iter().chain(&slot.scatterer)) {
+                field.copy_from_slice(&array.values()?);
             }
-            (shot.spreads, shot.regions, shot.reach) = (slot.spreads, slot.regions, slot.reach);
+            shot.geometry = slot.geometry;
+            shot.active = slot.active;
         }
         shot.frames.clear();
-        shot.recorded = vec![0.0; shot.states[0].len() * shot.plan.clock.count() * shot.spreads[1].points()];
+        shot.recorded =
+            vec![0.0; shot.states[0].len() * shot.plan.sampling.count() * shot.geometry.point_sets.receivers.points()];
         Ok(())
     }
 
@@ -246,15 +250,17 @@ impl Propagator for CpuPropagator {
             .for_each(|(to, from)| to.copy_from(from));
     }
 
-    fn recorded(&mut self, fields: usize) -> Result<Vec<Vec<f32>>> {
+    fn recorded(&mut self, wavefields: usize) -> Result<Vec<Vec<f32>>> {
         let mut panel = std::mem::take(&mut self.shot.recorded);
-        panel.truncate(fields * self.shot.plan.clock.count() * self.shot.spreads[1].points());
+        panel.truncate(wavefields * self.shot.plan.sampling.count() * self.shot.geometry.point_sets.receivers.points());
         Ok(vec![panel])
     }
 
-    fn image(&mut self, _: usize, illumination: bool) -> Array {
-        let frames = &self.shot.frames;
-        Place::Host.array(if illumination { &frames.illumination } else { &frames.image }.to_vec())
+    fn sum(&mut self, _: usize, sum: Sum) -> Array {
+        Place::Host.array(match sum {
+            Sum::Correlation => self.shot.frames.correlation.to_vec(),
+            Sum::Illumination => self.shot.frames.illumination.to_vec(),
+        })
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -1,14 +1,17 @@
-//! One time step on the CPU: the twin of `shaders/step.wgsl` and of the first part of `shaders/points.wgsl`.
+//! One time step of the acoustic equation on the CPU: the twin of `shaders/step.wgsl`, and of ψ in `shaders/points.wgsl`.
 //!
 //! ```text
-//! ψ ← b ψ + (b - 1) D⁺p                      in the absorbing layers across each axis
-//! t = D²p + D⁻ψ,   ζ ← b ζ + (b - 1) t       (Pasalic and McGarry, 2010)
-//! p_next = 2 p - p_before + c (Σ (t + ζ) - Q p)
+//! u_next = 2 u − u_before + C (Σ_axes D²u − Q u)        with the squared Courant number C
 //! ```
 //!
-//! `p_next` overwrites `p_before`. Across y and z, each row updates the ψ of the next, so one sweep does a step.
-//! Regions are whole vectors wide and lie within the layout's nodes, so with the
-//! layout's dead cells every load and store is in bounds.
+//! `wave::acoustic` derives it, and `wave::cpml` says what becomes of `D²` in the absorbing layers.
+//! `tests/waves/reference.rs` is the same step as a plain loop.
+//!
+//! Invariants:
+//! - `u_next` overwrites `u_before`.
+//! - Across y and z, each row updates the ψ of the next, so one sweep does a step.
+//! - Regions are whole vectors wide and lie within the layout's nodes. With the layout's dead cells, every load and
+//!   store is then in bounds.
 
 use std::ops::Range;
 
@@ -17,8 +20,8 @@ use rayon::prelude::*;
 
 use super::differences::{absorbed, across, along_x, stretch};
 use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
+use crate::wave::active_region::Front;
 use crate::wave::layout::{Layout, Region};
-use crate::wave::reach::Front;
 
 /// The bytes of the planes that a 3D tile reads at once; they should stay in the second-level cache.
 const TILE_BYTES: usize = 160 << 10;
@@ -26,7 +29,7 @@ const TILE_BYTES: usize = 160 << 10;
 const BLOCK_ROWS: usize = 8;
 
 /// A wavefield's two time levels and its memory variables.
-pub struct Fields<'a> {
+pub struct StateView<'a> {
     /// The pressure now.
     pub now: &'a [f32],
     /// The pressure one step before, which becomes the pressure one step on.
@@ -53,33 +56,33 @@ unsafe impl Sync for Sweep<'_> {}
 /// Advances the nodes of a region that lie within its front by one step, cut into `parts` slabs for the current thread pool.
 pub fn step(
     layout: &Layout,
-    fields: Fields,
+    state: StateView,
     courant: &[f32],
     potential: Option<&[f32]>,
     (region, front): (&Region, Option<&Front>),
     parts: usize,
 ) {
-    let sizes = [fields.now.len(), fields.other.len(), courant.len(), potential.map_or(layout.size(), <[f32]>::len)];
-    assert!(sizes == [layout.size(); 4] && fields.memory.len() == layout.memory && layout.lanes == super::lanes());
+    let sizes = [state.now.len(), state.other.len(), courant.len(), potential.map_or(layout.size(), <[f32]>::len)];
+    assert!(sizes == [layout.size(); 4] && state.memory.len() == layout.memory && layout.lanes == super::lanes());
     assert!(region.iter().zip(layout.everywhere()).all(|(range, all)| range.end <= all.end));
     assert!(region[0].start.is_multiple_of(layout.lanes) && region[0].end.is_multiple_of(layout.lanes));
     let sweep = &Sweep {
         layout,
-        now: fields.now.as_ptr(),
-        other: fields.other.as_mut_ptr(),
-        memory: fields.memory.as_mut_ptr(),
+        now: state.now.as_ptr(),
+        other: state.other.as_mut_ptr(),
+        memory: state.memory.as_mut_ptr(),
         courant: courant.as_ptr(),
         potential: potential.map_or(std::ptr::null(), <[f32]>::as_ptr),
         front,
     };
-    let ([x, y, z], layers) = (region, &layout.layers[2]);
+    let ([x, y, z], cpml) = (region, &layout.cpml[2]);
     // A row of a layer needs the ψ that the row before it has just made, so no cut may pass through a layer.
     let cut = |part: usize| match part {
         0 => z.start,
         _ if part == parts => z.end,
         _ => (z.start + z.len() * part / parts)
             .next_multiple_of(if layout.is_3d() { 1 } else { BLOCK_ROWS })
-            .clamp(layers.low, layers.high)
+            .clamp(cpml.low, cpml.high)
             .clamp(z.start, z.end),
     };
     // SAFETY: the assertions above put every access in bounds, and the slabs are disjoint.
@@ -113,8 +116,8 @@ impl Sweep<'_> {
         }
     }
 
-    unsafe fn tiles<const R: usize, const SOLID: bool>(&self, [x, y, z]: &Region) {
-        let layers = &self.layout.layers;
+    unsafe fn tiles<const R: usize, const IS_3D: bool>(&self, [x, y, z]: &Region) {
+        let cpml = &self.layout.cpml;
         // Cuts lie at multiples of `most`, so that the blocks do not depend on the slabs.
         let blocks = |range: Range<usize>, most: usize| {
             (range.start / most..range.end.div_ceil(most))
@@ -125,11 +128,11 @@ impl Sweep<'_> {
         // SAFETY: the kernels' contract.
         unsafe {
             // Each row brings the ψ after it up to date, which leaves the region's first.
-            if layers[2].holds(z.start) {
-                self.slopes::<2>(x, Rows { y: y.start, z: z.start, count: y.len() });
+            if cpml[2].holds(z.start) {
+                self.update_psi::<2>(x, Rows { y: y.start, z: z.start, count: y.len() });
             }
-            if !SOLID {
-                for (z, count) in layers[2].split(z).into_iter().flat_map(|part| blocks(part, BLOCK_ROWS)) {
+            if !IS_3D {
+                for (z, count) in cpml[2].split(z).into_iter().flat_map(|part| blocks(part, BLOCK_ROWS)) {
                     self.block::<R, false>(x, Rows { y: 0, z, count });
                 }
                 return;
@@ -137,10 +140,10 @@ impl Sweep<'_> {
             let tiles = y.len().div_ceil((TILE_BYTES / (4 * (2 * R + 1) * x.len())).max(8));
             for (first, count) in blocks(y.clone(), y.len().div_ceil(tiles).next_multiple_of(BLOCK_ROWS)) {
                 for z in z.clone() {
-                    if first == y.start && layers[1].holds(first) {
-                        self.slopes::<1>(x, Rows { y: first, z, count: 1 });
+                    if first == y.start && cpml[1].holds(first) {
+                        self.update_psi::<1>(x, Rows { y: first, z, count: 1 });
                     }
-                    for part in layers[1].split(&(first..first + count)) {
+                    for part in cpml[1].split(&(first..first + count)) {
                         blocks(part, BLOCK_ROWS).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
                     }
                 }
@@ -149,57 +152,57 @@ impl Sweep<'_> {
     }
 
     /// Steps rows that all lie in the same layers across y and z.
-    unsafe fn block<const R: usize, const SOLID: bool>(&self, x: &Range<usize>, rows: Rows) {
-        let layers = &self.layout.layers;
+    unsafe fn block<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
+        let cpml = &self.layout.cpml;
         let whole = |row: usize| row / BLOCK_ROWS * BLOCK_ROWS..(row / BLOCK_ROWS + 1) * BLOCK_ROWS;
-        let (y, z) = if SOLID { (whole(rows.y), rows.z..rows.z + 1) } else { (0..1, whole(rows.z)) };
+        let (y, z) = if IS_3D { (whole(rows.y), rows.z..rows.z + 1) } else { (0..1, whole(rows.z)) };
         let reached = self.front.map_or(x.clone(), |front| front.span(y, z));
         let start = x.start.max(reached.start);
-        let [left, middle, right] = layers[0].split(&(start..x.end.min(reached.end).max(start)));
+        let [left, middle, right] = cpml[0].split(&(start..x.end.min(reached.end).max(start)));
         for (x, side) in [(middle, false), (left, true), (right, true)].into_iter().filter(|part| !part.0.is_empty()) {
             // SAFETY: the kernels' contract.
             unsafe {
                 if side {
-                    self.slopes::<0>(&x, rows);
+                    self.update_psi::<0>(&x, rows);
                 }
-                match (side, SOLID && layers[1].holds(rows.y), layers[2].holds(rows.z)) {
-                    (false, false, false) if !SOLID && rows.count.is_multiple_of(2) && self.potential.is_null() => {
+                match (side, IS_3D && cpml[1].holds(rows.y), cpml[2].holds(rows.z)) {
+                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.potential.is_null() => {
                         with_simd!(simd => self.pairs::<_, R>(simd, &x, rows))
                     }
-                    (false, false, false) => self.pressure::<R, SOLID, false, false, false>(&x, rows),
-                    (false, false, true) => self.pressure::<R, SOLID, false, false, true>(&x, rows),
-                    (false, true, false) => self.pressure::<R, SOLID, false, SOLID, false>(&x, rows),
-                    (false, true, true) => self.pressure::<R, SOLID, false, SOLID, true>(&x, rows),
-                    (true, false, false) => self.pressure::<R, SOLID, true, false, false>(&x, rows),
-                    (true, false, true) => self.pressure::<R, SOLID, true, false, true>(&x, rows),
-                    (true, true, false) => self.pressure::<R, SOLID, true, SOLID, false>(&x, rows),
-                    (true, true, true) => self.pressure::<R, SOLID, true, SOLID, true>(&x, rows),
+                    (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(&x, rows),
+                    (false, false, true) => self.pressure::<R, IS_3D, false, false, true>(&x, rows),
+                    (false, true, false) => self.pressure::<R, IS_3D, false, IS_3D, false>(&x, rows),
+                    (false, true, true) => self.pressure::<R, IS_3D, false, IS_3D, true>(&x, rows),
+                    (true, false, false) => self.pressure::<R, IS_3D, true, false, false>(&x, rows),
+                    (true, false, true) => self.pressure::<R, IS_3D, true, false, true>(&x, rows),
+                    (true, true, false) => self.pressure::<R, IS_3D, true, IS_3D, false>(&x, rows),
+                    (true, true, true) => self.pressure::<R, IS_3D, true, IS_3D, true>(&x, rows),
                 }
             }
         }
     }
 
     /// Updates ψ across one axis. Unless that is x, the rows must all lie at one node of it.
-    unsafe fn slopes<const AXIS: usize>(&self, x: &Range<usize>, rows: Rows) {
-        let (layout, layers) = (self.layout, &self.layout.layers[AXIS]);
+    unsafe fn update_psi<const AXIS: usize>(&self, x: &Range<usize>, rows: Rows) {
+        let (layout, cpml) = (self.layout, &self.layout.cpml[AXIS]);
         let (pitch, along) = (if AXIS == 0 { 1 } else { layout.pitch[AXIS] }, if layout.is_3d() { 1 } else { 2 });
         let (first, [near, far]) = ([x.start, rows.y, rows.z], layout.weights[AXIS].slope);
         let (cell, memory, pitches) =
-            (layout.index(first), layers.index(AXIS, first), [layout.pitch[along], layers.pitch[along]]);
-        let (now, memory, keep) =
-            (self.now.wrapping_add(cell), self.memory.wrapping_add(memory), &layers.keep_half[first[AXIS]..]);
-        if AXIS != 0 && keep[0] == 1.0 {
+            (layout.index(first), cpml.index(AXIS, first), [layout.pitch[along], cpml.pitch[along]]);
+        let (now, memory, decay) =
+            (self.now.wrapping_add(cell), self.memory.wrapping_add(memory), &cpml.decay_half[first[AXIS]..]);
+        if AXIS != 0 && decay[0] == 1.0 {
             return;
         }
         with_simd!(simd => for i in (0..x.len()).step_by(lanes_of(simd)) {
             // SAFETY: the kernels' contract.
             unsafe {
-                let keep = if AXIS == 0 { load(simd, keep.as_ptr().add(i)) } else { splat(simd, keep[0]) };
+                let decay = if AXIS == 0 { load(simd, decay.as_ptr().add(i)) } else { splat(simd, decay[0]) };
                 let (mut p, mut psi) = (now.add(i), memory.add(i));
                 for _ in 0..rows.count {
                     let outer = (load(simd, p.add(2 * pitch)) - load(simd, p.sub(pitch))) * far;
                     let slope = (load(simd, p.add(pitch)) - load(simd, p)).mul_add(near, outer);
-                    store(simd, keep.mul_sub(load(simd, psi) + slope, slope), psi);
+                    store(simd, decay.mul_sub(load(simd, psi) + slope, slope), psi);
                     (p, psi) = (opaque(p.wrapping_add(pitches[0])), psi.wrapping_add(pitches[1]));
                 }
             }
@@ -229,8 +232,8 @@ impl Sweep<'_> {
                     }
                     let sums = [along_x::<S, R>(simd, upper, &wx, sums[0]), along_x::<S, R>(simd, lower, &wx, sums[1])];
                     for (i, cell) in [cell, cell + pitch].into_iter().enumerate() {
-                        let coasting = here[i].mul_sub(2.0, load(simd, other.add(cell)));
-                        store(simd, load(simd, courant.add(cell)).mul_add(sums[i], coasting), other.add(cell));
+                        let extrapolated = here[i].mul_sub(2.0, load(simd, other.add(cell)));
+                        store(simd, load(simd, courant.add(cell)).mul_add(sums[i], extrapolated), other.add(cell));
                     }
                 }
             }
@@ -238,7 +241,7 @@ impl Sweep<'_> {
     }
 
     /// Updates the pressure, and the memory of the layers across `X`, `Y` and `Z` but for ψ across x.
-    unsafe fn pressure<const R: usize, const SOLID: bool, const X: bool, const Y: bool, const Z: bool>(
+    unsafe fn pressure<const R: usize, const IS_3D: bool, const X: bool, const Y: bool, const Z: bool>(
         &self,
         x: &Range<usize>,
         rows: Rows,
@@ -246,41 +249,41 @@ impl Sweep<'_> {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
             match self.potential.is_null() {
-                true => self.cells::<_, R, SOLID, X, Y, Z>(simd, x, rows, false),
-                false => self.cells::<_, R, SOLID, X, Y, Z>(simd, x, rows, true),
+                true => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, false),
+                false => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, true),
             }
         });
     }
 
     #[inline(always)]
-    unsafe fn cells<S: Simd, const R: usize, const SOLID: bool, const X: bool, const Y: bool, const Z: bool>(
+    unsafe fn cells<S: Simd, const R: usize, const IS_3D: bool, const X: bool, const Y: bool, const Z: bool>(
         &self,
         simd: S,
         x: &Range<usize>,
         rows: Rows,
-        dense: bool,
+        variable_density: bool,
     ) {
-        let (layout, layers, lanes) = (self.layout, &self.layout.layers, S::f32s::LEN);
-        let (first, along, absorbs) = ([x.start, rows.y, rows.z], if SOLID { 1 } else { 2 }, [X, Y, Z]);
+        let (layout, cpml, lanes) = (self.layout, &self.layout.cpml, S::f32s::LEN);
+        let (first, along, absorbs) = ([x.start, rows.y, rows.z], if IS_3D { 1 } else { 2 }, [X, Y, Z]);
         let [_, row, plane] = layout.pitch;
         let [wx, wy, wz] = layout.weights;
         // The centre weights of the axes without a layer act as one.
         let centre = (0..3).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
-        let sizes = [layers[0].size, layers[1].size, layers[2].size];
-        let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { layers[a].index(a, first) } else { 0 });
+        let sizes = [cpml[0].size, cpml[1].size, cpml[2].size];
+        let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { cpml[a].index(a, first) } else { 0 });
         let (mut psi_x, mut psi_y, mut psi_z) = (memory(0), memory(1), memory(2));
-        let (pitch_y, pitch_z) = (layers[1].pitch[1], layers[2].pitch[2]);
+        let (pitch_y, pitch_z) = (cpml[1].pitch[1], cpml[2].pitch[2]);
         let rest = |pitch: usize| pitch - x.len();
-        let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(layers[a].pitch[along]) } else { 0 });
-        let (skip, keep_x) = (rest(layout.pitch[along]), layers[0].keep[x.clone()].as_ptr());
+        let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 });
+        let (skip, decay_x) = (rest(layout.pitch[along]), cpml[0].decay[x.clone()].as_ptr());
         let Self { now, other, courant, potential, .. } = *self;
         let mut cell = layout.index(first);
         for index in 0..rows.count {
-            let keeps = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
-                (true, node) => [layers[a].keep[node], layers[a].keep_half.get(node + 1).copied().unwrap_or(1.0)],
+            let decays = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
+                (true, node) => [cpml[a].decay[node], cpml[a].decay_half.get(node + 1).copied().unwrap_or(1.0)],
                 (false, _) => [1.0; 2],
             };
-            let (keeps_y, keeps_z, mut i) = (keeps(1), keeps(2), 0);
+            let (decays_y, decays_z, mut i) = (decays(1), decays(2), 0);
             loop {
                 // SAFETY: the kernels' contract.
                 unsafe {
@@ -291,23 +294,23 @@ impl Sweep<'_> {
                     if X {
                         let psi = [psi_x.sub(2), psi_x.sub(1), psi_x, psi_x.add(1)];
                         let psi = [load(simd, psi[0]), load(simd, psi[1]), load(simd, psi[2]), load(simd, psi[3])];
-                        sum = stretch(simd, sum, &wx, psi, psi_x.add(sizes[0]), load(simd, keep_x.add(i)));
+                        sum = stretch(simd, sum, &wx, psi, psi_x.add(sizes[0]), load(simd, decay_x.add(i)));
                     }
                     let mut others = match Z {
-                        true => absorbed::<S, R>(simd, (p, plane), &wz, (psi_z, pitch_z, sizes[2]), keeps_z),
+                        true => absorbed::<S, R>(simd, (p, plane), &wz, (psi_z, pitch_z, sizes[2]), decays_z),
                         false => across::<S, R>(simd, p, plane, &wz, X.then(|| here * centre)),
                     };
                     if Y {
-                        others += absorbed::<S, R>(simd, (p, row), &wy, (psi_y, pitch_y, sizes[1]), keeps_y);
-                    } else if SOLID {
+                        others += absorbed::<S, R>(simd, (p, row), &wy, (psi_y, pitch_y, sizes[1]), decays_y);
+                    } else if IS_3D {
                         others += across::<S, R>(simd, p, row, &wy, (X && Z).then(|| here * centre));
                     }
                     sum += others;
-                    if dense {
+                    if variable_density {
                         sum -= load(simd, potential.add(cell)) * here;
                     }
-                    let coasting = here.mul_sub(2.0, load(simd, other.add(cell)));
-                    store(simd, load(simd, courant.add(cell)).mul_add(sum, coasting), other.add(cell));
+                    let extrapolated = here.mul_sub(2.0, load(simd, other.add(cell)));
+                    store(simd, load(simd, courant.add(cell)).mul_add(sum, extrapolated), other.add(cell));
                 }
                 let next = |psi: *mut f32, absorbs: bool| {
                     if absorbs { opaque(psi.wrapping_add(lanes)).cast_mut() } else { psi }

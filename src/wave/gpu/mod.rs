@@ -12,16 +12,19 @@ use buffers::Buffers;
 use queue::{Dispatch, StepQueue};
 #[cfg(feature = "internals")]
 pub use tables::uniform_members;
-use tables::{Batch, GridBlock, StepBlock, Tables};
+use tables::{Batch, GridBlock, PointCounts, StepBlock, Tables};
 #[cfg(feature = "internals")]
 pub use variants::shaders;
 use variants::{Format, Mode, SHAPES, Variant};
 
-use super::clock::TIME_TAPS;
+use super::KernelShape;
+use super::allocation::Allocation;
+use super::equation::{Direction, Scheme, Update};
 use super::layout::{Layout, Region};
-use super::propagator::{Advance, Direction, Imaging, Propagator, Slot};
-use super::storage::History;
-use super::{Allocation, KernelShape, Plan};
+use super::plan::Plan;
+use super::propagator::{Advance, Imaging, Propagator, ShotGeometry, Slot, Sum};
+use super::sampling::TIME_TAPS;
+use super::store::WavefieldStore;
 use crate::Result;
 use crate::device::Array;
 use crate::gpu::{Gpu, GpuVector, Kernel};
@@ -31,15 +34,15 @@ pub const LANES: usize = 4;
 /// The cell updates in a batch below which timing the kernel shapes would cost more than it could save.
 const WORTH_TIMING: f64 = 2e8;
 
-/// The kernels and bind groups of one direction of a batch, for a number of fields.
+/// The kernels and bind groups of one direction of a batch, for a number of wavefields.
 struct Bound {
-    fields: usize,
+    wavefields: usize,
     points: Arc<Kernel>,
     /// The plain stepping kernel, and the one that keeps or correlates.
     steps: [Option<Arc<Kernel>>; 2],
     /// For each parity, the groups of the points kernel and of the stepping kernel.
     groups: [[wgpu::BindGroup; 2]; 2],
-    history: Vec<wgpu::BindGroup>,
+    store: Vec<wgpu::BindGroup>,
 }
 
 /// Propagates a batch of shots on a GPU.
@@ -47,7 +50,9 @@ pub struct GpuPropagator {
     gpu: Arc<Gpu>,
     plan: Arc<Plan>,
     layout: Layout,
-    variant: Variant,
+    scheme: Scheme,
+    shape: KernelShape,
+    format: Format,
     grid: GridBlock,
     uniform: wgpu::Buffer,
     buffers: Buffers,
@@ -68,18 +73,10 @@ impl GpuPropagator {
     pub fn new(gpu: &Arc<Gpu>, plan: &Arc<Plan>, allocation: &Allocation) -> Option<Self> {
         let (grid, words) = tables::grid_block(plan, allocation);
         let layout = allocation.layout.clone();
-        let variant = Variant {
-            solid: layout.is_3d(),
-            radius: layout.radius,
-            dense: plan.lightness.is_some(),
-            fields: 1,
-            shape: SHAPES[0],
-            mode: Mode::Plain,
-            format: match allocation.history {
-                History::Compressed | History::Checkpoints { compressed: true, .. } => Format::Packed,
-                History::Spectral(_) => Format::Spectral,
-                _ => Format::Floats,
-            },
+        let format = match allocation.store {
+            WavefieldStore::Compressed | WavefieldStore::Checkpoints { compressed: true, .. } => Format::Packed,
+            WavefieldStore::Spectral(_) => Format::Spectral,
+            _ => Format::Floats,
         };
         let empty = || gpu.storage(0);
         Some(Self {
@@ -97,27 +94,29 @@ impl GpuPropagator {
             gpu: gpu.clone(),
             plan: plan.clone(),
             layout,
-            variant,
+            scheme: allocation.scheme,
+            shape: SHAPES[0],
+            format,
             grid,
         })
     }
 
     /// Takes the given kernel shape, or times them all on a full batch and takes the fastest.
     pub fn choose_shape(&mut self, wanted: KernelShape) -> Result<KernelShape> {
-        let (slots, count) = (self.grid.slots as usize, self.plan.clock.count());
+        let (slots, count) = (self.grid.slots as usize, self.plan.sampling.count());
         if wanted != KernelShape::Auto {
-            self.variant.shape = wanted;
+            self.shape = wanted;
         } else if self.plan.cell_updates() * slots as f64 > WORTH_TIMING {
-            self.describe(&vec![(Default::default(), vec![self.layout.everywhere(); count]); slots]);
+            let everywhere = ShotGeometry { regions: vec![self.layout.everywhere(); count], ..Default::default() };
+            self.describe(&vec![everywhere; slots]);
             let mut times = Vec::new();
             for shape in SHAPES {
-                (self.variant.shape, self.bound) = (shape, [None, None]);
+                (self.shape, self.bound) = (shape, [None, None]);
                 times.push((self.time_intervals()?, shape));
             }
-            self.variant.shape =
-                times.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(SHAPES[0], |fastest| fastest.1);
+            self.shape = times.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(SHAPES[0], |fastest| fastest.1);
         }
-        Ok(self.variant.shape)
+        Ok(self.shape)
     }
 
     /// Seconds for an interval, from as many as take 30 ms. The first round also compiles the kernels.
@@ -126,7 +125,7 @@ impl GpuPropagator {
             direction: Direction::Forward,
             interval: 0,
             region: 0,
-            fields: 1,
+            wavefields: 1,
             record: false,
             imaging: Imaging::None,
         };
@@ -142,29 +141,43 @@ impl GpuPropagator {
 
     /// Floats in one slot's panel of `points` points.
     fn panel(&self, points: u32) -> usize {
-        self.grid.fields as usize * self.plan.clock.count() * points as usize
+        self.grid.wavefields as usize * self.plan.sampling.count() * points as usize
     }
 
     /// Uploads the tables of a batch, and makes room for its points.
-    fn describe(&mut self, slots: &[([Arc<super::spread::Spread>; 2], Vec<Region>)]) {
+    fn describe(&mut self, slots: &[ShotGeometry]) {
         let (batch, words) = self.builder.build(slots);
-        let sites = batch.most[0][1].max(batch.most[1][1]) as usize;
+        let sites = batch.most.sources.sites.max(batch.most.receivers.sites) as usize;
         self.tables = self.gpu.upload(&words);
-        self.ring = self.gpu.storage((4 * TIME_TAPS * slots.len() * self.grid.fields as usize * sites) as u64);
-        self.recorded = self.gpu.storage((4 * slots.len() * self.panel(batch.most[1][0])) as u64);
+        self.ring = self.gpu.storage((4 * TIME_TAPS * slots.len() * self.grid.wavefields as usize * sites) as u64);
+        self.recorded = self.gpu.storage((4 * slots.len() * self.panel(batch.most.receivers.points)) as u64);
         (self.batch, self.bound) = (batch, [None, None]);
     }
 
-    fn step_kernel(&self, fields: usize, mode: Mode) -> Arc<Kernel> {
-        let variant = Variant { fields, mode, ..self.variant };
+    /// The shader for the equation's update in a direction.
+    fn variant(&self, direction: Direction, wavefields: usize, mode: Mode) -> Variant {
+        let Update::Acoustic { variable_density } = self.scheme.update(direction);
+        let Self { layout, shape, format, .. } = self;
+        Variant {
+            is_3d: layout.is_3d(),
+            radius: layout.radius,
+            variable_density,
+            wavefields,
+            shape: *shape,
+            mode,
+            format: *format,
+        }
+    }
+
+    fn step_kernel(&self, variant: Variant) -> Arc<Kernel> {
         self.gpu.kernel(&variant.step_name(), || variant.step())
     }
 
-    fn bind(&self, direction: Direction, fields: usize) -> Bound {
-        let variant = Variant { fields, ..self.variant };
-        let (points, step) =
-            (self.gpu.kernel(&variant.points_name(), || variant.points()), self.step_kernel(fields, Mode::Plain));
-        let Buffers { states, medium, images, history, .. } = &self.buffers;
+    fn bind(&self, direction: Direction, wavefields: usize) -> Bound {
+        let variant = self.variant(direction, wavefields, Mode::Plain);
+        let points = self.gpu.kernel(&variant.points_name(), || variant.points());
+        let step = self.step_kernel(variant);
+        let Buffers { states, coefficients, images, store, .. } = &self.buffers;
         let state = &states[direction as usize % states.len()].buffers;
         let groups = [0, 1].map(|parity| {
             let shared = [
@@ -174,7 +187,7 @@ impl GpuPropagator {
                 &state[parity],
                 &state[2],
                 &state[1 - parity],
-                medium,
+                coefficients,
             ];
             let panels = [&self.sources[direction as usize], &self.ring, &self.recorded];
             [
@@ -182,16 +195,16 @@ impl GpuPropagator {
                 self.gpu.bind(&step, 0, &[&shared[..], &images.each_ref()].concat()),
             ]
         });
-        let history = history.iter().map(|buffer| self.gpu.bind(&step, 1, &[buffer])).collect();
-        Bound { fields, points, steps: [Some(step), None], groups, history }
+        let store = store.iter().map(|buffer| self.gpu.bind(&step, 1, &[buffer])).collect();
+        Bound { wavefields, points, steps: [Some(step), None], groups, store }
     }
 
     /// The origin and the workgroups of the stepping kernel over a region.
     fn step_extent(&self, [x, y, z]: &Region) -> ([u32; 4], [u32; 3]) {
         let ([width, height, rows], slots) =
-            (variants::extent(self.variant.shape, self.variant.solid), self.batch.receivers.len());
+            (variants::extent(self.shape, self.layout.is_3d()), self.batch.receivers.len());
         let (columns, runs) = ((x.len() / LANES).div_ceil(width), z.len().div_ceil(rows));
-        let size = if self.variant.solid {
+        let size = if self.layout.is_3d() {
             [columns, y.len().div_ceil(height), slots * runs]
         } else {
             [columns, runs.div_ceil(height), slots]
@@ -202,27 +215,25 @@ impl GpuPropagator {
 
 impl Propagator for GpuPropagator {
     fn load(&mut self, slots: Vec<Slot>) -> Result<()> {
-        let (size, media, buffers) = (self.layout.size(), self.grid.media as usize, &self.buffers);
+        let (size, buffers) = (self.layout.size(), &self.buffers);
         let mut arrays = Vec::new();
         for (index, slot) in slots.iter().enumerate() {
-            let parts = [(0, Some(&slot.courant)), (1, slot.potential.as_ref()), (media - 1, slot.scatter.as_ref())];
-            arrays.extend(
-                parts.into_iter().filter_map(|(part, array)| Some((index * media + part, array?.on(&self.gpu)))),
-            );
+            let fields = slot.coefficients.iter().chain(&slot.scatterer).map(|array| array.on(&self.gpu));
+            arrays.extend((index * self.grid.coefficient_count as usize..).zip(fields));
         }
         self.gpu.submit(|encoder| {
-            arrays.iter().for_each(|(place, array)| array.copy_into(encoder, &buffers.medium, place * size));
-            let sums = if self.variant.format == Format::Spectral { &buffers.history[..] } else { &[] };
+            arrays.iter().for_each(|(place, array)| array.copy_into(encoder, &buffers.coefficients, place * size));
+            let sums = if self.format == Format::Spectral { &buffers.store[..] } else { &[] };
             buffers.images.iter().chain(sums).for_each(|buffer| encoder.clear_buffer(buffer, 0, None));
         });
         drop(arrays);
-        self.describe(&slots.into_iter().map(|slot| (slot.spreads, slot.regions)).collect::<Vec<_>>());
+        self.describe(&slots.into_iter().map(|slot| slot.geometry).collect::<Vec<_>>());
         self.gpu.check()
     }
 
     fn begin(&mut self, direction: Direction, sources: Vec<Vec<f32>>) {
         self.queue.drain();
-        let pitch = 4 * self.panel(self.batch.most[direction as usize][0]) as u64;
+        let pitch = 4 * self.panel(self.batch.most.injecting(direction).points) as u64;
         let buffer = self.gpu.storage(pitch * sources.len() as u64);
         sources.iter().zip(0..).for_each(|(panel, slot)| self.gpu.write(&buffer, slot * pitch, panel));
         let state = &self.buffers.states[direction as usize % self.buffers.states.len()];
@@ -231,47 +242,46 @@ impl Propagator for GpuPropagator {
     }
 
     fn advance(&mut self, advance: Advance) {
-        let Advance { direction, interval, fields, .. } = advance;
-        let known = self.bound[direction as usize].take().filter(|bound| bound.fields == fields);
-        let mut bound = known.unwrap_or_else(|| self.bind(direction, fields));
+        let Advance { direction, interval, wavefields, .. } = advance;
+        let known = self.bound[direction as usize].take().filter(|bound| bound.wavefields == wavefields);
+        let mut bound = known.unwrap_or_else(|| self.bind(direction, wavefields));
         let (mode, frame, keep) = match advance.imaging {
             Imaging::None => (Mode::Plain, 0, 0),
-            Imaging::Keep { frame, fields } => (Mode::Keep, frame, fields),
+            Imaging::Keep { frame, wavefields } => (Mode::Keep, frame, wavefields),
             Imaging::Correlate { frame } => (Mode::Correlate, frame, 0),
         };
         if mode != Mode::Plain && bound.steps[1].is_none() {
-            bound.steps[1] = Some(self.step_kernel(fields, mode));
+            bound.steps[1] = Some(self.step_kernel(self.variant(direction, wavefields, mode)));
         }
-        let per_buffer =
-            if self.variant.format == Format::Spectral { usize::MAX } else { self.buffers.frames_per_buffer };
+        let per_buffer = if self.format == Format::Spectral { usize::MAX } else { self.buffers.frames_per_buffer };
         let region = &self.batch.covering[advance.region];
         let ((origin, size), slots) = (self.step_extent(region), self.batch.receivers.len());
-        let cells = (region.iter().map(|range| range.len()).product::<usize>() * slots * fields) as f64;
+        let cells = (region.iter().map(|range| range.len()).product::<usize>() * slots * wavefields) as f64;
         let continued = self.expected.replace((direction, interval + 1)) == Some((direction, interval));
-        let [points, sites] = self.batch.most[direction as usize];
+        let PointCounts { points, sites } = *self.batch.most.injecting(direction);
         let mut block = StepBlock {
             origin,
             interval: interval as u32,
             fresh: if continued { 1 } else { TIME_TAPS as u32 },
             regions: self.batch.regions(advance.region),
-            spreads: self.batch.spreads,
+            point_sets: self.batch.point_sets,
             frame: (frame % per_buffer) as u32,
             keep: keep as u32,
             direction: direction as u32,
             points,
             sites,
-            receivers: if advance.record { self.batch.most[1][0] } else { 0 },
+            receivers: if advance.record { self.batch.most.receivers.points } else { 0 },
             ..StepBlock::default()
         };
 
         let side = direction as usize % self.buffers.states.len();
-        for (substep, taps) in self.plan.clock.taps.iter().enumerate() {
+        for (substep, taps) in self.plan.sampling.taps.iter().enumerate() {
             let mut taps = *taps;
             taps.rotate_right(interval % TIME_TAPS);
             (block.early, block.late) = ([taps[0], taps[1], taps[2], taps[3]], [taps[4], taps[5]]);
             let threads = block.sites + block.receivers + self.grid.x.quads + self.grid.y.quads + self.grid.z.quads;
             let (groups, images) =
-                (threads.div_ceil(64), mode != Mode::Plain && substep + 1 == self.plan.clock.taps.len());
+                (threads.div_ceil(64), mode != Mode::Plain && substep + 1 == self.plan.sampling.taps.len());
             let parity = &mut self.buffers.states[side].parity;
             let [first, second] = bound.groups[*parity].clone();
             *parity = 1 - *parity;
@@ -281,7 +291,7 @@ impl Propagator for GpuPropagator {
                     Dispatch { kernel: bound.points.clone(), group: first, size: points_size },
                     Dispatch { kernel, group: second, size },
                 ];
-                self.queue.push(&block, dispatches, bound.history[frame / per_buffer].clone(), cells);
+                self.queue.push(&block, dispatches, bound.store[frame / per_buffer].clone(), cells);
             }
             (block.fresh, block.receivers) = (0, 0);
         }
@@ -298,21 +308,22 @@ impl Propagator for GpuPropagator {
         self.gpu.submit(|encoder| self.buffers.copy_checkpoint(encoder, &self.grid, checkpoint, false));
     }
 
-    fn recorded(&mut self, fields: usize) -> Result<Vec<Vec<f32>>> {
+    fn recorded(&mut self, wavefields: usize) -> Result<Vec<Vec<f32>>> {
         self.queue.drain();
-        let (pitch, receivers) = (self.panel(self.batch.most[1][0]), &self.batch.receivers);
+        let (pitch, receivers) = (self.panel(self.batch.most.receivers.points), &self.batch.receivers);
         let panels = self.gpu.read(&self.recorded, pitch * receivers.len())?;
         Ok(panels
             .chunks_exact(pitch)
             .zip(receivers)
-            .map(|(panel, n)| panel[..fields * self.plan.clock.count() * n].to_vec())
+            .map(|(panel, n)| panel[..wavefields * self.plan.sampling.count() * n].to_vec())
             .collect())
     }
 
-    fn image(&mut self, slot: usize, illumination: bool) -> Array {
+    fn sum(&mut self, slot: usize, sum: Sum) -> Array {
         self.queue.drain();
         let size = self.layout.size();
-        GpuVector::copied(&self.gpu, &self.buffers.images[usize::from(illumination)], slot * size, size).into()
+        GpuVector::copied(&self.gpu, &self.buffers.images[usize::from(sum == Sum::Illumination)], slot * size, size)
+            .into()
     }
 
     fn finish(&mut self) -> Result<()> {

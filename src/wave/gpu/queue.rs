@@ -45,10 +45,10 @@ impl StepQueue {
     }
 
     /// Adds a step of `cells` cell updates.
-    pub fn push(&mut self, block: &StepBlock, dispatches: [Dispatch; 2], history: wgpu::BindGroup, cells: f64) {
+    pub fn push(&mut self, block: &StepBlock, dispatches: [Dispatch; 2], store: wgpu::BindGroup, cells: f64) {
         self.staged.resize(self.steps.len() * PITCH, 0);
         self.staged.extend_from_slice(bytemuck::bytes_of(block));
-        self.steps.push((dispatches, history));
+        self.steps.push((dispatches, store));
         self.cells += cells;
         if self.steps.len() == MOST_STEPS || self.cells >= self.budget {
             self.flush();
@@ -63,12 +63,12 @@ impl StepQueue {
         self.gpu.write(&self.blocks, 0, &self.staged);
         let submission = self.gpu.submit(|encoder| {
             let mut pass = encoder.begin_compute_pass(&Default::default());
-            for (i, (dispatches, history)) in self.steps.iter().enumerate() {
+            for (i, (dispatches, store)) in self.steps.iter().enumerate() {
                 for (stepping, Dispatch { kernel, group, size: [x, y, z] }) in dispatches.iter().enumerate() {
                     pass.set_pipeline(&kernel.pipeline);
                     pass.set_bind_group(0, group, &[(i * PITCH) as u32]);
                     if stepping == 1 {
-                        pass.set_bind_group(1, history, &[]);
+                        pass.set_bind_group(1, store, &[]);
                     }
                     pass.dispatch_workgroups(*x, *y, *z);
                 }

@@ -5,10 +5,12 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable};
 
 use super::LANES;
+use crate::wave::allocation::Allocation;
 use crate::wave::layout::{Layout, Region};
-use crate::wave::spread::Spread;
-use crate::wave::storage::History;
-use crate::wave::{Allocation, Plan};
+use crate::wave::plan::Plan;
+use crate::wave::point_weights::PointWeights;
+use crate::wave::propagator::{Ends, ShotGeometry};
+use crate::wave::store::WavefieldStore;
 
 /// Declares a uniform block, and the offsets of its members for the test against the shader's struct.
 macro_rules! block {
@@ -24,7 +26,7 @@ macro_rules! block {
     };
 }
 
-block!(LayersBlock {
+block!(CpmlBlock {
     low: u32,
     high: u32,
     row: u32,
@@ -37,22 +39,22 @@ block!(LayersBlock {
     slope: [f32; 4],
 });
 block!(GridBlock {
-    x: LayersBlock,
-    y: LayersBlock,
-    z: LayersBlock,
+    x: CpmlBlock,
+    y: CpmlBlock,
+    z: CpmlBlock,
     nodes: [u32; 3],
     free_surface: u32,
     row: u32,
     plane: u32,
     size: u32,
     memory: u32,
-    fields: u32,
-    media: u32,
+    wavefields: u32,
+    coefficient_count: u32,
     kept: u32,
     slots: u32,
     intervals: u32,
-    layers: u32,
-    mixing: u32,
+    terms: u32,
+    transform: u32,
     unused: u32,
 });
 block!(StepBlock {
@@ -62,7 +64,7 @@ block!(StepBlock {
     interval: u32,
     fresh: u32,
     regions: u32,
-    spreads: u32,
+    point_sets: u32,
     frame: u32,
     keep: u32,
     direction: u32,
@@ -74,7 +76,7 @@ block!(StepBlock {
 /// The name of each uniform struct in WGSL, with the names and offsets of its members in Rust.
 #[cfg(feature = "internals")]
 pub fn uniform_members() -> [(&'static str, &'static [(&'static str, usize)]); 3] {
-    [("Layers", LayersBlock::MEMBERS), ("Grid", GridBlock::MEMBERS), ("Step", StepBlock::MEMBERS)]
+    [("Cpml", CpmlBlock::MEMBERS), ("Grid", GridBlock::MEMBERS), ("Step", StepBlock::MEMBERS)]
 }
 
 fn quads(values: usize) -> u32 {
@@ -86,12 +88,12 @@ fn pad(words: &mut Vec<u32>) -> u32 {
     quads(words.len())
 }
 
-fn layers_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> LayersBlock {
-    let (layers, weights, profile) = (&layout.layers[axis], &layout.weights[axis], pad(words));
-    let tables = [&layers.keep, &layers.keep_half, &layers.damping];
+fn cpml_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> CpmlBlock {
+    let (cpml, weights, profile) = (&layout.cpml[axis], &layout.weights[axis], pad(words));
+    let tables = [&cpml.decay, &cpml.decay_half, &cpml.damping];
     if axis == 0 {
         words.extend(
-            (0..layers.keep.len())
+            (0..cpml.decay.len())
                 .step_by(LANES)
                 .flat_map(|i| tables.map(|table| &table[i..i + LANES]))
                 .flatten()
@@ -99,19 +101,19 @@ fn layers_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> LayersBlo
         );
     } else {
         words.extend(
-            (0..layers.keep.len()).flat_map(|i| [tables[0][i], tables[1][i], tables[2][i], 0.0]).map(f32::to_bits),
+            (0..cpml.decay.len()).flat_map(|i| [tables[0][i], tables[1][i], tables[2][i], 0.0]).map(f32::to_bits),
         );
     }
     let mut extent = [layout.shape[0], layout.nodes[1], layout.nodes[2]];
-    extent[axis] -= layers.high - layers.low;
+    extent[axis] -= cpml.high - cpml.low;
     let along = |nodes: usize| if axis == 0 { quads(nodes) } else { nodes as u32 };
-    LayersBlock {
-        low: along(layers.low),
-        high: along(layers.high),
-        row: quads(layers.pitch[1]),
-        plane: quads(layers.pitch[2]),
-        origin: quads(layers.origin),
-        size: quads(layers.size),
+    CpmlBlock {
+        low: along(cpml.low),
+        high: along(cpml.high),
+        row: quads(cpml.pitch[1]),
+        plane: quads(cpml.pitch[2]),
+        origin: quads(cpml.origin),
+        size: quads(cpml.size),
         profile,
         quads: quads(extent.iter().product()),
         neighbours: weights.neighbours,
@@ -121,11 +123,12 @@ fn layers_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> LayersBlo
 
 /// The uniform block of an allocation, and the part of the tables that all its batches share.
 pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>) {
-    let (layout, fields, mut words) = (&allocation.layout, allocation.work.forward_fields() as u32, Vec::new());
-    let [x, y, z] = [0, 1, 2].map(|axis| layers_block(layout, axis, &mut words));
-    let (mixing, mut layers) = (words.len() as u32, 0);
-    if let History::Spectral(weights) = &allocation.history {
-        layers = weights.layers as u32;
+    let (layout, wavefields, mut words) =
+        (&allocation.layout, allocation.calculation.forward_wavefields() as u32, Vec::new());
+    let [x, y, z] = [0, 1, 2].map(|axis| cpml_block(layout, axis, &mut words));
+    let (transform, mut terms) = (words.len() as u32, 0);
+    if let WavefieldStore::Spectral(weights) = &allocation.store {
+        terms = weights.terms as u32;
         words.extend(weights.keep.iter().chain(&weights.correlate).map(|weight| weight.to_bits()));
     }
     pad(&mut words);
@@ -139,13 +142,13 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         plane: quads(layout.pitch[2]),
         size: quads(layout.size()),
         memory: quads(layout.memory),
-        fields,
-        media: fields + u32::from(plan.lightness.is_some()),
-        kept: allocation.work.adjoint_fields() as u32,
+        wavefields,
+        coefficient_count: allocation.medium_fields() as u32,
+        kept: allocation.calculation.adjoint_wavefields() as u32,
         slots: allocation.slots as u32,
-        intervals: plan.clock.count() as u32,
-        layers,
-        mixing,
+        intervals: plan.sampling.count() as u32,
+        terms,
+        transform,
         unused: 0,
     };
     (block, words)
@@ -162,13 +165,13 @@ fn list(members: usize, entries: impl Iterator<Item = (usize, u32, f32)>) -> Vec
     [starts, pairs].concat()
 }
 
-/// A spread as `shaders/points.wgsl` reads it.
-fn spread_words(spread: &Spread) -> Vec<u32> {
-    let taps = (0..spread.points()).flat_map(|point| spread.taps(point).iter().map(move |tap| (point, tap)));
+/// A set of points as `shaders/points.wgsl` reads it.
+fn point_set_words(point_set: &PointWeights) -> Vec<u32> {
+    let taps = (0..point_set.points()).flat_map(|point| point_set.taps(point).iter().map(move |tap| (point, tap)));
     let entries =
         taps.flat_map(|(point, tap)| (tap.cell..).zip(tap.weights).map(move |(cell, weight)| (point, cell, weight)));
     let mut entries: Vec<_> = entries.filter(|entry| entry.2 != 0.0).collect();
-    let by_point = list(spread.points(), entries.iter().copied());
+    let by_point = list(point_set.points(), entries.iter().copied());
     entries.sort_by_key(|entry| entry.1);
     let sites = || entries.chunk_by(|a, b| a.1 == b.1);
     let cells: Vec<u32> = sites().map(|site| site[0].1).collect();
@@ -176,10 +179,26 @@ fn spread_words(spread: &Spread) -> Vec<u32> {
         cells.len(),
         sites().enumerate().flat_map(|(i, site)| site.iter().map(move |entry| (i, entry.0 as u32, entry.2))),
     );
-    let header = [spread.points(), cells.len(), LANES, LANES + by_point.len() + cells.len()].map(|n| n as u32);
+    let header = [point_set.points(), cells.len(), LANES, LANES + by_point.len() + cells.len()].map(|n| n as u32);
     let mut words = [&header[..], &by_point, &cells, &by_node].concat();
     pad(&mut words);
     words
+}
+
+/// The size of a set of points.
+#[derive(Clone, Copy, Default)]
+pub struct PointCounts {
+    pub points: u32,
+    /// The nodes that they touch.
+    pub sites: u32,
+}
+
+impl PointCounts {
+    /// Grows to hold the set whose words these are.
+    fn cover(&mut self, words: &[u32]) {
+        self.points = self.points.max(words[0]);
+        self.sites = self.sites.max(words[1]);
+    }
 }
 
 /// Where one batch's data lie in the tables.
@@ -187,10 +206,10 @@ fn spread_words(spread: &Spread) -> Vec<u32> {
 pub struct Batch {
     /// The receivers of each slot.
     pub receivers: Vec<usize>,
-    /// The most points and nodes of any slot, for each direction.
-    pub most: [[u32; 2]; 2],
-    /// Where the slots' spreads are listed, and their regions.
-    pub spreads: u32,
+    /// The most points and nodes of any slot.
+    pub most: Ends<PointCounts>,
+    /// Where the slots' sets of points are listed, and their regions.
+    pub point_sets: u32,
     regions: u32,
     /// For each interval, the region that covers those of all slots.
     pub covering: Vec<Region>,
@@ -207,7 +226,7 @@ impl Batch {
 pub struct Tables {
     shared: Vec<u32>,
     /// The last receivers and their words, which a fixed spread uses again.
-    receivers: Option<(Arc<Spread>, Vec<u32>)>,
+    receivers: Option<(Arc<PointWeights>, Vec<u32>)>,
 }
 
 impl Tables {
@@ -216,30 +235,34 @@ impl Tables {
         Self { shared, receivers: None }
     }
 
-    /// The tables for slots with these spreads and regions.
-    pub fn build(&mut self, slots: &[([Arc<Spread>; 2], Vec<Region>)]) -> (Batch, Vec<u32>) {
-        let (mut batch, mut words, mut starts) = (Batch::default(), self.shared.clone(), Vec::<[u32; 4]>::new());
-        for ([sources, receivers], _) in slots {
-            let mut start = [quads(words.len()), 0, 0, 0];
-            words.extend(spread_words(sources));
-            let known = self.receivers.take().filter(|known| Arc::ptr_eq(&known.0, receivers));
-            let placed = starts.last().filter(|_| known.is_some()).map(|before| before[1]);
-            let (_, own) = self.receivers.insert(known.unwrap_or_else(|| (receivers.clone(), spread_words(receivers))));
-            start[1] = placed.unwrap_or_else(|| {
-                words.extend_from_slice(own);
-                quads(words.len() - own.len())
-            });
-            for (most, start) in batch.most.iter_mut().zip(start) {
-                *most = [0, 1].map(|i| most[i].max(words[LANES * start as usize + i]));
+    /// The tables for the slots of a batch.
+    pub fn build(&mut self, slots: &[ShotGeometry]) -> (Batch, Vec<u32>) {
+        let mut batch = Batch::default();
+        let mut words = self.shared.clone();
+        let mut starts = Vec::<Ends<u32>>::new();
+        for Ends { sources, receivers } in slots.iter().map(|slot| &slot.point_sets) {
+            let source_start = quads(words.len());
+            let source_words = point_set_words(sources);
+            batch.most.sources.cover(&source_words);
+            words.extend(source_words);
+
+            let known = self.receivers.take().filter(|(known, _)| Arc::ptr_eq(known, receivers));
+            let shared_start = starts.last().filter(|_| known.is_some()).map(|before| before.receivers);
+            let (_, receiver_words) =
+                self.receivers.insert(known.unwrap_or_else(|| (receivers.clone(), point_set_words(receivers))));
+            batch.most.receivers.cover(receiver_words);
+            let receiver_start = shared_start.unwrap_or(quads(words.len()));
+            if shared_start.is_none() {
+                words.extend_from_slice(receiver_words);
             }
             batch.receivers.push(receivers.points());
-            starts.push(start);
+            starts.push(Ends { sources: source_start, receivers: receiver_start });
         }
-        batch.spreads = quads(words.len());
-        words.extend(starts.concat());
+        batch.point_sets = quads(words.len());
+        words.extend(starts.iter().flat_map(|start| [start.sources, start.receivers, 0, 0]));
         batch.regions = quads(words.len());
-        for interval in 0..slots.first().map_or(0, |slot| slot.1.len()) {
-            let regions = slots.iter().map(|slot| &slot.1[interval]);
+        for interval in 0..slots.first().map_or(0, |slot| slot.regions.len()) {
+            let regions = slots.iter().map(|slot| &slot.regions[interval]);
             for [x, y, z] in regions.clone() {
                 words.extend([x.start / LANES, y.start, z.start, 0, x.end / LANES, y.end, z.end, 0].map(|n| n as u32));
             }

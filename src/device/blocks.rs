@@ -1,0 +1,90 @@
+//! The arrays of several properties as one vector: what the optimiser works on.
+
+use super::Array;
+use crate::linalg::Vector;
+use crate::survey::Medium;
+
+/// A block vector, with a block for each property.
+pub type Blocks = Medium<Array>;
+
+impl Blocks {
+    /// `self * other`, reusing the storage.
+    pub fn weighted(mut self, other: &Self) -> Self {
+        self.multiply(other);
+        self
+    }
+}
+
+impl Vector for Blocks {
+    fn dimension(&self) -> usize {
+        self.iter().map(|(_, block)| block.dimension()).sum()
+    }
+
+    fn with_values(&self, mut values: &[f64]) -> Self {
+        self.map(|_, block| block.with_values(values.split_off(..block.dimension()).unwrap_or_default()))
+    }
+
+    fn to_values(&self) -> Vec<f64> {
+        self.iter().flat_map(|(_, block)| block.to_values()).collect()
+    }
+
+    fn fill(&mut self, value: f64) {
+        self.iter_mut().for_each(|(_, block)| block.fill(value));
+    }
+
+    fn scale(&mut self, factor: f64) {
+        self.iter_mut().for_each(|(_, block)| block.scale(factor));
+    }
+
+    fn add_scaled(&mut self, factor: f64, other: &Self) {
+        self.iter_mut().for_each(|(property, block)| block.add_scaled(factor, &other[property]));
+    }
+
+    fn multiply(&mut self, other: &Self) {
+        self.iter_mut().for_each(|(property, block)| block.multiply(&other[property]));
+    }
+
+    fn clamp_between(&mut self, lower: &Self, upper: &Self) {
+        self.iter_mut().for_each(|(property, block)| block.clamp_between(&lower[property], &upper[property]));
+    }
+
+    fn dot(&self, other: &Self) -> f64 {
+        self.iter().map(|(property, block)| block.dot(&other[property])).sum()
+    }
+
+    fn norm_l1(&self) -> f64 {
+        self.iter().map(|(_, block)| block.norm_l1()).sum()
+    }
+
+    fn norm_max(&self) -> f64 {
+        // NaN is the sign of a failed GPU, and `f64::max` would drop it.
+        let greater = |most: f64, norm: f64| if norm > most || norm.is_nan() { norm } else { most };
+        self.iter().map(|(_, block)| block.norm_max()).fold(0.0, greater)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::Place;
+    use crate::survey::Property;
+
+    #[test]
+    fn blocks_act_as_their_concatenation() {
+        let [a, b] = [vec![1.0f32, -2.0, 3.0, 0.5, -7.0], vec![4.0, 0.25, -1.0, 2.0, 3.0]];
+        let split = |values: &[f32]| -> Blocks {
+            let parts = [(Property::Velocity, &values[..3]), (Property::Density, &values[3..])];
+            parts.into_iter().map(|(property, part)| (property, Place::Host.array(part.into()))).collect()
+        };
+        let (x, y) = (split(&a), split(&b));
+        assert_eq!((x.dimension(), x.dot(&y), x.norm_l1(), x.norm_max()), (5, a.dot(&b), a.norm_l1(), a.norm_max()));
+        assert_eq!(
+            x.plus(2.0, &y).times(&y).scaled(3.0).to_values(),
+            a.plus(2.0, &b).times(&b).scaled(3.0).to_values()
+        );
+        assert_eq!(x.with_values(&b.to_values()).to_values(), b.to_values());
+        let mut clamped = x.clone();
+        clamped.clamp_between(&x.filled(-1.0), &x.filled(2.0));
+        assert_eq!(clamped.to_values(), [1.0, -1.0, 2.0, 0.5, -1.0]);
+    }
+}

@@ -1,0 +1,220 @@
+//! What a resumed run must have in common with the run that wrote its checkpoint.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use crate::Result;
+use crate::error::refuse;
+use crate::inversion::problem::{InversionSettings, Processing, SolverSettings, Study};
+use crate::inversion::sharing::spread_out;
+use crate::inversion::tuning::Recipe;
+use crate::survey::{Model, Wavelet};
+
+/// Keys that may change, because they leave the problem and the work that is done as they are.
+const FREE: [&str; 5] = ["inversion.iterations", "inversion.stop", "solver.memory", "solver.storage", "solver.kernel"];
+/// Keys with a value for each band, which may change for bands that have not begun.
+const BY_BAND: [&str; 5] =
+    ["inversion.bands", "inversion.batch", "inversion.encode", "inversion.misfit", "inversion.smoothing_length"];
+/// Keys that tell more about what an older key covers. They are not compared with a checkpoint that lacks them.
+const REFINEMENTS: [&str; 1] = ["wavelet.samples"];
+/// The most bytes of observed data that are read for their checksum.
+const SAMPLED_BYTES: usize = 128 << 20;
+
+/// The settings of a study by key, with checksums in place of arrays.
+type Settings = BTreeMap<String, Value>;
+
+/// What a study is compared with a checkpoint's by.
+pub struct Fingerprint {
+    /// What a checkpoint stores.
+    pub settings: Settings,
+    /// The bounds that the study would have if it set none.
+    default_bounds: [f64; 2],
+}
+
+fn checksum(parts: impl Iterator<Item = Vec<u8>>) -> Value {
+    let mut hasher = crc32fast::Hasher::new();
+    parts.for_each(|part| hasher.update(&part));
+    json!({ "checksum": hasher.finalize() })
+}
+
+fn of_floats(values: &[f32]) -> Vec<u8> {
+    values.iter().flat_map(|v| v.to_le_bytes()).collect()
+}
+
+/// The samples of a wavelet to four digits of its peak, whatever its unit. A Ricker wavelet's last bits depend on the
+/// machine's `exp`.
+fn of_wavelet(wavelet: &Wavelet) -> Value {
+    let peak = wavelet.samples().iter().fold(f64::MIN_POSITIVE, |peak, &v| peak.max(f64::from(v).abs()));
+    let samples =
+        wavelet.samples().iter().map(|&v| ((1e4 * f64::from(v) / peak).round() as i32).to_le_bytes().to_vec());
+    checksum(samples.chain([format!("{peak:.4e}").into_bytes()]))
+}
+
+/// The keys of the three tables of settings.
+fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &Processing) -> Settings {
+    let mut settings = Settings::new();
+    for (table, values) in
+        [("solver", json!(solver)), ("inversion", json!(inversion)), ("processing", json!(processing))]
+    {
+        settings.extend(
+            values.as_object().into_iter().flatten().map(|(key, value)| (format!("{table}.{key}"), value.clone())),
+        );
+    }
+    settings
+}
+
+fn settings(study: &Study) -> Result<Settings> {
+    let model = |model: Option<&Model>| {
+        model.map_or(Value::Null, |model| checksum(model.values().chunks(1 << 16).map(of_floats)))
+    };
+    let position = |point: crate::survey::Point| point.coordinates().map(f64::to_le_bytes).concat();
+    let gather_bytes = 4 * study.shots[0].receivers().len() * study.time.samples;
+    let sampled = spread_out(study.shots.len(), (SAMPLED_BYTES / gather_bytes).max(3));
+    let mut observed = Vec::new();
+    for shot in sampled.iter().filter_map(|&shot| Some(study.observed.as_ref()?.read(shot))) {
+        observed.push(checksum([of_floats(shot?.values())].into_iter()).to_string().into_bytes());
+    }
+    let moved = |i: &usize| *i == 0 || !study.shots[*i].has_receivers_of(&study.shots[i - 1]);
+    let (priors, time, wavelet) = (&study.priors, study.time, study.wavelet.time());
+    let mut print: Settings = [
+        ("grid", json!(study.grid().axes().map(|axis| (axis.nodes, axis.spacing, axis.origin)))),
+        ("model.start", model(Some(&study.start))),
+        ("model.true", model(study.truth.as_ref().filter(|_| study.observed.is_none()))),
+        ("model.density", model(study.density.as_ref())),
+        ("sources", checksum(study.shots.iter().map(|shot| position(shot.source())))),
+        (
+            "receivers",
+            checksum((0..study.shots.len()).filter(moved).flat_map(|i| study.shots[i].receivers()).map(position)),
+        ),
+        ("receivers.component", json!(study.component)),
+        ("time", json!((time.samples, time.interval, time.start))),
+        ("wavelet.samples", of_wavelet(&study.wavelet)),
+        (
+            "wavelet",
+            checksum(
+                [format!("{:.4?} {:.6e} {:.6e}", study.wavelet.samples(), wavelet.start, wavelet.interval)
+                    .into_bytes()]
+                .into_iter(),
+            ),
+        ),
+        ("wavelet.estimate", json!(study.estimate)),
+        ("data.spreading", json!(study.spreading)),
+        ("data.observed", checksum(observed.into_iter())),
+        ("priors.mask", model(priors.mask.as_ref())),
+        ("priors.lower", model(priors.lower.as_ref())),
+        ("priors.upper", model(priors.upper.as_ref())),
+        ("priors.reference", model(priors.reference.as_ref())),
+        ("priors.tikhonov", json!(priors.tikhonov)),
+        ("priors.smoothness", json!(priors.smoothness)),
+        ("priors.total_variation", json!(priors.total_variation)),
+    ]
+    .map(|(key, value)| (key.to_owned(), value))
+    .into();
+    print.extend(tables(&study.solver, &study.inversion, &study.processing));
+    print.insert("inversion.bands".into(), json!(study.bands()));
+    print.retain(|key, _| !FREE.contains(&key.as_str()));
+    Ok(print)
+}
+
+/// The recipe of a run whose checkpoint has version 1. It had fixed defaults, and did not look at its data.
+pub fn recipe(stored: &Settings) -> Option<Recipe> {
+    let value = |key: &str| stored.get(key).cloned();
+    Some(Recipe {
+        bands: serde_json::from_value(value("inversion.bands")?).ok()?,
+        batch: serde_json::from_value(value("inversion.batch")?).ok()?,
+        misfit: serde_json::from_value(value("inversion.misfit")?).ok()?,
+        whitening: value("inversion.whitening")?.as_f64()?,
+        unencoded: true,
+        ..Recipe::default()
+    })
+}
+
+/// Whether the misfit that a checkpoint of version 1 holds has been corrected since: with an estimated wavelet, and on
+/// band grids with a density or a free surface.
+pub fn was_corrected(stored: &Settings) -> bool {
+    let differs = |key: &str, plain: Value| stored.get(key).is_some_and(|value| *value != plain);
+    differs("wavelet.estimate", json!("none"))
+        || differs("model.density", Value::Null)
+        || differs("solver.free_surface", json!(false))
+}
+
+/// What a run had in effect for a key that its checkpoint does not know: the default, with nothing chosen from the data.
+/// A key that is not listed here either counts as not set.
+fn defaults() -> Settings {
+    let mut defaults = tables(&SolverSettings::default(), &InversionSettings::default(), &Processing::default());
+    let unchosen = [
+        ("data.spreading", json!("2d")),
+        ("inversion.withheld", json!(0)),
+        ("processing.edit", json!(false)),
+        ("processing.gains", json!(false)),
+        ("processing.hum", json!([])),
+    ];
+    defaults.extend(unchosen.map(|(key, value)| (key.to_owned(), value)));
+    defaults
+}
+
+impl Fingerprint {
+    /// The fingerprint of a study.
+    pub fn of(study: &Study) -> Result<Self> {
+        let mut unbounded = study.clone();
+        unbounded.inversion.bounds = None;
+        Ok(Self { settings: settings(study)?, default_bounds: unbounded.bounds() })
+    }
+
+    /// The part of a key's value that has had an effect by `band`.
+    fn in_effect(&self, key: &str, value: &Value, band: usize) -> Value {
+        match value {
+            Value::Null if key == "inversion.bounds" => json!(self.default_bounds),
+            _ if !BY_BAND.contains(&key) => value.clone(),
+            Value::Array(list) => list.iter().take(band + 1).cloned().collect(),
+            single => vec![single.clone(); band + 1].into(),
+        }
+    }
+
+    /// Refuses a study that differs from the one that had reached `band`.
+    pub fn compare(&self, stored: &Settings, band: usize) -> Result<()> {
+        let defaults = defaults();
+        let new_keys =
+            self.settings.keys().filter(|key| !stored.contains_key(*key) && !REFINEMENTS.contains(&key.as_str()));
+        let mut changes = Vec::new();
+        for key in stored.keys().chain(new_keys) {
+            let before = stored.get(key).or(defaults.get(key)).unwrap_or(&Value::Null);
+            let after = self.settings.get(key).unwrap_or(&Value::Null);
+            if self.in_effect(key, before, band) != self.in_effect(key, after, band) {
+                let is_array = before.get("checksum").is_some() || after.get("checksum").is_some();
+                changes.push(if is_array {
+                    format!("{key} is different")
+                } else {
+                    format!("{key} was {before} and is now {after}")
+                });
+            }
+        }
+        if !changes.is_empty() {
+            refuse!(
+                "cannot resume, because the problem has changed: {}. Undo that, or start in another folder",
+                changes.join("; ")
+            );
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_that_a_checkpoint_does_not_know_counts_as_its_default() {
+        let with = |key: &str, value: Value| Fingerprint {
+            settings: [(key.to_owned(), value)].into(),
+            default_bounds: [1.0, 2.0],
+        };
+        for (key, default, other) in
+            [("model.q", Value::Null, json!({ "checksum": 7 })), ("solver.order", json!(8), json!(4))]
+        {
+            assert!(with(key, default).compare(&Settings::new(), 0).is_ok());
+            assert!(with(key, other).compare(&Settings::new(), 0).is_err_and(|error| error.to_string().contains(key)));
+        }
+    }
+}

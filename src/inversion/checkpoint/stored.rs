@@ -1,0 +1,229 @@
+//! The header of a checkpoint. These types are the format, so none of their names may change.
+//!
+//! Version 2 adds the recipe, the band's record and the objective's state to version 1. A field that a file lacks
+//! has the value that its run had in effect. `optimize::stored` has the solver's part.
+
+use std::collections::BTreeMap;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::Snapshot;
+use crate::inversion::data::{Gains, Stations};
+use crate::inversion::driver::{BandRecord, Iteration, Progress, Setback, Stop, Terms};
+use crate::inversion::objective::Adaptation;
+use crate::inversion::problem::{Band, Misfit, PerBand, Power, Spectra};
+use crate::inversion::tuning::{Choice, Recipe};
+use crate::optimize::{Solver, Stopper};
+
+/// The version that is written.
+pub const VERSION: u32 = 2;
+
+/// Declares the stored twin of a struct, with conversions both ways. A change to the struct then fails to compile here.
+macro_rules! twin {
+    ($stored:ident of $live:ident { $($field:ident: $kind:ty),* $(,)? }) => {
+        #[derive(Serialize, Deserialize)]
+        struct $stored { $($field: $kind),* }
+
+        impl From<$live> for $stored {
+            fn from($live { $($field),* }: $live) -> Self {
+                Self { $($field),* }
+            }
+        }
+
+        impl From<$stored> for $live {
+            fn from($stored { $($field),* }: $stored) -> Self {
+                Self { $($field),* }
+            }
+        }
+    };
+}
+
+twin!(StoredSetback of Setback { band: usize, kept_after: usize, ratio: f64 });
+twin!(StoredChoice of Choice { key: String, value: String, reason: String });
+twin!(StoredPower of Power { frequency: f64, signal: f64, noise: f64 });
+
+fn converted<A, B: From<A>>(values: Vec<A>) -> Vec<B> {
+    values.into_iter().map(B::from).collect()
+}
+
+/// What precedes the vectors, with the state `S` of the objective.
+#[derive(Serialize, Deserialize)]
+pub struct Header<S> {
+    /// The settings of the study by key, with checksums in place of arrays.
+    pub fingerprint: BTreeMap<String, Value>,
+    /// Version 1 has none.
+    pub recipe: Option<StoredRecipe>,
+    /// The vectors that follow.
+    pub vectors: usize,
+    /// The values in each.
+    pub nodes: usize,
+    pub progress: StoredProgress<S>,
+}
+
+/// The progress of a run. Each of its vectors is the number of its first block among those that follow the header.
+#[derive(Serialize, Deserialize)]
+pub struct StoredProgress<S> {
+    band: usize,
+    done: usize,
+    ended: Option<Stop>,
+    solver: Solver<usize>,
+    stopper: Stopper,
+    /// Of the Tikhonov term, the smoothness and the total variation.
+    weights: Option<[f64; 3]>,
+    history: Vec<Iteration>,
+    record: Option<StoredRecord>,
+    #[serde(default)]
+    setbacks: Vec<StoredSetback>,
+    #[serde(flatten)]
+    objective: S,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredRecord {
+    best: usize,
+    misfits: Vec<f64>,
+}
+
+impl<S> StoredProgress<S> {
+    pub fn new(progress: Progress<usize>, weights: Option<Terms<f64>>, objective: S) -> Self {
+        let Progress { band, done, ended, solver, stopper, history, record, setbacks } = progress;
+        let weights = weights.map(|weights| [weights.tikhonov, weights.smoothness, weights.total_variation]);
+        let record = record.map(|BandRecord { best, misfits }| StoredRecord { best, misfits });
+        Self { band, done, ended, solver, stopper, weights, history, record, setbacks: converted(setbacks), objective }
+    }
+
+    pub fn restore(self) -> Snapshot<Progress<usize>, S> {
+        let Self { band, done, ended, solver, stopper, weights, history, record, setbacks, objective } = self;
+        let weights =
+            weights.map(|[tikhonov, smoothness, total_variation]| Terms { tikhonov, smoothness, total_variation });
+        let record = record.map(|StoredRecord { best, misfits }| BandRecord { best, misfits });
+        let progress = Progress { band, done, ended, solver, stopper, history, record, setbacks: converted(setbacks) };
+        Snapshot { progress, weights, objective }
+    }
+}
+
+/// What an objective has to remember, beside the driver's progress.
+pub trait StoredState {
+    /// Its form in a checkpoint.
+    type Stored: Serialize + DeserializeOwned;
+    fn store(&self) -> Self::Stored;
+    fn restore(stored: Self::Stored) -> Self;
+}
+
+/// The state of the FWI objective.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StoredAdaptation {
+    gains: StoredGains,
+    on_user_grid: bool,
+    slowest: Option<f64>,
+    first_budget: Option<u64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct StoredGains {
+    sources: Vec<f64>,
+    stations: StoredStations,
+    receivers: Vec<([i64; 3], f64)>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum StoredStations {
+    #[default]
+    Channels,
+    Positions(f64),
+}
+
+impl StoredState for Adaptation {
+    type Stored = StoredAdaptation;
+
+    fn store(&self) -> StoredAdaptation {
+        let Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, first_budget } = self.clone();
+        let stations = match stations {
+            Stations::Channels => StoredStations::Channels,
+            Stations::Positions(unit) => StoredStations::Positions(unit),
+        };
+        StoredAdaptation { gains: StoredGains { sources, stations, receivers }, on_user_grid, slowest, first_budget }
+    }
+
+    fn restore(stored: StoredAdaptation) -> Self {
+        let StoredAdaptation {
+            gains: StoredGains { sources, stations, receivers },
+            on_user_grid,
+            slowest,
+            first_budget,
+        } = stored;
+        let stations = match stations {
+            StoredStations::Channels => Stations::Channels,
+            StoredStations::Positions(unit) => Stations::Positions(unit),
+        };
+        Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, first_budget }
+    }
+}
+
+/// The settings that were chosen. Bands and misfits have the forms that they have in a configuration.
+#[derive(Serialize, Deserialize)]
+pub struct StoredRecipe {
+    bands: Vec<Band>,
+    iterations: PerBand<usize>,
+    least_gain: Option<f64>,
+    batch: PerBand<usize>,
+    withheld: usize,
+    misfit: PerBand<Misfit>,
+    whitening: f64,
+    edit: bool,
+    hum: Vec<f64>,
+    gains: bool,
+    ricker: Option<f64>,
+    spectra: Option<Vec<StoredPower>>,
+    early_arrivals: bool,
+    unencoded: bool,
+    choices: Vec<StoredChoice>,
+}
+
+impl From<Recipe> for StoredRecipe {
+    fn from(recipe: Recipe) -> Self {
+        Self {
+            bands: recipe.bands,
+            iterations: recipe.iterations,
+            least_gain: recipe.least_gain,
+            batch: recipe.batch,
+            withheld: recipe.withheld,
+            misfit: recipe.misfit,
+            whitening: recipe.whitening,
+            edit: recipe.edit,
+            hum: recipe.hum,
+            gains: recipe.gains,
+            ricker: recipe.ricker,
+            spectra: recipe.spectra.map(|Spectra(powers)| converted(powers)),
+            early_arrivals: recipe.early_arrivals,
+            unencoded: recipe.unencoded,
+            choices: converted(recipe.choices),
+        }
+    }
+}
+
+impl From<StoredRecipe> for Recipe {
+    fn from(stored: StoredRecipe) -> Self {
+        Self {
+            bands: stored.bands,
+            iterations: stored.iterations,
+            least_gain: stored.least_gain,
+            batch: stored.batch,
+            withheld: stored.withheld,
+            misfit: stored.misfit,
+            whitening: stored.whitening,
+            edit: stored.edit,
+            hum: stored.hum,
+            gains: stored.gains,
+            ricker: stored.ricker,
+            spectra: stored.spectra.map(|powers| Spectra(converted(powers))),
+            early_arrivals: stored.early_arrivals,
+            unencoded: stored.unencoded,
+            choices: converted(stored.choices),
+        }
+    }
+}

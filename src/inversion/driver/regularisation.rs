@@ -1,0 +1,169 @@
+//! The regularisation of the velocity's variable `x`, with its gradient and its Hessian. Each term is a mean over nodes.
+//!
+//! ```text
+//! Tikhonov          ½ (x − reference)²
+//! smoothness        ½ |∇x|²                     with ∇ in differences between neighbours
+//! total variation   (|∇x|² + ε²)^½ − ε          (Rudin et al., 1992; rounded as by Acar and Vogel, 1994)
+//! ```
+
+use super::Parametrisation;
+use crate::device::{Array, Blocks, Device, Separable, WithAdjoint};
+use crate::inversion::problem::{Study, Weight};
+use crate::linalg::Vector;
+use crate::signal::resample;
+use crate::survey::{Grid, Property};
+
+/// The property that is regularised.
+const PROPERTY: Property = Property::Velocity;
+/// `ε`: the change between neighbours, relative to the variable's unit, below which total variation turns quadratic.
+/// It is a few m/s, less than any contrast that data resolve.
+const ROUNDING: f64 = 2e-3;
+/// The least value that each term is taken to have when its weight is relative. A start that equals the reference, or
+/// is uniform, would otherwise give an infinite weight. They are those of a departure of 5 %, and of steps of 1 % and ½ %.
+const TYPICAL: Terms<f64> =
+    Terms { tikhonov: 0.5 * 0.05 * 0.05, smoothness: 0.5 * 0.01 * 0.01, total_variation: 0.005 };
+
+/// Something for each term of the regularisation.
+#[derive(Debug, Clone, Copy)]
+pub struct Terms<T> {
+    pub tikhonov: T,
+    pub smoothness: T,
+    pub total_variation: T,
+}
+
+impl Terms<f64> {
+    fn over(self, count: usize) -> Self {
+        let count = count as f64;
+        Self {
+            tikhonov: self.tikhonov / count,
+            smoothness: self.smoothness / count,
+            total_variation: self.total_variation / count,
+        }
+    }
+}
+
+/// The differences between neighbours along each axis, per `length` metres, with their adjoints.
+pub struct Differences(Vec<WithAdjoint>);
+
+impl Differences {
+    /// The differences on a grid.
+    pub fn new(grid: &Grid, length: f64) -> Self {
+        let along = |a: usize| {
+            let axis = grid.axes()[a];
+            let forward = Separable::new(grid.shape(), |b| {
+                (a == b).then(|| resample::difference(axis.nodes, length / axis.spacing))
+            });
+            WithAdjoint::new(forward)
+        };
+        Self(grid.spanned().map(along).collect())
+    }
+
+    /// One array for each axis.
+    pub fn of(&self, x: &Array) -> Vec<Array> {
+        self.0.iter().map(|map| map.forward.apply(x)).collect()
+    }
+
+    /// Adds `factor` times the adjoint of [`Self::of`] to `sum`.
+    pub fn add_adjoint(&self, sum: &mut Array, factor: f64, parts: impl IntoIterator<Item = Array>) {
+        self.0.iter().zip(parts).for_each(|(map, part)| sum.add_scaled(factor, &map.adjoint.apply(&part)));
+    }
+}
+
+/// `Σ a b` over the axes, at each node.
+fn pointwise_dot(a: &[Array], b: &[Array]) -> Array {
+    let mut sum = a[0].times(&b[0]);
+    a.iter().zip(b).skip(1).for_each(|(a, b)| sum.add_scaled(1.0, &a.times(b)));
+    sum
+}
+
+/// The three terms, as functions of the variables.
+pub struct Regulariser {
+    asked: Terms<Weight>,
+    reference: Array,
+    differences: Differences,
+}
+
+/// Blocks like `x` that are zero but for the regularised property's.
+fn only_block(x: &Blocks, block: &Array) -> Blocks {
+    x.map(|property, own| if property == PROPERTY { block.clone() } else { own.filled(0.0) })
+}
+
+impl Regulariser {
+    /// The terms of a study; `None` if all weights are zero.
+    pub fn new(study: &Study, parametrisation: &Parametrisation, device: &Device) -> Option<Self> {
+        let priors = &study.priors;
+        let reference = priors.reference.as_ref().unwrap_or(&study.start);
+        priors.regularises().then(|| Self {
+            asked: Terms {
+                tikhonov: priors.tikhonov,
+                smoothness: priors.smoothness,
+                total_variation: priors.total_variation,
+            },
+            reference: parametrisation.of_velocity(reference.values(), device).into_value(PROPERTY),
+            differences: Differences::new(&study.grid(), study.grid().x().spacing),
+        })
+    }
+
+    /// `∇x`, and its rounded magnitude.
+    fn slopes(&self, x: &Array) -> (Vec<Array>, Array) {
+        let slopes = self.differences.of(x);
+        let magnitude = pointwise_dot(&slopes, &slopes).affine(1.0, ROUNDING * ROUNDING).powered(0.5);
+        (slopes, magnitude)
+    }
+
+    fn terms(&self, x: &Array) -> Terms<f64> {
+        let (slopes, magnitude) = self.slopes(x);
+        let sums = Terms {
+            tikhonov: 0.5 * x.plus(-1.0, &self.reference).norm().powi(2),
+            smoothness: 0.5 * slopes.iter().map(|slope| slope.dot(slope)).sum::<f64>(),
+            total_variation: magnitude.affine(1.0, -ROUNDING).norm_l1(),
+        };
+        sums.over(x.dimension())
+    }
+
+    /// The weights, for a band that starts at `x` with this misfit.
+    pub fn weights(&self, x: &Blocks, misfit: f64) -> Terms<f64> {
+        let terms = self.terms(&x[PROPERTY]);
+        let weight = |asked: Weight, term: f64, typical: f64| match asked {
+            Weight::Absolute(weight) => weight,
+            Weight::Relative { relative } => relative * misfit / term.max(typical),
+        };
+        Terms {
+            tikhonov: weight(self.asked.tikhonov, terms.tikhonov, TYPICAL.tikhonov),
+            smoothness: weight(self.asked.smoothness, terms.smoothness, TYPICAL.smoothness),
+            total_variation: weight(self.asked.total_variation, terms.total_variation, TYPICAL.total_variation),
+        }
+    }
+
+    /// The weighted sum of the terms.
+    pub fn value(&self, x: &Blocks, weights: Terms<f64>) -> f64 {
+        let Terms { tikhonov, smoothness, total_variation } = self.terms(&x[PROPERTY]);
+        weights.tikhonov * tikhonov + weights.smoothness * smoothness + weights.total_variation * total_variation
+    }
+
+    /// Its gradient.
+    pub fn gradient(&self, x: &Blocks, weights: Terms<f64>) -> Blocks {
+        let Terms { tikhonov, smoothness, total_variation } = weights.over(self.reference.dimension());
+        let (slopes, magnitude) = self.slopes(&x[PROPERTY]);
+        let stiffness = magnitude.powered(-1.0).affine(total_variation, smoothness);
+        let mut sum = x[PROPERTY].plus(-1.0, &self.reference).affine(tikhonov, 0.0);
+        self.differences.add_adjoint(&mut sum, 1.0, slopes.into_iter().map(|slope| slope.weighted(&stiffness)));
+        only_block(x, &sum)
+    }
+
+    /// Its Hessian times a direction.
+    pub fn curvature(&self, x: &Blocks, direction: &Blocks, weights: Terms<f64>) -> Blocks {
+        let Terms { tikhonov, smoothness, total_variation } = weights.over(self.reference.dimension());
+        let (slopes, magnitude) = self.slopes(&x[PROPERTY]);
+        let changes = self.differences.of(&direction[PROPERTY]);
+        // Total variation has no curvature along the slope itself.
+        let along_slope = pointwise_dot(&slopes, &changes).weighted(&magnitude.clone().powered(-3.0));
+        let stiffness = magnitude.powered(-1.0).affine(total_variation, smoothness);
+        let part = |(change, slope): (Array, Array)| {
+            change.weighted(&stiffness).plus(-total_variation, &slope.weighted(&along_slope))
+        };
+        let mut sum = direction[PROPERTY].scaled(tikhonov);
+        self.differences.add_adjoint(&mut sum, 1.0, changes.into_iter().zip(slopes).map(part));
+        only_block(x, &sum)
+    }
+}

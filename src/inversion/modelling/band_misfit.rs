@@ -1,0 +1,230 @@
+//! One band of an inversion on one process: its engine, its data, and the misfit of a batch.
+
+use std::sync::OnceLock;
+
+use super::propagation::{Propagation, supershot};
+use super::{RunContext, SimulationNeeds};
+use crate::Result;
+use crate::device::Array;
+use crate::error::refuse;
+use crate::inversion::data::{BandData, Gains, Observed, Spill, TraceProcessing};
+use crate::inversion::fit::{Comparison, ComparisonRules, Lags, Matching, Score};
+use crate::inversion::problem::{Band, Estimate, Study};
+use crate::inversion::sharing::{Blend, Communicator, singly};
+use crate::linalg::Vector;
+use crate::signal::{Dual, Real};
+use crate::survey::Gather;
+use crate::wave::{Calculation, Image, PropagationTask, Supershot};
+
+/// The misfit of a batch and what the adjoint made of it, both normalised.
+pub struct Outcome {
+    /// The misfit.
+    pub value: f64,
+    /// The gradient by the task's model, and the illumination, on the user's grid.
+    pub image: Option<Image>,
+}
+
+/// The engine and the data of one band.
+pub struct BandMisfit {
+    /// The engine.
+    pub propagation: Propagation,
+    /// The observed data in the band.
+    pub data: BandData,
+    /// How they are compared.
+    pub rules: ComparisonRules,
+    /// The last batch of blends with its data, which take long to sum and are needed for every trial.
+    blends: BlendedData,
+}
+
+/// A batch, and the data of those of its blends that have been read.
+#[derive(Default)]
+struct BlendedData {
+    batch: Vec<Blend>,
+    observed: Vec<OnceLock<Observed>>,
+}
+
+impl BandMisfit {
+    /// Opens band `index` of the study, or the unfiltered data with the first band's misfit.
+    pub fn new(context: &RunContext, band: Option<&Band>, index: usize, needs: &SimulationNeeds) -> Result<Self> {
+        let study = &*context.study;
+        let data = BandData::new(study, band);
+        let mut rules = ComparisonRules {
+            processing: TraceProcessing::new(study, band, data.time, &needs.grid(study, band)?),
+            misfit: study.inversion.misfit_in(index),
+            huber: study.inversion.huber,
+            modelled_scale: 1.0,
+            observed_scale: 1.0,
+            lags: Lags::new(study, band, data.time),
+        };
+        rules.observed_scale = 1.0 / Self::observed_amplitude(context, &data, &rules)?;
+        let propagation = Propagation::new(study, band, &context.device, needs)?;
+        if study.estimate == Estimate::None {
+            rules.modelled_scale = propagation.simulation.amplitude() * rules.observed_scale;
+        }
+        Ok(Self { propagation, data, rules, blends: Default::default() })
+    }
+
+    /// The amplitude of the first gather, from the middle of the survey on, that processing leaves anything of.
+    fn observed_amplitude(context: &RunContext, data: &BandData, rules: &ComparisonRules) -> Result<f64> {
+        let shots = context.study.shots.len();
+        for blend in (0..shots).flat_map(|i| singly([(i + shots / 2) % shots])) {
+            context.prepare(std::slice::from_ref(&blend))?;
+            let amplitude =
+                rules.amplitude(&supershot(&context.study, &blend), &data.of(&context.observations, &blend)?);
+            if amplitude > 0.0 && amplitude.is_finite() {
+                return Ok(amplitude);
+            }
+        }
+        refuse!(
+            "no observed data are left to fit: the traces are zero, or [processing] removes them all, or every receiver is \
+             within a cell of its source. Check data.observed, time.duration, and the offsets and times in [processing]"
+        )
+    }
+
+    /// Divides the observed traces by these gains from now on.
+    pub fn set_gains(&mut self, gains: Gains) {
+        self.data.gains = gains;
+        self.blends = Default::default();
+    }
+
+    /// Does a task for this process's share of a batch, and sums the outcome over all processes.
+    pub fn evaluate(&mut self, context: &RunContext, task: PropagationTask, batch: &[Blend]) -> Result<Outcome> {
+        let Communicator { rank, size, .. } = context.communicator;
+        let share: Vec<Blend> = batch.iter().skip(rank).step_by(size).cloned().collect();
+        let (score, mut image) = match task.calculation.forward_wavefields() {
+            1 => self.score::<f64>(context, task, &share)?,
+            _ => self.score::<Dual>(context, task, &share)?,
+        };
+        if size > 1 && task.calculation.adjoint_wavefields() > 0 {
+            let zeros = || context.device.place().zeros(context.study.grid().nodes());
+            let own =
+                image.unwrap_or_else(|| Image { gradient: task.model.map(|_, _| zeros()), illumination: zeros() });
+            let sum = |array: Array| array.with_values(&context.communicator.sum(array.to_values()));
+            image = Some(Image {
+                gradient: own.gradient.into_map(|_, block| sum(block)),
+                illumination: sum(own.illumination),
+            });
+        }
+        let totals = context.communicator.sum(vec![score.value, score.norm]);
+        let score = Score { value: totals[0], norm: totals[1] };
+        // A batch of dead shots has a misfit of zero.
+        let normaliser = if score.norm > 0.0 { 1.0 / score.norm } else { 0.0 };
+        if let Some(image) = &mut image {
+            image.gradient.scale(normaliser * self.propagation.simulation.image_scale());
+        }
+        context.device.check()?;
+        Ok(Outcome { value: score.value * normaliser, image })
+    }
+
+    fn score<T: Real>(
+        &mut self,
+        context: &RunContext,
+        task: PropagationTask,
+        share: &[Blend],
+    ) -> Result<(Score, Option<Image>)> {
+        let adjoints = task.calculation.adjoint_wavefields();
+        let (scores, image) =
+            self.compare::<T, _>(context, context.communicator, task, share, |_, comparison, matching| {
+                if adjoints == 0 {
+                    return (comparison.score(matching), Vec::new());
+                }
+                let (score, mut sources) = comparison.sources(matching);
+                sources.drain(..sources.len() - adjoints);
+                (score, sources)
+            })?;
+        Ok((scores.into_iter().fold(Score::default(), |sum, score| sum + score), image))
+    }
+
+    /// Propagates this process's `share` of the batch of a `communicator`.
+    ///
+    /// `respond` gets each supershot's index, its gathers and its estimated wavelet. It returns a result and the
+    /// adjoint sources that the task needs.
+    pub fn compare<T: Real, R: Send>(
+        &mut self,
+        context: &RunContext,
+        communicator: Communicator,
+        task: PropagationTask,
+        share: &[Blend],
+        respond: impl Fn(usize, &Comparison, Option<&Matching<T>>) -> (R, Vec<Gather>) + Sync,
+    ) -> Result<(Vec<R>, Option<Image>)> {
+        context.prepare(share)?;
+        let supershots: Vec<Supershot> = share.iter().map(|blend| supershot(&context.study, blend)).collect();
+        let shared = match self.rules.lags.filter(|_| context.study.estimate == Estimate::Survey) {
+            Some(lags) => Some(self.survey_matching::<T>(context, communicator, task, share, lags)?),
+            None => None,
+        };
+        if self.blends.batch != share {
+            self.blends =
+                BlendedData { batch: share.to_vec(), observed: share.iter().map(|_| OnceLock::new()).collect() };
+        }
+        let Self { propagation, data, rules, blends } = self;
+        propagation.run(task, &supershots, |i, modelled| {
+            (context.proceed)()?;
+            let fresh =
+                blends.observed[i].get().is_none().then(|| data.of(&context.observations, &share[i])).transpose()?;
+            let single;
+            let observed = match fresh {
+                Some(fresh) if share[i].len() == 1 => {
+                    single = fresh;
+                    &single
+                }
+                fresh => blends.observed[i].get_or_init(|| fresh.expect("it was read because it was missing")),
+            };
+            let comparison = Comparison::new(
+                rules,
+                &supershots[i],
+                &modelled,
+                observed,
+                task.calculation == Calculation::GaussNewton,
+            );
+            let own = rules.lags.filter(|_| shared.is_none()).map(|lags| {
+                let mut matching = Matching::new(lags, &comparison.normal_sums(lags));
+                if task.calculation.adjoint_wavefields() > 0 {
+                    matching.feed_back(&comparison.filter_derivative(&matching));
+                }
+                matching
+            });
+            Ok(respond(i, &comparison, own.as_ref().or(shared.as_ref())))
+        })
+    }
+
+    /// The matching filter that a whole batch shares. It needs all modelled traces before any adjoint.
+    fn survey_matching<T: Real>(
+        &mut self,
+        context: &RunContext,
+        communicator: Communicator,
+        task: PropagationTask,
+        share: &[Blend],
+        lags: Lags,
+    ) -> Result<Matching<T>> {
+        let supershots: Vec<Supershot> = share.iter().map(|blend| supershot(&context.study, blend)).collect();
+        let (spill, calculation) =
+            (Spill::default(), if T::PARTS == 1 { Calculation::Modelling } else { Calculation::Born });
+        self.propagation.run(PropagationTask { calculation, ..task }, &supershots, |i, gathers| {
+            (context.proceed)()?;
+            gathers.iter().enumerate().try_for_each(|(part, gather)| spill.put(2 * i + part, gather))?;
+            Ok(((), Vec::new()))
+        })?;
+        let over_batch = |length: usize, of_supershot: &dyn Fn(&Comparison) -> Vec<T>| -> Result<Vec<T>> {
+            let mut totals = vec![0.0; length * T::PARTS];
+            for (i, blend) in share.iter().enumerate() {
+                let modelled: Vec<Gather> =
+                    (0..T::PARTS).filter_map(|part| spill.get(2 * i + part).transpose()).collect::<Result<_>>()?;
+                let observed = self.data.of(&context.observations, blend)?;
+                let gauss_newton = task.calculation == Calculation::GaussNewton;
+                let own =
+                    of_supershot(&Comparison::new(&self.rules, &supershots[i], &modelled, &observed, gauss_newton));
+                totals.iter_mut().enumerate().for_each(|(j, total)| *total += own[j / T::PARTS].part(j % T::PARTS));
+            }
+            Ok(communicator.sum(totals).chunks_exact(T::PARTS).map(|parts| T::from_parts(|p| parts[p])).collect())
+        };
+        let mut matching = Matching::new(lags, &over_batch(lags.sums(), &|supershot| supershot.normal_sums(lags))?);
+        matching.feed_back(&over_batch(lags.count, &|supershot| supershot.filter_derivative(&matching))?);
+        Ok(matching)
+    }
+}
+
+/// The wave solves of one supershot for a calculation.
+pub fn solves(study: &Study, calculation: Calculation) -> u64 {
+    calculation.solves() + if study.estimate == Estimate::Survey { calculation.forward_wavefields() as u64 } else { 0 }
+}

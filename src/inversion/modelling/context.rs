@@ -1,0 +1,47 @@
+//! What all bands of a run share.
+
+use std::sync::Arc;
+
+use super::Simulator;
+use crate::Result;
+use crate::device::Device;
+use crate::inversion::data::Observations;
+use crate::inversion::problem::Study;
+use crate::inversion::sharing::{Blend, Communicator};
+
+/// A study with its data, and where its work runs.
+#[derive(Clone)]
+pub struct RunContext {
+    /// The study.
+    pub study: Arc<Study>,
+    /// Where the work runs.
+    pub device: Device,
+    /// The processes that share it.
+    pub communicator: Communicator,
+    /// The observed data. Clones of the context share them.
+    pub observations: Arc<Observations>,
+    /// Asked between shots. It fails when the run should be broken off.
+    pub proceed: Arc<dyn Fn() -> Result<()> + Send + Sync>,
+}
+
+impl RunContext {
+    /// The context of a run that is never broken off.
+    pub fn new(study: Arc<Study>, device: &Device, communicator: Communicator) -> Self {
+        let observations = Arc::new(Observations::new(&study));
+        Self { study, device: device.clone(), communicator, observations, proceed: Arc::new(|| Ok(())) }
+    }
+
+    /// Simulates the observed data of a batch in the true model, if the study has none and they have not been made.
+    pub fn prepare(&self, batch: &[Blend]) -> Result<()> {
+        let (None, Some(truth)) = (&self.study.observed, &self.study.truth) else { return Ok(()) };
+        let shots = batch.iter().flatten().map(|encoded| encoded.shot);
+        let missing: Vec<usize> = shots.filter(|&shot| !self.observations.has_synthetic(shot)).collect();
+        if missing.is_empty() {
+            return Ok(());
+        }
+        Simulator::new(&self.study, &self.device, truth, None, missing.len())?.run(&missing, |shot, gather| {
+            (self.proceed)()?;
+            self.observations.keep_synthetic(shot, &gather)
+        })
+    }
+}

@@ -1,0 +1,105 @@
+//! From what a caller needs of a band to its grid, its simulation and its memory.
+
+use super::band_grid;
+use crate::Result;
+use crate::device::Device;
+use crate::inversion::data::BandData;
+use crate::inversion::fit::{Lags, carrier};
+use crate::inversion::problem::{Band, Study};
+use crate::survey::{Grid, Model};
+use crate::wave::{Adjoint, Calculation, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage};
+
+/// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
+const FITTED_SHARE: f64 = 0.9;
+
+/// What a simulation is for.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub struct SimulationNeeds {
+    /// The most demanding calculation.
+    pub calculation: Calculation,
+    /// How exact its adjoint has to be.
+    pub adjoint: Adjoint,
+    /// The supershots in a typical task.
+    pub supershots: usize,
+    /// Whether a supershot may have several sources.
+    pub blended: bool,
+    /// Whether the traces are compared with observed ones, so that an estimated wavelet is matched to them.
+    pub compared: bool,
+    /// Whether a band stays on the user's grid, though a coarser one would carry it.
+    pub on_user_grid: bool,
+    /// The range of the velocity models.
+    pub velocities: SpeedRange,
+    /// The arrays of the size of the model that the caller holds.
+    pub arrays: usize,
+    /// The memory budget that the run began with, if the user gave none.
+    pub first_budget: Option<u64>,
+}
+
+impl SimulationNeeds {
+    /// A calculation for so many single shots in one model.
+    pub fn in_model(model: &Model, calculation: Calculation, supershots: usize) -> Self {
+        let (least, greatest) = model.range();
+        Self {
+            calculation,
+            adjoint: if calculation.forward_wavefields() == 2 { Adjoint::OfOperator } else { Adjoint::OfMisfit },
+            supershots,
+            blended: false,
+            compared: false,
+            on_user_grid: false,
+            velocities: SpeedRange { slowest: least.into(), fastest: greatest.into() },
+            arrays: 2 + 2 * calculation.adjoint_wavefields(),
+            first_budget: None,
+        }
+    }
+
+    /// The same, for traces that are compared with observed ones.
+    pub fn compared(self) -> Self {
+        Self { compared: true, ..self }
+    }
+
+    /// The grid of a band, or of the unfiltered data.
+    pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
+        let band = band.filter(|_| study.solver.band_grids && !self.on_user_grid);
+        band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities.slowest))
+    }
+
+    /// The simulation of a band, or of the unfiltered data.
+    pub fn simulation(&self, study: &Study, band: Option<&Band>) -> Result<Simulation> {
+        let grid = self.grid(study, band)?;
+        let (time, _) = BandData::sampling(study, band);
+        let lags = Lags::new(study, band, time).filter(|_| self.compared);
+        let carrier = lags.map(|_| carrier(study)).transpose()?;
+        let spec = PlanSpec {
+            grid,
+            fit: (grid != study.grid()).then(|| FITTED_SHARE * study.top_frequency(band)),
+            physics: study.physics(),
+            velocities: self.velocities,
+            wavelet: carrier.as_ref().unwrap_or(&study.wavelet),
+            band: band.map(Band::passband),
+            adjoint: self.adjoint,
+            traces: lags.map_or(time, |lags| lags.modelled(time)),
+            shots: &study.shots,
+            blended: self.blended,
+        };
+        Simulation::new(&spec, &band_grid::fixed_properties(study, &grid)?)
+    }
+
+    /// What the engine of a band has to provide.
+    pub fn request(&self, study: &Study, band: Option<&Band>, device: &Device) -> MemoryRequest {
+        let priors = &study.priors;
+        let models = [&study.truth, &study.density, &priors.mask, &priors.lower, &priors.upper, &priors.reference];
+        let buoyancy = usize::from(band.is_some() && study.density.is_some());
+        let arrays = self.arrays + 1 + buoyancy + models.iter().filter(|model| model.is_some()).count();
+        let lacks_frequencies = band.is_none() && study.solver.storage == Storage::Spectral;
+        MemoryRequest {
+            calculation: self.calculation,
+            supershots: self.supershots,
+            storage: if lacks_frequencies { Storage::Auto } else { study.solver.storage },
+            kernel: study.solver.kernel,
+            frequencies: band.filter(|_| study.steady_sources()).map_or(Vec::new(), |band| band.frequencies().to_vec()),
+            budget: study.solver.memory.map_or_else(|| device.default_memory(), |memory| memory.0),
+            first_budget: self.first_budget.filter(|_| study.solver.memory.is_none()),
+            reserved: 4 * arrays as u64 * study.grid().nodes() as u64,
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Evaluating misfits on all processes of a job. Rank 0 decides everything; the others follow its orders.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::device::{Blocks, Device};
+use crate::inversion::data::Gains;
+use crate::inversion::modelling::{BandMisfit, Outcome, RunContext, SimulationNeeds};
+use crate::inversion::problem::Study;
+use crate::inversion::sharing::{Blend, Communicator, singly};
+use crate::inversion::tuning::Recipe;
+use crate::survey::Property;
+use crate::wave::{Calculation, PropagationTask};
+use crate::{Error, Result};
+
+#[derive(Serialize, Deserialize)]
+enum Order {
+    /// Fill in the settings that the study leaves open.
+    Follow(Box<Recipe>),
+    /// Divide the observed traces of the open band by these gains.
+    Balance(Gains),
+    /// Open a band, after making the synthetic data of the shots listed for each rank.
+    Open {
+        band: Option<usize>,
+        needs: SimulationNeeds,
+        needed: Vec<Vec<usize>>,
+    },
+    /// Evaluate a batch. The model follows, and then its change if the calculation scatters: a block for each property.
+    Evaluate {
+        calculation: Calculation,
+        batch: Vec<Blend>,
+        properties: Vec<Property>,
+    },
+    Leave,
+}
+
+/// One process's side of the job's work.
+pub struct DistributedMisfit {
+    /// What all bands share.
+    pub context: RunContext,
+    band_misfit: Option<BandMisfit>,
+}
+
+impl DistributedMisfit {
+    /// With no band open.
+    pub fn new(context: RunContext) -> Self {
+        Self { context, band_misfit: None }
+    }
+
+    /// Tells the other ranks the recipe that this one's study follows.
+    pub fn share(&self, recipe: &Recipe) -> Result<()> {
+        self.send(&Order::Follow(Box::new(recipe.clone())), &[])
+    }
+
+    /// Sets the gains of the open band on every rank.
+    pub fn balance(&mut self, gains: &Gains) -> Result<()> {
+        let order = Order::Balance(gains.clone());
+        self.send(&order, &[])?;
+        self.obey(order).map(drop)
+    }
+
+    fn send(&self, order: &Order, models: &[&Blocks]) -> Result<()> {
+        let communicator = self.context.communicator;
+        if communicator.size > 1 {
+            let arrays = models
+                .iter()
+                .flat_map(|model| model.iter())
+                .map(|(_, block)| block.to_vec())
+                .collect::<Result<Vec<_>>>()?;
+            communicator.broadcast(serde_json::to_vec(order).map_err(|cause| Error::Run(cause.to_string()))?);
+            arrays.into_iter().for_each(|values| drop(communicator.broadcast(values)));
+        }
+        Ok(())
+    }
+
+    /// Opens a band of the study, or the unfiltered data, on every rank. `batches` are those that will be evaluated.
+    pub fn open(
+        &mut self,
+        band: Option<usize>,
+        needs: SimulationNeeds,
+        batches: impl Iterator<Item = Vec<Blend>>,
+    ) -> Result<()> {
+        let (study, size) = (&self.context.study, self.context.communicator.size);
+        // Making synthetic data first lets their simulator go before the band's memory is allocated.
+        let mut needed = vec![std::collections::BTreeSet::new(); size];
+        for batch in batches.take(if study.observed.is_none() { 1000 } else { 0 }) {
+            batch
+                .iter()
+                .enumerate()
+                .for_each(|(i, blend)| needed[i % size].extend(blend.iter().map(|encoded| encoded.shot)));
+        }
+        let needs = SimulationNeeds { supershots: needs.supershots.div_ceil(size), ..needs };
+        let order = Order::Open { band, needs, needed: needed.into_iter().map(Vec::from_iter).collect() };
+        self.send(&order, &[])?;
+        self.obey(order).map(drop)
+    }
+
+    /// The open band.
+    pub fn band_misfit(&mut self) -> Result<(&mut BandMisfit, &RunContext)> {
+        let band_misfit = self.band_misfit.as_mut().ok_or_else(|| Error::Run("no band is open".into()))?;
+        Ok((band_misfit, &self.context))
+    }
+
+    /// Does a task for a batch on every rank.
+    pub fn evaluate(&mut self, task: PropagationTask, batch: &[Blend]) -> Result<Outcome> {
+        let models: Vec<&Blocks> = [task.model].into_iter().chain(task.change).collect();
+        let properties = task.model.iter().map(|(property, _)| property).collect();
+        self.send(&Order::Evaluate { calculation: task.calculation, batch: batch.to_vec(), properties }, &models)?;
+        let (band_misfit, context) = self.band_misfit()?;
+        band_misfit.evaluate(context, task, batch)
+    }
+
+    /// Carries out an order as any rank; false after the last.
+    fn obey(&mut self, order: Order) -> Result<bool> {
+        match order {
+            Order::Follow(recipe) => {
+                let RunContext { study, device, communicator, .. } = &self.context;
+                *self = Self::new(RunContext::new(Arc::new(recipe.apply(study)?), device, *communicator));
+            }
+            Order::Balance(gains) => self.band_misfit()?.0.set_gains(gains),
+            Order::Open { band, needs, needed } => {
+                self.band_misfit = None;
+                let (context, bands) = (&self.context, self.context.study.bands());
+                context.prepare(&singly(needed[context.communicator.rank].iter().copied()))?;
+                self.band_misfit =
+                    Some(BandMisfit::new(context, band.map(|index| &bands[index]), band.unwrap_or(0), &needs)?);
+            }
+            Order::Evaluate { calculation, batch, properties } => {
+                let (band_misfit, context) = self.band_misfit()?;
+                let block = || context.device.place().array(context.communicator.broadcast(Vec::new()));
+                let receive = || properties.iter().map(|&property| (property, block())).collect::<Blocks>();
+                let (model, change) = (receive(), (calculation.forward_wavefields() == 2).then(receive));
+                band_misfit.evaluate(
+                    context,
+                    PropagationTask { calculation, model: &model, change: change.as_ref() },
+                    &batch,
+                )?;
+            }
+            Order::Leave => return Ok(false),
+        }
+        Ok(true)
+    }
+}
+
+/// On rank 0, runs `lead` and then dismisses the others. On those, follows rank 0's orders and returns `None`.
+pub fn serve<T>(
+    study: &Study,
+    device: &Device,
+    communicator: Communicator,
+    lead: impl FnOnce() -> Result<T>,
+) -> Result<Option<T>> {
+    let mut misfit = DistributedMisfit::new(RunContext::new(Arc::new(study.clone()), device, communicator));
+    if communicator.rank == 0 {
+        let result = lead()?;
+        return misfit.send(&Order::Leave, &[]).map(|()| Some(result));
+    }
+    let next = || {
+        serde_json::from_slice(&communicator.broadcast(Vec::new()))
+            .map_err(|cause| Error::Run(format!("rank 0 runs another version of wavefit: {cause}")))
+    };
+    while misfit.obey(next()?)? {}
+    Ok(None)
+}

@@ -1,0 +1,302 @@
+//! The waveform misfit of a batch, with its gradient by the adjoint-state method and its Hessian products.
+//!
+//! ```text
+//! ∂X/∂x = (∂m/∂x) ∂X/∂m
+//! H δx  = (∂m/∂x) H_m (∂m/∂x) δx  +  (∂²m/∂x²) (∂X/∂m) δx        the last term only in the exact Hessian
+//! ```
+//!
+//! `m` is the model as the wave equation takes it, and `x` the optimiser's variable.
+//!
+//! Invariant: between two draws, and until it adapts, the objective depends on `x` alone.
+
+use super::distributed::DistributedMisfit;
+use super::precondition::{self, Preconditioner};
+use crate::device::Blocks;
+use crate::inversion::appraisal::{self, Examiner};
+use crate::inversion::data::Gains;
+use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, solver_settings};
+use crate::inversion::modelling::{Outcome, RunContext, SimulationNeeds, solves};
+use crate::inversion::problem::{HessianKind, InversionMethod, Parameter, Study};
+use crate::inversion::sharing::{Batches, Blend, singly, spread_out, withheld};
+use crate::inversion::tuning::{Recipe, covering_batch};
+use crate::linalg::Vector;
+use crate::optimize::{Evaluation, Method, Objective, Settings, Solver};
+use crate::survey::Medium;
+use crate::wave::{Adjoint, Calculation, Image, PropagationTask, SpeedRange};
+use crate::{Error, Result};
+
+/// The arrays of a run besides the solver's: two bounds, the mask, the band's best model, and the model, its derivative
+/// and the image on their way through the engine.
+const OWN_ARRAYS: usize = 7;
+
+/// The solver's settings for a method.
+pub fn fwi_solver_settings(study: &Study, method: InversionMethod) -> Settings {
+    solver_settings(study, method, precondition::is_needed(study, method))
+}
+
+/// What a band of a method is propagated for, in the starting model.
+pub fn band_needs(study: &Study, method: InversionMethod, batches: &Batches) -> SimulationNeeds {
+    let (least, greatest) = study.start.range();
+    let settings = fwi_solver_settings(study, method);
+    let is_newton = matches!(settings.method, Method::Newton | Method::TrustRegion);
+    SimulationNeeds {
+        calculation: if is_newton { study.inversion.hessian.calculation() } else { Calculation::Gradient },
+        adjoint: Adjoint::OfMisfit,
+        supershots: batches.supershots(),
+        blended: batches.blended(),
+        compared: true,
+        on_user_grid: false,
+        velocities: SpeedRange { slowest: least.into(), fastest: study.bounds()[1].max(greatest.into()) },
+        arrays: Solver::<Blocks>::vectors_held(&settings) + OWN_ARRAYS,
+        first_budget: None,
+    }
+}
+
+/// The shots that judge a model: those withheld from the fit, or else a few from all over the survey.
+pub fn judging_shots(study: &Study) -> Vec<Blend> {
+    let withheld = withheld(study);
+    singly(if withheld.is_empty() { spread_out(study.shots.len(), covering_batch(study) / 2) } else { withheld })
+}
+
+/// What the objective has adapted to. A checkpoint stores it.
+#[derive(Debug, Clone, Default)]
+pub struct Adaptation {
+    /// The gains of sources and receivers in the current band.
+    pub gains: Gains,
+    /// Whether that band runs on the user's grid, because its own spoils the sharp contrasts of the model.
+    pub on_user_grid: bool,
+    /// The velocity in m/s that band grids are made for, once the model has become slower than the start.
+    pub slowest: Option<f64>,
+    /// The default memory budget when the run began.
+    pub first_budget: Option<u64>,
+}
+
+/// A band whose engine is allocated.
+pub(super) struct OpenBand {
+    at: Position,
+    pub batches: Batches,
+    preconditioners: Medium<Preconditioner>,
+}
+
+/// The misfit of the open band on the current batch.
+pub struct FwiObjective {
+    pub(super) misfit: DistributedMisfit,
+    pub(super) parametrisation: Parametrisation,
+    pub(super) method: InversionMethod,
+    pub(super) adaptation: Adaptation,
+    /// `None` also for the unfiltered data.
+    pub(super) band: Option<OpenBand>,
+    batch: Vec<Blend>,
+    /// In wave solves.
+    expense: Expense,
+}
+
+impl FwiObjective {
+    fn new(context: RunContext, parameter: Parameter, method: InversionMethod, expense: Expense) -> Self {
+        Self {
+            parametrisation: Parametrisation::new(&context.study, parameter),
+            misfit: DistributedMisfit::new(context),
+            method,
+            adaptation: Adaptation::default(),
+            band: None,
+            batch: Vec::new(),
+            expense,
+        }
+    }
+
+    /// The objective of a method's bands, as the leader of the job. The context's study follows `recipe`.
+    pub fn of_bands(
+        context: RunContext,
+        recipe: &Recipe,
+        method: InversionMethod,
+        expense: Expense,
+        mut adaptation: Adaptation,
+    ) -> Result<Self> {
+        adaptation.first_budget.get_or_insert_with(|| context.device.default_memory());
+        let parameter = context.study.inversion.parameter;
+        let objective = Self { adaptation, ..Self::new(context, parameter, method, expense) };
+        objective.misfit.share(recipe)?;
+        Ok(objective)
+    }
+
+    /// The objective of the velocity over all shots and all frequencies, near the starting model.
+    pub fn unfiltered(context: RunContext, calculation: Calculation) -> Result<Self> {
+        let study = context.study.clone();
+        let expense = Expense { spent: 0, budget: u64::MAX, exhausted: false };
+        let batch = singly(0..study.shots.len());
+        let mut objective = Self { batch, ..Self::new(context, Parameter::Velocity, study.inversion.method, expense) };
+        let needs = SimulationNeeds::in_model(&study.start, calculation, study.shots.len()).compared();
+        objective.misfit.open(None, needs, std::iter::once(objective.batch.clone()))?;
+        Ok(objective)
+    }
+
+    /// The study, its data and the device.
+    pub fn context(&self) -> &RunContext {
+        &self.misfit.context
+    }
+
+    /// What the objective is a function of.
+    pub fn parametrisation(&self) -> &Parametrisation {
+        &self.parametrisation
+    }
+
+    /// What it has adapted to.
+    pub fn adaptation(&self) -> &Adaptation {
+        &self.adaptation
+    }
+
+    /// The means to look at the fit of a model in the open band. Its wave solves are not counted.
+    pub fn examiner(&mut self, x: &Blocks) -> Result<Examiner<'_>> {
+        let band = self.band.as_ref().map_or(0, |band| band.at.band);
+        let model = self.parametrisation.model(x);
+        let (band_misfit, context) = self.misfit.band_misfit()?;
+        Ok(Examiner { band_misfit, context, band, model })
+    }
+
+    /// The misfit of some shots in the open band, by modelling alone. Its wave solves are not counted.
+    pub fn misfit_of(&mut self, x: &Blocks, shots: &[Blend]) -> Result<f64> {
+        let model = self.parametrisation.model(x);
+        let task = PropagationTask { calculation: Calculation::Modelling, model: &model, change: None };
+        Ok(self.misfit.evaluate(task, shots)?.value)
+    }
+
+    /// Counts the wave solves of a calculation for so many supershots, and returns whether the budget allows them.
+    pub(super) fn pay(&mut self, calculation: Calculation, supershots: usize) -> bool {
+        let total = self.expense.spent + solves(&self.context().study, calculation) * supershots as u64;
+        let is_affordable = total <= self.expense.budget;
+        if is_affordable {
+            self.expense.spent = total;
+        }
+        is_affordable
+    }
+
+    /// The misfit of the batch at `x`, and its image.
+    pub fn image(&mut self, calculation: Calculation, x: &Blocks, change: Option<&Blocks>) -> Result<(f64, Image)> {
+        let before = self.expense.spent;
+        if !self.pay(calculation, self.batch.len()) {
+            self.expense.exhausted = true;
+            return Err(Error::Run("the budget of wave solves is spent".into()));
+        }
+        let model = self.parametrisation.model(x);
+        let outcome = self.misfit.evaluate(PropagationTask { calculation, model: &model, change }, &self.batch);
+        let Outcome { value, image } = outcome.inspect_err(|_| self.expense.spent = before)?;
+        Ok((value, image.ok_or_else(|| Error::Run("the batch has no shots".into()))?))
+    }
+
+    /// What the open band is propagated for, after what the objective has adapted to.
+    pub(super) fn needs(&self, batches: &Batches) -> SimulationNeeds {
+        let Adaptation { on_user_grid, slowest, first_budget, .. } = self.adaptation;
+        let mut needs =
+            SimulationNeeds { on_user_grid, first_budget, ..band_needs(&self.context().study, self.method, batches) };
+        needs.velocities.slowest = slowest.unwrap_or(needs.velocities.slowest);
+        needs
+    }
+
+    /// Allocates a band's engine anew.
+    pub(super) fn reopen(&mut self, at: Position) -> Result<()> {
+        self.band = None;
+        let study = self.context().study.clone();
+        let is_stochastic = self.method.solver().is_stochastic();
+        let batches = Batches::new(&study, is_stochastic, at.band);
+        let planned =
+            (at.done..study.inversion.iterations_in(at.band)).take(if is_stochastic { usize::MAX } else { 1 });
+        let examined = appraisal::few_shots(&study).into_iter().map(|shot| singly([shot]));
+        let evaluated = examined.chain([judging_shots(&study)]).chain(planned.map(|iteration| batches.of(iteration)));
+        self.misfit.open(Some(at.band), self.needs(&batches), evaluated)?;
+        self.misfit.balance(&self.adaptation.gains)?;
+        // The full-batch methods never draw, and keep this batch.
+        self.batch = batches.of(at.done);
+        let preconditioners = self
+            .parametrisation
+            .properties()
+            .map(|property| (property, Preconditioner::new(&study, self.method, at.band)));
+        self.band = Some(OpenBand { at, batches, preconditioners: preconditioners.collect() });
+        Ok(())
+    }
+}
+
+impl Objective<Blocks> for FwiObjective {
+    fn evaluate(&mut self, x: &Blocks) -> Result<Evaluation<Blocks>> {
+        let (value, Image { gradient, illumination }) = self.image(Calculation::Gradient, x, None)?;
+        let evaluation = Evaluation::new(value, gradient.weighted(&self.parametrisation.first_derivative(x)));
+        let Some(OpenBand { preconditioners, .. }) = &self.band else { return Ok(evaluation) };
+        let derivatives = self.parametrisation.relative_derivative(x);
+        let scaling =
+            derivatives.into_map(|property, derivative| preconditioners[property].scaling(&illumination, &derivative));
+        Ok(evaluation.with_scaling(scaling))
+    }
+
+    /// The direction must be of order one, for single precision to hold the wavefield that it scatters.
+    fn hessian(&mut self, x: &Blocks, at: &Evaluation<Blocks>, direction: &Blocks) -> Result<Blocks> {
+        let kind = self.context().study.inversion.hessian;
+        let derivative = self.parametrisation.first_derivative(x);
+        let (_, image) = self.image(kind.calculation(), x, Some(&direction.times(&derivative)))?;
+        let mut product = image.gradient.weighted(&derivative);
+        if kind == HessianKind::Exact {
+            let second = self.parametrisation.second_over_first(x).weighted(&at.gradient);
+            product.add_scaled(1.0, &second.weighted(direction));
+        }
+        Ok(product)
+    }
+
+    fn precondition(&mut self, at: &Evaluation<Blocks>, vector: &Blocks) -> Result<Blocks> {
+        let (Some(band), Some(scaling)) = (&self.band, &at.scaling) else { return Ok(vector.clone()) };
+        let apply =
+            |(property, block)| Ok((property, band.preconditioners[property].apply(&scaling[property], block)?));
+        vector.iter().map(apply).collect()
+    }
+
+    fn draw(&mut self, iteration: u64) {
+        if let Some(OpenBand { at, batches, .. }) = &self.band {
+            self.batch = batches.of((iteration - at.first_iteration) as usize);
+        }
+    }
+}
+
+impl BandObjective for FwiObjective {
+    const OVERFLOW_MEND: &'static str =
+        "If the wavelet and the data are in different units, set wavelet.estimate = true";
+
+    fn open(&mut self, at: Position) -> Result<()> {
+        if self.band.as_ref().is_some_and(|open| open.at.band == at.band) { Ok(()) } else { self.reopen(at) }
+    }
+
+    fn leave_band(&mut self) {
+        self.adaptation.gains = Gains::default();
+        self.adaptation.on_user_grid = false;
+    }
+
+    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool) -> Result<bool> {
+        let has_new_grid = self.follow_slowest(x, at)?;
+        if begins {
+            self.follow_contrasts(x, at)?;
+            self.fit_gains(x)?;
+        }
+        Ok(has_new_grid)
+    }
+
+    fn judge(&mut self, x: &Blocks) -> Result<f64> {
+        self.misfit_of(x, &judging_shots(&self.context().study))
+    }
+
+    fn pay_for_judging(&mut self) -> bool {
+        self.pay(Calculation::Modelling, judging_shots(&self.context().study).len())
+    }
+
+    fn expense(&self) -> Expense {
+        self.expense
+    }
+
+    fn batch_size(&self) -> usize {
+        self.batch.len()
+    }
+
+    fn model_error(&self, x: &Blocks) -> Result<Option<f64>> {
+        let study = &self.context().study;
+        study.truth.as_ref().map(|truth| self.parametrisation.velocity(x, study)?.error(truth)).transpose()
+    }
+
+    fn check(&self) -> Result<()> {
+        self.context().device.check()
+    }
+}

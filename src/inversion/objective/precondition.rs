@@ -1,0 +1,166 @@
+//! The preconditioner: the inverse of the pseudo-Hessian (Shin et al., 2001), with optional smoothing.
+//!
+//! ```text
+//! P = 1 / (E^¾ (∂m/∂x)² + damping)          for the illumination E
+//! ```
+//!
+//! Invariant: with all its parts it stays symmetric and positive, as L-BFGS and conjugate gradients need.
+
+use crate::Result;
+use crate::device::{Array, Separable, WithAdjoint};
+use crate::inversion::driver::Differences;
+use crate::inversion::problem::{InversionMethod, Study};
+use crate::inversion::sharing::spread_out;
+use crate::linalg::{Vector, from_fn};
+use crate::optimize::{ConjugateGradient, Symmetric};
+use crate::signal::Banded;
+
+/// The power of the illumination. Shin's is 1, for all shots. A few shots light the model unevenly, and this empirical
+/// value keeps the gaps between them from being lifted in full.
+const ILLUMINATION_POWER: f64 = 0.75;
+
+/// `floor / (diagonal + floor)`, where the floor is `damping` times the mean of the diagonal: between 0 and 1.
+pub fn damped_inverse(diagonal: Array, damping: f64) -> Array {
+    let floor = damping * diagonal.norm_l1() / diagonal.dimension() as f64;
+    diagonal.affine(if floor > 0.0 { 1.0 / floor } else { 0.0 }, 1.0).powered(-1.0)
+}
+
+/// Moves each row of the model as one near its two ends along a horizontal axis.
+///
+/// Few midpoints lie under the ends of a survey, so the pseudo-Hessian overrates how well the data hold a layer
+/// there, the more so the deeper it is. For each such mode `b`, this adds `w b (bᵀ P⁻¹ b)⁻¹ bᵀ` to the diagonal `P`.
+struct Ends {
+    /// `√w bᵀ`
+    modes: WithAdjoint,
+    /// The squares of `bᵀ`.
+    squares: Separable,
+}
+
+impl Ends {
+    fn new(study: &Study, along: usize) -> Self {
+        let (grid, z) = (study.grid(), study.grid().z());
+        let (axis, shots) = (grid.axes()[along], spread_out(study.shots.len(), 100));
+        let points = shots.iter().flat_map(|&i| study.shots[i].receivers().chain([study.shots[i].source()]));
+        let deepest = points.fold(z.origin, |deepest, point| deepest.max(point.z));
+        let width = (0.25 * (z.end() - z.origin)).min(0.1 * (axis.end() - axis.origin)) / axis.spacing;
+        let profiles = |power: f64| {
+            let profile = |end: usize| {
+                let weight = move |i: usize| (i, (-0.5 * power * (i.abs_diff(end) as f64 / width).powi(2)).exp());
+                (0..axis.nodes).map(weight).filter(|entry| entry.1 > 1e-3)
+            };
+            Banded::from_rows(axis.nodes, [0, axis.nodes - 1].map(profile))
+        };
+        let weight = |i: usize| study.inversion.edge_boost * (z.position(i) - deepest).max(0.0) / (z.end() - z.origin);
+        let depths = || Banded::from_rows(z.nodes, (0..z.nodes).map(|i| [(i, weight(i).sqrt())]));
+        let modes =
+            Separable::new(grid.shape(), |a| if a == along { Some(profiles(1.0)) } else { (a == 2).then(depths) });
+        let squares = Separable::new(grid.shape(), |a| (a == along).then(|| profiles(2.0)));
+        Self { modes: WithAdjoint::new(modes), squares }
+    }
+
+    fn apply(&self, scaling: &Array, vector: &Array) -> Array {
+        // A fixed node makes its row's mode as good as infinitely stiff.
+        let stiffness = self.squares.apply(&scaling.clone().clamped(1e-20, 1.0).powered(-1.0));
+        self.modes.adjoint.apply(&self.modes.forward.apply(vector).weighted(&stiffness.powered(-1.0)))
+    }
+}
+
+/// Whether a method's gradient is scaled or smoothed at all.
+pub fn is_needed(study: &Study, method: InversionMethod) -> bool {
+    let settings = &study.inversion;
+    settings.is_illuminated(method)
+        || settings.smoothing > 0.0
+        || settings.smoothing_length.values().iter().any(|&length| length > 0.0)
+        || study.priors.mask.iter().flat_map(|mask| mask.values()).any(|&weight| weight > 0.0 && weight < 1.0)
+}
+
+/// The preconditioner of one band.
+pub struct Preconditioner {
+    /// The damping of the pseudo-Hessian; `None` if the illumination is not used.
+    damping: Option<f64>,
+    /// Under a free surface: the rows from each row down to a quarter of a wavelength.
+    below_surface: Option<Separable>,
+    gaussian: Option<WithAdjoint>,
+    /// Differences per `length / 2π`, and the iterations that solving with them takes.
+    sobolev: Option<(Differences, usize)>,
+    ends: Vec<Ends>,
+}
+
+impl Preconditioner {
+    /// The preconditioner of band `index`.
+    pub fn new(study: &Study, method: InversionMethod, index: usize) -> Self {
+        let (settings, grid) = (&study.inversion, study.grid());
+        let wavelength = f64::from(study.start.range().0) / settings.bands[index].passband().high;
+        // The Gaussian is applied twice, which keeps the preconditioner symmetric at the edges.
+        let gaussian = (settings.smoothing > 0.0)
+            .then(|| Separable::smoothing(&grid, [settings.smoothing * wavelength / 2f64.sqrt(); 3]));
+        let length = settings.smoothing_length.of(index, 0.0) / std::f64::consts::TAU;
+        let condition: f64 = 1.0 + grid.spanned().map(|a| (2.0 * length / grid.axes()[a].spacing).powi(2)).sum::<f64>();
+        let (z, illuminated) = (grid.z(), settings.is_illuminated(method));
+        let antinode = ((0.25 * wavelength / z.spacing).ceil() as usize).min(z.nodes - 1);
+        let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=row.max(antinode)).map(|i| (i, 1.0))));
+        let sides = grid.spanned().filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0);
+        Self {
+            damping: illuminated.then_some(settings.damping),
+            below_surface: study.solver.free_surface.then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
+            ends: sides.map(|a| Ends::new(study, a)).collect(),
+            gaussian: gaussian.map(WithAdjoint::new),
+            sobolev: (length > 0.0)
+                .then(|| (Differences::new(&grid, length), ((4.0 * condition.sqrt()) as usize).min(2000))),
+        }
+    }
+
+    /// The diagonal part, from the illumination and the derivative of the squared slowness by the variable.
+    pub fn scaling(&self, illumination: &Array, derivative: &Array) -> Array {
+        let Some(damping) = self.damping else { return illumination.filled(1.0) };
+        // The pressure vanishes at a free surface. Dividing by that would put the whole update into the top rows.
+        let illumination =
+            self.below_surface.as_ref().map_or_else(|| illumination.clone(), |rows| rows.greatest(illumination));
+        let brightest = illumination.norm_max().max(1e-30);
+        let relative = illumination.affine(1.0 / brightest, 0.0).powered(ILLUMINATION_POWER);
+        damped_inverse(relative.weighted(derivative).weighted(derivative), damping)
+    }
+
+    /// Applies the preconditioner whose diagonal part is `scaling`.
+    pub fn apply(&self, scaling: &Array, vector: &Array) -> Result<Array> {
+        let mut result = self.scale_and_smooth(scaling, vector)?;
+        for ends in &self.ends {
+            let extra = self
+                .smoothed(ends.apply(scaling, &self.smoothed_back(vector.clone().where_within(scaling, 1e-30, 2.0))));
+            result.add_scaled(1.0, &extra.where_within(scaling, 1e-30, 2.0));
+        }
+        Ok(result)
+    }
+
+    fn smoothed(&self, array: Array) -> Array {
+        self.gaussian.as_ref().map(|gaussian| gaussian.forward.apply(&array)).unwrap_or(array)
+    }
+
+    /// The adjoint of [`Self::smoothed`].
+    fn smoothed_back(&self, array: Array) -> Array {
+        self.gaussian.as_ref().map(|gaussian| gaussian.adjoint.apply(&array)).unwrap_or(array)
+    }
+
+    fn scale_and_smooth(&self, scaling: &Array, vector: &Array) -> Result<Array> {
+        if self.gaussian.is_none() && self.sobolev.is_none() {
+            return Ok(vector.times(scaling));
+        }
+        let root = scaling.clone().powered(0.5);
+
+        let mut middle = self.smoothed_back(vector.times(&root));
+        if let Some((differences, iterations)) = &self.sobolev {
+            // Equation 6 of Adriaens et al., `1 / scaling - (length / 2π)² Δ`, scaled symmetrically to a unit diagonal term.
+            let metric = |z: &Array| {
+                let mut rough = z.filled(0.0);
+                differences.add_adjoint(&mut rough, 1.0, differences.of(&z.times(&root)));
+                Ok(z.plus(1.0, &rough.weighted(&root)))
+            };
+            let (size, start) = (middle.dimension(), middle.filled(0.0));
+            let mut solver =
+                ConjugateGradient::symmetric(Symmetric::new(from_fn(size, size, metric, metric), middle)?, start)?;
+            (0..*iterations).try_for_each(|_| solver.step().map(drop))?;
+            middle = solver.into_x();
+        }
+        Ok(self.smoothed(middle).weighted(&root))
+    }
+}

@@ -1,0 +1,25 @@
+//! The problem as the user states it: the study, its settings and its checks.
+
+mod band;
+mod choices;
+mod forms;
+mod priors;
+mod processing;
+mod records;
+mod settings;
+mod spectra;
+mod study;
+mod validate;
+mod warning;
+
+pub use band::{Band, PerBand};
+pub use choices::{Estimate, HessianKind, Misfit, Parameter, Spreading};
+pub use priors::{Priors, Weight};
+pub use processing::{Mute, Processing};
+pub use records::Records;
+pub use settings::{
+    BATCH, Draw, ITERATIONS, InversionMethod, InversionSettings, Memory, SolverSettings, StopSettings, WHITENING,
+};
+pub use spectra::{Power, Spectra};
+pub use study::{CLEAN_CORNERS, NodeLimits, Study};
+pub use warning::{Subject, Warning};

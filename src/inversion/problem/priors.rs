@@ -1,0 +1,68 @@
+//! What is known of the model beforehand.
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::forms::Form;
+use crate::survey::Model;
+
+/// The weight of a regularisation term.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Weight {
+    /// This factor.
+    Absolute(f64),
+    /// The factor that makes the term a share of the misfit at the start of each band.
+    Relative {
+        /// The share.
+        relative: f64,
+    },
+}
+
+impl Default for Weight {
+    fn default() -> Self {
+        Self::Absolute(0.0)
+    }
+}
+
+impl<'de> Deserialize<'de> for Weight {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Table {
+            relative: f64,
+        }
+        match Form::deserialize(deserializer)? {
+            Form::Plain(number) => number.read().map(Self::Absolute),
+            Form::Compound(Table { relative }) => Ok(Self::Relative { relative }),
+        }
+    }
+}
+
+/// What is known of the model beforehand.
+#[derive(Debug, Clone, PartialEq, Default)]
+#[non_exhaustive]
+pub struct Priors {
+    /// Zero at nodes that keep their starting value, one at free nodes, and in between for slower updates.
+    pub mask: Option<Model>,
+    /// The least velocity of each node in m/s.
+    pub lower: Option<Model>,
+    /// The greatest velocity of each node in m/s.
+    pub upper: Option<Model>,
+    /// The velocity that the Tikhonov term pulls towards; the starting model if absent.
+    pub reference: Option<Model>,
+    /// The weight of half the mean squared difference from the reference.
+    pub tikhonov: Weight,
+    /// The weight of half the mean squared difference between neighbours.
+    pub smoothness: Weight,
+    /// The weight of the mean magnitude of the differences between neighbours.
+    pub total_variation: Weight,
+}
+
+impl Priors {
+    /// Whether any regularisation term has a weight.
+    pub(crate) fn regularises(&self) -> bool {
+        let is_zero = |weight: &Weight| matches!(weight, Weight::Absolute(0.0) | Weight::Relative { relative: 0.0 });
+        ![self.tikhonov, self.smoothness, self.total_variation].iter().all(is_zero)
+    }
+}

@@ -1,0 +1,187 @@
+//! A study: everything that defines a simulation or an inversion.
+
+use std::sync::Arc;
+
+use super::{
+    Band, Estimate, InversionSettings, Priors, Processing, Records, SolverSettings, Spectra, Spreading, WHITENING,
+};
+use crate::signal::two_digits;
+use crate::survey::{Grid, Model, Property, Shot, TimeAxis, Wavelet};
+use crate::wave::{Component, Physics, highest_frequency};
+
+/// The corners of five bands for data without noise, as shares of the wavelet's highest frequency. Each is about 1.5
+/// times the one before, as larger steps risk cycle skipping (Sirgue and Pratt, 2004).
+pub const CLEAN_CORNERS: [f64; 5] = [0.14, 0.21, 0.33, 0.5, 0.75];
+
+/// How far the velocity of one node may change.
+#[derive(Debug, Clone, Copy)]
+pub struct NodeLimits {
+    /// Whether it may change at all.
+    pub free: bool,
+    /// In m/s.
+    pub lower: f32,
+    /// In m/s.
+    pub upper: f32,
+}
+
+/// A survey, its models and its settings. Make one with [`Study::new`] or [`Study::load`], then assign to fields.
+///
+/// Every function that takes a study checks it first.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Study {
+    /// The starting velocity in m/s. Its grid is the study's.
+    pub start: Model,
+    /// The true velocity. It makes the observed data if there are none, and scores the result.
+    pub truth: Option<Model>,
+    /// The density in kg/m³, held fixed; constant if absent.
+    pub density: Option<Model>,
+    /// Sources and receivers.
+    pub shots: Vec<Shot>,
+    /// What the receivers record.
+    pub component: Component,
+    /// The sampling of the traces.
+    pub time: TimeAxis,
+    /// The source signature, or a first guess at it.
+    pub wavelet: Wavelet,
+    /// Whether to estimate the signature.
+    pub estimate: Estimate,
+    /// The observed gathers.
+    pub observed: Option<Arc<dyn Records>>,
+    /// How the waves in them have spread.
+    pub spreading: Spreading,
+    /// What is done to observed and modelled traces alike.
+    pub processing: Processing,
+    /// What is known of the model beforehand.
+    pub priors: Priors,
+    /// How waves are propagated.
+    pub solver: SolverSettings,
+    /// How the model is updated.
+    pub inversion: InversionSettings,
+    /// The signal and the noise in the observed data, once an inversion has looked at them.
+    pub(crate) spectra: Option<Arc<Spectra>>,
+    /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
+    pub(crate) guessed_peak: Option<f64>,
+    /// Whether the user gave no `inversion.whitening`.
+    pub(crate) default_whitening: bool,
+    /// Whether full-batch methods ignore `inversion.encode`, as in a run with a checkpoint of version 1.
+    pub(crate) unencoded: bool,
+}
+
+impl Study {
+    /// A study with default settings and no data.
+    pub fn new(start: Model, shots: Vec<Shot>, time: TimeAxis, wavelet: Wavelet) -> Self {
+        Self {
+            start,
+            truth: None,
+            density: None,
+            shots,
+            component: Component::Pressure,
+            time,
+            wavelet,
+            estimate: Estimate::None,
+            observed: None,
+            spreading: Spreading::Line,
+            processing: Processing::default(),
+            priors: Priors::default(),
+            solver: SolverSettings::default(),
+            inversion: InversionSettings::default(),
+            spectra: None,
+            guessed_peak: None,
+            default_whitening: false,
+            unencoded: false,
+        }
+    }
+
+    /// The starting model of a property; `None` if the study leaves it out.
+    pub fn property(&self, property: Property) -> Option<&Model> {
+        match property {
+            Property::Velocity => Some(&self.start),
+            Property::Density => self.density.as_ref(),
+        }
+    }
+
+    /// Sets the starting model of a property.
+    pub fn set_property(&mut self, property: Property, model: Model) {
+        match property {
+            Property::Velocity => self.start = model,
+            Property::Density => self.density = Some(model),
+        }
+    }
+
+    pub(crate) fn grid(&self) -> Grid {
+        *self.start.grid()
+    }
+
+    pub(crate) fn physics(&self) -> Physics {
+        let SolverSettings { order, free_surface, absorbing_cells: absorbing, aperture, skip_unreached: skip, .. } =
+            self.solver;
+        Physics { order, free_surface, absorbing, aperture, component: self.component, skip }
+    }
+
+    /// The frequency in Hz above which the wavelet, in a band if given, stays below a tenth of its peak.
+    pub(crate) fn top_frequency(&self, band: Option<&Band>) -> f64 {
+        highest_frequency(&self.wavelet, band.map(Band::passband).as_ref(), 0.1)
+    }
+
+    /// The period in seconds at which the wavelet is strongest.
+    pub(crate) fn dominant_period(&self) -> f64 {
+        let top = self.top_frequency(None);
+        let powers = (1..=64).map(|i| top * f64::from(i) / 64.0).map(|f| (f, self.wavelet.spectrum(f).norm_sqr()));
+        let (moment, power) = powers.fold((0.0, 0.0), |sum, (f, power)| (sum.0 + f * power, sum.1 + power));
+        power / moment
+    }
+
+    /// Whether the observed traces are turned from those of point sources into those of line sources.
+    pub(crate) fn corrects_spreading(&self) -> bool {
+        self.spreading == Spreading::Point && !self.grid().is_3d()
+    }
+
+    /// Whether the inversion may replace the wavelet by a better first guess.
+    pub(crate) fn wavelet_is_open(&self) -> bool {
+        let guess = self.guessed_peak.and_then(|peak| Wavelet::ricker(peak, 1.5 / peak).ok());
+        self.estimate != Estimate::None && guess.as_ref() == Some(&self.wavelet)
+    }
+
+    /// Whether the inversion may lower the whitening.
+    pub(crate) fn whitening_is_open(&self) -> bool {
+        self.default_whitening && self.inversion.whitening == WHITENING
+    }
+
+    /// The bands of the inversion. Until they are chosen, those that the wavelet suggests.
+    pub(crate) fn bands(&self) -> Vec<Band> {
+        let of_wavelet = || CLEAN_CORNERS.map(|share| Band::LowPass(two_digits(share * self.recorded_top()))).to_vec();
+        if self.inversion.bands.is_empty() { of_wavelet() } else { self.inversion.bands.clone() }
+    }
+
+    /// The highest frequency of the wavelet that the traces can hold, in Hz.
+    pub(crate) fn recorded_top(&self) -> f64 {
+        self.top_frequency(None).min(0.4 / self.time.interval)
+    }
+
+    /// The least and greatest velocity in m/s that the inversion may use anywhere.
+    pub(crate) fn bounds(&self) -> [f64; 2] {
+        let (least, greatest) = self.start.range();
+        let [lower, upper] = self.inversion.bounds.unwrap_or([0.7 * f64::from(least), 1.4 * f64::from(greatest)]);
+        let given = self.inversion.bounds.is_some();
+        [
+            self.priors.lower.as_ref().filter(|_| !given).map_or(lower, |model| model.range().0.into()),
+            self.priors.upper.as_ref().filter(|_| !given).map_or(upper, |model| model.range().1.into()),
+        ]
+    }
+
+    /// The limits of each node.
+    pub(crate) fn limits(&self) -> impl Iterator<Item = NodeLimits> + '_ {
+        let ([lower, upper], z) = (self.bounds().map(|bound| bound as f32), self.grid().z());
+        let top = self.inversion.fixed_above.map_or(0.0, |depth| (z.index(depth) - 1e-6).ceil()) as usize;
+        let first_free = top.saturating_mul(self.grid().nodes() / z.nodes);
+        (0..self.grid().nodes()).map(move |i| {
+            let at = |model: &Option<Model>| model.as_ref().map(|model| model.values()[i]);
+            NodeLimits {
+                free: i >= first_free && at(&self.priors.mask) != Some(0.0),
+                lower: at(&self.priors.lower).map_or(lower, |v| v.max(lower)),
+                upper: at(&self.priors.upper).map_or(upper, |v| v.min(upper)),
+            }
+        })
+    }
+}

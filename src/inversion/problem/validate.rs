@@ -1,0 +1,350 @@
+//! Checking a study before any work is done. Messages name the keys of the configuration.
+
+use super::{Band, Estimate, Misfit, NodeLimits, PerBand, Study, Weight};
+use crate::error::{refuse, require};
+use crate::survey::{Model, Point, limits};
+use crate::wave::{Component, Storage};
+use crate::{Error, Result};
+
+/// The greatest ratio of densities. Beyond it a thin layer can make the scheme unstable at any time step.
+const DENSITY_RATIO: f32 = 8.0;
+
+fn within(key: &str, value: f64, low: f64, high: f64) -> Result<()> {
+    require!((low..=high).contains(&value), "{key} is {value}; it must lie between {low} and {high}");
+    Ok(())
+}
+
+fn positive(key: &str, value: Option<f64>) -> Result<()> {
+    match value {
+        Some(value) if !(value > 0.0 && value.is_finite()) => {
+            refuse!("{key} is {value}; it must be positive and finite")
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Study {
+    /// Checks what a simulation needs: the models, the geometry and the solver's settings.
+    pub(crate) fn check_survey(&self) -> Result<()> {
+        for (key, model) in [
+            ("model.true", self.truth.as_ref()),
+            ("model.start", Some(&self.start)),
+            ("model.density", self.density.as_ref()),
+        ] {
+            model.map_or(Ok(()), |model| self.check_model(key, model, 1e-3, 1e7))?;
+        }
+        if let Some((least, greatest)) = self.density.as_ref().map(Model::range) {
+            require!(
+                greatest <= DENSITY_RATIO * least,
+                "model.density ranges from {least} to {greatest} kg/m^3; the greatest may be at most {DENSITY_RATIO} times the \
+                 least. For air, use solver.free_surface"
+            );
+        }
+        self.time.check().map_err(|cause| cause.at("time"))?;
+        let solver = &self.solver;
+        require!([2, 4, 6, 8].contains(&solver.order), "solver.order is {}; it must be 2, 4, 6 or 8", solver.order);
+        within("solver.absorbing_cells", solver.absorbing_cells as f64, 6.0, 100.0)?;
+        positive("solver.aperture", solver.aperture)?;
+        within("solver.points_per_wavelength", solver.points_per_wavelength.unwrap_or(4.0), 2.2, 100.0)?;
+        require!(
+            self.component != Component::Vy || self.grid().is_3d(),
+            "receivers.component is \"vy\", but the grid is 2D; use \"vx\" or \"vz\""
+        );
+        self.check_geometry()
+    }
+
+    fn check_model(&self, key: &str, model: &Model, low: f32, high: f32) -> Result<()> {
+        require!(
+            *model.grid() == self.grid(),
+            "{key} has {} over {}, but the study has {} over {}",
+            model.grid(),
+            model.grid().extent(),
+            self.grid(),
+            self.grid().extent()
+        );
+        model.check_within(low, high).map_err(|cause| cause.at(key))
+    }
+
+    fn check_geometry(&self) -> Result<()> {
+        require!(
+            (1..=limits::SHOTS).contains(&self.shots.len()),
+            "there are {} sources; give 1 to {}",
+            self.shots.len(),
+            limits::SHOTS
+        );
+        let grid = self.grid();
+        let outside = |kind: &str, what: String, point: Point, all: &mut dyn Iterator<Item = Point>| {
+            let extent = all.fold([[f64::MAX, f64::MIN]; 3], |extent, p| {
+                [0, 1, 2].map(|a| [extent[a][0].min(p.coordinates()[a]), extent[a][1].max(p.coordinates()[a])])
+            });
+            let spans: Vec<_> = grid
+                .spanned()
+                .map(|a| format!("{} = {} to {} m", crate::survey::AXIS_NAMES[a], extent[a][0], extent[a][1]))
+                .collect();
+            Error::Input(format!(
+                "{kind}: {what} at {point} lies outside the model. The model spans {}; the {kind} span {}. Positions are in \
+                 metres with depth positive; check grid.origin and grid.spacing",
+                grid.extent(),
+                spans.join(", ")
+            ))
+        };
+        let on_surface = |point: Point| self.solver.free_surface && grid.z().index(point.z) < 1e-3;
+        for (i, shot) in self.shots.iter().enumerate() {
+            let (number, count) = (i + 1, shot.receivers().len());
+            if !grid.contains(shot.source()) {
+                return Err(outside(
+                    "sources",
+                    format!("source {number}"),
+                    shot.source(),
+                    &mut self.shots.iter().map(|shot| shot.source()),
+                ));
+            }
+            require!(
+                !on_surface(shot.source()),
+                "sources: source {number} lies on the free surface, where it radiates nothing; put it at its real depth below"
+            );
+            if i > 0 && shot.has_receivers_of(&self.shots[i - 1]) {
+                continue;
+            }
+            require!(
+                (1..=limits::RECEIVERS).contains(&count),
+                "receivers: shot {number} has {count}; give 1 to {}",
+                limits::RECEIVERS
+            );
+            require!(
+                count.saturating_mul(self.time.samples) <= limits::GATHER_SAMPLES,
+                "receivers: the gather of shot {number} would have more than {} samples",
+                limits::GATHER_SAMPLES
+            );
+            for (j, receiver) in shot.receivers().enumerate() {
+                if !grid.contains(receiver) {
+                    let mut all = self.shots.iter().flat_map(|shot| shot.receivers());
+                    return Err(outside(
+                        "receivers",
+                        format!("receiver {} of shot {number}", j + 1),
+                        receiver,
+                        &mut all,
+                    ));
+                }
+                require!(
+                    !on_surface(receiver) || self.component == Component::Vz,
+                    "receivers: receiver {} of shot {number} lies on the free surface, where it records nothing; put it at its real \
+                     depth below, or set receivers.component = \"vz\"",
+                    j + 1
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks what a misfit needs besides: data, processing and priors.
+    pub(crate) fn check_misfit(&self) -> Result<()> {
+        self.check_survey()?;
+        require!(
+            self.observed.is_some() || self.truth.is_some(),
+            "there are no data to fit; give data.observed, or model.true to make them from"
+        );
+        self.check_processing()?;
+        let (priors, bands) = (&self.priors, self.band_count());
+        per_band("inversion.misfit", &self.inversion.misfit, bands)?;
+        positive("inversion.huber", Some(self.inversion.huber))?;
+        for (key, model) in
+            [("priors.lower", &priors.lower), ("priors.upper", &priors.upper), ("priors.reference", &priors.reference)]
+        {
+            model.as_ref().map_or(Ok(()), |model| self.check_model(key, model, 1e-3, 1e7))?;
+        }
+        priors.mask.as_ref().map_or(Ok(()), |mask| self.check_model("priors.mask", mask, 0.0, 1.0))?;
+        for (key, weight) in [
+            ("priors.tikhonov", priors.tikhonov),
+            ("priors.smoothness", priors.smoothness),
+            ("priors.total_variation", priors.total_variation),
+        ] {
+            let (Weight::Absolute(weight) | Weight::Relative { relative: weight }) = weight;
+            within(key, weight, 0.0, 1e12)?;
+        }
+        Ok(())
+    }
+
+    /// The number of bands: those given, or as many as the settings have lists for.
+    fn band_count(&self) -> usize {
+        let open = self.inversion.listed_bands().filter(|_| self.inversion.bands.is_empty());
+        open.unwrap_or_else(|| self.bands().len())
+    }
+
+    /// Checks `[processing]` and `data.spreading` against the survey.
+    pub(crate) fn check_processing(&self) -> Result<()> {
+        self.processing.check()?;
+        let traces = || self.shots.iter().flat_map(|shot| shot.receivers().map(|receiver| (shot.source(), receiver)));
+        if !traces().any(|(source, receiver)| self.processing.keeps(source, receiver)) {
+            let described = self.processing.ranges().map(|range| {
+                let values = || traces().map(|(source, receiver)| (range.measure)(source, receiver));
+                let (least, greatest) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
+                format!(
+                    "processing.{} is {:?}, and the survey's run from {least:.4} to {greatest:.4}",
+                    range.key, range.limits
+                )
+            });
+            refuse!(
+                "{}. That removes every trace; widen it, or leave it out",
+                described.collect::<Vec<_>>().join("; ")
+            );
+        }
+        let (hum, nyquist) = (self.processing.hum.as_deref().unwrap_or_default(), 0.5 / self.time.interval);
+        require!(
+            hum.len() <= 100 && hum.iter().all(|&frequency| frequency > 0.0 && frequency < 100.0 * nyquist),
+            "processing.hum is {hum:?}; give up to 100 positive frequencies in Hz, such as [50], or [] for none"
+        );
+        if self.corrects_spreading() {
+            require!(
+                self.observed.is_some(),
+                "data.spreading = \"3d\" corrects data.observed, but the data are simulated in 2D; leave it out"
+            );
+        }
+        Ok(())
+    }
+
+    /// Checks everything that an inversion needs, without doing any of its work.
+    pub fn check(&self) -> Result<()> {
+        self.check_misfit()?;
+        let (settings, bands) = (&self.inversion, self.bands());
+        require!(bands.len() <= 1000, "inversion.bands lists {} bands; the limit is 1000", bands.len());
+        for (key, counts, most) in [
+            ("inversion.iterations", &settings.iterations, limits::ITERATIONS),
+            ("inversion.batch", &settings.batch, limits::SHOTS),
+            ("inversion.encode", &settings.encode, limits::SHOTS),
+        ] {
+            per_band(key, counts, self.band_count())?;
+            counts.values().iter().try_for_each(|&count| within(key, count as f64, 1.0, most as f64))?;
+        }
+        per_band("inversion.smoothing_length", &settings.smoothing_length, self.band_count())?;
+        require!(
+            settings.withheld.is_none_or(|withheld| withheld < self.shots.len()),
+            "inversion.withheld is {}, which leaves none of the {} shots to fit; give a smaller number",
+            settings.withheld.unwrap_or(0),
+            self.shots.len()
+        );
+        let longest = self.grid().axes().iter().fold(0.0f64, |most, axis| most.max(axis.end() - axis.origin));
+        settings
+            .smoothing_length
+            .values()
+            .iter()
+            .try_for_each(|&length| within("inversion.smoothing_length", length, 0.0, 10.0 * longest))?;
+        within("inversion.history", settings.history as f64, 1.0, 1000.0)?;
+        within("inversion.inner_iterations", settings.inner_iterations as f64, 1.0, 10_000.0)?;
+        within("inversion.damping", settings.damping, 1e-9, 1e3)?;
+        within("inversion.whitening", settings.whitening, 1.0, 100.0)?;
+        within("inversion.edge_boost", settings.edge_boost, 0.0, 100.0)?;
+        within("inversion.smoothing", settings.smoothing, 0.0, 10.0)?;
+        within("inversion.forcing", settings.forcing.unwrap_or(0.5), 1e-12, 0.999)?;
+        require!(settings.fixed_above.is_none_or(f64::is_finite), "inversion.fixed_above must be a depth in metres");
+        let stop = &settings.stop;
+        for (key, value) in [
+            ("first_step", settings.first_step),
+            ("max_step", settings.max_step),
+            ("stop.misfit", stop.misfit),
+            ("stop.gradient", stop.gradient),
+            ("stop.stall", stop.stall),
+            ("stop.withheld", stop.withheld),
+            ("stop.seconds", stop.seconds),
+        ] {
+            positive(&format!("inversion.{key}"), value)?;
+        }
+        settings
+            .bands
+            .iter()
+            .try_for_each(|band| self.check_band(band).map_err(|cause| cause.at("inversion.bands")))?;
+        for (index, band) in bands.iter().enumerate() {
+            let (discrete, misfit) = (!band.frequencies().is_empty(), settings.misfit_in(index));
+            require!(
+                !discrete || !matches!(misfit, Misfit::Envelope | Misfit::Adaptive),
+                "inversion.misfit: the band {band} has no waveform to take an envelope or a matching filter of; use a low-pass band"
+            );
+            require!(
+                self.solver.storage != Storage::Spectral || self.steady_sources(),
+                "solver.storage = \"spectral\" cannot be combined with time windows, mutes, processing.edit, inversion.encode or wavelet.estimate"
+            );
+        }
+        self.check_encoding()?;
+        self.check_bounds()
+    }
+
+    /// Whether the adjoint sources of a band of discrete frequencies are plain sinusoids.
+    pub(crate) fn steady_sources(&self) -> bool {
+        let Self { processing, inversion, .. } = self;
+        processing.time.is_none()
+            && processing.mute_before.is_none()
+            && processing.mute_after.is_none()
+            && processing.time_gain == 0.0
+            && processing.edit != Some(true)
+            && self.estimate == Estimate::None
+            && inversion.encode.values().iter().all(|&shots| shots == 1)
+    }
+
+    pub(crate) fn check_band(&self, band: &Band) -> Result<()> {
+        let (passband, nyquist, duration) =
+            (band.passband(), 0.5 / self.time.interval, self.time.end() - self.time.start);
+        let mut corners = band.frequencies().to_vec();
+        corners.extend([passband.high].into_iter().chain((passband.low != 0.0).then_some(passband.low)));
+        for corner in corners {
+            require!(
+                corner * duration >= 0.5 && corner <= nyquist,
+                "{corner} Hz is not within what traces of {duration:.3} s at {} s hold: {:.3} to {nyquist} Hz",
+                self.time.interval,
+                0.5 / duration
+            );
+        }
+        require!(passband.low < passband.high, "the band {band} must have its lower corner first");
+        require!(band.frequencies().len() <= 100, "a band may have at most 100 discrete frequencies");
+        Ok(())
+    }
+
+    fn check_encoding(&self) -> Result<()> {
+        if self.inversion.encode.values().iter().all(|&shots| shots == 1) {
+            return Ok(());
+        }
+        let obstacle = if !self.shots.iter().all(|shot| shot.has_receivers_of(&self.shots[0])) {
+            "the shots have different receivers"
+        } else if self.processing.depends_on_offset() {
+            "[processing] has settings that depend on offset"
+        } else if self.estimate != Estimate::None {
+            "the wavelet is estimated"
+        } else {
+            return Ok(());
+        };
+        refuse!("inversion.encode fires shots at once, which cannot work because {obstacle}; set it to 1")
+    }
+
+    fn check_bounds(&self) -> Result<()> {
+        let [lower, upper] = self.bounds();
+        require!(
+            lower > 0.0 && lower < upper && upper <= 1e7,
+            "inversion.bounds is [{lower}, {upper}]; give [least, greatest] in m/s, both positive"
+        );
+        let mut free = 0;
+        for (i, (value, NodeLimits { free: may_change, lower: low, upper: high })) in
+            self.start.values().iter().zip(self.limits()).enumerate()
+        {
+            free += usize::from(may_change);
+            require!(
+                !may_change || (low * 0.99999..=high * 1.00001).contains(value),
+                "model.start is {value} m/s at {}, outside the bounds of {low} to {high} m/s there; widen inversion.bounds, which are in m/s",
+                self.grid().points().nth(i).unwrap_or_default()
+            );
+        }
+        require!(
+            free > 0,
+            "inversion.fixed_above and priors.mask fix every node; the model spans {}",
+            self.grid().extent()
+        );
+        Ok(())
+    }
+}
+
+fn per_band<T>(key: &str, context: &PerBand<T>, bands: usize) -> Result<()> {
+    match context {
+        PerBand::Each(list) if !list.is_empty() && list.len() != bands => {
+            refuse!("{key} lists {} values for {bands} bands; give one value, or one for each band", list.len())
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,7 @@
+//! The sharing of shots: which of them an iteration takes, and the processes that they are dealt to.
+
+mod communicator;
+mod draw;
+
+pub use communicator::Communicator;
+pub use draw::{Batches, Blend, EncodedShot, singly, spread_out, withheld};

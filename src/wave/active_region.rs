@@ -1,0 +1,220 @@
+//! The region that has to be stepped in each interval.
+//!
+//! A cell matters only after the first arrival from the source, and only while a wave from it can still reach a
+//! receiver. The same holds for the adjoint at the same physical time, so both use the same regions. Traveltimes are
+//! lower bounds: shortest paths through blocks of cells, each at its greatest velocity.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use super::aperture::Aperture;
+use super::layout::Region;
+use super::plan::{Plan, locate};
+use super::sampling::LEAD;
+use super::supershot::Supershot;
+use crate::Result;
+use crate::device::{Array, Separable};
+use crate::signal::Banded;
+use crate::survey::Point;
+
+/// Cells kept around a region for the points' weights and the numerical precursor of a front.
+const MARGIN: usize = 5;
+/// The blocks in a shot's window. More would skip a little more, but make the shortest paths costly.
+const BLOCKS_2D: f64 = 1200.0;
+const BLOCKS_3D: f64 = 4000.0;
+
+/// The greatest velocity in each block of the plan's grid.
+pub struct BlockSpeeds {
+    /// Cells along the edge of a block.
+    edge: usize,
+    shape: [usize; 3],
+    /// In cells along x per interval.
+    speeds: Vec<f32>,
+}
+
+/// The blocks that a window overlaps.
+struct Patch<'a> {
+    blocks: &'a BlockSpeeds,
+    plan: &'a Plan,
+    first: [usize; 3],
+    shape: [usize; 3],
+}
+
+/// How many times longer than the straight line a path over the neighbours of the lattice can be.
+fn detour(plan: &Plan) -> f64 {
+    let mut sides: Vec<f64> = plan.grid.spanned().map(|a| plan.cell(a)).collect();
+    sides.sort_by(f64::total_cmp);
+    // The worst direction lies between the shortest side and the diagonals through it.
+    let add = |(diagonal, sum): (f64, f64), &side: &f64| {
+        (diagonal.hypot(side), sum + ((diagonal.hypot(side) - diagonal) / side).powi(2))
+    };
+    sides.iter().fold((0.0, 0.0), add).1.sqrt()
+}
+
+impl BlockSpeeds {
+    /// Pools the squared Courant numbers of the grid.
+    pub fn new(plan: &Plan, courant: &Array) -> Result<Self> {
+        let nodes = plan.window.iter().product::<usize>() as f64;
+        let edge = if plan.grid.is_3d() { (nodes / BLOCKS_3D).cbrt() } else { (nodes / BLOCKS_2D).sqrt() };
+        let (edge, shape) = ((edge as usize).max(4), plan.grid.shape());
+        let pool = Separable::new(shape, |a| {
+            let block = |j: usize| (j * edge..shape[a].min((j + 1) * edge + 1)).map(|i| (i, 1.0));
+            (shape[a] > 1).then(|| Banded::from_rows(shape[a], (0..shape[a].div_ceil(edge)).map(block)))
+        });
+
+        let factor = (detour(plan) * plan.sampling.speed_margin * plan.sampling.taps.len() as f64) as f32;
+        let speeds = pool.greatest(courant).values()?.iter().map(|c| c.sqrt() * factor).collect();
+        Ok(Self { edge, shape: pool.output_shape(), speeds })
+    }
+
+    /// When each block of a window matters to a supershot.
+    pub fn active(&self, aperture: &Aperture, supershot: &Supershot) -> ActiveRegion {
+        let (plan, first) = (aperture.plan, aperture.origin.map(|origin| origin / self.edge));
+        let shape = std::array::from_fn(|a| (aperture.origin[a] + plan.window[a]).div_ceil(self.edge) - first[a]);
+        let patch = Patch { blocks: self, plan, first, shape };
+        let from_sources = patch.traveltimes(supershot.source_positions());
+        let to_receivers = patch.traveltimes(supershot.shot.receivers());
+        let period = |(from, to): (&f32, &f32)| {
+            [if *from == 0.0 { 0.0 } else { from + (LEAD - 2) as f32 }, plan.sampling.count() as f32 - to]
+        };
+        let margin = (MARGIN + self.edge / 2) as i64;
+        let covered = |a: usize, block: usize| {
+            let (nodes, last) = (aperture.layout.nodes[a], block + 1 == shape[a]);
+            let node = |block: usize, shift: i64| {
+                (aperture.stepped(a, (first[a] + block) * self.edge) + shift).max(0) as usize
+            };
+            (if block == 0 { 0 } else { node(block, -margin) })..if last {
+                nodes
+            } else {
+                node(block + 1, margin).min(nodes)
+            }
+        };
+        let mut nodes: [Vec<_>; 3] = std::array::from_fn(|a| (0..shape[a]).map(|block| covered(a, block)).collect());
+        let lanes = aperture.layout.lanes;
+        nodes[0].iter_mut().for_each(|x| *x = x.start / lanes * lanes..x.end.next_multiple_of(lanes));
+        let blocks = std::array::from_fn(|a| {
+            let of = |node| {
+                nodes[a].partition_point(|block| block.end <= node)
+                    ..nodes[a].partition_point(|block| block.start <= node)
+            };
+            (0..aperture.layout.nodes[a]).map(of).collect()
+        });
+        ActiveRegion { periods: from_sources.iter().zip(&to_receivers).map(period).collect(), nodes, blocks }
+    }
+}
+
+/// When each block of one supershot's window matters.
+pub struct ActiveRegion {
+    /// The first and last interval of each block.
+    periods: Vec<[f32; 2]>,
+    /// Along each axis, the stepped nodes of each block with its margin; along x, in whole vectors.
+    nodes: [Vec<Range<usize>>; 3],
+    /// Along each axis, the blocks that cover each stepped node.
+    blocks: [Vec<Range<usize>>; 3],
+}
+
+/// The cells that matter in one interval.
+pub struct Front<'a> {
+    active: &'a ActiveRegion,
+    /// The first and the end of the nodes along x, for each row of blocks.
+    rows: Vec<(usize, usize)>,
+}
+
+/// From the first node of the first block whose period holds an interval to the end of the last one's.
+fn hull(periods: &[[f32; 2]], nodes: &[Range<usize>], interval: usize) -> Option<Range<usize>> {
+    let matters = |&[begin, end]: &[f32; 2]| (begin..=end).contains(&(interval as f32));
+    Some(nodes[periods.iter().position(matters)?].start..nodes[periods.iter().rposition(matters)?].end)
+}
+
+impl ActiveRegion {
+    /// The box around what matters, for each of `count` intervals.
+    pub fn regions(&self, count: usize) -> Vec<Region> {
+        let ([nx, ny, _], mut slabs) = (
+            self.nodes.each_ref().map(Vec::len),
+            self.nodes.each_ref().map(|nodes| vec![[f32::MAX, f32::MIN]; nodes.len()]),
+        );
+        for (block, &[begin, end]) in self.periods.iter().enumerate().filter(|(_, period)| period[0] <= period[1]) {
+            for (slabs, i) in slabs.iter_mut().zip([block % nx, block / nx % ny, block / nx / ny]) {
+                slabs[i] = [slabs[i][0].min(begin), slabs[i][1].max(end)];
+            }
+        }
+        let range = |a: usize, interval| hull(&slabs[a], &self.nodes[a], interval);
+        let region = |interval| Some([range(0, interval)?, range(1, interval)?, range(2, interval)?]);
+        (0..count).map(|interval| region(interval).unwrap_or_default()).collect()
+    }
+
+    /// What matters in an interval, row by row.
+    pub fn front(&self, interval: usize) -> Front<'_> {
+        let row = |periods| hull(periods, &self.nodes[0], interval).map_or((usize::MAX, 0), |x| (x.start, x.end));
+        Front { active: self, rows: self.periods.chunks_exact(self.nodes[0].len()).map(row).collect() }
+    }
+}
+
+impl Front<'_> {
+    /// The nodes along x that matter in any of some rows.
+    pub fn span(&self, y: Range<usize>, z: Range<usize>) -> Range<usize> {
+        let blocks = |a: usize, nodes: Range<usize>| {
+            let covering = &self.active.blocks[a];
+            covering[nodes.start].start..covering[nodes.end.min(covering.len()) - 1].end
+        };
+        let (y, across) = (blocks(1, y), self.active.nodes[1].len());
+        let rows = blocks(2, z).flat_map(|z| &self.rows[z * across..][y.clone()]);
+        let (start, end) = rows.fold((usize::MAX, 0), |hull, row| (hull.0.min(row.0), hull.1.max(row.1)));
+        start.min(end)..end
+    }
+}
+
+impl Patch<'_> {
+    fn coordinates(&self, block: usize) -> [usize; 3] {
+        [block % self.shape[0], block / self.shape[0] % self.shape[1], block / self.shape[0] / self.shape[1]]
+    }
+
+    fn index(&self, [x, y, z]: [usize; 3]) -> usize {
+        (z * self.shape[1] + y) * self.shape[0] + x
+    }
+
+    fn speed(&self, block: [usize; 3]) -> f32 {
+        let ([x, y, z], [nx, ny, _]) = ([0, 1, 2].map(|a| self.first[a] + block[a]), self.blocks.shape);
+        self.blocks.speeds[(z * ny + y) * nx + x]
+    }
+
+    /// Intervals from the nearest of the points to each block, by Dijkstra's algorithm.
+    fn traveltimes(&self, points: impl Iterator<Item = Point>) -> Vec<f32> {
+        let sizes = [0, 1, 2].map(|a| (self.blocks.edge as f64 * self.plan.cell(a)) as f32);
+        let moves: Vec<([isize; 3], f32)> = (0..27)
+            .map(|i| [i % 3 - 1, i / 3 % 3 - 1, i / 9 - 1])
+            .filter(|step| *step != [0; 3] && (step[1] == 0 || self.shape[1] > 1))
+            .map(|step| (step, (0..3).map(|a| (step[a] as f32 * sizes[a]).powi(2)).sum::<f32>().sqrt()))
+            .collect();
+        let mut times = vec![f32::MAX; self.shape.iter().product()];
+        // The bits of floats that are not negative sort as the floats do.
+        let mut front = BinaryHeap::new();
+        for point in points {
+            let node = |a: usize| locate(&self.plan.grid.axes()[a], point.coordinates()[a]).0;
+            let block = self.index([0, 1, 2].map(|a| node(a) / self.blocks.edge - self.first[a]));
+            if std::mem::replace(&mut times[block], 0.0) != 0.0 {
+                front.push(Reverse((0, block)));
+            }
+        }
+        while let Some(Reverse((bits, block))) = front.pop() {
+            let (time, here) = (f32::from_bits(bits), self.coordinates(block));
+            if time > times[block] {
+                continue;
+            }
+            for (step, length) in &moves {
+                let there = [0, 1, 2].map(|a| here[a].wrapping_add_signed(step[a]));
+                if (0..3).all(|a| there[a] < self.shape[a]) {
+                    // A point may lie at the edge of its block, so the first move is almost free.
+                    let length = if time == 0.0 { 1e-3 } else { *length };
+                    let (arrival, next) = (time + length / self.speed(here).max(self.speed(there)), self.index(there));
+                    if arrival < times[next] {
+                        times[next] = arrival;
+                        front.push(Reverse((arrival.to_bits(), next)));
+                    }
+                }
+            }
+        }
+        times
+    }
+}

@@ -1,0 +1,278 @@
+//! Fitting a simulation into memory: which store keeps the forward wavefield, and how many shots run at once.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::equation::Scheme;
+use super::layout::Layout;
+use super::plan::Plan;
+use super::store::{RunningTransform, WavefieldStore};
+use super::{Calculation, KernelShape, Simulation, Storage};
+use crate::Result;
+use crate::error::{refuse, require};
+
+/// The most shots in one dispatch. More would not fill a GPU better.
+const MOST_SLOTS: usize = 32;
+/// The memory of the program itself.
+const OVERHEAD: u64 = 24 << 20;
+/// The fields that a gradient needs on its way out: correlation, illumination, and three copies while they are folded.
+const IMAGING_FIELDS: u64 = 5;
+/// The bytes of a trace for each interval (three panels of f32), and for each sample (four traces of f64).
+const BYTES_PER_INTERVAL: u64 = 12;
+const BYTES_PER_SAMPLE: u64 = 32;
+/// The bytes for one row of a point's weights, on the host and in a back end's tables.
+const BYTES_PER_TAP: u64 = 64;
+
+/// A number of bytes that prints in binary units.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bytes(pub u64);
+
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            ..0x10_0000 => write!(f, "{} KiB", self.0.div_ceil(1 << 10)),
+            0x10_0000..0x4000_0000 => write!(f, "{} MiB", self.0.div_ceil(1 << 20)),
+            _ => write!(f, "{:.2} GiB", (self.0 as f64 / f64::from(1 << 30) * 100.0).ceil() / 100.0),
+        }
+    }
+}
+
+/// What a caller wants from an engine.
+#[derive(Debug, Clone)]
+pub struct MemoryRequest {
+    /// The most demanding calculation.
+    pub calculation: Calculation,
+    /// The supershots in a typical task.
+    pub supershots: usize,
+    /// The user's choice of storage.
+    pub storage: Storage,
+    /// The user's choice of GPU kernel.
+    pub kernel: KernelShape,
+    /// The discrete frequencies that the adjoint sources consist of, if they do.
+    pub frequencies: Vec<f64>,
+    /// The bytes that the whole run may use on a device.
+    pub budget: u64,
+    /// The budget that the run began with. The store that fitted it is kept, so that free memory changes no result.
+    pub first_budget: Option<u64>,
+    /// The part of the budget that the caller needs itself.
+    pub reserved: u64,
+}
+
+/// What a back end offers.
+pub struct Capacity {
+    /// Values in its vectors.
+    pub lanes: usize,
+    /// The threads of the host.
+    pub threads: usize,
+    /// On a GPU, the most bytes in one buffer.
+    pub binding: Option<u64>,
+}
+
+/// How an engine uses a device.
+#[derive(Debug, Clone)]
+pub struct Allocation {
+    /// The most demanding calculation.
+    pub calculation: Calculation,
+    /// How the forward wavefield is kept.
+    pub store: WavefieldStore,
+    /// Propagators on each device.
+    pub workers: usize,
+    /// Shots in each propagator.
+    pub slots: usize,
+    /// The expected peak memory of the whole run on one device.
+    pub bytes: Bytes,
+    pub(super) scheme: Scheme,
+    pub(super) layout: Layout,
+    pub(super) kernel: KernelShape,
+}
+
+/// What the memory of a run follows from.
+struct Sizes<'a> {
+    plan: &'a Plan,
+    scheme: Scheme,
+    layout: &'a Layout,
+    request: &'a MemoryRequest,
+}
+
+impl Sizes<'_> {
+    /// The fields that describe the medium to one shot: the equation's coefficients, and the scatterer.
+    fn medium_fields(&self) -> usize {
+        self.scheme.coefficients + self.request.calculation.forward_wavefields() - 1
+    }
+
+    /// The bytes that all shots share: the caller's, the model in the kernels' units, and the two sums.
+    fn shared(&self) -> u64 {
+        let arrays = 1 + 2 * self.request.calculation.adjoint_wavefields().min(1) as u64;
+        OVERHEAD + self.request.reserved + 4 * self.plan.grid.nodes() as u64 * arrays
+    }
+
+    /// The bytes that one shot in flight needs.
+    fn of_shot(&self, store: &WavefieldStore) -> u64 {
+        let Self { plan, layout, .. } = *self;
+        let wavefields = self.request.calculation.forward_wavefields() as u64;
+        let kept = self.request.calculation.adjoint_wavefields() as u64;
+        let field = 4 * layout.size() as u64;
+        let state = self.scheme.state_variables as u64 * field + 4 * layout.memory as u64;
+        let states = (store.states() as u64 * wavefields + store.checkpoints(plan) as u64 * kept) * state;
+        let medium = self.medium_fields() as u64 * field;
+        let frames = store.frames(plan) as u64 * kept * layout.size() as u64 * store.value_bytes() as u64;
+        let transient = if kept > 0 { IMAGING_FIELDS * field } else { medium + field };
+        let trace = BYTES_PER_INTERVAL * plan.sampling.count() as u64 + BYTES_PER_SAMPLE * plan.traces.samples as u64;
+        let taps = BYTES_PER_TAP * if layout.is_3d() { 64 } else { 8 };
+        states + medium + frames + transient + plan.receivers as u64 * (wavefields * trace + taps)
+    }
+
+    /// The bytes of a run with one shot in flight.
+    fn least(&self, store: &WavefieldStore) -> u64 {
+        self.shared() + self.of_shot(store)
+    }
+
+    /// The bytes of one shot in the largest buffer that cannot be split.
+    fn largest_buffer(&self, store: &WavefieldStore) -> u64 {
+        let Self { plan, layout, .. } = *self;
+        let calculation = self.request.calculation;
+        let terms = if let WavefieldStore::Spectral(transform) = store { transform.terms } else { 0 };
+        let fields = self.medium_fields().max(terms * calculation.adjoint_wavefields());
+        let per_wavefield = layout.memory.max(plan.receivers * plan.sampling.count());
+        4 * (fields * layout.size()).max(calculation.forward_wavefields() * per_wavefield) as u64
+    }
+
+    /// The stores that a choice of storage allows, the fastest first.
+    fn candidates(&self, storage: Storage) -> Result<Vec<WavefieldStore>> {
+        let Self { plan, request, .. } = *self;
+        let checkpoints = [false, true].map(|compressed| {
+            let all = (1..plan.sampling.count()).map(|segment| WavefieldStore::Checkpoints { segment, compressed });
+            all.min_by_key(|store| self.of_shot(store)).unwrap_or(WavefieldStore::Snapshots)
+        });
+        let spectral = || {
+            require!(
+                !request.frequencies.is_empty(),
+                "solver.storage = \"spectral\" needs a band of discrete frequencies, such as {{ frequencies = [3, 4] }}"
+            );
+            RunningTransform::new(plan, &request.frequencies)
+                .map(|transform| WavefieldStore::Spectral(Arc::new(transform)))
+        };
+        let snapshots = [WavefieldStore::Snapshots, WavefieldStore::Compressed];
+        Ok(match storage {
+            _ if request.calculation.adjoint_wavefields() == 0 => vec![WavefieldStore::None],
+            Storage::Snapshots => vec![WavefieldStore::Snapshots],
+            Storage::Compressed => vec![WavefieldStore::Compressed],
+            Storage::Checkpoints => checkpoints.to_vec(),
+            Storage::Spectral => vec![spectral()?],
+            Storage::Auto => snapshots.into_iter().chain(checkpoints).chain(spectral().ok()).collect(),
+        })
+    }
+
+    /// The first store that fits the budget. One that gives the results of the run's first choice comes before others.
+    fn store(&self) -> Result<WavefieldStore> {
+        let MemoryRequest { storage, budget, first_budget, .. } = *self.request;
+        let candidates = self.candidates(storage)?;
+        let within = |budget: u64| candidates.iter().filter(move |store| self.least(store) <= budget);
+        let first_choice = first_budget.and_then(|budget| within(budget).next());
+        let alike = first_choice.and_then(|first| within(budget).find(|store| store.gives_results_of(first)));
+        if let Some(store) = alike.or(within(budget).next()) {
+            return Ok(store.clone());
+        }
+        let describe = |store: &WavefieldStore| format!("{} with storage {}", Bytes(self.least(store)), store.name());
+        refuse!(
+            "the run does not fit in {} of memory. It needs {}. Raise solver.memory, or shrink the problem with \
+             solver.aperture, a coarser grid or shorter traces",
+            Bytes(budget),
+            self.candidates(Storage::Auto)?.iter().map(describe).collect::<Vec<_>>().join(", or ")
+        )
+    }
+}
+
+impl Allocation {
+    /// Picks a store with which one shot fits the budget, then as many shots at once as are useful.
+    pub(super) fn new(simulation: &Simulation, capacity: &Capacity, request: &MemoryRequest) -> Result<Self> {
+        let (plan, scheme) = (&*simulation.plan, simulation.equation.scheme());
+        let layout = Layout::new(plan, capacity.lanes);
+        require!(
+            layout.size() < u32::MAX as usize,
+            "one shot needs {} cells, above the limit of 2^32; set solver.aperture",
+            layout.size()
+        );
+        let sizes = Sizes { plan, scheme, layout: &layout, request };
+        let store = sizes.store()?;
+        let supershots = request.supershots.max(1);
+        let affordable = ((request.budget - sizes.shared()) / sizes.of_shot(&store)) as usize;
+        let fitting = affordable.min(supershots);
+        let (workers, slots) = match capacity.binding {
+            None => (fitting.min(capacity.threads), 1),
+            Some(binding) => {
+                let largest = sizes.largest_buffer(&store);
+                require!(
+                    largest <= binding,
+                    "one shot on {:?} padded nodes needs a buffer of {}, but this GPU binds at most {}. Set \
+                     solver.aperture, use a coarser grid, or run with --device cpu",
+                    layout.nodes,
+                    Bytes(largest),
+                    Bytes(binding)
+                );
+                // With two propagators, the host processes the traces of one while the device steps the other.
+                let workers = if fitting >= 4 { 2 } else { 1 };
+                let even = if fitting == supershots { supershots.div_ceil(workers) } else { fitting / workers };
+                (workers, even.min(affordable / workers).min((binding / largest) as usize).min(MOST_SLOTS))
+            }
+        };
+        let bytes = Bytes(sizes.shared() + sizes.of_shot(&store) * (workers * slots) as u64);
+        Ok(Self {
+            calculation: request.calculation,
+            store,
+            workers,
+            slots,
+            bytes,
+            scheme,
+            layout,
+            kernel: request.kernel,
+        })
+    }
+
+    /// The fields that describe the medium to one shot: the equation's coefficients, and the scatterer.
+    pub(super) fn medium_fields(&self) -> usize {
+        self.scheme.coefficients + self.calculation.forward_wavefields() - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::survey::{Axis, Grid, Medium, Point, Shot, TimeAxis, Wavelet};
+    use crate::wave::{Adjoint, Physics, PlanSpec, SpeedRange};
+
+    #[test]
+    fn a_run_keeps_the_precision_of_its_store_whatever_memory_is_free() {
+        let spec = PlanSpec {
+            grid: Grid::plane(Axis::new(400, 10.0), Axis::new(200, 10.0)).unwrap(),
+            fit: None,
+            physics: Physics::default(),
+            velocities: SpeedRange { slowest: 2000.0, fastest: 3000.0 },
+            wavelet: &Wavelet::ricker(15.0, 0.1).unwrap(),
+            band: None,
+            adjoint: Adjoint::OfMisfit,
+            traces: TimeAxis::new(3.0, 0.004).unwrap(),
+            shots: &[Shot::new(Point::xz(50.0, 50.0), [Point::xz(3000.0, 50.0)])],
+            blended: false,
+        };
+        let simulation = Simulation::new(&spec, &Medium::from_iter([])).unwrap();
+        let allocate = |budget: u64, first_budget: Option<u64>| {
+            let request = MemoryRequest {
+                calculation: Calculation::Gradient,
+                supershots: 1,
+                storage: Storage::Auto,
+                kernel: KernelShape::Auto,
+                frequencies: Vec::new(),
+                budget,
+                first_budget,
+                reserved: 0,
+            };
+            Allocation::new(&simulation, &Capacity { lanes: 4, threads: 1, binding: None }, &request).unwrap()
+        };
+        let plenty = allocate(u64::MAX, None).bytes.0;
+        let scarce = plenty - 1;
+        assert_eq!(allocate(scarce, None).store.name(), "compressed");
+        assert_eq!(allocate(plenty, Some(scarce)).store.name(), "compressed");
+        assert_eq!(allocate(scarce, Some(plenty)).store.name(), "checkpoints");
+    }
+}

@@ -1,0 +1,73 @@
+//! The part of the model that one shot is propagated in, and the maps between the two.
+
+use super::layout::Layout;
+use super::plan::Plan;
+use super::stencil::HALO;
+use super::supershot::{Supershot, span};
+use crate::device::Separable;
+use crate::signal::Banded;
+
+/// A window of the plan's size at some place in its grid.
+#[derive(Clone, Copy)]
+pub struct Aperture<'a> {
+    /// The simulation.
+    pub plan: &'a Plan,
+    /// The layout of its fields.
+    pub layout: &'a Layout,
+    /// The window's first node in the plan's grid.
+    pub origin: [usize; 3],
+}
+
+impl<'a> Aperture<'a> {
+    /// The window that is centred on a supershot, as far as the grid allows.
+    pub fn around(plan: &'a Plan, layout: &'a Layout, supershot: &Supershot) -> Self {
+        let origin = std::array::from_fn(|a| {
+            let (axis, nodes) = (plan.grid.axes()[a], plan.window[a]);
+            if nodes == axis.nodes {
+                return 0;
+            }
+            let [low, high] = span(supershot.source_positions().chain(supershot.shot.receivers()), a);
+            ((axis.index(0.5 * (low + high)) - 0.5 * (nodes - 1) as f64).round() as usize).min(axis.nodes - nodes)
+        });
+        Self { plan, layout, origin }
+    }
+
+    /// The node of the plan's grid whose values a stepped node has. The padding repeats the window's edge.
+    pub fn grid_node(&self, axis: usize, node: i64) -> usize {
+        let node = if axis == 2 && self.layout.free_surface { node.abs() } else { node };
+        let inside = (node - self.plan.padding[axis].before as i64).clamp(0, self.plan.window[axis] as i64 - 1);
+        self.origin[axis] + inside as usize
+    }
+
+    /// The stepped node at a node of the plan's grid.
+    pub fn stepped(&self, axis: usize, node: usize) -> i64 {
+        (node + self.plan.padding[axis].before) as i64 - self.origin[axis] as i64
+    }
+
+    /// The map from the grid to a field, with `entries(axis, node)` for each node that is stepped.
+    pub fn map(&self, entries: impl Fn(usize, usize) -> Vec<(usize, f64)>) -> Separable {
+        let shape = self.plan.grid.shape();
+        Separable::new(shape, |a| {
+            // The free surface gets no entries. With a velocity of zero there, its pressure stays zero.
+            let (before, first) = if a == 2 { (HALO, usize::from(self.layout.free_surface)) } else { (0, 0) };
+            let live = before + first..before + self.layout.nodes[a];
+            let rows =
+                (0..self.layout.shape[a]).map(|i| if live.contains(&i) { entries(a, i - before) } else { vec![] });
+            (shape[a] > 1).then(|| Banded::from_rows(shape[a], rows))
+        })
+    }
+
+    /// Cuts the window out of an array on the grid, and pads it to a field.
+    pub fn padding(&self) -> Separable {
+        self.map(|a, node| vec![(self.grid_node(a, node as i64), 1.0)])
+    }
+
+    /// The part of [`Self::padding`] that lies in three absorbing layers at once; `None` in 2D.
+    ///
+    /// The image there would need a running integral of the field to be exact. Little comes back from those corners,
+    /// so they neither scatter nor image, which keeps Born modelling and its adjoint a pair.
+    pub fn corners(&self) -> Option<Separable> {
+        let damped = |a: usize, node: usize| f64::from(self.layout.cpml[a].damping[node] > 0.0);
+        self.layout.is_3d().then(|| self.map(|a, node| vec![(self.grid_node(a, node as i64), damped(a, node))]))
+    }
+}
