@@ -14,6 +14,8 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # .ci/api reads the released commits
       - run: rustup update stable
       - run: .ci/run
       - run: cargo package --locked

@@ -75,8 +75,11 @@ impl BlockSpeeds {
         let patch = Patch { blocks: self, plan, first, shape };
         let from_sources = patch.traveltimes(supershot.source_positions());
         let to_receivers = patch.traveltimes(supershot.shot.receivers());
-        let period = |(from, to): (&f32, &f32)| {
-            [if *from == 0.0 { 0.0 } else { from + (LEAD - 2) as f32 }, plan.sampling.count() as f32 - to]
+        let period = |(&from, &to): (&f32, &f32)| {
+            let begin = if from == 0.0 { 0.0 } else { from + (LEAD - 2) as f32 };
+            // The margin around a region is enough for what arrives in the faint intervals.
+            let end = plan.sampling.count() as f32 - to - to.min(plan.sampling.faint_intervals as f32);
+            [begin, end]
         };
         let margin = (MARGIN + self.edge / 2) as i64;
         let covered = |a: usize, block: usize| {

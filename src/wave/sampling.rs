@@ -39,6 +39,13 @@ const LONGEST_STEP: f64 = 0.2;
 /// The share of the highest frequency whose group speed is allowed for. Above it the wavelet is too weak to matter.
 const FRONT_FREQUENCY: f64 = 0.8;
 
+/// The centre and the σ of the fade after the traces, in intervals. A fade widens the spectrum, and what it adds is
+/// aliased: on records that end in mid-arrival, a σ of 1 leaves an error of 10⁻² in the gradient, and this one 6·10⁻⁴.
+const FADE_CENTRE: f64 = 8.0;
+const FADE_WIDTH: f64 = 2.4;
+/// The intervals of that fade that are simulated. The resampling kernel is too weak beyond them for more to help.
+const FADE_INTERVALS: usize = 10;
+
 /// What the adjoint is used for, which decides how exact it has to be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Adjoint {
@@ -78,12 +85,11 @@ impl Ending {
         }
     }
 
-    /// The intervals after the traces. On a record that ends in mid-arrival, a fade over 7 leaves an error of 9·10⁻³ in
-    /// the adjoint, and one over 16 leaves 3·10⁻⁴.
+    /// The intervals after the traces.
     fn intervals(self, transform: &DispersionTransform) -> usize {
         match self {
             Self::Tapered => TIME_TAPS / 2,
-            Self::Faded => 16,
+            Self::Faded => FADE_INTERVALS,
             Self::RunOut => transform.kernel_reach() + TIME_TAPS,
         }
     }
@@ -142,6 +148,8 @@ pub struct TimeSampling {
     pub inject: Banded,
     /// How many times faster than the true ones the stepped waves can travel.
     pub speed_margin: f64,
+    /// The last intervals, whose arrivals add only about 10⁻³ to the end of the traces.
+    pub faint_intervals: usize,
 }
 
 /// The maps between true and stepped frequencies, for intervals of `substeps` steps.
@@ -286,7 +294,7 @@ impl TimeSampling {
         // Adjoint sample i belongs to forward interval `samples - i`, half a step early like every source sample.
         let sources = TimeAxis { start: intervals.time(1) - 0.5 * transform.step, ..intervals };
         let fade = |time: f64| match ending {
-            Ending::Faded => roll_off((time - spec.traces.end()) / interval, 0.5 * tail as f64, 0.15 * tail as f64),
+            Ending::Faded => roll_off((time - spec.traces.end()) / interval, FADE_CENTRE, FADE_WIDTH),
             Ending::Tapered | Ending::RunOut => 1.0,
         };
         let inject = transform.resampling(sources, spec.traces, fade, |f| 1.0 / transform.droop(f)).transposed();
@@ -300,6 +308,7 @@ impl TimeSampling {
             record: transform.resampling(intervals, spec.traces, fade, |_| 1.0),
             inject: Banded::from_rows(spec.traces.samples, reversed),
             speed_margin: 1.0 / (FRONT_FREQUENCY * PI * transform.highest * transform.step).cos(),
+            faint_intervals: if ending == Ending::Faded { FADE_INTERVALS - FADE_CENTRE as usize + 1 } else { 0 },
             taps: transform.taps,
         })
     }

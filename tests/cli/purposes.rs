@@ -139,8 +139,9 @@ fn the_preconditioner_moves_the_update_down_and_to_the_sides() {
         share(&of(&format!("inversion.edge_boost={boost}")), |column, row| row > 10 && !(3..38).contains(&column))
     };
     assert_falls([10, 0].map(corners));
-    for smoother in ["inversion.smoothing=0.3", "inversion.smoothing_length=1500"] {
-        assert!(roughness(&of(smoother)) < 0.8 * roughness(&of("")), "{smoother}");
+    for smoother in ["inversion.smoothing=0.3", "inversion.smoothing_length=300"] {
+        let rough = |overrides: &str| roughness(&of(&format!("inversion.precondition=false {overrides}")));
+        assert!(rough(smoother) < 0.8 * rough(""), "{smoother}");
     }
 }
 

@@ -61,7 +61,7 @@ pub fn register(suite: &mut Suite) {
     for (name, change) in PHYSICS {
         suite.on_cpu(format!("taylor_{name}_with_wavelets"), move |device| terms(device, change));
     }
-    suite.on_cpu("the_adjoint_is_exact_when_the_record_ends_in_mid_arrival", cut_record);
+    suite.on_cpu("the_adjoint_is_exact_when_the_record_ends_in_mid_arrival", cut_records);
     suite.on_cpu("the_adjoint_is_exact_at_every_time_step", sweep_of_time_steps);
     suite.on_both("hessians_are_symmetric", symmetry);
     suite.on_cpu("gauss_newton_curvature_is_that_of_the_traces", gauss_newton);
@@ -110,15 +110,24 @@ fn sweep_of_time_steps(device: &Device) -> Result<()> {
     Ok(())
 }
 
-/// The gradient of a record that is cut while a wave arrives, against that of the linear operator.
-fn cut_record(device: &Device) -> Result<()> {
+/// Records that are cut while a wave arrives: their traces against a long record's, and their gradient against that of
+/// the linear operator.
+fn cut_records(device: &Device) -> Result<()> {
     let mut study = lens(false, 1)?;
-    study.time.samples = 55;
-    let (modelled, data) = (traces(&study, device, false)?, traces(&study, device, true)?);
-    let residual = modelled.plus(-1.0, &data).scaled(1.0 / data.dot(&data));
-    let by_reflectivity = Born::new(&study, device)?.adjoint(&device.array(&residual))?.to_vec()?;
-    let own = gradient(&study, device)?.values.into_values().times(&study.start.values().to_vec());
-    assert_below("the difference", difference(&own, &by_reflectivity), 1e-3);
+    let (long, long_samples) = (traces(&study, device, false)?, study.time.samples);
+    let (mut of_traces, mut of_gradient) = (0.0f64, 0.0f64);
+    for samples in (30..70).step_by(3) {
+        study.time.samples = samples;
+        let (modelled, data) = (traces(&study, device, false)?, traces(&study, device, true)?);
+        let cut: Vec<f32> = long.chunks(long_samples).flat_map(|trace| &trace[..samples]).copied().collect();
+        of_traces = of_traces.max(difference(&modelled, &cut));
+        let residual = modelled.plus(-1.0, &data).scaled(1.0 / data.dot(&data));
+        let by_reflectivity = Born::new(&study, device)?.adjoint(&device.array(&residual))?.to_vec()?;
+        let own = gradient(&study, device)?.values.into_values().times(&study.start.values().to_vec());
+        of_gradient = of_gradient.max(difference(&own, &by_reflectivity));
+    }
+    assert_below("the error of the traces", of_traces, 1e-3);
+    assert_below("the error of the gradient", of_gradient, 1e-3);
     all_derivatives(false, device, |study| study.time.samples = 55)
 }
 

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use super::aligned::Aligned;
 use super::simd::with_simd;
+use super::step::{BLOCK_ROWS, stepped_span};
 use crate::Result;
 use crate::wave::active_region::Front;
 use crate::wave::layout::{Layout, Region};
@@ -65,9 +66,14 @@ pub struct Levels<'a> {
 impl Levels<'_> {
     /// The rows of the cells that were stepped.
     fn rows(&self) -> impl Iterator<Item = Row> {
-        rows(self.layout, self.region).filter_map(|row| {
+        let is_3d = self.layout.is_3d();
+        let mut span = 0..0;
+        rows(self.layout, self.region).filter_map(move |row| {
             let Some(front) = self.front else { return Some(row) };
-            let span = front.span(row.y..row.y + 1, row.z..row.z + 1);
+            let (along, first) = if is_3d { (row.y, self.region[1].start) } else { (row.z, self.region[2].start) };
+            if along == first || along.is_multiple_of(BLOCK_ROWS) {
+                span = stepped_span(front, is_3d, row.y, row.z);
+            }
             let (x, end) = (span.start.max(row.x), span.end.min(row.x + row.cells.len()));
             let cell = |x: usize| row.cells.start + x - row.x;
             (x < end).then(|| Row { x, cells: cell(x)..cell(end), ..row })

@@ -26,7 +26,13 @@ use crate::wave::layout::{Layout, Region};
 /// The bytes of the planes that a 3D tile reads at once; they should stay in the second-level cache.
 const TILE_BYTES: usize = 160 << 10;
 /// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
-const BLOCK_ROWS: usize = 8;
+pub const BLOCK_ROWS: usize = 8;
+
+/// The nodes along x that are stepped in a row: those that matter in any row of its block.
+pub fn stepped_span(front: &Front, is_3d: bool, y: usize, z: usize) -> Range<usize> {
+    let block = |row: usize| row / BLOCK_ROWS * BLOCK_ROWS..(row / BLOCK_ROWS + 1) * BLOCK_ROWS;
+    if is_3d { front.span(block(y), z..z + 1) } else { front.span(0..1, block(z)) }
+}
 
 /// A wavefield's two time levels and its memory variables.
 pub struct StateView<'a> {
@@ -154,9 +160,7 @@ impl Sweep<'_> {
     /// Steps rows that all lie in the same layers across y and z.
     unsafe fn block<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
         let cpml = &self.layout.cpml;
-        let whole = |row: usize| row / BLOCK_ROWS * BLOCK_ROWS..(row / BLOCK_ROWS + 1) * BLOCK_ROWS;
-        let (y, z) = if IS_3D { (whole(rows.y), rows.z..rows.z + 1) } else { (0..1, whole(rows.z)) };
-        let reached = self.front.map_or(x.clone(), |front| front.span(y, z));
+        let reached = self.front.map_or(x.clone(), |front| stepped_span(front, IS_3D, rows.y, rows.z));
         let start = x.start.max(reached.start);
         let [left, middle, right] = cpml[0].split(&(start..x.end.min(reached.end).max(start)));
         for (x, side) in [(middle, false), (left, true), (right, true)].into_iter().filter(|part| !part.0.is_empty()) {
