@@ -1,4 +1,4 @@
-// A history of plain floats.
+// Stored frames of plain floats.
 
 alias Stored = vec4<f32>;
 

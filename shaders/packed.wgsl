@@ -1,4 +1,4 @@
-// A history of 16 bits a value: four 14-bit integers, and the 8-bit exponent of their scale, in two words.
+// Stored frames of 16 bits a value: four 14-bit integers, and the 8-bit exponent of their scale, in two words.
 // Unlike half floats, this needs no scale from the host and cannot overflow.
 
 alias Stored = vec2<u32>;

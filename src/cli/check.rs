@@ -13,7 +13,8 @@ use crate::{Device, Result, report};
 
 /// The plan in words and a table.
 fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -> String {
-    let (study, ranks) = (&session.loaded.study, session.communicator.size);
+    let study = &session.loaded.study;
+    let ranks = session.communicator.size;
     let row = |name: &str, pass: &BandCost| {
         let nodes: Vec<_> = pass.nodes.iter().map(usize::to_string).collect();
         let digits = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
@@ -82,7 +83,8 @@ fn of_files(session: &Session) -> Vec<Warning> {
 
 /// Cell updates a second, on grids that grow until a timing takes a fifth of a second.
 fn measured_speed(device: &Device, is_3d: bool) -> Result<f64> {
-    let (mut edge, shots) = (if is_3d { 16 } else { 64 }, if device.gpus().is_empty() { device.threads() } else { 4 });
+    let mut edge = if is_3d { 16 } else { 64 };
+    let shots = if device.gpus().is_empty() { device.threads() } else { 4 };
     loop {
         let axis = |nodes: usize| Axis::new(nodes, 10.0);
         let grid = if is_3d {
@@ -100,7 +102,8 @@ fn measured_speed(device: &Device, is_3d: bool) -> Result<f64> {
 
 /// Validates a configuration, looks at its data, prints its plan and draws its survey.
 pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Reply> {
-    let (loaded, study) = (&session.loaded, &session.loaded.study);
+    let loaded = &session.loaded;
+    let study = &session.loaded.study;
     let invertible = loaded.config.model.start.is_some() && (study.observed.is_some() || study.truth.is_some());
     let tuned = invertible.then(|| session.blame(Tuned::new(study))).transpose()?;
     let study = tuned.as_ref().map_or(study, |tuned| &tuned.study);

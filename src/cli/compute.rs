@@ -42,9 +42,12 @@ fn begin(session: &Session, output: &Output, calculation: Calculation) -> Result
 pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -> Result<Reply> {
     noise.check()?;
     let estimate = begin(session, output, if born { Calculation::Born } else { Calculation::Modelling })?;
-    let (study, began, meter) = (&session.loaded.study, Instant::now(), Meter::new(0.0));
-    let (mut writer, mut done, shots) =
-        (ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time)?, 0usize, study.shots.len());
+    let study = &session.loaded.study;
+    let began = Instant::now();
+    let meter = Meter::new(0.0);
+    let mut writer = ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time)?;
+    let mut done = 0usize;
+    let shots = study.shots.len();
     session.blame(simulate_each(study, &session.device, born, |mut gather| {
         noise.add(study, done, &mut gather);
         done += 1;
@@ -87,13 +90,14 @@ pub fn gradient(session: &Session, output: &Output) -> Result<Reply> {
 
 /// A Hessian product.
 pub fn hessian(session: &Session, output: &Output, direction: &Path, gauss_newton: bool) -> Result<Reply> {
-    let (study, kind) =
-        (&session.loaded.study, if gauss_newton { HessianKind::GaussNewton } else { HessianKind::Exact });
+    let study = &session.loaded.study;
+    let kind = if gauss_newton { HessianKind::GaussNewton } else { HessianKind::Exact };
     let direction = Model::new(
         study.grid(),
         io::read_model(direction, &ModelOptions::shaped(study.grid().shape()), &mut Notes::default())?.values,
     )?;
-    let (estimate, began) = (begin(session, output, kind.calculation())?, Instant::now());
+    let estimate = begin(session, output, kind.calculation())?;
+    let began = Instant::now();
     let product = session.blame(hessian_with(study, &session.device, session.communicator, &direction, kind))?;
     io::write_model_at(&output.out, &product, &session.loaded.site)?;
     let seconds = began.elapsed().as_secs_f64();

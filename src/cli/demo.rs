@@ -56,7 +56,8 @@ pub fn demo(
     let numbered = (1..).map(|n| PathBuf::from(if n == 1 { "demo".into() } else { format!("demo-{n}") }));
     let out = out.or_else(|| numbered.into_iter().find(|path| force || !path.exists())).unwrap_or_default();
     let folder = Folder::lock(&out)?;
-    let (config, model) = (folder.file("demo.toml"), folder.file("true.npy"));
+    let config = folder.file("demo.toml");
+    let model = folder.file("true.npy");
     folder.clear(force, "")?;
     [&config, &model].into_iter().try_for_each(|path| claim_file(path, force))?;
     io::write_model(&model, &true_model(is_3d)?)?;

@@ -26,8 +26,8 @@ fn describe_model(model: &Model, known: bool) -> Value {
         "not_finite": model.values().iter().filter(|v| !v.is_finite()).count(),
     });
     if known {
-        (facts["spacing"], facts["origin"]) =
-            (by_axis(&|axis| axis.spacing.into()), by_axis(&|axis| axis.origin.into()));
+        facts["spacing"] = by_axis(&|axis| axis.spacing.into());
+        facts["origin"] = by_axis(&|axis| axis.origin.into());
     }
     facts
 }
@@ -171,7 +171,8 @@ pub fn plot(
         report::model(&model, &name(files.first()), in_metres)
     } else {
         let shots = files.shots()?;
-        let (count, shot) = (shots.count(), shot.unwrap_or(shots.count() / 2 + 1));
+        let count = shots.count();
+        let shot = shot.unwrap_or(shots.count() / 2 + 1);
         require!(
             (1..=count).contains(&shot),
             "--shot is {shot}, but {} has shots 1 to {count}",

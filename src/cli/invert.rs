@@ -76,13 +76,15 @@ impl Run<'_> {
     /// The share of the work that is done after `done` iterations of a band.
     fn share(&self, band: usize, done: usize) -> f64 {
         let cost = |bands: &[crate::inversion::BandCost]| bands.iter().map(|band| band.cell_updates).sum::<f64>();
-        let (bands, iterations) = (&self.estimate.bands, self.tuned.study.inversion.iterations_in(band));
+        let bands = &self.estimate.bands;
+        let iterations = self.tuned.study.inversion.iterations_in(band);
         (cost(&bands[..band]) + bands[band].cell_updates * done.min(iterations) as f64 / iterations as f64)
             / cost(bands)
     }
 
     fn describe(&self, row: &Iteration, done: usize) -> String {
-        let (bands, iterations) = (&self.estimate.bands, self.tuned.study.inversion.iterations_in(row.band - 1));
+        let bands = &self.estimate.bands;
+        let iterations = self.tuned.study.inversion.iterations_in(row.band - 1);
         let error = row.model_error.map_or(String::new(), |error| format!("  error {error:.4}"));
         let withheld = row.withheld_misfit.map_or(String::new(), |misfit| format!("  withheld {misfit:.3e}"));
         format!(
@@ -96,7 +98,8 @@ impl Run<'_> {
 
     /// Runs from the last checkpoint, or from the start, to the end.
     fn attempt(&mut self, device: &Device, warnings: Vec<Warning>) -> Result<Reply> {
-        let (tuned, communicator) = (self.tuned, self.session.communicator);
+        let tuned = self.tuned;
+        let communicator = self.session.communicator;
         let earlier = self.checkpoints.load(device, console::note)?;
         match &earlier {
             Some(snapshot) if self.resume => {

@@ -14,7 +14,9 @@ use crate::{Result, io, report};
 
 /// Migrates, and writes the image, its picture and the history.
 pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
-    let (loaded, settings, began) = (&session.loaded, &session.loaded.config.migration, Instant::now());
+    let loaded = &session.loaded;
+    let settings = &session.loaded.config.migration;
+    let began = Instant::now();
     session.require_start()?;
     let estimate = session.blame(CostEstimate::migration(&loaded.study, &session.device, settings))?;
     let folder = Folder::lock(&output.out)?;
@@ -51,7 +53,8 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
         .map(|(&(objective, recovered), iteration): (_, usize)| (iteration, objective, recovered));
     folder.write("history.csv", &format!("iteration,objective,recovered\n{}", csv(rows, false)?))?;
     folder.write("resolved.toml", &loaded.resolved(&loaded.study)?)?;
-    let (last, seconds) = (migration.history.last(), began.elapsed().as_secs_f64());
+    let last = migration.history.last();
+    let seconds = began.elapsed().as_secs_f64();
     let summary = json!({
         "version": 1, "method": settings.method, "device": session.device.to_string(), "iterations": migration.history.len(),
         "objective": last.map(|row| row.0), "recovered": last.and_then(|row| row.1), "subtracted_background": migration.subtracted,

@@ -39,7 +39,8 @@ impl Noise {
         let mut random = ChaCha8Rng::seed_from_u64(study.inversion.seed);
         random.set_stream(shot as u64);
         let level = median(gather.traces().map(|trace| (energy(trace) / trace.len() as f64).sqrt())).unwrap_or(0.0);
-        let (traces, highest) = (gather.traces().len(), SWELL_BAND / study.dominant_period());
+        let traces = gather.traces().len();
+        let highest = SWELL_BAND / study.dominant_period();
         let bad = rand::seq::index::sample(&mut random, traces, self.bad_traces.min(traces)).into_vec();
         for (index, trace) in gather.traces_mut().enumerate() {
             let white = if bad.contains(&index) { BAD_TRACE } else { self.noise };

@@ -57,7 +57,8 @@ impl<'a> Results<'a> {
         inversion: &Inversion,
         warnings: Vec<Warning>,
     ) -> Result<Self> {
-        let (study, path) = (&*tuned.study, folder.file("history.csv"));
+        let study = &*tuned.study;
+        let path = folder.file("history.csv");
         let settings = session.loaded.resolved(study)?;
         folder.write("resolved.toml", &settings)?;
         folder.write("history.csv", &(HEADER.to_owned() + &csv(&inversion.progress().history, false)?))?;
@@ -110,7 +111,8 @@ impl<'a> Results<'a> {
         inversion.judge_band()?;
         let study = self.study;
         self.warn(inversion.setbacks().filter_map(|setback| setback.warning(study)));
-        let (band, model) = (inversion.progress().band, inversion.model()?);
+        let band = inversion.progress().band;
+        let model = inversion.model()?;
         io::write_model(&self.folder.band_file(band), &model)?;
         self.page.set_band(study, band, &model)?;
         Ok(model)
@@ -118,7 +120,8 @@ impl<'a> Results<'a> {
 
     /// Writes the model and the report after a band that is not the last.
     pub fn end_band(&mut self, inversion: &mut Inversion) -> Result<()> {
-        let (model, band) = (self.keep_band(inversion)?, inversion.progress().band);
+        let model = self.keep_band(inversion)?;
+        let band = inversion.progress().band;
         let mut examiner = inversion.examiner()?;
         let fit = examiner.fit(&few_shots(self.study))?;
         let wavelets = examiner.wavelets(&fit)?;
@@ -130,8 +133,11 @@ impl<'a> Results<'a> {
 
     /// Saves the last band's model, and weighs the evidence for it.
     fn appraise(&mut self, inversion: &mut Inversion) -> Result<Verdict> {
-        let (study, model, band) = (self.study, self.keep_band(inversion)?, inversion.progress().band);
-        let (sample, mut examiner) = (many_shots(study), inversion.examiner()?);
+        let study = self.study;
+        let model = self.keep_band(inversion)?;
+        let band = inversion.progress().band;
+        let sample = many_shots(study);
+        let mut examiner = inversion.examiner()?;
         let fit = examiner.fit(&sample)?;
         let wavelets = match study.estimate == Estimate::Shot && sample.len() < study.shots.len() {
             true => examiner.fit(&Vec::from_iter(0..study.shots.len())).and_then(|all| examiner.wavelets(&all))?,
@@ -177,8 +183,9 @@ impl<'a> Results<'a> {
     }
 
     fn write_report(&self, inversion: &Inversion, model: &Model, state: &str) -> Result<()> {
-        let (study, progress, Faults { dead, broken }) =
-            (self.study, inversion.progress(), inversion.context().observations.faults());
+        let study = self.study;
+        let progress = inversion.progress();
+        let Faults { dead, broken } = inversion.context().observations.faults();
         let cost = format!(
             "{} iterations, {} wave solves, {}",
             progress.history.len(),
@@ -210,7 +217,9 @@ impl<'a> Results<'a> {
             Err(_) if interrupted() => None,
             outcome => outcome?,
         };
-        let (model, progress, complete) = (inversion.model()?, inversion.progress(), verdict.is_some());
+        let model = inversion.model()?;
+        let progress = inversion.progress();
+        let complete = verdict.is_some();
         // An interrupted run that has no checkpoint has no result either, and must not look as if it had.
         if complete || !progress.history.is_empty() {
             io::write_model(&self.folder.file("vp.npy"), &model)?;
@@ -222,7 +231,8 @@ impl<'a> Results<'a> {
         if !complete {
             self.page.set_band(self.study, progress.band, &model)?;
         }
-        let (Faults { dead, broken }, errors) = (inversion.context().observations.faults(), self.errors(&model)?);
+        let Faults { dead, broken } = inversion.context().observations.faults();
+        let errors = self.errors(&model)?;
         if dead + broken > 0 {
             self.meter.say(format_args!(
                 "note: {dead} dead traces and {broken} with samples that are not finite were left out"

@@ -29,7 +29,8 @@ fn study(is_3d: bool) -> Result<Study> {
     let (width, depth) = (grid.x().end(), grid.z().end());
     let receivers: Vec<_> = [0.25, 0.5, 0.85].iter().map(|share| Point::new(0.91 * width, y, share * depth)).collect();
     let shot = Shot::new(Point::new(0.13 * width, y, 0.41 * depth), receivers);
-    let (time, wavelet) = (TimeAxis::new(0.2 + 0.9 * width / VELOCITY, 0.002)?, Wavelet::ricker(PEAK, 1.5 / PEAK)?);
+    let time = TimeAxis::new(0.2 + 0.9 * width / VELOCITY, 0.002)?;
+    let wavelet = Wavelet::ricker(PEAK, 1.5 / PEAK)?;
     let mut study = Study::new(Model::from_fn(grid, |_| VELOCITY as f32), vec![shot], time, wavelet);
     study.truth = Some(Model::from_fn(grid, |p| {
         (VELOCITY + 150.0 * (-(p.distance(Point::new(0.5 * width, y, 0.5 * depth)) / (0.3 * depth)).powi(2)).exp())
@@ -48,7 +49,8 @@ fn closed_form(study: &Study, device: &Device) -> Result<f64> {
                 / (2.0 * PI)
         }
     };
-    let (shot, gathers) = (&study.shots[0], simulate(&Study { truth: None, ..study.clone() }, device)?);
+    let shot = &study.shots[0];
+    let gathers = simulate(&Study { truth: None, ..study.clone() }, device)?;
     let exact = |receiver: Point| {
         (0..study.time.samples)
             .map(|i| pressure(receiver.distance(shot.source()), study.time.time(i)) as f32)
@@ -68,7 +70,9 @@ fn taylor(study: &Study, device: &Device) -> Result<([f64; 2], Model)> {
         let start = Model::new(study.grid(), study.start.values().to_vec().plus(sign, &direction.values().to_vec()))?;
         gradient(&Study { start, ..study.clone() }, device)
     };
-    let (here, ahead, behind) = (moved(0.0)?.values, moved(1.0)?, moved(-1.0)?);
+    let here = moved(0.0)?.values;
+    let ahead = moved(1.0)?;
+    let behind = moved(-1.0)?;
     let slope = here.values().to_vec().dot(&direction.values().to_vec());
     let change = ahead.values.into_values().plus(-1.0, &behind.values.into_values()).scaled(0.5);
     let product = hessian(study, device, &direction, HessianKind::Exact)?;
@@ -81,7 +85,9 @@ pub fn vector_kernel_error(device: &Device, length: usize) -> Result<f64> {
         let wave = |rate: f32, offset: f32| {
             device.array(&(0..6 * length).map(|i| (rate * (i % 9973) as f32).sin() + offset).collect::<Vec<_>>())
         };
-        let (x, y, positive) = (wave(0.7, 0.1), wave(0.31, -0.4), wave(1.3, 1.5));
+        let x = wave(0.7, 0.1);
+        let y = wave(0.31, -0.4);
+        let positive = wave(1.3, 1.5);
         let mut clamped = x.clone();
         clamped.clamp_between(&y.clone().clamped(-9.0, 0.2), &positive);
         let map = Separable::new([length, 2, 3], |a| {
@@ -102,7 +108,8 @@ pub fn vector_kernel_error(device: &Device, length: usize) -> Result<f64> {
 
 /// Runs all tests on a device.
 pub fn verify(device: &Device) -> Result<Reply> {
-    let (on_gpu, mut checks) = (!device.gpus().is_empty(), Vec::new());
+    let on_gpu = !device.gpus().is_empty();
+    let mut checks = Vec::new();
     let mut report = |name: String, error: f64, limit: f64| {
         console::line(format!(
             "{} {name}: {error:.1e} (limit {limit:.0e})",

@@ -40,7 +40,9 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
     };
     let points: Vec<Point> = match positions {
         Positions { line: Some(line), grid: None, points: None, file: None } => {
-            let (from, to, n) = (point(&line.from, grid)?, point(&line.to, grid)?, line.count);
+            let from = point(&line.from, grid)?;
+            let to = point(&line.to, grid)?;
+            let n = line.count;
             counted(n)?
                 .map(|i| {
                     Point::new(between(from.x, to.x, i, n), between(from.y, to.y, i, n), between(from.z, to.z, i, n))
@@ -52,7 +54,8 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
             let [Some(nx), Some(ny), None] = patch.count.each() else {
                 refuse!("grid.count needs x and y: {{ x = 10, y = 10 }}")
             };
-            let (from, to) = (point(&patch.from, grid)?, point(&patch.to, grid)?);
+            let from = point(&patch.from, grid)?;
+            let to = point(&patch.to, grid)?;
             require!(from.z == to.z, "a grid is horizontal, so from and to need the same z");
             counted(nx.saturating_mul(ny))?
                 .map(|i| Point::new(between(from.x, to.x, i % nx, nx), between(from.y, to.y, i / nx, ny), from.z))
@@ -84,7 +87,8 @@ pub fn listed_sources(config: &Config) -> Option<usize> {
 /// The headers' shots, with y as the depth if a 2D study can only mean that.
 fn recorded(shots: &[Shot], config: &Config, grid: &Grid, notes: &mut Notes) -> Result<Vec<Shot>> {
     let points = || placement::points(shots);
-    let ([least, greatest], z) = (range(points().map(|point| point.y)), grid.z());
+    let [least, greatest] = range(points().map(|point| point.y));
+    let z = grid.z();
     let lacks_depths = !grid.is_3d() && config.data.headers.y.is_none() && points().all(|point| point.z == 0.0);
     let within = |low: f64, high: f64| low >= z.origin && high <= z.end();
     if !lacks_depths || greatest - least < 0.1 * z.spacing || placement::is_straight(shots, 0.1 * z.spacing) {
@@ -145,7 +149,8 @@ fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut No
     };
     let shots: Vec<Shot> = sources.into_iter().enumerate().map(shot).collect();
     for (i, shot) in shots.iter().enumerate() {
-        let (traces, receivers) = (files.map(|files| files.traces(i)), shot.receivers().len());
+        let traces = files.map(|files| files.traces(i));
+        let receivers = shot.receivers().len();
         require!(
             traces.is_none_or(|traces| traces == receivers),
             "shot {} of data.observed has {} traces, but [receivers] has {receivers}; give one for each trace of a shot, or \

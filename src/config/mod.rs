@@ -44,7 +44,8 @@ impl Loaded {
     /// Reads a configuration with `key=value` overrides. Unless `with_data`, observed data are opened only if
     /// the geometry or the sampling has to come from them.
     pub fn read(path: &Path, overrides: &[String], with_data: bool) -> Result<Self> {
-        let (config, mut notes) = (parse::parse(path, &io::read_text(path)?, overrides)?, Notes::default());
+        let config = parse::parse(path, &io::read_text(path)?, overrides)?;
+        let mut notes = Notes::default();
         load(path, config, with_data, &mut notes).map_err(|cause| notes.explain(cause.at(path.display())))
     }
 
@@ -167,7 +168,8 @@ fn load(path: &Path, mut config: Config, with_data: bool, notes: &mut Notes) -> 
 }
 
 fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
-    let (table, recorded) = (&config.time, files.and_then(ShotFiles::time));
+    let table = &config.time;
+    let recorded = files.and_then(ShotFiles::time);
     let Some(interval) = table.interval.or(config.data.headers.interval).or(recorded.map(|time| time.interval)) else {
         refuse!("time.interval is missing; give the seconds between the samples of a trace");
     };
@@ -243,7 +245,8 @@ fn wavelet(
 
 /// The frequency around which the middle shot's power lies, to two digits.
 fn dominant_frequency(gather: &Gather, time: TimeAxis) -> Result<f64> {
-    let (length, mut planner) = (crate::signal::fft_length(time.samples), RealFftPlanner::new());
+    let length = crate::signal::fft_length(time.samples);
+    let mut planner = RealFftPlanner::new();
     let mut power = vec![0.0; length / 2 + 1];
     for trace in gather.traces().filter(|trace| trace.iter().all(|v| v.is_finite())) {
         let spectrum = forward_fft(trace.iter().map(|&v| v.into()), length, &mut planner);

@@ -43,7 +43,8 @@ fn read_file(
         sample_format: table.sample_format,
     };
     let mut file = io::read_model(path, &options, notes)?;
-    let (spacing, origin) = (table.spacing.map(|spacing| spacing.each()), table.origin.map(|origin| origin.each()));
+    let spacing = table.spacing.map(|spacing| spacing.each());
+    let origin = table.origin.map(|origin| origin.each());
     file.spacing = [0, 1, 2].map(|a| spacing.and_then(|given| given[a]).or(file.spacing[a]));
     file.origin = [0, 1, 2].map(|a| origin.and_then(|given| given[a]).or(file.origin[a]));
     if origin.is_some_and(|[x, y, _]| x.or(y).is_some()) {
@@ -63,9 +64,7 @@ fn main_files(
         ("model.true", &config.model.r#true, Quantity::Velocity),
         ("model.density", &config.model.density, Quantity::Density),
     ]
-    .map(|(key, source, quantity)| {
-        (key, if let Some(Source::Table(table)) = source { Some(table) } else { None }, quantity)
-    });
+    .map(|(key, source, quantity)| (key, source.as_ref().and_then(Source::table), quantity));
     let is_raw =
         |table: &SourceTable| table.file.as_deref().is_some_and(|path| Format::detect(path) == Ok(Format::Raw));
     sources.sort_by_key(|(_, table, _)| table.is_some_and(is_raw));
@@ -287,7 +286,8 @@ fn given_frame(config: &Config, grid: &Grid) -> Result<Option<Frame>> {
 
 /// Reads every model of a configuration.
 pub fn read(config: &Config, notes: &mut Notes) -> Result<Models> {
-    let (mut reader, table) = (Reader::new(config, notes)?, &config.priors);
+    let mut reader = Reader::new(config, notes)?;
+    let table = &config.priors;
     let truth = reader.model("model.true", &config.model.r#true, Quantity::Velocity, None)?;
     let mut velocity = |key: &str, source| reader.model(key, source, Quantity::Velocity, truth.as_ref());
     let Some(start) = velocity("model.start", &config.model.start)?.or_else(|| truth.clone()) else {

@@ -37,7 +37,8 @@ pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Config> {
     let inversion_keys =
         root.get("inversion").and_then(Value::as_table).into_iter().flat_map(Table::keys).cloned().collect();
     serde_path_to_error::deserialize(root).map(|config| Config { inversion_keys, ..config }).map_err(|fault| {
-        let (mut key, message) = (fault.path().to_string(), fault.inner().message());
+        let mut key = fault.path().to_string();
+        let message = fault.inner().message();
         let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
         let explanation = match quoted.split_first() {
             Some((name, known)) if message.starts_with("unknown field") => {
@@ -169,7 +170,8 @@ fn apply(root: &mut Value, setting: &str) -> Result<String> {
     let Some((key, text)) = setting.split_once('=') else {
         refuse!("--set {setting}: write it as table.key=value, such as inversion.batch=10");
     };
-    let (key, text) = (key.trim().to_lowercase(), text.trim());
+    let key = key.trim().to_lowercase();
+    let text = text.trim();
     let mut place = root;
     for part in key.split('.') {
         // A short form such as `start = 2000` gives way to the table that the override speaks of.

@@ -25,7 +25,8 @@ pub fn points(shots: &[Shot]) -> impl Iterator<Item = Point> + Clone + '_ {
 
 /// The shots with their sources and their receivers moved. Those that shared their receivers still do.
 pub fn moved(shots: &[Shot], source: impl Fn(Point) -> Point, receiver: impl Fn(Point) -> Point) -> Vec<Shot> {
-    let (mut spreads, mut out) = (Spreads::default(), Vec::with_capacity(shots.len()));
+    let mut spreads = Spreads::default();
+    let mut out = Vec::with_capacity(shots.len());
     for alike in shots.chunk_by(Shot::has_receivers_of) {
         let spread = spreads.share(&alike[0].receivers().map(&receiver).collect::<Vec<_>>());
         out.extend(alike.iter().map(|shot| Shot::new(source(shot.source()), spread.clone())));
@@ -45,7 +46,8 @@ fn best_line(points: impl Iterator<Item = Point> + Clone) -> Frame {
     // The principal axis. Its angle from east lies in (-90, 90] degrees, so it never points west.
     let (north, east) =
         if xx == 0.0 && yy > 0.0 { (1.0, 0.0) } else { (0.5 * f64::atan2(2.0 * xy, xx - yy)).sin_cos() };
-    let (position, axes) = ([anchor[0] + centre[0], anchor[1] + centre[1]], Frame::axes_along([east, north]));
+    let position = [anchor[0] + centre[0], anchor[1] + centre[1]];
+    let axes = Frame::axes_along([east, north]);
     let about_centre = Frame::through(position, [0.0; 2], axes);
     let [first, _] = range(points.map(|point| about_centre.to_grid(point).x));
     Frame::through(position, [-first, 0.0], axes)
@@ -54,7 +56,8 @@ fn best_line(points: impl Iterator<Item = Point> + Clone) -> Frame {
 /// The line that a survey follows, in words; `None` if it runs along x or covers an area.
 pub fn describe_line(shots: &[Shot]) -> Option<String> {
     let line = best_line(points(shots));
-    let (extent, [west, east]) = (Extent::new(&line, points(shots)), range(points(shots).map(|point| point.x)));
+    let extent = Extent::new(&line, points(shots));
+    let [west, east] = range(points(shots).map(|point| point.x));
     let (span, aside) = (extent.along[1], extent.aside());
     (aside <= CROOKEDNESS * span && east - west < NEARLY_EAST * span).then(|| {
         format!("the survey follows a line of {span:.2} m, within {aside:.2} m; along it, {}", line.describe())
@@ -165,8 +168,10 @@ impl Placement {
             return Ok(if south == 0.0 { model.clone() } else { easting });
         }
         let line = best_line(points());
-        let (extent, by_easting) = (Extent::new(&line, points()), Extent::new(&easting, points()));
-        let (span, aside) = (extent.along[1] - extent.along[0], extent.aside());
+        let extent = Extent::new(&line, points());
+        let by_easting = Extent::new(&easting, points());
+        let span = extent.along[1] - extent.along[0];
+        let aside = extent.aside();
         let is_small = north - south <= grid.x().spacing;
         let runs_east = by_easting.along[1] - by_easting.along[0] >= NEARLY_EAST * span && aside <= CROOKEDNESS * span;
         if is_small || (runs_east && by_easting.is_over(grid)) {

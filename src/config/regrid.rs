@@ -28,7 +28,8 @@ impl Route<'_> {
             Self::Map(study, own) => own.to_grid(study.to_map(point)),
         };
         let along = |a: usize| {
-            let (index, last) = (grid.axes()[a].index(point.coordinates()[a]), (grid.axes()[a].nodes - 1) as f64);
+            let index = grid.axes()[a].index(point.coordinates()[a]);
+            let last = (grid.axes()[a].nodes - 1) as f64;
             let snapped = if (index - index.round()).abs() < SNAP { index.round() } else { index };
             (-OVERHANG..=last + OVERHANG).contains(&index).then(|| snapped.clamp(0.0, last))
         };

@@ -168,12 +168,19 @@ impl<'de, A: DeserializeOwned, B: DeserializeOwned> Deserialize<'de> for Either<
 pub enum Source {
     /// The word `gardner`.
     Gardner(String),
-    Table(SourceTable),
+    Table(Box<SourceTable>),
+}
+
+impl Source {
+    /// Its table, unless it is the word.
+    pub fn table(&self) -> Option<&SourceTable> {
+        if let Self::Table(table) = self { Some(table) } else { None }
+    }
 }
 
 impl<'de> Deserialize<'de> for Source {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self::Table(match Value::deserialize(deserializer)? {
+        Ok(Self::Table(Box::new(match Value::deserialize(deserializer)? {
             Value::String(word) if word.eq_ignore_ascii_case("gardner") => return Ok(Self::Gardner(word)),
             Value::String(path) => SourceTable { file: Some(path.into()), ..SourceTable::default() },
             number @ (Value::Integer(_) | Value::Float(_)) => {
@@ -181,7 +188,7 @@ impl<'de> Deserialize<'de> for Source {
             }
             table @ Value::Table(_) => convert(table)?,
             _ => return Err(D::Error::custom("give a file, a number, or { top = 1500, bottom = 4200 }")),
-        }))
+        })))
     }
 }
 

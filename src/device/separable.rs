@@ -64,7 +64,9 @@ impl Separable {
 
     fn run(&self, operation: Operation, input: &Array) -> Array {
         // The axes that shrink most go first, which keeps the arrays in between small.
-        let (mut shape, output, mut order) = (self.shape, self.output_shape(), [2, 1, 0]);
+        let mut shape = self.shape;
+        let output = self.output_shape();
+        let mut order = [2, 1, 0];
         order.sort_by(|&a, &b| (output[a] * shape[b]).cmp(&(output[b] * shape[a])));
         let mut array = Cow::Borrowed(input);
         for a in order {

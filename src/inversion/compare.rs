@@ -72,7 +72,9 @@ pub fn compare(
 ) -> Result<Vec<Contender>> {
     let study = &*tuned.study;
     let allowances = allowances(study, study.inversion.stop.wave_solves);
-    let (budget, last, all) = (allowances[allowances.len() - 1], allowances.len() - 1, singly(0..study.shots.len()));
+    let budget = allowances[allowances.len() - 1];
+    let last = allowances.len() - 1;
+    let all = singly(0..study.shots.len());
     let least = 2 * solves(study, Calculation::Gradient) * study.shots.len() as u64;
     require!(
         budget >= least || methods.iter().all(|method| method.solver().is_stochastic()),
@@ -100,8 +102,11 @@ pub fn compare(
         }
         mark(&inversion, true)?;
 
-        let (model, history) = (inversion.model()?, inversion.progress().history.clone());
-        let (wave_solves, seconds, stop_reason) = (inversion.wave_solves(), inversion.seconds(), inversion.ended());
+        let model = inversion.model()?;
+        let history = inversion.progress().history.clone();
+        let wave_solves = inversion.wave_solves();
+        let seconds = inversion.seconds();
+        let stop_reason = inversion.ended();
         let mut objective = inversion.into_objective(last)?;
         let waveforms = objective.data_mut();
         let mut misfit = |velocities: &[f32], shots: Vec<usize>| {

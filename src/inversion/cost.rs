@@ -63,7 +63,8 @@ impl BandCost {
         let simulation = needs.simulation(study, band)?;
         let allocation = allocate(&simulation, device, &needs.request(study, band, device))?;
         let plan = &simulation.plan;
-        let (grid, stepped) = (plan.grid, if plan.physics.skip && !needs.blended { TYPICALLY_STEPPED } else { 1.0 });
+        let grid = plan.grid;
+        let stepped = if plan.physics.skip && !needs.blended { TYPICALLY_STEPPED } else { 1.0 };
         let coarsest = grid.coarsest_spacing();
         Ok(Self {
             band: band.map_or("unfiltered".into(), Band::to_string),
@@ -127,9 +128,12 @@ impl CostEstimate {
     /// The plan of an inversion. It fails if any band would not fit in memory.
     pub fn inversion(study: &Study, device: &Device, method: InversionMethod) -> Result<Self> {
         study.check()?;
-        let (settings, stochastic, mut drawn) = (&study.inversion, method.solver().is_stochastic(), 0u64);
+        let settings = &study.inversion;
+        let stochastic = method.solver().is_stochastic();
+        let mut drawn = 0u64;
         let of_band = |(index, band): (usize, &Band)| {
-            let (batches, iterations) = (Batches::new(study, stochastic, index), settings.iterations_in(index) as u64);
+            let batches = Batches::new(study, stochastic, index);
+            let iterations = settings.iterations_in(index) as u64;
             let needs = band_needs(study, method, &batches);
             let gradients = if stochastic { 2 * iterations } else { iterations + 1 };
             let products = if needs.calculation == Calculation::Gradient {

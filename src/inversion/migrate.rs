@@ -124,7 +124,8 @@ pub fn migrate(
     mut observe: impl FnMut(f64) -> bool,
 ) -> Result<Migration> {
     settings.check(study)?;
-    let (band, shots) = (settings.band.as_ref(), study.shots.len() as u64);
+    let band = settings.band.as_ref();
+    let shots = study.shots.len() as u64;
     let mut born = Born::in_band(study, device, band)?;
     let truth = study.truth.as_ref().map(|truth| true_reflectivity(study, truth)).transpose()?;
     let (mut subtracted, mut wave_solves) = (false, 2 * shots);
@@ -135,7 +136,8 @@ pub fn migrate(
     if study.observed.is_some() && settings.subtract_background != Some(false) {
         let scattered = data.plus(-1.0, &born.traces(None, 1.0)?);
         subtracted = settings.subtract_background.unwrap_or(scattered.norm() < data.norm());
-        (data, wave_solves) = (if subtracted { scattered } else { data }, wave_solves + shots);
+        data = if subtracted { scattered } else { data };
+        wave_solves += shots;
     }
     let unit = data.norm();
     require!(
@@ -166,7 +168,8 @@ pub fn migrate(
         return Ok(Migration { image, truth, history: Vec::new(), subtracted, wave_solves });
     }
 
-    let (root, zeros) = (scaling.powered(0.5), free.filled(0.0));
+    let root = scaling.powered(0.5);
+    let zeros = free.filled(0.0);
     let operator = chain(&born, diagonal(root.clone()))?;
     let mut step: Box<dyn FnMut() -> Result<(f64, Array)>> = if settings.method == MigrationMethod::Sparse {
         const POWER_ITERATIONS: usize = 6;

@@ -54,7 +54,8 @@ impl<'a> Inversion<'a> {
     /// Starts as the leader of a job. The context's study follows `recipe`.
     pub(crate) fn start(context: RunContext, recipe: &Recipe, options: RunOptions) -> Result<Self> {
         let RunOptions { method, allowances, earlier } = options;
-        let (study, device) = (context.study.clone(), context.device.clone());
+        let study = context.study.clone();
+        let device = context.device.clone();
         let method = method.unwrap_or(study.inversion.method);
         let (progress, weights, adaptation) = match earlier {
             Some(Snapshot { progress, weights, objective }) => (Some(progress), weights, objective),

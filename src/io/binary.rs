@@ -166,7 +166,8 @@ impl<'a> Input<'a> {
 
     /// Fills `bytes` from `offset` on.
     pub fn read(&mut self, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        let (end, length) = (offset.saturating_add(bytes.len() as u64), self.length);
+        let end = offset.saturating_add(bytes.len() as u64);
+        let length = self.length;
         ensure!(end <= length, self.path, "it has {length} bytes but needs {end}; it is cut short, so copy it again");
         let read = self.file.seek(SeekFrom::Start(offset)).and_then(|_| self.file.read_exact(bytes));
         read.map_err(|cause| Error::reading(self.path, cause))

@@ -121,7 +121,8 @@ fn npz(path: &Path, wanted: Wanted, notes: &mut Notes) -> Result<NpyFile> {
         path,
         "it is a zip archive without NumPy arrays; unpack it, or save the array with numpy.save"
     );
-    let (index, mut bytes) = (members[wanted.pick(path, &entries, notes)?], Vec::new());
+    let index = members[wanted.pick(path, &entries, notes)?];
+    let mut bytes = Vec::new();
     let member = archive.by_index(index).map_err(|cause| damaged(path, cause))?;
     member.take(8 * limits::NODES as u64).read_to_end(&mut bytes).map_err(|cause| damaged(path, cause))?;
     NpyFile::from_bytes(path, &bytes)
@@ -163,7 +164,9 @@ fn encoding(dataset: &Dataset) -> Option<Encoding> {
 fn hdf5(path: &Path, wanted: Wanted, notes: &mut Notes) -> Result<NpyFile> {
     let mut input = super::binary::Input::open(path)?;
     let file = Hdf5File::open(path).map_err(|cause| damaged(path, cause))?;
-    let (mut entries, mut datasets, mut searched) = (Vec::new(), Vec::new(), 0);
+    let mut entries = Vec::new();
+    let mut datasets = Vec::new();
+    let mut searched = 0;
     let mut groups = vec![(String::new(), file.root_group().map_err(|cause| damaged(path, cause))?)];
     while let Some((prefix, group)) = groups.pop().filter(|_| searched < MOST_GROUPS) {
         let (inner, members) = group.members().map_err(|cause| damaged(path, cause))?;
@@ -181,12 +184,14 @@ fn hdf5(path: &Path, wanted: Wanted, notes: &mut Notes) -> Result<NpyFile> {
         searched += 1;
     }
     let index = wanted.pick(path, &entries, notes)?;
-    let ((dataset, encoding), mut shape) = (&datasets[index], entries.swap_remove(index).shape);
+    let (dataset, encoding) = &datasets[index];
+    let mut shape = entries.swap_remove(index).shape;
     let most = (GREATEST_COMPRESSION.saturating_mul(input.length) as usize).min(limits::NODES);
     let Some(count) = elements(&shape).filter(|&count| count <= most) else {
         reject!(path, "an array of shape {shape:?} is too large for it; copy it again, or split the array")
     };
-    let (bytes, mut values) = (dataset.read_native_bytes().map_err(|cause| damaged(path, cause))?, vec![0.0; count]);
+    let bytes = dataset.read_native_bytes().map_err(|cause| damaged(path, cause))?;
+    let mut values = vec![0.0; count];
     encoding.decode(ByteOrder::NATIVE, &bytes, &mut values);
     // MATLAB stores its arrays in HDF5 with their axes reversed.
     if input.bytes(0, 6)? == b"MATLAB" {

@@ -100,7 +100,8 @@ impl NpyFile {
 
     /// The part of the array at one index of its first axis, in C order.
     pub fn slice(&self, index: usize) -> Result<Vec<f32>> {
-        let (slices, count) = (self.shape[0], self.shape[1..].iter().product::<usize>());
+        let slices = self.shape[0];
+        let count = self.shape[1..].iter().product::<usize>();
         if let Some(values) = &self.memory {
             return Ok(values[index * count..][..count].to_vec());
         }
@@ -110,7 +111,8 @@ impl NpyFile {
             return input.values(offset(index * count), count, self.encoding, self.order);
         }
         // The slice is spread over the whole file, which is sifted piece by piece.
-        let (piece, mut values) = (((1 << 20) / slices).max(1), Vec::with_capacity(count));
+        let piece = ((1 << 20) / slices).max(1);
+        let mut values = Vec::with_capacity(count);
         for first in (0..count).step_by(piece) {
             let span = (piece.min(count - first) - 1) * slices + 1;
             let read = input.values(offset(first * slices + index), span, self.encoding, self.order)?;

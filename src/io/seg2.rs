@@ -161,7 +161,8 @@ impl Record {
                     reject!(path, "trace {number} has sample format {code}, and SEG-2 defines 1 to 5; copy it again")
                 }
             };
-            let (data, samples) = (pointer + field(2, 2), field(8, 4) as usize);
+            let data = pointer + field(2, 2);
+            let samples = field(8, 4) as usize;
             ensure!(
                 (1..=limits::SAMPLES).contains(&samples) && data + format.bytes(samples) <= input.length,
                 path,

@@ -28,7 +28,8 @@ pub trait NonlinearOperator<V: Vector> {
     fn linearize(&self, x: &V) -> Result<Box<dyn Operator<V> + '_>> {
         check_length("the input of the operator", x, self.domain())?;
         let jacobian = self.jacobian(x)?;
-        let (found, wanted) = ((jacobian.domain(), jacobian.range()), (self.domain(), self.range()));
+        let found = (jacobian.domain(), jacobian.range());
+        let wanted = (self.domain(), self.range());
         require!(found == wanted, "the Jacobian's domain and range are {found:?}, but the operator's are {wanted:?}");
         Ok(jacobian)
     }

@@ -28,9 +28,11 @@ pub fn dot_product_test<V: Vector>(
     check_length("like_domain", like_domain, operator.domain())?;
     check_length("like_range", like_range, operator.range())?;
     let mut generator = ChaCha8Rng::seed_from_u64(seed);
-    let (x, y) = (random(like_domain, &mut generator), random(like_range, &mut generator));
+    let x = random(like_domain, &mut generator);
+    let y = random(like_range, &mut generator);
     let image = operator.apply(&x)?;
-    let (forward, backward) = (finite(y.dot(&image))?, finite(x.dot(&operator.apply_adjoint(&y)?))?);
+    let forward = finite(y.dot(&image))?;
+    let backward = finite(x.dot(&operator.apply_adjoint(&y)?))?;
     // The standard deviation of `y . A x`, as each element of y has a variance of one third.
     let usual = image.norm() / 3f64.sqrt();
     let size = forward.abs().max(backward.abs()).max(usual);

@@ -63,7 +63,8 @@ pub trait Vector: Clone {
 
 /// Sums in eight independent chains, which the compiler turns into SIMD additions.
 fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let (a_blocks, a_rest) = a.as_chunks::<8>();
+    let (b_blocks, b_rest) = b.as_chunks::<8>();
     let mut chains = [0.0; 8];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         for lane in 0..8 {

@@ -61,7 +61,9 @@ pub(super) struct Cg<V> {
 
 impl<V: Vector> Cg<V> {
     pub fn new(x: V, tolerance: f64) -> Self {
-        let (direction, first_rz, z) = (None, None, None);
+        let direction = None;
+        let first_rz = None;
+        let z = None;
         Self { x, decrease: 0.0, tolerance, direction, first_rz, rz: 0.0, xx: 0.0, xp: 0.0, pp: 0.0, z, reach: 0.0 }
     }
 
@@ -108,7 +110,8 @@ impl<V: Vector> Cg<V> {
         if !curvature.is_finite() {
             return Ok(Outcome::NotFinite);
         }
-        let (xp, pp) = (beta * self.xp, rz + beta * beta * self.pp);
+        let xp = beta * self.xp;
+        let pp = rz + beta * beta * self.pp;
         let exact = slope / curvature;
         let (length, outcome) = match *region {
             Region::Ball(radius) => {
@@ -130,7 +133,9 @@ impl<V: Vector> Cg<V> {
         quadratic.advance(length, image);
         self.decrease += length * (slope - 0.5 * length * curvature);
         self.xx += length * (2.0 * xp + length * pp);
-        (self.xp, self.pp, self.rz) = (xp + length * pp, pp, rz);
+        self.xp = xp + length * pp;
+        self.pp = pp;
+        self.rz = rz;
         (self.direction, self.z) = (Some(direction), z);
         Ok(outcome)
     }

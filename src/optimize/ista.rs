@@ -92,7 +92,10 @@ impl<'a, V: Vector> Ista<'a, V> {
         let curvature = norm * norm;
         require!(norm > 0.0 && curvature.is_normal(), "the operator's norm must be positive and finite, not {norm}");
         require!(shrinkage != Shrinkage::Cooling(0), "cooling needs at least 1 iteration");
-        let (bounds, residual, previous, weight) = (None, None, None, None);
+        let bounds = None;
+        let residual = None;
+        let previous = None;
+        let weight = None;
         Ok(Self { problem, shrinkage, bounds, x, residual, previous, t: 1.0, curvature, weight, iteration: 0 })
     }
 
@@ -110,7 +113,8 @@ impl<'a, V: Vector> Ista<'a, V> {
             empty if self.x.norm_max() == 0.0 => empty.insert(self.problem.data.scaled(-1.0)),
             empty => empty.insert(self.problem.residual(&self.x)?),
         };
-        let (old_fit, old_size) = (0.5 * residual.dot(residual), self.x.norm_l1());
+        let old_fit = 0.5 * residual.dot(residual);
+        let old_size = self.x.norm_l1();
 
         // The operator is linear, so the residual is extrapolated with the point, for free.
         let t = 0.5 + (0.25 + self.t * self.t).sqrt();
@@ -128,11 +132,13 @@ impl<'a, V: Vector> Ista<'a, V> {
         let x = self.shrink(from.x.plus(-self.curvature.recip(), &gradient), weight);
         drop(gradient);
         let residual = self.problem.residual(&x)?;
-        let (fit, size) = (0.5 * residual.dot(&residual), x.norm_l1());
+        let fit = 0.5 * residual.dot(&residual);
+        let size = x.norm_l1();
         if !fit.is_finite() {
             return Err(diverged());
         }
-        (self.weight, self.iteration) = (Some(weight), self.iteration.saturating_add(1));
+        self.weight = Some(weight);
+        self.iteration = self.iteration.saturating_add(1);
 
         // The margin keeps rounding near the solution from passing for a step that was too long.
         if fit + weight * size > (1.0 + 1e-6) * (old_fit + weight * old_size) {
@@ -145,9 +151,11 @@ impl<'a, V: Vector> Ista<'a, V> {
             (self.previous, self.t) = (None, 1.0);
             return Ok(old_fit + self.problem.weight * old_size);
         }
-        let (x, residual) = (std::mem::replace(&mut self.x, x), self.residual.replace(residual));
+        let x = std::mem::replace(&mut self.x, x);
+        let residual = self.residual.replace(residual);
         if self.shrinkage == Shrinkage::Fista {
-            (self.previous, self.t) = (residual.map(|residual| Iterate { x, residual }), t);
+            self.previous = residual.map(|residual| Iterate { x, residual });
+            self.t = t;
         }
         Ok(fit + self.problem.weight * size)
     }

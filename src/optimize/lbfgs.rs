@@ -1,4 +1,10 @@
-//! The L-BFGS approximation of the inverse Hessian, with a preconditioner inside its two-loop recursion.
+//! The L-BFGS approximation of the inverse Hessian (Nocedal, 1980), with a preconditioner `P` inside its two-loop recursion.
+//!
+//! ```text
+//! H ← (1 − s yᵀ / sᵀy) H (1 − y sᵀ / sᵀy) + s sᵀ / sᵀy          from H = P sᵀy / (yᵀP y), oldest pair first
+//! ```
+//!
+//! Invariant: every pair has `sᵀy > 0`, so `H` is positive definite.
 
 use super::objective::{Iterate, Problem};
 use super::search::{Accepted, Direction};

@@ -1,4 +1,8 @@
 //! The Newton system, solved inexactly by conjugate gradients, and the forcing term that says how inexactly.
+//!
+//! ```text
+//! ‖H d + g‖ ≤ η ‖g‖          with η constant, or after Eisenstat and Walker (1996)
+//! ```
 
 use super::cg::{Cg, Outcome, Quadratic, Region};
 use super::objective::{Iterate, Problem};
@@ -54,7 +58,8 @@ pub(super) fn solve<V: Vector>(
     forcing: f64,
     region: &Region<V>,
 ) -> Result<NewtonStep<V>> {
-    let (iterations, normalizer) = (problem.settings.inner_iterations, problem.normalizer(point)?);
+    let iterations = problem.settings.inner_iterations;
+    let normalizer = problem.normalizer(point)?;
     let mut expansion = Expansion { problem, point, normalizer, residual: point.free_gradient().scaled(-1.0) };
     let mut cg = Cg::new(point.x.filled(0.0), forcing);
     for _ in 0..iterations {

@@ -1,4 +1,8 @@
-//! Nonlinear conjugate gradients after Dai and Yuan, which descend under the plain Wolfe conditions.
+//! Nonlinear conjugate gradients after Dai and Yuan (2001), which descend under the plain Wolfe conditions.
+//!
+//! ```text
+//! d ← −P g + β d          β = max(0, min(gᵀP g, yᵀP g) / dᵀy),  for the change y of the gradient g
+//! ```
 
 use super::objective::{Iterate, Problem};
 use super::search::{Accepted, Direction};

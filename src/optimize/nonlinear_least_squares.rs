@@ -62,7 +62,8 @@ impl<'a, V: Vector> NonlinearLeastSquares<'a, V> {
     /// If the term vanishes at `x`, the two are compared after one step of steepest descent on the linearised data term.
     pub fn balancing_weight(&self, operator: &impl NonlinearOperator<V>, prior: Option<&V>, x: &V) -> Result<f64> {
         check_regularization(self.unknowns(), (operator.domain(), operator.range()), 1.0, prior)?;
-        let (residual, penalty) = (self.fit.residual(x)?, misfit(operator.apply(x)?, prior));
+        let residual = self.fit.residual(x)?;
+        let penalty = misfit(operator.apply(x)?, prior);
         if penalty != 0.0 {
             return balance(residual.norm(), penalty);
         }

@@ -102,7 +102,9 @@ impl<V: Vector> Solver<V> {
         let memory = &mut self.memory;
         memory.failures += 1;
         if memory.failures >= PATIENCE {
-            (memory.history, memory.length, memory.failures) = (CurvaturePairs::new(), None, 0);
+            memory.history = CurvaturePairs::new();
+            memory.length = None;
+            memory.failures = 0;
         } else if memory.history.is_empty() {
             memory.length = Some(1e-3 * length).filter(|length| length.is_normal());
         }

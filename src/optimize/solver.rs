@@ -39,7 +39,8 @@ pub struct Step {
 impl Step {
     /// A step that stays at `start`.
     pub(super) fn at<V: Vector>(start: &Iterate<V>) -> Self {
-        let (value, gradient_norm) = (start.at.value, start.free_gradient().norm());
+        let value = start.at.value;
+        let gradient_norm = start.free_gradient().norm();
         Self {
             value_before: value,
             value,
@@ -54,7 +55,8 @@ impl Step {
     }
 
     pub(super) fn arrive<V: Vector>(&mut self, end: &Iterate<V>, length: f64) {
-        (self.value, self.gradient_norm) = (end.at.value, end.free_gradient().norm());
+        self.value = end.at.value;
+        self.gradient_norm = end.free_gradient().norm();
         (self.step_length, self.moved) = (length, true);
     }
 }
@@ -198,7 +200,9 @@ impl<V> Solver<V> {
 
     /// Goes on from another point, and forgets all that was learnt on the way to the current one.
     pub(crate) fn return_to(&mut self, x: V) {
-        (self.x, self.at, self.memory) = (x, None, MethodState::new(CurvaturePairs::new(), None));
+        self.x = x;
+        self.at = None;
+        self.memory = MethodState::new(CurvaturePairs::new(), None);
     }
 
     /// The same solver with every vector converted by `f`, for example between a device and a checkpoint.
@@ -264,7 +268,9 @@ pub fn minimize<V: Vector>(
         !settings.method.is_stochastic() || rules != StopRules::default(),
         "a stochastic method never stops by itself: set a stopping rule"
     );
-    let (mut solver, mut stopper, began) = (Solver::new(settings, x)?, Stopper::new(rules), Instant::now());
+    let mut solver = Solver::new(settings, x)?;
+    let mut stopper = Stopper::new(rules);
+    let began = Instant::now();
     loop {
         let step = solver.step(objective)?;
         let (counts, iterations) = (solver.counts, solver.iteration);

@@ -39,7 +39,8 @@ impl<V: Vector> MethodState<V> {
 
             // The cap and the projection change the step. Taking it for a multiple of `p` with the same slope
             // spares a Hessian product, and is exact for the cap.
-            let (full_slope, slope) = (start.at.gradient.dot(p), start.at.gradient.dot(&x.plus(-1.0, start.x)));
+            let full_slope = start.at.gradient.dot(p);
+            let slope = start.at.gradient.dot(&x.plus(-1.0, start.x));
             let predicted = -slope + (step.decrease + full_slope) * (slope / full_slope).powi(2);
             if slope == 0.0 {
                 break;

@@ -135,8 +135,11 @@ impl Curves {
 
     /// Draws the legend in rows across the top of an area, and returns its height.
     fn draw_legend(&self, area: &Area) -> Drawn<i32> {
-        let (style, width) = (TextStyle::from(LABEL), area.dim_in_pixel().0 as i32);
-        let (mut x, mut y, mut height) = (LEFT_EDGE, 2, 0);
+        let style = TextStyle::from(LABEL);
+        let width = area.dim_in_pixel().0 as i32;
+        let mut x = LEFT_EDGE;
+        let mut y = 2;
+        let mut height = 0;
         for line in self.lines.iter().filter(|line| !line.name.is_empty()) {
             let length = LEGEND_LINE + 6 + area.estimate_text_size(&line.name, &style)?.0 as i32;
             if x + length > width - 10 && x > LEFT_EDGE {

@@ -18,8 +18,8 @@ pub fn spectra(study: &Study) -> Option<Figure> {
         .over_octaves()
         .line("signal", 0, decibels(|power| if power.signal > 0.3 * power.noise { power.signal } else { f64::NAN }))
         .line("noise", 1, decibels(|power| power.noise));
-    let (bands, mut filters) =
-        (study.bands(), Curves::new("Bands", ["frequency (Hz)", "gain"], Scale::Linear).over_octaves());
+    let bands = study.bands();
+    let mut filters = Curves::new("Bands", ["frequency (Hz)", "gain"], Scale::Linear).over_octaves();
     for (index, band) in bands.iter().enumerate() {
         let gains = powers.iter().map(|power| (power.frequency, band.passband().gain(power.frequency)));
         filters = filters.line(if bands.len() <= 8 { band.to_string() } else { String::new() }, index, gains);

@@ -76,7 +76,8 @@ impl Figure {
     /// The figure as a PNG file's bytes.
     pub fn png(&self) -> Result<Vec<u8>> {
         let height = self.rows.iter().map(|row| row.0).sum::<u32>().max(1);
-        let (mut pixels, mut bytes) = (vec![255; 3 * WIDTH as usize * height as usize], Vec::new());
+        let mut pixels = vec![255; 3 * WIDTH as usize * height as usize];
+        let mut bytes = Vec::new();
         let mut encode = || -> Drawn {
             self.draw(&mut pixels, height)?;
             let mut encoder = png::Encoder::new(&mut bytes, WIDTH, height);

@@ -55,7 +55,8 @@ pub fn by_shot_and_offset(fit: &DataFit, start: &DataFit) -> Figure {
     };
     let rows = fit.shots.chunks(1).flat_map(|shot| (0..bins).map(move |bin| explained(fit, shot, Some(bin)) as f32));
     // The examined shots are evenly spread, so one regular axis places them closely.
-    let (first, last) = (fit.shots[0].shot, fit.shots[fit.shots.len() - 1].shot);
+    let first = fit.shots[0].shot;
+    let last = fit.shots[fit.shots.len() - 1].shot;
     let step = ((last - first) as f64 / (fit.shots.len() - 1).max(1) as f64).max(1.0);
     let map = Section {
         title: "Data explained, by shot and offset".into(),

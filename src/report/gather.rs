@@ -87,7 +87,8 @@ pub fn gather(gather: &Gather, time: Option<TimeAxis>, gain: Gain, title: &str) 
 /// The observed and the modelled gather side by side, then in alternating strips. All have the observed one's gain.
 pub fn comparison(gathers: &Gathers) -> Figure {
     let Gathers { shot, time, modelled, observed } = gathers;
-    let (traces, samples) = (observed.traces().len(), (time.samples - 1) * REFINEMENT + 1);
+    let traces = observed.traces().len();
+    let samples = (time.samples - 1) * REFINEMENT + 1;
     let finer = lanczos(time.samples, samples, [0.0, 1.0 / REFINEMENT as f64]);
     let panel = |title: String, is_modelled: &dyn Fn(usize) -> bool| {
         let pairs = modelled.traces().zip(observed.traces()).enumerate();

@@ -124,7 +124,8 @@ pub(super) fn survey(study: &Study) -> Figure {
     let middle = study.shots.len() / 2;
     let marks = [study.shots.iter().map(|shot| shot.source()).collect(), study.shots[middle].receivers().collect()]
         .map(thinned);
-    let (grid, palette) = (study.grid(), Palette::spanning([&study.start], "velocity (m/s)"));
+    let grid = study.grid();
+    let palette = Palette::spanning([&study.start], "velocity (m/s)");
     let title = if grid.is_3d() {
         "Survey".into()
     } else {
@@ -157,8 +158,8 @@ pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
     let mut errors = Curves::new("Model error", ["wave solves", "error (%)"], Scale::Linear);
     let at_start = study.truth.as_ref().and_then(|truth| study.start.error(truth).ok());
     for (colour, contender) in contenders.iter().enumerate() {
-        let (name, rows) =
-            (contender.method.to_string(), contender.history.iter().map(|row| (row.wave_solves, row.model_error)));
+        let name = contender.method.to_string();
+        let rows = contender.history.iter().map(|row| (row.wave_solves, row.model_error));
         misfits = misfits.line(&name, colour, contender.curve.iter().map(|&(solves, misfit)| (solves as f64, misfit)));
         errors = errors.line(
             name,
@@ -187,7 +188,8 @@ pub fn migration(migration: &Migration) -> Figure {
     let true_palette = truth.as_ref().map(|truth| Palette::signed(truth.values(), "δv / v"));
     let mut shown = vec![("Image".to_owned(), image, true_palette.filter(|_| !history.is_empty()).unwrap_or(own))];
     shown.extend(truth.iter().zip(true_palette).map(|(truth, palette)| ("True reflectivity".into(), truth, palette)));
-    let (rows, mut plots) = (|| (1..).map(f64::from).zip(history), Vec::new());
+    let rows = || (1..).map(f64::from).zip(history);
+    let mut plots = Vec::new();
     if !history.is_empty() {
         let objective = [(0.0, 1.0)].into_iter().chain(rows().map(|(i, row)| (i, row.0)));
         plots.push(

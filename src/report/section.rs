@@ -61,7 +61,9 @@ impl Palette {
         let place = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0)
             * (self.anchors.len() - 1) as f64;
         let index = (place as usize).min(self.anchors.len() - 2);
-        let (from, to, share) = (self.anchors[index], self.anchors[index + 1], place - index as f64);
+        let from = self.anchors[index];
+        let to = self.anchors[index + 1];
+        let share = place - index as f64;
         let mix = |c: usize| (f64::from(from[c]) + (f64::from(to[c]) - f64::from(from[c])) * share) as u8;
         RGBColor(mix(0), mix(1), mix(2))
     }
@@ -96,8 +98,8 @@ impl Section {
         let (grid, shape) = (model.grid(), model.grid().shape());
         let labels = if metres { ["x (m)", "y (m)", "depth (m)"] } else { ["x (node)", "y (node)", "depth (node)"] };
         let slice = |[across, down, fixed]: [usize; 3]| {
-            let (pitch, at) =
-                ([1, shape[0], shape[0] * shape[1]], if fixed == 2 { shape[2] * 2 / 5 } else { shape[fixed] / 2 });
+            let pitch = [1, shape[0], shape[0] * shape[1]];
+            let at = if fixed == 2 { shape[2] * 2 / 5 } else { shape[fixed] / 2 };
             let cells = (0..shape[down]).flat_map(|row| {
                 (0..shape[across]).map(move |column| column * pitch[across] + row * pitch[down] + at * pitch[fixed])
             });
@@ -135,7 +137,8 @@ impl Section {
     pub(super) fn draw(&self, area: &Area) -> Drawn {
         let (main, bar) = area.split_horizontally(area.dim_in_pixel().0 - 104);
         let [[left, right], [top, bottom]] = [0, 1].map(|a| {
-            let (axis, rim) = (self.axes[a].0, if self.blocky[a] { 0.5 } else { 0.0 });
+            let axis = self.axes[a].0;
+            let rim = if self.blocky[a] { 0.5 } else { 0.0 };
             drawable([axis.origin - rim * axis.spacing, axis.end() + rim * axis.spacing])
         });
         let mut builder = ChartBuilder::on(&main);
@@ -165,7 +168,8 @@ impl Section {
         chart.draw_series(self.marks[1].iter().map(|&at| Circle::new(at, 3, BLACK.filled())))?;
         chart.draw_series(self.marks[1].iter().map(|&at| Circle::new(at, 2, WHITE.filled())))?;
 
-        let ([low, high], above) = (self.palette.range, canvas.get_base_pixel().1 - bar.get_base_pixel().1);
+        let [low, high] = self.palette.range;
+        let above = canvas.get_base_pixel().1 - bar.get_base_pixel().1;
         let mut builder = ChartBuilder::on(&bar);
         builder.margin_top(above).margin_bottom(54).margin_right(8).right_y_label_area_size(80);
         let mut scale = builder.build_cartesian_2d(0.0..1.0, low..high)?;

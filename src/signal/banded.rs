@@ -65,7 +65,8 @@ impl Banded {
 
     /// Maps an array of shape `(outer, columns, inner)` to one of shape `(outer, rows, inner)`.
     pub fn apply(&self, input: &[f32], inner: usize) -> Vec<f32> {
-        let (from, to) = (self.columns * inner, self.rows() * inner);
+        let from = self.columns * inner;
+        let to = self.rows() * inner;
         let mut output = vec![0.0; input.len() / from * to];
         for (input, output) in input.chunks_exact(from).zip(output.chunks_exact_mut(to)) {
             dispatch!(Level::new(), _ => self.apply_to_sheet(input, output, inner));
@@ -100,7 +101,8 @@ impl Banded {
 
     /// Like [`Self::apply`], but takes the greatest of the inputs that each row covers, or zero if that is greater.
     pub fn greatest(&self, input: &[f32], inner: usize) -> Vec<f32> {
-        let (from, to) = (self.columns * inner, self.rows() * inner);
+        let from = self.columns * inner;
+        let to = self.rows() * inner;
         let mut output = vec![0.0f32; input.len() / from * to];
         for (input, output) in input.chunks_exact(from).zip(output.chunks_exact_mut(to)) {
             for (row, output) in output.chunks_exact_mut(inner).enumerate() {

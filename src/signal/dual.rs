@@ -39,7 +39,8 @@ pub trait Real:
 pub fn dot<T: Real>(a: &[T], b: &[T]) -> T {
     // Eight chains, because one addition has to wait for the one before.
     let length = a.len().min(b.len());
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a[..length].as_chunks::<8>(), b[..length].as_chunks::<8>());
+    let (a_blocks, a_rest) = a[..length].as_chunks::<8>();
+    let (b_blocks, b_rest) = b[..length].as_chunks::<8>();
     let mut chains = [T::constant(0.0); 8];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         (0..8).for_each(|i| chains[i] = chains[i] + a[i] * b[i]);

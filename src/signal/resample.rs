@@ -37,7 +37,8 @@ fn averaging(
 }
 
 fn windowed_sinc(columns: usize, before: Before, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    let (width, sinc) = (step.max(1.0), |x: f64| if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) });
+    let width = step.max(1.0);
+    let sinc = |x: f64| if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) };
     let centres = (0..rows).map(|i| first + i as f64 * step);
     averaging(columns, before, centres, 3.0 * width, |x| sinc(x / width) * sinc(x / width / 3.0))
 }
@@ -54,7 +55,8 @@ pub fn mirrored_lanczos(columns: usize, rows: usize, [first, step]: [f64; 2]) ->
 
 /// Like [`lanczos`] with a triangular kernel: blunter, but the output stays within the range of the input.
 pub fn linear(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    let (width, centres) = (step.max(1.0), (0..rows).map(|i| first + i as f64 * step));
+    let width = step.max(1.0);
+    let centres = (0..rows).map(|i| first + i as f64 * step);
     averaging(columns, Before::Repeated, centres, width, |x| (1.0 - x.abs() / width).max(0.0))
 }
 

@@ -55,7 +55,8 @@ impl Model {
     /// Refuses a value outside a range, and says where it is.
     pub(crate) fn check_within(&self, low: f32, high: f32) -> Result<()> {
         let Some(index) = self.values.iter().position(|value| !(low..=high).contains(value)) else { return Ok(()) };
-        let (value, point) = (self.values[index], self.grid.points().nth(index).unwrap_or_default());
+        let value = self.values[index];
+        let point = self.grid.points().nth(index).unwrap_or_default();
         let rule = match low > 0.0 {
             true => format!("positive and finite, from {low} to {high:e}"),
             false => format!("between {low} and {high}"),

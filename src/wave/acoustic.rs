@@ -58,7 +58,8 @@ impl Acoustic {
     /// An upper bound of `Q`, per square metre.
     fn potential_bound(&self, stencils: &[Stencil; 3]) -> f64 {
         let Some(model) = &self.inverse_root_density else { return 0.0 };
-        let (grid, values) = (model.grid(), Place::Host.array(model.values().to_vec()));
+        let grid = model.grid();
+        let values = Place::Host.array(model.values().to_vec());
         let along = |a: usize| {
             let axis = grid.axes()[a];
             let mirrored = a == 2 && self.free_surface;

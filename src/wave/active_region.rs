@@ -57,7 +57,8 @@ impl BlockSpeeds {
     pub fn new(plan: &Plan, courant: &Array) -> Result<Self> {
         let nodes = plan.window.iter().product::<usize>() as f64;
         let edge = if plan.grid.is_3d() { (nodes / BLOCKS_3D).cbrt() } else { (nodes / BLOCKS_2D).sqrt() };
-        let (edge, shape) = ((edge as usize).max(4), plan.grid.shape());
+        let edge = (edge as usize).max(4);
+        let shape = plan.grid.shape();
         let pool = Separable::new(shape, |a| {
             let block = |j: usize| (j * edge..shape[a].min((j + 1) * edge + 1)).map(|i| (i, 1.0));
             (shape[a] > 1).then(|| Banded::from_rows(shape[a], (0..shape[a].div_ceil(edge)).map(block)))
@@ -70,7 +71,8 @@ impl BlockSpeeds {
 
     /// When each block of a window matters to a supershot.
     pub fn active(&self, aperture: &Aperture, supershot: &Supershot) -> ActiveRegion {
-        let (plan, first) = (aperture.plan, aperture.origin.map(|origin| origin / self.edge));
+        let plan = aperture.plan;
+        let first = aperture.origin.map(|origin| origin / self.edge);
         let shape = std::array::from_fn(|a| (aperture.origin[a] + plan.window[a]).div_ceil(self.edge) - first[a]);
         let patch = Patch { blocks: self, plan, first, shape };
         let from_sources = patch.traveltimes(supershot.source_positions());
@@ -83,7 +85,8 @@ impl BlockSpeeds {
         };
         let margin = (MARGIN + self.edge / 2) as i64;
         let covered = |a: usize, block: usize| {
-            let (nodes, last) = (aperture.layout.nodes[a], block + 1 == shape[a]);
+            let nodes = aperture.layout.nodes[a];
+            let last = block + 1 == shape[a];
             let node = |block: usize, shift: i64| {
                 (aperture.stepped(a, (first[a] + block) * self.edge) + shift).max(0) as usize
             };
@@ -133,10 +136,8 @@ fn hull(periods: &[[f32; 2]], nodes: &[Range<usize>], interval: usize) -> Option
 impl ActiveRegion {
     /// The box around what matters, for each of `count` intervals.
     pub fn regions(&self, count: usize) -> Vec<Region> {
-        let ([nx, ny, _], mut slabs) = (
-            self.nodes.each_ref().map(Vec::len),
-            self.nodes.each_ref().map(|nodes| vec![[f32::MAX, f32::MIN]; nodes.len()]),
-        );
+        let [nx, ny, _] = self.nodes.each_ref().map(Vec::len);
+        let mut slabs = self.nodes.each_ref().map(|nodes| vec![[f32::MAX, f32::MIN]; nodes.len()]);
         for (block, &[begin, end]) in self.periods.iter().enumerate().filter(|(_, period)| period[0] <= period[1]) {
             for (slabs, i) in slabs.iter_mut().zip([block % nx, block / nx % ny, block / nx / ny]) {
                 slabs[i] = [slabs[i][0].min(begin), slabs[i][1].max(end)];
@@ -161,7 +162,8 @@ impl Front<'_> {
             let covering = &self.active.blocks[a];
             covering[nodes.start].start..covering[nodes.end.min(covering.len()) - 1].end
         };
-        let (y, across) = (blocks(1, y), self.active.nodes[1].len());
+        let y = blocks(1, y);
+        let across = self.active.nodes[1].len();
         let rows = blocks(2, z).flat_map(|z| &self.rows[z * across..][y.clone()]);
         let (start, end) = rows.fold((usize::MAX, 0), |hull, row| (hull.0.min(row.0), hull.1.max(row.1)));
         start.min(end)..end
@@ -178,7 +180,8 @@ impl Patch<'_> {
     }
 
     fn speed(&self, block: [usize; 3]) -> f32 {
-        let ([x, y, z], [nx, ny, _]) = ([0, 1, 2].map(|a| self.first[a] + block[a]), self.blocks.shape);
+        let [x, y, z] = [0, 1, 2].map(|a| self.first[a] + block[a]);
+        let [nx, ny, _] = self.blocks.shape;
         self.blocks.speeds[(z * ny + y) * nx + x]
     }
 
@@ -201,7 +204,8 @@ impl Patch<'_> {
             }
         }
         while let Some(Reverse((bits, block))) = front.pop() {
-            let (time, here) = (f32::from_bits(bits), self.coordinates(block));
+            let time = f32::from_bits(bits);
+            let here = self.coordinates(block);
             if time > times[block] {
                 continue;
             }
@@ -210,7 +214,8 @@ impl Patch<'_> {
                 if (0..3).all(|a| there[a] < self.shape[a]) {
                     // A point may lie at the edge of its block, so the first move is almost free.
                     let length = if time == 0.0 { 1e-3 } else { *length };
-                    let (arrival, next) = (time + length / self.speed(here).max(self.speed(there)), self.index(there));
+                    let arrival = time + length / self.speed(here).max(self.speed(there));
+                    let next = self.index(there);
                     if arrival < times[next] {
                         times[next] = arrival;
                         front.push(Reverse((arrival.to_bits(), next)));

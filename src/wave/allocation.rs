@@ -186,7 +186,8 @@ impl Sizes<'_> {
 impl Allocation {
     /// Picks a store with which one shot fits the budget, then as many shots at once as are useful.
     pub(super) fn new(simulation: &Simulation, capacity: &Capacity, request: &MemoryRequest) -> Result<Self> {
-        let (plan, scheme) = (&*simulation.plan, simulation.equation.scheme());
+        let plan = &*simulation.plan;
+        let scheme = simulation.equation.scheme();
         let layout = Layout::new(plan, capacity.lanes);
         require!(
             layout.size() < u32::MAX as usize,

@@ -153,7 +153,8 @@ impl Engine {
         let schedules = schedules.collect::<Result<Vec<_>>>()?;
         let ledger =
             Mutex::new(Ledger { next: 0, early: BTreeMap::new(), results: Vec::new(), sum: None, failure: None });
-        let (settled, backlog) = (Condvar::new(), sites.len() * allocation.workers * allocation.slots);
+        let settled = Condvar::new();
+        let backlog = sites.len() * allocation.workers * allocation.slots;
 
         let serve = |worker: &mut Worker, schedule: &Schedule, batch: usize| {
             let mut effort = Effort::default();
@@ -188,7 +189,8 @@ impl Engine {
         let efforts: Vec<Vec<Effort>> = std::thread::scope(|scope| {
             let mut threads = Vec::new();
             for (site, schedule) in sites.iter_mut().zip(&schedules) {
-                let (share, serve) = (supershots.len() as f64 * site.speed / total_speed, &serve);
+                let share = supershots.len() as f64 * site.speed / total_speed;
+                let serve = &serve;
                 let batch = ((share / allocation.workers as f64).ceil() as usize).clamp(1, allocation.slots);
                 threads.push(
                     site.workers

@@ -262,7 +262,8 @@ impl TimeSampling {
     /// Lays out the steps that cover the traces.
     pub fn new(spec: &SamplingSpec) -> Result<Self> {
         let transform = DispersionTransform::new(spec);
-        let (interval, time) = (transform.interval(), spec.wavelet.time());
+        let interval = transform.interval();
+        let time = spec.wavelet.time();
         let span = spec.traces.end().max(time.end()).max(0.0) - time.start.min(spec.traces.start).min(0.0);
         let steps = span.max(2.0 * KERNEL_PERIODS / transform.highest) / transform.step;
         require!(

@@ -158,7 +158,8 @@ impl<'a> Schedule<'a> {
     }
 
     fn slot(&self, worker: &mut Worker, aperture: &Aperture, supershot: &Supershot) -> Slot {
-        let (equation, shot) = (&*self.simulation.equation, &supershot.shot);
+        let equation = &*self.simulation.equation;
+        let shot = &supershot.shot;
         let receivers = match worker.receivers.take() {
             Some(known) if known.origin == aperture.origin && known.shot.has_receivers_of(shot) => known.weights,
             _ => Arc::new(PointWeights::receivers(aperture, equation, shot.receivers())),

@@ -32,11 +32,13 @@ impl RunningTransform {
     /// The adjoint sources are sinusoids, so the adjoint wavefield settles into sinusoids too. Their amplitudes are
     /// fitted at the end of its run, the start of the record, where it has had longest to settle.
     pub fn new(plan: &Plan, frequencies: &[f64]) -> Result<Self> {
-        let (sampling, terms) = (&plan.sampling, 2 * frequencies.len());
+        let sampling = &plan.sampling;
+        let terms = 2 * frequencies.len();
         let pairs =
             frequencies.iter().enumerate().flat_map(|(i, f)| frequencies[..i].iter().map(move |g| (f - g).abs()));
         let finest = pairs.chain(frequencies.iter().copied()).fold(f64::INFINITY, f64::min);
-        let (start, length) = (plan.traces.start.max(sampling.intervals.time(1)), WINDOW_BEATS / finest);
+        let start = plan.traces.start.max(sampling.intervals.time(1));
+        let length = WINDOW_BEATS / finest;
         require!(
             length <= WINDOW_SHARE * (plan.traces.end() - start),
             "solver.storage = \"spectral\" needs traces of {:.3} s to tell frequencies {finest} Hz apart; use another storage",

@@ -34,7 +34,8 @@ pub fn throughput(
     let middle = Point::new(0.5 * x.end(), 0.5 * y.end(), z.position(1));
     let shot = Shot::new(middle, (0..x.nodes).map(|i| Point { x: x.position(i), ..middle }).collect::<Vec<_>>());
     let peak = velocity / (25.0 * x.spacing);
-    let (wavelet, shots) = (Wavelet::ricker(peak, 0.5 / peak)?, vec![shot; shots]);
+    let wavelet = Wavelet::ricker(peak, 0.5 / peak)?;
+    let shots = vec![shot; shots];
     let model = Blocks::of(Property::Velocity, device.array(&vec![velocity.powi(-2) as f32; grid.nodes()]));
     let supershots: Vec<_> = shots.iter().map(Supershot::from).collect();
     let request = MemoryRequest {
@@ -98,7 +99,9 @@ pub fn copy_bandwidth(device: &Device) -> Result<f64> {
             })?;
         }
         Place::Host => {
-            let (from, mut to, share) = (vec![1u8; BYTES], vec![2u8; BYTES], BYTES.div_ceil(device.threads()));
+            let from = vec![1u8; BYTES];
+            let mut to = vec![2u8; BYTES];
+            let share = BYTES.div_ceil(device.threads());
             time(&mut || {
                 std::thread::scope(|scope| {
                     for (from, to) in from.chunks(share).zip(to.chunks_mut(share)) {

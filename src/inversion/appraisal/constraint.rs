@@ -27,12 +27,13 @@ const MARGIN: f64 = 500.0;
 impl Examiner<'_> {
     /// From 0 where the model is fixed or unseen to 1 where the data determine it. It costs one batch's gradient.
     pub fn constraint(&mut self) -> Result<Model> {
-        let (study, grid) = (&*self.context.study, self.context.study.grid());
+        let study = &*self.context.study;
+        let grid = self.context.study.grid();
         let batches = Batches::new(study, true, self.band);
         let batch = batches.of(0);
         let probe = |index: usize, comparison: &Comparison, matching: Option<&Matching<f64>>| {
-            let (processing, power) =
-                (&comparison.rules().processing, |trace: &[f64]| dot(trace, trace) / trace.len() as f64);
+            let processing = &comparison.rules().processing;
+            let power = |trace: &[f64]| dot(trace, trace) / trace.len() as f64;
             let residual = |pair: ProcessedPair| pair.modelled.iter().zip(&pair.observed).map(|(u, d)| u - d).collect();
             // No trace is trusted more than the typical one.
             let typical = median(comparison.processed(matching).map(|pair| power(&processing.observe(residual(pair)))));

@@ -99,7 +99,8 @@ pub struct Figures {
 
 /// The lag that matches two traces best, in mean periods of the observed one.
 fn shift(fourier: &Fourier, modelled: &[f64], observed: &[f64]) -> Option<f32> {
-    let (modelled, observed) = (fourier.forward(modelled), fourier.forward(observed));
+    let modelled = fourier.forward(modelled);
+    let observed = fourier.forward(observed);
     let power: f64 = observed.iter().map(|bin| bin.power()).sum();
     let mean_bin = observed.iter().enumerate().map(|(i, bin)| i as f64 * bin.power()).sum::<f64>() / power;
     let correlation = fourier.inverse(modelled.iter().zip(&observed).map(|(&u, d)| u * d.conj()), fourier.length);
@@ -109,12 +110,13 @@ fn shift(fourier: &Fourier, modelled: &[f64], observed: &[f64]) -> Option<f32> {
 
 /// The fit of every `stride`-th trace of a shot.
 fn trace_fits(shot: &Shot, comparison: &Comparison, matching: Option<&Matching<f64>>, stride: usize) -> Vec<TraceFit> {
-    let (processing, receivers) = (&comparison.rules().processing, shot.receivers().collect::<Vec<_>>());
-    let (fourier, shift_stride) =
-        (Fourier::new(processing.time.samples), receivers.len().div_ceil(stride * SHIFTS_OF_SHOT));
+    let processing = &comparison.rules().processing;
+    let receivers = shot.receivers().collect::<Vec<_>>();
+    let fourier = Fourier::new(processing.time.samples);
+    let shift_stride = receivers.len().div_ceil(stride * SHIFTS_OF_SHOT);
     let fit = |(count, pair): (usize, ProcessedPair)| {
-        let (modelled, observed) =
-            (processing.observe(pair.modelled.clone()), processing.observe(pair.observed.clone()));
+        let modelled = processing.observe(pair.modelled.clone());
+        let observed = processing.observe(pair.observed.clone());
         // Discrete frequencies have no time axis to shift along.
         let in_time = if processing.is_discrete() { (&pair.modelled, &pair.observed) } else { (&modelled, &observed) };
         TraceFit {
@@ -146,14 +148,14 @@ fn gathers(index: usize, shot: &Shot, comparison: &Comparison, matching: Option<
 impl Examiner<'_> {
     /// Models some shots and compares them with the observed ones.
     pub fn fit(&mut self, shots: &[usize]) -> Result<DataFit> {
-        let (study, passband) = (&*self.context.study, self.band().passband());
-        let (withheld, task) = (
-            withheld(study),
-            PropagationTask { calculation: Calculation::Modelling, model: &self.model, change: None },
-        );
+        let study = &*self.context.study;
+        let passband = self.band().passband();
+        let withheld = withheld(study);
+        let task = PropagationTask { calculation: Calculation::Modelling, model: &self.model, change: None };
         let stride = shots.iter().map(|&shot| study.shots[shot].receivers().len()).sum::<usize>().div_ceil(TRACES);
         let examine = |place: usize, comparison: &Comparison, matching: Option<&Matching<f64>>| {
-            let (index, shot) = (shots[place], &study.shots[shots[place]]);
+            let index = shots[place];
+            let shot = &study.shots[shots[place]];
             let fit = ShotFit {
                 shot: index,
                 withheld: withheld.binary_search(&index).is_ok(),
@@ -215,7 +217,8 @@ impl DataFit {
         let sum = |part: fn(&TraceFit) -> f64| {
             traces.clone().map(|trace| part(trace) / trace.observed.max(self.typical)).sum::<f64>()
         };
-        let (observed, modelled) = (sum(|trace| trace.observed), sum(|trace| trace.modelled));
+        let observed = sum(|trace| trace.observed);
+        let modelled = sum(|trace| trace.modelled);
         let clear = traces.clone().filter(|trace| trace.observed > self.typical * (2.0 * self.noise).clamp(1e-3, 1.0));
         let shifts: Vec<f32> = clear.filter_map(|trace| trace.shift).collect();
         (observed > 0.0).then(|| Figures {

@@ -101,10 +101,12 @@ impl Suspect {
 
     /// The study without this fault; `None` if it cannot have it.
     fn mended(self, study: &Study) -> Option<Study> {
-        let (mut mended, known) = (study.clone(), study.estimate == Estimate::None);
+        let mut mended = study.clone();
+        let known = study.estimate == Estimate::None;
         match self {
             Self::Polarity if known => {
-                let (time, samples) = (study.wavelet.time(), study.wavelet.samples());
+                let time = study.wavelet.time();
+                let samples = study.wavelet.samples();
                 mended.wavelet =
                     Wavelet::sampled(time.start, time.interval, samples.iter().map(|v| -v).collect()).ok()?;
             }
@@ -254,7 +256,8 @@ fn most_likely(before: Outcome, mut trials: Vec<Trial>) -> Option<Trial> {
 
 /// The faults of a run's study, the gravest first. Each is tried with the earlier ones mended.
 pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
-    let (mut study, mut findings) = (Study::clone(&run.study), Vec::<Finding>::new());
+    let mut study = Study::clone(&run.study);
+    let mut findings = Vec::<Finding>::new();
     // Simulated data follow the study's own set-up.
     if study.observed.is_none() {
         return Ok(findings);

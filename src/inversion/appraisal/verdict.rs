@@ -259,7 +259,8 @@ impl Evidence {
             object(matters, poor, format!("{}; see the warning", suspect.name()));
         }
         let named = self.findings.iter().any(|finding| finding.suspect.is_lasting());
-        let (noisy, skipped) = (self.noise > MUCH_NOISE, self.cycle_skipped > FEW_SKIPPED);
+        let noisy = self.noise > MUCH_NOISE;
+        let skipped = self.cycle_skipped > FEW_SKIPPED;
         let less_noise = mend(Subject::Noise, "End inversion.bands where the signal is stronger");
         object(noisy, poor, format!("the last band is mostly noise{less_noise}"));
         object(

@@ -37,15 +37,19 @@ impl Wavelets {
 impl Examiner<'_> {
     /// The wavelets that go with a fit.
     pub fn wavelets(&self, fit: &DataFit) -> Result<Wavelets> {
-        let (study, passband, rules) = (&*self.context.study, self.band().passband(), &self.band_misfit.rules);
-        let (interval, given) = (study.time.interval, study.wavelet.time());
+        let study = &*self.context.study;
+        let passband = self.band().passband();
+        let rules = &self.band_misfit.rules;
+        let interval = study.time.interval;
+        let given = study.wavelet.time();
         let lead = (2.0 / passband.high).min(0.5 * (study.time.end() - study.time.start));
         let start = ((given.start.min(0.0) - lead) / interval).floor() * interval;
         let until = |end: f64| (((end + lead - start) / interval) as usize).clamp(2, 2 * study.time.samples);
         let latest = rules.lags.map_or(0.0, |lags| lags.lag(0) as f64 * rules.processing.time.interval);
         let samples = until(given.end().max(latest));
 
-        let (length, mut planner) = (fft_length(2 * samples), RealFftPlanner::new());
+        let length = fft_length(2 * samples);
+        let mut planner = RealFftPlanner::new();
         let step = 1.0 / (length as f64 * interval);
         let frequencies = || (0..=length / 2).map(|bin| bin as f64 * step).take_while(|&f| f <= 1.25 * passband.stop());
         let in_band = |wavelet: &Wavelet| -> Vec<Complex64> {

@@ -98,7 +98,9 @@ pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Fault> {
     let cut_short = || Fault::Damage("it is cut short".into());
     let length = fs::metadata(path)?.len().checked_sub(4).filter(|&length| length >= PREAMBLE).ok_or_else(cut_short)?;
     let mut file = BufReader::new(File::open(path)?);
-    let (mut magic, mut version, mut size) = ([0; 8], [0; 4], [0; 8]);
+    let mut magic = [0; 8];
+    let mut version = [0; 4];
+    let mut size = [0; 8];
     [&mut magic[..], &mut version, &mut size].into_iter().try_for_each(|field| file.read_exact(field))?;
     // The checksum comes first, so that no damaged size is ever believed.
     if magic != *MAGIC || !has_checksum(path, length)? {

@@ -76,7 +76,9 @@ fn settings(study: &Study) -> Result<Settings> {
         observed.push(checksum([of_floats(shot?.values())].into_iter()).to_string().into_bytes());
     }
     let moved = |i: &usize| *i == 0 || !study.shots[*i].has_receivers_of(&study.shots[i - 1]);
-    let (priors, time, wavelet) = (&study.priors, study.time, study.wavelet.time());
+    let priors = &study.priors;
+    let time = study.time;
+    let wavelet = study.wavelet.time();
     let mut print: Settings = [
         ("grid", json!(study.grid().axes().map(|axis| (axis.nodes, axis.spacing, axis.origin)))),
         ("model.start", model(Some(&study.start))),

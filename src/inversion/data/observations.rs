@@ -77,8 +77,10 @@ impl Observations {
                 .get(shot)?
                 .ok_or_else(|| Error::Run(format!("shot {} has not been simulated", shot + 1)));
         };
-        let (mut gather, mut faults) = (records.read(shot)?, Faults::default());
-        let (receivers, samples) = (self.study.shots[shot].receivers().len(), self.study.time.samples);
+        let mut gather = records.read(shot)?;
+        let mut faults = Faults::default();
+        let receivers = self.study.shots[shot].receivers().len();
+        let samples = self.study.time.samples;
         require!(
             (gather.traces().len(), gather.samples()) == (receivers, samples),
             "data.observed: shot {} has {} traces of {} samples, but the survey has {receivers} of {samples}",
@@ -185,11 +187,13 @@ impl BandData {
     /// The data of the shots that fire at once.
     pub fn of(&self, observations: &Observations, blend: &Blend) -> Result<Observed> {
         let receivers = observations.study.shots[blend[0].shot].receivers().len();
-        let (mut sum, mut heard, mut lost) =
-            (Gather::zeros(receivers, self.time.samples), vec![false; receivers], vec![false; receivers]);
+        let mut sum = Gather::zeros(receivers, self.time.samples);
+        let mut heard = vec![false; receivers];
+        let mut lost = vec![false; receivers];
         let mut edits = Edits::default();
         for &EncodedShot { shot: index, sign } in blend {
-            let (shot, mut gather) = (&observations.study.shots[index], self.shot(observations, index)?);
+            let shot = &observations.study.shots[index];
+            let mut gather = self.shot(observations, index)?;
             self.gains.remove(index, shot, &mut gather);
             let silent: Vec<bool> = gather.traces().map(|trace| trace.iter().all(|&v| v == 0.0)).collect();
             for (i, receiver) in shot.receivers().enumerate() {

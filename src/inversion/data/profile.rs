@@ -17,7 +17,8 @@ impl Profile {
     /// The layers whose velocities `reduce` makes of the nodes in them and on their boundaries.
     fn new(model: &Model, reduce: impl Fn(&[f32]) -> f64) -> Self {
         let z = model.grid().z();
-        let (cells, row) = (z.nodes - 1, model.grid().nodes() / z.nodes);
+        let cells = z.nodes - 1;
+        let row = model.grid().nodes() / z.nodes;
         let layers = cells.min(LAYERS);
         let nodes = |layer: usize| layer * cells / layers * row..(((layer + 1) * cells).div_ceil(layers) + 1) * row;
         Self {

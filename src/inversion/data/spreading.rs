@@ -88,7 +88,8 @@ impl LineSourceFilter {
     /// Corrects a gather.
     pub fn apply(&self, shot: &Shot, gather: &mut Gather) {
         let delay = self.delay.unwrap_or_else(|| self.measured_delay(shot, gather));
-        let (length, mut planner) = (2 * (self.half_integral.len() - 1), RealFftPlanner::new());
+        let length = 2 * (self.half_integral.len() - 1);
+        let mut planner = RealFftPlanner::new();
         for (receiver, trace) in shot.receivers().zip(gather.traces_mut()) {
             let rays = self.rays(shot.source(), receiver);
             let gain = |sample: usize| {

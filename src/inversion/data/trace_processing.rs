@@ -1,4 +1,10 @@
 //! The linear processing that observed and modelled traces both go through, and its adjoint.
+//!
+//! ```text
+//! trace → weights (window × gains × mutes) → projection off the near field → whitening, or single frequencies
+//! ```
+//!
+//! Invariant: it depends on the geometry and the band, never on the model.
 
 use std::f64::consts::PI;
 
@@ -94,7 +100,8 @@ impl TraceProcessing {
 
     /// The processing of the trace at `receiver` when `sources` fire; `None` if the trace is left out.
     pub fn trace(&self, sources: &[Source], receiver: Point) -> Option<TraceMap<'_>> {
-        let (settings, offset) = (&self.settings, sources[0].position.offset(receiver));
+        let settings = &self.settings;
+        let offset = sources[0].position.offset(receiver);
         if !settings.keeps(sources[0].position, receiver) {
             return None;
         }

@@ -3,6 +3,9 @@
 //! A wavelet is weak at both ends of its band, and so is the misfit's hold on the longest and shortest wavelengths of
 //! the model. Evening that out lets all of them converge together. Noise counts as part of the spectrum, so
 //! whitening lowers it where it is strong and never lifts it above the signal.
+//!
+//! The filter `f` solves the normal equations `R f = (1, 0, …)` of spiking deconvolution (Robinson and Treitel, 1980).
+//! `R` is the autocorrelation of that spectrum, plus white noise of `1 / whitening²` times its peak.
 
 use std::f64::consts::PI;
 
@@ -44,7 +47,8 @@ pub fn filter(study: &Study, band: &Band, time: TimeAxis) -> Vec<f64> {
     let turns = (0..256).map(|i| (f64::from(i) + 0.5) / 512.0);
     let powers: Vec<(f64, f64)> = turns.map(|turn| (turn, power(study, band, turn / time.interval))).collect();
     // One bin of slack keeps the held spectrum's ends among the candidates.
-    let (low, high) = (band.passband().low * time.interval, WHITENED * band.passband().high * time.interval);
+    let low = band.passband().low * time.interval;
+    let high = WHITENED * band.passband().high * time.interval;
     let within = powers.iter().filter(|bin| (low - 1.0 / 512.0..=high + 1.0 / 512.0).contains(&bin.0));
     let peak = within.fold(f64::MIN_POSITIVE, |most, bin| most.max(bin.1));
     let lag = |lag: usize| {

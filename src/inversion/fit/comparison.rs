@@ -1,4 +1,12 @@
-//! The comparison of one supershot's modelled and observed gathers.
+//! The comparison of one supershot's modelled gather `u` with its observed gather `d`, and its adjoint source.
+//!
+//! ```text
+//! X = misfit(F W u, F W d)          ∂X/∂u = Wᵀ Fᵀ misfit′
+//! ```
+//!
+//! `W` weights each sample, and `F` whitens. With an estimated wavelet, `a ∗ u` takes the place of `u`.
+//!
+//! Invariant: both gathers pass the same `W` and `F`, so the true model stays the minimum.
 
 use std::ops::Add;
 
@@ -127,7 +135,8 @@ impl<'a> Comparison<'a> {
     }
 
     fn pairs<T: Real>(&self) -> impl Iterator<Item = Pair<'a, T>> {
-        let (scale, modelled) = (self.rules.modelled_scale, self.modelled);
+        let scale = self.rules.modelled_scale;
+        let modelled = self.modelled;
         let samples = modelled[0].samples();
         self.rules.observed(self.supershot, self.observed).map(move |(index, map, observed)| {
             let [value, change] = [0, T::PARTS - 1].map(|part| &modelled[part].values()[index * samples..][..samples]);
@@ -190,7 +199,8 @@ impl<'a> Comparison<'a> {
         matching: Option<&Matching<T>>,
         mut measure: impl FnMut(Vec<T>, Vec<f64>) -> (Score, Vec<T>),
     ) -> (Score, Vec<Gather>) {
-        let (samples, mut total) = (self.modelled[0].samples(), Score::default());
+        let samples = self.modelled[0].samples();
+        let mut total = Score::default();
         let mut sources: Vec<_> = (0..T::PARTS).map(|_| Gather::zeros(self.observed.live.len(), samples)).collect();
         for pair in self.pairs::<T>() {
             let predicted = pair.predicted(matching);

@@ -1,9 +1,26 @@
-//! Measures of the difference between a modelled and an observed trace.
+//! Measures of the difference between a modelled trace `u` and an observed trace `d`.
+//!
+//! ```text
+//! least squares   ½ ‖u − d‖²
+//! Huber           ½ r² up to a residual r of e, and e (|r| − e/2) beyond     (Guitton and Symes, 2003)
+//! correlation     ½ ‖u/‖u‖ − d/‖d‖‖²                                         (Choi and Alkhalifah, 2012)
+//! envelope        ½ ‖(u² + Hu²)^½ − (d² + Hd²)^½‖², for the Hilbert transform H     (Wu et al., 2014)
+//! adaptive        ½ ‖lag · w‖² / ‖w‖², for the filter with w ∗ d = u         (Warner and Guasch, 2016)
+//! ```
+//!
+//! Invariant: each returns its exact derivative by `u`, which is the adjoint source.
 
 use super::fourier::Bin;
 use super::{Fourier, Score};
 use crate::inversion::problem::Misfit;
 use crate::signal::Real;
+
+/// The share of a gather's typical energy below which a trace counts as empty. It is 60 dB down.
+const EMPTY: f64 = 1e-6;
+/// The share of a gather's typical power that rounds off the cusp of an envelope at zero. It is 30 dB down.
+const ENVELOPE_FLOOR: f64 = 1e-3;
+/// The water level of the adaptive misfit's Wiener filter, as a share of the peak power: the usual 0.1 % of prewhitening.
+const WATER_LEVEL: f64 = 1e-3;
 
 /// What a misfit needs to know besides the two traces.
 #[derive(Debug, Clone, Copy)]
@@ -55,9 +72,11 @@ fn least_squares<T: Real>(mut trace: Vec<T>, observed: &[f64], context: &Context
 }
 
 fn huber<T: Real>(mut trace: Vec<T>, observed: &[f64], context: &Context) -> (Score, Vec<T>) {
-    let (edge, mut value) = (context.huber * context.amplitude, 0.0);
+    let edge = context.huber * context.amplitude;
+    let mut value = 0.0;
     for (v, &d) in trace.iter_mut().zip(observed) {
-        let (residual, size) = (*v - T::constant(d), (v.part(0) - d).abs());
+        let residual = *v - T::constant(d);
+        let size = (v.part(0) - d).abs();
         value += if size <= edge { 0.5 * size * size } else { edge * (size - 0.5 * edge) };
         *v = context.residual(if size <= edge { residual } else { T::constant(edge.copysign(residual.part(0))) });
     }
@@ -77,7 +96,7 @@ fn before_normalising<T: Real>(derivative: Vec<T>, (unit, inverse): (Vec<T>, T))
 }
 
 fn correlation<T: Real>(modelled: &[T], observed: &[f64], context: &Context) -> (Score, Vec<T>) {
-    let floor = 1e-6 * context.amplitude.powi(2) * observed.len() as f64;
+    let floor = EMPTY * context.amplitude.powi(2) * observed.len() as f64;
     let unit = normalised(modelled, floor);
     let (score, derivative) = least_squares(unit.0.clone(), &normalised(observed, floor).0, context);
     (score, before_normalising(derivative, unit))
@@ -90,8 +109,8 @@ fn envelope<T: Real>(modelled: &[T], observed: &[f64], context: &Context) -> (Sc
     fn magnitudes<T: Real>(trace: &[T], shifted: &[T], floor: f64) -> Vec<T> {
         trace.iter().zip(shifted).map(|(&v, &h)| (v * v + h * h + T::constant(floor)).sqrt()).collect()
     }
-    // The floor rounds off the cusp that an envelope has at zero.
-    let (floor, shifted) = (1e-3 * context.amplitude.powi(2), hilbert(modelled));
+    let floor = ENVELOPE_FLOOR * context.amplitude.powi(2);
+    let shifted = hilbert(modelled);
     let own = magnitudes(modelled, &shifted, floor);
     let (score, derivative) = least_squares(own.clone(), &magnitudes(observed, &hilbert(observed), floor), context);
     let through = |part: &[T]| (0..own.len()).map(|i| derivative[i] * part[i] / own[i]).collect::<Vec<T>>();
@@ -110,7 +129,7 @@ fn adaptive<T: Real>(modelled: &[T], observed: &[f64], context: &Context) -> (Sc
     let fourier = Fourier::new(observed.len());
     let spectrum = fourier.forward(&constants::<T>(observed));
     let peak = spectrum.iter().fold(0.0f64, |most, bin| most.max(bin.power().part(0)));
-    let damping = 1e-3 * peak + 1e-6 * context.amplitude.powi(2) * observed.len() as f64;
+    let damping = WATER_LEVEL * peak + EMPTY * context.amplitude.powi(2) * observed.len() as f64;
     let inverse = |i: usize| spectrum[i].conj().times(T::constant(1.0 / (spectrum[i].power().part(0) + damping)));
     let unit = normalised(&fourier.filter(modelled, inverse, fourier.length), 1e-6);
     let lag = |i: usize| i.min(fourier.length - i) as f64 / fourier.samples as f64;

@@ -1,7 +1,7 @@
 //! Comparing modelled with observed traces: misfits, wavelet estimation, and the adjoint sources of both.
 //!
-//! Everything here is written once over [`Real`](crate::signal::Real). With `f64` it gives an adjoint source; with a dual number it also
-//! gives that source's exact change with the traces, which is what a Hessian product needs.
+//! Everything here is written once over [`Real`](crate::signal::Real). With `f64` it gives an adjoint source.
+//! With a dual number it also gives that source's exact change with the traces, which is what a Hessian product needs.
 
 mod comparison;
 mod fourier;

@@ -31,7 +31,8 @@ const MOST_LAGS: usize = 300;
 /// The guess's delay and phase are dropped, so they cannot matter. It is cut to two periods each side, which fills
 /// the notches of its spectrum.
 pub fn carrier(study: &Study) -> Result<Wavelet> {
-    let (period, highest) = (study.dominant_period(), highest_frequency(&study.wavelet, None, 1e-4));
+    let period = study.dominant_period();
+    let highest = highest_frequency(&study.wavelet, None, 1e-4);
     let interval = (0.25 / highest).max(period / 256.0);
     let half = (2.0 * period / interval).ceil() as usize;
     let step = 0.125 / (half as f64 * interval);

@@ -25,7 +25,8 @@ const POINTS_FOR_CONTRAST: f64 = 8.5;
 /// The reflection coefficient at the sharp contrasts of the starting model: the one that a boundary across a tenth
 /// of the model reaches between neighbouring nodes. Density averages well, so it counts half.
 fn known_contrast(study: &Study) -> f64 {
-    let (velocity, shape) = (study.start.values(), study.grid().shape());
+    let velocity = study.start.values();
+    let shape = study.grid().shape();
     let impedance =
         |i: usize| f64::from(velocity[i] * study.density.as_ref().map_or(1.0, |density| density.values()[i].sqrt()));
     let along = |axis: usize| {
@@ -56,9 +57,11 @@ pub fn coarsest(study: &Study, band: &Band, slowest: f64) -> Result<Grid> {
     let spacing = slowest / (points_per_wavelength(study) * study.top_frequency(Some(band)));
     Grid::from_axes(std::array::from_fn(|a| {
         let axis = study.grid().axes()[a];
-        let (length, before) = (axis.end() - axis.origin, if a == 2 && study.solver.free_surface { 0 } else { RIM });
+        let length = axis.end() - axis.origin;
+        let before = if a == 2 && study.solver.free_surface { 0 } else { RIM };
         let cells = ((length / spacing).ceil() as usize).max(8);
-        let (nodes, spacing) = (before + cells + 1 + RIM, length / cells as f64);
+        let nodes = before + cells + 1 + RIM;
+        let spacing = length / cells as f64;
         // A grid that is barely coarser saves too little to be worth its error.
         if nodes as f64 > 0.9 * axis.nodes as f64 {
             axis
@@ -71,7 +74,8 @@ pub fn coarsest(study: &Study, band: &Band, slowest: f64) -> Result<Grid> {
 /// `L`. Under a free surface the model is mirrored, as the wavefield is, so the top row counts no more than others.
 fn low_pass(study: &Study, grid: &Grid) -> Separable {
     Separable::new(study.grid().shape(), |a| {
-        let (from, to) = (study.grid().axes()[a], grid.axes()[a]);
+        let from = study.grid().axes()[a];
+        let to = grid.axes()[a];
         let kernel = if a == 2 && study.solver.free_surface { resample::mirrored_lanczos } else { resample::lanczos };
         (from != to && from.nodes > 1)
             .then(|| kernel(from.nodes, to.nodes, [from.index(to.origin), to.spacing / from.spacing]))

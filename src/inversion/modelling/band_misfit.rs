@@ -198,8 +198,8 @@ impl BandMisfit {
         lags: Lags,
     ) -> Result<Matching<T>> {
         let supershots: Vec<Supershot> = share.iter().map(|blend| supershot(&context.study, blend)).collect();
-        let (spill, calculation) =
-            (Spill::default(), if T::PARTS == 1 { Calculation::Modelling } else { Calculation::Born });
+        let spill = Spill::default();
+        let calculation = if T::PARTS == 1 { Calculation::Modelling } else { Calculation::Born };
         self.propagation.run(PropagationTask { calculation, ..task }, &supershots, |i, gathers| {
             (context.proceed)()?;
             gathers.iter().enumerate().try_for_each(|(part, gather)| spill.put(2 * i + part, gather))?;

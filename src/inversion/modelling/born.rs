@@ -72,13 +72,15 @@ impl Born {
     pub(crate) fn in_band(study: &Study, device: &Device, band: Option<&Band>) -> Result<Self> {
         study.check_survey()?;
         study.check_processing()?;
-        let (time, mut starts) = (BandData::sampling(study, band).0, vec![0]);
+        let time = BandData::sampling(study, band).0;
+        let mut starts = vec![0];
         study
             .shots
             .iter()
             .for_each(|shot| starts.push(starts[starts.len() - 1] + shot.receivers().len() * time.samples));
         // A least-squares solver holds the weights, the data, the residual and two more.
-        let (bytes, available) = (20 * starts[starts.len() - 1] as u64, Device::cpu().default_memory());
+        let bytes = 20 * starts[starts.len() - 1] as u64;
+        let available = Device::cpu().default_memory();
         require!(
             bytes <= available,
             "migration holds all traces in memory and needs {} of the {} available; set migration.band, which resamples them, or use fewer shots",
@@ -86,10 +88,8 @@ impl Born {
             crate::wave::Bytes(available)
         );
         let propagation = Propagation::new(study, band, device, &Self::needs(study))?;
-        let (processing, supershots) = (
-            TraceProcessing::new(study, band, time, &propagation.simulation.plan.grid),
-            study.shots.iter().map(Supershot::from).collect::<Vec<_>>(),
-        );
+        let processing = TraceProcessing::new(study, band, time, &propagation.simulation.plan.grid);
+        let supershots = study.shots.iter().map(Supershot::from).collect::<Vec<_>>();
         let mut weights = Vec::with_capacity(starts[starts.len() - 1]);
         for (supershot, receiver) in supershots
             .iter()
@@ -98,7 +98,8 @@ impl Born {
             let own = processing.trace(&supershot.sources, receiver).map_or(vec![0.0; time.samples], |map| map.weights);
             weights.extend(own.iter().map(|&weight| weight as f32));
         }
-        let (amplitude, model) = (propagation.simulation.amplitude(), squared_slowness(&study.start, device));
+        let amplitude = propagation.simulation.amplitude();
+        let model = squared_slowness(&study.start, device);
         Ok(Self {
             propagation: Mutex::new(propagation),
             supershots,
@@ -112,11 +113,9 @@ impl Born {
 
     /// The study's observed data as a vector of the range. Their dead traces leave the operator too.
     pub(crate) fn take_observed(&mut self, study: &Study, band: Option<&Band>) -> Result<Array> {
-        let (data, observations, mut values) = (
-            BandData::new(study, band),
-            Observations::new(&Arc::new(study.clone())),
-            Vec::with_capacity(self.weights.len()),
-        );
+        let data = BandData::new(study, band);
+        let observations = Observations::new(&Arc::new(study.clone()));
+        let mut values = Vec::with_capacity(self.weights.len());
         for (blend, start) in singly(0..study.shots.len()).iter().zip(&self.starts) {
             let observed = data.of(&observations, blend)?;
             let traces = self.weights[*start..].chunks_exact_mut(self.samples).zip(&observed.live);
@@ -155,7 +154,8 @@ impl Born {
     /// The adjoint of the operator, with the illumination that goes with it.
     pub(crate) fn image(&self, traces: &Array) -> Result<Image> {
         check_length("the traces", traces, self.range())?;
-        let (values, mut propagation) = (traces.values()?, lock(&self.propagation));
+        let values = traces.values()?;
+        let mut propagation = lock(&self.propagation);
         let (_, image) = propagation.run(
             PropagationTask { calculation: Calculation::Gradient, model: &self.model, change: None },
             &self.supershots,

@@ -35,7 +35,8 @@ impl FwiObjective {
             return Ok(());
         }
         let Some(open) = &self.band else { return Ok(()) };
-        let (study, device) = (&*self.context().study, &self.context().device);
+        let study = &*self.context().study;
+        let device = &self.context().device;
         let band = study.inversion.bands.get(at.band);
         let fine = SimulationNeeds { on_user_grid: true, ..self.needs(&open.batches) };
         let fits = fine

@@ -81,7 +81,8 @@ impl DistributedMisfit {
         needs: SimulationNeeds,
         batches: impl Iterator<Item = Vec<Blend>>,
     ) -> Result<()> {
-        let (study, size) = (&self.context.study, self.context.communicator.size);
+        let study = &self.context.study;
+        let size = self.context.communicator.size;
         // Making synthetic data first lets their simulator go before the band's memory is allocated.
         let mut needed = vec![std::collections::BTreeSet::new(); size];
         for batch in batches.take(if study.observed.is_none() { 1000 } else { 0 }) {
@@ -121,7 +122,8 @@ impl DistributedMisfit {
             Order::Balance(gains) => self.band_misfit()?.0.set_gains(gains),
             Order::Open { band, needs, needed } => {
                 self.band_misfit = None;
-                let (context, bands) = (&self.context, self.context.study.bands());
+                let context = &self.context;
+                let bands = self.context.study.bands();
                 context.prepare(&singly(needed[context.communicator.rank].iter().copied()))?;
                 self.band_misfit =
                     Some(BandMisfit::new(context, band.map(|index| &bands[index]), band.unwrap_or(0), &needs)?);
@@ -130,7 +132,8 @@ impl DistributedMisfit {
                 let (band_misfit, context) = self.band_misfit()?;
                 let block = || context.device.place().array(context.communicator.broadcast(Vec::new()));
                 let receive = || properties.iter().map(|&property| (property, block())).collect::<Blocks>();
-                let (model, change) = (receive(), (calculation.forward_wavefields() == 2).then(receive));
+                let model = receive();
+                let change = (calculation.forward_wavefields() == 2).then(receive);
                 band_misfit.evaluate(
                     context,
                     PropagationTask { calculation, model: &model, change: change.as_ref() },

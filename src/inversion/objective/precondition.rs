@@ -39,7 +39,8 @@ struct Ends {
 impl Ends {
     fn new(study: &Study, along: usize) -> Self {
         let (grid, z) = (study.grid(), study.grid().z());
-        let (axis, shots) = (grid.axes()[along], spread_out(study.shots.len(), 100));
+        let axis = grid.axes()[along];
+        let shots = spread_out(study.shots.len(), 100);
         let points = shots.iter().flat_map(|&i| study.shots[i].receivers().chain([study.shots[i].source()]));
         let deepest = points.fold(z.origin, |deepest, point| deepest.max(point.z));
         let width = (0.25 * (z.end() - z.origin)).min(0.1 * (axis.end() - axis.origin)) / axis.spacing;
@@ -96,7 +97,8 @@ impl Preconditioner {
             .then(|| Separable::smoothing(&grid, [settings.smoothing * wavelength / 2f64.sqrt(); 3]));
         let length = settings.smoothing_length.of(index, 0.0) / std::f64::consts::TAU;
         let condition: f64 = 1.0 + grid.spanned().map(|a| (2.0 * length / grid.axes()[a].spacing).powi(2)).sum::<f64>();
-        let (z, illuminated) = (grid.z(), settings.is_illuminated(method));
+        let z = grid.z();
+        let illuminated = settings.is_illuminated(method);
         let antinode = ((0.25 * wavelength / z.spacing).ceil() as usize).min(z.nodes - 1);
         let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=row.max(antinode)).map(|i| (i, 1.0))));
         let sides = grid.spanned().filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0);
@@ -155,7 +157,8 @@ impl Preconditioner {
                 differences.add_adjoint(&mut rough, 1.0, differences.of(&z.times(&root)));
                 Ok(z.plus(1.0, &rough.weighted(&root)))
             };
-            let (size, start) = (middle.dimension(), middle.filled(0.0));
+            let size = middle.dimension();
+            let start = middle.filled(0.0);
             let mut solver =
                 ConjugateGradient::symmetric(Symmetric::new(from_fn(size, size, metric, metric), middle)?, start)?;
             (0..*iterations).try_for_each(|_| solver.step().map(drop))?;

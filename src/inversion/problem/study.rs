@@ -172,7 +172,8 @@ impl Study {
 
     /// The limits of each node.
     pub(crate) fn limits(&self) -> impl Iterator<Item = NodeLimits> + '_ {
-        let ([lower, upper], z) = (self.bounds().map(|bound| bound as f32), self.grid().z());
+        let [lower, upper] = self.bounds().map(|bound| bound as f32);
+        let z = self.grid().z();
         let top = self.inversion.fixed_above.map_or(0.0, |depth| (z.index(depth) - 1e-6).ceil()) as usize;
         let first_free = top.saturating_mul(self.grid().nodes() / z.nodes);
         (0..self.grid().nodes()).map(move |i| {

@@ -178,7 +178,8 @@ impl Study {
         if !traces().any(|(source, receiver)| self.processing.keeps(source, receiver)) {
             let described = self.processing.ranges().map(|range| {
                 let values = || traces().map(|(source, receiver)| (range.measure)(source, receiver));
-                let (least, greatest) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
+                let least = values().fold(f64::MAX, f64::min);
+                let greatest = values().fold(0.0, f64::max);
                 format!(
                     "processing.{} is {:?}, and the survey's run from {least:.4} to {greatest:.4}",
                     range.key, range.limits
@@ -189,7 +190,8 @@ impl Study {
                 described.collect::<Vec<_>>().join("; ")
             );
         }
-        let (hum, nyquist) = (self.processing.hum.as_deref().unwrap_or_default(), 0.5 / self.time.interval);
+        let hum = self.processing.hum.as_deref().unwrap_or_default();
+        let nyquist = 0.5 / self.time.interval;
         require!(
             hum.len() <= 100 && hum.iter().all(|&frequency| frequency > 0.0 && frequency < 100.0 * nyquist),
             "processing.hum is {hum:?}; give up to 100 positive frequencies in Hz, such as [50], or [] for none"
@@ -254,7 +256,8 @@ impl Study {
             .iter()
             .try_for_each(|band| self.check_band(band).map_err(|cause| cause.at("inversion.bands")))?;
         for (index, band) in bands.iter().enumerate() {
-            let (discrete, misfit) = (!band.frequencies().is_empty(), settings.misfit_in(index));
+            let discrete = !band.frequencies().is_empty();
+            let misfit = settings.misfit_in(index);
             require!(
                 !discrete || !matches!(misfit, Misfit::Envelope | Misfit::Adaptive),
                 "inversion.misfit: the band {band} has no waveform to take an envelope or a matching filter of; use a low-pass band"
@@ -281,8 +284,9 @@ impl Study {
     }
 
     pub(crate) fn check_band(&self, band: &Band) -> Result<()> {
-        let (passband, nyquist, duration) =
-            (band.passband(), 0.5 / self.time.interval, self.time.end() - self.time.start);
+        let passband = band.passband();
+        let nyquist = 0.5 / self.time.interval;
+        let duration = self.time.end() - self.time.start;
         let mut corners = band.frequencies().to_vec();
         corners.extend([passband.high].into_iter().chain((passband.low != 0.0).then_some(passband.low)));
         for corner in corners {

@@ -1,7 +1,11 @@
-//! The processes of an MPI job. Without the feature `mpi`, or outside `mpirun`, a team has one member.
+//! The processes of an MPI job. Without the feature `mpi`, or outside `mpirun`, a job has one.
 
 #[cfg(feature = "mpi")]
-use mpi::{collective::SystemOperation, topology::SimpleCommunicator, traits::*};
+use mpi::{
+    collective::SystemOperation,
+    topology::{Communicator as _, SimpleCommunicator},
+    traits::*,
+};
 
 use crate::Result;
 
@@ -76,7 +80,9 @@ impl Communicator {
     pub(crate) fn broadcast<T: bytemuck::Pod>(&self, values: Vec<T>) -> Vec<T> {
         #[cfg(feature = "mpi")]
         if self.size > 1 {
-            let (world, mut length, mut values) = (SimpleCommunicator::world(), values.len() as u64, values);
+            let world = SimpleCommunicator::world();
+            let mut length = values.len() as u64;
+            let mut values = values;
             world.process_at_rank(0).broadcast_into(&mut length);
             values.resize(length as usize, T::zeroed());
             for chunk in values.chunks_mut(CHUNK) {

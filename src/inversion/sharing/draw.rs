@@ -39,7 +39,8 @@ fn along_survey(study: &Study) -> Vec<usize> {
 
 /// The shots that are never fitted, in rising order. They are spread evenly along the survey.
 pub fn withheld(study: &Study) -> Vec<usize> {
-    let (order, places) = (along_survey(study), spread_out(study.shots.len(), study.inversion.withheld.unwrap_or(0)));
+    let order = along_survey(study);
+    let places = spread_out(study.shots.len(), study.inversion.withheld.unwrap_or(0));
     let mut shots: Vec<usize> = places.into_iter().map(|place| order[place]).collect();
     shots.sort_unstable();
     shots
@@ -63,7 +64,9 @@ pub struct Batches {
 impl Batches {
     /// The batches that the study's method uses in a band.
     pub fn new(study: &Study, stochastic: bool, band: usize) -> Self {
-        let (settings, withheld, mut order) = (&study.inversion, withheld(study), along_survey(study));
+        let settings = &study.inversion;
+        let withheld = withheld(study);
+        let mut order = along_survey(study);
         order.retain(|shot| withheld.binary_search(shot).is_err());
         let all = order.len();
         let (supershots, shots) = match stochastic {
@@ -90,7 +93,9 @@ impl Batches {
 
     /// The batch of an iteration of the band. It depends on nothing but the seed, the band and the iteration.
     pub fn of(&self, iteration: usize) -> Vec<Blend> {
-        let (all, supershots, shots) = (self.order.len(), self.supershots, self.shots);
+        let all = self.order.len();
+        let supershots = self.supershots;
+        let shots = self.shots;
         if !self.stochastic && !self.blended() {
             let mut shots = self.order.clone();
             shots.sort_unstable();

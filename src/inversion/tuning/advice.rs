@@ -28,7 +28,8 @@ fn noisy_band(study: &Study, spectra: &Spectra) -> Option<String> {
     };
     let shares = study.inversion.bands.iter().map(|band| (band, noise_in(spectra, band)));
     let (band, share) = shares.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|worst| worst.1 > MUCH_NOISE)?;
-    let (low, high) = (two_digits(1.05 * lowest), band.passband().high);
+    let low = two_digits(1.05 * lowest);
+    let high = band.passband().high;
     let mend = match band.passband().low < 0.9 * low {
         true if high < 1.2 * low || !band.frequencies().is_empty() => {
             format!("Start above {low} Hz, with {{ low = {low}, high = {} }}", two_digits(1.5 * low))
@@ -46,7 +47,8 @@ fn noisy_band(study: &Study, spectra: &Spectra) -> Option<String> {
 
 /// The warning about a first guess that lacks frequencies which a band and the data have.
 fn narrow_guess(study: &Study, spectra: &Spectra) -> Option<String> {
-    let (top, usable) = (study.top_frequency(None), Usable::of(spectra)?);
+    let top = study.top_frequency(None);
+    let usable = Usable::of(spectra)?;
     let wanted = usable.highest.min(super::bands::carried(study));
     (study.estimate != Estimate::None && !study.wavelet_is_open() && top < 0.6 * wanted).then(|| {
         format!(
@@ -61,8 +63,10 @@ fn narrow_guess(study: &Study, spectra: &Spectra) -> Option<String> {
 /// The keys that are set to other than their defaults, and that the study's method or misfit does not read.
 fn idle_keys(settings: &InversionSettings, batch_chosen: bool) -> Vec<&'static str> {
     use InversionMethod::{Lbfgs, Newton, Plbfgs, Slbfgs, TrustRegion};
-    let (default, method) = (InversionSettings::default(), settings.method);
-    let (stochastic, newton) = (method.solver().is_stochastic(), matches!(method, Newton | TrustRegion));
+    let default = InversionSettings::default();
+    let method = settings.method;
+    let stochastic = method.solver().is_stochastic();
+    let newton = matches!(method, Newton | TrustRegion);
     let keys = [
         ("batch", settings.batch != default.batch && !batch_chosen, stochastic),
         ("second_update", settings.second_update != default.second_update, stochastic),

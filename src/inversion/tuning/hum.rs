@@ -33,8 +33,12 @@ pub fn find(sample: &Sample, time: TimeAxis) -> Vec<f64> {
     if part < 16 {
         return Vec::new();
     }
-    let (mut transform, of_part, of_record) = (Transform::new(time.samples), hann(part), hann(time.samples));
-    let (mut quiet, mut least, mut whole) = (Vec::new(), Vec::new(), Vec::new());
+    let mut transform = Transform::new(time.samples);
+    let of_part = hann(part);
+    let of_record = hann(time.samples);
+    let mut quiet = Vec::new();
+    let mut least = Vec::new();
+    let mut whole = Vec::new();
     for Trace { samples, .. } in sample.traces().step_by(2) {
         let weights: Vec<f64> = quietness(samples).iter().zip(&of_record).map(|(a, b)| a * b.sqrt()).collect();
         quiet.push(fitted(&mut transform, samples, &weights));
@@ -42,7 +46,8 @@ pub fn find(sample: &Sample, time: TimeAxis) -> Vec<f64> {
         let parts = samples.chunks_exact(part).map(|part| fitted(&mut transform, part, &of_part));
         least.extend(parts.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect()));
     }
-    let (quiet, least) = (median_by_bin(&quiet), median_by_bin(&least));
+    let quiet = median_by_bin(&quiet);
+    let least = median_by_bin(&least);
     let floor = WEAKEST * median_by_bin(&whole).into_iter().fold(0.0, f64::max);
 
     // Weak hum shows only before the first arrival, which widens its line. So the sides are taken at two distances.

@@ -61,7 +61,7 @@ impl Tuned {
     pub fn following(study: &Study, recipe: Recipe) -> Result<Self> {
         let study = recipe.apply(study)?;
         study.check()?;
-        Ok(Self { recipe: recipe.as_used_by(&study), study: Arc::new(study) })
+        Ok(Self { recipe: recipe.with_values_of(&study), study: Arc::new(study) })
     }
 }
 
@@ -162,8 +162,11 @@ impl<'a> Tuner<'a> {
         // A running Fourier transform needs steady adjoint sources, which weights on bursts would break.
         if processing.edit.is_none() && self.study.solver.storage != Storage::Spectral {
             let study = Arc::new(Recipe { edit: true, ..self.recipe.clone() }.apply(self.study)?);
-            let (observations, data) = (Observations::new(&study), BandData::new(&study, study.inversion.bands.last()));
-            let (mut traces, mut noisy, mut bursts) = (0, 0, 0);
+            let observations = Observations::new(&study);
+            let data = BandData::new(&study, study.inversion.bands.last());
+            let mut traces = 0;
+            let mut noisy = 0;
+            let mut bursts = 0;
             for &shot in &sample.shots {
                 let observed = data.of(&observations, &vec![EncodedShot { shot, sign: 1.0 }])?;
                 traces += observed.live.len();

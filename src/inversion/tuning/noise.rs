@@ -87,7 +87,9 @@ pub fn powers(spectrum: &[Complex64]) -> Vec<f64> {
 fn unpredictable(values: &[Complex64]) -> f64 {
     let sum = |a: usize, b: usize| values.windows(3).map(|w| w[a].conj() * w[b]).sum::<Complex64>();
     // The ridge keeps the fit defined for a single plane wave, whose two neighbours are proportional.
-    let (left, right, cross) = (sum(0, 0).re * 1.001, sum(2, 2).re * 1.001, sum(0, 2));
+    let left = sum(0, 0).re * 1.001;
+    let right = sum(2, 2).re * 1.001;
+    let cross = sum(0, 2);
     let determinant = left * right - cross.norm_sqr();
     let a = (sum(0, 1) * right - cross * sum(2, 1)) / determinant;
     let b = (sum(2, 1) * left - cross.conj() * sum(0, 1)) / determinant;
@@ -133,7 +135,9 @@ fn estimates(sample: &Sample, time: TimeAxis, quiet: Option<usize>, differenced:
     let edge = |i: usize| ramp((i as f64 + 0.5) / (TAPER * time.samples as f64));
     let taper: Vec<f64> = (0..time.samples).map(|i| edge(i) * edge(time.samples - 1 - i)).collect();
     let window = hann(quiet.unwrap_or(1));
-    let (mut totals, mut shares, mut befores) = (Vec::new(), Vec::new(), Vec::new());
+    let mut totals = Vec::new();
+    let mut shares = Vec::new();
+    let mut befores = Vec::new();
     for group in &sample.groups {
         let mut spectra = Vec::new();
         for trace in group {
@@ -148,13 +152,15 @@ fn estimates(sample: &Sample, time: TimeAxis, quiet: Option<usize>, differenced:
         let share = |bin: usize| unpredictable(&spectra.iter().map(|spectrum| spectrum[bin]).collect::<Vec<_>>());
         shares.extend((group.len() >= SMALLEST_GROUP).then(|| (0..spectra[0].len()).map(share).collect()));
     }
-    let (total, incoherent, before) = (median_by_bin(&totals), median_by_bin(&shares), median_by_bin(&befores));
+    let total = median_by_bin(&totals);
+    let incoherent = median_by_bin(&shares);
+    let before = median_by_bin(&befores);
     let blurred = if before.is_empty() { Vec::new() } else { transform.blurred(&total, &window) };
 
     let estimate = |frequency: f64| {
         let mean = |values: &[f64]| {
-            let (centre, spread) =
-                (frequency * transform.length as f64 * time.interval, (0.5 / STEPS_IN_OCTAVE).exp2());
+            let centre = frequency * transform.length as f64 * time.interval;
+            let spread = (0.5 / STEPS_IN_OCTAVE).exp2();
             let bins = values.get((centre / spread) as usize..values.len().min((centre * spread) as usize + 2))?;
             Some(bins.iter().sum::<f64>() / bins.len() as f64).filter(|mean| mean.is_finite())
         };

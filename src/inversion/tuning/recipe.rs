@@ -83,7 +83,8 @@ impl Recipe {
     /// The study with every open setting filled in. What the user has set stays.
     pub fn apply(&self, study: &Study) -> Result<Study> {
         let mut study = study.clone();
-        let (settings, processing) = (&mut study.inversion, &mut study.processing);
+        let settings = &mut study.inversion;
+        let processing = &mut study.processing;
         if settings.bands.is_empty() {
             settings.bands.clone_from(&self.bands);
         }
@@ -114,7 +115,7 @@ impl Recipe {
     }
 
     /// The recipe with the values of a study that it was applied to.
-    pub fn as_used_by(self, study: &Study) -> Self {
+    pub fn with_values_of(self, study: &Study) -> Self {
         let (settings, processing) = (&study.inversion, &study.processing);
         Self {
             bands: settings.bands.clone(),

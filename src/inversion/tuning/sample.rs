@@ -45,14 +45,16 @@ pub struct Sample {
 impl Sample {
     /// Reads the sample.
     pub fn read(study: &Study, observations: &Observations) -> Result<Self> {
-        let (time, profile) = (study.time, Profile::fastest(&study.start));
+        let time = study.time;
+        let profile = Profile::fastest(&study.start);
         let groups_of_shot = (SAMPLES / (SHOTS * GROUP * time.samples)).clamp(1, GROUPS);
         // An unknown wavelet is taken to begin at time zero.
         let onset = if study.estimate == crate::Estimate::None { study.wavelet.time().start.min(0.0) } else { 0.0 };
         let mut sample =
             Self { shots: spread_out(study.shots.len(), SHOTS), groups: Vec::new(), shot_levels: Vec::new() };
         for &index in &sample.shots {
-            let (shot, gather) = (&study.shots[index], observations.recorded(index)?);
+            let shot = &study.shots[index];
+            let gather = observations.recorded(index)?;
             let used = shot.receivers().zip(gather.traces()).filter(|(receiver, trace)| {
                 study.processing.keeps(shot.source(), *receiver) && trace.iter().any(|&v| v != 0.0)
             });

@@ -65,7 +65,7 @@ impl Lattice {
     }
 
     /// The same traces as one row, for a lattice with one node along x.
-    fn as_line(self) -> Self {
+    fn into_line(self) -> Self {
         Self { nodes: [self.places.len(), 1], ..self }
     }
 }
@@ -77,7 +77,8 @@ fn line(positions: &[MapVector]) -> Option<Lattice> {
     };
     let end = farthest(positions[0])?;
     let start = farthest(end)?;
-    let (chord, span) = (between(start, end), length(between(start, end)));
+    let chord = between(start, end);
+    let span = length(between(start, end));
     let part = |p: &MapVector, [a, b]: MapVector| (between(start, *p)[0] * a + between(start, *p)[1] * b) / span;
     let [left, right] = range(positions.iter().map(|p| part(p, [-chord[1], chord[0]])));
     let along = ranks(positions.iter().map(|p| part(p, chord)));
@@ -139,7 +140,8 @@ pub fn arrange(
         ranks((0..traces).map(move |trace| values.map_or(0.0, |values| values[trace].into())))
     };
     let [eastings, northings] = [0, 1].map(|c| ranks(positions.iter().map(move |position| position[c])));
-    let (mapped, numbered) = (Lattice::ranked(&eastings, &northings), Lattice::ranked(&header(XLINE), &header(ILINE)));
+    let mapped = Lattice::ranked(&eastings, &northings);
+    let numbered = Lattice::ranked(&header(XLINE), &header(ILINE));
     if mapped.is_area() || numbered.is_area() {
         return Ok((if mapped.is_area() { mapped } else { numbered }, Vec::new()));
     }
@@ -147,10 +149,11 @@ pub fn arrange(
         let [nx, ny] = lattice.nodes;
         ensure!(!lattice.has_holes(), path, "its {traces} traces do not fill their {nx} x {ny} grid; pad it to a box");
     }
-    let (located, rows) = (mapped.size() > 1, ny.filter(|&ny| ny > 1 && traces.is_multiple_of(ny)));
+    let located = mapped.size() > 1;
+    let rows = ny.filter(|&ny| ny > 1 && traces.is_multiple_of(ny));
     // A counter that runs through the whole file says nothing against a 3D shape that was given.
     if located && rows.is_none() {
-        let along = if mapped.is_full() { Some(mapped.as_line()) } else { line(positions) };
+        let along = if mapped.is_full() { Some(mapped.into_line()) } else { line(positions) };
         if let Some(line) = along {
             return Ok((line, Vec::new()));
         }
@@ -168,7 +171,7 @@ pub fn arrange(
     }
     let lattice = match (rows, located) {
         (Some(rows), _) => Lattice::in_order(traces, traces / rows),
-        (None, false) if numbered.is_full() => numbered.as_line(),
+        (None, false) if numbered.is_full() => numbered.into_line(),
         (None, false) => Lattice::in_order(traces, traces),
         (None, true) => match rastered(positions) {
             Some(lattice) if lattice.nodes[1] > 1 && lattice.nodes[0] > 1 => lattice,

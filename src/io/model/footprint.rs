@@ -105,7 +105,8 @@ impl Footprint {
 
     /// The frame in which the columns are the nodes of a grid; `None` if their positions make no grid.
     pub fn frame(&self, grid: &Grid) -> Option<Frame> {
-        let (first, at) = (self.positions[0], [grid.x().origin, grid.y().map_or(0.0, |y| y.origin)]);
+        let first = self.positions[0];
+        let at = [grid.x().origin, grid.y().map_or(0.0, |y| y.origin)];
         match self.steps() {
             _ if self.is_aligned() => Some(Frame::through(
                 [0.0, if grid.is_3d() { 0.0 } else { first[1] }],

@@ -84,7 +84,8 @@ pub fn read(path: &Path) -> Result<Stored> {
     let Some(nodes) = elements(&shape).filter(|&nodes| nodes <= limits::NODES) else {
         reject!(path, "its sizes are {shape:?}; the limit is {} nodes in all", limits::NODES)
     };
-    let (needed, held) = (nodes as u64 * encoding.size() as u64, input.length.saturating_sub(start));
+    let needed = nodes as u64 * encoding.size() as u64;
+    let held = input.length.saturating_sub(start);
     ensure!(
         needed == held,
         path,
@@ -117,7 +118,9 @@ pub fn write(path: &Path, grid: &Grid, columns: &[f32]) -> Result<()> {
         let axes = [("Depth", Some(grid.z())), ("X", Some(grid.x())), ("Y", grid.y())];
         for (k, (label, axis)) in (1..).zip(axes) {
             let Some(axis) = axis else { continue };
-            let (n, d, o) = (axis.nodes, axis.spacing, axis.origin);
+            let n = axis.nodes;
+            let d = axis.spacing;
+            let o = axis.origin;
             writeln!(out, "n{k}={n} d{k}={d} o{k}={o} label{k}=\"{label}\" unit{k}=\"m\"")?;
         }
         writeln!(out, "data_format=\"native_float\" esize=4 in=\"stdin\"\n")?;

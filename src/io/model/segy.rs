@@ -94,7 +94,8 @@ pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<St
         }
     }
     if let Some((spacing, origin)) = su_axes[1] {
-        (x.spacing, x.origin) = (Some(spacing), x.origin.or(Some(origin)));
+        x.spacing = Some(spacing);
+        x.origin = x.origin.or(Some(origin));
     }
     for (dimension, name) in [(&mut x, 'X'), (&mut y, 'Y')] {
         // The text has every digit, but it outlives cropping by other programs, so the traces have to agree with it.
@@ -112,7 +113,8 @@ pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<St
 
 /// Spacing and origin from SU's own fields, which hold other things in files converted from SEG-Y.
 fn su_axis(header: Header, spacing: Field, origin: Field) -> Option<(f64, f64)> {
-    let (spacing, origin) = (header.float(spacing), header.float(origin));
+    let spacing = header.float(spacing);
+    let origin = header.float(origin);
     ((1e-12..=1e9).contains(&spacing) && origin.is_finite()).then_some((spacing, origin))
 }
 
@@ -126,7 +128,8 @@ fn stated_axis(file: &TraceFile, name: char) -> Option<(f64, f64)> {
 
 /// Writes `columns`, which has depth fastest.
 pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<()> {
-    let ([x, y, z], su) = (grid.axes(), Format::of(path) == Format::Su);
+    let [x, y, z] = grid.axes();
+    let su = Format::of(path) == Format::Su;
     let footprint = site.footprint.as_deref().filter(|footprint| footprint.nodes == [x.nodes, y.nodes]);
     let located = footprint.filter(|footprint| footprint.frame(grid).is_some());
     let position = |column: usize| {
@@ -141,7 +144,8 @@ pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<(
     let (per_metre, unit) = if z.spacing * 1e3 <= LONGEST_INTERVAL { (1e3, "MILLIMETRES") } else { (1.0, "METRES") };
     let mut lines = vec![format!("ONE TRACE FOR EACH COLUMN. LENGTHS IN METRES, SAMPLE INTERVAL IN {unit}")];
     lines.extend(grid.spanned().map(|a| {
-        let (name, axis) = (AXIS_NAMES[a].to_ascii_uppercase(), grid.axes()[a]);
+        let name = AXIS_NAMES[a].to_ascii_uppercase();
+        let axis = grid.axes()[a];
         format!("{name} SPACING {:?} ORIGIN {:?}", axis.spacing, axis.origin)
     }));
     // SU takes d1 when dt is zero. The text header has the digits that rounding drops.
@@ -159,7 +163,8 @@ pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<(
     for trace in 0..x.nodes * y.nodes {
         let column = footprint.map_or(trace, |footprint| footprint.places[trace]);
         let [east, north] = position(column).map(|metres| scalar.store(metres));
-        let (crossline, inline) = ((column % x.nodes) as i64 + 1, (column / x.nodes) as i64 + 1);
+        let crossline = (column % x.nodes) as i64 + 1;
+        let inline = (column / x.nodes) as i64 + 1;
         if !su {
             writer.set(&[(CDPX, east), (CDPY, north), (XLINE, crossline), (ILINE, inline)]);
         }
@@ -179,8 +184,13 @@ pub fn holds_model(path: &Path) -> Result<bool> {
     if let Some(content) = file.content {
         return Ok(content == Content::Model);
     }
-    let (mut input, mut values) = (Input::open(path)?, vec![0.0; file.samples]);
-    let (mut in_depth, mut spread, mut offsets, mut filled, mut least) = (false, false, false, false, f32::INFINITY);
+    let mut input = Input::open(path)?;
+    let mut values = vec![0.0; file.samples];
+    let mut in_depth = false;
+    let mut spread = false;
+    let mut offsets = false;
+    let mut filled = false;
+    let mut least = f32::INFINITY;
     for trace in (0..file.traces).step_by(file.traces.div_ceil(64)) {
         file.read(&mut input, trace..trace + 1, |_, header, bytes| {
             let [source, receiver] = [[SX, SY], [GX, GY]].map(|fields| fields.map(|field| header.signed(field)));

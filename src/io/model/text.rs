@@ -54,6 +54,7 @@ pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<St
             "name its columns x, y in 3D, z or depth, and the value"
         );
         let others: Vec<usize> = (0..width).filter(|column| !axes.contains(column)).collect();
+        ensure!(!others.is_empty(), path, "it has only coordinates; add a column with the values");
         let names: Vec<&str> = others.iter().map(|&column| table.headings[column].name.as_str()).collect();
         let is_wanted = |name: &&str| {
             options.variable.as_ref().map_or(options.usual.contains(name), |own| own.eq_ignore_ascii_case(name))

@@ -23,7 +23,10 @@ impl TraceFile {
     /// Whether samples that are labelled IBM floats look like IEEE ones.
     pub(super) fn looks_like_ieee(&self) -> Result<bool> {
         let mut input = Input::open(&self.path)?;
-        let (mut unnormalised, mut as_ibm, mut as_ieee, mut only_ieee_is_rock) = (false, 0.0, 0.0, true);
+        let mut unnormalised = false;
+        let mut as_ibm = 0.0;
+        let mut as_ieee = 0.0;
+        let mut only_ieee_is_rock = true;
         for trace in (0..self.traces).step_by(self.traces.div_ceil(TRACES)) {
             self.read(&mut input, trace..trace + 1, |_, _, bytes| {
                 let mut words = bytes.chunks_exact(4).map(|word| self.order.unsigned(word));

@@ -129,7 +129,8 @@ impl TraceFile {
 
     /// All samples, with trace `i` of the file in row `row(i)`.
     pub fn values(&self, row: impl Fn(usize) -> usize) -> Result<Vec<f32>> {
-        let (count, most) = (self.traces.saturating_mul(self.samples), limits::GATHER_SAMPLES);
+        let count = self.traces.saturating_mul(self.samples);
+        let most = limits::GATHER_SAMPLES;
         ensure!(count <= most, &self.path, "it holds {count} samples, and at most {most} are read at once; split it");
         let mut values = vec![0.0; count];
         self.read(&mut Input::open(&self.path)?, 0..self.traces, |trace, _, bytes| {

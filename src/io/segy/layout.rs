@@ -65,13 +65,16 @@ impl TraceFile {
 
     /// Counts the traces, which stop at byte `end`.
     fn count(mut self, input: &mut Input, end: u64) -> Result<Self> {
-        let (path, samples, most) = (self.path.clone(), self.samples, limits::SAMPLES);
+        let path = self.path.clone();
+        let samples = self.samples;
+        let most = limits::SAMPLES;
         ensure!(
             (1..=most).contains(&samples),
             &path,
             "its headers give {samples} samples a trace; it needs 1 to {most}"
         );
-        let (bytes, stride) = (end.saturating_sub(self.first), self.stride() as u64);
+        let bytes = end.saturating_sub(self.first);
+        let stride = self.stride() as u64;
         self.traces = (bytes / stride) as usize;
         if (!bytes.is_multiple_of(stride) || self.varies(input)?)
             && let Some(starts) = self.walk(input, end)?
@@ -159,7 +162,9 @@ pub fn looks_like_su(input: &mut Input) -> Result<bool> {
 }
 
 fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> Result<TraceFile> {
-    let (path, length, given) = (input.path, input.length, options.byte_order);
+    let path = input.path;
+    let length = input.length;
+    let given = options.byte_order;
     let bytes = &input.bytes(0, FILE_HEADER)?;
     ensure!(bytes.len() == FILE_HEADER, path, "its {length} bytes are too few for SEG-Y's headers; copy it again");
     // Every format code is below 256, so it is valid in one byte order only.
@@ -204,8 +209,8 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
     let mut end = length.saturating_sub(trailers.max(0) as u64 * TEXT_HEADER as u64);
     let stride = |samples: u64| header_bytes as u64 + samples * encoding.size() as u64;
     let fits = |samples: u64| samples > 0 && end.saturating_sub(first).is_multiple_of(stride(samples));
-    let (stated, own) =
-        (recent(binary::EXTENDED_SAMPLES).unwrap_or(header.unsigned(binary::SAMPLES)), trace.unsigned(NS));
+    let stated = recent(binary::EXTENDED_SAMPLES).unwrap_or(header.unsigned(binary::SAMPLES));
+    let own = trace.unsigned(NS);
     let samples = if stated == 0 || (!fits(stated) && fits(own)) { own } else { stated };
     if stated != own && stated != 0 && own != 0 && fits(samples) {
         notes.guess(format!(
@@ -221,7 +226,8 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
     if let Some(interval) = extended.filter(|interval| !(1e-9..=1e12).contains(interval)) {
         reject!(path, "its extended sample interval (bytes 3273-3280) is {interval:e}; export the file again");
     }
-    let (stated, own) = (header.unsigned(binary::INTERVAL), trace.unsigned(DT));
+    let stated = header.unsigned(binary::INTERVAL);
+    let own = trace.unsigned(DT);
     let disputed = extended.is_none() && options.interval.is_none() && stated != own && stated != 0 && own != 0;
     let dispute = format!("the binary header gives an interval of {stated} microseconds and the trace headers {own}");
     let decided = options.study_interval.filter(|_| disputed).map(|interval| interval * 1e6);

@@ -58,7 +58,8 @@ impl Sampling {
     pub fn of(path: &Path, time: TimeAxis) -> Result<Self> {
         let name = path.display();
         time.check().map_err(|error| error.at(&name))?;
-        let (microseconds, delay) = (time.interval * 1e6, time.start * 1e3);
+        let microseconds = time.interval * 1e6;
+        let delay = time.start * 1e3;
         let scalar = Scalar::choose([delay].into_iter(), DELRT.1).filter(|s| s.error(delay) <= 10.0 * time.interval);
         let Some(scalar) = scalar else {
             refuse!("{name}: the headers cannot hold a delay of {} s to 1 % of a sample; write .npy", time.start)
@@ -109,7 +110,8 @@ impl TraceWriter {
         let order = if su { ByteOrder::Little } else { ByteOrder::Big };
         // Zero sends a reader to the extended fields, where a clipped value would mislead it.
         let short = |value: f64| if value.round() <= 65535.0 { value.round() as i64 } else { 0 };
-        let (ns, dt) = (short(samples as f64), short(microseconds));
+        let ns = short(samples as f64);
+        let dt = short(microseconds);
         let mut template = [0; TRACE_HEADER];
         put(&mut template, order, &[(TRID, 1), (NS, ns), (DT, dt), (DELRT, delay.0)]);
         let mut file = AtomicFile::create(path)?;

@@ -59,7 +59,8 @@ fn by_position(scan: &Scan) -> (Vec<Vec<&Run>>, bool) {
 
 /// The runs of each key, in order of first appearance.
 fn partition<'a, K: Hash + Eq>(runs: impl IntoIterator<Item = &'a Run>, key: impl Fn(&Run) -> K) -> Vec<Vec<&'a Run>> {
-    let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<&Run>>::new());
+    let mut places = HashMap::new();
+    let mut groups = Vec::<Vec<&Run>>::new();
     for run in runs {
         let place = *places.entry(key(run)).or_insert(groups.len());
         if place == groups.len() {

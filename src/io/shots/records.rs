@@ -62,7 +62,8 @@ fn interval(records: &[Record]) -> Result<f64> {
 
 /// The shots, if every trace has both locations and not all receivers share one.
 fn geometry(records: &[Record], options: &HeaderOptions) -> Option<Vec<Shot>> {
-    let (mut spreads, unit) = (Spreads::default(), options.unit.map(|unit| unit.metres()));
+    let mut spreads = Spreads::default();
+    let unit = options.unit.map(|unit| unit.metres());
     let place = |trace: &Trace, keyword: &str, depth: &Option<Choice>| {
         let point = options.y.unwrap_or_default().apply(trace.location(keyword, unit)?);
         Some(if let Some(Choice::Constant(z)) = *depth { Point { z, ..point } } else { point })
@@ -142,8 +143,8 @@ impl RecordIndex {
 
     pub fn read(&self, shot: usize) -> Result<Gather> {
         let record = &self.records[shot];
-        let (mut input, mut gather) =
-            (Input::open(&record.path)?, Gather::zeros(record.traces.len(), self.time.samples));
+        let mut input = Input::open(&record.path)?;
+        let mut gather = Gather::zeros(record.traces.len(), self.time.samples);
         for (trace, row) in record.traces.iter().zip(gather.traces_mut()).filter(|(trace, _)| kind(trace) != "DEAD") {
             let delay = self.delay.or(trace.keywords.number("DELAY")).unwrap_or(0.0);
             record.read(&mut input, trace, &mut row[first_sample(self.time, delay)..])?;

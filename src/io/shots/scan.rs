@@ -71,7 +71,8 @@ struct Tally {
 
 impl Scan {
     pub fn new(files: &[TraceFile], options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
-        let (mut scan, given) = (Self::default(), Filter::given(options)?);
+        let mut scan = Self::default();
+        let given = Filter::given(options)?;
         let mut tally = scan.read(files, options, given)?;
         if let Some(Filter { value, .. }) = given {
             require!(

@@ -59,9 +59,11 @@ impl ShotWriter {
 
     /// Appends the next shot's gather.
     pub fn push(&mut self, gather: &Gather) -> Result<()> {
-        let (name, number) = (self.path.display(), self.written as i64 + 1);
+        let name = self.path.display();
+        let number = self.written as i64 + 1;
         let Some(shot) = self.shots.get(self.written) else { refuse!("{name}: there is no shot {number} to write") };
-        let (held, wanted) = ((gather.traces().len(), gather.samples()), (shot.receivers().len(), self.samples));
+        let held = (gather.traces().len(), gather.samples());
+        let wanted = (shot.receivers().len(), self.samples);
         require!(held == wanted, "{name}: shot {number} has {held:?} traces and samples, not {wanted:?}");
         match &mut self.sink {
             Sink::Values(file) => file.append(|out| ByteOrder::Little.write(out, gather.values()))?,

@@ -30,7 +30,9 @@ pub fn read_points(path: &Path, three_d: bool) -> Result<Vec<Point>> {
         }
         Ok(values)
     };
-    let (x, y, z) = (metres(x)?, y.map_or_else(|| Ok(vec![0.0; count]), metres)?, metres(z)?);
+    let x = metres(x)?;
+    let y = y.map_or_else(|| Ok(vec![0.0; count]), metres)?;
+    let z = metres(z)?;
     // Without a heading, three columns might as well be a number, x and z.
     if !three_d
         && table.headings.is_empty()

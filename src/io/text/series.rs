@@ -24,14 +24,17 @@ pub fn read_series(path: &Path) -> Result<WaveletFile> {
     let Some(column) = time.filter(|_| table.rows.len() > 1) else {
         return Ok(WaveletFile { samples, interval: None, start: None });
     };
-    let (times, unit) = (table.numbers(column, decimal)?, table.unit(column, seconds_in, "s, ms or us")?);
+    let times = table.numbers(column, decimal)?;
+    let unit = table.unit(column, seconds_in, "s, ms or us")?;
     let step = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
     // Times are rounded when they are printed.
     let regular = times.iter().enumerate().all(|(i, time)| (time - times[0] - i as f64 * step).abs() < 0.1 * step);
     if !regular {
         let jump = |i: usize| (times[i] - times[i - 1] - step).abs();
         let worst = (1..times.len()).max_by(|&a, &b| jump(a).total_cmp(&jump(b))).unwrap_or(1);
-        let (line, before, time) = (table.rows[worst].0, times[worst - 1], times[worst]);
+        let line = table.rows[worst].0;
+        let before = times[worst - 1];
+        let time = times[worst];
         reject!(path, "line {line} has time {time} after {before}; the times must rise in equal steps");
     }
     ensure!(

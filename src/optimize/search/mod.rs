@@ -122,7 +122,8 @@ impl<V: Vector> Line<'_, '_, V> {
         {
             let mut step = x;
             step.add_scaled(-1.0, self.start.x);
-            (sample.rise, sample.slope) = (at.value - self.start.at.value, at.gradient.dot(&step) / length);
+            sample.rise = at.value - self.start.at.value;
+            sample.slope = at.gradient.dot(&step) / length;
             if at.value < self.best.as_ref().map_or(self.start.at.value, |(_, best)| best.value) {
                 self.best = Some((length, at));
             }
@@ -142,7 +143,8 @@ pub(super) fn search<V: Vector>(
     if slope >= 0.0 || !slope.is_finite() {
         return Ok(None);
     }
-    let (settings, gradients) = (problem.settings, problem.counts.gradients);
+    let settings = problem.settings;
+    let gradients = problem.counts.gradients;
     let mut line = Line {
         longest: problem.longest(direction),
         problem,

@@ -43,7 +43,8 @@ pub(super) fn search<V: Vector>(line: &mut Line<V>, mut length: f64) -> Result<(
 
 /// The next length after a `trial` no higher than `best`: cases 2 to 4 of the paper.
 fn advance(best: &Sample, trial: &Sample, far: Option<&Sample>) -> f64 {
-    let (here, stride) = (trial.length, trial.length - best.length);
+    let here = trial.length;
+    let stride = trial.length - best.length;
     let secant = here + stride * trial.slope / (best.slope - trial.slope);
     let nearer_first = |a: f64, b: f64| if (a - here).abs() < (b - here).abs() { (a, b) } else { (b, a) };
     let cubic = cubic_minimum(best, trial);

@@ -9,7 +9,8 @@ pub(super) fn three_point<V: Vector>(line: &mut Line<V>, length: f64) -> Result<
     let Some(first) = first_finite(line, length)? else { return Ok(()) };
     let factor = if first.rise <= 0.0 && first.length < line.longest { 2.0 } else { 0.5 };
     let Some(second) = line.sample(factor * first.length)? else { return Ok(()) };
-    let (first_chord, second_chord) = (first.rise / first.length, second.rise / second.length);
+    let first_chord = first.rise / first.length;
+    let second_chord = second.rise / second.length;
     let bend = (second_chord - first_chord) / (second.length - first.length);
     let vertex = (bend > 0.0).then(|| 0.5 * (first.length - first_chord / bend));
     finish(line, &first, vertex.filter(|&vertex| vertex > 0.0).or(parabola_minimum(&first.origin(), &first)))

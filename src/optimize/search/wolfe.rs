@@ -1,4 +1,8 @@
-//! A bracketing search for the Wolfe conditions, with cubic interpolation.
+//! A bracketing search for the Wolfe conditions, with cubic interpolation (Nocedal and Wright, 2006).
+//!
+//! ```text
+//! f(α) ≤ f(0) + c₁ α f′(0)          f′(α) ≥ c₂ f′(0)
+//! ```
 
 use super::{GROWTH, Line, Sample, cubic_minimum, retreat};
 use crate::Result;

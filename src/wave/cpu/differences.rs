@@ -12,7 +12,9 @@ use crate::wave::stencil::Weights;
 pub unsafe fn along_x<S: Simd, const R: usize>(simd: S, p: *const f32, weights: &Weights, mut sum: S::f32s) -> S::f32s {
     // SAFETY: the caller's promise.
     let pairs = unsafe {
-        let (before, here, after) = (load(simd, p.sub(4)), load(simd, p), load(simd, p.add(4)));
+        let before = load(simd, p.sub(4));
+        let here = load(simd, p);
+        let after = load(simd, p.add(4));
         // An unaligned load is cheaper than a shuffle, unless it is so wide that it always spans two cache lines.
         if S::f32s::LEN < 16 {
             [

@@ -74,7 +74,8 @@ impl Levels<'_> {
             if along == first || along.is_multiple_of(BLOCK_ROWS) {
                 span = stepped_span(front, is_3d, row.y, row.z);
             }
-            let (x, end) = (span.start.max(row.x), span.end.min(row.x + row.cells.len()));
+            let x = span.start.max(row.x);
+            let end = span.end.min(row.x + row.cells.len());
             let cell = |x: usize| row.cells.start + x - row.x;
             (x < end).then(|| Row { x, cells: cell(x)..cell(end), ..row })
         })
@@ -87,10 +88,12 @@ impl Levels<'_> {
     #[inline(always)]
     fn difference<const ADJOINT: bool>(&self, Row { x, y, z, cells }: &Row, output: &mut [f32]) {
         let (cpml, length) = (&self.layout.cpml, output.len());
-        let (across, down) = (cpml[1].damping[*y], cpml[2].damping[*z]);
+        let across = cpml[1].damping[*y];
+        let down = cpml[2].damping[*z];
         let (greater, both) = (across.max(down), across + down);
         let along = &cpml[0].damping[*x..][..length];
-        let (now, before) = (&self.now[cells.start..][..length], &self.before[cells.start..][..length]);
+        let now = &self.now[cells.start..][..length];
+        let before = &self.before[cells.start..][..length];
         for i in 0..length {
             let greatest = if along[i] > greater { along[i] } else { greater };
             let damping = if ADJOINT { along[i] + both - greatest } else { greatest };
@@ -102,7 +105,8 @@ impl Levels<'_> {
 impl Frames {
     /// Allocates the frames for `kept` wavefields.
     pub fn new(plan: &Plan, layout: &Layout, store: &WavefieldStore, kept: usize) -> Result<Self> {
-        let (values, image) = (store.frames(plan) * kept * layout.size(), kept.min(1) * layout.size());
+        let values = store.frames(plan) * kept * layout.size();
+        let image = kept.min(1) * layout.size();
         Ok(Self {
             values: Aligned::zeros(values * store.value_bytes() / 4)?,
             units: vec![0.0; if store.value_bytes() == 2 { values / layout.shape[0] } else { 0 }],
@@ -124,7 +128,9 @@ impl Frames {
 
     /// Keeps one wavefield of a frame. The incident one also adds to the illumination.
     pub fn keep(&mut self, frame: usize, wavefield: usize, levels: &Levels) {
-        let (layout, kept, mut buffer) = (levels.layout, self.kept, vec![0.0; levels.region[0].len()]);
+        let layout = levels.layout;
+        let kept = self.kept;
+        let mut buffer = vec![0.0; levels.region[0].len()];
         with_simd!(_ => for row in levels.rows() {
             let line = &mut buffer[..row.cells.len()];
             let start = |frame: usize| (frame * kept + wavefield) * layout.size() + row.cells.start;
@@ -147,7 +153,9 @@ impl Frames {
 
     /// Adds the product of one wavefield of a frame and an adjoint wavefield to the correlation.
     pub fn correlate(&mut self, frame: usize, wavefield: usize, levels: &Levels) {
-        let (layout, kept, mut buffer) = (levels.layout, self.kept, vec![0.0; levels.region[0].len()]);
+        let layout = levels.layout;
+        let kept = self.kept;
+        let mut buffer = vec![0.0; levels.region[0].len()];
         with_simd!(_ => for row in levels.rows() {
             let line = &mut buffer[..row.cells.len()];
             let start = |frame: usize| (frame * kept + wavefield) * layout.size() + row.cells.start;

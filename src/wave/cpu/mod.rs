@@ -72,9 +72,12 @@ fn add_scattered(
     factors: [f32; 2],
 ) {
     with_simd!(_ => for Row { cells, .. } in rows(layout, region) {
-        let (target, scatter, a, b) = (&mut target[cells.clone()], &scatter[cells.clone()], &a[cells.clone()], &b[cells]);
-        (0..target.len()).for_each(|i| target[i] += scatter[i] * (factors[0] * a[i] + factors[1] * b[i]));
-    });
+    let target = &mut target[cells.clone()];
+    let scatter = &scatter[cells.clone()];
+    let a = &a[cells.clone()];
+    let b = &b[cells];
+            (0..target.len()).for_each(|i| target[i] += scatter[i] * (factors[0] * a[i] + factors[1] * b[i]));
+        });
 }
 
 /// The state of the shot that a propagator has loaded.
@@ -140,12 +143,13 @@ impl CpuPropagator {
 impl LoadedShot {
     fn advance(&mut self, advance: Advance, threads: usize) {
         let Advance { direction, interval, wavefields, .. } = advance;
-        let (layout, intervals) = (&self.layout, self.plan.sampling.count());
+        let layout = &self.layout;
+        let intervals = self.plan.sampling.count();
         let region = &self.geometry.regions[advance.region];
         let side = direction as usize % self.states.len();
         let states = &mut self.states[side][..wavefields];
-        let (injecting, receivers) =
-            (self.geometry.point_sets.injecting(direction), &self.geometry.point_sets.receivers);
+        let injecting = self.geometry.point_sets.injecting(direction);
+        let receivers = &self.geometry.point_sets.receivers;
         let Update::Acoustic { variable_density } = self.scheme.update(direction);
         let courant = &*self.coefficients[0];
         let potential = variable_density.then(|| &*self.coefficients[1]);

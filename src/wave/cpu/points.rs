@@ -1,4 +1,10 @@
 //! Injecting and recording at points: the twin of the rest of `shaders/points.wgsl`.
+//!
+//! ```text
+//! record:  trace = Σ_nodes w u          inject:  u_next += C w source,  with the squared Courant number C
+//! ```
+//!
+//! The weights `w` are those of `wave::point_weights`.
 
 use std::ops::Range;
 
@@ -46,19 +52,20 @@ impl SourceRing {
         cells: &Range<usize>,
     ) {
         with_simd!(_ => {
-            let mut node = 0;
-            for run in &point_set.runs {
-                if run.end > cells.start && run.start < cells.end {
-                    let (before, courant) = (&mut before[run.clone()], &courant[run.clone()]);
-                    let [a, b, c, d, e, f] = self.samples.each_ref().map(|nodes| &nodes[node..][..before.len()]);
-                    for i in 0..before.len() {
-                        let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
-                        before[i] -= courant[i] * (early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]));
+                    let mut node = 0;
+                    for run in &point_set.runs {
+                        if run.end > cells.start && run.start < cells.end {
+        let before = &mut before[run.clone()];
+        let courant = &courant[run.clone()];
+                            let [a, b, c, d, e, f] = self.samples.each_ref().map(|nodes| &nodes[node..][..before.len()]);
+                            for i in 0..before.len() {
+                                let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
+                                before[i] -= courant[i] * (early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]));
+                            }
+                        }
+                        node += run.len();
                     }
-                }
-                node += run.len();
-            }
-        });
+                });
     }
 }
 

@@ -189,12 +189,16 @@ impl Sweep<'_> {
     /// Updates ψ across one axis. Unless that is x, the rows must all lie at one node of it.
     unsafe fn update_psi<const AXIS: usize>(&self, x: &Range<usize>, rows: Rows) {
         let (layout, cpml) = (self.layout, &self.layout.cpml[AXIS]);
-        let (pitch, along) = (if AXIS == 0 { 1 } else { layout.pitch[AXIS] }, if layout.is_3d() { 1 } else { 2 });
-        let (first, [near, far]) = ([x.start, rows.y, rows.z], layout.weights[AXIS].slope);
-        let (cell, memory, pitches) =
-            (layout.index(first), cpml.index(AXIS, first), [layout.pitch[along], cpml.pitch[along]]);
-        let (now, memory, decay) =
-            (self.now.wrapping_add(cell), self.memory.wrapping_add(memory), &cpml.decay_half[first[AXIS]..]);
+        let pitch = if AXIS == 0 { 1 } else { layout.pitch[AXIS] };
+        let along = if layout.is_3d() { 1 } else { 2 };
+        let first = [x.start, rows.y, rows.z];
+        let [near, far] = layout.weights[AXIS].slope;
+        let cell = layout.index(first);
+        let memory = cpml.index(AXIS, first);
+        let pitches = [layout.pitch[along], cpml.pitch[along]];
+        let now = self.now.wrapping_add(cell);
+        let memory = self.memory.wrapping_add(memory);
+        let decay = &cpml.decay_half[first[AXIS]..];
         if AXIS != 0 && decay[0] == 1.0 {
             return;
         }
@@ -216,16 +220,19 @@ impl Sweep<'_> {
     /// Updates the pressure between the layers in 2D, two rows at a time: they share most of what they load along z.
     #[inline(always)]
     unsafe fn pairs<S: Simd, const R: usize>(&self, simd: S, x: &Range<usize>, rows: Rows) {
-        let (pitch, [wx, _, wz]) = (self.layout.pitch[2], self.layout.weights);
+        let pitch = self.layout.pitch[2];
+        let [wx, _, wz] = self.layout.weights;
         let Self { now, other, courant, .. } = *self;
         for first in (rows.z..rows.z + rows.count).step_by(2).map(|z| self.layout.index([x.start, 0, z])) {
             for cell in (first..first + x.len()).step_by(S::f32s::LEN) {
                 // SAFETY: the kernels' contract.
                 unsafe {
-                    let (upper, lower) = (opaque(now.add(cell)), opaque(now.add(cell + pitch)));
-                    let (top, here) = (opaque(upper.sub(R * pitch)), [load(simd, upper), load(simd, lower)]);
-                    let (mut nearer, mut sums) =
-                        (here, [here[0] * (wx.centre + wz.centre), here[1] * (wx.centre + wz.centre)]);
+                    let upper = opaque(now.add(cell));
+                    let lower = opaque(now.add(cell + pitch));
+                    let top = opaque(upper.sub(R * pitch));
+                    let here = [load(simd, upper), load(simd, lower)];
+                    let mut nearer = here;
+                    let mut sums = [here[0] * (wx.centre + wz.centre), here[1] * (wx.centre + wz.centre)];
                     for (j, weight) in (1..=R).zip(wz.neighbours) {
                         let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
                         sums = [
@@ -267,19 +274,26 @@ impl Sweep<'_> {
         rows: Rows,
         variable_density: bool,
     ) {
-        let (layout, cpml, lanes) = (self.layout, &self.layout.cpml, S::f32s::LEN);
-        let (first, along, absorbs) = ([x.start, rows.y, rows.z], if IS_3D { 1 } else { 2 }, [X, Y, Z]);
+        let layout = self.layout;
+        let cpml = &self.layout.cpml;
+        let lanes = S::f32s::LEN;
+        let first = [x.start, rows.y, rows.z];
+        let along = if IS_3D { 1 } else { 2 };
+        let absorbs = [X, Y, Z];
         let [_, row, plane] = layout.pitch;
         let [wx, wy, wz] = layout.weights;
         // The centre weights of the axes without a layer act as one.
         let centre = (0..3).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
         let sizes = [cpml[0].size, cpml[1].size, cpml[2].size];
         let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { cpml[a].index(a, first) } else { 0 });
-        let (mut psi_x, mut psi_y, mut psi_z) = (memory(0), memory(1), memory(2));
+        let mut psi_x = memory(0);
+        let mut psi_y = memory(1);
+        let mut psi_z = memory(2);
         let (pitch_y, pitch_z) = (cpml[1].pitch[1], cpml[2].pitch[2]);
         let rest = |pitch: usize| pitch - x.len();
         let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 });
-        let (skip, decay_x) = (rest(layout.pitch[along]), cpml[0].decay[x.clone()].as_ptr());
+        let skip = rest(layout.pitch[along]);
+        let decay_x = cpml[0].decay[x.clone()].as_ptr();
         let Self { now, other, courant, potential, .. } = *self;
         let mut cell = layout.index(first);
         for index in 0..rows.count {
@@ -287,7 +301,9 @@ impl Sweep<'_> {
                 (true, node) => [cpml[a].decay[node], cpml[a].decay_half.get(node + 1).copied().unwrap_or(1.0)],
                 (false, _) => [1.0; 2],
             };
-            let (decays_y, decays_z, mut i) = (decays(1), decays(2), 0);
+            let decays_y = decays(1);
+            let decays_z = decays(2);
+            let mut i = 0;
             loop {
                 // SAFETY: the kernels' contract.
                 unsafe {
@@ -319,15 +335,18 @@ impl Sweep<'_> {
                 let next = |psi: *mut f32, absorbs: bool| {
                     if absorbs { opaque(psi.wrapping_add(lanes)).cast_mut() } else { psi }
                 };
-                (psi_x, psi_y, psi_z) = (next(psi_x, X), next(psi_y, Y), next(psi_z, Z));
+                psi_x = next(psi_x, X);
+                psi_y = next(psi_y, Y);
+                psi_z = next(psi_z, Z);
                 (cell, i) = (cell + lanes, i + lanes);
                 if i >= x.len() {
                     break;
                 }
             }
             cell += skip;
-            (psi_x, psi_y, psi_z) =
-                (psi_x.wrapping_add(skips[0]), psi_y.wrapping_add(skips[1]), psi_z.wrapping_add(skips[2]));
+            psi_x = psi_x.wrapping_add(skips[0]);
+            psi_y = psi_y.wrapping_add(skips[1]);
+            psi_z = psi_z.wrapping_add(skips[2]);
         }
     }
 }

@@ -35,10 +35,12 @@ pub struct Buffers {
 impl Buffers {
     /// Allocates everything at once; `None` if the device's memory does not hold it.
     pub fn new(gpu: &Gpu, plan: &Plan, allocation: &Allocation, grid: &GridBlock) -> Option<Self> {
-        let (store, field) = (&allocation.store, 16 * u64::from(grid.size) * u64::from(grid.slots));
+        let store = &allocation.store;
+        let field = 16 * u64::from(grid.size) * u64::from(grid.slots);
         let memory = 16 * u64::from(grid.memory) * u64::from(grid.slots);
         let state = |wavefields: u32| [field, field, memory].map(|bytes| bytes * u64::from(wavefields));
-        let (frame, frames) = (field * u64::from(grid.kept) * store.value_bytes() as u64 / 4, store.frames(plan));
+        let frame = field * u64::from(grid.kept) * store.value_bytes() as u64 / 4;
+        let frames = store.frames(plan);
         let frames_per_buffer = match store {
             WavefieldStore::Spectral(_) => frames,
             _ => (gpu.adapter().binding_bytes().min(1 << 30) / frame.max(1)).max(1) as usize,
@@ -73,8 +75,8 @@ impl Buffers {
         let State { buffers, parity } = &self.states[0];
         let live = [(&buffers[*parity], grid.size), (&buffers[1 - parity], grid.size), (&buffers[2], grid.memory)];
         for ((live, quads), saved) in live.into_iter().zip(&self.checkpoints[checkpoint]) {
-            let (pitch, bytes) =
-                (16 * u64::from(quads) * u64::from(grid.wavefields), 16 * u64::from(quads) * u64::from(grid.kept));
+            let pitch = 16 * u64::from(quads) * u64::from(grid.wavefields);
+            let bytes = 16 * u64::from(quads) * u64::from(grid.kept);
             for slot in 0..u64::from(grid.slots) {
                 match save {
                     true => encoder.copy_buffer_to_buffer(live, slot * pitch, saved, slot * bytes, bytes),

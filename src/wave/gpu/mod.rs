@@ -103,7 +103,8 @@ impl GpuPropagator {
 
     /// Takes the given kernel shape, or times them all on a full batch and takes the fastest.
     pub fn choose_shape(&mut self, wanted: KernelShape) -> Result<KernelShape> {
-        let (slots, count) = (self.grid.slots as usize, self.plan.sampling.count());
+        let slots = self.grid.slots as usize;
+        let count = self.plan.sampling.count();
         if wanted != KernelShape::Auto {
             self.shape = wanted;
         } else if self.plan.cell_updates() * slots as f64 > WORTH_TIMING {
@@ -134,7 +135,8 @@ impl GpuPropagator {
             let began = Instant::now();
             (0..(1 << round) / 2).chain([0]).for_each(|_| self.advance(advance));
             self.finish()?;
-            (round, seconds) = (round + 1, began.elapsed().as_secs_f64());
+            round += 1;
+            seconds = began.elapsed().as_secs_f64();
         }
         Ok(seconds / f64::from((1 << round) / 4 + 1))
     }
@@ -201,9 +203,10 @@ impl GpuPropagator {
 
     /// The origin and the workgroups of the stepping kernel over a region.
     fn step_extent(&self, [x, y, z]: &Region) -> ([u32; 4], [u32; 3]) {
-        let ([width, height, rows], slots) =
-            (variants::extent(self.shape, self.layout.is_3d()), self.batch.receivers.len());
-        let (columns, runs) = ((x.len() / LANES).div_ceil(width), z.len().div_ceil(rows));
+        let [width, height, rows] = variants::extent(self.shape, self.layout.is_3d());
+        let slots = self.batch.receivers.len();
+        let columns = (x.len() / LANES).div_ceil(width);
+        let runs = z.len().div_ceil(rows);
         let size = if self.layout.is_3d() {
             [columns, y.len().div_ceil(height), slots * runs]
         } else {
@@ -238,7 +241,9 @@ impl Propagator for GpuPropagator {
         sources.iter().zip(0..).for_each(|(panel, slot)| self.gpu.write(&buffer, slot * pitch, panel));
         let state = &self.buffers.states[direction as usize % self.buffers.states.len()];
         self.gpu.submit(|encoder| state.buffers.iter().for_each(|buffer| encoder.clear_buffer(buffer, 0, None)));
-        (self.sources[direction as usize], self.bound[direction as usize], self.expected) = (buffer, None, None);
+        self.sources[direction as usize] = buffer;
+        self.bound[direction as usize] = None;
+        self.expected = None;
     }
 
     fn advance(&mut self, advance: Advance) {
@@ -255,7 +260,8 @@ impl Propagator for GpuPropagator {
         }
         let per_buffer = if self.format == Format::Spectral { usize::MAX } else { self.buffers.frames_per_buffer };
         let region = &self.batch.covering[advance.region];
-        let ((origin, size), slots) = (self.step_extent(region), self.batch.receivers.len());
+        let (origin, size) = self.step_extent(region);
+        let slots = self.batch.receivers.len();
         let cells = (region.iter().map(|range| range.len()).product::<usize>() * slots * wavefields) as f64;
         let continued = self.expected.replace((direction, interval + 1)) == Some((direction, interval));
         let PointCounts { points, sites } = *self.batch.most.injecting(direction);
@@ -278,10 +284,11 @@ impl Propagator for GpuPropagator {
         for (substep, taps) in self.plan.sampling.taps.iter().enumerate() {
             let mut taps = *taps;
             taps.rotate_right(interval % TIME_TAPS);
-            (block.early, block.late) = ([taps[0], taps[1], taps[2], taps[3]], [taps[4], taps[5]]);
+            block.early = [taps[0], taps[1], taps[2], taps[3]];
+            block.late = [taps[4], taps[5]];
             let threads = block.sites + block.receivers + self.grid.x.quads + self.grid.y.quads + self.grid.z.quads;
-            let (groups, images) =
-                (threads.div_ceil(64), mode != Mode::Plain && substep + 1 == self.plan.sampling.taps.len());
+            let groups = threads.div_ceil(64);
+            let images = mode != Mode::Plain && substep + 1 == self.plan.sampling.taps.len();
             let parity = &mut self.buffers.states[side].parity;
             let [first, second] = bound.groups[*parity].clone();
             *parity = 1 - *parity;
@@ -310,7 +317,8 @@ impl Propagator for GpuPropagator {
 
     fn recorded(&mut self, wavefields: usize) -> Result<Vec<Vec<f32>>> {
         self.queue.drain();
-        let (pitch, receivers) = (self.panel(self.batch.most.receivers.points), &self.batch.receivers);
+        let pitch = self.panel(self.batch.most.receivers.points);
+        let receivers = &self.batch.receivers;
         let panels = self.gpu.read(&self.recorded, pitch * receivers.len())?;
         Ok(panels
             .chunks_exact(pitch)

@@ -28,7 +28,7 @@ pub struct StepQueue {
     /// The uniform blocks of one submission's steps.
     pub blocks: wgpu::Buffer,
     staged: Vec<u8>,
-    /// Each step's two dispatches, and its history's bind group.
+    /// Each step's two dispatches, and the bind group of its stored frame.
     steps: Vec<([Dispatch; 2], wgpu::BindGroup)>,
     cells: f64,
     /// The cell updates that take about [`TARGET_SECONDS`].

@@ -89,7 +89,9 @@ fn pad(words: &mut Vec<u32>) -> u32 {
 }
 
 fn cpml_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> CpmlBlock {
-    let (cpml, weights, profile) = (&layout.cpml[axis], &layout.weights[axis], pad(words));
+    let cpml = &layout.cpml[axis];
+    let weights = &layout.weights[axis];
+    let profile = pad(words);
     let tables = [&cpml.decay, &cpml.decay_half, &cpml.damping];
     if axis == 0 {
         words.extend(
@@ -123,8 +125,9 @@ fn cpml_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> CpmlBlock {
 
 /// The uniform block of an allocation, and the part of the tables that all its batches share.
 pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>) {
-    let (layout, wavefields, mut words) =
-        (&allocation.layout, allocation.calculation.forward_wavefields() as u32, Vec::new());
+    let layout = &allocation.layout;
+    let wavefields = allocation.calculation.forward_wavefields() as u32;
+    let mut words = Vec::new();
     let [x, y, z] = [0, 1, 2].map(|axis| cpml_block(layout, axis, &mut words));
     let (transform, mut terms) = (words.len() as u32, 0);
     if let WavefieldStore::Spectral(weights) = &allocation.store {
@@ -156,7 +159,8 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
 
 /// A list: the start of each member's entries and one more, then the entries. `entries` is sorted by member.
 fn list(members: usize, entries: impl Iterator<Item = (usize, u32, f32)>) -> Vec<u32> {
-    let (mut starts, mut pairs) = (Vec::with_capacity(members + 1), Vec::new());
+    let mut starts = Vec::with_capacity(members + 1);
+    let mut pairs = Vec::new();
     for (member, index, weight) in entries {
         starts.resize(member + 1, (members + 1 + pairs.len()) as u32);
         pairs.extend([index, weight.to_bits()]);

@@ -52,7 +52,8 @@ impl Variant {
     pub fn step_name(&self) -> String {
         let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = *self;
         let format = if mode == Mode::Plain { Format::Floats } else { format };
-        let (dimensions, density) = (2 + u8::from(is_3d), if variable_density { "dense" } else { "plain" });
+        let dimensions = 2 + u8::from(is_3d);
+        let density = if variable_density { "dense" } else { "plain" };
         format!("step-{dimensions}d-order{}-{density}-{wavefields}field-{shape:?}-{mode:?}-{format:?}", 2 * radius)
             .to_lowercase()
     }
