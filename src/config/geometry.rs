@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Config;
 use super::placement::{self, KnownFrame, Placement};
-use super::selection::Selection;
+use super::selection::TraceChoice;
 use super::tables::{Place, Positions};
 use crate::Result;
 use crate::error::{refuse, require};
@@ -169,9 +169,9 @@ pub fn survey(
     known: &KnownFrame,
     files: Option<&ShotFiles>,
     notes: &mut Notes,
-) -> Result<(Survey, Selection)> {
+) -> Result<(Survey, TraceChoice)> {
     let all = given(config, grid, files, notes)?;
-    let selection = Selection::new(&config.data, &all, files, notes)?;
+    let selection = TraceChoice::new(&config.data, &all, files, notes)?;
     let given = selection.of(&all);
     // In 2D, a table without y gives distances along the line. Offsets from a source follow the grid's axes.
     let towed = config.receivers.relative;

@@ -1,18 +1,18 @@
 //! A surface within the model, such as the sea floor: a depth under each column of the grid.
 
 use super::placement::Placement;
-use super::tables::{Source, SourceTable};
+use super::tables::{ModelSource, ModelSourceTable};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::{self, Format, Notes};
 use crate::survey::{Grid, Point};
 
 /// The depth under each column. A table's points may be map coordinates, like those of the survey.
-pub fn depths(source: &Source, grid: &Grid, placement: &Placement, notes: &mut Notes) -> Result<Vec<f64>> {
+pub fn depths(source: &ModelSource, grid: &Grid, placement: &Placement, notes: &mut Notes) -> Result<Vec<f64>> {
     let columns = grid.points().take(grid.nodes() / grid.z().nodes);
     let depths: Vec<f64> = match source.table() {
-        Some(SourceTable { value: Some(depth), file: None, unit: None, .. }) => columns.map(|_| *depth).collect(),
-        Some(SourceTable { file: Some(path), unit: None, variable, .. }) => {
+        Some(ModelSourceTable { value: Some(depth), file: None, unit: None, .. }) => columns.map(|_| *depth).collect(),
+        Some(ModelSourceTable { file: Some(path), unit: None, variable, .. }) => {
             if matches!(Format::detect(path)?, Format::Npy | Format::Container(_)) {
                 let (_, depths) = io::read_array(path, variable.as_deref(), notes)?;
                 let count = depths.len();

@@ -4,7 +4,7 @@ use super::Config;
 use super::placement::KnownFrame;
 use super::quantity::{Quantity, in_si_units};
 use super::regrid::Route;
-use super::tables::{Source, SourceTable};
+use super::tables::{ModelSource, ModelSourceTable};
 use crate::Result;
 use crate::device::Separable;
 use crate::error::{refuse, require};
@@ -27,7 +27,7 @@ pub struct Models {
 
 /// A model file, with the grid that its table gives it in place of its own.
 fn read_file(
-    table: &SourceTable,
+    table: &ModelSourceTable,
     quantity: Quantity,
     shape: Option<[usize; 3]>,
     notes: &mut Notes,
@@ -64,9 +64,9 @@ fn main_files(
         ("model.true", &config.model.r#true, Quantity::Velocity),
         ("model.density", &config.model.density, Quantity::Density),
     ]
-    .map(|(key, source, quantity)| (key, source.as_ref().and_then(Source::table), quantity));
+    .map(|(key, source, quantity)| (key, source.as_ref().and_then(ModelSource::table), quantity));
     let is_raw =
-        |table: &SourceTable| table.file.as_deref().is_some_and(|path| Format::detect(path) == Ok(Format::Raw));
+        |table: &ModelSourceTable| table.file.as_deref().is_some_and(|path| Format::detect(path) == Ok(Format::Raw));
     sources.sort_by_key(|(_, table, _)| table.is_some_and(is_raw));
     let mut files = Vec::new();
     for (key, table, quantity) in sources.into_iter().filter_map(|(key, table, quantity)| Some((key, table?, quantity)))
@@ -216,14 +216,14 @@ impl<'a> Reader<'a> {
     fn model(
         &mut self,
         key: &str,
-        source: &Option<Source>,
+        source: &Option<ModelSource>,
         quantity: Quantity,
         truth: Option<&Model>,
     ) -> Result<Option<Model>> {
         match source {
             None => Ok(None),
-            Some(Source::Gardner(_)) => refuse!("{key} cannot be \"gardner\"; only model.density can"),
-            Some(Source::Table(table)) => self
+            Some(ModelSource::Gardner(_)) => refuse!("{key} cannot be \"gardner\"; only model.density can"),
+            Some(ModelSource::Table(table)) => self
                 .values(key, table, quantity, truth)
                 .and_then(|model| in_si_units(model, table, quantity))
                 .map(Some)
@@ -231,7 +231,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn values(&mut self, key: &str, table: &SourceTable, quantity: Quantity, truth: Option<&Model>) -> Result<Model> {
+    fn values(
+        &mut self,
+        key: &str,
+        table: &ModelSourceTable,
+        quantity: Quantity,
+        truth: Option<&Model>,
+    ) -> Result<Model> {
         let (grid, z) = (self.grid, self.grid.z());
         let of_file = [
             table.axes.is_some(),
@@ -304,7 +310,7 @@ pub fn read(config: &Config, notes: &mut Notes) -> Result<Models> {
     };
     let density = match &config.model.density {
         // A synthetic study knows its density; with observed data, the true model only scores the result.
-        Some(Source::Gardner(_)) => {
+        Some(ModelSource::Gardner(_)) => {
             Some(truth.as_ref().filter(|_| config.data.observed.is_none()).unwrap_or(&start).map(gardner))
         }
         source => reader.model("model.density", source, Quantity::Density, None)?,

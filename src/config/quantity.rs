@@ -1,6 +1,6 @@
 //! What the values of a model stand for: their units, their usual names and their limits.
 
-use super::tables::SourceTable;
+use super::tables::ModelSourceTable;
 use crate::Result;
 use crate::error::refuse;
 use crate::survey::Model;
@@ -52,7 +52,7 @@ impl Quantity {
 }
 
 /// A model in SI units. Values that look like another unit are refused unless the table declares one.
-pub fn in_si_units(model: Model, table: &SourceTable, quantity: Quantity) -> Result<Model> {
+pub fn in_si_units(model: Model, table: &ModelSourceTable, quantity: Quantity) -> Result<Model> {
     let (units, (least, greatest)) = (quantity.units(), model.range());
     if let Some(unit) = &table.unit {
         let Some((_, size)) = units.iter().find(|known| known.0 == unit) else {

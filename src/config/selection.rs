@@ -118,14 +118,14 @@ impl<'de> Deserialize<'de> for KillList {
 }
 
 /// The shots and the channels that a study uses, by their indices in the whole survey.
-pub struct Selection {
+pub struct TraceChoice {
     shots: Vec<usize>,
     channels: Option<Numbers>,
     kills: Vec<Kill>,
     killed: HashSet<(usize, usize)>,
 }
 
-impl Selection {
+impl TraceChoice {
     /// The selection out of a survey's shots.
     pub fn new(data: &DataTable, all: &[Shot], files: Option<&ShotFiles>, notes: &mut Notes) -> Result<Self> {
         let widest = all.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0);
@@ -208,7 +208,7 @@ impl Selection {
 /// Files as a selection shows them. A killed trace reads as a dead one, so a fixed spread stays fixed.
 struct Selected {
     files: ShotFiles,
-    selection: Selection,
+    selection: TraceChoice,
 }
 
 impl Records for Selected {

@@ -50,7 +50,7 @@ table!(
     }
 );
 table!(GridTable { spacing: Option<Spacing>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>>, map: Option<MapPlace> });
-table!(ModelTable { r#true: Option<Source>, start: Option<Source>, density: Option<Source> });
+table!(ModelTable { r#true: Option<ModelSource>, start: Option<ModelSource>, density: Option<ModelSource> });
 table!(TimeTable { duration: Option<f64>, interval: Option<f64> });
 table!(WaveletTable {
     ricker: Option<f64>, delay: Option<f64>, file: Option<PathBuf>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
@@ -65,12 +65,12 @@ table!(DataTable {
     kill: Option<KillList>, headers: HeaderOptions,
 });
 table!(PriorsTable {
-    mask: Option<Source>, sea_floor: Option<Source>, lower: Option<Source>, upper: Option<Source>, reference: Option<Source>,
+    mask: Option<ModelSource>, sea_floor: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
     tikhonov: Weight, smoothness: Weight, total_variation: Weight,
 });
 table!(
     /// Where the values of a model come from.
-    SourceTable {
+    ModelSourceTable {
         file: Option<PathBuf>, axes: Option<String>, value: Option<f64>, top: Option<f64>, bottom: Option<f64>, smooth: Option<f64>,
         unit: Option<String>, variable: Option<String>, spacing: Option<Spacing>, origin: Option<Axes<f64>>,
         sample_format: Option<SampleKind>,
@@ -165,26 +165,26 @@ impl<'de, A: DeserializeOwned, B: DeserializeOwned> Deserialize<'de> for Either<
 /// A model: a number, a file, `"gardner"`, or a table.
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
-pub enum Source {
+pub enum ModelSource {
     /// The word `gardner`.
     Gardner(String),
-    Table(Box<SourceTable>),
+    Table(Box<ModelSourceTable>),
 }
 
-impl Source {
+impl ModelSource {
     /// Its table, unless it is the word.
-    pub fn table(&self) -> Option<&SourceTable> {
+    pub fn table(&self) -> Option<&ModelSourceTable> {
         if let Self::Table(table) = self { Some(table) } else { None }
     }
 }
 
-impl<'de> Deserialize<'de> for Source {
+impl<'de> Deserialize<'de> for ModelSource {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(Self::Table(Box::new(match Value::deserialize(deserializer)? {
             Value::String(word) if word.eq_ignore_ascii_case("gardner") => return Ok(Self::Gardner(word)),
-            Value::String(path) => SourceTable { file: Some(path.into()), ..SourceTable::default() },
+            Value::String(path) => ModelSourceTable { file: Some(path.into()), ..ModelSourceTable::default() },
             number @ (Value::Integer(_) | Value::Float(_)) => {
-                SourceTable { value: Some(convert(number)?), ..SourceTable::default() }
+                ModelSourceTable { value: Some(convert(number)?), ..ModelSourceTable::default() }
             }
             table @ Value::Table(_) => convert(table)?,
             _ => return Err(D::Error::custom("give a file, a number, or { top = 1500, bottom = 4200 }")),
@@ -245,7 +245,7 @@ impl Config {
             &mut priors.reference,
         ];
         let of_models = sources.into_iter().filter_map(|source| match source {
-            Some(Source::Table(table)) => table.file.as_mut(),
+            Some(ModelSource::Table(table)) => table.file.as_mut(),
             _ => None,
         });
         let others = [

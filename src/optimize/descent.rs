@@ -3,7 +3,7 @@
 use super::lbfgs::CurvaturePairs;
 use super::nlcg::Conjugate;
 use super::objective::{Iterate, Problem};
-use super::search::{Accepted, Direction, search};
+use super::search::{Accepted, SearchDirection, search};
 use super::solver::MethodState;
 use super::{Method, Solver, Step, bounds};
 use crate::Result;
@@ -35,9 +35,9 @@ impl<V: Vector> Solver<V> {
 
 impl<V: Vector> MethodState<V> {
     /// The preconditioned direction of steepest descent, to be tried with the last step length.
-    pub fn steepest(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Direction<V>> {
+    pub fn steepest(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<SearchDirection<V>> {
         let vector = problem.downhill(point)?;
-        Ok(Direction { length: self.length.unwrap_or_else(|| problem.first_length(point, &vector)), vector })
+        Ok(SearchDirection { length: self.length.unwrap_or_else(|| problem.first_length(point, &vector)), vector })
     }
 
     fn own_step(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
@@ -57,7 +57,7 @@ impl<V: Vector> MethodState<V> {
         &mut self,
         problem: &mut Problem<V>,
         start: &Iterate<V>,
-        direction: Direction<V>,
+        direction: SearchDirection<V>,
     ) -> Result<Option<Accepted<V>>> {
         let Some(end) = search(problem, start, &direction)? else { return Ok(None) };
         drop(direction);
@@ -92,6 +92,6 @@ impl<V: Vector> MethodState<V> {
         start.free = start.at.scaling.clone().map(bounds::positive);
         let vector = start.free_gradient().scaled(-1.0);
         let length = problem.first_length(&start, &vector);
-        search(problem, &start, &Direction { vector, length })
+        search(problem, &start, &SearchDirection { vector, length })
     }
 }

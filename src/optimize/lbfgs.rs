@@ -7,7 +7,7 @@
 //! Invariant: every pair has `sᵀy > 0`, so `H` is positive definite.
 
 use super::objective::{Iterate, Problem};
-use super::search::{Accepted, Direction};
+use super::search::{Accepted, SearchDirection};
 use crate::Result;
 use crate::linalg::Vector;
 
@@ -54,7 +54,7 @@ impl<V> CurvaturePairs<V> {
 
 impl<V: Vector> CurvaturePairs<V> {
     /// The quasi-Newton direction, if there are pairs.
-    pub fn direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Option<Direction<V>>> {
+    pub fn direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Option<SearchDirection<V>>> {
         let Some(mut vector) = self.two_loops(problem, point, point.free_gradient())? else { return Ok(None) };
         vector.scale(-1.0);
         let length = if self.inherited {
@@ -63,7 +63,7 @@ impl<V: Vector> CurvaturePairs<V> {
         } else {
             1.0
         };
-        Ok(Some(Direction { vector, length }))
+        Ok(Some(SearchDirection { vector, length }))
     }
 
     /// The approximate inverse Hessian times `q`.

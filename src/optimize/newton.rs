@@ -6,7 +6,7 @@
 
 use super::cg::{Cg, Outcome, Quadratic, Region};
 use super::objective::{Iterate, Problem};
-use super::search::{Accepted, Direction, search};
+use super::search::{Accepted, SearchDirection, search};
 use super::solver::MethodState;
 use super::{Forcing, Method, Settings};
 use crate::Result;
@@ -43,7 +43,7 @@ impl<V: Vector> Quadratic<V> for Expansion<'_, '_, V> {
 
 /// An inexact solution `p` of `H p = -g`.
 pub(super) struct NewtonStep<V> {
-    pub direction: Direction<V>,
+    pub direction: SearchDirection<V>,
     /// `-g - H p`.
     pub residual: V,
     /// The decrease that the expansion predicts.
@@ -69,7 +69,7 @@ pub(super) fn solve<V: Vector>(
     }
     let (decrease, distance) = (cg.decrease, cg.distance());
     Ok(NewtonStep {
-        direction: Direction { vector: cg.x, length: 1.0 },
+        direction: SearchDirection { vector: cg.x, length: 1.0 },
         residual: expansion.residual,
         decrease,
         distance,

@@ -5,7 +5,7 @@
 //! ```
 
 use super::objective::{Iterate, Problem};
-use super::search::{Accepted, Direction};
+use super::search::{Accepted, SearchDirection};
 use crate::Result;
 use crate::linalg::Vector;
 
@@ -31,7 +31,12 @@ impl<V: Vector> Conjugate<V> {
     }
 
     /// The next direction, unless the last step showed no positive curvature. `length` is that of the last step.
-    pub fn direction(&self, problem: &mut Problem<V>, point: &Iterate<V>, length: f64) -> Result<Option<Direction<V>>> {
+    pub fn direction(
+        &self,
+        problem: &mut Problem<V>,
+        point: &Iterate<V>,
+        length: f64,
+    ) -> Result<Option<SearchDirection<V>>> {
         let curvature = self.direction.dot(&self.y);
         if curvature <= 0.0 {
             return Ok(None);
@@ -41,6 +46,6 @@ impl<V: Vector> Conjugate<V> {
         // Their hybrid of 2001: the factor of Hestenes and Stiefel fades after a poor step, where theirs would jam.
         let hestenes_stiefel = -vector.dot(&self.y) / curvature;
         vector.add_scaled(dai_yuan.min(hestenes_stiefel).max(0.0), &self.direction);
-        Ok(Some(Direction { vector: point.restrict(vector), length }))
+        Ok(Some(SearchDirection { vector: point.restrict(vector), length }))
     }
 }

@@ -5,7 +5,7 @@
 
 use super::lbfgs::CurvaturePairs;
 use super::objective::{Iterate, Problem};
-use super::search::{Direction, search};
+use super::search::{SearchDirection, search};
 use super::{Evaluation, Method, Solver, Step};
 use crate::Result;
 use crate::linalg::Vector;
@@ -65,7 +65,7 @@ impl<V: Vector> Solver<V> {
         Ok(Some(step))
     }
 
-    fn stochastic_direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Direction<V>> {
+    fn stochastic_direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<SearchDirection<V>> {
         match self.memory.history.direction(problem, point)? {
             Some(direction) => Ok(direction),
             None => self.memory.steepest(problem, point),

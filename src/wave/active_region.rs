@@ -34,7 +34,7 @@ pub struct BlockSpeeds {
 }
 
 /// The blocks that a window overlaps.
-struct Patch<'a> {
+struct BlocksInAperture<'a> {
     blocks: &'a BlockSpeeds,
     plan: &'a Plan,
     first: [usize; 3],
@@ -74,7 +74,7 @@ impl BlockSpeeds {
         let plan = aperture.plan;
         let first = aperture.origin.map(|origin| origin / self.edge);
         let shape = std::array::from_fn(|a| (aperture.origin[a] + plan.window[a]).div_ceil(self.edge) - first[a]);
-        let patch = Patch { blocks: self, plan, first, shape };
+        let patch = BlocksInAperture { blocks: self, plan, first, shape };
         let from_sources = patch.traveltimes(supershot.source_positions());
         let to_receivers = patch.traveltimes(supershot.shot.receivers());
         let period = |(&from, &to): (&f32, &f32)| {
@@ -170,7 +170,7 @@ impl Front<'_> {
     }
 }
 
-impl Patch<'_> {
+impl BlocksInAperture<'_> {
     fn coordinates(&self, block: usize) -> [usize; 3] {
         [block % self.shape[0], block / self.shape[0] % self.shape[1], block / self.shape[0] / self.shape[1]]
     }

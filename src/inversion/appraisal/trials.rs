@@ -197,14 +197,14 @@ impl Finding {
 
 /// How a study's start fits the first band.
 #[derive(Clone, Copy)]
-struct Outcome {
+struct StartFit {
     /// The share of the signal whose shape it explains.
     explained: f64,
     /// See [`DataFit::decay`](super::DataFit::decay).
     decay: Option<f64>,
 }
 
-impl Outcome {
+impl StartFit {
     fn of(study: &Study, run: &RunContext) -> Result<Self> {
         let fit = fit_of_variant(study.clone(), run, 0, &study.start)?;
         let traces = || fit.shots.iter().flat_map(|shot| &shot.traces);
@@ -231,11 +231,11 @@ impl Outcome {
 struct Trial {
     suspect: Suspect,
     study: Study,
-    outcome: Outcome,
+    outcome: StartFit,
 }
 
 /// The trial that explains the data clearly better, if there is one.
-fn most_likely(before: Outcome, mut trials: Vec<Trial>) -> Option<Trial> {
+fn most_likely(before: StartFit, mut trials: Vec<Trial>) -> Option<Trial> {
     // A gain that comes with a wrong decay is a gain by accident.
     trials.retain(|trial| trial.outcome.decay_beyond(&before) < -POINT_DECAY);
     let gain = |trial: &Trial| trial.outcome.explained - before.explained;
@@ -262,7 +262,7 @@ pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
     if study.observed.is_none() {
         return Ok(findings);
     }
-    let mut before = Outcome::of(&study, run)?;
+    let mut before = StartFit::of(&study, run)?;
     while (before.explained < 1.0 - SETTLED || before.decays_too_fast()) && findings.len() < MOST_FINDINGS {
         let mut trials = Vec::new();
         let is_new =
@@ -270,7 +270,7 @@ pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
         for (suspect, study) in
             Suspect::ALL.into_iter().filter(is_new).filter_map(|suspect| Some((suspect, suspect.mended(&study)?)))
         {
-            match Outcome::of(&study, run) {
+            match StartFit::of(&study, run) {
                 Ok(outcome) => trials.push(Trial { suspect, study, outcome }),
                 // A set-up that cannot run explains nothing.
                 Err(Error::Input(_)) => {}
@@ -278,7 +278,7 @@ pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
             }
         }
         let Some(trial) = most_likely(before, trials) else { break };
-        let Outcome { explained, decay } = before;
+        let StartFit { explained, decay } = before;
         findings.push(Finding { suspect: trial.suspect, before: explained, after: trial.outcome.explained, decay });
         (study, before) = (trial.study, trial.outcome);
     }

@@ -56,14 +56,14 @@ impl<'a> Writer<'a> {
 }
 
 /// Why a file cannot be read.
-pub enum Fault {
+pub enum Unreadable {
     /// It has this version, which is unknown.
     Version(u32),
     /// It is not whole.
     Damage(String),
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for Unreadable {
     fn from(cause: io::Error) -> Self {
         Self::Damage(cause.to_string())
     }
@@ -94,8 +94,8 @@ fn has_checksum(path: &Path, length: u64) -> io::Result<bool> {
 }
 
 /// Checks a file, and reads its header.
-pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Fault> {
-    let cut_short = || Fault::Damage("it is cut short".into());
+pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Unreadable> {
+    let cut_short = || Unreadable::Damage("it is cut short".into());
     let length = fs::metadata(path)?.len().checked_sub(4).filter(|&length| length >= PREAMBLE).ok_or_else(cut_short)?;
     let mut file = BufReader::new(File::open(path)?);
     let mut magic = [0; 8];
@@ -104,11 +104,11 @@ pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Fault> {
     [&mut magic[..], &mut version, &mut size].into_iter().try_for_each(|field| file.read_exact(field))?;
     // The checksum comes first, so that no damaged size is ever believed.
     if magic != *MAGIC || !has_checksum(path, length)? {
-        return Err(Fault::Damage("its checksum is wrong".into()));
+        return Err(Unreadable::Damage("its checksum is wrong".into()));
     }
     let version = u32::from_le_bytes(version);
     if !(1..=VERSION).contains(&version) {
-        return Err(Fault::Version(version));
+        return Err(Unreadable::Version(version));
     }
     let header: Header<S> =
         serde_json::from_reader((&mut file).take(u64::from_le_bytes(size))).map_err(io::Error::from)?;
@@ -120,7 +120,7 @@ pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Fault> {
 
 impl<S> Opened<S> {
     /// The header, and the vectors on a device. Each can be taken once.
-    pub fn read(mut self, device: &Device) -> Result<(Header<S>, Vec<Option<Array>>), Fault> {
+    pub fn read(mut self, device: &Device) -> Result<(Header<S>, Vec<Option<Array>>), Unreadable> {
         let mut vectors = Vec::new();
         for _ in 0..self.header.vectors {
             let mut values = vec![0f32; self.header.nodes];

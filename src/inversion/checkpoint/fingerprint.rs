@@ -22,12 +22,12 @@ const REFINEMENTS: [&str; 1] = ["wavelet.samples"];
 const SAMPLED_BYTES: usize = 128 << 20;
 
 /// The settings of a study by key, with checksums in place of arrays.
-type Settings = BTreeMap<String, Value>;
+type Keyed = BTreeMap<String, Value>;
 
 /// What a study is compared with a checkpoint's by.
 pub struct Fingerprint {
     /// What a checkpoint stores.
-    pub settings: Settings,
+    pub settings: Keyed,
     /// The bounds that the study would have if it set none.
     default_bounds: [f64; 2],
 }
@@ -52,8 +52,8 @@ fn of_wavelet(wavelet: &Wavelet) -> Value {
 }
 
 /// The keys of the three tables of settings.
-fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &Processing) -> Settings {
-    let mut settings = Settings::new();
+fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &Processing) -> Keyed {
+    let mut settings = Keyed::new();
     for (table, values) in
         [("solver", json!(solver)), ("inversion", json!(inversion)), ("processing", json!(processing))]
     {
@@ -64,7 +64,7 @@ fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &P
     settings
 }
 
-fn settings(study: &Study) -> Result<Settings> {
+fn settings(study: &Study) -> Result<Keyed> {
     let model = |model: Option<&Model>| {
         model.map_or(Value::Null, |model| checksum(model.values().chunks(1 << 16).map(of_floats)))
     };
@@ -79,7 +79,7 @@ fn settings(study: &Study) -> Result<Settings> {
     let priors = &study.priors;
     let time = study.time;
     let wavelet = study.wavelet.time();
-    let mut print: Settings = [
+    let mut print: Keyed = [
         ("grid", json!(study.grid().axes().map(|axis| (axis.nodes, axis.spacing, axis.origin)))),
         ("model.start", model(Some(&study.start))),
         ("model.true", model(study.truth.as_ref().filter(|_| study.observed.is_none()))),
@@ -120,7 +120,7 @@ fn settings(study: &Study) -> Result<Settings> {
 }
 
 /// The recipe of a run whose checkpoint has version 1. It had fixed defaults, and did not look at its data.
-pub fn recipe(stored: &Settings) -> Option<Recipe> {
+pub fn recipe(stored: &Keyed) -> Option<Recipe> {
     let value = |key: &str| stored.get(key).cloned();
     Some(Recipe {
         bands: serde_json::from_value(value("inversion.bands")?).ok()?,
@@ -134,7 +134,7 @@ pub fn recipe(stored: &Settings) -> Option<Recipe> {
 
 /// Whether the misfit that a checkpoint of version 1 holds has been corrected since: with an estimated wavelet, and on
 /// band grids with a density or a free surface.
-pub fn was_corrected(stored: &Settings) -> bool {
+pub fn was_corrected(stored: &Keyed) -> bool {
     let differs = |key: &str, plain: Value| stored.get(key).is_some_and(|value| *value != plain);
     differs("wavelet.estimate", json!("none"))
         || differs("model.density", Value::Null)
@@ -143,7 +143,7 @@ pub fn was_corrected(stored: &Settings) -> bool {
 
 /// What a run had in effect for a key that its checkpoint does not know: the default, with nothing chosen from the data.
 /// A key that is not listed here either counts as not set.
-fn defaults() -> Settings {
+fn defaults() -> Keyed {
     let mut defaults = tables(&SolverSettings::default(), &InversionSettings::default(), &Processing::default());
     let unchosen = [
         ("data.spreading", json!("2d")),
@@ -175,7 +175,7 @@ impl Fingerprint {
     }
 
     /// Refuses a study that differs from the one that had reached `band`.
-    pub fn compare(&self, stored: &Settings, band: usize) -> Result<()> {
+    pub fn compare(&self, stored: &Keyed, band: usize) -> Result<()> {
         let defaults = defaults();
         let new_keys =
             self.settings.keys().filter(|key| !stored.contains_key(*key) && !REFINEMENTS.contains(&key.as_str()));
@@ -215,8 +215,8 @@ mod tests {
         for (key, default, other) in
             [("model.q", Value::Null, json!({ "checksum": 7 })), ("solver.order", json!(8), json!(4))]
         {
-            assert!(with(key, default).compare(&Settings::new(), 0).is_ok());
-            assert!(with(key, other).compare(&Settings::new(), 0).is_err_and(|error| error.to_string().contains(key)));
+            assert!(with(key, default).compare(&Keyed::new(), 0).is_ok());
+            assert!(with(key, other).compare(&Keyed::new(), 0).is_err_and(|error| error.to_string().contains(key)));
         }
     }
 }

@@ -98,10 +98,10 @@ impl Checkpoints {
         for path in [&self.newer, &self.older].into_iter().filter(|path| path.exists()) {
             let (header, mut vectors) = match file::open::<O::Stored>(path).and_then(|opened| opened.read(device)) {
                 Ok(contents) => contents,
-                Err(file::Fault::Version(version)) => {
+                Err(file::Unreadable::Version(version)) => {
                     refuse!("{} has format version {version}, which needs a newer wavefit", path.display())
                 }
-                Err(file::Fault::Damage(cause)) => {
+                Err(file::Unreadable::Damage(cause)) => {
                     damage.push(format!("{} is damaged ({cause})", path.display()));
                     continue;
                 }

@@ -25,6 +25,11 @@ const CLEAN_FADE: f64 = 0.45;
 /// The same for noisy data, at both ends. Swell that is cut off there rings through the band for longer.
 const NOISY_FADE: f64 = 1.0;
 
+/// The distances from a source, in cells, between which traces fade in. Nearer ones depend on the grid.
+const NEAR_FADE: [f64; 2] = [0.5, 2.5];
+/// The distance in cells within which a source's weights reach a receiver: half the width of their window.
+const NEAR_FIELD: f64 = 4.0;
+
 /// The processing of one band.
 pub struct TraceProcessing {
     /// The sampling of the traces.
@@ -33,7 +38,7 @@ pub struct TraceProcessing {
     /// The weight of each sample that all traces share.
     window: Vec<f64>,
     taper: f64,
-    /// The offset at which the offset gain is one.
+    /// The offset at which the offset gain is one. Any would do: this one keeps the gains near one at any scale.
     unit_offset: f64,
     /// The cell size in metres, if traces near a source cannot be trusted to match the data.
     cell: Option<f64>,
@@ -111,8 +116,8 @@ impl TraceProcessing {
             let cells = sources.iter().map(|source| source.position.distance(receiver)).fold(f64::MAX, f64::min) / cell;
             // A blend cannot drop one shot's near traces, so only the part that the grid spoils is taken out.
             match sources.len() {
-                1 => gain *= ramp((cells - 0.5) / 2.0),
-                _ if cells < 4.0 => removed = &self.near_field,
+                1 => gain *= ramp((cells - NEAR_FADE[0]) / (NEAR_FADE[1] - NEAR_FADE[0])),
+                _ if cells < NEAR_FIELD => removed = &self.near_field,
                 _ => {}
             }
         }

@@ -29,20 +29,21 @@ pub fn damped_inverse(diagonal: Array, damping: f64) -> Array {
 ///
 /// Few midpoints lie under the ends of a survey, so the pseudo-Hessian overrates how well the data hold a layer
 /// there, the more so the deeper it is. For each such mode `b`, this adds `w b (bᵀ P⁻¹ b)⁻¹ bᵀ` to the diagonal `P`.
-struct Ends {
+struct EdgeModes {
     /// `√w bᵀ`
     modes: WithAdjoint,
     /// The squares of `bᵀ`.
     squares: Separable,
 }
 
-impl Ends {
+impl EdgeModes {
     fn new(study: &Study, along: usize) -> Self {
         let (grid, z) = (study.grid(), study.grid().z());
         let axis = grid.axes()[along];
         let shots = spread_out(study.shots.len(), 100);
         let points = shots.iter().flat_map(|&i| study.shots[i].receivers().chain([study.shots[i].source()]));
         let deepest = points.fold(z.origin, |deepest, point| deepest.max(point.z));
+        // The badly covered end of a line is a wedge that widens with depth. A mode spans a typical part of it.
         let width = (0.25 * (z.end() - z.origin)).min(0.1 * (axis.end() - axis.origin)) / axis.spacing;
         let profiles = |power: f64| {
             let profile = |end: usize| {
@@ -84,7 +85,7 @@ pub struct Preconditioner {
     gaussian: Option<WithAdjoint>,
     /// Differences per `length / 2π`, and the iterations that solving with them takes.
     sobolev: Option<(Differences, usize)>,
-    ends: Vec<Ends>,
+    ends: Vec<EdgeModes>,
 }
 
 impl Preconditioner {
@@ -105,7 +106,7 @@ impl Preconditioner {
         Self {
             damping: illuminated.then_some(settings.damping),
             below_surface: study.solver.free_surface.then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
-            ends: sides.map(|a| Ends::new(study, a)).collect(),
+            ends: sides.map(|a| EdgeModes::new(study, a)).collect(),
             gaussian: gaussian.map(WithAdjoint::new),
             sobolev: (length > 0.0)
                 .then(|| (Differences::new(&grid, length), ((4.0 * condition.sqrt()) as usize).min(2000))),

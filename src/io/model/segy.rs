@@ -118,7 +118,7 @@ fn su_axis(header: Header, spacing: Field, origin: Field) -> Option<(f64, f64)> 
     ((1e-12..=1e9).contains(&spacing) && origin.is_finite()).then_some((spacing, origin))
 }
 
-/// Spacing and origin from the text header that [`write`] leaves.
+/// Spacing and origin from the text header that [`write()`] leaves.
 fn stated_axis(file: &TraceFile, name: char) -> Option<(f64, f64)> {
     let (_, rest) =
         file.text.split_once(&format!(" {name} SPACING ")).filter(|_| file.content == Some(Content::Model))?;

@@ -20,7 +20,7 @@ const GROWTH: f64 = 10.0;
 const RETREAT: f64 = 0.2;
 
 /// A direction, and the multiple of it to try first.
-pub(super) struct Direction<V> {
+pub(super) struct SearchDirection<V> {
     pub vector: V,
     pub length: f64,
 }
@@ -136,9 +136,9 @@ impl<V: Vector> Line<'_, '_, V> {
 pub(super) fn search<V: Vector>(
     problem: &mut Problem<V>,
     start: &Iterate<V>,
-    direction: &Direction<V>,
+    direction: &SearchDirection<V>,
 ) -> Result<Option<Accepted<V>>> {
-    let Direction { vector: direction, length } = direction;
+    let SearchDirection { vector: direction, length } = direction;
     let slope = start.at.gradient.dot(direction);
     if slope >= 0.0 || !slope.is_finite() {
         return Ok(None);

@@ -50,7 +50,7 @@ pub struct Frames {
 }
 
 /// One wavefield's two time levels, and the cells that were stepped.
-pub struct Levels<'a> {
+pub struct TimeLevels<'a> {
     /// The layout of the field.
     pub layout: &'a Layout,
     /// The box around those cells.
@@ -63,7 +63,7 @@ pub struct Levels<'a> {
     pub before: &'a [f32],
 }
 
-impl Levels<'_> {
+impl TimeLevels<'_> {
     /// The rows of the cells that were stepped.
     fn rows(&self) -> impl Iterator<Item = Row> {
         let is_3d = self.layout.is_3d();
@@ -127,7 +127,7 @@ impl Frames {
     }
 
     /// Keeps one wavefield of a frame. The incident one also adds to the illumination.
-    pub fn keep(&mut self, frame: usize, wavefield: usize, levels: &Levels) {
+    pub fn keep(&mut self, frame: usize, wavefield: usize, levels: &TimeLevels) {
         let layout = levels.layout;
         let kept = self.kept;
         let mut buffer = vec![0.0; levels.region[0].len()];
@@ -152,7 +152,7 @@ impl Frames {
     }
 
     /// Adds the product of one wavefield of a frame and an adjoint wavefield to the correlation.
-    pub fn correlate(&mut self, frame: usize, wavefield: usize, levels: &Levels) {
+    pub fn correlate(&mut self, frame: usize, wavefield: usize, levels: &TimeLevels) {
         let layout = levels.layout;
         let kept = self.kept;
         let mut buffer = vec![0.0; levels.region[0].len()];

@@ -10,7 +10,7 @@ mod step;
 use std::sync::Arc;
 
 use aligned::Aligned;
-use imaging::{Frames, Levels, Row, rows};
+use imaging::{Frames, Row, TimeLevels, rows};
 use points::SourceRing;
 pub use simd::lanes;
 use simd::{FlushToZero, with_simd};
@@ -194,7 +194,7 @@ impl LoadedShot {
         }
 
         for (wavefield, state) in states.iter().enumerate() {
-            let levels = Levels { layout, region, front: front.as_ref(), now: &state.now, before: &state.before };
+            let levels = TimeLevels { layout, region, front: front.as_ref(), now: &state.now, before: &state.before };
             match advance.imaging {
                 Imaging::Keep { frame, wavefields: kept } if wavefield < kept => {
                     self.frames.keep(frame, wavefield, &levels)

@@ -15,7 +15,7 @@ pub use tables::uniform_members;
 use tables::{Batch, GridBlock, PointCounts, StepBlock, Tables};
 #[cfg(feature = "internals")]
 pub use variants::shaders;
-use variants::{Format, Mode, SHAPES, Variant};
+use variants::{FrameFormat, Mode, SHAPES, Variant};
 
 use super::KernelShape;
 use super::allocation::Allocation;
@@ -52,7 +52,7 @@ pub struct GpuPropagator {
     layout: Layout,
     scheme: Scheme,
     shape: KernelShape,
-    format: Format,
+    format: FrameFormat,
     grid: GridBlock,
     uniform: wgpu::Buffer,
     buffers: Buffers,
@@ -74,9 +74,9 @@ impl GpuPropagator {
         let (grid, words) = tables::grid_block(plan, allocation);
         let layout = allocation.layout.clone();
         let format = match allocation.store {
-            WavefieldStore::Compressed | WavefieldStore::Checkpoints { compressed: true, .. } => Format::Packed,
-            WavefieldStore::Spectral(_) => Format::Spectral,
-            _ => Format::Floats,
+            WavefieldStore::Compressed | WavefieldStore::Checkpoints { compressed: true, .. } => FrameFormat::Packed,
+            WavefieldStore::Spectral(_) => FrameFormat::Spectral,
+            _ => FrameFormat::Floats,
         };
         let empty = || gpu.storage(0);
         Some(Self {
@@ -226,7 +226,7 @@ impl Propagator for GpuPropagator {
         }
         self.gpu.submit(|encoder| {
             arrays.iter().for_each(|(place, array)| array.copy_into(encoder, &buffers.coefficients, place * size));
-            let sums = if self.format == Format::Spectral { &buffers.store[..] } else { &[] };
+            let sums = if self.format == FrameFormat::Spectral { &buffers.store[..] } else { &[] };
             buffers.images.iter().chain(sums).for_each(|buffer| encoder.clear_buffer(buffer, 0, None));
         });
         drop(arrays);
@@ -258,7 +258,7 @@ impl Propagator for GpuPropagator {
         if mode != Mode::Plain && bound.steps[1].is_none() {
             bound.steps[1] = Some(self.step_kernel(self.variant(direction, wavefields, mode)));
         }
-        let per_buffer = if self.format == Format::Spectral { usize::MAX } else { self.buffers.frames_per_buffer };
+        let per_buffer = if self.format == FrameFormat::Spectral { usize::MAX } else { self.buffers.frames_per_buffer };
         let region = &self.batch.covering[advance.region];
         let (origin, size) = self.step_extent(region);
         let slots = self.batch.receivers.len();

@@ -27,7 +27,7 @@ pub enum Mode {
 
 /// How frames are stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
+pub enum FrameFormat {
     Floats,
     Packed,
     Spectral,
@@ -42,7 +42,7 @@ pub struct Variant {
     pub wavefields: usize,
     pub shape: KernelShape,
     pub mode: Mode,
-    pub format: Format,
+    pub format: FrameFormat,
 }
 
 const STEP: Binding = Binding::Moving(size_of::<StepBlock>() as u64);
@@ -51,7 +51,7 @@ impl Variant {
     /// The name of the stepping kernel.
     pub fn step_name(&self) -> String {
         let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = *self;
-        let format = if mode == Mode::Plain { Format::Floats } else { format };
+        let format = if mode == Mode::Plain { FrameFormat::Floats } else { format };
         let dimensions = 2 + u8::from(is_3d);
         let density = if variable_density { "dense" } else { "plain" };
         format!("step-{dimensions}d-order{}-{density}-{wavefields}field-{shape:?}-{mode:?}-{format:?}", 2 * radius)
@@ -67,15 +67,15 @@ impl Variant {
             "const IS_3D = {is_3d}; const RADIUS = {radius}u; const VARIABLE_DENSITY = {variable_density}; const WAVEFIELDS = {wavefields}u;\n\
              const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const SPECTRAL = {};\n\
              const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
-            format == Format::Spectral,
+            format == FrameFormat::Spectral,
             Mode::Plain as u32,
             Mode::Keep as u32,
             Mode::Correlate as u32,
             mode as u32,
         );
         let stored = match format {
-            Format::Packed => include_str!("../../../shaders/packed.wgsl"),
-            Format::Floats | Format::Spectral => include_str!("../../../shaders/floats.wgsl"),
+            FrameFormat::Packed => include_str!("../../../shaders/packed.wgsl"),
+            FrameFormat::Floats | FrameFormat::Spectral => include_str!("../../../shaders/floats.wgsl"),
         };
         let parts = [
             &constants,
@@ -118,7 +118,7 @@ pub fn shaders() -> Vec<Shader> {
         for (shape, mode) in
             SHAPES.into_iter().flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
         {
-            for format in [Format::Floats, Format::Packed, Format::Spectral] {
+            for format in [FrameFormat::Floats, FrameFormat::Packed, FrameFormat::Spectral] {
                 let variant = Variant { is_3d, radius, variable_density, wavefields, shape, mode, format };
                 shaders.entry(variant.step_name()).or_insert_with(|| variant.step());
                 shaders.entry(variant.points_name()).or_insert_with(|| variant.points());
