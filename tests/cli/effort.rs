@@ -68,7 +68,7 @@ fn band_grids_follow_a_model_that_becomes_slower() {
     let settings = "model.true={top=1500,bottom=1600} model.start=2000 grid.shape={x=41,z=21} inversion.bands=[2,4,6] inversion.iterations=8";
     project.run(&format!("invert run.toml --out run {settings}"));
     let header = String::from_utf8_lossy(&project.read("run/checkpoint.bin")).into_owned();
-    let slowest: f64 = header.split("\"slowest\":").nth(1).unwrap().split('}').next().unwrap().parse().unwrap();
+    let slowest: f64 = header.split("\"slowest\":").nth(1).unwrap().split([',', '}']).next().unwrap().parse().unwrap();
     assert!((1400.0..1700.0).contains(&slowest), "{slowest}");
 }
 

@@ -277,7 +277,7 @@ impl Evidence {
             poor,
             format!(
                 "{} of the signal is left, with no cycle skipping to account for it. Allow more iterations, and check the \
-                 depths of sources and receivers, the density and the wavelet",
+                 free surface, the depths of sources and receivers, the density and the wavelet",
                 percent(1.0 - signal)
             ),
         );
