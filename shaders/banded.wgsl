@@ -3,7 +3,7 @@
 
 struct Arguments {
     length: u32,
-    operation: u32,
+    takes_greatest: u32,
     inner: u32,
     rows: u32,
     columns: u32,
@@ -25,7 +25,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) g
         for (var tap = 0u; tap < matrix[row + 2u]; tap++) {
             let value = input[first + tap * inner];
             let weight = bitcast<f32>(matrix[matrix[row + 1u] + tap]);
-            total = select(total + weight * value, max(total, value), arguments.operation == GREATEST);
+            total = select(total + weight * value, max(total, value), arguments.takes_greatest != 0u);
         }
         output[i] = total;
     }

@@ -1,4 +1,4 @@
-// What the stepping and the points kernels share. The Rust side is `wave::gpu::tables`.
+// What the stepping kernels are told. The Rust side is `wave::gpu::tables`.
 //
 // Fields are arrays of quads: four neighbours along x. Positions along x and all offsets count quads.
 // The variant's constants (IS_3D, RADIUS, VARIABLE_DENSITY, WAVEFIELDS and so on) are put in front of this file.
@@ -10,11 +10,11 @@ struct Cpml {
     row: u32,
     plane: u32,
     origin: u32,
+    // From ψ to ζ, and from ψ to its second copy.
     size: u32,
+    second: u32,
     // Where the axis's damping lies in `tables`.
     profile: u32,
-    // The quads that have memory variables.
-    quads: u32,
     neighbours: vec4<f32>,
     // The near and far weights of the first derivative, and the centre weight of the second.
     slope: vec4<f32>,
@@ -24,7 +24,7 @@ struct Grid {
     x: Cpml,
     y: Cpml,
     z: Cpml,
-    // The extent that has memory variables along each axis.
+    // The extent that is stepped along each axis.
     nodes: vec3<u32>,
     free_surface: u32,
     row: u32,
@@ -38,39 +38,63 @@ struct Grid {
     kept: u32,
     slots: u32,
     intervals: u32,
+    // The steps in an interval, and the source samples that each interpolates.
+    substeps: u32,
+    taps: u32,
     terms: u32,
-    // Where the weights of the running transform lie in `tables`, in words.
+    // Where the weights of that interpolation and of the running transform lie in `tables`, in words.
+    interpolation: u32,
     transform: u32,
-    unused: u32,
+    // The tiles along x and y.
+    tiles_x: u32,
+    tiles_y: u32,
 }
 
+// One dispatch.
 struct Step {
-    // The first node that is dispatched, and in w the dispatch's runs of rows along z.
-    origin: vec4<u32>,
-    // The weights of the ring's six samples.
-    early: vec4<f32>,
-    late: vec2<f32>,
+    // Where it begins.
     interval: u32,
-    // How many of the ring's samples are new.
-    fresh: u32,
-    // Where the slots' regions and sets of points lie in `tables`.
-    regions: u32,
-    point_sets: u32,
+    substep: u32,
     frame: u32,
-    // The wavefields to keep.
-    keep: u32,
+    parity: u32,
+    // The forward interval whose active region it steps.
+    region: u32,
+    // 0 forward, 1 adjoint.
     direction: u32,
-    // The most points and nodes that any slot injects at, and the most receivers that record in this step.
+    // The wavefields to step, and to keep.
+    wavefields: u32,
+    keep: u32,
+    // Where the slots' records lie in `tables`.
+    slots: u32,
+    // The most points and sites that any slot injects at, and where the slots' source samples begin in `panels`.
     points: u32,
     sites: u32,
+    sources: u32,
+    // The most receivers that record, and where the recorded samples begin in `panels`.
     receivers: u32,
+    recorded: u32,
+    // Whether the ring has to be filled first.
+    primes: u32,
+    // For the resident kernel: the intervals that it steps through.
+    intervals: u32,
+    // For the tiled kernel: its rows of workgroups that tend the points, and its runs of rows along z.
+    tending: u32,
+    runs: u32,
+    unused: vec2<u32>,
 }
 
-@group(0) @binding(0) var<uniform> grid: Grid;
-@group(0) @binding(1) var<uniform> now: Step;
+// One time step.
+struct Time {
+    interval: u32,
+    substep: u32,
+    frame: u32,
+    // Which copy of ψ is the old one.
+    parity: u32,
+}
+
+@group(0) @binding(0) var<uniform> now: Step;
+@group(0) @binding(1) var<uniform> grid: Grid;
 @group(0) @binding(2) var<storage, read> tables: array<vec4<u32>>;
-@group(0) @binding(3) var<storage, read> current: array<vec4<f32>>;
-@group(0) @binding(4) var<storage, read_write> memory: array<vec4<f32>>;
 
 const HALO = 4u;
 
@@ -78,26 +102,22 @@ fn word(i: u32) -> u32 {
     return tables[i / 4u][i % 4u];
 }
 
+fn floats(i: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(tables[i]);
+}
+
 fn cell_of(node: vec3<u32>) -> u32 {
     return node.x + node.y * grid.row + (node.z + HALO) * grid.plane;
 }
 
-fn holds(cpml: Cpml, i: u32) -> bool {
-    return i < cpml.low || i >= cpml.high;
-}
-
-// Where ψ of a node lies; `axis` is a unit vector.
-fn memory_of(cpml: Cpml, node: vec3<u32>, axis: vec3<u32>) -> u32 {
-    let packed = node - select(0u, cpml.high - cpml.low, dot(node, axis) >= cpml.high) * axis;
-    return cpml.origin + packed.x + packed.y * cpml.row + packed.z * cpml.plane;
-}
-
-// Along x, three quads for each quad of nodes: the decay of ζ, the decay of ψ, and the damping.
+// Along x, four quads for each quad of nodes: the decay of ζ, the damping, the decay of ψ, and the decay of the two ψ
+// before the quad and the one after it.
 fn profile_x(quad: u32, which: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(tables[grid.x.profile + 3u * quad + which]);
+    return floats(grid.x.profile + 4u * quad + which);
 }
 
-// Along y and z, the same three as the components of one quad for each node.
-fn profile(cpml: Cpml, i: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(tables[cpml.profile + i]);
+// Along y and z, two quads for each node: the decay of ζ with the damping, and the decay of ψ from two nodes before it
+// to one after.
+fn profile(cpml: Cpml, i: u32, which: u32) -> vec4<f32> {
+    return floats(cpml.profile + 2u * i + which);
 }

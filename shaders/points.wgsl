@@ -1,117 +1,100 @@
-// Everything that precedes a step, in one dispatch: ψ, the sources and the receivers.
-// The CPU twins are `wave::cpu::step` and `wave::cpu::points`.
+// Sources and receivers. The CPU twin is `wave::cpu::points`.
 //
-// All three only read the current field, so they need no order. Sources go into the earlier time level, with the
-// opposite sign. Each node gathers from the points that touch it, because DX12 has no atomic addition of floats.
+// A site is a quad that a point touches. Each site gathers from its points, because DX12 has no atomic addition of
+// floats. It does so once an interval, into a ring of samples from which the steps interpolate.
+//
+// Invariant: while an interval's six samples are read, only the seventh is written. So tending the points needs no
+// order with the step beside it.
 
-@group(0) @binding(5) var<storage, read_write> other: array<f32>;
-@group(0) @binding(6) var<storage, read> coefficients: array<f32>;
-@group(0) @binding(7) var<storage, read> sources: array<f32>;
-// The six source samples around this interval, already gathered to the nodes.
-@group(0) @binding(8) var<storage, read_write> ring: array<f32>;
-@group(0) @binding(9) var<storage, read_write> recorded: array<f32>;
+// The source samples and the recorded ones, as (slot, wavefield, interval, point).
+@group(0) @binding(3) var<storage, read_write> panels: array<f32>;
+@group(0) @binding(4) var<storage, read_write> ring: array<vec4<f32>>;
 
-fn update_psi(cpml: Cpml, axis: vec3<u32>, slot: u32, index: u32) {
-    let gap = cpml.high - cpml.low;
-    let extent = grid.nodes - gap * axis;
-    var node = vec3(index % extent.x, index / extent.x % extent.y, index / extent.x / extent.y);
-    node += select(0u, gap, dot(node, axis) >= cpml.low) * axis;
-    if any(node < tables[now.regions + 2u * slot].xyz) || any(node >= tables[now.regions + 2u * slot + 1u].xyz) { return; }
+const RING = 7u;
 
-    for (var wavefield = slot * grid.wavefields; wavefield < slot * grid.wavefields + WAVEFIELDS; wavefield++) {
-        let at = wavefield * grid.size + cell_of(node);
-        let pitch = axis.x + axis.y * grid.row + axis.z * grid.plane;
-        let here = current[at];
-        var before = current[at - pitch];
-        var after = current[at + pitch];
-        var beyond: vec4<f32>;
-        var decay: vec4<f32>;
-        if axis.x == 1u {
-            before = vec4(before.w, here.xyz);
-            beyond = vec4(here.zw, after.xy);
-            after = vec4(here.yzw, after.x);
-            decay = profile_x(node.x, 1u);
-        } else {
-            beyond = current[at + 2u * pitch];
-            decay = vec4(profile(cpml, dot(node, axis)).y);
-        }
-        let slope = fma(vec4(cpml.slope.x), after - here, cpml.slope.y * (beyond - before));
-        let psi = wavefield * grid.memory + memory_of(cpml, node, axis);
-        memory[psi] = fma(decay, memory[psi] + slope, -slope);
-    }
-}
-
-// A set of points in `tables` starts with a quad: its points, its nodes, and the words from there to its lists by point
-// and by node. A list has a start for each member and one more, then pairs of an index and a weight. The list by
-// node is preceded by the nodes' cells.
+// A set of points in `tables` starts with five quads:
+//   its points and its sites
+//   its list by point, and its list by site: where their starts and indices lie in words, and their weights in quads
+//   the first node of the box around its sites, and where the map of that box lies in words
+//   the extent of the box
+// The map holds each site's number plus one, and zero elsewhere. All places count from the set's start.
 fn point_set_of(slot: u32, direction: u32) -> u32 {
-    return tables[now.point_sets + slot][direction];
+    return tables[now.slots + slot][direction];
 }
 
-fn inject(slot: u32, site: u32) {
-    let point_set = point_set_of(slot, now.direction);
-    let header = tables[point_set];
-    if site >= header.y { return; }
-    let list = 4u * point_set + header.w;
-    let cell = word(list - header.y + site);
-    let courant = coefficients[4u * slot * grid.coefficient_count * grid.size + cell];
-    var incident = 0.0;
-    for (var wavefield = 0u; wavefield < WAVEFIELDS; wavefield++) {
-        let own = 6u * (slot * WAVEFIELDS + wavefield) * now.sites + site;
-        // Sample s lies at place (s + 2) % 6 of the ring; `shifted` is s + 2.
-        for (var shifted = now.interval + 6u - now.fresh; shifted < now.interval + 6u; shifted++) {
-            var sum = 0.0;
-            if shifted >= 2u && shifted < grid.intervals + 2u {
-                let panel = slot * grid.wavefields * grid.intervals * now.points + (wavefield * grid.intervals + shifted - 2u) * header.x;
-                for (var entry = word(list + site); entry < word(list + site + 1u); entry += 2u) {
-                    sum += bitcast<f32>(word(list + entry + 1u)) * sources[panel + word(list + entry)];
-                }
+// Sample s lies at place (s + 2) % RING; `shifted` is s + 2.
+fn ring_at(slot: u32, wavefield: u32, shifted: u32, site: u32) -> u32 {
+    return ((slot * grid.wavefields + wavefield) * RING + shifted % RING) * now.sites + site;
+}
+
+// The number plus one of the site at a node, or zero if nothing is injected there.
+fn site_at(slot: u32, node: vec3<u32>) -> u32 {
+    let points = point_set_of(slot, now.direction);
+    let first = tables[points + 3u];
+    let extent = tables[points + 4u].xyz;
+    // A node before the box wraps round to one far beyond it.
+    let inside = node - first.xyz;
+    if any(inside >= extent) { return 0u; }
+    return word(4u * points + first.w + (inside.z * extent.y + inside.y) * extent.x + inside.x);
+}
+
+// Adds the source term of a step at a node.
+fn inject(sum: vec4<f32>, slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
+    let site = site_at(slot, node);
+    if site == 0u { return sum; }
+    var source = vec4(0.0);
+    for (var tap = 0u; tap < grid.taps; tap++) {
+        let weight = bitcast<f32>(word(grid.interpolation + time.substep * grid.taps + tap));
+        source = fma(vec4(weight), ring[ring_at(slot, wavefield, time.interval + tap, site - 1u)], source);
+    }
+    return sum + source;
+}
+
+// Gathers one sample of the sources to a site.
+fn gather(slot: u32, site: u32, shifted: u32) {
+    let points = point_set_of(slot, now.direction);
+    let counts = tables[points];
+    if site >= counts.y { return; }
+    let list = tables[points + 2u].xyz + vec3(4u, 4u, 1u) * points;
+    for (var wavefield = 0u; wavefield < now.wavefields; wavefield++) {
+        var sum = vec4(0.0);
+        if shifted >= 2u && shifted < grid.intervals + 2u {
+            let panel = now.sources + slot * grid.wavefields * grid.intervals * now.points;
+            let samples = panel + (wavefield * grid.intervals + shifted - 2u) * counts.x;
+            let end = word(list.x + site + 1u);
+            for (var entry = word(list.x + site); entry < end; entry++) {
+                sum = fma(floats(list.z + entry), vec4(panels[samples + word(list.y + entry)]), sum);
             }
-            ring[own + shifted % 6u * now.sites] = sum;
         }
-        let early = vec4(ring[own], ring[own + now.sites], ring[own + 2u * now.sites], ring[own + 3u * now.sites]);
-        let late = vec2(ring[own + 4u * now.sites], ring[own + 5u * now.sites]);
-        var change = courant * (dot(early, now.early) + dot(late, now.late));
-        if wavefield == 0u {
-            incident = change;
-        } else {
-            change += incident * coefficients[4u * ((slot + 1u) * grid.coefficient_count - 1u) * grid.size + cell];
-        }
-        other[4u * (slot * grid.wavefields + wavefield) * grid.size + cell] -= change;
+        ring[ring_at(slot, wavefield, shifted, site)] = sum;
     }
 }
 
-fn record(slot: u32, receiver: u32) {
-    let point_set = point_set_of(slot, 1u);
-    let header = tables[point_set];
-    if receiver >= header.x { return; }
-    let list = 4u * point_set + header.z;
-    for (var wavefield = 0u; wavefield < WAVEFIELDS; wavefield++) {
-        var sum = 0.0;
-        for (var entry = word(list + receiver); entry < word(list + receiver + 1u); entry += 2u) {
-            let cell = word(list + entry);
-            sum += bitcast<f32>(word(list + entry + 1u)) * current[(slot * grid.wavefields + wavefield) * grid.size + cell / 4u][cell % 4u];
+fn record(slot: u32, receiver: u32, interval: u32) {
+    let points = point_set_of(slot, 1u);
+    let count = tables[points].x;
+    if receiver >= count { return; }
+    let list = tables[points + 1u].xyz + vec3(4u, 4u, 1u) * points;
+    let end = word(list.x + receiver + 1u);
+    for (var wavefield = 0u; wavefield < now.wavefields; wavefield++) {
+        var sum = vec4(0.0);
+        for (var entry = word(list.x + receiver); entry < end; entry++) {
+            sum = fma(floats(list.z + entry), current((slot * grid.wavefields + wavefield) * grid.size + word(list.y + entry)), sum);
         }
-        recorded[slot * grid.wavefields * grid.intervals * now.receivers + (wavefield * grid.intervals + now.interval) * header.x + receiver] = sum;
+        let panel = now.recorded + slot * grid.wavefields * grid.intervals * now.receivers;
+        panels[panel + (wavefield * grid.intervals + interval) * count + receiver] = (sum.x + sum.z) + (sum.y + sum.w);
     }
 }
 
-@compute @workgroup_size(64)
-fn main(
-    @builtin(local_invocation_index) lane: u32,
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-) {
-    let slot = group.z;
-    var index = (group.y * groups.x + group.x) * 64u + lane;
-    // The points have the longest loops, so they start first.
-    if index < now.sites { inject(slot, index); return; }
-    index -= now.sites;
-    if index < now.receivers { record(slot, index); return; }
-    index -= now.receivers;
-    if index < grid.x.quads { update_psi(grid.x, vec3(1u, 0u, 0u), slot, index); return; }
-    index -= grid.x.quads;
-    if index < grid.z.quads { update_psi(grid.z, vec3(0u, 0u, 1u), slot, index); return; }
-    index -= grid.z.quads;
-    if IS_3D && index < grid.y.quads { update_psi(grid.y, vec3(0u, 1u, 0u), slot, index); }
+// One of the jobs at the start of an interval: a site gathers the sample that the next interval adds, or a receiver
+// records. When `priming`, a site gathers all the samples of this interval instead.
+fn tend_points(slot: u32, job: u32, interval: u32, priming: bool) {
+    if job < now.sites {
+        let end = interval + grid.taps + u32(!priming);
+        for (var shifted = select(end - 1u, interval, priming); shifted < end; shifted++) {
+            gather(slot, job, shifted);
+        }
+    } else if !priming && job - now.sites < now.receivers {
+        record(slot, job - now.sites, interval);
+    }
 }

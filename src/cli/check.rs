@@ -60,7 +60,16 @@ fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -
 
 /// The warnings about a plan, and about the settings of an inversion.
 fn warnings(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -> Vec<Warning> {
-    [estimate.warnings(&session.loaded.study), tuned.map_or(Vec::new(), Tuned::warnings)].concat()
+    let idle = tuned.and_then(|tuned| idle_ranks(tuned, session.communicator.size));
+    [estimate.warnings(&session.loaded.study), tuned.map_or(Vec::new(), Tuned::warnings), Vec::from_iter(idle)].concat()
+}
+
+/// The warning that some ranks get no shot of a batch.
+fn idle_ranks(tuned: &Tuned, ranks: usize) -> Option<Warning> {
+    let settings = &tuned.study.inversion;
+    let least = (0..settings.bands.len()).map(|band| settings.batch_in(band)).min()?;
+    let text = format!("inversion.batch is {least}, which leaves ranks idle; raise it to a multiple of {ranks}");
+    (settings.method.solver().is_stochastic() && least < ranks).then(|| Subject::Other.warning(text))
 }
 
 /// Prints the plan of a run that is about to start, and returns its warnings with the `others`.

@@ -37,7 +37,7 @@ pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) 
     // The budget ends each band, and all methods fit the same shots.
     let mut study = loaded.study.clone();
     study.inversion.withheld.get_or_insert(0);
-    let tuned = session.blame(Tuned::new(&study))?;
+    let tuned = session.blame(Tuned::for_ranks(&study, session.communicator.size))?;
     let outlines = methods
         .iter()
         .map(|&method| session.blame(CostEstimate::inversion(&tuned.study, device, method)))

@@ -7,10 +7,12 @@ use super::check::announce;
 use super::console::{self, Meter};
 use super::output::{Folder, interrupted};
 use super::results::Results;
+use super::timing::Stopwatch;
 use super::{Reply, Session};
 use crate::error::require;
 use crate::inversion::{
-    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, Stop, Subject, Tuned, Warning,
+    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, Subject, Tuned,
+    Warning, in_background,
 };
 use crate::{Device, Error, Result};
 
@@ -22,7 +24,7 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
     session.require_start()?;
     let tuned = match resume.then(|| Checkpoints::recipe(&output.out)).flatten() {
         Some(recipe) => session.blame(Tuned::following(&session.loaded.study, recipe))?,
-        None => session.blame(Tuned::new(&session.loaded.study))?,
+        None => session.blame(Tuned::for_ranks(&session.loaded.study, session.communicator.size))?,
     };
     let estimate =
         session.blame(CostEstimate::inversion(&tuned.study, &session.device, tuned.study.inversion.method))?;
@@ -30,20 +32,13 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
     if !resume {
         folder.clear(output.force, ", add --resume to go on with them")?;
     }
-    let mut run = Run {
-        session,
-        tuned: &tuned,
-        estimate: &estimate,
-        checkpoints: session.blame(Checkpoints::new(&folder.path, &tuned))?,
-        folder: &folder,
-        resume,
-        reached: 0,
-    };
+    let mut checkpoints = session.blame(Checkpoints::new(&folder.path, &tuned))?;
+    let mut run = Run { session, tuned: &tuned, estimate: &estimate, folder: &folder, resume, reached: 0 };
     let mut warnings = announce(session, &estimate, Some(&tuned), Vec::from_iter(tuned.idle_keys()));
     let (mut device, mut failures) = (session.device.clone(), 0);
     loop {
         let before = run.reached;
-        match run.attempt(&device, warnings.clone()) {
+        match run.attempt(&device, &mut checkpoints, warnings.clone()) {
             Err(Error::Device(cause)) => {
                 failures = if run.reached > before { 1 } else { failures + 1 };
                 if failures > RETRIES || session.communicator.size > 1 {
@@ -65,7 +60,6 @@ struct Run<'a> {
     tuned: &'a Tuned,
     estimate: &'a CostEstimate,
     folder: &'a Folder,
-    checkpoints: Checkpoints,
     /// Whether the user asked to resume, and has not yet been told from where.
     resume: bool,
     /// The iterations that are in the checkpoint.
@@ -97,10 +91,11 @@ impl Run<'_> {
     }
 
     /// Runs from the last checkpoint, or from the start, to the end.
-    fn attempt(&mut self, device: &Device, warnings: Vec<Warning>) -> Result<Reply> {
+    fn attempt(&mut self, device: &Device, checkpoints: &mut Checkpoints, warnings: Vec<Warning>) -> Result<Reply> {
+        let mut stopwatch = Stopwatch::new(device);
         let tuned = self.tuned;
         let communicator = self.session.communicator;
-        let earlier = self.checkpoints.load(device, console::note)?;
+        let earlier = checkpoints.load(device, console::note)?;
         match &earlier {
             Some(snapshot) if self.resume => {
                 console::note(format!("going on after iteration {}", snapshot.progress.history.len()))
@@ -124,14 +119,25 @@ impl Run<'_> {
         let mut inversion = Inversion::start(context, &tuned.recipe, RunOptions { earlier, ..RunOptions::default() })?;
         let meter = Meter::new(self.share(inversion.progress().band, inversion.progress().done));
         let mut results = Results::new(self.session, tuned, self.folder, &meter, &inversion, warnings)?;
-        let stop = match self.iterate(&mut inversion, &mut results, &meter) {
-            Err(Error::Run(_)) if interrupted() && communicator.size == 1 => Stop::Interrupted,
-            outcome => self.session.blame(outcome)?,
+        let mut reached = self.reached;
+        let save = |state: RunState| checkpoints.save(&state).map(|()| reached = state.progress.history.len());
+        let iterate = |saver: &Saver<RunState>| match self.iterate(&mut inversion, &mut results, &meter, saver) {
+            Err(Error::Run(_)) if interrupted() && communicator.size == 1 => Ok(Stop::Interrupted),
+            outcome => self.session.blame(outcome),
         };
-        results.finish(&mut inversion, stop, self.estimate)
+        let outcome;
+        (outcome, stopwatch.saving) = in_background(Checkpoints::INTERVAL, save, iterate);
+        self.reached = reached;
+        results.finish(&mut inversion, outcome?, self.estimate, &stopwatch)
     }
 
-    fn iterate(&mut self, inversion: &mut Inversion, results: &mut Results, meter: &Meter) -> Result<Stop> {
+    fn iterate(
+        &self,
+        inversion: &mut Inversion,
+        results: &mut Results,
+        meter: &Meter,
+        saver: &Saver<RunState>,
+    ) -> Result<Stop> {
         meter.status("trying other set-ups");
         meter.aside(|| results.try_other_setups(inversion))?;
         loop {
@@ -146,8 +152,7 @@ impl Run<'_> {
                 meter.aside(|| results.begin_band(inversion))?;
             }
             if let Some(row) = inversion.step()? {
-                self.checkpoints.save(inversion.snapshot())?;
-                self.reached = row.iteration;
+                saver.offer(|| inversion.snapshot())?;
                 results.append(&row)?;
                 let done = inversion.progress().done;
                 meter.advance(self.share(row.band - 1, done), self.describe(&row, done));

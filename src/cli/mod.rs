@@ -1,6 +1,7 @@
 //! The `wavefit` program: arguments, progress, messages and JSON.
 
 mod args;
+mod bench;
 mod check;
 mod compare;
 mod compute;
@@ -14,6 +15,7 @@ mod noise;
 mod output;
 mod reading;
 mod results;
+mod timing;
 mod verify;
 
 use std::io::Write;
@@ -29,7 +31,8 @@ use serde_json::{Value, json};
 pub use verify::vector_kernel_error;
 
 use crate::config::Loaded;
-use crate::inversion::{Communicator, serve};
+use crate::device::Neighbours;
+use crate::inversion::{Communicator, Launch, serve};
 use crate::{Device, Error, Result};
 
 /// What a command has to say on standard output: one form for people, one for programs.
@@ -69,7 +72,9 @@ impl Session {
 
 impl Hardware {
     fn open(&self, communicator: Communicator) -> Result<Device> {
-        let device = Device::open_shared(&self.device, communicator.local.0, communicator.local.1)?;
+        let exchange = |values: &[u64]| communicator.gather_on_machine(values);
+        let (index, count) = communicator.local;
+        let device = Device::open_shared(&self.device, &Neighbours { index, count, exchange: &exchange })?;
         if communicator.rank == 0 && device.gpus().iter().any(|gpu| gpu.adapter().is_software()) {
             console::note("this is a software adapter: it runs the real shaders, but far slower than --device cpu");
         }
@@ -93,7 +98,7 @@ impl Job {
 }
 
 fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>> {
-    let alone = match command {
+    Ok(Some(match command {
         Command::Gradient { job, output } => {
             return job.run(communicator, true, |session| compute::gradient(session, &output));
         }
@@ -108,13 +113,6 @@ fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>
             job.set.extend(wave_solves.map(|budget| format!("inversion.stop.wave_solves={budget}")));
             return job.run(communicator, true, |session| compare::compare(session, &output, &methods));
         }
-        other if communicator.rank == 0 => other,
-        _ => return Ok(None),
-    };
-    if communicator.size > 1 {
-        console::note("only invert, compare, gradient and hessian share their work; this command runs on rank 0");
-    }
-    Ok(Some(match alone {
         Command::Check { job, out, force } => {
             return job.run(Communicator::SOLO, true, |session| check::check(session, out, force));
         }
@@ -134,14 +132,14 @@ fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>
             Files::with(&reading, |files| files::plot(files, out, shot, gain, force))?
         }
         Command::Verify(hardware) => verify::verify(&hardware.open(Communicator::SOLO)?)?,
-        Command::Bench(hardware) => devices::bench(&hardware.open(Communicator::SOLO)?)?,
+        Command::Bench(hardware) => bench::bench(&hardware.open(Communicator::SOLO)?)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "wavefit", &mut script);
             let script = String::from_utf8_lossy(&script);
             Reply::new(script.clone(), json!({ "script": script }))
         }
-        _ => devices::devices(),
+        Command::Devices => devices::devices(),
     }))
 }
 
@@ -174,6 +172,19 @@ fn conclude(outcome: Result<Option<Reply>>, communicator: Communicator, as_json:
 /// Runs the program on the arguments of this process.
 pub fn main() -> ExitCode {
     let Cli { command, json } = Cli::parse();
-    let status = Communicator::join(|communicator| conclude(execute(command, communicator), communicator, json));
+    let shares_work = matches!(
+        command,
+        Command::Invert { .. } | Command::Compare { .. } | Command::Gradient { .. } | Command::Hessian { .. }
+    );
+    let work = |communicator| conclude(execute(command, communicator), communicator, json);
+    let status = match Launch::of_this_process() {
+        None => Ok(work(Communicator::SOLO)),
+        Some(launch) if shares_work => Communicator::join(launch, work),
+        Some(Launch { rank: 0, .. }) => {
+            console::note("only invert, compare, gradient and hessian share their work; this command runs on rank 0");
+            Ok(work(Communicator::SOLO))
+        }
+        Some(_) => Ok(0),
+    };
     ExitCode::from(status.unwrap_or_else(|cause| conclude(Err(cause), Communicator::SOLO, json)))
 }

@@ -1,5 +1,7 @@
 //! Guarding results: no overwriting unasked, one run to a folder, and a clean stop on a signal.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,7 +31,7 @@ const COMPANIONS: [&str; 11] = [
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// From now on, Ctrl-C and SIGTERM ask the run to stop. A second one ends the process at once.
+/// From now on, Ctrl-C, SIGTERM and a hang-up ask the run to stop. A second one ends the process at once.
 pub fn catch_signals() {
     let handler = || {
         if INTERRUPTED.swap(true, Ordering::Relaxed) {
@@ -37,7 +39,24 @@ pub fn catch_signals() {
         }
     };
     // If no handler can be set, a signal ends the process, and the checkpoint still stands.
-    ctrlc::set_handler(handler).unwrap_or(());
+    sparing_an_ignored_hangup(|| ctrlc::set_handler(handler).unwrap_or(()));
+}
+
+/// Sets handlers, and then ignores hang-ups again if they were ignored before, as `nohup` has them be.
+#[cfg(unix)]
+fn sparing_an_ignored_hangup(set_handlers: impl FnOnce()) {
+    // SAFETY: ignoring a signal runs no code.
+    let ignore = || unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
+    let was_ignored = ignore() == libc::SIG_IGN;
+    set_handlers();
+    if was_ignored {
+        ignore();
+    }
+}
+
+#[cfg(not(unix))]
+fn sparing_an_ignored_hangup(set_handlers: impl FnOnce()) {
+    set_handlers();
 }
 
 /// Whether a signal has asked the run to stop.
@@ -62,13 +81,16 @@ pub struct Folder {
     pub path: PathBuf,
     /// The system releases its lock however the process ends.
     _lock: File,
+    /// What to tell the user of each file that could not be replaced.
+    displaced: RefCell<BTreeSet<String>>,
 }
 
 impl Folder {
     /// Creates the folder if need be, and locks it.
     pub fn lock(path: &Path) -> Result<Self> {
         require!(!path.is_file(), "cannot use the folder {}: it is a file; name a folder", path.display());
-        let open = || File::options().create(true).append(true).open(path.join(".lock"));
+        // Windows locks only a file that is open for reading or for writing, which appending is not.
+        let open = || File::options().create(true).truncate(false).read(true).write(true).open(path.join(".lock"));
         let lock = fs::create_dir_all(path)
             .and_then(|()| open())
             .map_err(|cause| Error::Input(format!("cannot use the folder {}: {cause}", path.display())))?;
@@ -83,7 +105,7 @@ impl Folder {
             )),
             Ok(()) => {}
         }
-        Ok(Self { path: path.into(), _lock: lock })
+        Ok(Self { path: path.into(), _lock: lock, displaced: RefCell::default() })
     }
 
     /// The first file of earlier results, if there is one.
@@ -111,6 +133,7 @@ impl Folder {
         {
             fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))?;
         }
+        Checkpoints::remove_vectors(&self.path);
         Ok(())
     }
 
@@ -124,9 +147,28 @@ impl Folder {
         self.file(&format!("vp-band-{}.npy", band + 1))
     }
 
+    /// Writes a file. If the old one cannot be replaced, as on Windows while a viewer holds it, the new one goes beside it.
+    pub fn deliver(&self, path: &Path, write: impl Fn(&Path) -> Result<()>) -> Result<()> {
+        let Err(cause) = write(path) else { return Ok(()) };
+        let beside = path.with_extension(format!("new.{}", path.extension().unwrap_or_default().display()));
+        if !path.exists() || write(&beside).is_err() {
+            return Err(cause);
+        }
+        let warning = format!("{cause}. It is out of date, and the new one is {}", beside.display());
+        if self.displaced.borrow_mut().insert(warning.clone()) {
+            super::console::line(format_args!("warning: {warning}"));
+        }
+        Ok(())
+    }
+
+    /// The warnings about files that went beside their place.
+    pub fn displaced(&self) -> Vec<String> {
+        self.displaced.borrow().iter().cloned().collect()
+    }
+
     /// Writes a text file.
     pub fn write(&self, name: &str, text: &str) -> Result<()> {
-        write_atomic(&self.file(name), |file| file.write_all(text.as_bytes()))
+        self.deliver(&self.file(name), |path| write_atomic(path, |file| file.write_all(text.as_bytes())))
     }
 
     /// Writes `summary.json`.

@@ -2,11 +2,13 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::path::Path;
 
 use serde_json::json;
 
 use super::console::{Meter, duration};
 use super::output::{Folder, csv, interrupted};
+use super::timing::Stopwatch;
 use super::{Reply, Session};
 use crate::inversion::{
     self, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, Stop, Study, Subject, Tuned,
@@ -61,7 +63,8 @@ impl<'a> Results<'a> {
         let path = folder.file("history.csv");
         let settings = session.loaded.resolved(study)?;
         folder.write("resolved.toml", &settings)?;
-        folder.write("history.csv", &(HEADER.to_owned() + &csv(&inversion.progress().history, false)?))?;
+        let rows = HEADER.to_owned() + &csv(&inversion.progress().history, false)?;
+        io::write_atomic(&path, |file| file.write_all(rows.as_bytes()))?;
         let history = File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
         let mut page =
             Page::new(tuned, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings)?;
@@ -113,7 +116,7 @@ impl<'a> Results<'a> {
         self.warn(inversion.setbacks().filter_map(|setback| setback.warning(study)));
         let band = inversion.progress().band;
         let model = inversion.model()?;
-        io::write_model(&self.folder.band_file(band), &model)?;
+        self.write_model(&self.folder.band_file(band), &model)?;
         self.page.set_band(study, band, &model)?;
         Ok(model)
     }
@@ -151,14 +154,19 @@ impl<'a> Results<'a> {
 
         self.page.set_fit(&fit, Some(&start), &wavelets)?;
         self.page.set_verdict(&verdict, &constraint)?;
-        io::write_model(&self.folder.file("constraint.npy"), &constraint)?;
+        self.write_model(&self.folder.file("constraint.npy"), &constraint)?;
         self.write_mean_wavelet(&wavelets)?;
         if study.estimate == Estimate::Shot {
             let shape = [wavelets.estimates.len(), wavelets.time.samples];
-            io::write_npy(&self.folder.file("wavelets.npy"), &shape, &wavelets.estimates.concat())?;
+            let values = wavelets.estimates.concat();
+            self.folder.deliver(&self.folder.file("wavelets.npy"), |path| io::write_npy(path, &shape, &values))?;
         }
         self.write_gains(inversion.gains())?;
         Ok(verdict)
+    }
+
+    fn write_model(&self, path: &Path, model: &Model) -> Result<()> {
+        self.folder.deliver(path, |path| io::write_model(path, model))
     }
 
     fn write_mean_wavelet(&self, wavelets: &Wavelets) -> Result<()> {
@@ -207,11 +215,17 @@ impl<'a> Results<'a> {
         facts.extend(self.errors(model)?.map(|[start, now]| ("Model error", format!("{now:.4}, from {start:.4}"))));
         facts.extend(self.session.loaded.notes.guesses.iter().map(|note| ("Note", note.clone())));
         let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
-        self.page.write(&self.folder.file("report.html"), study, &status)
+        self.folder.deliver(&self.folder.file("report.html"), |path| self.page.write(path, study, &status))
     }
 
     /// Writes the model, the pictures and the summary. An interrupted run gets no verdict.
-    pub fn finish(mut self, inversion: &mut Inversion, stop: Stop, estimate: &CostEstimate) -> Result<Reply> {
+    pub fn finish(
+        mut self,
+        inversion: &mut Inversion,
+        stop: Stop,
+        estimate: &CostEstimate,
+        stopwatch: &Stopwatch,
+    ) -> Result<Reply> {
         self.meter.status("appraising the result");
         let verdict = match (stop != Stop::Interrupted).then(|| self.appraise(inversion)).transpose() {
             Err(_) if interrupted() => None,
@@ -222,10 +236,10 @@ impl<'a> Results<'a> {
         let complete = verdict.is_some();
         // An interrupted run that has no checkpoint has no result either, and must not look as if it had.
         if complete || !progress.history.is_empty() {
-            io::write_model(&self.folder.file("vp.npy"), &model)?;
+            self.write_model(&self.folder.file("vp.npy"), &model)?;
             let site = &self.session.loaded.site;
             if site.footprint.is_some() || site.frame != Frame::MAP {
-                io::write_model_at(&self.folder.file("vp.segy"), &model, site)?;
+                self.folder.deliver(&self.folder.file("vp.segy"), |path| io::write_model_at(path, &model, site))?;
             }
         }
         if !complete {
@@ -238,8 +252,11 @@ impl<'a> Results<'a> {
                 "note: {dead} dead traces and {broken} with samples that are not finite were left out"
             ));
         }
-        report::models(self.study, &model, &progress.history).save(&self.folder.file("models.png"))?;
+        let picture = report::models(self.study, &model, &progress.history);
+        self.folder.deliver(&self.folder.file("models.png"), |path| picture.save(path))?;
         self.write_report(inversion, &model, if complete { "finished" } else { "interrupted" })?;
+        self.warnings.extend(self.folder.displaced().into_iter().map(|text| Subject::Other.warning(text)));
+        let time = stopwatch.time();
         let summary = json!({
             "version": 1,
             "verdict": verdict.as_ref().map(|verdict| verdict.grade),
@@ -253,6 +270,8 @@ impl<'a> Results<'a> {
             "bands": progress.band + 1,
             "wave_solves": inversion.wave_solves(),
             "seconds": inversion.seconds(),
+            "time": time,
+            "gpu": stopwatch.counts(),
             "misfit": progress.history.last().map(|row| row.misfit),
             "start_error": errors.map(|errors| errors[0]),
             "model_error": errors.map(|errors| errors[1]),
@@ -267,7 +286,7 @@ impl<'a> Results<'a> {
             format!("\nverdict: {}\n  {}", verdict.grade, verdict.reasons.join("\n  "))
         });
         let text = format!(
-            "{} {} iterations and {} wave solves in {}{}\nthe model is {}; see {} and {}{judged}",
+            "{} {} iterations and {} wave solves in {}{}\ntime: {time}\nthe model is {}; see {} and {}{judged}",
             if complete { "finished" } else { "interrupted (go on with --resume) after" },
             progress.history.len(),
             inversion.wave_solves(),

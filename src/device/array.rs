@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Result;
-use crate::gpu::{Gpu, GpuVector, Operation};
-use crate::linalg::Vector;
-use crate::signal::Banded;
+use crate::gpu::{Gpu, GpuVector, Operation, Reduction};
+use crate::linalg::{Scalar, Vector};
 
 /// Where an array lives.
 #[derive(Clone)]
@@ -21,8 +21,8 @@ pub enum Place {
 impl Place {
     /// Moves values here.
     pub fn array(&self, values: Vec<f32>) -> Array {
-        Array(match self {
-            Self::Host => Storage::Host(values),
+        Array::new(match self {
+            Self::Host => Storage::Host(Arc::new(values)),
             Self::Gpu(gpu) => Storage::Gpu(GpuVector::new(gpu, &values)),
         })
     }
@@ -37,7 +37,7 @@ impl Place {
 
     /// The array itself if it lives here, else a copy that does.
     pub fn fetch<'a>(&self, array: &'a Array) -> Cow<'a, Array> {
-        match (self, &array.0) {
+        match (self, &array.storage) {
             (Self::Host, Storage::Host(_)) => Cow::Borrowed(array),
             (Self::Gpu(gpu), Storage::Gpu(vector)) if Arc::ptr_eq(gpu, vector.gpu()) => Cow::Borrowed(array),
             _ => Cow::Owned(self.array(array.values_or_nan().into_owned())),
@@ -45,9 +45,10 @@ impl Place {
     }
 }
 
+/// Clones share their values, until one of them changes.
 #[derive(Clone)]
 enum Storage {
-    Host(Vec<f32>),
+    Host(Arc<Vec<f32>>),
     Gpu(GpuVector),
 }
 
@@ -55,7 +56,15 @@ enum Storage {
 ///
 /// Arithmetic does not report a failed GPU; dot products become NaN, and [`Array::to_vec`] gives the cause.
 #[derive(Clone)]
-pub struct Array(Storage);
+pub struct Array {
+    storage: Storage,
+    stamp: u64,
+}
+
+fn new_stamp() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
 
 impl fmt::Debug for Array {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -65,87 +74,105 @@ impl fmt::Debug for Array {
 
 impl From<GpuVector> for Array {
     fn from(vector: GpuVector) -> Self {
-        Self(Storage::Gpu(vector))
+        Self::new(Storage::Gpu(vector))
     }
 }
 
 impl Array {
+    fn new(storage: Storage) -> Self {
+        Self { storage, stamp: new_stamp() }
+    }
+
     /// Copies the values to the host.
     pub fn to_vec(&self) -> Result<Vec<f32>> {
         self.values().map(Cow::into_owned)
     }
 
+    /// A number that it shares with its unchanged clones, and with no other array.
+    pub(crate) fn stamp(&self) -> u64 {
+        self.stamp
+    }
+
     pub(crate) fn values(&self) -> Result<Cow<'_, [f32]>> {
-        match &self.0 {
+        match &self.storage {
             Storage::Host(values) => Ok(Cow::Borrowed(values)),
-            Storage::Gpu(vector) => vector.read().map(Cow::Owned),
+            Storage::Gpu(vector) => vector.read().wait().map(Cow::Owned),
         }
     }
 
-    fn values_or_nan(&self) -> Cow<'_, [f32]> {
+    /// The values, for a thread in the background. A GPU goes on working while they are read.
+    pub(crate) fn values_idly(&self) -> Result<Cow<'_, [f32]>> {
+        self.on_gpu().map_or_else(|| self.values(), |vector| vector.read().wait_idly().map(Cow::Owned))
+    }
+
+    pub(super) fn values_or_nan(&self) -> Cow<'_, [f32]> {
         self.values().unwrap_or_else(|_| Cow::Owned(vec![f32::NAN; self.dimension()]))
     }
 
     pub(crate) fn place(&self) -> Place {
-        match &self.0 {
-            Storage::Host(_) => Place::Host,
-            Storage::Gpu(vector) => Place::Gpu(vector.gpu().clone()),
-        }
+        self.on_gpu().map_or(Place::Host, |vector| Place::Gpu(vector.gpu().clone()))
+    }
+
+    /// The vector, if it lives on a GPU.
+    pub(super) fn on_gpu(&self) -> Option<&GpuVector> {
+        if let Storage::Gpu(vector) = &self.storage { Some(vector) } else { None }
     }
 
     /// The values as a vector on `gpu`.
     pub(crate) fn on(&self, gpu: &Arc<Gpu>) -> Cow<'_, GpuVector> {
-        match &self.0 {
-            Storage::Gpu(vector) if Arc::ptr_eq(gpu, vector.gpu()) => Cow::Borrowed(vector),
-            _ => Cow::Owned(GpuVector::new(gpu, &self.values_or_nan())),
+        match self.on_gpu().filter(|vector| Arc::ptr_eq(gpu, vector.gpu())) {
+            Some(vector) => Cow::Borrowed(vector),
+            None => Cow::Owned(GpuVector::new(gpu, &self.values_or_nan())),
         }
     }
 
-    /// Runs a kernel in place, or on the host its twin, which gets the operands' values.
-    fn update<const N: usize>(
+    /// Runs an operation on a GPU, or on the host its twin, which gets `x`, `a`, `b` and the operand's value.
+    fn update(
         &mut self,
-        (operation, a, b): (Operation, f64, f64),
-        operands: [&Self; N],
-        twin: impl Fn(f32, f32, f32, [f32; N]) -> f32,
+        operation: Operation,
+        numbers: [Scalar; 2],
+        operand: Option<&Self>,
+        twin: impl Fn(f32, f32, f32, f32) -> f32,
     ) {
-        let (a, b) = (a as f32, b as f32);
-        match &mut self.0 {
+        self.stamp = new_stamp();
+        match &mut self.storage {
             Storage::Host(values) => {
-                let operands = operands.map(Self::values_or_nan);
-                let length = operands.iter().fold(values.len(), |length, operand| length.min(operand.len()));
-                let operands = operands.each_ref().map(|operand| &operand[..length]);
-                for (i, x) in values[..length].iter_mut().enumerate() {
-                    *x = twin(*x, a, b, operands.map(|operand| operand[i]));
+                let [a, b] = numbers.map(|number| number.value() as f32);
+                let values = Arc::make_mut(values).iter_mut();
+                match operand.map(Self::values_or_nan) {
+                    Some(operand) => values.zip(&*operand).for_each(|(x, &y)| *x = twin(*x, a, b, y)),
+                    None => values.for_each(|x| *x = twin(*x, a, b, 0.0)),
                 }
             }
             Storage::Gpu(vector) => {
-                let operands = operands.map(|operand| operand.on(vector.gpu()));
-                vector.update(operation, [a, b], &operands.each_ref().map(|operand| &**operand));
+                let operand = operand.map(|operand| operand.on(vector.gpu()));
+                vector.update(operation, &numbers, operand.as_deref());
             }
         }
     }
 
     /// `factor * self + offset`.
-    pub(crate) fn affine(mut self, factor: f64, offset: f64) -> Self {
-        self.update((Operation::Affine, factor, offset), [], |x, a, b, []| a * x + b);
+    pub(crate) fn affine(mut self, factor: impl Into<Scalar>, offset: f64) -> Self {
+        self.update(Operation::Affine, [factor.into(), offset.into()], None, |x, a, b, _| a * x + b);
         self
     }
 
     /// Each value moved into `[low, high]`.
     pub(crate) fn clamped(mut self, low: f64, high: f64) -> Self {
-        self.update((Operation::Clamp, low, high), [], |x, a, b, []| x.max(a).min(b));
+        self.update(Operation::Clamp, [low.into(), high.into()], None, |x, a, b, _| x.max(a).min(b));
         self
     }
 
     /// Zero wherever `test` is outside `[low, high]`.
     pub(crate) fn where_within(mut self, test: &Self, low: f64, high: f64) -> Self {
-        self.update((Operation::KeepWithin, low, high), [test], |x, a, b, [y]| if y >= a && y <= b { x } else { 0.0 });
+        let twin = |x, a, b, y| if y >= a && y <= b { x } else { 0.0 };
+        self.update(Operation::KeepWithin, [low.into(), high.into()], Some(test), twin);
         self
     }
 
     /// Each positive value raised to a power; the others become zero.
     pub(crate) fn powered(mut self, exponent: f64) -> Self {
-        self.update((Operation::Power, exponent, 0.0), [], |x, a, _, []| match a {
+        self.update(Operation::Power, only(exponent), None, |x, a, _, _| match a {
             _ if x <= 0.0 => 0.0,
             -1.0 => 1.0 / x,
             -2.0 => 1.0 / (x * x),
@@ -162,19 +189,22 @@ impl Array {
         self
     }
 
-    /// A matrix along the axis whose neighbours lie `inner` values apart.
-    pub(super) fn along(&self, operation: Operation, matrix: &Banded, inner: usize) -> Self {
-        Self(match &self.0 {
-            Storage::Host(values) if operation == Operation::Greatest => Storage::Host(matrix.greatest(values, inner)),
-            Storage::Host(values) => Storage::Host(matrix.apply(values, inner)),
-            Storage::Gpu(vector) => Storage::Gpu(vector.along(operation, matrix, inner)),
-        })
+    fn reduce(&self, reduction: Reduction, twin: fn(&Vec<f32>) -> f64) -> Scalar {
+        match &self.storage {
+            Storage::Host(values) => twin(values).into(),
+            Storage::Gpu(vector) => vector.reduce(reduction, None),
+        }
     }
+}
+
+/// The numbers of an operation that takes one.
+fn only(number: impl Into<Scalar>) -> [Scalar; 2] {
+    [number.into(), 0.0.into()]
 }
 
 impl Vector for Array {
     fn dimension(&self) -> usize {
-        match &self.0 {
+        match &self.storage {
             Storage::Host(values) => values.len(),
             Storage::Gpu(vector) => vector.length(),
         }
@@ -189,44 +219,63 @@ impl Vector for Array {
     }
 
     fn fill(&mut self, value: f64) {
-        self.update((Operation::Fill, value, 0.0), [], |_, a, _, []| a);
+        self.update(Operation::Fill, only(value), None, |_, a, _, _| a);
     }
 
     fn scale(&mut self, factor: f64) {
-        self.update((Operation::Affine, factor, 0.0), [], |x, a, _, []| a * x);
+        self.scale_by(&factor.into());
     }
 
     fn add_scaled(&mut self, factor: f64, other: &Self) {
-        self.update((Operation::AddScaled, factor, 0.0), [other], |x, a, _, [y]| x + a * y);
+        self.add_scaled_by(&factor.into(), other);
     }
 
     fn multiply(&mut self, other: &Self) {
-        self.update((Operation::Multiply, 0.0, 0.0), [other], |x, _, _, [y]| x * y);
+        self.update(Operation::Multiply, only(0.0), Some(other), |x, _, _, y| x * y);
     }
 
     fn clamp_between(&mut self, lower: &Self, upper: &Self) {
-        self.update((Operation::ClampBetween, 0.0, 0.0), [lower, upper], |x, _, _, [y, z]| x.max(y).min(z));
+        self.update(Operation::AtLeast, only(0.0), Some(lower), |x, _, _, y| x.max(y));
+        self.update(Operation::AtMost, only(0.0), Some(upper), |x, _, _, y| x.min(y));
     }
 
     fn dot(&self, other: &Self) -> f64 {
-        match (&self.0, &other.0) {
-            (Storage::Host(a), Storage::Host(b)) => a.dot(b),
-            (Storage::Gpu(a), _) => a.reduce(Operation::Dot, &other.on(a.gpu())),
-            _ => other.dot(self),
-        }
+        self.dot_later(other).value()
     }
 
     fn norm_l1(&self) -> f64 {
-        match &self.0 {
-            Storage::Host(values) => values.norm_l1(),
-            Storage::Gpu(vector) => vector.reduce(Operation::NormL1, vector),
-        }
+        self.norm_l1_later().value()
     }
 
     fn norm_max(&self) -> f64 {
-        match &self.0 {
-            Storage::Host(values) => values.norm_max(),
-            Storage::Gpu(vector) => vector.reduce(Operation::NormMax, vector),
+        self.norm_max_later().value()
+    }
+
+    fn dot_later(&self, other: &Self) -> Scalar {
+        match (&self.storage, &other.storage) {
+            (Storage::Host(a), Storage::Host(b)) => a.dot(b).into(),
+            (Storage::Gpu(a), _) => a.reduce(Reduction::Dot, Some(&other.on(a.gpu()))),
+            _ => other.dot_later(self),
         }
+    }
+
+    fn norm_later(&self) -> Scalar {
+        self.dot_later(self).sqrt()
+    }
+
+    fn norm_l1_later(&self) -> Scalar {
+        self.reduce(Reduction::NormL1, Vec::norm_l1)
+    }
+
+    fn norm_max_later(&self) -> Scalar {
+        self.reduce(Reduction::NormMax, Vec::norm_max)
+    }
+
+    fn scale_by(&mut self, factor: &Scalar) {
+        self.update(Operation::Affine, only(factor), None, |x, a, _, _| a * x);
+    }
+
+    fn add_scaled_by(&mut self, factor: &Scalar, other: &Self) {
+        self.update(Operation::AddScaled, only(factor), Some(other), |x, a, _, y| x + a * y);
     }
 }

@@ -1,7 +1,9 @@
 //! The arrays of several properties as one vector: what the optimiser works on.
 
+use std::ops::Add;
+
 use super::Array;
-use crate::linalg::Vector;
+use crate::linalg::{Scalar, Vector};
 use crate::survey::Medium;
 
 /// A block vector, with a block for each property.
@@ -49,17 +51,39 @@ impl Vector for Blocks {
     }
 
     fn dot(&self, other: &Self) -> f64 {
-        self.iter().map(|(property, block)| block.dot(&other[property])).sum()
+        self.dot_later(other).value()
     }
 
     fn norm_l1(&self) -> f64 {
-        self.iter().map(|(_, block)| block.norm_l1()).sum()
+        self.norm_l1_later().value()
     }
 
     fn norm_max(&self) -> f64 {
-        // NaN is the sign of a failed GPU, and `f64::max` would drop it.
-        let greater = |most: f64, norm: f64| if norm > most || norm.is_nan() { norm } else { most };
-        self.iter().map(|(_, block)| block.norm_max()).fold(0.0, greater)
+        self.norm_max_later().value()
+    }
+
+    fn dot_later(&self, other: &Self) -> Scalar {
+        self.iter().map(|(property, block)| block.dot_later(&other[property])).fold(0.0.into(), Scalar::add)
+    }
+
+    fn norm_later(&self) -> Scalar {
+        self.dot_later(self).sqrt()
+    }
+
+    fn norm_l1_later(&self) -> Scalar {
+        self.iter().map(|(_, block)| block.norm_l1_later()).fold(0.0.into(), Scalar::add)
+    }
+
+    fn norm_max_later(&self) -> Scalar {
+        self.iter().map(|(_, block)| block.norm_max_later()).fold(0.0.into(), Scalar::max)
+    }
+
+    fn scale_by(&mut self, factor: &Scalar) {
+        self.iter_mut().for_each(|(_, block)| block.scale_by(factor));
+    }
+
+    fn add_scaled_by(&mut self, factor: &Scalar, other: &Self) {
+        self.iter_mut().for_each(|(property, block)| block.add_scaled_by(factor, &other[property]));
     }
 }
 

@@ -2,19 +2,26 @@
 
 mod array;
 mod blocks;
+mod host_memory;
 mod separable;
 
 use std::fmt;
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 pub use array::{Array, Place};
 pub use blocks::Blocks;
 pub use separable::{Separable, WithAdjoint};
 
 use crate::error::{refuse, require};
-use crate::gpu::{self, Gpu};
+use crate::gpu::{self, Adapter, Gpu, Usage};
+use crate::sync::lock;
 use crate::{Error, Result};
+
+/// The share of a card's free memory that a run plans with. The rest is for the driver, and for buffers in transit.
+const CARD_SHARE: f64 = 0.9;
+/// The memory of a card whose driver does not tell. If that is too much, allocation fails and is tried again with less.
+const UNKNOWN_CARD: u64 = 6 << 30;
 
 /// Which device to open. It parses from `auto`, `cpu`, `gpu`, `gpu:N`, `gpu:N,M` and `gpu:all`.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
@@ -51,6 +58,15 @@ impl FromStr for DeviceChoice {
     }
 }
 
+/// The processes of a job on one machine.
+pub(crate) struct Neighbours<'a> {
+    /// The number of this one among them.
+    pub index: usize,
+    pub count: usize,
+    /// Takes this process's values, and returns those of them all. Each process must call it.
+    pub exchange: &'a dyn Fn(&[u64]) -> Vec<u64>,
+}
+
 /// The CPU, or one or more open GPUs.
 #[derive(Clone)]
 pub struct Device {
@@ -58,48 +74,62 @@ pub struct Device {
     threads: usize,
     /// How many processes share this machine's cores and memory.
     sharers: usize,
+    /// The seconds that the CPU has spent on propagation. Clones share them.
+    stepping: Arc<Mutex<f64>>,
+}
+
+/// The places in the list of the adapters that a choice gives to one of the processes of a machine.
+fn chosen_places(choice: &DeviceChoice, adapters: &gpu::Adapters, neighbours: &Neighbours) -> Result<Vec<usize>> {
+    let list = &adapters.list;
+    let hardware = list.iter().filter(|adapter| !adapter.is_software()).count();
+    let usable = if hardware > 0 { hardware } else { list.len() };
+    let discrete = list.iter().filter(|adapter| adapter.is_discrete()).count();
+    let places = match choice {
+        DeviceChoice::Auto if hardware == 0 => return Ok(Vec::new()),
+        _ if list.is_empty() => refuse!("{}. --device cpu needs none", adapters.why_none()),
+        DeviceChoice::Adapters(places) => places.clone(),
+        DeviceChoice::AllGpus if neighbours.count == 1 => (0..usable).collect(),
+        _ => vec![neighbours.index % if discrete > 0 { discrete } else { usable }],
+    };
+    require!(!places.is_empty(), "name at least one adapter");
+    if let Some(place) = places.iter().find(|&&place| place >= list.len()) {
+        refuse!("there is no gpu:{place}; `wavefit devices` lists the {} of this machine", list.len());
+    }
+    Ok(places)
 }
 
 impl Device {
     /// The CPU, with all its cores.
     pub fn cpu() -> Self {
-        Self { gpus: Vec::new(), threads: std::thread::available_parallelism().map_or(1, usize::from), sharers: 1 }
+        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        Self { gpus: Vec::new(), threads, sharers: 1, stepping: Arc::default() }
     }
 
     /// Opens a device. A GPU that is asked for and missing is an error; nothing falls back to the CPU but `Auto`.
     pub fn open(choice: &DeviceChoice) -> Result<Self> {
-        Self::open_shared(choice, 0, 1)
+        Self::open_shared(choice, &Neighbours { index: 0, count: 1, exchange: &<[u64]>::to_vec })
     }
 
-    /// Opens a device for process `index` of `sharers` on this machine: they take the GPUs in turn.
-    pub(crate) fn open_shared(choice: &DeviceChoice, index: usize, sharers: usize) -> Result<Self> {
-        let mut device = Self { sharers, ..Self::cpu() };
+    /// Opens a device for one of the processes of a machine. They take the GPUs in turn, and share their memory.
+    pub(crate) fn open_shared(choice: &DeviceChoice, neighbours: &Neighbours) -> Result<Self> {
+        let mut device = Self { sharers: neighbours.count, ..Self::cpu() };
         // A launcher that binds each process to its own cores has shared them out already.
-        if sharers > 1 {
+        if neighbours.count > 1 {
             let mut system = sysinfo::System::new();
             system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
-            device.threads = device.threads.min(system.cpus().len() / sharers).max(1);
+            device.threads = device.threads.min(system.cpus().len() / neighbours.count).max(1);
         }
-        if *choice == DeviceChoice::Cpu {
-            return Ok(device);
+        let mut chosen: Vec<(Adapter, u64)> = Vec::new();
+        if *choice != DeviceChoice::Cpu {
+            let adapters = gpu::adapters();
+            let marked = |place: usize| (adapters.list[place].clone(), adapters.list[place].mark(place));
+            chosen.extend(chosen_places(choice, &adapters, neighbours)?.into_iter().map(marked));
         }
-        let adapters = gpu::adapters();
-        let hardware = adapters.iter().filter(|adapter| !adapter.is_software()).count();
-        let usable = if hardware > 0 { hardware } else { adapters.len() };
-        let discrete = adapters.iter().filter(|adapter| adapter.is_discrete()).count();
-        let numbers = match choice {
-            DeviceChoice::Auto if hardware == 0 => return Ok(device),
-            _ if adapters.is_empty() => refuse!("{}. --device cpu needs none", gpu::NO_ADAPTER),
-            DeviceChoice::Adapters(numbers) => numbers.clone(),
-            DeviceChoice::AllGpus if sharers == 1 => (0..usable).collect(),
-            _ => vec![index % if discrete > 0 { discrete } else { usable }],
-        };
-        require!(!numbers.is_empty(), "name at least one adapter");
-        for number in numbers {
-            let Some(adapter) = adapters.get(number) else {
-                refuse!("there is no gpu:{number}; `wavefit devices` lists the {} of this machine", adapters.len());
-            };
-            device.gpus.push(Arc::new(Gpu::open(adapter.clone())?));
+        let in_use = (neighbours.exchange)(&chosen.iter().map(|(_, mark)| *mark).collect::<Vec<_>>());
+        for (adapter, mark) in chosen {
+            let sharers = in_use.iter().filter(|&&other| other == mark).count().max(1);
+            let room = adapter.free_memory().map(|free| free / sharers as u64);
+            device.gpus.push(Arc::new(Gpu::open(adapter, room)?));
         }
         Ok(device)
     }
@@ -117,8 +147,8 @@ impl Device {
 
     /// The same adapters, opened afresh after a fault.
     pub(crate) fn reopened(&self) -> Result<Self> {
-        let gpus = self.gpus.iter().map(|gpu| Gpu::open(gpu.adapter().clone()).map(Arc::new)).collect::<Result<_>>()?;
-        Ok(Self { gpus, ..*self })
+        let gpus = self.gpus.iter().map(|gpu| Gpu::open(gpu.adapter().clone(), gpu.room()).map(Arc::new));
+        Ok(Self { gpus: gpus.collect::<Result<_>>()?, ..self.clone() })
     }
 
     pub(crate) fn threads(&self) -> usize {
@@ -141,17 +171,32 @@ impl Device {
 
     /// The bytes that a run may use on one device when the user gives no budget.
     pub(crate) fn default_memory(&self) -> u64 {
-        let mut system = sysinfo::System::new();
-        system.refresh_memory();
-        let free =
-            system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory - limits.rss.min(limits.total_memory));
-        let host = system.available_memory().min(free).max(1 << 29) / 4 * 3 / self.sharers as u64;
-        // No interface tells how much a GPU has free. If this guess is too high, allocation fails and is retried.
-        match self.gpus.first() {
-            Some(gpu) if gpu.adapter().is_discrete() => 6 << 30,
-            Some(_) => (host / 2 / self.gpus.len() as u64).min(6 << 30),
-            None => host,
-        }
+        let host = host_memory::free_host_memory() / 4 * 3 / self.sharers as u64;
+        let of_gpu = |gpu: &Arc<Gpu>| {
+            let own = gpu.room().map_or(UNKNOWN_CARD, |room| (CARD_SHARE * room as f64) as u64);
+            // Other GPUs take their memory from the host's.
+            if gpu.adapter().is_discrete() { own } else { own.min(host / 4 * 3 / self.gpus.len() as u64) }
+        };
+        self.gpus.iter().map(of_gpu).min().unwrap_or(host)
+    }
+
+    /// Adds to the seconds that the CPU has spent on propagation.
+    pub(crate) fn count_stepping(&self, seconds: f64) {
+        *lock(&self.stepping) += seconds;
+    }
+
+    /// What has been asked of the GPUs, with the mean of their times. For the CPU, only `busy` is set.
+    pub(crate) fn usage(&self) -> Usage {
+        let count = self.gpus.len() as f64;
+        let add = |sum: Usage, one: Usage| Usage {
+            dispatches: sum.dispatches + one.dispatches,
+            submissions: sum.submissions + one.submissions,
+            stalls: sum.stalls + one.stalls,
+            buffers: sum.buffers + one.buffers,
+            busy: sum.busy + one.busy / count,
+            waiting: sum.waiting + one.waiting / count,
+        };
+        self.gpus.iter().map(|gpu| gpu.usage()).fold(Usage { busy: *lock(&self.stepping), ..Usage::default() }, add)
     }
 }
 

@@ -1,23 +1,49 @@
 //! Linear maps of gridded arrays that act on each axis in turn.
 
-use std::borrow::Cow;
+use std::sync::{Arc, Mutex};
 
 use super::{Array, Place};
-use crate::gpu::Operation;
+use crate::gpu::{Combination, GpuMatrix};
 use crate::signal::{Banded, resample};
 use crate::survey::{Grid, Model};
+use crate::sync::lock;
+
+/// A matrix, with its copies on the GPUs that have used it.
+struct Matrix {
+    banded: Banded,
+    copies: Mutex<Vec<GpuMatrix>>,
+}
+
+impl Matrix {
+    /// Applies it along the axis whose neighbours lie `inner` values apart.
+    fn along(&self, combination: Combination, input: &Array, inner: usize) -> Array {
+        let Some(vector) = input.on_gpu() else {
+            return Place::Host.array(match combination {
+                Combination::Product => self.banded.apply(&input.values_or_nan(), inner),
+                Combination::Greatest => self.banded.greatest(&input.values_or_nan(), inner),
+            });
+        };
+        let mut copies = lock(&self.copies);
+        let place = copies.iter().position(|copy| copy.is_beside(vector)).unwrap_or_else(|| {
+            copies.push(GpuMatrix::new(vector.gpu(), &self.banded));
+            copies.len() - 1
+        });
+        copies[place].apply(combination, vector, inner).into()
+    }
+}
 
 /// One matrix for each of x, y and z; an axis without one stays as it is.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Separable {
     shape: [usize; 3],
-    matrices: [Option<Banded>; 3],
+    matrices: [Option<Arc<Matrix>>; 3],
 }
 
 impl Separable {
     /// The map of arrays with `shape` nodes along x, y and z that applies `matrix(axis)` along each axis.
-    pub fn new(shape: [usize; 3], matrix: impl FnMut(usize) -> Option<Banded>) -> Self {
-        Self { shape, matrices: std::array::from_fn(matrix) }
+    pub fn new(shape: [usize; 3], mut matrix: impl FnMut(usize) -> Option<Banded>) -> Self {
+        let shared = |banded| Arc::new(Matrix { banded, copies: Mutex::default() });
+        Self { shape, matrices: std::array::from_fn(|a| matrix(a).map(shared)) }
     }
 
     /// From one grid to another with the same origin, by a kernel of [`resample`].
@@ -39,22 +65,22 @@ impl Separable {
 
     /// The shape of an output.
     pub fn output_shape(&self) -> [usize; 3] {
-        std::array::from_fn(|a| self.matrices[a].as_ref().map_or(self.shape[a], Banded::rows))
+        std::array::from_fn(|a| self.matrices[a].as_ref().map_or(self.shape[a], |matrix| matrix.banded.rows()))
     }
 
     /// The adjoint.
     pub fn transposed(&self) -> Self {
-        Self::new(self.output_shape(), |a| self.matrices[a].as_ref().map(Banded::transposed))
+        Self::new(self.output_shape(), |a| self.matrices[a].as_ref().map(|matrix| matrix.banded.transposed()))
     }
 
     /// Maps an array.
     pub fn apply(&self, input: &Array) -> Array {
-        self.run(Operation::Product, input)
+        self.run(Combination::Product, input)
     }
 
     /// The greatest value that each output node covers.
     pub fn greatest(&self, input: &Array) -> Array {
-        self.run(Operation::Greatest, input)
+        self.run(Combination::Greatest, input)
     }
 
     /// Maps a model on the host to one on `grid`.
@@ -62,20 +88,20 @@ impl Separable {
         Model::new(grid, self.apply(&Place::Host.array(model.values().to_vec())).to_vec()?)
     }
 
-    fn run(&self, operation: Operation, input: &Array) -> Array {
+    fn run(&self, combination: Combination, input: &Array) -> Array {
         // The axes that shrink most go first, which keeps the arrays in between small.
         let mut shape = self.shape;
         let output = self.output_shape();
         let mut order = [2, 1, 0];
         order.sort_by(|&a, &b| (output[a] * shape[b]).cmp(&(output[b] * shape[a])));
-        let mut array = Cow::Borrowed(input);
+        let mut array = input.clone();
         for a in order {
             if let Some(matrix) = &self.matrices[a] {
-                array = Cow::Owned(array.along(operation, matrix, shape[..a].iter().product()));
+                array = matrix.along(combination, &array, shape[..a].iter().product());
                 shape[a] = output[a];
             }
         }
-        array.into_owned()
+        array
     }
 }
 

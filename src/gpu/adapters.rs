@@ -1,11 +1,14 @@
 //! Finding the adapters of this machine.
 
-use wgpu::DeviceType;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
-/// What to tell a user who has no adapter.
-pub const NO_ADAPTER: &str = "no Vulkan, Metal or DX12 adapter was found. CUDA alone is not enough: install the \
-    Vulkan loader (libvulkan1 or vulkan-loader) and your GPU's Vulkan driver (NVIDIA: the libnvidia-gl package of your \
-    driver version, and NVIDIA_DRIVER_CAPABILITIES=all in a container; AMD and Intel: mesa-vulkan-drivers)";
+use wgpu::{Backends, DeviceType};
+
+use super::card;
+use super::visible::{Identity, visible};
+
+/// The share of its budget, in per cent, from which a card refuses new buffers. Beyond it, drivers begin to page.
+const PAGING_THRESHOLD: u8 = 98;
 
 /// A GPU, or a software imitation of one, that has not been opened yet.
 #[derive(Clone)]
@@ -35,6 +38,27 @@ impl Adapter {
         format!("{} {}", self.info.driver, self.info.driver_info).trim().to_owned()
     }
 
+    /// The bytes of its memory that this process may still take; `None` if the driver does not tell.
+    pub fn free_memory(&self) -> Option<u64> {
+        card::free_memory(&self.inner).filter(|_| !self.is_software())
+    }
+
+    fn identity(&self) -> Identity {
+        let wgpu::AdapterInfo { vendor, device, device_pci_bus_id, driver, .. } = &self.info;
+        let uuid = card::uuid(&self.inner);
+        Identity { vendor: *vendor, model: *device, bus: device_pci_bus_id.clone(), uuid, driver: driver.clone() }
+    }
+
+    /// A number that is the same in all processes of a machine that use this card, and differs for other cards.
+    ///
+    /// If the driver gives no address, its `place` in the list stands in for one.
+    pub fn mark(&self, place: usize) -> u64 {
+        let Identity { bus, uuid, .. } = self.identity();
+        let mut hasher = DefaultHasher::new();
+        (&self.info.name, &bus, uuid, (bus.is_empty() && uuid.is_none()).then_some(place)).hash(&mut hasher);
+        hasher.finish()
+    }
+
     /// The most bytes that one shader binding can hold.
     pub fn binding_bytes(&self) -> u64 {
         let limits = self.inner.limits();
@@ -43,22 +67,53 @@ impl Adapter {
     }
 }
 
-/// All adapters: discrete GPUs first, software last.
-pub fn adapters() -> Vec<Adapter> {
+/// The adapters that this process may use.
+pub struct Adapters {
+    /// Discrete GPUs first, software last.
+    pub list: Vec<Adapter>,
+    /// The settings of the environment that hide others.
+    pub hiding: Vec<String>,
+}
+
+impl Adapters {
+    /// What to tell a user who has no GPU.
+    pub fn why_none(&self) -> String {
+        let kind = if self.list.is_empty() { "" } else { "hardware " };
+        match self.hiding.is_empty() {
+            true => format!(
+                "no {kind}Vulkan, Metal or DX12 adapter was found. CUDA alone is not enough: install the Vulkan loader \
+                 (libvulkan1 or vulkan-loader) and your GPU's Vulkan driver (NVIDIA: the libnvidia-gl package of your \
+                 driver version, and NVIDIA_DRIVER_CAPABILITIES=all in a container; AMD and Intel: mesa-vulkan-drivers)"
+            ),
+            false => format!("no {kind}adapter is left by {}; change or unset that", self.hiding.join(" and ")),
+        }
+    }
+}
+
+/// Lists the adapters. `WGPU_BACKEND` chooses the programming interface, and wgpu's other variables its compiler.
+pub fn adapters() -> Adapters {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
+    descriptor.backend_options = descriptor.backend_options.with_env();
+    descriptor.memory_budget_thresholds.for_resource_creation = Some(PAGING_THRESHOLD);
+    let asked = std::env::var("WGPU_BACKEND").ok().filter(|list| !list.trim().is_empty());
+    descriptor.backends = asked.as_deref().map_or(Backends::all(), Backends::from_comma_list);
     let instance = wgpu::Instance::new(descriptor);
     // Windows lists each GPU under both Vulkan and DX12; one interface gives each GPU once.
     let mut found = Vec::new();
-    for backend in [wgpu::Backends::METAL, wgpu::Backends::VULKAN, wgpu::Backends::DX12] {
+    for backend in [Backends::METAL, Backends::VULKAN, Backends::DX12] {
         let listed = pollster::block_on(instance.enumerate_adapters(backend));
         let listed: Vec<_> = listed.into_iter().map(|inner| Adapter { info: inner.get_info(), inner }).collect();
         if found.iter().all(Adapter::is_software) && !listed.is_empty() {
             found = listed;
         }
     }
-    found.sort_by_key(|adapter| (adapter.is_software(), !adapter.is_discrete()));
-    found
+    let identities: Vec<_> = found.iter().map(Adapter::identity).collect();
+    let (places, mut hiding) = visible(&identities, |name| std::env::var(name).ok());
+    hiding.extend(asked.filter(|_| found.iter().all(Adapter::is_software)).map(|list| format!("WGPU_BACKEND={list}")));
+    let mut list: Vec<_> = places.into_iter().map(|place| found[place].clone()).collect();
+    list.sort_by_key(|adapter| (adapter.is_software(), !adapter.is_discrete()));
+    Adapters { list, hiding }
 }
 
 /// Keeps Mesa from complaining on standard error that `XDG_RUNTIME_DIR` is unset, as it is on most clusters.

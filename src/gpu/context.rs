@@ -1,15 +1,17 @@
-//! An open device: buffers, submissions, and the detection of faults.
+//! An open device: its kernels, its memory, and its faults.
 //!
 //! Recording work cannot fail. The first fault is remembered instead, later work is skipped, and the next read or
 //! [`Gpu::check`] reports it.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, OnceLock, mpsc};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use wgpu::BufferUsages as Usage;
-
-use super::{Adapter, Binding, Kernel, Shader};
+use super::flight::Flights;
+use super::pool::{GroupKey, Pool};
+use super::scalar::Scalars;
+use super::stream::Stream;
+use super::{Adapter, Buffer, Kernel, Shader};
 use crate::sync::lock;
 use crate::{Error, Result};
 
@@ -25,32 +27,52 @@ pub enum Fault {
     OutOfMemory(u64),
 }
 
-pub(super) fn tally_shader() -> Shader {
-    Shader {
-        name: "tally".into(),
-        source: include_str!("../../shaders/tally.wgsl").into(),
-        groups: &[&[Binding::Write]],
-    }
+/// What the host has asked of a device so far.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Usage {
+    /// Launches of a kernel.
+    pub dispatches: u64,
+    /// Submissions to the queue.
+    pub submissions: u64,
+    /// Waits that left the device with nothing to do.
+    pub stalls: u64,
+    /// Buffers that were made.
+    pub buffers: u64,
+    /// The seconds that the device has worked.
+    pub busy: f64,
+    /// The seconds that the host has waited for it.
+    pub waiting: f64,
 }
 
 /// A device and its queue.
+///
+/// Locks are taken in the order of the fields.
 pub struct Gpu {
     adapter: Adapter,
-    device: wgpu::Device,
-    queue: wgpu::Queue,
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    /// Holds the arguments and the small uploads of the submission that runs.
+    pub(super) inbox: Buffer,
+    /// What bindings that a dispatch leaves unused are bound to: one for those that are read, one for the others.
+    pub(super) unread: Buffer,
+    pub(super) unwritten: Buffer,
+    /// The bytes of its own memory that were free for this process when it was opened, if it tells.
+    room: Option<u64>,
     fault: Arc<OnceLock<String>>,
+    pub(super) stream: Mutex<Stream>,
+    pub(super) flights: Mutex<Flights>,
+    pub(super) scalars: Scalars,
     kernels: Mutex<HashMap<String, Arc<Kernel>>>,
-    /// Submissions made. The lock keeps the count in the order of the queue.
-    submitted: Mutex<u32>,
-    tally: (Kernel, wgpu::BindGroup, wgpu::Buffer),
+    pool: Arc<Mutex<Pool>>,
     #[cfg(feature = "internals")]
     provoked: Mutex<Option<Fault>>,
 }
 
 impl Gpu {
-    /// Opens an adapter with all that its limits allow.
-    pub fn open(adapter: Adapter) -> Result<Self> {
+    /// Opens an adapter with all that its limits allow. `room` is this process's share of its memory.
+    pub fn open(adapter: Adapter, room: Option<u64>) -> Result<Self> {
         let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter.inner.features() & wgpu::Features::TIMESTAMP_QUERY,
             required_limits: adapter.inner.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
@@ -69,25 +91,41 @@ impl Gpu {
         device.set_device_lost_callback(move |_, message| {
             on_loss.get_or_init(|| format!("the device was lost. {message}"));
         });
-        let kernel = Kernel::new(&device, &tally_shader());
-        let count = buffer(&device, 4, Usage::STORAGE | Usage::COPY_SRC);
-        let group = kernel.bind(&device, 0, &[&count]);
+        let pool = Arc::default();
+        let buffer = |bytes: u64| Pool::lease(&pool, &device, bytes, false);
         Ok(Self {
+            inbox: buffer(Stream::INBOX_BYTES as u64),
+            unread: buffer(0),
+            unwritten: buffer(0),
+            room,
+            fault,
+            stream: Mutex::new(Stream::new(&device, buffer(0))),
+            flights: Mutex::new(Flights::new(queue.get_timestamp_period())),
+            scalars: Scalars::new(buffer),
+            kernels: Mutex::default(),
+            pool,
+            #[cfg(feature = "internals")]
+            provoked: Mutex::new(None),
             adapter,
             device,
             queue,
-            fault,
-            kernels: Mutex::default(),
-            submitted: Mutex::new(0),
-            tally: (kernel, group, count),
-            #[cfg(feature = "internals")]
-            provoked: Mutex::new(None),
         })
     }
 
     /// What this device is.
     pub fn adapter(&self) -> &Adapter {
         &self.adapter
+    }
+
+    /// The bytes of the device's memory that this process can have; `None` if the driver does not tell.
+    pub fn room(&self) -> Option<u64> {
+        self.room
+    }
+
+    /// What has been asked of it.
+    pub fn usage(&self) -> Usage {
+        let usage = lock(&self.flights).usage;
+        Usage { buffers: usage.buffers + lock(&self.pool).made, ..usage }
     }
 
     /// Reports the first fault, if there was one.
@@ -98,8 +136,17 @@ impl Gpu {
         }
     }
 
-    fn fail(&self, cause: impl FnOnce() -> String) {
-        self.fault.get_or_init(cause);
+    pub(super) fn has_failed(&self) -> bool {
+        self.fault.get().is_some()
+    }
+
+    pub(super) fn fail(&self, cause: impl Into<String>) {
+        self.fault.get_or_init(|| cause.into());
+    }
+
+    /// Runs a call in which wgpu panics if the device is lost.
+    pub(super) fn guarded<T>(&self, call: impl FnOnce() -> T) -> Option<T> {
+        catch_unwind(AssertUnwindSafe(call)).map_err(|_| self.fail("the device was lost")).ok()
     }
 
     /// The compiled form of a shader, which is built on first use.
@@ -108,118 +155,47 @@ impl Gpu {
         if let Some(kernel) = kernels.get(name) {
             return kernel.clone();
         }
-        kernels.entry(name.into()).or_insert(Arc::new(Kernel::new(&self.device, &shader()))).clone()
+        let kernel = Arc::new(Kernel::new(&self.device, kernels.len(), &shader()));
+        kernels.insert(name.into(), kernel.clone());
+        kernel
     }
 
-    /// Binds buffers to one group of a kernel.
-    pub fn bind(&self, kernel: &Kernel, group: usize, buffers: &[&wgpu::Buffer]) -> wgpu::BindGroup {
-        kernel.bind(&self.device, group, buffers)
+    /// Binds buffers to one group of a kernel: all but its arguments, in order.
+    pub fn bind(&self, kernel: &Kernel, group: usize, buffers: &[&Buffer]) -> wgpu::BindGroup {
+        let make = || kernel.bind(&self.device, group, self.inbox.raw(), buffers.iter().map(|buffer| buffer.raw()));
+        lock(&self.pool).group(GroupKey::new(kernel.id, group, buffers), make)
     }
 
-    /// A storage buffer of zeros.
-    pub fn storage(&self, bytes: u64) -> wgpu::Buffer {
+    fn lease(&self, bytes: u64, reusable: bool) -> Buffer {
         if bytes > self.adapter.binding_bytes() {
-            self.fail(|| format!("an array of {bytes} bytes exceeds its limit of {}", self.adapter.binding_bytes()));
+            self.fail(format!("an array of {bytes} bytes exceeds its limit of {}", self.adapter.binding_bytes()));
         }
-        buffer(&self.device, bytes.max(16), Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST)
+        Pool::lease(&self.pool, &self.device, bytes, reusable)
     }
 
-    /// Storage buffers of zeros, or `None` if the device's memory does not hold them.
-    pub fn try_storage(&self, sizes: &[u64]) -> Option<Vec<wgpu::Buffer>> {
+    /// A buffer for so many values of four bytes.
+    pub fn buffer(&self, words: usize) -> Buffer {
+        self.lease(4 * words as u64, true)
+    }
+
+    /// Buffers of these sizes in bytes that are kept for long, or `None` if the device's memory does not hold them.
+    ///
+    /// Some drivers would not fail, but page to the host's memory and crawl. So a card's memory is also counted here.
+    pub fn try_buffers(&self, sizes: &[u64]) -> Option<Vec<Buffer>> {
+        let total: u64 = sizes.iter().sum();
         #[cfg(feature = "internals")]
-        if matches!(*lock(&self.provoked), Some(Fault::OutOfMemory(limit)) if sizes.iter().sum::<u64>() > limit) {
+        if matches!(*lock(&self.provoked), Some(Fault::OutOfMemory(limit)) if total > limit) {
+            return None;
+        }
+        // Memory is freed only once the work that uses it has run.
+        lock(&self.pool).empty();
+        self.finish().unwrap_or(());
+        if self.adapter.is_discrete() && self.room.is_some_and(|room| lock(&self.pool).bytes + total > room) {
             return None;
         }
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-        let buffers = sizes.iter().map(|&bytes| self.storage(bytes)).collect();
+        let buffers = sizes.iter().map(|&bytes| self.lease(bytes, false)).collect();
         pollster::block_on(scope.pop()).is_none().then_some(buffers)
-    }
-
-    /// A storage buffer that holds `data`.
-    pub fn upload<T: bytemuck::Pod>(&self, data: &[T]) -> wgpu::Buffer {
-        let buffer = self.storage(size_of_val(data) as u64);
-        self.write(&buffer, 0, data);
-        buffer
-    }
-
-    /// A uniform buffer that holds `data`.
-    pub fn uniform<T: bytemuck::Pod>(&self, data: &[T]) -> wgpu::Buffer {
-        let bytes = (size_of_val(data) as u64).next_multiple_of(16);
-        let buffer = buffer(&self.device, bytes, Usage::UNIFORM | Usage::COPY_DST);
-        self.write(&buffer, 0, data);
-        buffer
-    }
-
-    /// Writes `data` at a byte offset, before the next submission runs.
-    pub fn write<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, offset: u64, data: &[T]) {
-        if self.fault.get().is_none() {
-            self.queue.write_buffer(buffer, offset, bytemuck::cast_slice(data));
-        }
-    }
-
-    /// Records commands and submits them. Keep one submission near 50 ms: watchdogs reset a GPU after 2 s.
-    pub fn submit(&self, record: impl FnOnce(&mut wgpu::CommandEncoder)) -> Option<wgpu::SubmissionIndex> {
-        self.submit_counted(record).map(|(index, _)| index)
-    }
-
-    fn submit_counted(&self, record: impl FnOnce(&mut wgpu::CommandEncoder)) -> Option<(wgpu::SubmissionIndex, u32)> {
-        self.check().ok()?;
-        let mut encoder = self.device.create_command_encoder(&Default::default());
-        record(&mut encoder);
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        pass.set_pipeline(&self.tally.0.pipeline);
-        pass.set_bind_group(0, &self.tally.1, &[]);
-        pass.dispatch_workgroups(1, 1, 1);
-        drop(pass);
-        let commands = Some(encoder.finish());
-        let mut submitted = lock(&self.submitted);
-        let before = *submitted;
-        *submitted = before.wrapping_add(1);
-        #[cfg(feature = "internals")]
-        let commands = commands.filter(|_| self.survives());
-        let index = self.guarded(|| self.queue.submit(commands)).flatten();
-        if index.is_none() {
-            self.fail(|| "it refused a submission".into());
-        }
-        index.map(|index| (index, before))
-    }
-
-    /// Waits until a submission has run.
-    pub fn wait(&self, index: wgpu::SubmissionIndex) {
-        let poll = wgpu::PollType::Wait { submission_index: Some(index), timeout: None };
-        if let Some(Err(cause)) = self.guarded(|| self.device.poll(poll)) {
-            self.fail(|| cause.to_string());
-        }
-    }
-
-    /// Runs a call in which wgpu panics if the device is lost.
-    fn guarded<T>(&self, call: impl FnOnce() -> T) -> Option<T> {
-        catch_unwind(AssertUnwindSafe(call)).map_err(|_| self.fail(|| "the device was lost".into())).ok()
-    }
-
-    /// Copies the first `count` floats of a buffer to the host, after checking that no submission went missing.
-    pub fn read(&self, source: &wgpu::Buffer, count: usize) -> Result<Vec<f32>> {
-        let bytes = 4 * count as u64;
-        let staging = buffer(&self.device, bytes + 4, Usage::MAP_READ | Usage::COPY_DST);
-        let submission = self.submit_counted(|encoder| {
-            encoder.copy_buffer_to_buffer(source, 0, &staging, 0, bytes);
-            encoder.copy_buffer_to_buffer(&self.tally.2, 0, &staging, bytes, 4);
-        });
-        let mut values = Vec::new();
-        if let Some((index, earlier)) = submission {
-            let (sender, mapped) = mpsc::channel();
-            staging.map_async(wgpu::MapMode::Read, .., move |result| sender.send(result).unwrap_or(()));
-            self.wait(index);
-            self.check()?;
-            match mapped.recv().ok().and_then(Result::ok).and_then(|()| staging.get_mapped_range(..).ok()) {
-                Some(view) => values.extend_from_slice(bytemuck::cast_slice::<u8, f32>(&view)),
-                None => self.fail(|| "the device was lost while results were read".into()),
-            }
-            if values.pop().is_some_and(|finished| finished.to_bits() != earlier) {
-                self.fail(|| "it dropped a submission without an error, as after a watchdog reset".into());
-            }
-        }
-        self.check().map(|()| values)
     }
 }
 
@@ -231,7 +207,7 @@ impl Gpu {
     }
 
     /// Counts an armed fault down, and tells whether this submission goes ahead.
-    fn survives(&self) -> bool {
+    pub(super) fn survives(&self) -> bool {
         let mut provoked = lock(&self.provoked);
         match provoked.as_mut() {
             Some(Fault::Lost(0)) => self.device.destroy(),
@@ -241,8 +217,4 @@ impl Gpu {
         }
         true
     }
-}
-
-fn buffer(device: &wgpu::Device, size: u64, usage: Usage) -> wgpu::Buffer {
-    device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
 }

@@ -7,8 +7,8 @@ use std::num::NonZeroU64;
 pub enum Binding {
     /// A uniform block.
     Uniform,
-    /// A uniform block of this many bytes, at an offset that is given with each dispatch.
-    Moving(u64),
+    /// The uniform block of this many bytes that each dispatch brings with it. The device binds it.
+    Arguments(u64),
     /// A storage buffer that the shader reads.
     Read,
     /// A storage buffer that the shader may write.
@@ -26,15 +26,22 @@ pub struct Shader {
     pub groups: &'static [&'static [Binding]],
 }
 
+/// Declares the variants of an enum as constants for a shader.
+pub(super) fn constants<T: Copy>(names: &[(&str, T)], code: impl Fn(T) -> u32) -> String {
+    names.iter().map(|&(name, variant)| format!("const {name} = {}u;\n", code(variant))).collect()
+}
+
 /// A compiled shader.
 pub struct Kernel {
-    pub(crate) pipeline: wgpu::ComputePipeline,
+    /// Its number among the kernels of its device.
+    pub(super) id: usize,
+    pub(super) pipeline: wgpu::ComputePipeline,
     layouts: Vec<wgpu::BindGroupLayout>,
     groups: &'static [&'static [Binding]],
 }
 
 impl Kernel {
-    pub(super) fn new(device: &wgpu::Device, shader: &Shader) -> Self {
+    pub(super) fn new(device: &wgpu::Device, id: usize, shader: &Shader) -> Self {
         let layouts: Vec<_> = shader.groups.iter().map(|group| group_layout(device, group)).collect();
         let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
             label: None,
@@ -56,16 +63,27 @@ impl Kernel {
             compilation_options: Default::default(),
             cache: None,
         });
-        Self { pipeline, layouts, groups: shader.groups }
+        Self { id, pipeline, layouts, groups: shader.groups }
     }
 
-    pub(super) fn bind(&self, device: &wgpu::Device, group: usize, buffers: &[&wgpu::Buffer]) -> wgpu::BindGroup {
-        let entry = |(index, (&buffer, kind))| {
-            let size = if let &Binding::Moving(bytes) = kind { NonZeroU64::new(bytes) } else { None };
-            let resource = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size });
-            wgpu::BindGroupEntry { binding: index as u32, resource }
+    /// Binds buffers to one group, in the order of its bindings. The arguments are bound to `inbox`.
+    pub(super) fn bind<'a>(
+        &self,
+        device: &wgpu::Device,
+        group: usize,
+        inbox: &'a wgpu::Buffer,
+        mut buffers: impl Iterator<Item = &'a wgpu::Buffer>,
+    ) -> wgpu::BindGroup {
+        let entry = |(index, kind): (usize, &Binding)| {
+            let binding = match *kind {
+                Binding::Arguments(bytes) => {
+                    wgpu::BufferBinding { buffer: inbox, offset: 0, size: NonZeroU64::new(bytes) }
+                }
+                _ => buffers.next()?.as_entire_buffer_binding(),
+            };
+            Some(wgpu::BindGroupEntry { binding: index as u32, resource: wgpu::BindingResource::Buffer(binding) })
         };
-        let entries: Vec<_> = buffers.iter().zip(self.groups[group]).enumerate().map(entry).collect();
+        let entries: Vec<_> = self.groups[group].iter().enumerate().filter_map(entry).collect();
         device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
             layout: &self.layouts[group],
@@ -80,10 +98,10 @@ fn group_layout(device: &wgpu::Device, bindings: &[Binding]) -> wgpu::BindGroupL
         visibility: wgpu::ShaderStages::COMPUTE,
         ty: wgpu::BindingType::Buffer {
             ty: match kind {
-                Binding::Uniform | Binding::Moving(_) => wgpu::BufferBindingType::Uniform,
+                Binding::Uniform | Binding::Arguments(_) => wgpu::BufferBindingType::Uniform,
                 _ => wgpu::BufferBindingType::Storage { read_only: kind == Binding::Read },
             },
-            has_dynamic_offset: matches!(kind, Binding::Moving(_)),
+            has_dynamic_offset: matches!(kind, Binding::Arguments(_)),
             min_binding_size: None,
         },
         count: None,

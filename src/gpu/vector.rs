@@ -1,14 +1,26 @@
-//! Vectors of `f32` on a GPU, and the kernels that work on them.
+//! Vectors of `f32` on a GPU, whose operations are fused.
+//!
+//! An operation only joins a chain. The chain runs as one kernel when its values are needed, together with any dot
+//! product or norm that needs them.
+//!
+//! Invariant: a vector's buffer is written once. So a clone shares it, and costs nothing.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use super::{Binding, Gpu, Shader};
-use crate::Result;
-use crate::signal::Banded;
+use super::kernel::constants;
+use super::scalar::{GpuScalar, INSTRUCTIONS, Instruction, MOST_PARTIALS, Program};
+use super::{Binding, Buffer, Gpu, Launch, Readback, Shader, Span};
+use crate::linalg::Scalar;
+use crate::sync::lock;
 
-/// What a vector kernel does. `a` and `b` are scalars, `y` and `z` the other vectors.
+/// The stored vectors that one kernel can read.
+const OPERANDS: usize = 4;
+
+/// What happens to a vector `x`. `a` and `b` are scalars, and `y` is another vector.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Operation {
+    /// `x = y`
+    Load,
     /// `x = a`
     Fill,
     /// `x = a x + b`
@@ -17,92 +29,128 @@ pub enum Operation {
     AddScaled,
     /// `x *= y`
     Multiply,
-    /// `x` into `[y, z]`
-    ClampBetween,
+    /// `x = max(x, y)`
+    AtLeast,
+    /// `x = min(x, y)`
+    AtMost,
     /// `x` into `[a, b]`
     Clamp,
     /// `x = 0` where `y` is outside `[a, b]`
     KeepWithin,
     /// `x = x^a` where `x > 0`, else 0
     Power,
+}
+
+/// What number is made of a vector `x`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Reduction {
     /// `Σ x y`
-    Dot,
+    Dot = 1,
+    /// `Σ x²`
+    Squares,
     /// `Σ |x|`
     NormL1,
     /// `max |x|`
     NormMax,
-    /// A banded matrix along an axis
-    Product,
-    /// The greatest value that each row of a banded matrix covers
-    Greatest,
 }
 
-const CONSTANTS: [(&str, Operation); 10] = [
-    ("FILL", Operation::Fill),
-    ("AFFINE", Operation::Affine),
-    ("ADD_SCALED", Operation::AddScaled),
-    ("MULTIPLY", Operation::Multiply),
-    ("CLAMP_BETWEEN", Operation::ClampBetween),
-    ("CLAMP", Operation::Clamp),
-    ("KEEP_WITHIN", Operation::KeepWithin),
-    ("DOT", Operation::Dot),
-    ("NORM_MAX", Operation::NormMax),
-    ("GREATEST", Operation::Greatest),
-];
-
-/// A shader's name and source.
-type Source = (&'static str, &'static str);
-const VECTOR: Source = ("vector", include_str!("../../shaders/vector.wgsl"));
-const REDUCE: Source = ("reduce", include_str!("../../shaders/reduce.wgsl"));
-const BANDED: Source = ("banded", include_str!("../../shaders/banded.wgsl"));
-
-fn shader((name, body): Source) -> Shader {
-    let constants: String = CONSTANTS.iter().map(|&(name, op)| format!("const {name} = {}u;\n", op as u32)).collect();
-    let groups: &[&[Binding]] = &[&[Binding::Uniform, Binding::Write, Binding::Read, Binding::Read]];
-    Shader { name: name.into(), source: constants + body, groups }
+pub(super) fn shader() -> Shader {
+    use Binding::{Read, Write};
+    use Operation::*;
+    let names = [
+        ("LOAD", Load),
+        ("FILL", Fill),
+        ("AFFINE", Affine),
+        ("ADD_SCALED", AddScaled),
+        ("MULTIPLY", Multiply),
+        ("AT_LEAST", AtLeast),
+        ("AT_MOST", AtMost),
+        ("CLAMP", Clamp),
+        ("KEEP_WITHIN", KeepWithin),
+    ];
+    let source = constants(&names, |operation| operation as u32) + &Program::source();
+    let groups: &[&[Binding]] = &[&[Program::BINDING, Write, Write, Write, Read, Read, Read, Read]];
+    Shader { name: "vector".into(), source: source + include_str!("../../shaders/vector.wgsl"), groups }
 }
 
-/// The shaders of this module.
-#[cfg(feature = "internals")]
-pub fn shaders() -> Vec<Shader> {
-    vec![shader(VECTOR), shader(REDUCE), shader(BANDED), super::context::tally_shader()]
+/// How a vector is computed.
+#[derive(Clone, Default)]
+struct Chain {
+    instructions: Vec<Instruction>,
+    operands: Vec<Buffer>,
+    /// The numbers that the instructions refer to, which must keep their places.
+    scalars: Vec<Scalar>,
 }
 
-/// Workgroups of 256 for `length` elements; each thread loops over a few.
-fn workgroups(length: usize) -> usize {
-    length.div_ceil(1024).clamp(1, 65_535)
+impl Chain {
+    /// The chain that only loads a buffer.
+    fn of(gpu: &Gpu, buffer: &Buffer) -> Self {
+        let mut chain = Self::default();
+        chain.push(gpu, Operation::Load, &NO_NUMBERS, Some(buffer));
+        chain
+    }
+
+    /// Whether another instruction fits, with one after it for a dot product.
+    fn has_room(&self, operand: Option<&Buffer>) -> bool {
+        let is_bound = operand.is_none_or(|buffer| self.place_of(buffer).is_some());
+        self.instructions.len() + 1 < INSTRUCTIONS && (is_bound || self.operands.len() < OPERANDS)
+    }
+
+    fn place_of(&self, buffer: &Buffer) -> Option<usize> {
+        self.operands.iter().position(|operand| operand.id() == buffer.id())
+    }
+
+    fn push(&mut self, gpu: &Gpu, operation: Operation, numbers: &[Scalar; 2], operand: Option<&Buffer>) {
+        self.operands.extend(operand.filter(|buffer| self.place_of(buffer).is_none()).cloned());
+        let place = operand.and_then(|buffer| self.place_of(buffer)).unwrap_or(OPERANDS);
+        self.instructions.push(Instruction::new(gpu, operation as u32, place as u32, numbers.each_ref()));
+        self.scalars.extend(numbers.iter().filter(|number| number.known().is_none()).cloned());
+    }
+}
+
+const NO_NUMBERS: [Scalar; 2] = [Scalar::Known(0.0), Scalar::Known(0.0)];
+
+#[derive(Clone)]
+enum Values {
+    Stored(Buffer),
+    Pending(Chain),
 }
 
 /// A vector in the memory of a GPU.
+#[derive(Clone)]
 pub struct GpuVector {
     gpu: Arc<Gpu>,
-    buffer: wgpu::Buffer,
     length: usize,
+    values: Arc<Mutex<Values>>,
 }
 
 impl GpuVector {
+    fn with(gpu: &Arc<Gpu>, length: usize, values: Values) -> Self {
+        Self { gpu: gpu.clone(), length, values: Arc::new(Mutex::new(values)) }
+    }
+
+    /// The vector that recorded work leaves in a buffer, which nothing may write after that.
+    pub(super) fn stored(gpu: &Arc<Gpu>, buffer: Buffer, length: usize) -> Self {
+        Self::with(gpu, length, Values::Stored(buffer))
+    }
+
     /// A vector of zeros.
     pub fn zeros(gpu: &Arc<Gpu>, length: usize) -> Self {
-        Self { gpu: gpu.clone(), buffer: gpu.storage(4 * length as u64), length }
+        let mut chain = Chain::default();
+        chain.push(gpu, Operation::Fill, &NO_NUMBERS, None);
+        Self::with(gpu, length, Values::Pending(chain))
     }
 
     /// A copy of host values.
     pub fn new(gpu: &Arc<Gpu>, values: &[f32]) -> Self {
-        Self { gpu: gpu.clone(), buffer: gpu.upload(values), length: values.len() }
+        Self::stored(gpu, gpu.upload(values), values.len())
     }
 
-    /// A copy of `length` floats of a buffer, from float `start`.
-    pub fn copied(gpu: &Arc<Gpu>, source: &wgpu::Buffer, start: usize, length: usize) -> Self {
-        let copy = Self::zeros(gpu, length);
-        gpu.submit(|encoder| {
-            encoder.copy_buffer_to_buffer(source, 4 * start as u64, &copy.buffer, 0, 4 * length as u64)
-        });
-        copy
-    }
-
-    /// Records a copy into a buffer, from float `start` of that buffer.
-    pub fn copy_into(&self, encoder: &mut wgpu::CommandEncoder, target: &wgpu::Buffer, start: usize) {
-        encoder.copy_buffer_to_buffer(&self.buffer, 0, target, 4 * start as u64, 4 * self.length as u64);
+    /// A copy of a span of floats.
+    pub fn copied(gpu: &Arc<Gpu>, span: &Span) -> Self {
+        let buffer = gpu.buffer(span.length);
+        gpu.copy(span, &buffer, 0);
+        Self::stored(gpu, buffer, span.length)
     }
 
     /// The device that holds the vector.
@@ -115,61 +163,101 @@ impl GpuVector {
         self.length
     }
 
-    /// Copies the values to the host.
-    pub fn read(&self) -> Result<Vec<f32>> {
-        self.gpu.read(&self.buffer, self.length)
+    /// Where the values lie, once the recorded work has run.
+    pub fn span(&self) -> Span {
+        let mut values = lock(&self.values);
+        let buffer = match &*values {
+            Values::Stored(buffer) => buffer.clone(),
+            Values::Pending(chain) => {
+                let buffer = self.gpu.buffer(self.length);
+                self.run(chain, chain.instructions.len(), Some(&buffer), None);
+                buffer
+            }
+        };
+        *values = Values::Stored(buffer.clone());
+        buffer.span(0, self.length)
     }
 
-    fn dispatch(&self, source: Source, arguments: &[u32], buffers: [&wgpu::Buffer; 3], groups: usize) {
-        let kernel = self.gpu.kernel(source.0, || shader(source));
-        let group = self.gpu.bind(&kernel, 0, &[&self.gpu.uniform(arguments), buffers[0], buffers[1], buffers[2]]);
-        self.gpu.submit(|encoder| {
-            let mut pass = encoder.begin_compute_pass(&Default::default());
-            pass.set_pipeline(&kernel.pipeline);
-            pass.set_bind_group(0, &group, &[]);
-            pass.dispatch_workgroups(groups as u32, 1, 1);
+    /// Sends the values to the host.
+    pub fn read(&self) -> Readback {
+        self.gpu.read(self.span())
+    }
+
+    /// Launches the first `count` instructions of a chain.
+    fn run(
+        &self,
+        chain: &Chain,
+        count: usize,
+        output: Option<&Buffer>,
+        reduction: Option<Reduction>,
+    ) -> Option<Scalar> {
+        let gpu = &self.gpu;
+        let mut program = Program {
+            length: self.length as u32,
+            reduction: reduction.map_or(Program::NO_REDUCTION, |reduction| reduction as u32),
+            result: output.is_some().into(),
+            count: count as u32,
+            ..Program::default()
+        };
+        program.instructions[..chain.instructions.len()].copy_from_slice(&chain.instructions);
+        let [a, b, c, d] = std::array::from_fn(|place| chain.operands.get(place).unwrap_or(&gpu.unread));
+        let buffers = [&gpu.scalars.values, &gpu.scalars.partials, output.unwrap_or(&gpu.unwritten), a, b, c, d];
+        let kernel = &gpu.kernel("vector", shader);
+        // Each thread takes four values at a time.
+        let workgroups = self.length.div_ceil(1024).clamp(1, MOST_PARTIALS);
+        let mut recorder = gpu.recorder();
+        recorder.launch(Launch {
+            kernel,
+            group: gpu.bind(kernel, 0, &buffers),
+            second_group: None,
+            arguments: bytemuck::bytes_of(&program),
+            workgroups: [workgroups as u32, 1, 1],
+            work: self.length as f64,
         });
+        reduction.map(|reduction| GpuScalar::reduced(gpu, &mut recorder, reduction, workgroups))
     }
 
-    /// Applies an element-wise operation in place.
-    pub fn update(&mut self, operation: Operation, scalars: [f32; 2], operands: &[&Self]) {
-        // One buffer cannot be bound for both reading and writing, so unused operands need a stand-in.
-        let y = operands.first().map_or_else(|| self.gpu.storage(0), |y| y.buffer.clone());
-        let z = operands.get(1).map_or(&y, |z| &z.buffer);
-        let length = operands.iter().fold(self.length, |length, other| length.min(other.length));
-        let arguments = [length as u32, operation as u32, scalars[0].to_bits(), scalars[1].to_bits()];
-        self.dispatch(VECTOR, &arguments, [&self.buffer, &y, z], workgroups(length));
-    }
-
-    /// A dot product or a norm. After a fault it is NaN, and [`Gpu::check`] has the cause.
-    pub fn reduce(&self, operation: Operation, other: &Self) -> f64 {
-        let length = self.length.min(other.length);
-        let results = Self::zeros(&self.gpu, workgroups(length).min(2048));
-        let buffers = [&results.buffer, &self.buffer, &other.buffer];
-        self.dispatch(REDUCE, &[length as u32, operation as u32, 0, 0], buffers, results.length);
-        let Ok(results) = results.read() else { return f64::NAN };
-        let results = results.into_iter().map(f64::from);
-        if operation == Operation::NormMax { results.fold(0.0, f64::max) } else { results.sum() }
-    }
-
-    /// The twin of [`Banded::apply`] and [`Banded::greatest`].
-    pub fn along(&self, operation: Operation, matrix: &Banded, inner: usize) -> Self {
-        let output = Self::zeros(&self.gpu, self.length / matrix.columns() * matrix.rows());
-        let mut table = vec![0; 3 * matrix.rows()];
-        for row in 0..matrix.rows() {
-            let ((first, weights), start) = (matrix.row(row), table.len());
-            table[3 * row..][..3].copy_from_slice(&[first, start, weights.len()].map(|n| n as u32));
-            table.extend(weights.iter().map(|weight| weight.to_bits()));
+    /// The chain that is still to run, if it has room for an instruction with this operand.
+    fn open_chain(&self, operand: Option<&Buffer>) -> Option<Chain> {
+        match &*lock(&self.values) {
+            Values::Pending(chain) if chain.has_room(operand) => Some(chain.clone()),
+            _ => None,
         }
-        let arguments = [output.length, operation as usize, inner, matrix.rows(), matrix.columns()].map(|n| n as u32);
-        let buffers = [&output.buffer, &self.buffer, &self.gpu.upload(&table)];
-        self.dispatch(BANDED, &arguments, buffers, workgroups(4 * output.length));
-        output
     }
-}
 
-impl Clone for GpuVector {
-    fn clone(&self) -> Self {
-        Self::copied(&self.gpu, &self.buffer, 0, self.length)
+    /// Applies an element-wise operation.
+    pub fn update(&mut self, operation: Operation, numbers: &[Scalar; 2], operand: Option<&Self>) {
+        let operand = operand.map(|operand| operand.span().buffer);
+        // A clone that went on waiting would keep all the chain's operands in memory.
+        let is_worth_repeating = |chain: &Chain| Arc::strong_count(&self.values) == 1 || chain.operands.len() < 2;
+        let mut chain = match operation {
+            Operation::Fill => Chain::default(),
+            _ => (self.open_chain(operand.as_ref()).filter(is_worth_repeating))
+                .unwrap_or_else(|| Chain::of(&self.gpu, &self.span().buffer)),
+        };
+        chain.push(&self.gpu, operation, numbers, operand.as_ref());
+        self.values = Arc::new(Mutex::new(Values::Pending(chain)));
+    }
+
+    /// A norm, or the dot product with another vector. After a fault it is NaN, and [`Gpu::check`] has the cause.
+    pub fn reduce(&self, reduction: Reduction, other: Option<&Self>) -> Scalar {
+        if let Some(other) = other {
+            if Arc::ptr_eq(&self.values, &other.values) {
+                return self.reduce(Reduction::Squares, None);
+            }
+            // The chain that is still to run is the one to fuse with.
+            if self.open_chain(None).is_none() && other.open_chain(None).is_some() {
+                return other.reduce(reduction, Some(self));
+            }
+        }
+        let other = other.map(|other| other.span().buffer);
+        let pending = self.open_chain(other.as_ref());
+        let output = pending.is_some().then(|| self.gpu.buffer(self.length));
+        let mut chain = pending.unwrap_or_else(|| Chain::of(&self.gpu, &self.span().buffer));
+        let count = chain.instructions.len();
+        chain.push(&self.gpu, Operation::Load, &NO_NUMBERS, other.as_ref());
+        let result = self.run(&chain, count, output.as_ref(), Some(reduction));
+        output.into_iter().for_each(|buffer| *lock(&self.values) = Values::Stored(buffer));
+        result.unwrap_or(f64::NAN.into())
     }
 }

@@ -35,7 +35,7 @@ pub use appraisal::{
     DataFit, Evidence, Finding, Gathers, ShotFit, TraceFit, Verdict, Wavelets, band_warnings, few_shots, findings,
     many_shots,
 };
-pub use checkpoint::Checkpoints;
+pub use checkpoint::{Checkpoints, Saver, SavingCost, in_background};
 pub use compare::{Contender, compare};
 pub use cost::{BandCost, CostEstimate};
 pub use data::{Faults, Gains};
@@ -49,7 +49,7 @@ pub use problem::{
     Band, Draw, Estimate, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute, Parameter, PerBand,
     Power, Priors, Processing, Records, SolverSettings, Spreading, StopSettings, Study, Subject, Warning, Weight,
 };
-pub use run::{Inversion, RunOptions};
-pub use sharing::Communicator;
+pub use run::{Inversion, RunOptions, RunState};
+pub use sharing::{Communicator, Launch};
 pub use tuning::Tuned;
 pub use verbs::{Gradient, gradient, gradient_with, hessian, hessian_with, invert, simulate, simulate_each};

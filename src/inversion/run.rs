@@ -33,6 +33,9 @@ pub struct Inversion<'a> {
     lifetime: PhantomData<&'a Study>,
 }
 
+/// All that an inversion has to remember.
+pub type RunState = Snapshot<Progress<Blocks>, Adaptation>;
+
 /// How a run differs from the one that its study asks for.
 #[derive(Default)]
 pub struct RunOptions {
@@ -41,7 +44,7 @@ pub struct RunOptions {
     /// The wave solves at which each band ends, in place of its count of iterations. The last is the budget.
     pub allowances: Option<Vec<u64>>,
     /// A checkpoint to go on from.
-    pub earlier: Option<Snapshot<Progress<Blocks>, Adaptation>>,
+    pub earlier: Option<RunState>,
 }
 
 impl<'a> Inversion<'a> {
@@ -114,10 +117,10 @@ impl<'a> Inversion<'a> {
         self.driver.progress()
     }
 
-    /// All that a checkpoint has to hold.
-    pub(crate) fn snapshot(&self) -> Snapshot<&Progress<Blocks>, &Adaptation> {
+    /// All that a checkpoint has to hold. It shares its vectors with the run.
+    pub(crate) fn snapshot(&self) -> RunState {
         let weights = self.driver.objective().weights();
-        Snapshot { progress: self.progress(), weights, objective: self.waveforms().adaptation() }
+        Snapshot { progress: self.progress().clone(), weights, objective: self.waveforms().adaptation().clone() }
     }
 
     /// The gains of sources and receivers in the current band.

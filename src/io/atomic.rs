@@ -3,10 +3,44 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use tempfile::TempPath;
 
 use crate::{Error, Result};
+
+/// How the names of temporary files begin and end.
+const TEMPORARY: [&str; 2] = [".wavefit-", ".tmp"];
+/// The pauses before a rename is tried again, in milliseconds. A virus scanner lets go of a file within them.
+const PAUSES: [u64; 6] = [10, 30, 100, 200, 500, 1000];
+
+/// Whether a file is one that was never committed.
+pub fn is_temporary(path: &Path) -> bool {
+    path.file_name()
+        .and_then(|name| name.to_str())
+        .is_some_and(|name| name.starts_with(TEMPORARY[0]) && name.ends_with(TEMPORARY[1]))
+}
+
+/// Whether an error is Windows' for a file that another program holds open: access denied, or a sharing violation.
+fn is_held(cause: &io::Error) -> bool {
+    cfg!(windows) && matches!(cause.raw_os_error(), Some(5 | 32))
+}
+
+/// Tries again and again while the failure is one that passes.
+fn patiently(mut attempt: impl FnMut() -> io::Result<()>, passes: fn(&io::Error) -> bool) -> io::Result<()> {
+    for pause in PAUSES {
+        match attempt() {
+            Err(cause) if passes(&cause) => std::thread::sleep(Duration::from_millis(pause)),
+            outcome => return outcome,
+        }
+    }
+    attempt()
+}
+
+/// Renames a file over another, and waits a while for a program that holds either.
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    patiently(|| std::fs::rename(from, to), is_held)
+}
 
 /// A file that takes its name on [`commit`](Self::commit), and vanishes if it is dropped before.
 #[derive(Debug)]
@@ -25,8 +59,8 @@ impl AtomicFile {
         }
         // Opened here because tempfile's own files can be read by their owner only.
         let (file, temporary) = tempfile::Builder::new()
-            .prefix(".wavefit-")
-            .suffix(".tmp")
+            .prefix(TEMPORARY[0])
+            .suffix(TEMPORARY[1])
             .make_in(folder(path), |name| File::create_new(name))
             .map_err(|cause| Error::writing(path, cause))?
             .into_parts();
@@ -35,10 +69,11 @@ impl AtomicFile {
 
     /// Puts the contents on the disk, then under the final name.
     pub fn commit(self) -> Result<()> {
-        let Self { writer, temporary, path } = self;
+        let Self { writer, mut temporary, path } = self;
         let synced = writer.into_inner().map_err(io::IntoInnerError::into_error).and_then(|file| file.sync_all());
         synced.map_err(|cause| Error::writing(&path, cause))?;
-        temporary.persist(&path).map_err(|cause| Error::writing(&path, cause.error))?;
+        rename(&temporary, &path).map_err(|cause| Error::writing(&path, cause))?;
+        temporary.disable_cleanup(true);
         // This makes the rename outlast a power cut. Not every system can sync a folder, and the file is whole anyway.
         let _ = File::open(folder(&path)).and_then(|folder| folder.sync_all());
         Ok(())
@@ -87,6 +122,15 @@ mod tests {
         AtomicFile::create(&path).unwrap().write_all(b"new").unwrap();
         assert_eq!(fs::read(&path).unwrap(), b"old");
         assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn only_a_failure_that_passes_is_tried_again() {
+        let failing_twice = |passes| {
+            let mut outcomes = [Err(io::ErrorKind::Other.into()), Err(io::ErrorKind::Other.into()), Ok(())].into_iter();
+            patiently(|| outcomes.next().unwrap(), passes)
+        };
+        assert!(failing_twice(|_| true).is_ok() && failing_twice(|_| false).is_err());
     }
 
     #[test]

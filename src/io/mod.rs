@@ -17,7 +17,7 @@ mod testing;
 mod text;
 mod wavelet;
 
-pub use atomic::{AtomicFile, write_atomic};
+pub use atomic::{AtomicFile, is_temporary, rename, write_atomic};
 pub use format::Format;
 pub use model::{Footprint, ModelFile, ModelOptions, Site, holds_model, read_model, write_model, write_model_at};
 pub use notes::Notes;

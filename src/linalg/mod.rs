@@ -17,6 +17,7 @@ mod combine;
 mod nonlinear;
 mod operator;
 mod probe;
+mod scalar;
 mod vector;
 
 pub use basic::{diagonal, from_fn, identity, matrix};
@@ -25,4 +26,5 @@ pub use nonlinear::{NonlinearOperator, compose, linear};
 pub use operator::Operator;
 pub(crate) use operator::check_length;
 pub use probe::{dot_product_test, power_iteration};
+pub(crate) use scalar::{Arithmetic, Deferred, Scalar};
 pub use vector::Vector;

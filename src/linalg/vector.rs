@@ -1,5 +1,7 @@
 //! What a solver needs from a vector, and its implementation for vectors in host memory.
 
+use super::Scalar;
+
 /// A real vector, wherever it is stored. `Vec<f32>` and `Vec<f64>` implement it, as do vectors on a GPU.
 ///
 /// Operands must have equal lengths; solvers and operators check that where vectors enter them.
@@ -58,6 +60,38 @@ pub trait Vector: Clone {
         let mut copy = self.clone();
         copy.multiply(other);
         copy
+    }
+
+    // The rest lets wavefit's own vectors keep numbers on a GPU. It is not part of the public interface.
+
+    #[doc(hidden)]
+    fn dot_later(&self, other: &Self) -> Scalar {
+        self.dot(other).into()
+    }
+
+    #[doc(hidden)]
+    fn norm_later(&self) -> Scalar {
+        self.norm().into()
+    }
+
+    #[doc(hidden)]
+    fn norm_l1_later(&self) -> Scalar {
+        self.norm_l1().into()
+    }
+
+    #[doc(hidden)]
+    fn norm_max_later(&self) -> Scalar {
+        self.norm_max().into()
+    }
+
+    #[doc(hidden)]
+    fn scale_by(&mut self, factor: &Scalar) {
+        self.scale(factor.value());
+    }
+
+    #[doc(hidden)]
+    fn add_scaled_by(&mut self, factor: &Scalar, other: &Self) {
+        self.add_scaled(factor.value(), other);
     }
 }
 

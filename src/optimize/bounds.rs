@@ -9,13 +9,10 @@ use crate::linalg::{Vector, check_length};
 
 /// `v` divided by its greatest absolute value, unless it is zero.
 fn normalized<V: Vector>(mut v: V) -> V {
-    let size = v.norm_max();
-    if size > 0.0 {
-        // In two halves, because the reciprocal of a tiny size overflows single precision.
-        let half = size.sqrt().recip();
-        v.scale(half);
-        v.scale(half);
-    }
+    // In two halves, because the reciprocal of a tiny size overflows single precision.
+    let half = v.norm_max_later().positive_or(1.0).sqrt().recip();
+    v.scale_by(&half);
+    v.scale_by(&half);
     v
 }
 
@@ -35,10 +32,7 @@ pub(super) fn free_variables<V: Vector>(x: &V, gradient: &V, project: impl Fn(&m
     probe.scale(-2.0 * LEAST);
     probe.add_scaled(LEAST, &x.filled(1.0));
     probe.add_scaled(-1.0, &normalized(gradient.clone()));
-    let reach = x.norm_max();
-    if reach > 0.0 {
-        probe.scale(reach);
-    }
+    probe.scale_by(&x.norm_max_later().positive_or(1.0));
     probe.add_scaled(1.0, x);
     project(&mut probe);
     probe.add_scaled(-1.0, x);

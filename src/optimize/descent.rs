@@ -4,7 +4,7 @@ use super::lbfgs::CurvaturePairs;
 use super::nlcg::Conjugate;
 use super::objective::{Iterate, Problem};
 use super::search::{Accepted, SearchDirection, search};
-use super::solver::MethodState;
+use super::solver::{MethodState, Standing};
 use super::{Method, Solver, Step, bounds};
 use crate::Result;
 use crate::linalg::Vector;
@@ -21,15 +21,15 @@ impl<V: Vector> Solver<V> {
             }
         };
         let start = problem.point(&self.x, at);
-        let mut step = Step::at(&start);
+        let before = Standing::at(&start);
         let end = match self.memory.own_step(problem, &start)? {
             Some(end) => Some(end),
             None => self.memory.fall_back(problem, start)?,
         };
-        let Some(end) = end else { return Ok(Some(Step { stuck: true, ..step })) };
+        let Some(end) = end else { return Ok(Some(Step { stuck: true, ..before.stay() })) };
         self.x = end.x;
-        step.arrive(&problem.point(&self.x, self.at.insert(end.at)), end.length);
-        Ok(Some(step))
+        let after = Standing::at(&problem.point(&self.x, self.at.insert(end.at)));
+        Ok(Some(before.step_to(&after, end.length)))
     }
 }
 
@@ -79,7 +79,7 @@ impl<V: Vector> MethodState<V> {
         (self.history, self.conjugate) = (CurvaturePairs::new(), None);
         let direction = self.steepest(problem, &start)?;
         let length = direction.length;
-        let unconstrained = start.free.is_none() && {
+        let unconstrained = start.is_all_free() && {
             let inside = problem.along(start.x, length, &direction.vector);
             inside.plus(-1.0, &start.x.plus(length, &direction.vector)).norm_max() == 0.0
         };

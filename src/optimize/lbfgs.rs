@@ -6,10 +6,11 @@
 //!
 //! Invariant: every pair has `sᵀy > 0`, so `H` is positive definite.
 
+use super::Evaluation;
 use super::objective::{Iterate, Problem};
 use super::search::{Accepted, SearchDirection};
 use crate::Result;
-use crate::linalg::Vector;
+use crate::linalg::{Scalar, Vector};
 
 /// A step `s`, the change `y` of the gradient over it, and their inner product.
 #[derive(Debug, Clone)]
@@ -17,6 +18,16 @@ pub(super) struct Pair<V> {
     pub s: V,
     pub y: V,
     pub sy: f64,
+}
+
+/// `y`. Without the held variables, the pairs describe the Hessian of the free ones.
+pub(super) fn gradient_change<V: Vector>(start: &Iterate<V>, end: &Evaluation<V>) -> V {
+    start.restrict(end.gradient.plus(-1.0, &start.at.gradient))
+}
+
+/// Whether `sᵀy` is clearly positive. It is held against `sᵀg`, so that the scale of no variable matters.
+pub(super) fn is_curved(sy: f64, promised: f64) -> bool {
+    sy.is_finite() && sy > 1e-6 * promised.abs()
 }
 
 /// The latest pairs, oldest first.
@@ -70,34 +81,30 @@ impl<V: Vector> CurvaturePairs<V> {
     fn two_loops(&self, problem: &mut Problem<V>, point: &Iterate<V>, mut q: V) -> Result<Option<V>> {
         let Some(newest) = self.pairs.last() else { return Ok(None) };
         // Measured with the current preconditioner, so that its scale cancels.
-        let scale = newest.sy / newest.y.dot(&problem.precondition(point, newest.y.clone())?);
-        if scale <= 0.0 || !scale.is_finite() {
+        let scale = Scalar::from(newest.sy) / newest.y.dot_later(&problem.precondition(point, newest.y.clone())?);
+        // A device is not waited for. An unusable scale then leaves a slope that is not finite, which no step follows.
+        if scale.known().is_some_and(|scale| scale <= 0.0 || !scale.is_finite()) {
             return Ok(None);
         }
         let mut weights = Vec::with_capacity(self.pairs.len());
         for pair in self.pairs.iter().rev() {
-            let weight = pair.s.dot(&q) / pair.sy;
-            q.add_scaled(-weight, &pair.y);
+            let weight = pair.s.dot_later(&q) / pair.sy;
+            q.add_scaled_by(&-weight.clone(), &pair.y);
             weights.push(weight);
         }
         let mut q = problem.precondition(point, q)?;
-        q.scale(scale);
-        for (pair, weight) in self.pairs.iter().zip(weights.iter().rev()) {
-            q.add_scaled(weight - pair.y.dot(&q) / pair.sy, &pair.s);
+        q.scale_by(&scale);
+        for (pair, weight) in self.pairs.iter().zip(weights.into_iter().rev()) {
+            q.add_scaled_by(&(weight - pair.y.dot_later(&q) / pair.sy), &pair.s);
         }
         Ok(Some(point.restrict(q)))
     }
 
     /// Records the step from `start` to `end`, unless it shows no positive curvature.
     pub fn record(&mut self, problem: &mut Problem<V>, start: &Iterate<V>, end: &Accepted<V>) -> Result<()> {
+        let Some(sy) = end.curvature else { return Ok(()) };
         let s = end.x.plus(-1.0, start.x);
-        // Without the held variables, the pairs describe the Hessian of the free ones.
-        let y = start.restrict(end.at.gradient.plus(-1.0, &start.at.gradient));
-        let sy = s.dot(&y);
-        // Against the slope, so that the test does not depend on the scale of any variable.
-        if !sy.is_finite() || sy <= 1e-6 * s.dot(&start.at.gradient).abs() {
-            return Ok(());
-        }
+        let y = gradient_change(start, &end.at);
         if self.inherited {
             // Scale the old curvature to agree with the first measurement on the new objective.
             let factor = self.two_loops(problem, start, y.clone())?.map_or(0.0, |step| step.dot(&y) / sy);

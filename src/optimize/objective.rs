@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Settings, bounds};
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::linalg::{Vector, check_length};
+use crate::linalg::{Scalar, Vector, check_length};
 
 /// An objective's value and gradient at one point.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -79,7 +79,7 @@ pub struct Counts {
 pub(super) struct Iterate<'a, V> {
     pub x: &'a V,
     pub at: &'a Evaluation<V>,
-    /// 1 for a variable that can move and 0 for one that cannot; `None` if all can.
+    /// 1 for a variable that can move and 0 for one that cannot; `None` if all are known to be able to.
     pub free: Option<V>,
 }
 
@@ -95,6 +95,30 @@ impl<V: Vector> Iterate<'_, V> {
     pub fn free_gradient(&self) -> V {
         self.restrict(self.at.gradient.clone())
     }
+
+    /// Whether every variable can move.
+    pub fn is_all_free(&self) -> bool {
+        self.free.as_ref().is_none_or(|free| held(free).value() == 0.0)
+    }
+}
+
+/// 1 if any element of a mask is 0, and else 0.
+fn held<V: Vector>(free: &V) -> Scalar {
+    free.filled(1.0).plus(-1.0, free).norm_max_later()
+}
+
+/// An evaluation whose vectors may still turn out not to be finite, because a device holds their norms.
+pub(super) struct Unverified<V> {
+    pub at: Evaluation<V>,
+    /// The sum of those norms.
+    pub size: Scalar,
+}
+
+impl<V> Unverified<V> {
+    /// The evaluation, if it is finite.
+    pub fn verified(self) -> Option<Evaluation<V>> {
+        self.size.value().is_finite().then_some(self.at)
+    }
 }
 
 /// An objective and the settings, for the length of one iteration.
@@ -107,6 +131,11 @@ pub(super) struct Problem<'a, V> {
 impl<V: Vector> Problem<'_, V> {
     /// The evaluation at `x`, unless any part of it is not finite.
     pub fn evaluate(&mut self, x: &V) -> Result<Option<Evaluation<V>>> {
+        Ok(self.evaluate_unverified(x)?.and_then(Unverified::verified))
+    }
+
+    /// The evaluation at `x`, unless a part of it is known not to be finite without waiting for a device.
+    pub fn evaluate_unverified(&mut self, x: &V) -> Result<Option<Unverified<V>>> {
         let at = self.objective.evaluate(x)?;
         self.counts.gradients += 1;
         if !at.value.is_finite() {
@@ -116,8 +145,8 @@ impl<V: Vector> Problem<'_, V> {
         if let Some(scaling) = &at.scaling {
             check_length("the scaling", scaling, x.dimension())?;
         }
-        let finite = at.scaling.iter().chain([&at.gradient]).all(|v| v.norm_l1().is_finite());
-        Ok(finite.then_some(at))
+        let size = at.scaling.iter().fold(at.gradient.norm_l1_later(), |size, scaling| size + scaling.norm_l1_later());
+        Ok(size.known().is_none_or(f64::is_finite).then_some(Unverified { at, size }))
     }
 
     pub fn point<'p>(&self, x: &'p V, at: &'p Evaluation<V>) -> Iterate<'p, V> {
@@ -125,8 +154,7 @@ impl<V: Vector> Problem<'_, V> {
         if let Some(scaling) = &at.scaling {
             free.multiply(&bounds::positive(scaling.clone()));
         }
-        let any_held = x.filled(1.0).plus(-1.0, &free).norm_max() > 0.0;
-        Iterate { x, at, free: any_held.then_some(free) }
+        Iterate { x, at, free: (held(&free).known() != Some(0.0)).then_some(free) }
     }
 
     /// The Hessian of the free variables, times `direction`.
@@ -166,15 +194,16 @@ impl<V: Vector> Problem<'_, V> {
     }
 
     /// The feasible point nearest to `x + length * direction`.
-    pub fn along(&self, x: &V, length: f64, direction: &V) -> V {
-        let mut moved = x.plus(length, direction);
+    pub fn along(&self, x: &V, length: impl Into<Scalar>, direction: &V) -> V {
+        let mut moved = x.clone();
+        moved.add_scaled_by(&length.into(), direction);
         self.objective.project(&mut moved);
         moved
     }
 
     /// The greatest multiple of `direction` that `max_step` allows.
-    pub fn longest(&self, direction: &V) -> f64 {
-        self.settings.max_step.map_or(f64::INFINITY, |step| step / direction.norm_max())
+    pub fn longest(&self, direction: &V) -> Scalar {
+        self.settings.max_step.map_or(f64::INFINITY.into(), |step| Scalar::from(step) / direction.norm_max_later())
     }
 
     /// A multiple of `direction` to try when nothing is known of the curvature.

@@ -4,11 +4,12 @@
 //! is the same iteration with none recorded.
 
 use super::lbfgs::CurvaturePairs;
-use super::objective::{Iterate, Problem};
+use super::objective::{Iterate, Problem, Unverified};
 use super::search::{SearchDirection, search};
-use super::{Evaluation, Method, Solver, Step};
+use super::solver::Standing;
+use super::{Method, Solver, Step};
 use crate::Result;
-use crate::linalg::Vector;
+use crate::linalg::{Scalar, Vector};
 
 /// How many times longer than the first update the second may be, as no search guards it.
 const SECOND_UPDATE_LIMIT: f64 = 3.0;
@@ -22,16 +23,16 @@ impl<V: Vector> Solver<V> {
     pub(super) fn slbfgs(&mut self, problem: &mut Problem<V>) -> Result<Option<Step>> {
         // 3, 4: draw a batch, and compute its value, gradient and preconditioner.
         problem.objective.draw(self.iteration);
-        let Some(at) = self.evaluate_batch(problem)? else { return Ok(None) };
+        let Some(Unverified { at, size }) = self.evaluate_batch(problem)? else { return Ok(None) };
         let start = problem.point(&self.x, &at);
-        let mut step = Step::at(&start);
+        let before = Standing::at(&start);
 
         // 5, 6: the two-loop recursion, and a search along its direction on the same batch.
         let was_scaled = self.memory.history.is_scaled();
         let first = self.stochastic_direction(problem, &start)?;
         let Some(end) = search(problem, &start, &first)? else {
             self.note_failure(first.length);
-            return Ok(Some(step));
+            return Ok(size.value().is_finite().then(|| before.stay()));
         };
         drop(first);
         self.memory.failures = 0;
@@ -43,26 +44,27 @@ impl<V: Vector> Solver<V> {
         if self.settings.method == Method::Slbfgs {
             self.memory.history.record(problem, &start, &end)?;
         }
-        let first_size = end.x.plus(-1.0, &self.x).norm_max();
+        let first_size = end.x.plus(-1.0, &self.x).norm_max_later();
         drop(start);
         drop(at);
         self.x = end.x;
         let middle = problem.point(&self.x, &end.at);
-        step.arrive(&middle, end.length);
+        let after = Standing::at(&middle);
 
         // 10, 11: a second update from the gradient that the search left, with the same length and no search.
         if self.settings.second_update {
             let second = self.stochastic_direction(problem, &middle)?;
             let length = if was_scaled { end.length.min(1.0) } else { second.length };
-            let length = length.min(SECOND_UPDATE_LIMIT * first_size / second.vector.norm_max());
+            let length = Scalar::from(length).min(first_size * SECOND_UPDATE_LIMIT / second.vector.norm_max_later());
             let length = length.min(problem.longest(&second.vector));
-            let x = problem.along(&self.x, length, &second.vector);
+            let x = problem.along(&self.x, &length, &second.vector);
+            let size = second.vector.norm_l1_later();
             let slope = end.at.gradient.dot(&x.plus(-1.0, &self.x));
-            if length.is_finite() && slope.is_finite() && slope < 0.0 {
+            if length.value().is_finite() && size.value().is_finite() && slope.is_finite() && slope < 0.0 {
                 self.memory.before_second = Some(std::mem::replace(&mut self.x, x));
             }
         }
-        Ok(Some(step))
+        Ok(Some(before.step_to(&after, end.length)))
     }
 
     fn stochastic_direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<SearchDirection<V>> {
@@ -73,28 +75,28 @@ impl<V: Vector> Solver<V> {
     }
 
     /// Evaluates the new batch, and undoes the last second update if the batch shows that it did harm.
-    fn evaluate_batch(&mut self, problem: &mut Problem<V>) -> Result<Option<Evaluation<V>>> {
+    fn evaluate_batch(&mut self, problem: &mut Problem<V>) -> Result<Option<Unverified<V>>> {
         problem.objective.project(&mut self.x);
-        let mut at = problem.evaluate(&self.x)?;
-        let value = at.as_ref().map_or(f64::INFINITY, |at| at.value);
+        let mut found = problem.evaluate_unverified(&self.x)?;
+        let value = found.as_ref().map_or(f64::INFINITY, |found| found.at.value);
         if let Some(before) = &mut self.memory.before_second
             && is_suspect(value, &self.memory.recent)
         {
             problem.objective.project(before);
-            let earlier = problem.evaluate(before)?;
+            let earlier = problem.evaluate_unverified(before)?;
             problem.counts.rejected += 1;
-            if earlier.as_ref().is_some_and(|earlier| earlier.value < value) {
+            if earlier.as_ref().is_some_and(|earlier| earlier.at.value < value) {
                 std::mem::swap(&mut self.x, before);
-                at = earlier;
+                found = earlier;
             }
         }
-        let Some(at) = at else { return Ok(None) };
+        let Some(found) = found else { return Ok(None) };
         self.memory.before_second = None;
         if self.memory.recent.len() >= RECENT {
             self.memory.recent.remove(0);
         }
-        self.memory.recent.push(at.value);
-        Ok(Some(at))
+        self.memory.recent.push(found.at.value);
+        Ok(Some(found))
     }
 
     /// Keeps a length or pairs that fail on every batch from being tried for ever.

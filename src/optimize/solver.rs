@@ -9,7 +9,7 @@ use super::nlcg::Conjugate;
 use super::objective::{Iterate, Problem};
 use super::{Counts, Evaluation, Method, Objective, Settings, StopReason, StopRules, Stopper};
 use crate::error::require;
-use crate::linalg::{Vector, check_length};
+use crate::linalg::{Scalar, Vector, check_length};
 use crate::{Error, Result};
 
 /// What one iteration did. Gradient norms leave out the variables that are fixed or held at a bound.
@@ -36,28 +36,35 @@ pub struct Step {
     pub stuck: bool,
 }
 
-impl Step {
-    /// A step that stays at `start`.
-    pub(super) fn at<V: Vector>(start: &Iterate<V>) -> Self {
-        let value = start.at.value;
-        let gradient_norm = start.free_gradient().norm();
-        Self {
-            value_before: value,
-            value,
-            gradient_norm_before: gradient_norm,
-            gradient_norm,
-            step_length: 0.0,
-            inner_iterations: 0,
-            rejected: 0,
-            moved: false,
-            stuck: false,
-        }
+/// The value and the norm of the gradient at one end of a step.
+pub(super) struct Standing {
+    value: f64,
+    gradient_norm: Scalar,
+}
+
+impl Standing {
+    pub fn at<V: Vector>(point: &Iterate<V>) -> Self {
+        Self { value: point.at.value, gradient_norm: point.free_gradient().norm_later() }
     }
 
-    pub(super) fn arrive<V: Vector>(&mut self, end: &Iterate<V>, length: f64) {
-        self.value = end.at.value;
-        self.gradient_norm = end.free_gradient().norm();
-        (self.step_length, self.moved) = (length, true);
+    /// The step that stays here.
+    pub fn stay(&self) -> Step {
+        Step { moved: false, ..self.step_to(self, 0.0) }
+    }
+
+    /// The step of a length to another point.
+    pub fn step_to(&self, end: &Self, length: f64) -> Step {
+        Step {
+            value_before: self.value,
+            value: end.value,
+            gradient_norm_before: self.gradient_norm.value(),
+            gradient_norm: end.gradient_norm.value(),
+            step_length: length,
+            inner_iterations: 0,
+            rejected: 0,
+            moved: true,
+            stuck: false,
+        }
     }
 }
 

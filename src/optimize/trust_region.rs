@@ -34,7 +34,7 @@ impl<V: Vector> MethodState<V> {
             }
             let step = solve(problem, start, self.forcing(&problem.settings), &Region::Ball(radius))?;
             let p = &step.direction.vector;
-            let length = problem.longest(p).min(1.0);
+            let length = problem.longest(p).value().min(1.0);
             let x = problem.along(start.x, length, p);
 
             // The cap and the projection change the step. Taking it for a multiple of `p` with the same slope
@@ -49,7 +49,7 @@ impl<V: Vector> MethodState<V> {
                 let at = problem.evaluate(&x)?;
                 let ratio = at.as_ref().map_or(0.0, |at| (start.at.value - at.value) / predicted);
                 if let Some(at) = at.filter(|_| ratio >= ACCEPTANCE) {
-                    let end = Accepted { x, at, length };
+                    let end = Accepted { x, at, length, curvature: None };
                     self.update_forcing(problem, start, &end, step.residual)?;
                     if ratio < good {
                         mu *= shrink;

@@ -74,7 +74,7 @@ impl Acoustic {
 }
 
 /// The field `Q = Δa / a`, with the stencil that steps the wavefield.
-fn potential(aperture: &Aperture, inverse_root_density: &Array) -> Array {
+fn potential(aperture: &Aperture, padding: &Separable, inverse_root_density: &Array) -> Array {
     let Aperture { plan, layout, .. } = aperture;
     let mut laplacian = inverse_root_density.place().zeros(layout.size());
     for along in plan.grid.spanned() {
@@ -85,7 +85,7 @@ fn potential(aperture: &Aperture, inverse_root_density: &Array) -> Array {
         laplacian.add_scaled(1.0, &derivative.apply(inverse_root_density));
     }
     let bias = POTENTIAL_BIAS * layout.weights.iter().map(|weights| f64::from(-weights.centre)).sum::<f64>();
-    laplacian.weighted(&aperture.padding().apply(inverse_root_density).powered(-1.0)).affine(1.0, bias)
+    laplacian.weighted(&padding.apply(inverse_root_density).powered(-1.0)).affine(1.0, bias)
 }
 
 impl Equation for Acoustic {
@@ -118,9 +118,9 @@ impl Equation for Acoustic {
         [courant].into_iter().chain(density).collect()
     }
 
-    fn coefficient_fields(&self, aperture: &Aperture, coefficients: &[Array]) -> Vec<Array> {
-        let courant = aperture.padding().apply(&coefficients[0]);
-        [courant].into_iter().chain(coefficients.get(1).map(|density| potential(aperture, density))).collect()
+    fn coefficient_fields(&self, aperture: &Aperture, padding: &Separable, coefficients: &[Array]) -> Vec<Array> {
+        let courant = padding.apply(&coefficients[0]);
+        [courant].into_iter().chain(coefficients.get(1).map(|density| potential(aperture, padding, density))).collect()
     }
 
     /// `−δm / m`, which multiplies the second time difference of the incident wavefield.

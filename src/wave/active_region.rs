@@ -148,6 +148,27 @@ impl ActiveRegion {
         (0..count).map(|interval| region(interval).unwrap_or_default()).collect()
     }
 
+    /// The intervals in which each tile of so many nodes matters. The tiles are listed with x fastest.
+    pub fn tile_periods(&self, tile: [usize; 3]) -> Vec<Range<u32>> {
+        let [nx, ny, _] = self.nodes.each_ref().map(Vec::len);
+        let covering = |a: usize| -> Vec<Range<usize>> {
+            self.blocks[a].chunks(tile[a]).map(|nodes| nodes[0].start..nodes[nodes.len() - 1].end).collect()
+        };
+        let [along_x, along_y, along_z] = [0, 1, 2].map(covering);
+        let mut periods = Vec::new();
+        for (z, y) in along_z.iter().flat_map(|z| along_y.iter().map(move |y| (z, y))) {
+            for x in &along_x {
+                let rows = z.clone().flat_map(|z| y.clone().map(move |y| (z * ny + y) * nx));
+                let blocks =
+                    rows.flat_map(|row| &self.periods[row..][x.clone()]).filter(|period| period[0] <= period[1]);
+                let [begin, end] =
+                    blocks.fold([f32::MAX, -1.0], |hull, period| [hull[0].min(period[0]), hull[1].max(period[1])]);
+                periods.push(begin.ceil() as u32..(end + 1.0) as u32);
+            }
+        }
+        periods
+    }
+
     /// What matters in an interval, row by row.
     pub fn front(&self, interval: usize) -> Front<'_> {
         let row = |periods| hull(periods, &self.nodes[0], interval).map_or((usize::MAX, 0), |x| (x.start, x.end));

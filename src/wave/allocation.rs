@@ -6,13 +6,18 @@ use std::sync::Arc;
 use super::equation::Scheme;
 use super::layout::Layout;
 use super::plan::Plan;
+use super::sampling::TIME_TAPS;
 use super::store::{RunningTransform, WavefieldStore};
 use super::{Calculation, KernelShape, Simulation, Storage};
 use crate::Result;
 use crate::error::{refuse, require};
+use crate::signal::SINC_TAPS;
 
 /// The most shots in one dispatch. More would not fill a GPU better.
 const MOST_SLOTS: usize = 32;
+/// The most cells of a shot for which a GPU takes longer to launch a step than to make it. One core of a GPU steps
+/// them in about the 5 µs that a dependent launch takes.
+const LAUNCH_BOUND_CELLS: usize = 1 << 14;
 /// The memory of the program itself.
 const OVERHEAD: u64 = 24 << 20;
 /// The fields that a gradient needs on its way out: correlation, illumination, and three copies while they are folded.
@@ -83,7 +88,13 @@ pub struct Allocation {
     pub bytes: Bytes,
     pub(super) scheme: Scheme,
     pub(super) layout: Layout,
+    /// The memory variables of a wavefield.
+    pub(super) memory_variables: usize,
     pub(super) kernel: KernelShape,
+    /// Whether a GPU takes the resident kernel. That skips no cells, which spares the host a wait and its traveltimes.
+    pub(super) is_resident: bool,
+    /// The part of `bytes` that the shots in flight take.
+    pub(super) in_flight: u64,
 }
 
 /// What the memory of a run follows from.
@@ -91,6 +102,7 @@ struct Sizes<'a> {
     plan: &'a Plan,
     scheme: Scheme,
     layout: &'a Layout,
+    memory_variables: usize,
     request: &'a MemoryRequest,
 }
 
@@ -112,7 +124,7 @@ impl Sizes<'_> {
         let wavefields = self.request.calculation.forward_wavefields() as u64;
         let kept = self.request.calculation.adjoint_wavefields() as u64;
         let field = 4 * layout.size() as u64;
-        let state = self.scheme.state_variables as u64 * field + 4 * layout.memory as u64;
+        let state = self.scheme.state_variables as u64 * field + 4 * self.memory_variables as u64;
         let states = (store.states() as u64 * wavefields + store.checkpoints(plan) as u64 * kept) * state;
         let medium = self.medium_fields() as u64 * field;
         let frames = store.frames(plan) as u64 * kept * layout.size() as u64 * store.value_bytes() as u64;
@@ -133,7 +145,12 @@ impl Sizes<'_> {
         let calculation = self.request.calculation;
         let terms = if let WavefieldStore::Spectral(transform) = store { transform.terms } else { 0 };
         let fields = self.medium_fields().max(terms * calculation.adjoint_wavefields());
-        let per_wavefield = layout.memory.max(plan.receivers * plan.sampling.count());
+        let rows = if layout.is_3d() { SINC_TAPS * SINC_TAPS } else { SINC_TAPS };
+        // A row of a point's weights touches up to three quads. It has 20 bytes for each in two lists, and a ring.
+        let touched = plan.receivers * rows * 12;
+        let points = (touched * 5 / 2 + layout.size() / 4).max(touched.min(layout.size()) * (TIME_TAPS + 1));
+        let panels = 2 * plan.receivers * plan.sampling.count();
+        let per_wavefield = self.memory_variables.max(points).max(panels);
         4 * (fields * layout.size()).max(calculation.forward_wavefields() * per_wavefield) as u64
     }
 
@@ -194,7 +211,9 @@ impl Allocation {
             "one shot needs {} cells, above the limit of 2^32; set solver.aperture",
             layout.size()
         );
-        let sizes = Sizes { plan, scheme, layout: &layout, request };
+        // A GPU keeps two copies of ψ beside ζ.
+        let memory_variables = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
+        let sizes = Sizes { plan, scheme, layout: &layout, memory_variables, request };
         let store = sizes.store()?;
         let supershots = request.supershots.max(1);
         let affordable = ((request.budget - sizes.shared()) / sizes.of_shot(&store)) as usize;
@@ -212,12 +231,16 @@ impl Allocation {
                     Bytes(binding)
                 );
                 // With two propagators, the host processes the traces of one while the device steps the other.
-                let workers = if fitting >= 4 { 2 } else { 1 };
+                let workers = fitting.min(2);
                 let even = if fitting == supershots { supershots.div_ceil(workers) } else { fitting / workers };
                 (workers, even.min(affordable / workers).min((binding / largest) as usize).min(MOST_SLOTS))
             }
         };
-        let bytes = Bytes(sizes.shared() + sizes.of_shot(&store) * (workers * slots) as u64);
+        let in_flight = sizes.of_shot(&store) * (workers * slots) as u64;
+        let bytes = Bytes(sizes.shared() + in_flight);
+        let is_resident = capacity.binding.is_some()
+            && matches!(request.kernel, KernelShape::Auto | KernelShape::Resident)
+            && layout.nodes.iter().product::<usize>() <= LAUNCH_BOUND_CELLS;
         Ok(Self {
             calculation: request.calculation,
             store,
@@ -225,8 +248,11 @@ impl Allocation {
             slots,
             bytes,
             scheme,
-            layout,
+            memory_variables,
             kernel: request.kernel,
+            is_resident,
+            in_flight,
+            layout,
         })
     }
 

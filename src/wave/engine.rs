@@ -1,22 +1,32 @@
 //! Sharing supershots out over threads and devices.
 //!
-//! Invariant: images are summed in the order of the supershots, so the sum does not depend on who finished first.
+//! On the CPU, each thread has a propagator and compares its own traces. A GPU has one thread and two propagators: while
+//! it steps the batch of one, all the host's cores compare the traces of the other.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::Instant;
+
+use rayon::prelude::*;
 
 use super::allocation::{Allocation, Capacity};
 use super::cpu::{self, CpuPropagator};
 use super::gpu::{self, GpuPropagator};
+use super::ledger::Ledger;
 use super::plan::Plan;
-use super::schedule::{Schedule, Worker};
-use super::{Bytes, Calculation, Image, MemoryRequest, PropagationTask, Simulation, Supershot};
+use super::propagator::Propagator;
+use super::schedule::Schedule;
+use super::shot_tables::KnownShots;
+use super::{Bytes, Image, KernelShape, MemoryRequest, PropagationTask, Simulation, Supershot};
 use crate::device::{Device, Place};
-use crate::linalg::Vector;
 use crate::survey::Gather;
-use crate::sync::lock;
 use crate::{Error, Result};
+
+/// The most bytes of shots' tables that are kept for a GPU, and their greatest share of the memory that is left over.
+/// On the CPU, making them again costs little beside the propagation.
+const TABLES_BYTES: u64 = 1 << 30;
+const TABLES_SHARE: u64 = 4;
 
 /// How an engine would use a device. It fails if the simulation does not fit.
 pub fn allocate(simulation: &Simulation, device: &Device, request: &MemoryRequest) -> Result<Allocation> {
@@ -25,10 +35,10 @@ pub fn allocate(simulation: &Simulation, device: &Device, request: &MemoryReques
     Allocation::new(simulation, &Capacity { lanes, threads: device.threads(), binding }, request)
 }
 
-/// The workers of one device.
-struct DeviceWorkers {
+/// The propagators of one device.
+struct Site {
     place: Place,
-    workers: Vec<Worker>,
+    propagators: Vec<Box<dyn Propagator>>,
     /// Supershots a second in its last task.
     speed: f64,
 }
@@ -38,100 +48,135 @@ pub struct Engine {
     simulation: Simulation,
     allocation: Allocation,
     device: Device,
-    sites: Vec<DeviceWorkers>,
+    shots: KnownShots,
+    sites: Vec<Site>,
+    /// The threads that compare traces while a GPU works.
+    comparers: Option<rayon::ThreadPool>,
 }
 
-/// The progress of a task, shared by its workers.
-struct Ledger<T> {
-    /// The first supershot that nobody has taken.
-    next: usize,
-    /// Finished supershots that wait for earlier ones.
-    early: BTreeMap<usize, (T, Option<Image>)>,
-    results: Vec<T>,
-    sum: Option<Image>,
-    failure: Option<Error>,
-}
-
-impl<T> Ledger<T> {
-    /// Adds the finished supershots that are next in order to the results and to the sum.
-    fn settle(&mut self, home: &Place) {
-        while let Some((result, image)) = self.early.remove(&self.results.len()) {
-            self.results.push(result);
-            if let Some(Image { gradient, illumination }) = image {
-                let zeros = || home.zeros(illumination.dimension());
-                let sum = self
-                    .sum
-                    .get_or_insert_with(|| Image { gradient: gradient.map(|_, _| zeros()), illumination: zeros() });
-                sum.gradient.add_scaled(1.0, &gradient);
-                sum.illumination.add_scaled(1.0, &illumination);
-            }
-        }
-    }
-}
-
-/// What a worker has done in a task.
+/// What a thread has done in a task.
 #[derive(Default)]
 struct Effort {
     supershots: usize,
     seconds: f64,
+    /// The part of them that it spent on traces.
+    comparing: f64,
 }
 
-/// One batch: forward, then the caller's response to each supershot's traces, then backward if the calculation images.
-fn propagate<T>(
-    schedule: &Schedule,
-    worker: &mut Worker,
-    calculation: Calculation,
-    supershots: &[Supershot],
-    respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)>,
-) -> Result<Vec<(T, Option<Image>)>> {
-    let (traces, tape) = schedule.forward(worker, supershots)?;
-    let (mut results, mut sources) = (Vec::new(), Vec::new());
-    for (index, gathers) in traces.into_iter().enumerate() {
-        let (result, derivatives) = respond(index, gathers)?;
-        results.push(result);
-        sources.push(schedule.adjoint_source(&derivatives));
+/// What one thread needs for its part of a task.
+struct Shift<'a, T, R> {
+    schedule: &'a Schedule<'a>,
+    ledger: &'a Ledger<T>,
+    supershots: &'a [Supershot],
+    respond: &'a R,
+    comparers: Option<&'a rayon::ThreadPool>,
+    has_adjoint: bool,
+    /// The supershots that a propagator takes at a time.
+    batch: usize,
+}
+
+impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shift<'_, T, R> {
+    /// Keeps some propagators at work until no supershots are left: forward, the caller's response, and backward.
+    fn work(&self, propagators: &mut [Box<dyn Propagator>], effort: &mut Effort) -> Result<()> {
+        let Self { schedule, ledger, supershots, respond, .. } = *self;
+        let mut idle: Vec<&mut dyn Propagator> = propagators.iter_mut().map(|boxed| &mut **boxed as _).collect();
+        let mut running = VecDeque::new();
+        loop {
+            while !idle.is_empty()
+                && let Some(taken) = ledger.take(self.batch, running.is_empty())
+                && let Some(propagator) = idle.pop()
+            {
+                running.push_back((schedule.forward(propagator, &supershots[taken.clone()])?, taken));
+            }
+            let Some(((recording, mut tape), taken)) = running.pop_front() else { return Ok(()) };
+            let panels = recording()?;
+
+            let began = Instant::now();
+            let compare = |(index, panel): (usize, Vec<f32>)| {
+                let gathers = schedule.gathers(&panel, &supershots[index])?;
+                drop(panel);
+                respond(index, gathers).map(|(result, derivatives)| (result, schedule.adjoint_source(&derivatives)))
+            };
+            let compared: Vec<Result<_>> = match self.comparers {
+                Some(pool) => pool.install(|| taken.clone().into_par_iter().zip(panels).map(compare).collect()),
+                None => taken.clone().zip(panels).map(compare).collect(),
+            };
+            let (results, sources): (Vec<_>, Vec<_>) = compared.into_iter().collect::<Result<_>>()?;
+            effort.comparing += began.elapsed().as_secs_f64();
+
+            let mut images =
+                if self.has_adjoint { schedule.backward(&mut tape, sources) } else { Vec::new() }.into_iter();
+            effort.supershots += taken.len();
+            ledger.enter(taken, results.into_iter().map(|result| (result, images.next())));
+            idle.push(tape.release());
+        }
     }
-    let images = if calculation.adjoint_wavefields() > 0 { schedule.backward(tape, sources) } else { Vec::new() };
-    let mut images = images.into_iter();
-    Ok(results.into_iter().map(|result| (result, images.next())).collect())
+
+    /// Works, and tells the ledger of a failure. The other threads would wait for ever for the supershots of this one.
+    fn serve(&self, propagators: &mut [Box<dyn Propagator>]) -> Effort {
+        let began = Instant::now();
+        let mut effort = Effort::default();
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.work(propagators, &mut effort)))
+            .unwrap_or_else(|_| Err(Error::Run("a propagation failed; this is a bug in wavefit".into())));
+        outcome.unwrap_or_else(|cause| self.ledger.fail(cause));
+        Effort { seconds: began.elapsed().as_secs_f64(), ..effort }
+    }
 }
 
 impl Engine {
     /// Allocates all wavefields. If a GPU has less memory than the budget, the budget shrinks by eighths until they fit.
     pub fn new(simulation: Simulation, device: &Device, request: &MemoryRequest) -> Result<Self> {
         let mut allocation = allocate(&simulation, device, request)?;
-        loop {
-            if let Some(sites) = Self::start_workers(&simulation.plan, device, &allocation)? {
-                return Ok(Self { simulation, allocation, device: device.clone(), sites });
+        let mut budget = request.budget;
+        let sites = loop {
+            if let Some(sites) = Self::start_sites(&simulation.plan, device, &allocation)? {
+                break sites;
             }
             let Bytes(failed) = allocation.bytes;
-            let budget = failed - (failed - request.reserved) / 8;
+            budget = failed - allocation.in_flight.div_ceil(8);
             allocation = allocate(&simulation, device, &MemoryRequest { budget, ..request.clone() })
                 .map_err(|cause| Error::Run(format!("the GPU could not allocate {}, and {cause}", Bytes(failed))))?;
-        }
+        };
+        let on_gpu = !device.gpus().is_empty();
+        let tables = if on_gpu { TABLES_BYTES.min((budget - allocation.bytes.0) / TABLES_SHARE) } else { 0 };
+        let comparers =
+            on_gpu.then(|| rayon::ThreadPoolBuilder::new().num_threads(device.threads()).build()).transpose();
+        Ok(Self {
+            simulation,
+            allocation,
+            device: device.clone(),
+            shots: KnownShots::new(tables as usize),
+            sites,
+            comparers: comparers.map_err(|cause| Error::Run(format!("cannot start threads: {cause}")))?,
+        })
     }
 
-    /// The workers of each device; `None` if a GPU lacks the memory.
-    fn start_workers(plan: &Arc<Plan>, device: &Device, allocation: &Allocation) -> Result<Option<Vec<DeviceWorkers>>> {
+    /// The propagators of each device; `None` if a GPU lacks the memory.
+    fn start_sites(plan: &Arc<Plan>, device: &Device, allocation: &Allocation) -> Result<Option<Vec<Site>>> {
         if device.gpus().is_empty() {
             let threads = device.threads() / allocation.workers;
-            let worker = || CpuPropagator::new(plan, allocation, threads).map(|cpu| Worker::new(Box::new(cpu)));
-            // Each worker's thread touches its memory first, which on a machine of several sockets keeps it near.
-            let workers = std::thread::scope(|scope| {
-                let threads: Vec<_> = (0..allocation.workers).map(|_| scope.spawn(worker)).collect();
+            let start =
+                || CpuPropagator::new(plan, allocation, threads).map(|cpu| Box::new(cpu) as Box<dyn Propagator>);
+            // Each propagator's thread touches its memory first, which on a machine of several sockets keeps it near.
+            let propagators = std::thread::scope(|scope| {
+                let threads: Vec<_> = (0..allocation.workers).map(|_| scope.spawn(start)).collect();
                 threads.into_iter().map(joined).collect::<Result<_>>()
             })?;
-            return Ok(Some(vec![DeviceWorkers { place: Place::Host, workers, speed: 1.0 }]));
+            return Ok(Some(vec![Site { place: Place::Host, propagators, speed: 1.0 }]));
         }
         let mut sites = Vec::new();
         for gpu in device.gpus() {
-            let (mut workers, mut shape) = (Vec::new(), allocation.kernel);
+            let mut site = Site { place: Place::Gpu(gpu.clone()), propagators: Vec::new(), speed: 1.0 };
+            let sets = Arc::default();
+            let mut shape = None;
             for _ in 0..allocation.workers {
-                let Some(mut propagator) = GpuPropagator::new(gpu, plan, allocation) else { return Ok(None) };
-                shape = propagator.choose_shape(shape)?;
-                workers.push(Worker::new(Box::new(propagator)));
+                let Some(mut propagator) = GpuPropagator::new(gpu, plan, allocation, &sets) else { return Ok(None) };
+                if allocation.kernel == KernelShape::Auto {
+                    shape = Some(propagator.choose_shape(shape)?);
+                }
+                site.propagators.push(Box::new(propagator));
             }
-            sites.push(DeviceWorkers { place: Place::Gpu(gpu.clone()), workers, speed: 1.0 });
+            sites.push(site);
         }
         Ok(Some(sites))
     }
@@ -147,74 +192,50 @@ impl Engine {
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
-        let Self { simulation, allocation, sites, device } = self;
-        let home = device.place();
-        let schedules = sites.iter().map(|site| Schedule::new(simulation, allocation, &task, &site.place));
+        let Self { simulation, allocation, device, shots, sites, comparers } = self;
+        let schedules = sites.iter().map(|site| Schedule::new(simulation, allocation, shots, &task, &site.place));
         let schedules = schedules.collect::<Result<Vec<_>>>()?;
-        let ledger =
-            Mutex::new(Ledger { next: 0, early: BTreeMap::new(), results: Vec::new(), sum: None, failure: None });
-        let settled = Condvar::new();
-        let backlog = sites.len() * allocation.workers * allocation.slots;
-
-        let serve = |worker: &mut Worker, schedule: &Schedule, batch: usize| {
-            let mut effort = Effort::default();
-            loop {
-                let crowded = |ledger: &mut Ledger<T>| ledger.early.len() >= backlog && ledger.failure.is_none();
-                let mut open = settled.wait_while(lock(&ledger), crowded).unwrap_or_else(PoisonError::into_inner);
-                let taken = open.next..supershots.len().min(open.next + batch);
-                if taken.is_empty() || open.failure.is_some() {
-                    return effort;
-                }
-                open.next = taken.end;
-                drop(open);
-                let began = Instant::now();
-                let respond = |index, traces| respond(taken.start + index, traces);
-                let run = || propagate(schedule, worker, task.calculation, &supershots[taken.clone()], respond);
-                // The other workers would wait for ever for the supershots of one that panicked.
-                let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(run))
-                    .unwrap_or_else(|_| Err(Error::Run("a propagation failed; this is a bug in wavefit".into())));
-                effort.supershots += taken.len();
-                effort.seconds += began.elapsed().as_secs_f64();
-                let mut open = lock(&ledger);
-                match outcome {
-                    Ok(finished) => open.early.extend(taken.zip(finished)),
-                    Err(cause) => open.failure = open.failure.take().or(Some(cause)),
-                }
-                open.settle(&home);
-                settled.notify_all();
+        let ledger = Ledger::new(supershots.len(), sites.len() * allocation.workers * allocation.slots, device.place());
+        let total_speed: f64 = sites.iter().map(|site| site.speed).sum();
+        let shift = |(site, schedule): (&Site, _)| {
+            let share = supershots.len() as f64 * site.speed / total_speed;
+            Shift {
+                schedule,
+                ledger: &ledger,
+                supershots,
+                respond: &respond,
+                comparers: comparers.as_ref(),
+                has_adjoint: task.calculation.adjoint_wavefields() > 0,
+                batch: ((share / allocation.workers as f64).ceil() as usize).clamp(1, allocation.slots),
             }
         };
-
-        let total_speed: f64 = sites.iter().map(|site| site.speed).sum();
-        let efforts: Vec<Vec<Effort>> = std::thread::scope(|scope| {
-            let mut threads = Vec::new();
-            for (site, schedule) in sites.iter_mut().zip(&schedules) {
-                let share = supershots.len() as f64 * site.speed / total_speed;
-                let serve = &serve;
-                let batch = ((share / allocation.workers as f64).ceil() as usize).clamp(1, allocation.slots);
-                threads.push(
-                    site.workers
-                        .iter_mut()
-                        .map(|worker| scope.spawn(move || serve(worker, schedule, batch)))
-                        .collect::<Vec<_>>(),
-                );
-            }
-            threads.into_iter().map(|site| site.into_iter().map(joined).collect()).collect()
+        let shifts: Vec<_> = sites.iter().zip(&schedules).map(shift).collect();
+        let per_thread = if comparers.is_some() { allocation.workers } else { 1 };
+        let mut crews = sites.iter_mut().zip(&shifts).flat_map(|(site, shift)| {
+            site.propagators.chunks_mut(per_thread).map(move |propagators| move || shift.serve(propagators))
         });
-        let speed = |effort: &Effort| effort.supershots as f64 / effort.seconds.max(1e-9);
-        let speeds = efforts.iter().map(|site| site.iter().map(speed).sum::<f64>());
-        if speeds.clone().all(|speed| speed > 0.0) {
+        let efforts: Vec<Effort> = std::thread::scope(|scope| {
+            let own = crews.next();
+            let others: Vec<_> = crews.map(|crew| scope.spawn(crew)).collect();
+            own.map(|mut crew| crew()).into_iter().chain(others.into_iter().map(joined)).collect()
+        });
+
+        if comparers.is_none() {
+            let stepping: f64 = efforts.iter().map(|effort| effort.seconds - effort.comparing).sum();
+            let all: f64 = efforts.iter().map(|effort| effort.seconds).sum();
+            let longest = efforts.iter().fold(0.0, |longest, effort| effort.seconds.max(longest));
+            device.count_stepping(longest * stepping / all.max(1e-9));
+        } else if efforts.iter().all(|effort| effort.supershots > 0) {
+            let speeds = efforts.iter().map(|effort| effort.supershots as f64 / effort.seconds.max(1e-9));
             sites.iter_mut().zip(speeds).for_each(|(site, speed)| site.speed = speed);
         }
-
-        let Ledger { results, sum, failure, .. } = ledger.into_inner().unwrap_or_else(PoisonError::into_inner);
         device.check()?;
-        failure.map_or(Ok((results, sum)), Err)
+        ledger.close()
     }
 
     /// Waits for the devices to finish what was submitted.
     pub(super) fn finish(&mut self) -> Result<()> {
-        self.sites.iter_mut().flat_map(|site| &mut site.workers).try_for_each(|worker| worker.propagator.finish())
+        self.sites.iter_mut().flat_map(|site| &mut site.propagators).try_for_each(|propagator| propagator.finish())
     }
 }
 

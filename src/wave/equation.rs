@@ -3,7 +3,7 @@
 use super::aperture::Aperture;
 use super::plan::{Plan, SpeedRange};
 use super::stencil::Stencil;
-use crate::device::{Array, Blocks, Place};
+use crate::device::{Array, Blocks, Place, Separable};
 use crate::survey::{Grid, Point};
 
 /// Which of a shot's two propagations.
@@ -63,8 +63,8 @@ pub trait Equation: Send + Sync {
     /// What the update needs of a model, on the plan's grid. The first is the squared Courant number of the fastest wave.
     fn coefficients(&self, plan: &Plan, model: &Blocks, place: &Place) -> Vec<Array>;
 
-    /// Those coefficients as fields over one shot's aperture, in the order of [`Update`].
-    fn coefficient_fields(&self, aperture: &Aperture, coefficients: &[Array]) -> Vec<Array>;
+    /// Those coefficients as fields over one shot's aperture, in the order of [`Update`]. `padding` is the aperture's.
+    fn coefficient_fields(&self, aperture: &Aperture, padding: &Separable, coefficients: &[Array]) -> Vec<Array>;
 
     /// What scatters the incident wavefield when the model changes: the Born source's factor.
     fn scatterer(&self, plan: &Plan, coefficients: &[Array], change: &Blocks, place: &Place) -> Array;

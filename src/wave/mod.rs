@@ -1,13 +1,14 @@
 //! Wave propagation: modelling, Born modelling, gradients and Hessian products. docs/method.md has the equations.
 //!
-//! A file imports only from the rows below its own.
+//! A file imports only from its own row and those below it.
 //!
 //! | Files | Job |
 //! |---|---|
-//! | `engine` | shares shots out over threads and devices |
+//! | `throughput` | times the kernels |
+//! | `engine`, `ledger` | share shots out over threads and devices, and sum their images |
 //! | `cpu`, `gpu` | the back ends, which step the wavefields |
 //! | `schedule` | the forward and the adjoint propagation of a batch, for any back end |
-//! | `propagator`, `allocation` | what a back end must do, and the memory that it gets |
+//! | `propagator`, `allocation`, `shot_tables` | what a back end must do, the memory that it gets, and each shot's tables |
 //! | `simulation`, `acoustic`, `point_weights` | the equation that is solved, and its sources and receivers |
 //! | `equation`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
 //! | `aperture`, `layout`, `cpml` | one shot's part of the model in memory, with its absorbing layers |
@@ -25,12 +26,14 @@ mod engine;
 mod equation;
 mod gpu;
 mod layout;
+mod ledger;
 mod physics;
 mod plan;
 mod point_weights;
 mod propagator;
 mod sampling;
 mod schedule;
+mod shot_tables;
 mod simulation;
 mod stencil;
 mod store;

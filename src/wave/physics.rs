@@ -48,7 +48,7 @@ pub enum Storage {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum KernelShape {
-    /// Whichever of the others is fastest in a short timing.
+    /// `Resident` on small grids, and else whichever of the others is fastest in a short timing.
     #[default]
     Auto,
     /// One row: the most threads, for small grids.
@@ -57,6 +57,8 @@ pub enum KernelShape {
     Short,
     /// Sixteen rows: the fewest loads.
     Tall,
+    /// One workgroup for each shot, and many steps in a dispatch, which skip no cells. Grids of more than 16,384 cells take `Short`.
+    Resident,
 }
 
 /// The equation that is solved, and how.

@@ -94,6 +94,11 @@ impl PointWeights {
         self.ends.len()
     }
 
+    /// The number of taps of all points.
+    pub fn tap_count(&self) -> usize {
+        self.taps.len()
+    }
+
     /// The number of nodes in all runs.
     pub fn nodes(&self) -> usize {
         self.runs.iter().map(Range::len).sum()

@@ -88,6 +88,9 @@ pub struct Advance {
     pub imaging: Imaging,
 }
 
+/// Waits for the recorded panel of each slot.
+pub type Recording = Box<dyn FnOnce() -> Result<Vec<Vec<f32>>>>;
+
 /// Propagates a batch of shots. Panels of samples are laid out as `(wavefield, interval, point)`.
 pub trait Propagator: Send {
     /// Takes a batch, and clears its sums.
@@ -100,10 +103,12 @@ pub trait Propagator: Send {
     fn save(&mut self, checkpoint: usize);
     /// Copies a checkpoint to the forward state.
     fn restore(&mut self, checkpoint: usize);
-    /// The recorded panel of each slot.
-    fn recorded(&mut self, wavefields: usize) -> Result<Vec<Vec<f32>>>;
+    /// Sets the work so far off, and asks for what it records.
+    fn recorded(&mut self, wavefields: usize) -> Recording;
     /// One of a slot's sums, as a field.
     fn sum(&mut self, slot: usize, sum: Sum) -> Array;
+    /// Sets a device to work on what has been asked for, before the host turns to something else.
+    fn set_off(&mut self) {}
     /// Waits until all work is done.
     fn finish(&mut self) -> Result<()>;
 }

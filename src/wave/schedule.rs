@@ -1,6 +1,6 @@
 //! The adjoint-state method (Plessix, 2006) for a batch of shots, on any back end.
 //!
-//! [`Schedule::forward`] propagates the sources, and returns the traces and a [`Tape`] of the wavefield.
+//! [`Schedule::forward`] propagates the sources, and returns what the receivers record and a [`Tape`] of the wavefield.
 //! [`Schedule::backward`] propagates adjoint sources from the receivers in reversed time, and applies the imaging
 //! condition to both wavefields. What lies between them, the misfit, is the caller's.
 //!
@@ -14,40 +14,33 @@ use super::allocation::Allocation;
 use super::aperture::Aperture;
 use super::equation::Direction;
 use super::point_weights::PointWeights;
-use super::propagator::{Advance, Ends, Imaging, Propagator, ShotGeometry, Slot, Sum};
+use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, ShotGeometry, Slot, Sum};
+use super::shot_tables::{ApertureMaps, KnownShots};
 use super::store::WavefieldStore;
 use super::{Calculation, Image, PropagationTask, Simulation, Supershot};
 use crate::Result;
-use crate::device::{Array, Place, Separable};
-use crate::linalg::Vector;
+use crate::device::{Array, Place};
 use crate::signal::transpose;
-use crate::survey::{Gather, Shot};
+use crate::survey::Gather;
 
-/// The weights of a receiver spread, which the next shot uses again if its spread and its aperture are the same.
-struct KnownReceivers {
-    shot: Shot,
-    origin: [usize; 3],
-    weights: Arc<PointWeights>,
+/// The forward wavefields of a batch. They lie in a back end's memory, so it can do nothing else while the tape lives.
+pub struct Tape<'a> {
+    propagator: &'a mut dyn Propagator,
+    maps: Vec<Arc<ApertureMaps>>,
 }
 
-/// A back end, and what it remembers between batches.
-pub struct Worker {
-    /// The back end.
-    pub propagator: Box<dyn Propagator>,
-    receivers: Option<KnownReceivers>,
-}
-
-impl Worker {
-    /// Wraps a back end.
-    pub fn new(propagator: Box<dyn Propagator>) -> Self {
-        Self { propagator, receivers: None }
+impl<'a> Tape<'a> {
+    /// Gives the wavefields up, and the back end back.
+    pub fn release(self) -> &'a mut dyn Propagator {
+        self.propagator
     }
 }
 
-/// The forward wavefields of a batch. They lie in a worker's memory, so it can do nothing else while the tape lives.
-pub struct Tape<'a> {
-    propagator: &'a mut dyn Propagator,
-    apertures: Vec<Aperture<'a>>,
+/// The medium in one aperture.
+#[derive(Clone)]
+struct Fields {
+    coefficients: Vec<Array>,
+    scatterer: Option<Array>,
 }
 
 /// The adjoint sources of one supershot, as a back end injects them.
@@ -62,6 +55,7 @@ pub struct AdjointSource {
 pub struct Schedule<'a> {
     simulation: &'a Simulation,
     allocation: &'a Allocation,
+    shots: &'a KnownShots,
     calculation: Calculation,
     /// The model as the equation's coefficients, on the plan's grid.
     coefficients: Vec<Array>,
@@ -70,28 +64,24 @@ pub struct Schedule<'a> {
     speeds: Option<BlockSpeeds>,
 }
 
-/// Applies a map less a part of it.
-fn apply_without(map: &Separable, part: Option<Separable>, array: &Array) -> Array {
-    let mut result = map.apply(array);
-    part.into_iter().for_each(|part| result.add_scaled(-1.0, &part.apply(array)));
-    result
-}
-
 impl<'a> Schedule<'a> {
     /// Converts a task's model to the kernels' units, on a device.
     pub fn new(
         simulation: &'a Simulation,
         allocation: &'a Allocation,
+        shots: &'a KnownShots,
         task: &PropagationTask,
         place: &Place,
     ) -> Result<Self> {
         let Simulation { plan, equation } = simulation;
         let coefficients = equation.coefficients(plan, task.model, place);
         // A running transform needs the adjoint everywhere, also where the forward wavefield has not been yet.
-        let skips = plan.physics.skip && !matches!(allocation.store, WavefieldStore::Spectral(_));
+        let is_spectral = matches!(allocation.store, WavefieldStore::Spectral(_));
+        let skips = plan.physics.skip && !is_spectral && !allocation.is_resident;
         Ok(Self {
             simulation,
             allocation,
+            shots,
             calculation: task.calculation,
             scatterer: task.change.map(|change| equation.scatterer(plan, &coefficients, change, place)),
             speeds: skips.then(|| BlockSpeeds::new(plan, &coefficients[0])).transpose()?,
@@ -99,32 +89,26 @@ impl<'a> Schedule<'a> {
         })
     }
 
-    /// Propagates a batch. Each supershot gets a gather for each forward wavefield.
+    /// Propagates a batch. A GPU is still at work when this returns.
     pub fn forward<'t>(
-        &'t self,
-        worker: &'t mut Worker,
+        &self,
+        propagator: &'t mut dyn Propagator,
         supershots: &[Supershot],
-    ) -> Result<(Vec<Vec<Gather>>, Tape<'t>)> {
-        let plan = &*self.simulation.plan;
-        let wavefields = self.calculation.forward_wavefields();
-        let apertures: Vec<_> =
-            supershots.iter().map(|shot| Aperture::around(plan, &self.allocation.layout, shot)).collect();
-        let slots =
-            apertures.iter().zip(supershots).map(|(aperture, shot)| self.slot(worker, aperture, shot)).collect();
-        let propagator = &mut *worker.propagator;
+    ) -> Result<(Recording, Tape<'t>)> {
+        let (slots, maps) = self.slots(supershots);
         propagator.load(slots)?;
         propagator.begin(Direction::Forward, supershots.iter().map(|shot| self.source_panel(shot)).collect());
         self.step_forward(propagator);
+        Ok((propagator.recorded(self.calculation.forward_wavefields()), Tape { propagator, maps }))
+    }
 
-        let gathers = |(recorded, supershot): (Vec<f32>, &Supershot)| {
-            let receivers = supershot.shot.receivers().len();
-            let traces = |panel| transpose(&plan.sampling.record.apply(panel, receivers), receivers);
-            let panels = recorded.chunks_exact(plan.sampling.count() * receivers);
-            panels.map(|panel| Gather::new(plan.traces.samples, traces(panel))).collect()
-        };
-        let gathers =
-            propagator.recorded(wavefields)?.into_iter().zip(supershots).map(gathers).collect::<Result<_>>()?;
-        Ok((gathers, Tape { propagator, apertures }))
+    /// The traces of what a supershot has recorded: a gather for each forward wavefield.
+    pub fn gathers(&self, recorded: &[f32], supershot: &Supershot) -> Result<Vec<Gather>> {
+        let plan = &*self.simulation.plan;
+        let receivers = supershot.shot.receivers().len();
+        let traces = |panel| transpose(&plan.sampling.record.apply(panel, receivers), receivers);
+        let panels = recorded.chunks_exact(plan.sampling.count() * receivers);
+        panels.map(|panel| Gather::new(plan.traces.samples, traces(panel))).collect()
     }
 
     /// The adjoint source for the derivatives of a misfit by a supershot's traces: one for each adjoint wavefield.
@@ -139,47 +123,50 @@ impl<'a> Schedule<'a> {
     }
 
     /// Propagates an adjoint source for each supershot of a tape, and returns their images on the plan's grid.
-    pub fn backward(&self, Tape { propagator, apertures }: Tape, sources: Vec<AdjointSource>) -> Vec<Image> {
+    pub fn backward(&self, Tape { propagator, maps }: &mut Tape, sources: Vec<AdjointSource>) -> Vec<Image> {
         let (panels, scales): (Vec<_>, Vec<_>) = sources.into_iter().map(|source| (source.panel, source.scale)).unzip();
         propagator.begin(Direction::Adjoint, panels);
-        self.step_adjoint(propagator);
+        self.step_adjoint(*propagator);
 
-        let image = |(slot, aperture): (usize, &Aperture)| {
-            // The padding copies the model's edge nodes, so its adjoint adds the padding's sums to those nodes.
-            let folding = aperture.padding().transposed();
-            let corners = aperture.corners().map(|corners| corners.transposed());
-            let correlation = apply_without(&folding, corners, &propagator.sum(slot, Sum::Correlation));
+        let image = |(slot, maps): (usize, &Arc<ApertureMaps>)| {
+            let correlation = maps.without_corners(|map| &map.adjoint, &propagator.sum(slot, Sum::Correlation));
             Image {
                 gradient: self.simulation.equation.gradient(correlation, scales[slot]),
-                illumination: folding.apply(&propagator.sum(slot, Sum::Illumination)),
+                illumination: maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination)),
             }
         };
-        apertures.iter().enumerate().map(image).collect()
+        let images = maps.iter().enumerate().map(image).collect();
+        propagator.set_off();
+        images
     }
 
-    fn slot(&self, worker: &mut Worker, aperture: &Aperture, supershot: &Supershot) -> Slot {
-        let equation = &*self.simulation.equation;
-        let shot = &supershot.shot;
-        let receivers = match worker.receivers.take() {
-            Some(known) if known.origin == aperture.origin && known.shot.has_receivers_of(shot) => known.weights,
-            _ => Arc::new(PointWeights::receivers(aperture, equation, shot.receivers())),
+    /// The supershots as a back end sees them, and the maps of their apertures.
+    fn slots(&self, supershots: &[Supershot]) -> (Vec<Slot>, Vec<Arc<ApertureMaps>>) {
+        let Simulation { plan, equation } = self.simulation;
+        let intervals = plan.sampling.count();
+        // Shots with the same aperture have the same fields.
+        let mut latest: Option<([usize; 3], Fields)> = None;
+        let slot = |supershot: &Supershot| {
+            let aperture = &Aperture::around(plan, &self.allocation.layout, supershot);
+            let tables = self.shots.of(&supershot.shot, aperture, &**equation);
+            let padded = |scatterer: &Array| tables.maps.without_corners(|map| &map.forward, scatterer);
+            latest.take_if(|(origin, _)| *origin != aperture.origin);
+            let (_, fields) = latest.get_or_insert_with(|| {
+                let coefficients =
+                    equation.coefficient_fields(aperture, &tables.maps.padding.forward, &self.coefficients);
+                (aperture.origin, Fields { coefficients, scatterer: self.scatterer.as_ref().map(padded) })
+            });
+            let Fields { coefficients, scatterer } = fields.clone();
+            let sources = Arc::new(PointWeights::sources(aperture, &**equation, &supershot.sources));
+            let active = self.speeds.as_ref().map(|speeds| speeds.active(aperture, supershot));
+            let regions = match &active {
+                Some(active) => active.regions(intervals),
+                None => vec![aperture.layout.everywhere(); intervals],
+            };
+            let geometry = ShotGeometry { point_sets: Ends { sources, receivers: tables.receivers }, regions };
+            (Slot { coefficients, scatterer, geometry, active }, tables.maps)
         };
-        worker.receivers =
-            Some(KnownReceivers { shot: shot.clone(), origin: aperture.origin, weights: receivers.clone() });
-        let sources = Arc::new(PointWeights::sources(aperture, equation, &supershot.sources));
-        let active = self.speeds.as_ref().map(|speeds| speeds.active(aperture, supershot));
-        let intervals = aperture.plan.sampling.count();
-        let regions = match &active {
-            Some(active) => active.regions(intervals),
-            None => vec![aperture.layout.everywhere(); intervals],
-        };
-        let padded = |scatterer: &Array| apply_without(&aperture.padding(), aperture.corners(), scatterer);
-        Slot {
-            coefficients: equation.coefficient_fields(aperture, &self.coefficients),
-            scatterer: self.scatterer.as_ref().map(padded),
-            geometry: ShotGeometry { point_sets: Ends { sources, receivers }, regions },
-            active,
-        }
+        supershots.iter().map(slot).unzip()
     }
 
     /// The wavelet at each source. A scattered wavefield has no source of its own.

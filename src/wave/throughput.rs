@@ -90,12 +90,10 @@ pub fn copy_bandwidth(device: &Device) -> Result<f64> {
     };
     match device.place() {
         Place::Gpu(gpu) => {
-            let [from, to] = [(); 2].map(|()| gpu.storage(BYTES as u64));
+            let [from, to] = [(); 2].map(|()| gpu.buffer(BYTES / 4));
             time(&mut || {
-                gpu.submit(|encoder| {
-                    (0..COPIES).for_each(|_| encoder.copy_buffer_to_buffer(&from, 0, &to, 0, BYTES as u64))
-                });
-                gpu.read(&to, 1).map(drop)
+                (0..COPIES).for_each(|_| gpu.copy(&from.span(0, BYTES / 4), &to, 0));
+                gpu.finish()
             })?;
         }
         Place::Host => {

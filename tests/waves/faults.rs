@@ -25,7 +25,7 @@ pub fn register(suite: &mut Suite) {
 
 fn noticed(_: &Device) -> Result<()> {
     let study = observed(lens(false, 1)?)?;
-    for fault in [0, 1, 3].into_iter().flat_map(|after| [Fault::Lost(after), Fault::Dropped(after)]) {
+    for fault in [0, 1, 2].into_iter().flat_map(|after| [Fault::Lost(after), Fault::Dropped(after)]) {
         let device = Device::open(&DeviceChoice::Gpu)?;
         provoke(&device, fault);
         let outcome = gradient(&study, &device).map(|result| result.misfit);

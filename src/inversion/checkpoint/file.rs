@@ -44,7 +44,7 @@ impl<'a> Writer<'a> {
 
     /// Adds the next vector.
     pub fn push(&mut self, vector: &Array) -> Result<()> {
-        self.write(bytemuck::cast_slice(&vector.values()?))
+        self.write(bytemuck::cast_slice(&vector.values_idly()?))
     }
 
     /// Adds the checksum. The file gets its name when it is committed.
@@ -119,13 +119,13 @@ pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Unreadable> {
 }
 
 impl<S> Opened<S> {
-    /// The header, and the vectors on a device. Each can be taken once.
-    pub fn read(mut self, device: &Device) -> Result<(Header<S>, Vec<Option<Array>>), Unreadable> {
+    /// The header, and the vectors that follow it, on a device.
+    pub fn read(mut self, device: &Device) -> Result<(Header<S>, Vec<Array>), Unreadable> {
         let mut vectors = Vec::new();
         for _ in 0..self.header.vectors {
             let mut values = vec![0f32; self.header.nodes];
             self.file.read_exact(bytemuck::cast_slice_mut(&mut values))?;
-            vectors.push(Some(device.place().array(values)));
+            vectors.push(device.place().array(values));
         }
         Ok((self.header, vectors))
     }

@@ -1,20 +1,30 @@
 //! Checkpoints: the progress of a run on disk, and whether a study may go on from it.
 
+mod background;
 mod file;
 mod fingerprint;
 mod stored;
+mod vector_files;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+pub use background::{Saver, SavingCost, in_background};
 use fingerprint::Fingerprint;
+use serde::de::DeserializeOwned;
 use stored::{Header, StoredProgress, StoredState};
+use vector_files::VectorFiles;
 
 use super::driver::{Progress, Terms};
 use super::tuning::{Recipe, Tuned};
-use crate::device::{Blocks, Device};
+use crate::device::{Array, Blocks, Device};
 use crate::error::{refuse, require};
+use crate::io::rename;
 use crate::survey::Property;
 use crate::{Error, Result};
+
+/// The most nodes for which a checkpoint is one file. With ten pairs, that is 13 MB to write each time.
+const SELF_CONTAINED_NODES: usize = 1 << 17;
 
 /// All that a run has to remember.
 pub struct Snapshot<P, O> {
@@ -33,6 +43,7 @@ pub struct Checkpoints {
     fingerprint: Fingerprint,
     recipe: Recipe,
     nodes: usize,
+    vectors: VectorFiles,
     /// Whether the newer file is known to be whole, and so worth keeping as the older.
     sound: bool,
 }
@@ -40,6 +51,14 @@ pub struct Checkpoints {
 impl Checkpoints {
     /// The names of the files in a run's folder, the newer first.
     pub const FILES: [&str; 2] = ["checkpoint.bin", "checkpoint.previous.bin"];
+
+    /// The least time between two checkpoints.
+    pub const INTERVAL: Duration = Duration::from_secs(3);
+
+    /// Removes what the checkpoints in a folder keep beside [`Self::FILES`].
+    pub fn remove_vectors(folder: &Path) {
+        VectorFiles::new(folder).keep_only(&[]);
+    }
 
     /// The recipe of the run in a folder, if that has a whole checkpoint.
     pub fn recipe(folder: &Path) -> Option<Recipe> {
@@ -58,34 +77,53 @@ impl Checkpoints {
             fingerprint,
             recipe: tuned.recipe.clone(),
             nodes: tuned.study.grid().nodes(),
+            vectors: VectorFiles::new(folder),
             sound: false,
         })
     }
 
     /// Writes a checkpoint. Whatever fails, a whole earlier one remains.
-    pub fn save<O: StoredState>(&mut self, snapshot: Snapshot<&Progress<Blocks>, &O>) -> Result<()> {
-        let mut vectors = 0;
+    pub fn save<O: StoredState>(&mut self, snapshot: &Snapshot<Progress<Blocks>, O>) -> Result<()> {
+        let mut arrays = Vec::new();
         let numbered = snapshot.progress.try_map(|vector| {
-            let first = vectors;
-            vectors += vector.iter().count();
+            let first = arrays.len();
+            arrays.extend(vector.iter().map(|(_, block)| block.clone()));
             Ok(first)
         })?;
+        let is_self_contained = self.nodes <= SELF_CONTAINED_NODES;
+        let inline = if is_self_contained { &arrays[..] } else { &[] };
         let header = Header {
             fingerprint: self.fingerprint.settings.clone(),
             recipe: Some(self.recipe.clone().into()),
-            vectors,
+            vectors: inline.len(),
+            files: if is_self_contained { Vec::new() } else { self.vectors.write(&arrays)? },
             nodes: self.nodes,
             progress: StoredProgress::new(numbered, snapshot.weights, snapshot.objective.store()),
         };
         let mut writer = file::Writer::create(&self.newer, &header)?;
-        snapshot.progress.try_map(|vector| vector.iter().try_for_each(|(_, block)| writer.push(block)))?;
+        inline.iter().try_for_each(|array| writer.push(array))?;
         let whole = writer.finish()?;
         if std::mem::take(&mut self.sound) {
-            std::fs::rename(&self.newer, &self.older).map_err(|cause| Error::writing(&self.older, cause))?;
+            rename(&self.newer, &self.older).map_err(|cause| Error::writing(&self.older, cause))?;
         }
         whole.commit()?;
         self.sound = true;
+        self.vectors.keep_only(&header.files);
+        self.vectors.adopt(&arrays, &header.files);
         Ok(())
+    }
+
+    /// The header of a checkpoint, and all its vectors on a device.
+    fn read<S: DeserializeOwned>(
+        &self,
+        path: &Path,
+        device: &Device,
+    ) -> Result<(Header<S>, Vec<Array>), file::Unreadable> {
+        let (header, mut vectors) = file::open(path)?.read(device)?;
+        for &stored in &header.files {
+            vectors.push(self.vectors.read(stored, header.nodes, device)?);
+        }
+        Ok((header, vectors))
     }
 
     /// The newest whole checkpoint, if there are any files. `note` hears of a damaged one that is passed over.
@@ -96,7 +134,7 @@ impl Checkpoints {
     ) -> Result<Option<Snapshot<Progress<Blocks>, O>>> {
         let mut damage = Vec::new();
         for path in [&self.newer, &self.older].into_iter().filter(|path| path.exists()) {
-            let (header, mut vectors) = match file::open::<O::Stored>(path).and_then(|opened| opened.read(device)) {
+            let (header, vectors) = match self.read::<O::Stored>(path, device) {
                 Ok(contents) => contents,
                 Err(file::Unreadable::Version(version)) => {
                     refuse!("{} has format version {version}, which needs a newer wavefit", path.display())
@@ -110,8 +148,9 @@ impl Checkpoints {
             self.fingerprint.compare(&header.fingerprint, progress.band)?;
             damage.iter().for_each(|damage| note(format!("{damage}; going on from {}", path.display())));
             self.sound = *path == self.newer;
+            self.vectors.adopt(&vectors[header.vectors..], &header.files);
             let mut progress = progress.try_map(|&first: &usize| {
-                let block = vectors.get_mut(first).and_then(Option::take);
+                let block = vectors.get(first).cloned();
                 Ok(Blocks::of(Property::Velocity, block.ok_or_else(|| Error::reading(path, "a vector is missing"))?))
             })?;
             if header.recipe.is_none() && fingerprint::was_corrected(&header.fingerprint) {

@@ -1,7 +1,8 @@
 //! The header of a checkpoint. These types are the format, so none of their names may change.
 //!
-//! Version 2 adds the recipe, the band's record and the objective's state to version 1. A field that a file lacks
-//! has the value that its run had in effect. `optimize::stored` has the solver's part.
+//! Version 2 adds the recipe, the band's record and the objective's state to version 1. Version 3 can keep its vectors
+//! in files of their own. A field that a file lacks has the value that its run had in effect. `optimize::stored` has
+//! the solver's part.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +19,7 @@ use crate::inversion::tuning::{Choice, Recipe};
 use crate::optimize::{Solver, Stopper};
 
 /// The version that is written.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// Declares the stored twin of a struct, with conversions both ways. A change to the struct then fails to compile here.
 macro_rules! twin {
@@ -57,12 +58,24 @@ pub struct Header<S> {
     pub recipe: Option<StoredRecipe>,
     /// The vectors that follow.
     pub vectors: usize,
+    /// The vectors that lie in files of their own. They are numbered after those that follow.
+    #[serde(default)]
+    pub files: Vec<StoredVector>,
     /// The values in each.
     pub nodes: usize,
     pub progress: StoredProgress<S>,
 }
 
-/// The progress of a run. Each of its vectors is the number of its first block among those that follow the header.
+/// A vector in a file of its own.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct StoredVector {
+    /// The number in the file's name.
+    pub file: u64,
+    /// The CRC-32 of its bytes.
+    pub checksum: u32,
+}
+
+/// The progress of a run. Each of its vectors is the number of its first block among those of the header.
 #[derive(Serialize, Deserialize)]
 pub struct StoredProgress<S> {
     band: usize,

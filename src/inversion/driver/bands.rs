@@ -150,9 +150,12 @@ impl<O: BandObjective> Driver<O> {
         let at = self.position();
         let Progress { solver, record, .. } = &mut self.progress;
         self.objective.open(at)?;
-        if self.objective.adapt(solver.x(), at, record.is_none())? {
+        let mut has_changed = false;
+        let adapted = self.objective.adapt(solver.x(), at, record.is_none(), &mut has_changed);
+        if has_changed {
             solver.restart(true);
         }
+        adapted?;
         let record = record.get_or_insert_with(|| BandRecord { best: solver.x().clone(), misfits: Vec::new() });
         if record.misfits.is_empty() {
             self.follow_withheld()?;
@@ -247,7 +250,7 @@ impl<O: BandObjective> Driver<O> {
             inner_iterations: step.inner_iterations,
             rejected: step.rejected,
             wave_solves: self.objective.expense().spent,
-            model_error: self.objective.model_error(self.x())?,
+            model_error: self.objective.model_error(self.progress.solver.x())?,
             seconds: self.seconds(),
             withheld_misfit,
         };

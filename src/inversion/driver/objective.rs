@@ -37,9 +37,9 @@ pub trait BandObjective: Objective<Blocks> {
     /// Forgets what it has adapted to in the current band.
     fn leave_band(&mut self);
 
-    /// Adapts to the model before an iteration, more freely if that `begins` the band. Returns whether the function has
-    /// changed within the band, so that the solver must forget its values.
-    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool) -> Result<bool>;
+    /// Adapts to the model before an iteration, more freely if that `begins` the band. It sets `has_changed` if the function
+    /// has changed within the band, even if it then fails. The solver must then forget its values.
+    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()>;
 
     /// The value on the judging data, which need not be finite. Its cost is not counted.
     fn judge(&mut self, x: &Blocks) -> Result<f64>;
@@ -54,7 +54,7 @@ pub trait BandObjective: Objective<Blocks> {
     fn batch_size(&self) -> usize;
 
     /// The relative error of a model, if the true one is known.
-    fn model_error(&self, x: &Blocks) -> Result<Option<f64>>;
+    fn model_error(&mut self, x: &Blocks) -> Result<Option<f64>>;
 
     /// Reports a fault of the device. The solver sees one only as numbers that are not finite.
     fn check(&self) -> Result<()>;

@@ -155,8 +155,8 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
         self.data.leave_band();
     }
 
-    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool) -> Result<bool> {
-        self.data.adapt(x, at, begins)
+    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()> {
+        self.data.adapt(x, at, begins, has_changed)
     }
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
@@ -176,7 +176,7 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
         self.data.batch_size()
     }
 
-    fn model_error(&self, x: &Blocks) -> Result<Option<f64>> {
+    fn model_error(&mut self, x: &Blocks) -> Result<Option<f64>> {
         self.data.model_error(x)
     }
 

@@ -9,7 +9,7 @@
 use super::Parametrisation;
 use crate::device::{Array, Blocks, Device, Separable, WithAdjoint};
 use crate::inversion::problem::{Study, Weight};
-use crate::linalg::Vector;
+use crate::linalg::{Scalar, Vector};
 use crate::signal::resample;
 use crate::survey::{Grid, Property};
 
@@ -113,10 +113,14 @@ impl Regulariser {
 
     fn terms(&self, x: &Array) -> Terms<f64> {
         let (slopes, magnitude) = self.slopes(x);
+        // All are asked for before any is waited for.
+        let departure = x.plus(-1.0, &self.reference).norm_later();
+        let roughness: Vec<_> = slopes.iter().map(|slope| slope.dot_later(slope)).collect();
+        let variation = magnitude.affine(1.0, -ROUNDING).norm_l1_later();
         let sums = Terms {
-            tikhonov: 0.5 * x.plus(-1.0, &self.reference).norm().powi(2),
-            smoothness: 0.5 * slopes.iter().map(|slope| slope.dot(slope)).sum::<f64>(),
-            total_variation: magnitude.affine(1.0, -ROUNDING).norm_l1(),
+            tikhonov: 0.5 * departure.value().powi(2),
+            smoothness: 0.5 * roughness.iter().map(Scalar::value).sum::<f64>(),
+            total_variation: variation.value(),
         };
         sums.over(x.dimension())
     }

@@ -75,10 +75,15 @@ impl Parametrisation {
         exponent.abs() * change / unit
     }
 
+    /// The velocity in m/s, on the device.
+    pub fn velocity_array(&self, x: &Blocks) -> Array {
+        let Variable { unit, exponent, .. } = self.0[Property::Velocity];
+        x[Property::Velocity].clone().powered(1.0 / exponent).affine(unit, 0.0)
+    }
+
     /// The velocity model. Rounding neither moves a fixed node nor crosses a bound.
     pub fn velocity(&self, x: &Blocks, study: &Study) -> Result<Model> {
-        let Variable { unit, exponent, .. } = self.0[Property::Velocity];
-        let mut values = x[Property::Velocity].clone().powered(1.0 / exponent).affine(unit, 0.0).to_vec()?;
+        let mut values = self.velocity_array(x).to_vec()?;
         for ((value, start), limits) in values.iter_mut().zip(study.start.values()).zip(study.limits()) {
             *value = if limits.free { value.max(limits.lower).min(limits.upper) } else { *start };
         }

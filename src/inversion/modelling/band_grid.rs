@@ -7,7 +7,7 @@
 use crate::Result;
 use crate::device::{Array, Blocks, Device, Separable, WithAdjoint};
 use crate::inversion::problem::{Band, Study};
-use crate::linalg::Vector;
+use crate::linalg::{Scalar, Vector};
 use crate::signal::{quantile, resample};
 use crate::survey::{Axis, Grid, Medium, Model, Property};
 use crate::wave::Image;
@@ -156,8 +156,8 @@ impl BandMaps {
         Image { gradient, illumination: self.average.adjoint.apply(&image.illumination) }
     }
 
-    /// The least velocity in m/s that the band's waves meet in a model.
-    pub fn slowest(&self, model: &Blocks) -> f64 {
-        self.average.forward.apply(&model[Property::Velocity]).norm_max().powf(-0.5)
+    /// The greatest squared slowness that the band's waves meet in a model.
+    pub fn greatest_slowness(&self, model: &Blocks) -> Scalar {
+        self.average.forward.apply(&model[Property::Velocity]).norm_max_later()
     }
 }

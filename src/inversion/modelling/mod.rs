@@ -8,7 +8,7 @@ mod needs;
 mod propagation;
 mod simulator;
 
-pub use band_grid::follows_contrasts;
+pub use band_grid::{BandMaps, follows_contrasts};
 pub use band_misfit::{BandMisfit, Outcome, solves};
 pub use born::Born;
 pub use context::RunContext;

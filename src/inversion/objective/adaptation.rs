@@ -6,24 +6,43 @@ use crate::device::Blocks;
 use crate::inversion::appraisal;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::Position;
-use crate::inversion::modelling::{SimulationNeeds, follows_contrasts};
-use crate::wave::{Calculation, allocate};
+use crate::inversion::modelling::{BandMaps, SimulationNeeds, follows_contrasts};
+use crate::linalg::Scalar;
+use crate::survey::Property;
+use crate::wave::{Calculation, MemoryRequest, allocate};
 
 /// A band's grid is made anew when the model falls below this share of the velocity that it was made for. The
 /// points per wavelength have that much to spare.
 const OUTGROWN: f64 = 0.93;
 
+/// The greatest squared slowness that the open band's waves meet in a model.
+pub(super) struct GreatestSlowness {
+    /// The stamp of that model.
+    of: u64,
+    value: Scalar,
+}
+
 impl FwiObjective {
-    /// Refines the band's grid if the model has become too slow for it, and returns whether it has.
-    pub(super) fn follow_slowest(&mut self, x: &Blocks, at: Position) -> Result<bool> {
+    /// The greatest squared slowness on the band's grid; `None` on the user's grid, which is never made anew.
+    pub(super) fn measure_slowness(&mut self, x: &Blocks) -> Result<Option<Scalar>> {
+        let of = x[Property::Velocity].stamp();
+        if self.greatest_slowness.as_ref().is_none_or(|known| known.of != of) {
+            let maps = &self.misfit.band_misfit()?.0.propagation.maps;
+            let measure = |maps: &BandMaps| maps.greatest_slowness(&self.parametrisation.model(x));
+            self.greatest_slowness = maps.as_ref().map(|maps| GreatestSlowness { of, value: measure(maps) });
+        }
+        Ok(self.greatest_slowness.as_ref().map(|known| known.value.clone()))
+    }
+
+    /// Notes the least velocity if the model has become too slow for the band's grid, and returns whether it has.
+    pub(super) fn follow_slowest(&mut self, x: &Blocks) -> Result<bool> {
+        let Some(reached) = self.measure_slowness(x)?.map(|slowness| slowness.value().powf(-0.5)) else {
+            return Ok(false);
+        };
         let planned = self.adaptation.slowest.unwrap_or(self.context().study.start.range().0.into());
-        let (band_misfit, _) = self.misfit.band_misfit()?;
-        let Some(maps) = &band_misfit.propagation.maps else { return Ok(false) };
-        let reached = maps.slowest(&self.parametrisation.model(x));
         let is_outgrown = reached < OUTGROWN * planned;
         if is_outgrown {
             self.adaptation.slowest = Some(reached);
-            self.reopen(at)?;
         }
         Ok(is_outgrown)
     }
@@ -39,9 +58,10 @@ impl FwiObjective {
         let device = &self.context().device;
         let band = study.inversion.bands.get(at.band);
         let fine = SimulationNeeds { on_user_grid: true, ..self.needs(&open.batches) };
-        let fits = fine
-            .simulation(study, band)
-            .and_then(|simulation| allocate(&simulation, device, &fine.request(study, band, device)));
+        // The budget that the run began with decides, so that the memory that is free now changes no result.
+        let request = fine.request(study, band, device);
+        let request = MemoryRequest { budget: request.first_budget.unwrap_or(request.budget), ..request };
+        let fits = fine.simulation(study, band).and_then(|simulation| allocate(&simulation, device, &request));
         let velocity = self.parametrisation.velocity(x, study)?;
         if fits.is_ok() && self.examiner(x)?.grid_spoils(&velocity)? {
             self.adaptation.on_user_grid = true;

@@ -9,9 +9,10 @@
 //!
 //! Invariant: between two draws, and until it adapts, the objective depends on `x` alone.
 
+use super::adaptation::GreatestSlowness;
 use super::distributed::DistributedMisfit;
 use super::precondition::{self, Preconditioner};
-use crate::device::Blocks;
+use crate::device::{Array, Blocks};
 use crate::inversion::appraisal::{self, Examiner};
 use crate::inversion::data::Gains;
 use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, solver_settings};
@@ -47,7 +48,7 @@ pub fn band_needs(study: &Study, method: InversionMethod, batches: &Batches) -> 
         compared: true,
         on_user_grid: false,
         velocities: SpeedRange { slowest: least.into(), fastest: study.bounds()[1].max(greatest.into()) },
-        arrays: Solver::<Blocks>::vectors_held(&settings) + OWN_ARRAYS,
+        arrays: Solver::<Blocks>::vectors_held(&settings) + OWN_ARRAYS + usize::from(study.truth.is_some()),
         first_budget: None,
     }
 }
@@ -89,12 +90,17 @@ pub struct FwiObjective {
     batch: Vec<Blend>,
     /// In wave solves.
     expense: Expense,
+    /// The true velocity, on the device, if it is known.
+    truth: Option<Array>,
+    pub(super) greatest_slowness: Option<GreatestSlowness>,
 }
 
 impl FwiObjective {
     fn new(context: RunContext, parameter: Parameter, method: InversionMethod, expense: Expense) -> Self {
         Self {
             parametrisation: Parametrisation::new(&context.study, parameter),
+            truth: None,
+            greatest_slowness: None,
             misfit: DistributedMisfit::new(context),
             method,
             adaptation: Adaptation::default(),
@@ -114,7 +120,8 @@ impl FwiObjective {
     ) -> Result<Self> {
         adaptation.first_budget.get_or_insert_with(|| context.device.default_memory());
         let parameter = context.study.inversion.parameter;
-        let objective = Self { adaptation, ..Self::new(context, parameter, method, expense) };
+        let truth = context.study.truth.as_ref().map(|truth| context.device.array(truth.values()));
+        let objective = Self { adaptation, truth, ..Self::new(context, parameter, method, expense) };
         objective.misfit.share(recipe)?;
         Ok(objective)
     }
@@ -195,6 +202,7 @@ impl FwiObjective {
     /// Allocates a band's engine anew.
     pub(super) fn reopen(&mut self, at: Position) -> Result<()> {
         self.band = None;
+        self.greatest_slowness = None;
         let study = self.context().study.clone();
         let is_stochastic = self.method.solver().is_stochastic();
         let batches = Batches::new(&study, is_stochastic, at.band);
@@ -241,9 +249,7 @@ impl Objective<Blocks> for FwiObjective {
 
     fn precondition(&mut self, at: &Evaluation<Blocks>, vector: &Blocks) -> Result<Blocks> {
         let (Some(band), Some(scaling)) = (&self.band, &at.scaling) else { return Ok(vector.clone()) };
-        let apply =
-            |(property, block)| Ok((property, band.preconditioners[property].apply(&scaling[property], block)?));
-        vector.iter().map(apply).collect()
+        Ok(vector.map(|property, block| band.preconditioners[property].apply(&scaling[property], block)))
     }
 
     fn draw(&mut self, iteration: u64) {
@@ -258,7 +264,9 @@ impl BandObjective for FwiObjective {
         "If the wavelet and the data are in different units, set wavelet.estimate = true";
 
     fn open(&mut self, at: Position) -> Result<()> {
-        if self.band.as_ref().is_some_and(|open| open.at.band == at.band) { Ok(()) } else { self.reopen(at) }
+        let Some(open) = self.band.as_mut().filter(|open| open.at.band == at.band) else { return self.reopen(at) };
+        open.at = at;
+        Ok(())
     }
 
     fn leave_band(&mut self) {
@@ -266,13 +274,16 @@ impl BandObjective for FwiObjective {
         self.adaptation.on_user_grid = false;
     }
 
-    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool) -> Result<bool> {
-        let has_new_grid = self.follow_slowest(x, at)?;
+    fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()> {
+        if self.follow_slowest(x)? {
+            *has_changed = true;
+            self.reopen(at)?;
+        }
         if begins {
             self.follow_contrasts(x, at)?;
             self.fit_gains(x)?;
         }
-        Ok(has_new_grid)
+        Ok(())
     }
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
@@ -291,9 +302,13 @@ impl BandObjective for FwiObjective {
         self.batch.len()
     }
 
-    fn model_error(&self, x: &Blocks) -> Result<Option<f64>> {
-        let study = &self.context().study;
-        study.truth.as_ref().map(|truth| self.parametrisation.velocity(x, study)?.error(truth)).transpose()
+    fn model_error(&mut self, x: &Blocks) -> Result<Option<f64>> {
+        // The next iteration begins by asking for this, and one wait for a GPU then serves both.
+        self.measure_slowness(x)?;
+        let Some(truth) = &self.truth else { return Ok(None) };
+        let error = self.parametrisation.velocity_array(x).plus(-1.0, truth).norm_later() / truth.norm_later();
+        let error = error.value();
+        self.check().map(|()| Some(error))
     }
 
     fn check(&self) -> Result<()> {

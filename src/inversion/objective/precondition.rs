@@ -6,13 +6,11 @@
 //!
 //! Invariant: with all its parts it stays symmetric and positive, as L-BFGS and conjugate gradients need.
 
-use crate::Result;
 use crate::device::{Array, Separable, WithAdjoint};
 use crate::inversion::driver::Differences;
 use crate::inversion::problem::{InversionMethod, Study};
 use crate::inversion::sharing::spread_out;
-use crate::linalg::{Vector, from_fn};
-use crate::optimize::{ConjugateGradient, Symmetric};
+use crate::linalg::Vector;
 use crate::signal::Banded;
 
 /// The power of the illumination. Shin's is 1, for all shots. A few shots light the model unevenly, and this empirical
@@ -21,8 +19,27 @@ const ILLUMINATION_POWER: f64 = 0.75;
 
 /// `floor / (diagonal + floor)`, where the floor is `damping` times the mean of the diagonal: between 0 and 1.
 pub fn damped_inverse(diagonal: Array, damping: f64) -> Array {
-    let floor = damping * diagonal.norm_l1() / diagonal.dimension() as f64;
-    diagonal.affine(if floor > 0.0 { 1.0 / floor } else { 0.0 }, 1.0).powered(-1.0)
+    let floor = diagonal.norm_l1_later() * damping / diagonal.dimension() as f64;
+    diagonal.affine(floor.positive_or(f64::MAX).recip(), 1.0).powered(-1.0)
+}
+
+/// So many iterations of conjugate gradients on a positive definite system. Nothing is decided, so no GPU is waited for.
+fn solve(matrix: impl Fn(&Array) -> Array, right_side: Array, iterations: usize) -> Array {
+    let size = right_side.norm_max_later().positive_or(1.0);
+    let mut residual = right_side.affine(size.clone().recip(), 0.0);
+    let mut solution = residual.filled(0.0);
+    let mut direction = residual.clone();
+    let mut energy = residual.dot_later(&residual);
+    for _ in 0..iterations {
+        let product = matrix(&direction);
+        // Once the residual has vanished, both factors are zero.
+        let length = energy.clone() / direction.dot_later(&product).positive_or(f64::MAX);
+        solution.add_scaled_by(&length, &direction);
+        residual.add_scaled_by(&-length, &product);
+        let before = std::mem::replace(&mut energy, residual.dot_later(&residual));
+        direction = direction.affine(energy.clone() / before.positive_or(f64::MAX), 0.0).plus(1.0, &residual);
+    }
+    solution.affine(size, 0.0)
 }
 
 /// Moves each row of the model as one near its two ends along a horizontal axis.
@@ -119,20 +136,20 @@ impl Preconditioner {
         // The pressure vanishes at a free surface. Dividing by that would put the whole update into the top rows.
         let illumination =
             self.below_surface.as_ref().map_or_else(|| illumination.clone(), |rows| rows.greatest(illumination));
-        let brightest = illumination.norm_max().max(1e-30);
-        let relative = illumination.affine(1.0 / brightest, 0.0).powered(ILLUMINATION_POWER);
+        let brightest = illumination.norm_max_later().max(1e-30);
+        let relative = illumination.affine(brightest.recip(), 0.0).powered(ILLUMINATION_POWER);
         damped_inverse(relative.weighted(derivative).weighted(derivative), damping)
     }
 
     /// Applies the preconditioner whose diagonal part is `scaling`.
-    pub fn apply(&self, scaling: &Array, vector: &Array) -> Result<Array> {
-        let mut result = self.scale_and_smooth(scaling, vector)?;
+    pub fn apply(&self, scaling: &Array, vector: &Array) -> Array {
+        let mut result = self.scale_and_smooth(scaling, vector);
         for ends in &self.ends {
             let extra = self
                 .smoothed(ends.apply(scaling, &self.smoothed_back(vector.clone().where_within(scaling, 1e-30, 2.0))));
             result.add_scaled(1.0, &extra.where_within(scaling, 1e-30, 2.0));
         }
-        Ok(result)
+        result
     }
 
     fn smoothed(&self, array: Array) -> Array {
@@ -144,9 +161,9 @@ impl Preconditioner {
         self.gaussian.as_ref().map(|gaussian| gaussian.adjoint.apply(&array)).unwrap_or(array)
     }
 
-    fn scale_and_smooth(&self, scaling: &Array, vector: &Array) -> Result<Array> {
+    fn scale_and_smooth(&self, scaling: &Array, vector: &Array) -> Array {
         if self.gaussian.is_none() && self.sobolev.is_none() {
-            return Ok(vector.times(scaling));
+            return vector.times(scaling);
         }
         let root = scaling.clone().powered(0.5);
 
@@ -156,15 +173,10 @@ impl Preconditioner {
             let metric = |z: &Array| {
                 let mut rough = z.filled(0.0);
                 differences.add_adjoint(&mut rough, 1.0, differences.of(&z.times(&root)));
-                Ok(z.plus(1.0, &rough.weighted(&root)))
+                z.plus(1.0, &rough.weighted(&root))
             };
-            let size = middle.dimension();
-            let start = middle.filled(0.0);
-            let mut solver =
-                ConjugateGradient::symmetric(Symmetric::new(from_fn(size, size, metric, metric), middle)?, start)?;
-            (0..*iterations).try_for_each(|_| solver.step().map(drop))?;
-            middle = solver.into_x();
+            middle = solve(metric, middle, *iterations);
         }
-        Ok(self.smoothed(middle).weighted(&root))
+        self.smoothed(middle).weighted(&root)
     }
 }

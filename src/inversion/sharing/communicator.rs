@@ -1,5 +1,7 @@
 //! The processes of an MPI job. Without the feature `mpi`, or outside `mpirun`, a job has one.
 
+use std::sync::Mutex;
+
 #[cfg(feature = "mpi")]
 use mpi::{
     collective::SystemOperation,
@@ -7,13 +9,34 @@ use mpi::{
     traits::*,
 };
 
+use super::Launch;
 use crate::Result;
+use crate::error::refuse;
+use crate::sync::lock;
 
-/// What launchers set in each process to tell the size of the job.
-const SIZE_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
+/// The seconds that this process has spent in messages, mostly waiting for the slowest rank.
+static IN_MESSAGES: Mutex<f64> = Mutex::new(0.0);
 /// The most values in one message; MPI counts in 32 bits.
 #[cfg(feature = "mpi")]
 const CHUNK: usize = 1 << 26;
+
+/// Counts its life as time in messages.
+#[cfg(feature = "mpi")]
+struct Timed(std::time::Instant);
+
+#[cfg(feature = "mpi")]
+impl Timed {
+    fn new() -> Self {
+        Self(std::time::Instant::now())
+    }
+}
+
+#[cfg(feature = "mpi")]
+impl Drop for Timed {
+    fn drop(&mut self) {
+        *lock(&IN_MESSAGES) += self.0.elapsed().as_secs_f64();
+    }
+}
 
 /// This process's place in the job.
 #[derive(Debug, Clone, Copy)]
@@ -30,30 +53,34 @@ impl Communicator {
     /// One process on its own.
     pub const SOLO: Self = Self { rank: 0, size: 1, local: (0, 1) };
 
-    fn launched() -> usize {
-        SIZE_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(1)
+    /// The seconds that this process has spent in messages.
+    pub fn seconds_in_messages() -> f64 {
+        *lock(&IN_MESSAGES)
     }
 
     /// Runs `work` as a member of the job that this process was launched in.
     #[cfg(not(feature = "mpi"))]
-    pub fn join<T>(work: impl FnOnce(Self) -> T) -> Result<T> {
-        crate::error::require!(
-            Self::launched() <= 1,
-            "this wavefit was built without MPI, so each of the {} ranks would do the whole job; build it with --features mpi",
-            Self::launched()
-        );
-        Ok(work(Self::SOLO))
+    pub fn join<T>(Launch { size, told_by, .. }: Launch, _: impl FnOnce(Self) -> T) -> Result<T> {
+        refuse!(
+            "this wavefit was built without MPI, so each of the {size} ranks would do the whole job. Build it with \
+             --features mpi, or launch one task; if this is the only one, unset {told_by}"
+        )
     }
 
     /// Runs `work` as a member of the job that this process was launched in.
     #[cfg(feature = "mpi")]
-    pub fn join<T>(work: impl FnOnce(Self) -> T) -> Result<T> {
-        if Self::launched() <= 1 {
-            return Ok(work(Self::SOLO));
-        }
+    pub fn join<T>(Launch { size, told_by, .. }: Launch, work: impl FnOnce(Self) -> T) -> Result<T> {
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
             .ok_or_else(|| crate::Error::Run("MPI has been started already".into()))?;
         let world = universe.world();
+        if world.size() as usize != size {
+            refuse!(
+                "{told_by} says that {size} ranks were launched, but MPI has joined {}, so each would do the whole job. \
+                 Use srun --mpi=pmix or --mpi=pmi2, or the mpirun of the MPI library that wavefit was built with; if \
+                 this is the only task, unset {told_by}",
+                world.size()
+            );
+        }
         let machine = world.split_shared(world.rank());
         let communicator = Self {
             rank: world.rank() as usize,
@@ -80,6 +107,7 @@ impl Communicator {
     pub(crate) fn broadcast<T: bytemuck::Pod>(&self, values: Vec<T>) -> Vec<T> {
         #[cfg(feature = "mpi")]
         if self.size > 1 {
+            let _timed = Timed::new();
             let world = SimpleCommunicator::world();
             let mut length = values.len() as u64;
             let mut values = values;
@@ -93,10 +121,30 @@ impl Communicator {
         values
     }
 
+    /// The values of all ranks on this machine, on each of them.
+    pub(crate) fn gather_on_machine(&self, values: &[u64]) -> Vec<u64> {
+        #[cfg(feature = "mpi")]
+        if self.size > 1 {
+            let machine = SimpleCommunicator::world().split_shared(self.rank as i32);
+            let mut gathered = Vec::new();
+            for root in (0..machine.size()).map(|rank| machine.process_at_rank(rank)) {
+                let mut length = values.len() as u64;
+                root.broadcast_into(&mut length);
+                let mut theirs = values.to_vec();
+                theirs.resize(length as usize, 0);
+                root.broadcast_into(&mut theirs[..]);
+                gathered.extend(theirs);
+            }
+            return gathered;
+        }
+        values.to_vec()
+    }
+
     /// The sum of all ranks' values, on every rank.
     pub(crate) fn sum(&self, values: Vec<f64>) -> Vec<f64> {
         #[cfg(feature = "mpi")]
         if self.size > 1 {
+            let _timed = Timed::new();
             let mut sums = vec![0.0; values.len()];
             for (own, sums) in values.chunks(CHUNK).zip(sums.chunks_mut(CHUNK)) {
                 SimpleCommunicator::world().all_reduce_into(own, sums, SystemOperation::sum());

@@ -2,6 +2,8 @@
 
 mod communicator;
 mod draw;
+mod launch;
 
 pub use communicator::Communicator;
 pub use draw::{Batches, Blend, EncodedShot, singly, spread_out, withheld};
+pub use launch::Launch;

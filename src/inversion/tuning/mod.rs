@@ -46,6 +46,11 @@ pub struct Tuned {
 impl Tuned {
     /// Checks a study, looks at its data and chooses what is open.
     pub fn new(study: &Study) -> Result<Self> {
+        Self::for_ranks(study, 1)
+    }
+
+    /// The same for a job of so many ranks, which each get a shot of a batch.
+    pub fn for_ranks(study: &Study, ranks: usize) -> Result<Self> {
         study.check()?;
         let mut tuner = Tuner::new(study);
         let sample = tuner.inspect()?;
@@ -53,7 +58,7 @@ impl Tuned {
         tuner.choose_bands()?;
         tuner.choose_misfit();
         tuner.choose_editing(sample.as_ref())?;
-        tuner.choose_effort();
+        tuner.choose_effort(ranks);
         Self::following(study, tuner.recipe)
     }
 
@@ -190,12 +195,17 @@ impl<'a> Tuner<'a> {
         Ok(())
     }
 
-    fn choose_effort(&mut self) {
+    fn choose_effort(&mut self, ranks: usize) {
         let (study, settings) = (self.study, &self.study.inversion);
         let stochastic = settings.method.solver().is_stochastic();
         if settings.batch.is_open() && stochastic {
-            let reason = format!("the survey is {:.1} spreads wide", effort::spreads_in_survey(study));
-            self.explain("inversion.batch", covering_batch(study).min(study.shots.len()), reason);
+            let reason = match ranks > covering_batch(study) {
+                true => format!("each of the {ranks} ranks gets a shot"),
+                false => format!("the survey is {:.1} spreads wide", effort::spreads_in_survey(study)),
+            };
+            let batch = covering_batch(study).max(ranks);
+            self.recipe.batch = batch.into();
+            self.explain("inversion.batch", batch.min(study.shots.len()), reason);
         }
         let count = settings.withheld.unwrap_or_else(|| effort::withheld(study));
         let greatest_batch = match settings.batch.is_open() {

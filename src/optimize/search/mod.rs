@@ -7,10 +7,11 @@ mod more_thuente;
 mod parabolic;
 mod wolfe;
 
+use super::lbfgs::{gradient_change, is_curved};
 use super::objective::{Iterate, Problem};
 use super::{Evaluation, LineSearch, Method};
 use crate::Result;
-use crate::linalg::Vector;
+use crate::linalg::{Scalar, Vector};
 
 /// The share of the decrease promised by the first slope that a step must achieve.
 const DECREASE: f64 = 1e-4;
@@ -30,6 +31,15 @@ pub(super) struct Accepted<V> {
     pub x: V,
     pub at: Evaluation<V>,
     pub length: f64,
+    /// `sᵀy` of the step, if the method keeps pairs and this one is fit to be kept.
+    pub curvature: Option<f64>,
+}
+
+/// The trial with the least value so far.
+struct Best<V> {
+    at: Evaluation<V>,
+    length: f64,
+    curvature: Option<f64>,
 }
 
 /// The objective at one length.
@@ -85,47 +95,66 @@ struct Line<'a, 'p, V> {
     problem: &'a mut Problem<'p, V>,
     start: &'a Iterate<'a, V>,
     direction: &'a V,
-    longest: f64,
+    /// The slope along the direction itself.
+    slope: Scalar,
+    /// The cap on the length.
+    longest: Scalar,
     /// The share of the first slope that may remain at an accepted step.
     flatness: f64,
     trials_left: usize,
     /// The change that the first slope promised for the latest trial.
     promised: f64,
-    best: Option<(f64, Evaluation<V>)>,
+    best: Option<Best<V>>,
 }
 
 impl<V: Vector> Line<'_, '_, V> {
     /// Whether the cap leaves too little room beyond `trial` to be worth a gradient.
     fn is_capped(&self, trial: &Sample) -> bool {
-        trial.length >= 0.5 * self.longest
+        trial.length >= 0.5 * self.longest.value()
     }
 
-    /// The objective at `length`, or at the cap if that is less. `None` when the search must end: the trials are
-    /// spent, or the cap, the bounds or rounding leave no new point.
+    /// Whether the direction descends, and a length can be tried along it. Unless it may `wait`, it trusts a device.
+    fn is_usable(&self, length: &Scalar, wait: bool) -> bool {
+        let number = |scalar: &Scalar| if wait { Some(scalar.value()) } else { scalar.known() };
+        number(&self.slope).is_none_or(|slope| slope < 0.0 && slope.is_finite())
+            && number(length).is_none_or(|length| length > 0.0 && length.is_finite())
+    }
+
+    /// The objective at `length`, or at the cap if that is less. `None` when the search must end: the direction does
+    /// not descend, the trials are spent, or the cap, the bounds or rounding leave no new point.
+    ///
+    /// It waits for a device twice: before the evaluation and after it. All numbers are asked for ahead of those waits.
     fn sample(&mut self, length: f64) -> Result<Option<Sample>> {
-        let length = length.min(self.longest);
-        if self.trials_left == 0 || !length.is_finite() || length <= 0.0 {
+        let Iterate { x: start, at: at_start, .. } = *self.start;
+        let length = Scalar::from(length).min(&self.longest);
+        if self.trials_left == 0 || !self.is_usable(&length, false) {
             return Ok(None);
         }
         self.trials_left -= 1;
-        let x = self.problem.along(self.start.x, length, self.direction);
-        let promised = self.start.at.gradient.dot(&x.plus(-1.0, self.start.x));
-        if promised == 0.0 || (promised == self.promised && self.best.is_some()) {
+        let x = self.problem.along(start, &length, self.direction);
+        let promised = at_start.gradient.dot(&x.plus(-1.0, start));
+        if !self.is_usable(&length, true) || promised == 0.0 || (promised == self.promised && self.best.is_some()) {
             return Ok(None);
         }
         self.promised = promised;
+        let length = length.value();
         let mut sample = Sample { length, rise: f64::INFINITY, slope: f64::NAN, first_slope: promised / length };
         // A projection can turn a long step uphill, which shows without an evaluation.
         if promised < 0.0
             && promised.is_finite()
-            && let Some(at) = self.problem.evaluate(&x)?
+            && let Some(trial) = self.problem.evaluate_unverified(&x)?
         {
             let mut step = x;
-            step.add_scaled(-1.0, self.start.x);
-            sample.rise = at.value - self.start.at.value;
-            sample.slope = at.gradient.dot(&step) / length;
-            if at.value < self.best.as_ref().map_or(self.start.at.value, |(_, best)| best.value) {
-                self.best = Some((length, at));
+            step.add_scaled(-1.0, start);
+            let slope = trial.at.gradient.dot_later(&step);
+            let keeps_pairs = matches!(self.problem.settings.method, Method::Lbfgs | Method::Slbfgs);
+            let curvature = keeps_pairs.then(|| step.dot_later(&gradient_change(self.start, &trial.at)));
+            let Some(at) = trial.verified() else { return Ok(Some(sample)) };
+            sample.rise = at.value - at_start.value;
+            sample.slope = slope.value() / length;
+            if at.value < self.best.as_ref().map_or(at_start.value, |best| best.at.value) {
+                let curvature = curvature.map(|sy| sy.value()).filter(|&sy| is_curved(sy, promised));
+                self.best = Some(Best { at, length, curvature });
             }
         }
         Ok(Some(sample))
@@ -139,13 +168,10 @@ pub(super) fn search<V: Vector>(
     direction: &SearchDirection<V>,
 ) -> Result<Option<Accepted<V>>> {
     let SearchDirection { vector: direction, length } = direction;
-    let slope = start.at.gradient.dot(direction);
-    if slope >= 0.0 || !slope.is_finite() {
-        return Ok(None);
-    }
     let settings = problem.settings;
     let gradients = problem.counts.gradients;
     let mut line = Line {
+        slope: start.at.gradient.dot_later(direction),
         longest: problem.longest(direction),
         problem,
         start,
@@ -165,5 +191,11 @@ pub(super) fn search<V: Vector>(
     }
     let best = line.best;
     problem.counts.rejected += problem.counts.gradients - gradients - u64::from(best.is_some());
-    Ok(best.map(|(length, at)| Accepted { x: problem.along(start.x, length, direction), at, length }))
+    let accepted = |Best { at, length, curvature }| Accepted {
+        x: problem.along(start.x, length, direction),
+        at,
+        length,
+        curvature,
+    };
+    Ok(best.map(accepted))
 }

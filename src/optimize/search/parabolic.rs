@@ -7,7 +7,7 @@ use crate::linalg::Vector;
 /// Fits the values at the start, at one length and at twice or half that length.
 pub(super) fn three_point<V: Vector>(line: &mut Line<V>, length: f64) -> Result<()> {
     let Some(first) = first_finite(line, length)? else { return Ok(()) };
-    let factor = if first.rise <= 0.0 && first.length < line.longest { 2.0 } else { 0.5 };
+    let factor = if first.rise <= 0.0 && first.length < line.longest.value() { 2.0 } else { 0.5 };
     let Some(second) = line.sample(factor * first.length)? else { return Ok(()) };
     let first_chord = first.rise / first.length;
     let second_chord = second.rise / second.length;
@@ -33,7 +33,7 @@ fn first_finite<V: Vector>(line: &mut Line<V>, mut length: f64) -> Result<Option
 
 /// Tries the vertex, or a longer step if the parabola has no minimum, and backs off until some trial is lower.
 fn finish<V: Vector>(line: &mut Line<V>, first: &Sample, vertex: Option<f64>) -> Result<()> {
-    let limit = (GROWTH * first.length).min(line.longest);
+    let limit = (GROWTH * first.length).min(line.longest.value());
     let mut length = vertex.map_or(limit, |vertex| vertex.max(0.01 * first.length).min(limit));
     if line.best.is_some() && (length - first.length).abs() < 0.01 * first.length {
         return Ok(());

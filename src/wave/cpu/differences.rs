@@ -1,4 +1,4 @@
-//! Second derivatives of one vector of cells, with and without an absorbing layer.
+//! Second derivatives of one vector of cells, with and without an absorbing layer: the twin of `shaders/cpml.wgsl`.
 //!
 //! The caller of each function promises that the stencil around its pointers, and their memory variables, are in bounds.
 

@@ -20,7 +20,7 @@ use super::allocation::Allocation;
 use super::equation::{Direction, Scheme, Update};
 use super::layout::{Layout, Region};
 use super::plan::Plan;
-use super::propagator::{Advance, Imaging, Propagator, ShotGeometry, Slot, Sum};
+use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot, Sum};
 use super::stencil::HALO;
 use crate::device::{Array, Place};
 use crate::{Error, Result};
@@ -254,10 +254,10 @@ impl Propagator for CpuPropagator {
             .for_each(|(to, from)| to.copy_from(from));
     }
 
-    fn recorded(&mut self, wavefields: usize) -> Result<Vec<Vec<f32>>> {
+    fn recorded(&mut self, wavefields: usize) -> Recording {
         let mut panel = std::mem::take(&mut self.shot.recorded);
         panel.truncate(wavefields * self.shot.plan.sampling.count() * self.shot.geometry.point_sets.receivers.points());
-        Ok(vec![panel])
+        Box::new(|| Ok(vec![panel]))
     }
 
     fn sum(&mut self, _: usize, sum: Sum) -> Array {

@@ -1,4 +1,4 @@
-//! Injecting and recording at points: the twin of the rest of `shaders/points.wgsl`.
+//! Injecting and recording at points: the twin of `shaders/points.wgsl`.
 //!
 //! ```text
 //! record:  trace = Σ_nodes w u          inject:  u_next += C w source,  with the squared Courant number C

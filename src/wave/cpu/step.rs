@@ -1,4 +1,4 @@
-//! One time step of the acoustic equation on the CPU: the twin of `shaders/step.wgsl`, and of ψ in `shaders/points.wgsl`.
+//! One time step of the acoustic equation on the CPU: the twin of `shaders/step.wgsl`.
 //!
 //! ```text
 //! u_next = 2 u − u_before + C (Σ_axes D²u − Q u)        with the squared Courant number C

@@ -1,88 +1,118 @@
 //! The device memory of one propagator.
 
-use wgpu::Buffer;
-
-use super::tables::GridBlock;
-use crate::gpu::Gpu;
+use super::LANES;
+use super::blocks::GridBlock;
+use crate::gpu::{Buffer, Gpu, Span};
 use crate::wave::allocation::Allocation;
+use crate::wave::equation::Direction;
 use crate::wave::plan::Plan;
 use crate::wave::store::WavefieldStore;
 
-/// The two time levels and the memory variables of all slots and wavefields.
+/// The most bytes of frames in one buffer. Drivers place smaller ones more easily.
+const FRAMES_BYTES: u64 = 1 << 30;
+
+/// Some wavefields of every slot.
 pub struct State {
-    /// Two fields and the memory variables.
-    pub buffers: [Buffer; 3],
-    /// Which of the two fields is the current one.
+    /// The two time levels.
+    pub levels: [Span; 2],
+    /// The memory variables.
+    pub memory: Span,
+    /// Which level is the current one, and which copy of ψ.
     pub parity: usize,
+}
+
+impl State {
+    /// Its arrays.
+    pub fn parts(&self) -> [&Span; 3] {
+        [&self.levels[0], &self.levels[1], &self.memory]
+    }
+
+    /// Copies the wavefields of each slot that both states have.
+    pub fn copy_from(&mut self, gpu: &Gpu, other: &Self, slots: usize) {
+        for (from, to) in other.parts().into_iter().zip(self.parts()) {
+            // States of the same shape need one copy for all slots.
+            let copies = if from.length == to.length { 1 } else { slots };
+            let [from_pitch, to_pitch] = [from, to].map(|span| span.length / copies);
+            for copy in 0..copies {
+                let part = from.buffer.span(from.start + copy * from_pitch, from_pitch.min(to_pitch));
+                gpu.copy(&part, &to.buffer, to.start + copy * to_pitch);
+            }
+        }
+        self.parity = other.parity;
+    }
 }
 
 /// All buffers that outlive a batch.
 pub struct Buffers {
     /// The state of each direction, or of both if they take turns.
     pub states: Vec<State>,
-    /// Saved forward states, with the current level first.
-    pub checkpoints: Vec<[Buffer; 3]>,
+    /// Saved forward states, of the wavefields that are kept.
+    pub checkpoints: Vec<State>,
     /// Each slot's coefficients, and then its scatterer.
-    pub coefficients: Buffer,
-    /// Each slot's correlation, and each slot's illumination.
-    pub images: [Buffer; 2],
+    pub coefficients: Span,
+    /// Each slot's sum of the forward wavefield squared, and of its product with the adjoint one.
+    pub illumination: Span,
+    pub correlation: Span,
     /// The frames, spread over buffers because a binding is limited.
-    pub store: Vec<Buffer>,
+    pub store: Vec<Span>,
     /// Frames in each of them.
     pub frames_per_buffer: usize,
 }
 
 impl Buffers {
     /// Allocates everything at once; `None` if the device's memory does not hold it.
+    ///
+    /// For the resident kernel, the two time levels of a state share a buffer.
     pub fn new(gpu: &Gpu, plan: &Plan, allocation: &Allocation, grid: &GridBlock) -> Option<Self> {
+        let resident = allocation.is_resident;
         let store = &allocation.store;
-        let field = 16 * u64::from(grid.size) * u64::from(grid.slots);
-        let memory = 16 * u64::from(grid.memory) * u64::from(grid.slots);
-        let state = |wavefields: u32| [field, field, memory].map(|bytes| bytes * u64::from(wavefields));
-        let frame = field * u64::from(grid.kept) * store.value_bytes() as u64 / 4;
+        let field = LANES * grid.size as usize * allocation.slots;
+        let memory = LANES * grid.memory as usize * allocation.slots;
+        let kept = grid.kept as usize;
+        let levels: &[usize] = if resident { &[2 * field] } else { &[field, field] };
+        let state = |wavefields: usize| Vec::from_iter(levels.iter().chain([&memory]).map(|words| words * wavefields));
+        let frame = field * kept * store.value_bytes() / 4;
         let frames = store.frames(plan);
         let frames_per_buffer = match store {
             WavefieldStore::Spectral(_) => frames,
-            _ => (gpu.adapter().binding_bytes().min(1 << 30) / frame.max(1)).max(1) as usize,
+            _ => (gpu.adapter().binding_bytes().min(FRAMES_BYTES) as usize / (4 * frame).max(1)).max(1),
         };
 
-        let mut sizes = vec![field * u64::from(grid.coefficient_count)];
-        sizes.extend([field * u64::from(grid.kept.min(1)); 2]);
-        sizes.extend(state(grid.wavefields).repeat(store.states()));
-        sizes.extend(state(grid.kept).repeat(store.checkpoints(plan)));
-        sizes.extend(
-            (0..frames.max(1))
-                .step_by(frames_per_buffer)
-                .map(|first| frame * frames_per_buffer.min(frames - first) as u64),
+        let mut lengths = vec![field * grid.coefficient_count as usize];
+        lengths.extend([field * kept.min(1); 2]);
+        lengths.extend(state(grid.wavefields as usize).repeat(store.states()));
+        lengths.extend(state(kept).repeat(store.checkpoints(plan)));
+        lengths.extend(
+            (0..frames.max(1)).step_by(frames_per_buffer).map(|first| frame * frames_per_buffer.min(frames - first)),
         );
-        let mut buffers = gpu.try_storage(&sizes)?.into_iter();
-        let mut three = || Some([buffers.next()?, buffers.next()?, buffers.next()?]);
-        let [coefficients, image, illumination] = three()?;
+        let buffers = gpu.try_buffers(&Vec::from_iter(lengths.iter().map(|&words| 4 * words as u64)))?;
+        let mut spans = buffers.iter().zip(lengths).map(|(buffer, length): (&Buffer, _)| buffer.span(0, length));
+
+        let coefficients = spans.next()?;
+        let illumination = spans.next()?;
+        let correlation = spans.next()?;
+        let mut next_state = |_| {
+            let first = spans.next()?;
+            let half = first.length / 2;
+            let levels =
+                if resident { [0, half].map(|start| first.buffer.span(start, half)) } else { [first, spans.next()?] };
+            Some(State { levels, memory: spans.next()?, parity: 0 })
+        };
+        let states = (0..store.states()).map(&mut next_state).collect::<Option<_>>()?;
+        let checkpoints = (0..store.checkpoints(plan)).map(&mut next_state).collect::<Option<_>>()?;
         Some(Self {
+            states,
+            checkpoints,
             coefficients,
-            images: [image, illumination],
-            states: (0..store.states())
-                .map(|_| three().map(|buffers| State { buffers, parity: 0 }))
-                .collect::<Option<_>>()?,
-            checkpoints: (0..store.checkpoints(plan)).map(|_| three()).collect::<Option<_>>()?,
-            store: buffers.collect(),
+            illumination,
+            correlation,
+            store: spans.collect(),
             frames_per_buffer,
         })
     }
 
-    /// Records the copies between the forward state and a checkpoint, which holds only the kept wavefields.
-    pub fn copy_checkpoint(&self, encoder: &mut wgpu::CommandEncoder, grid: &GridBlock, checkpoint: usize, save: bool) {
-        let State { buffers, parity } = &self.states[0];
-        let live = [(&buffers[*parity], grid.size), (&buffers[1 - parity], grid.size), (&buffers[2], grid.memory)];
-        for ((live, quads), saved) in live.into_iter().zip(&self.checkpoints[checkpoint]) {
-            let pitch = 16 * u64::from(quads) * u64::from(grid.wavefields);
-            let bytes = 16 * u64::from(quads) * u64::from(grid.kept);
-            for slot in 0..u64::from(grid.slots) {
-                match save {
-                    true => encoder.copy_buffer_to_buffer(live, slot * pitch, saved, slot * bytes, bytes),
-                    false => encoder.copy_buffer_to_buffer(saved, slot * bytes, live, slot * pitch, bytes),
-                }
-            }
-        }
+    /// Which of the states a direction steps.
+    pub fn side(&self, direction: Direction) -> usize {
+        direction as usize % self.states.len()
     }
 }

@@ -1,20 +1,25 @@
 //! The variants of the wave shaders, and how their sources are put together.
 
-use super::tables::StepBlock;
+use super::LANES;
+use super::blocks::StepBlock;
 use crate::gpu::{Binding, Shader};
 use crate::wave::KernelShape;
 
-/// The shapes that can be timed against each other.
-pub const SHAPES: [KernelShape; 3] = [KernelShape::Short, KernelShape::Tall, KernelShape::Flat];
+/// The shapes of the tiled kernel, which can be timed against each other.
+pub const TILED_SHAPES: [KernelShape; 3] = [KernelShape::Short, KernelShape::Tall, KernelShape::Flat];
+/// The threads of the resident kernel: the most that every GPU allows in a workgroup.
+pub const RESIDENT_THREADS: usize = 256;
+/// The nodes along x, y and z that are skipped as one. A thread's rows divide its depth.
+pub const TILE: [usize; 3] = [16, 8, 16];
 
-/// The threads of a workgroup along x and along the next axis, and the rows that each marches through.
-pub fn extent(shape: KernelShape, is_3d: bool) -> [usize; 3] {
-    match shape {
-        KernelShape::Flat => [16, 4, 1],
-        KernelShape::Tall if is_3d => [8, 8, 16],
-        KernelShape::Tall => [32, 2, 16],
-        KernelShape::Short | KernelShape::Auto => [16, 4, 4],
-    }
+/// How a kernel divides the grid.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    /// The threads of a workgroup along x, and along the next axis.
+    pub width: usize,
+    pub height: usize,
+    /// The rows that each marches through.
+    pub rows: usize,
 }
 
 /// What a step does with its result.
@@ -45,28 +50,52 @@ pub struct Variant {
     pub format: FrameFormat,
 }
 
-const STEP: Binding = Binding::Moving(size_of::<StepBlock>() as u64);
+const ARGUMENTS: Binding = Binding::Arguments(size_of::<StepBlock>() as u64);
 
 impl Variant {
-    /// The name of the stepping kernel.
-    pub fn step_name(&self) -> String {
-        let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = *self;
-        let format = if mode == Mode::Plain { FrameFormat::Floats } else { format };
+    /// The variant that is compiled in its place. Marching two wavefields would take twice the registers.
+    fn compiled(self) -> Self {
+        let marches_two = self.wavefields == 2 && self.shape != KernelShape::Resident;
+        Self {
+            shape: if marches_two { KernelShape::Flat } else { self.shape },
+            format: if self.mode == Mode::Plain { FrameFormat::Floats } else { self.format },
+            ..self
+        }
+    }
+
+    /// How it divides the grid.
+    pub fn extent(&self) -> Extent {
+        let [width, height, rows] = match self.compiled().shape {
+            KernelShape::Resident => [RESIDENT_THREADS, 1, 1],
+            KernelShape::Flat => [16, 4, 1],
+            KernelShape::Tall if self.is_3d => [8, 8, 16],
+            KernelShape::Tall => [32, 2, 16],
+            KernelShape::Short | KernelShape::Auto => [16, 4, 4],
+        };
+        Extent { width, height, rows }
+    }
+
+    /// The name of its kernel.
+    pub fn name(&self) -> String {
+        let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = self.compiled();
         let dimensions = 2 + u8::from(is_3d);
         let density = if variable_density { "dense" } else { "plain" };
         format!("step-{dimensions}d-order{}-{density}-{wavefields}field-{shape:?}-{mode:?}-{format:?}", 2 * radius)
             .to_lowercase()
     }
 
-    /// The stepping kernel.
-    pub fn step(&self) -> Shader {
+    /// Its kernel.
+    pub fn shader(&self) -> Shader {
         use Binding::{Read, Uniform, Write};
-        let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = *self;
-        let [width, height, rows] = extent(shape, is_3d);
+        let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = self.compiled();
+        let Extent { width, height, rows } = self.extent();
         let constants = format!(
             "const IS_3D = {is_3d}; const RADIUS = {radius}u; const VARIABLE_DENSITY = {variable_density}; const WAVEFIELDS = {wavefields}u;\n\
-             const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const SPECTRAL = {};\n\
-             const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
+             const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const TILE = vec3({}u, {}u, {}u);\n\
+             const SPECTRAL = {}; const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
+            TILE[0] / LANES,
+            TILE[1],
+            TILE[2],
             format == FrameFormat::Spectral,
             Mode::Plain as u32,
             Mode::Keep as u32,
@@ -77,36 +106,29 @@ impl Variant {
             FrameFormat::Packed => include_str!("../../../shaders/packed.wgsl"),
             FrameFormat::Floats | FrameFormat::Spectral => include_str!("../../../shaders/floats.wgsl"),
         };
+        let (main, groups): (_, &[&[Binding]]) = match shape {
+            KernelShape::Resident => (
+                include_str!("../../../shaders/resident.wgsl"),
+                &[&[ARGUMENTS, Uniform, Read, Write, Write, Write, Read, Write, Write], &[Write]],
+            ),
+            _ => (
+                include_str!("../../../shaders/tiled.wgsl"),
+                &[&[ARGUMENTS, Uniform, Read, Write, Write, Write, Read, Write, Read, Write], &[Write]],
+            ),
+        };
         let parts = [
             &constants,
-            LAYOUT,
+            include_str!("../../../shaders/layout.wgsl"),
+            include_str!("../../../shaders/points.wgsl"),
+            include_str!("../../../shaders/cpml.wgsl"),
+            include_str!("../../../shaders/step.wgsl"),
             stored,
             include_str!("../../../shaders/imaging.wgsl"),
-            include_str!("../../../shaders/step.wgsl"),
+            main,
         ];
-        let groups: &[&[Binding]] = &[&[Uniform, STEP, Read, Read, Write, Write, Read, Write, Write], &[Write]];
-        Shader { name: self.step_name(), source: parts.concat(), groups }
-    }
-
-    /// The name of the points kernel that goes with it.
-    pub fn points_name(&self) -> String {
-        format!("points-{}d-{}field", 2 + u8::from(self.is_3d), self.wavefields)
-    }
-
-    /// The points kernel that goes with it.
-    pub fn points(&self) -> Shader {
-        use Binding::{Read, Uniform, Write};
-        let constants = format!("const IS_3D = {}; const WAVEFIELDS = {}u;\n", self.is_3d, self.wavefields);
-        let groups: &[&[Binding]] = &[&[Uniform, STEP, Read, Read, Write, Write, Read, Read, Write, Write]];
-        Shader {
-            name: self.points_name(),
-            source: [&constants, LAYOUT, include_str!("../../../shaders/points.wgsl")].concat(),
-            groups,
-        }
+        Shader { name: self.name(), source: parts.concat(), groups }
     }
 }
-
-const LAYOUT: &str = include_str!("../../../shaders/layout.wgsl");
 
 /// Every variant of the wave shaders.
 #[cfg(feature = "internals")]
@@ -115,13 +137,13 @@ pub fn shaders() -> Vec<Shader> {
     for (is_3d, variable_density, wavefields, radius) in
         (0..32).map(|i| (i % 2 == 1, i / 2 % 2 == 1, 1 + i / 4 % 2, 1 + i / 8))
     {
+        let shapes = TILED_SHAPES.into_iter().chain([KernelShape::Resident]);
         for (shape, mode) in
-            SHAPES.into_iter().flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
+            shapes.flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
         {
             for format in [FrameFormat::Floats, FrameFormat::Packed, FrameFormat::Spectral] {
                 let variant = Variant { is_3d, radius, variable_density, wavefields, shape, mode, format };
-                shaders.entry(variant.step_name()).or_insert_with(|| variant.step());
-                shaders.entry(variant.points_name()).or_insert_with(|| variant.points());
+                shaders.entry(variant.name()).or_insert_with(|| variant.shader());
             }
         }
     }

@@ -42,8 +42,8 @@ impl BandObjective for Distance {
         self.at = None;
     }
 
-    fn adapt(&mut self, _: &Blocks, _: Position, _: bool) -> Result<bool> {
-        Ok(false)
+    fn adapt(&mut self, _: &Blocks, _: Position, _: bool, _: &mut bool) -> Result<()> {
+        Ok(())
     }
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
@@ -62,7 +62,7 @@ impl BandObjective for Distance {
         1
     }
 
-    fn model_error(&self, _: &Blocks) -> Result<Option<f64>> {
+    fn model_error(&mut self, _: &Blocks) -> Result<Option<f64>> {
         Ok(None)
     }
 

@@ -1,0 +1,218 @@
+//! The submissions that are running: waiting for them, checking them, and sizing the next.
+//!
+//! Each has an outbox, which brings the host its tally, its time and its reads.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use super::pool::raw_buffer;
+use super::{Gpu, Span, Usage};
+use crate::sync::lock;
+
+/// The time that a submission should take. Windows resets a GPU after 2 s, and a desktop stutters well before.
+const TARGET_SECONDS: f64 = 0.05;
+/// The cell updates of a submission until the device has been timed. Even a software adapter meets it.
+pub const FIRST_BUDGET: f64 = 2e6;
+/// The limits of that budget, and the most that it grows at a time.
+const BUDGETS: Range<f64> = 1e5..1e10;
+const GROWTH: f64 = 4.0;
+/// The submissions that may be running or queued once their size has settled. They last while the host compares traces.
+const DEEP_QUEUE: usize = 40;
+/// The same until then, and on a device without a clock: one that runs, and one to go on with.
+const SHALLOW_QUEUE: usize = 2;
+/// Outboxes of up to this many bytes are used again.
+const REUSED_OUTBOX: u64 = 16 << 20;
+
+/// Where values that were read go.
+#[derive(Clone)]
+pub enum Delivery {
+    /// To one reader.
+    Reader(Arc<OnceLock<Vec<f32>>>),
+    /// To the host's copy of the scalars.
+    Scalars,
+}
+
+/// A buffer that the host can read.
+pub struct Outbox {
+    pub buffer: wgpu::Buffer,
+    /// The bytes of each read.
+    pub parts: Vec<(Range<usize>, Delivery)>,
+    /// The bytes that are used.
+    bytes: u64,
+}
+
+impl Outbox {
+    /// Where the tally lies, the two readings of the clock, and the first read.
+    pub const TALLY: u64 = 0;
+    pub const TICKS: u64 = 16;
+    const READS: usize = 32;
+}
+
+struct Flight {
+    number: u64,
+    index: wgpu::SubmissionIndex,
+    outbox: Outbox,
+    /// Set once the outbox can be read, or never will be.
+    arrived: Arc<OnceLock<bool>>,
+    sent: Instant,
+    work: f64,
+}
+
+/// The submissions whose outboxes have not been read, and what the others have shown.
+pub struct Flights {
+    running: VecDeque<Flight>,
+    spare: Vec<wgpu::Buffer>,
+    /// The scalars at the end of the latest submission that changed any.
+    pub scalars: Vec<f32>,
+    /// The cell updates that take about [`TARGET_SECONDS`].
+    budget: f64,
+    depth: usize,
+    /// Nanoseconds in a tick of the device's clock.
+    tick: f64,
+    last_arrival: Instant,
+    pub usage: Usage,
+}
+
+impl Flights {
+    pub fn new(tick: f32) -> Self {
+        Self {
+            running: VecDeque::new(),
+            spare: Vec::new(),
+            scalars: Vec::new(),
+            budget: FIRST_BUDGET,
+            depth: SHALLOW_QUEUE,
+            tick: tick.into(),
+            last_arrival: Instant::now(),
+            usage: Usage::default(),
+        }
+    }
+
+    /// An outbox with room for some reads.
+    pub fn outbox(&mut self, device: &wgpu::Device, reads: &[(Span, Delivery)]) -> Outbox {
+        let mut end = Outbox::READS;
+        let part = |(span, delivery): &(Span, Delivery)| {
+            end += 4 * span.length;
+            (end - 4 * span.length..end, delivery.clone())
+        };
+        let parts = reads.iter().map(part).collect();
+        let bytes = end.next_multiple_of(8) as u64;
+        let size = if bytes <= REUSED_OUTBOX { bytes.next_power_of_two().max(4096) } else { bytes };
+        let buffer = match self.spare.iter().position(|spare| spare.size() == size) {
+            Some(place) => self.spare.swap_remove(place),
+            None => {
+                self.usage.buffers += 1;
+                raw_buffer(device, size, wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST)
+            }
+        };
+        Outbox { buffer, parts, bytes }
+    }
+
+    /// Follows a submission that has been made.
+    pub fn add(&mut self, number: u64, index: wgpu::SubmissionIndex, outbox: Outbox, dispatches: usize, work: f64) {
+        let arrived = Arc::new(OnceLock::new());
+        let signal = arrived.clone();
+        outbox
+            .buffer
+            .map_async(wgpu::MapMode::Read, ..outbox.bytes, move |result| signal.set(result.is_ok()).unwrap_or(()));
+        self.usage.submissions += 1;
+        self.usage.dispatches += dispatches as u64;
+        self.running.push_back(Flight { number, index, outbox, arrived, sent: Instant::now(), work });
+    }
+
+    /// Reads the outboxes that have arrived, in order. An error is the device's fault.
+    fn collect(&mut self) -> Result<(), &'static str> {
+        const LOST: &str = "the device was lost while results were read";
+        while self.running.front().is_some_and(|flight| flight.arrived.get().is_some()) {
+            let flight = self.running.pop_front().filter(|flight| flight.arrived.get() == Some(&true)).ok_or(LOST)?;
+            let Outbox { buffer, parts, bytes } = &flight.outbox;
+            let view = buffer.get_mapped_range(..*bytes).map_err(|_| LOST)?;
+            if view[Outbox::TALLY as usize..][..4] != (flight.number as u32).to_le_bytes() {
+                return Err("it dropped work without an error, as after a watchdog reset");
+            }
+            for (place, delivery) in parts {
+                let values = bytemuck::pod_collect_to_vec(&view[place.clone()]);
+                match delivery {
+                    Delivery::Reader(reader) => reader.set(values).unwrap_or(()),
+                    Delivery::Scalars => self.scalars = values,
+                }
+            }
+            self.time(&flight, bytemuck::pod_read_unaligned(&view[Outbox::TICKS as usize..Outbox::READS]));
+            drop(view);
+            buffer.unmap();
+            self.spare.extend((buffer.size() <= REUSED_OUTBOX).then(|| buffer.clone()));
+        }
+        Ok(())
+    }
+
+    /// Counts the time of a submission, and fits the budget to it.
+    fn time(&mut self, flight: &Flight, [begin, end]: [u64; 2]) {
+        let on_host = flight.sent.elapsed().as_secs_f64();
+        // Some drivers report no ticks, or nonsense. The host's clock then gives an upper bound.
+        let on_device =
+            Some(1e-9 * self.tick * end.saturating_sub(begin) as f64).filter(|&t| t > 0.0 && t < on_host + 1.0);
+        self.usage.busy += on_device.unwrap_or(on_host.min(self.last_arrival.elapsed().as_secs_f64()));
+        self.last_arrival = Instant::now();
+        // A small submission is all overhead, and says little of a full one.
+        if flight.work >= 0.25 * self.budget {
+            let fitting = flight.work * TARGET_SECONDS / on_device.unwrap_or(on_host);
+            let has_settled = fitting < GROWTH * self.budget;
+            self.depth = if has_settled && on_device.is_some() { DEEP_QUEUE } else { SHALLOW_QUEUE };
+            self.budget = fitting.clamp(0.5 * self.budget, GROWTH * self.budget).clamp(BUDGETS.start, BUDGETS.end);
+        }
+    }
+
+    fn is_running(&self, number: u64) -> bool {
+        self.running.front().is_some_and(|flight| flight.number <= number)
+    }
+}
+
+impl Gpu {
+    /// Asks the driver what has run, and reads what has arrived. Returns whether a submission is still to come.
+    fn poll(&self, how: wgpu::PollType, number: u64) -> bool {
+        if let Some(Err(cause)) = self.guarded(|| self.device.poll(how)) {
+            self.fail(cause.to_string());
+        }
+        let mut flights = lock(&self.flights);
+        if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
+            self.fail(cause);
+        }
+        flights.is_running(number) && !self.has_failed()
+    }
+
+    /// Waits until the submissions up to a number have run, or the device has failed.
+    pub(super) fn wait(&self, number: u64) {
+        let mut flights = lock(&self.flights);
+        let running = flights.running.iter().rfind(|flight| flight.number <= number);
+        let Some(index) = running.filter(|_| !self.has_failed()).map(|flight| flight.index.clone()) else { return };
+        flights.usage.stalls += u64::from(flights.running.back().is_some_and(|last| last.number <= number));
+        drop(flights);
+        let began = Instant::now();
+        let mut how = wgpu::PollType::Wait { submission_index: Some(index), timeout: None };
+        // Another thread's poll may have taken the news, and be about to pass it on.
+        while self.poll(std::mem::replace(&mut how, wgpu::PollType::Poll), number) {
+            std::thread::yield_now();
+        }
+        lock(&self.flights).usage.waiting += began.elapsed().as_secs_f64();
+    }
+
+    /// Like [`Self::wait`], for a thread in the background: it holds nobody up, and its time is not counted.
+    pub(super) fn wait_idly(&self, number: u64) {
+        while self.poll(wgpu::PollType::Poll, number) {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    /// Waits until the queue has room for another submission, and returns that one's budget.
+    pub(super) fn keep_pace(&self) -> f64 {
+        let mut flights = lock(&self.flights);
+        if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
+            self.fail(cause);
+        }
+        let excess = flights.running.len().checked_sub(flights.depth).map(|place| flights.running[place].number);
+        drop(flights);
+        excess.into_iter().for_each(|number| self.wait(number));
+        lock(&self.flights).budget
+    }
+}

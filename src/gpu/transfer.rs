@@ -1,0 +1,124 @@
+//! Filling, copying and reading buffers, in order with all other work.
+
+use std::sync::{Arc, OnceLock};
+
+use super::flight::Delivery;
+use super::stream::Stream;
+use super::{Binding, Buffer, Gpu, Launch, Shader};
+use crate::{Error, Result};
+
+/// The parts of a large upload that may wait in the host's staging buffers, two to a submission.
+const PARTS_IN_TRANSIT: usize = 8;
+
+pub(super) fn shader() -> Shader {
+    let groups: &[&[Binding]] = &[&[Binding::Arguments(16), Binding::Write, Binding::Read]];
+    Shader { name: "copy".into(), source: include_str!("../../shaders/copy.wgsl").into(), groups }
+}
+
+/// Workgroups of 256 threads for so many values; each thread loops over a few.
+pub(super) fn workgroups(length: usize) -> [u32; 3] {
+    [length.div_ceil(1024).clamp(1, 65_535) as u32, 1, 1]
+}
+
+/// Some words of a buffer.
+#[derive(Clone)]
+pub struct Span {
+    /// The buffer.
+    pub buffer: Buffer,
+    /// The first.
+    pub start: usize,
+    /// Their number.
+    pub length: usize,
+}
+
+impl Buffer {
+    /// `length` words from word `start`.
+    pub fn span(&self, start: usize, length: usize) -> Span {
+        Span { buffer: self.clone(), start, length }
+    }
+}
+
+/// Values on their way to the host.
+pub struct Readback {
+    gpu: Arc<Gpu>,
+    submission: u64,
+    values: Arc<OnceLock<Vec<f32>>>,
+}
+
+impl Readback {
+    /// Waits for the values.
+    pub fn wait(self) -> Result<Vec<f32>> {
+        self.gpu.wait(self.submission);
+        self.take()
+    }
+
+    /// The same, for a thread in the background.
+    pub fn wait_idly(self) -> Result<Vec<f32>> {
+        self.gpu.wait_idly(self.submission);
+        self.take()
+    }
+
+    fn take(self) -> Result<Vec<f32>> {
+        self.gpu.check()?;
+        let values = Arc::into_inner(self.values).and_then(OnceLock::into_inner);
+        values.ok_or_else(|| Error::Device("values from the GPU did not arrive".into()))
+    }
+}
+
+impl Gpu {
+    /// Hands `launch` the copy from word `start` of a buffer to a span. Without a buffer, it clears the span.
+    fn copying(&self, source: Option<&Buffer>, start: usize, to: &Span, launch: &mut dyn FnMut(Launch)) {
+        let kernel = &self.kernel("copy", shader);
+        let arguments = [to.length, start, to.start, source.is_none().into()].map(|n| n as u32);
+        launch(Launch {
+            kernel,
+            group: self.bind(kernel, 0, &[&to.buffer, source.unwrap_or(&self.unread)]),
+            second_group: None,
+            arguments: bytemuck::cast_slice(&arguments),
+            workgroups: workgroups(to.length),
+            work: 0.5 * to.length as f64,
+        });
+    }
+
+    /// Copies a span into another buffer, from word `start` of that.
+    pub fn copy(&self, from: &Span, to: &Buffer, start: usize) {
+        self.copying(Some(&from.buffer), from.start, &to.span(start, from.length), &mut |launch| self.launch(launch));
+    }
+
+    /// Sets a span to zero.
+    pub fn clear(&self, span: &Span) {
+        self.copying(None, 0, span, &mut |launch| self.launch(launch));
+    }
+
+    /// Writes values of four bytes or a multiple, from word `start` of a buffer.
+    pub fn write<T: bytemuck::Pod>(&self, to: &Buffer, start: usize, values: &[T]) {
+        let bytes: &[u8] = bytemuck::cast_slice(values);
+        // Large arrays go through the inbox in parts, so that the tally vouches for them too.
+        let part = Stream::INBOX_BYTES / 2 - 1024;
+        for (index, data) in bytes.chunks(part).enumerate() {
+            let to = to.span(start + index * part / 4, data.len() / 4);
+            let mut recorder = self.recorder();
+            recorder.launch_with_data(data, |place, launch| self.copying(Some(&self.inbox), place, &to, launch));
+            if index >= PARTS_IN_TRANSIT {
+                self.wait(recorder.number().saturating_sub(PARTS_IN_TRANSIT as u64 / 2));
+            }
+        }
+    }
+
+    /// A buffer that holds some values.
+    pub fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Buffer {
+        let buffer = self.buffer(size_of_val(values) / 4);
+        self.write(&buffer, 0, values);
+        buffer
+    }
+
+    /// Submits the work so far, and has a span read once that has run.
+    pub fn read(self: &Arc<Self>, span: Span) -> Readback {
+        let values = Arc::new(OnceLock::new());
+        let mut recorder = self.recorder();
+        let submission = recorder.number();
+        recorder.read(span, Delivery::Reader(values.clone()));
+        recorder.submit();
+        Readback { gpu: self.clone(), submission, values }
+    }
+}

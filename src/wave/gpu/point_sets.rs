@@ -1,0 +1,132 @@
+//! Sets of points as `shaders/points.wgsl` reads them. Those of receivers stay on the device from batch to batch.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Weak};
+
+use super::LANES;
+use super::blocks::pad;
+use crate::gpu::{Gpu, Span};
+use crate::wave::layout::Layout;
+use crate::wave::point_weights::PointWeights;
+use crate::wave::stencil::HALO;
+
+/// The words of a set's five quads.
+const HEADER: usize = 20;
+
+/// The size of a set of points.
+#[derive(Clone, Copy, Default)]
+pub struct PointCounts {
+    pub points: u32,
+    /// The quads that they touch.
+    pub sites: u32,
+    /// The most entries of any point or site.
+    pub longest: u32,
+}
+
+impl PointCounts {
+    /// The size that holds both.
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            points: self.points.max(other.points),
+            sites: self.sites.max(other.sites),
+            longest: self.longest.max(other.longest),
+        }
+    }
+}
+
+/// The weights of one point on one quad.
+#[derive(Clone, Copy)]
+struct Entry {
+    point: u32,
+    quad: u32,
+    weights: [f32; LANES],
+}
+
+/// The entries of a set, point by point.
+fn entries(set: &PointWeights) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    for (point, tap) in (0..set.points()).flat_map(|point| set.taps(point).iter().map(move |tap| (point as u32, tap))) {
+        let mut aligned = [0.0; 3 * LANES];
+        aligned[tap.cell as usize % LANES..][..tap.weights.len()].copy_from_slice(&tap.weights);
+        let quads = (tap.cell / LANES as u32..).zip(aligned.as_chunks::<LANES>().0);
+        let touched = quads.filter(|(_, weights)| weights.iter().any(|&weight| weight != 0.0));
+        entries.extend(touched.map(|(quad, &weights)| Entry { point, quad, weights }));
+    }
+    entries
+}
+
+/// Adds a list whose members have so many of the entries in turn, and returns its quad of the header.
+fn add_list(words: &mut Vec<u32>, lengths: &[u32], entries: &[Entry], index: fn(&Entry) -> u32) -> [u32; 4] {
+    let starts = words.len();
+    words.push(0);
+    lengths.iter().for_each(|length| words.push(words[words.len() - 1] + length));
+    let indices = words.len();
+    words.extend(entries.iter().map(index));
+    let weights = pad(words);
+    words.extend(entries.iter().flat_map(|entry| entry.weights.map(f32::to_bits)));
+    [starts as u32, indices as u32, weights, 0]
+}
+
+/// Adds the map of the box around some sites, and returns its two quads of the header.
+fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout) -> [[u32; 4]; 2] {
+    let [_, row, plane] = layout.pitch.map(|pitch| (pitch / LANES) as u32);
+    let nodes: Vec<_> = sites.iter().map(|quad| [quad % row, quad % plane / row, quad / plane - HALO as u32]).collect();
+    let first = [0, 1, 2].map(|a| nodes.iter().map(|node| node[a]).min().unwrap_or(0));
+    let extent = [0, 1, 2].map(|a| nodes.iter().map(|node| node[a] + 1 - first[a]).max().unwrap_or(0));
+    let start = words.len();
+    words.resize(start + extent.iter().product::<u32>() as usize, 0);
+    for (site, node) in (1..).zip(nodes) {
+        let [x, y, z] = [0, 1, 2].map(|a| node[a] - first[a]);
+        words[start + ((z * extent[1] + y) * extent[0] + x) as usize] = site;
+    }
+    [[first[0], first[1], first[2], start as u32], [extent[0], extent[1], extent[2], 0]]
+}
+
+/// The size and the words of a set.
+pub fn describe(set: &PointWeights, layout: &Layout) -> (PointCounts, Vec<u32>) {
+    let mut words = vec![0; HEADER];
+    let mut entries = entries(set);
+    let mut of_points = vec![0; set.points()];
+    entries.iter().for_each(|entry| of_points[entry.point as usize] += 1);
+    let by_point = add_list(&mut words, &of_points, &entries, |entry| entry.quad);
+
+    entries.sort_by_key(|entry| entry.quad);
+    let sites = entries.chunk_by(|a, b| a.quad == b.quad);
+    let (sites, of_sites): (Vec<_>, Vec<_>) = sites.map(|site| (site[0].quad, site.len() as u32)).unzip();
+    let by_site = add_list(&mut words, &of_sites, &entries, |entry| entry.point);
+    let [first, extent] = add_map(&mut words, &sites, layout);
+    pad(&mut words);
+
+    let longest = of_points.iter().chain(&of_sites).copied().max().unwrap_or(0);
+    let counts = PointCounts { points: set.points() as u32, sites: sites.len() as u32, longest };
+    words[..HEADER]
+        .copy_from_slice([[counts.points, counts.sites, 0, 0], by_point, by_site, first, extent].as_flattened());
+    (counts, words)
+}
+
+/// A set of points on a device.
+#[derive(Clone)]
+pub struct StoredSet {
+    pub counts: PointCounts,
+    pub words: Span,
+}
+
+/// The sets of receivers on one device. Each is kept as long as the host keeps its weights.
+#[derive(Default)]
+pub struct StoredSets(BTreeMap<usize, (Weak<PointWeights>, StoredSet)>);
+
+impl StoredSets {
+    /// The device's copy of a set, which is made on first use.
+    pub fn get(&mut self, gpu: &Gpu, set: &Arc<PointWeights>, layout: &Layout) -> StoredSet {
+        // A weak pointer keeps its address from being used again.
+        let address = Arc::as_ptr(set).addr();
+        if let Some((_, stored)) = self.0.get(&address) {
+            return stored.clone();
+        }
+        self.0.retain(|_, (weights, _)| weights.strong_count() > 0);
+        let (counts, words) = describe(set, layout);
+        let stored = StoredSet { counts, words: gpu.upload(&words).span(0, words.len()) };
+        self.0.insert(address, (Arc::downgrade(set), stored.clone()));
+        stored
+    }
+}
