@@ -24,13 +24,16 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-22.04, macos-latest, windows-latest]
+        os: [ubuntu-latest, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4
       - run: rustup update stable
       - run: cargo test --locked
-      - run: cargo build --locked --release
+      - if: runner.os != 'Linux'
+        run: .ci/shaders
+        shell: bash
+      - run: cargo build --locked --release ${{ runner.os == 'Windows' && '--features dxc' || '' }}
       - uses: actions/upload-artifact@v4
         with:
           name: wavefit-${{ runner.os }}-${{ runner.arch }}

@@ -98,6 +98,13 @@ pub fn vector_kernel_error(device: &Device, length: usize) -> Result<f64> {
         results.extend([x.clone().where_within(&y, -0.5, 0.5), map.apply(&x), map.greatest(&positive)]);
         results.extend([-2.0, -1.0, 0.5, 1.0, 2.0].map(|exponent| positive.clone().powered(exponent)));
         results.extend([x.dot(&x.plus(0.3, &y)), y.norm_l1(), y.norm_max()].map(|scalar| x.with_values(&[scalar])));
+        // A long chain with more operands than one kernel binds, and numbers that stay on the device.
+        let operands = [0.11, 0.23, 0.37, 0.41, 0.53].map(|rate| wave(rate, 0.0));
+        results.push(operands.iter().cycle().take(40).fold(x.clone(), |sum, term| sum.plus(0.1, term)));
+        let ratio = (positive.dot_later(&positive) - y.norm_max_later()).sqrt() / positive.norm_l1_later();
+        let mut mixed = x.clone().affine((-ratio.clone()).positive_or(3.0).min(y.norm_max_later() * 4.0), 0.0);
+        mixed.add_scaled_by(&(ratio.max(1e-3) + 0.5), &y);
+        results.push(mixed);
         results
     };
     run(device).iter().zip(run(&Device::cpu())).try_fold(0.0, |worst: f64, (got, want)| {

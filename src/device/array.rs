@@ -9,6 +9,9 @@ use crate::Result;
 use crate::gpu::{Gpu, GpuVector, Operation, Reduction};
 use crate::linalg::{Scalar, Vector};
 
+/// The most values in one read from a GPU in the background: 240 MB, within the least limit on a buffer.
+const VALUES_READ_AT_ONCE: usize = 60_000_000;
+
 /// Where an array lives.
 #[derive(Clone)]
 pub enum Place {
@@ -100,9 +103,18 @@ impl Array {
         }
     }
 
-    /// The values, for a thread in the background. A GPU goes on working while they are read.
-    pub(crate) fn values_idly(&self) -> Result<Cow<'_, [f32]>> {
-        self.on_gpu().map_or_else(|| self.values(), |vector| vector.read().wait_idly().map(Cow::Owned))
+    /// Hands the values of some arrays of one device to `sink` in turn. A GPU goes on working while they are read.
+    pub(crate) fn read_idly(arrays: &[&Self], mut sink: impl FnMut(&Self, &[f32]) -> Result<()>) -> Result<()> {
+        let longest = arrays.iter().map(|array| array.dimension()).max().unwrap_or(1);
+        for group in arrays.chunks((VALUES_READ_AT_ONCE / longest).max(1)) {
+            let Place::Gpu(gpu) = group[0].place() else {
+                group.iter().try_for_each(|array| sink(array, &array.values()?))?;
+                continue;
+            };
+            let all = gpu.read_idly(group.iter().map(|array| array.on(&gpu).span()).collect())?;
+            group.iter().zip(all).try_for_each(|(array, values)| sink(array, &values))?;
+        }
+        Ok(())
     }
 
     pub(super) fn values_or_nan(&self) -> Cow<'_, [f32]> {

@@ -25,6 +25,8 @@ pub enum Fault {
     Dropped(u32),
     /// Fail every allocation above this many bytes.
     OutOfMemory(u64),
+    /// Have this many bytes of memory, and page beyond them without an error.
+    Paging(u64),
 }
 
 /// What the host has asked of a device so far.
@@ -100,7 +102,7 @@ impl Gpu {
             room,
             fault,
             stream: Mutex::new(Stream::new(&device, buffer(0))),
-            flights: Mutex::new(Flights::new(queue.get_timestamp_period())),
+            flights: Mutex::new(Flights::new(queue.get_timestamp_period(), adapter.is_software())),
             scalars: Scalars::new(buffer),
             kernels: Mutex::default(),
             pool,
@@ -119,6 +121,10 @@ impl Gpu {
 
     /// The bytes of the device's memory that this process can have; `None` if the driver does not tell.
     pub fn room(&self) -> Option<u64> {
+        #[cfg(feature = "internals")]
+        if let Some(Fault::Paging(room)) = *lock(&self.provoked) {
+            return Some(room);
+        }
         self.room
     }
 
@@ -190,7 +196,7 @@ impl Gpu {
         // Memory is freed only once the work that uses it has run.
         lock(&self.pool).empty();
         self.finish().unwrap_or(());
-        if self.adapter.is_discrete() && self.room.is_some_and(|room| lock(&self.pool).bytes + total > room) {
+        if self.room().is_some_and(|room| lock(&self.pool).bytes + total > room) {
             return None;
         }
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);

@@ -13,6 +13,11 @@ use crate::sync::lock;
 
 /// The time that a submission should take. Windows resets a GPU after 2 s, and a desktop stutters well before.
 const TARGET_SECONDS: f64 = 0.05;
+/// The same on a software adapter, which no watchdog resets, and whose cores also have to make the submissions.
+const SOFTWARE_SECONDS: f64 = 1.0;
+/// The time beyond which a submission has been waiting for the device, as it does with some drivers. Encoding the
+/// most dispatches takes half of it.
+const LONGEST_SUBMISSION: Duration = Duration::from_millis(8);
 /// The cell updates of a submission until the device has been timed. Even a software adapter meets it.
 pub const FIRST_BUDGET: f64 = 2e6;
 /// The limits of that budget, and the most that it grows at a time.
@@ -66,7 +71,8 @@ pub struct Flights {
     spare: Vec<wgpu::Buffer>,
     /// The scalars at the end of the latest submission that changed any.
     pub scalars: Vec<f32>,
-    /// The cell updates that take about [`TARGET_SECONDS`].
+    /// The seconds that a submission should take, and the cell updates that do.
+    target: f64,
     budget: f64,
     depth: usize,
     /// Nanoseconds in a tick of the device's clock.
@@ -76,8 +82,9 @@ pub struct Flights {
 }
 
 impl Flights {
-    pub fn new(tick: f32) -> Self {
+    pub fn new(tick: f32, is_software: bool) -> Self {
         Self {
+            target: if is_software { SOFTWARE_SECONDS } else { TARGET_SECONDS },
             running: VecDeque::new(),
             spare: Vec::new(),
             scalars: Vec::new(),
@@ -109,8 +116,16 @@ impl Flights {
         Outbox { buffer, parts, bytes }
     }
 
-    /// Follows a submission that has been made.
-    pub fn add(&mut self, number: u64, index: wgpu::SubmissionIndex, outbox: Outbox, dispatches: usize, work: f64) {
+    /// Follows a submission that was made at `sent`.
+    pub fn add(
+        &mut self,
+        number: u64,
+        index: wgpu::SubmissionIndex,
+        outbox: Outbox,
+        dispatches: usize,
+        work: f64,
+        sent: Instant,
+    ) {
         let arrived = Arc::new(OnceLock::new());
         let signal = arrived.clone();
         outbox
@@ -118,7 +133,7 @@ impl Flights {
             .map_async(wgpu::MapMode::Read, ..outbox.bytes, move |result| signal.set(result.is_ok()).unwrap_or(()));
         self.usage.submissions += 1;
         self.usage.dispatches += dispatches as u64;
-        self.running.push_back(Flight { number, index, outbox, arrived, sent: Instant::now(), work });
+        self.running.push_back(Flight { number, index, outbox, arrived, sent, work });
     }
 
     /// Reads the outboxes that have arrived, in order. An error is the device's fault.
@@ -156,7 +171,7 @@ impl Flights {
         self.last_arrival = Instant::now();
         // A small submission is all overhead, and says little of a full one.
         if flight.work >= 0.25 * self.budget {
-            let fitting = flight.work * TARGET_SECONDS / on_device.unwrap_or(on_host);
+            let fitting = flight.work * self.target / on_device.unwrap_or(on_host);
             let has_settled = fitting < GROWTH * self.budget;
             self.depth = if has_settled && on_device.is_some() { DEEP_QUEUE } else { SHALLOW_QUEUE };
             self.budget = fitting.clamp(0.5 * self.budget, GROWTH * self.budget).clamp(BUDGETS.start, BUDGETS.end);
@@ -204,9 +219,10 @@ impl Gpu {
         }
     }
 
-    /// Waits until the queue has room for another submission, and returns that one's budget.
-    pub(super) fn keep_pace(&self) -> f64 {
+    /// Waits until the queue has room for another submission, and returns that one's budget. The last took `submitting`.
+    pub(super) fn keep_pace(&self, submitting: Duration) -> f64 {
         let mut flights = lock(&self.flights);
+        flights.usage.waiting += submitting.saturating_sub(LONGEST_SUBMISSION).as_secs_f64();
         if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
             self.fail(cause);
         }

@@ -5,6 +5,7 @@
 
 use std::num::NonZeroU64;
 use std::sync::{Arc, MutexGuard};
+use std::time::Instant;
 
 use wgpu::util::StagingBelt;
 
@@ -206,6 +207,13 @@ impl Recorder<'_> {
 
     /// Submits what has been recorded. Then it waits, if the device has enough to do.
     pub fn submit(&mut self) {
+        let began = Instant::now();
+        self.submit_idly();
+        self.stream.budget = self.gpu.keep_pace(began.elapsed());
+    }
+
+    /// Submits what has been recorded, and no more.
+    pub fn submit_idly(&mut self) {
         let (gpu, stream) = (self.gpu, &mut *self.stream);
         if stream.commands.is_empty() && stream.reads.is_empty() {
             return;
@@ -219,7 +227,6 @@ impl Recorder<'_> {
         stream.reads.clear();
         stream.scalars = 0;
         stream.work = 0.0;
-        stream.budget = gpu.keep_pace();
     }
 }
 
@@ -244,9 +251,10 @@ fn send(gpu: &Gpu, stream: &mut Stream) -> Option<()> {
     let commands = Some(encoder.finish());
     #[cfg(feature = "internals")]
     let commands = commands.filter(|_| gpu.survives());
+    let sent = Instant::now();
     let index = gpu.queue.submit(commands)?;
     stream.staging.recall();
-    lock(&gpu.flights).add(stream.number, index, outbox, dispatches, stream.work);
+    lock(&gpu.flights).add(stream.number, index, outbox, dispatches, stream.work, sent);
     Some(())
 }
 

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::flight::Delivery;
-use super::stream::Stream;
+use super::stream::{Recorder, Stream};
 use super::{Binding, Buffer, Gpu, Launch, Shader};
 use crate::{Error, Result};
 
@@ -49,12 +49,6 @@ impl Readback {
     /// Waits for the values.
     pub fn wait(self) -> Result<Vec<f32>> {
         self.gpu.wait(self.submission);
-        self.take()
-    }
-
-    /// The same, for a thread in the background.
-    pub fn wait_idly(self) -> Result<Vec<f32>> {
-        self.gpu.wait_idly(self.submission);
         self.take()
     }
 
@@ -112,13 +106,28 @@ impl Gpu {
         buffer
     }
 
+    fn request(self: &Arc<Self>, recorder: &mut Recorder, span: Span) -> Readback {
+        let values = Arc::new(OnceLock::new());
+        recorder.read(span, Delivery::Reader(values.clone()));
+        Readback { gpu: self.clone(), submission: recorder.number(), values }
+    }
+
     /// Submits the work so far, and has a span read once that has run.
     pub fn read(self: &Arc<Self>, span: Span) -> Readback {
-        let values = Arc::new(OnceLock::new());
+        let mut recorder = self.recorder();
+        let readback = self.request(&mut recorder, span);
+        recorder.submit();
+        readback
+    }
+
+    /// Reads some spans for a thread in the background: the device goes on working, and the wait is not counted.
+    pub fn read_idly(self: &Arc<Self>, spans: Vec<Span>) -> Result<Vec<Vec<f32>>> {
         let mut recorder = self.recorder();
         let submission = recorder.number();
-        recorder.read(span, Delivery::Reader(values.clone()));
-        recorder.submit();
-        Readback { gpu: self.clone(), submission, values }
+        let readbacks: Vec<_> = spans.into_iter().map(|span| self.request(&mut recorder, span)).collect();
+        recorder.submit_idly();
+        drop(recorder);
+        self.wait_idly(submission);
+        readbacks.into_iter().map(Readback::take).collect()
     }
 }

@@ -8,6 +8,8 @@ pub trait Real:
     Copy
     + Send
     + Sync
+    + Send
+    + Sync
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>

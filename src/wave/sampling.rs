@@ -3,7 +3,7 @@
 //! Leapfrog steps of `dt` make the frequency `f'` behave as `f = sin(π f' dt) / (π dt)` does in the true equation.
 //! Warping the wavelet from `f` to `f'`, and the traces back, removes that error (Koene et al., 2018).
 //!
-//! The steps are grouped into intervals, two to three a period of the highest frequency. Fields are recorded and
+//! The steps are grouped into intervals, 2.6 to about 5 a period of the highest frequency. Fields are recorded and
 //! correlated once an interval. Sources are given once an interval too, and a short kernel interpolates them to
 //! each step; the transforms here undo that kernel's droop beforehand.
 //!

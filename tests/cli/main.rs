@@ -7,6 +7,7 @@ mod field;
 mod files;
 mod foreign;
 mod frames;
+mod machines;
 mod mutations;
 mod options;
 mod project;

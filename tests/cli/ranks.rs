@@ -18,6 +18,7 @@ fn ranks_give_the_result_of_one_process_even_if_they_outnumber_the_shots() {
         assert!(output.status.success(), "{}", stderr(&output));
         let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(summary["ranks"], 3);
+        assert_eq!(summary["warnings"].to_string().contains("leaves ranks idle"), settings.is_empty());
         assert!(difference(&project.array("run/vp.npy"), &project.invert(settings)) < 1e-4);
     }
 }
@@ -53,4 +54,24 @@ fn a_failing_rank_ends_the_job_with_its_message() {
     let output = project.command(&launcher, "invert run.toml --out run").output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(stderr(&output).contains("error on rank 1: cannot keep traces"), "{}", stderr(&output));
+}
+
+#[test]
+fn the_default_batch_has_a_shot_for_every_rank() {
+    let project = Project::new();
+    project.write("run.toml", CONFIG.replace("batch = 2\n", ""));
+    let output = launch(
+        &project,
+        "9",
+        "invert run.toml --out run sources.line.count=12 inversion.bands=[6] inversion.iterations=1",
+    );
+    assert!(output.status.success(), "{}", stderr(&output));
+    assert!(project.text("run/history.csv").lines().nth(1).unwrap().starts_with("1,1,9,"));
+}
+
+#[test]
+fn a_task_that_mpi_leaves_alone_is_refused() {
+    let project = Project::new();
+    let output = project.command(&[], "invert run.toml --out run").env("SLURM_STEP_NUM_TASKS", "3").output().unwrap();
+    assert!(output.status.code() == Some(2) && stderr(&output).contains("--mpi=pmix"), "{}", stderr(&output));
 }

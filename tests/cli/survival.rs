@@ -9,11 +9,25 @@ const LONG: &str = "invert run.toml --out run inversion.iterations=150";
 /// Starts a command, and returns once the history has `rows` rows.
 fn running(project: &Project, line: &str, rows: usize) -> Child {
     let mut child = project.command(&[], line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-    while std::fs::read_to_string(project.path("run/history.csv")).map_or(0, |text| text.lines().count()) <= rows {
+    await_rows(project, &mut child, rows);
+    child
+}
+
+fn rows_so_far(project: &Project) -> usize {
+    std::fs::read_to_string(project.path("run/history.csv")).map_or(0, |text| text.lines().count())
+}
+
+fn await_rows(project: &Project, child: &mut Child, rows: usize) {
+    while rows_so_far(project) <= rows {
         assert!(child.try_wait().unwrap().is_none(), "the run ended early");
         std::thread::sleep(std::time::Duration::from_millis(1));
     }
-    child
+}
+
+#[cfg(unix)]
+fn send(signal: &str, child: &Child) {
+    let kill = format!("kill -{signal} {}", child.id());
+    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
 #[test]
@@ -48,8 +62,7 @@ fn a_signal_stops_the_run_with_its_outputs_written() {
     for signal in ["INT", "TERM"] {
         let project = Project::new();
         let mut child = running(&project, "invert run.toml --out run inversion.iterations=100000", 3);
-        let kill = format!("kill -{signal} {}", child.id());
-        assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        send(signal, &child);
         assert_eq!(child.wait().unwrap().code(), Some(1));
         let summary: serde_json::Value = serde_json::from_slice(&project.read("run/summary.json")).unwrap();
         assert_eq!(summary["stop_reason"], "interrupted");
@@ -60,6 +73,56 @@ fn a_signal_stops_the_run_with_its_outputs_written() {
         project.run(&format!("invert run.toml --out run --resume {done}"));
         assert!(project.array("run/vp.npy") == project.invert(&done));
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_under_nohup_outlives_a_hangup() {
+    let project = Project::new();
+    let mut command = project.command(&["nohup"], "invert run.toml --out run inversion.iterations=100000");
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    await_rows(&project, &mut child, 2);
+    send("HUP", &child);
+    await_rows(&project, &mut child, rows_so_far(&project) + 20);
+    child.kill().unwrap();
+    child.wait().unwrap();
+}
+
+/// A folder in a file's place cannot be replaced, like a file that a viewer holds on Windows.
+#[test]
+fn a_result_that_cannot_be_replaced_goes_beside_the_old_one() {
+    let project = Project::new();
+    std::fs::create_dir_all(project.path("run/report.html")).unwrap();
+    let summary = project.run("invert run.toml --out run");
+    assert!(project.text("run/report.new.html").contains("finished"));
+    assert!(summary["warnings"].to_string().contains("report.new.html"), "{summary}");
+}
+
+#[test]
+fn a_large_checkpoint_writes_each_vector_once_and_survives_damage_to_a_new_one() {
+    let project = Project::new();
+    let large = "grid.spacing=1.5 grid.shape={x=535,z=268} model.true={top=1800,bottom=2600} inversion.bands=[6] data.observed=d.npy";
+    project.run("simulate run.toml --out d.npy");
+    let files = || -> std::collections::BTreeSet<_> {
+        std::fs::read_dir(project.path("run/checkpoint.vectors")).unwrap().map(|entry| entry.unwrap().path()).collect()
+    };
+    let go_on = |iterations: usize| {
+        let line = format!("invert run.toml --out run --resume {large} inversion.iterations={iterations}");
+        stderr(&project.command(&[], &line).output().unwrap())
+    };
+    go_on(4);
+    let before = files();
+    assert!(go_on(5).contains("after iteration 4") && project.read("run/checkpoint.bin").len() < 100_000);
+    let new: Vec<_> = files().difference(&before).cloned().collect();
+    // The model before and after the second update, and one pair; each checkpoint also has the band's first model.
+    assert_eq!((new.len(), files().len()), (4, 2 * 5 + 2 * 2 + 1));
+    let want = project.array("run/vp.npy");
+    std::fs::write(&new[0], "damage").unwrap();
+    let said = go_on(5);
+    assert!(said.contains("damaged") && said.contains("after iteration 4"), "{said}");
+    assert!(project.array("run/vp.npy") == want);
+    project.run("invert run.toml --out run --force");
+    assert!(!project.path("run/checkpoint.vectors").exists());
 }
 
 /// A limit on the size of files fails writes as a full disk does. The checkpoint grows with each curvature pair.
@@ -118,7 +181,8 @@ fn a_run_resumes_from_its_resolved_configuration_and_back() {
 #[test]
 fn a_damaged_checkpoint_falls_back_to_the_one_before() {
     let project = Project::new();
-    project.run("invert run.toml --out run inversion.iterations=[3,2]");
+    project.run("invert run.toml --out run inversion.iterations=[3,1]");
+    project.run("invert run.toml --out run --resume inversion.iterations=[3,2]");
     let mut bytes = project.read("run/checkpoint.bin");
     bytes[9000] ^= 1;
     project.write("run/checkpoint.bin", &bytes);
@@ -159,4 +223,21 @@ fn a_checkpoint_of_version_1_resumes() {
     assert!(history.lines().zip(old.lines()).all(|(now, then)| now.starts_with(then)));
     let error_then: f64 = old.trim_end().rsplit(',').next().unwrap().parse().unwrap();
     assert!(summary["iterations"] == 8 && summary["model_error"].as_f64() < Some(error_then));
+}
+
+/// Its vectors lie in files of their own.
+#[test]
+fn a_checkpoint_of_version_3_resumes() {
+    let project = Project::new();
+    let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/version-3");
+    std::fs::create_dir_all(project.path("run/checkpoint.vectors")).unwrap();
+    std::fs::copy(fixture.join("checkpoint.bin"), project.path("run/checkpoint.bin")).unwrap();
+    for entry in std::fs::read_dir(fixture.join("checkpoint.vectors")).unwrap().map(Result::unwrap) {
+        std::fs::copy(entry.path(), project.path("run/checkpoint.vectors").join(entry.file_name())).unwrap();
+    }
+    project.write("old.toml", include_bytes!("../fixtures/version-1/run.toml"));
+    let summary = project.run("invert old.toml --out run --resume inversion.iterations=[2,6]");
+    let old = include_str!("../fixtures/version-3/history.csv");
+    assert!(project.text("run/history.csv").lines().zip(old.lines()).all(|(now, then)| now.starts_with(then)));
+    assert!(summary["iterations"] == 8 && summary["model_error"].as_f64() < summary["start_error"].as_f64());
 }

@@ -1,7 +1,7 @@
-//! A GPU that fails is noticed, and the run goes on or stops with a message.
+//! A GPU is kept busy. One that fails is noticed, and the run goes on or stops with a message.
 
 use wavefit::internals::{Fault, invert_into, provoke};
-use wavefit::{Device, DeviceChoice, Error, Result, gradient};
+use wavefit::{Device, DeviceChoice, Error, Memory, Result, gradient};
 
 use crate::Suite;
 use crate::studies::*;
@@ -21,11 +21,13 @@ pub fn register(suite: &mut Suite) {
     suite.on_gpu("a_lost_device_and_a_dropped_submission_are_errors", noticed);
     suite.on_gpu("a_run_goes_on_from_its_checkpoint_after_a_fault", retried);
     suite.on_gpu("the_batch_shrinks_when_memory_runs_out", out_of_memory);
+    suite.on_gpu("a_card_is_not_filled_beyond_its_memory", paging);
+    suite.on_gpu("an_iteration_asks_little_of_the_host", counts);
 }
 
 fn noticed(_: &Device) -> Result<()> {
     let study = observed(lens(false, 1)?)?;
-    for fault in [0, 1, 2].into_iter().flat_map(|after| [Fault::Lost(after), Fault::Dropped(after)]) {
+    for fault in (0..3).flat_map(|after| [Fault::Lost(after), Fault::Dropped(after)]) {
         let device = Device::open(&DeviceChoice::Gpu)?;
         provoke(&device, fault);
         let outcome = gradient(&study, &device).map(|result| result.misfit);
@@ -60,5 +62,45 @@ fn out_of_memory(device: &Device) -> Result<()> {
     provoke(device, Fault::OutOfMemory(1000));
     let message = gradient(&study, device).unwrap_err().to_string();
     assert!(message.contains("could not allocate"), "{message}");
+    Ok(())
+}
+
+fn paging(device: &Device) -> Result<()> {
+    let mut study = observed(lens(false, 8)?)?;
+    let want = gradient(&study, device)?.values;
+    study.solver.memory = Some(Memory(1 << 40));
+    // The device's own buffers take 2 MiB.
+    provoke(device, Fault::Paging(3 << 20));
+    assert_below("the difference", difference(gradient(&study, device)?.values.values(), want.values()), 1e-3);
+    provoke(device, Fault::Paging(2 << 20));
+    let message = gradient(&study, device).unwrap_err().to_string();
+    assert!(message.contains("could not allocate"), "{message}");
+    Ok(())
+}
+
+/// The difference between runs of 4 and of 12 iterations, for each gradient.
+fn counts(_: &Device) -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let per_gradient = |kernel: &str| {
+        let [short, long] = [4, 12].map(|iterations| {
+            let config = folder.path().join("run.toml");
+            let changed = CONFIG.replace("iterations = 4, batch = 1", &format!("iterations = {iterations}, batch = 2"));
+            std::fs::write(&config, changed.replace("'short'", &format!("'{kernel}', skip_unreached = false")))
+                .unwrap();
+            let out = folder.path().join(format!("{kernel}-{iterations}"));
+            invert_into(&config, &Device::open(&DeviceChoice::Gpu).unwrap(), &out).unwrap()
+        });
+        let more =
+            |key: &str| long.pointer(key).unwrap().as_f64().unwrap() - short.pointer(key).unwrap().as_f64().unwrap();
+        assert!(long["time"]["device"].as_f64() > Some(0.0), "{long}");
+        ["/gpu/dispatches", "/gpu/stalls", "/gpu/buffers"].map(|key| 4.0 * more(key) / more("/wave_solves"))
+    };
+    // Two propagators each step forward and back 120 times.
+    let steps = 4.0 * 120.0;
+    let [dispatches, stalls, buffers] = per_gradient("short");
+    assert!((steps..1.6 * steps).contains(&dispatches), "{dispatches}");
+    assert_below("the stalls", stalls, 2.5);
+    assert_below("the new buffers", buffers, 4.0);
+    assert_below("the resident kernel's dispatches", per_gradient("resident")[0], dispatches - 0.9 * steps);
     Ok(())
 }

@@ -21,6 +21,8 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("any_number_of_threads_gives_the_same_bits", threads);
     suite.on_cpu("threads_within_a_shot_give_the_same_bits", threads_within);
     suite.on_gpu("every_kernel_shape_matches_the_cpu", shapes);
+    suite.on_gpu("the_resident_kernel_gives_the_cpu_s_hessian", resident);
+    suite.on_both("unreached_tiles_within_the_box_are_skipped", tiles);
     suite.on_gpu("two_devices_give_the_result_of_one", two_devices);
     suite.on_gpu("vector_kernels_match_the_cpu", |device| {
         for length in [1, 43, 5003, 200_001] {
@@ -135,9 +137,10 @@ fn threads_within(device: &Device) -> Result<()> {
 
 fn shapes(device: &Device) -> Result<()> {
     for (is_3d, shape) in [
-        (false, KernelShape::Auto),
+        (false, KernelShape::Resident),
         (false, KernelShape::Flat),
         (false, KernelShape::Tall),
+        (true, KernelShape::Resident),
         (true, KernelShape::Flat),
         (true, KernelShape::Tall),
     ] {
@@ -146,6 +149,37 @@ fn shapes(device: &Device) -> Result<()> {
         let (got, want) = (gradient(&study, device)?.values, gradient(&study, &Device::cpu())?.values);
         assert_below(&format!("the error of {shape:?}"), difference(got.values(), want.values()), 1e-3);
     }
+    Ok(())
+}
+
+/// With two wavefields, a free surface and a density, from stores that cut its dispatches differently.
+fn resident(device: &Device) -> Result<()> {
+    for (order, storage) in [(8, Storage::Snapshots), (4, Storage::Checkpoints), (2, Storage::Compressed)] {
+        let mut study = lens(false, 2)?;
+        study.density = Some(layered_density(&study));
+        (study.solver.free_surface, study.solver.order, study.solver.storage) = (true, order, storage);
+        (study.solver.kernel, study.solver.skip_unreached) = (KernelShape::Resident, false);
+        let study = observed(study)?;
+        let direction = ripple(&study, 0.3);
+        let product = |device| hessian(&study, device, &direction, HessianKind::Exact);
+        let cpu = Device::cpu();
+        assert_below(
+            &format!("the error at order {order}"),
+            difference(product(device)?.values(), product(&cpu)?.values()),
+            1e-3,
+        );
+    }
+    Ok(())
+}
+
+/// A wave from the left end along the top never reaches the lower right of the box around it.
+fn tiles(device: &Device) -> Result<()> {
+    let mut study =
+        uniform([101, 1, 101], Point::xz(20.0, 20.0), &[Point::xz(980.0, 20.0), Point::xz(20.0, 980.0)], 0.65)?;
+    study.truth = Some(Model::from_fn(*study.start.grid(), |_| 2050.0));
+    let got = gradient(&observed(study)?, device)?.values;
+    let at = |x: usize, z: usize| got.values()[101 * z + x];
+    assert!(at(90, 2) != 0.0 && at(2, 90) != 0.0 && at(90, 90) == 0.0, "{:e}", at(90, 90));
     Ok(())
 }
 

@@ -43,8 +43,8 @@ impl<'a> Writer<'a> {
     }
 
     /// Adds the next vector.
-    pub fn push(&mut self, vector: &Array) -> Result<()> {
-        self.write(bytemuck::cast_slice(&vector.values_idly()?))
+    pub fn push(&mut self, vector: &[f32]) -> Result<()> {
+        self.write(bytemuck::cast_slice(vector))
     }
 
     /// Adds the checksum. The file gets its name when it is committed.

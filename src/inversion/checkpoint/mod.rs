@@ -101,7 +101,7 @@ impl Checkpoints {
             progress: StoredProgress::new(numbered, snapshot.weights, snapshot.objective.store()),
         };
         let mut writer = file::Writer::create(&self.newer, &header)?;
-        inline.iter().try_for_each(|array| writer.push(array))?;
+        Array::read_idly(&Vec::from_iter(inline), |_, values| writer.push(values))?;
         let whole = writer.finish()?;
         if std::mem::take(&mut self.sound) {
             rename(&self.newer, &self.older).map_err(|cause| Error::writing(&self.older, cause))?;

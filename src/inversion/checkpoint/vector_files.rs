@@ -2,7 +2,6 @@
 //!
 //! A file is the vector's values as little-endian f32. The checkpoint that lists it has its checksum.
 
-use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -46,18 +45,15 @@ impl VectorFiles {
         fs::create_dir_all(&self.folder).map_err(|cause| Error::writing(&self.folder, cause))?;
         let mut next = self.listing().iter().filter_map(|entry| entry.1).max().unwrap_or(0);
         let mut known = self.latest.clone();
-        let mut stored = Vec::new();
-        for array in arrays {
-            if let Entry::Vacant(entry) = known.entry(array.stamp()) {
-                next = next.wrapping_add(1);
-                let values = array.values_idly()?;
-                let bytes: &[u8] = bytemuck::cast_slice(&values);
-                write_atomic(&self.path(next), |file| file.write_all(bytes))?;
-                entry.insert(StoredVector { file: next, checksum: crc32fast::hash(bytes) });
-            }
-            stored.push(known[&array.stamp()]);
-        }
-        Ok(stored)
+        let unknown = arrays.iter().filter(|array| !known.contains_key(&array.stamp()));
+        let new: BTreeMap<u64, &Array> = unknown.map(|array| (array.stamp(), array)).collect();
+        Array::read_idly(&Vec::from_iter(new.into_values()), |array, values| {
+            let bytes: &[u8] = bytemuck::cast_slice(values);
+            next = next.wrapping_add(1);
+            known.insert(array.stamp(), StoredVector { file: next, checksum: crc32fast::hash(bytes) });
+            write_atomic(&self.path(next), |file| file.write_all(bytes))
+        })?;
+        Ok(arrays.iter().map(|array| known[&array.stamp()]).collect())
     }
 
     /// Reads one of so many values onto a device.

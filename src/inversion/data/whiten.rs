@@ -9,6 +9,8 @@
 
 use std::f64::consts::PI;
 
+use fearless_simd::{Level, dispatch};
+
 use crate::inversion::problem::{Band, Estimate, Study};
 use crate::signal::Real;
 use crate::signal::solve_dense;
@@ -16,6 +18,8 @@ use crate::survey::TimeAxis;
 
 /// The samples of the filter. At a band's sampling rate they span about four periods of its corner.
 const TAPS: usize = 16;
+/// The samples that are filtered at once, in registers.
+const BLOCK: usize = 32;
 /// Whitening ends at this multiple of the upper corner, where the band's gain has fallen to a fifth.
 const WHITENED: f64 = 1.3;
 
@@ -69,15 +73,21 @@ pub fn gain(filter: &[f64], turn: f64) -> f64 {
 }
 
 /// Applies a filter to a trace.
-pub fn convolve<T: Real>(filter: &[f64], trace: Vec<T>) -> Vec<T> {
-    if filter.is_empty() {
-        return trace;
-    }
-    let mut output = trace.clone();
-    for (lag, &tap) in filter.iter().enumerate().take(trace.len()).skip(1) {
-        output[lag..].iter_mut().zip(&trace).for_each(|(sum, &v)| *sum = *sum + v * tap);
-    }
-    output
+pub fn convolve<T: Real>(filter: &[f64], mut trace: Vec<T>) -> Vec<T> {
+    let Ok(filter) = <&[f64; TAPS]>::try_from(filter) else { return trace };
+    // Blocks are filtered in place from the end, as each needs the samples before it.
+    dispatch!(Level::new(), _ => for start in (0..trace.len()).step_by(BLOCK).rev() {
+        let end = trace.len().min(start + BLOCK);
+        let earlier = start.min(TAPS);
+        let mut input = [T::constant(0.0); TAPS + BLOCK];
+        input[TAPS - earlier..TAPS + end - start].copy_from_slice(&trace[start - earlier..end]);
+        let mut sums: [T; BLOCK] = std::array::from_fn(|i| input[TAPS + i]);
+        for lag in 1..TAPS {
+            (0..BLOCK).for_each(|i| sums[i] = sums[i] + input[TAPS + i - lag] * filter[lag]);
+        }
+        trace[start..end].copy_from_slice(&sums[..end - start]);
+    });
+    trace
 }
 
 /// The adjoint of [`convolve`].

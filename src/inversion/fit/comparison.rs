@@ -8,7 +8,9 @@
 //!
 //! Invariant: both gathers pass the same `W` and `F`, so the true model stays the minimum.
 
-use std::ops::Add;
+use std::ops::{Add, Range};
+
+use rayon::prelude::*;
 
 use super::misfit::Context;
 use super::{Lags, Matching};
@@ -17,6 +19,24 @@ use crate::inversion::problem::Misfit;
 use crate::signal::Real;
 use crate::survey::Gather;
 use crate::wave::Supershot;
+
+/// The most parts that a gather is compared in, and the fewest traces that are worth a part.
+const MOST_PARTS: usize = 16;
+const FEWEST_TRACES: usize = 64;
+
+/// Does a job for each part of so many traces, and returns the results in order.
+///
+/// Called from a pool of threads, as beside a GPU, it uses them all. The parts are the same either way, and so are the bits.
+fn in_parts<R: Send>(traces: usize, job: impl Fn(Range<usize>) -> R + Sync + Send) -> Vec<R> {
+    let length = traces.div_ceil(MOST_PARTS).max(FEWEST_TRACES);
+    let part = |index: usize| job(index * length..traces.min((index + 1) * length));
+    let parts = 0..traces.div_ceil(length);
+    if rayon::current_thread_index().is_some() {
+        parts.into_par_iter().map(part).collect()
+    } else {
+        parts.map(part).collect()
+    }
+}
 
 /// The numerator and the denominator of a misfit. Both add up over traces and shots.
 #[derive(Debug, Clone, Copy, Default)]
@@ -92,15 +112,15 @@ impl<T: Real> Pair<'_, T> {
 }
 
 impl ComparisonRules {
-    /// The traces that count: each one's index, its processing, and the observed trace after it.
-    pub fn observed<'a>(
+    /// Those of some traces that count: each one's index, its processing, and the observed trace after it.
+    fn observed_among<'a>(
         &'a self,
         supershot: &'a Supershot,
         observed: &'a Observed,
+        among: Range<usize>,
     ) -> impl Iterator<Item = (usize, TraceMap<'a>, Vec<f64>)> {
-        let traces =
-            supershot.shot.receivers().zip(observed.gather.traces()).enumerate().filter(|(i, _)| observed.live[*i]);
-        traces.filter_map(|(i, (receiver, trace))| {
+        let traces = supershot.shot.receivers().skip(among.start).zip(observed.gather.traces().skip(among.start));
+        among.zip(traces).filter(|(i, _)| observed.live[*i]).filter_map(|(i, (receiver, trace))| {
             let mut map = self.processing.trace(&supershot.sources, receiver)?;
             observed.edits.weigh(i, &mut map.weights);
             let processed = map.forward(trace.iter().map(|&v| f64::from(v) * self.observed_scale));
@@ -110,8 +130,13 @@ impl ComparisonRules {
 
     /// The root-mean-square amplitude of an observed gather as the misfit sees it.
     pub fn amplitude(&self, supershot: &Supershot, observed: &Observed) -> f64 {
-        let values = self.observed(supershot, observed).flat_map(|(_, _, trace)| self.processing.observe(trace));
-        let (energy, count) = values.fold((0.0, 0.0f64), |(energy, count), v| (energy + v * v, count + 1.0));
+        let of_part = |among| {
+            let traces = self.observed_among(supershot, observed, among);
+            let values = traces.flat_map(|(_, _, trace)| self.processing.observe(trace));
+            values.fold((0.0, 0.0f64), |(energy, count), v| (energy + v * v, count + 1.0))
+        };
+        let parts = in_parts(observed.live.len(), of_part).into_iter();
+        let (energy, count) = parts.fold((0.0, 0.0f64), |sum, part| (sum.0 + part.0, sum.1 + part.1));
         (energy / count.max(1.0)).sqrt()
     }
 }
@@ -134,11 +159,15 @@ impl<'a> Comparison<'a> {
         self.rules
     }
 
-    fn pairs<T: Real>(&self) -> impl Iterator<Item = Pair<'a, T>> {
+    fn traces(&self) -> usize {
+        self.observed.live.len()
+    }
+
+    fn pairs<T: Real>(&self, among: Range<usize>) -> impl Iterator<Item = Pair<'a, T>> {
         let scale = self.rules.modelled_scale;
         let modelled = self.modelled;
         let samples = modelled[0].samples();
-        self.rules.observed(self.supershot, self.observed).map(move |(index, map, observed)| {
+        self.rules.observed_among(self.supershot, self.observed, among).map(move |(index, map, observed)| {
             let [value, change] = [0, T::PARTS - 1].map(|part| &modelled[part].values()[index * samples..][..samples]);
             let trace = value.iter().zip(change).map(|(&a, &b)| T::from_parts(|part| f64::from([a, b][part]) * scale));
             Pair { index, modelled: trace.collect(), map, observed }
@@ -152,32 +181,50 @@ impl<'a> Comparison<'a> {
         (score, processing.observe_adjoint(derivative))
     }
 
+    /// So many sums, to which each pair adds.
+    fn sums<T: Real>(&self, count: usize, add: impl Fn(&mut [T], Pair<T>) + Sync + Send) -> Vec<T> {
+        let zeros = || vec![T::constant(0.0); count];
+        let of_part = |among| {
+            let mut sums = zeros();
+            self.pairs::<T>(among).for_each(|pair| add(&mut sums, pair));
+            sums
+        };
+        let add_part = |sums: Vec<T>, part: Vec<T>| sums.into_iter().zip(part).map(|(sum, term)| sum + term).collect();
+        in_parts(self.traces(), of_part).into_iter().reduce(add_part).unwrap_or_else(zeros)
+    }
+
     /// This supershot's part of the normal equations of the matching filter.
     pub fn normal_sums<T: Real>(&self, lags: Lags) -> Vec<T> {
-        let mut sums = vec![T::constant(0.0); lags.sums()];
-        self.pairs::<T>().for_each(|pair| lags.add_trace(&mut sums, &pair.modelled, &pair.map.weights, &pair.observed));
-        sums
+        self.sums(lags.sums(), |sums, pair| lags.add_trace(sums, &pair.modelled, &pair.map.weights, &pair.observed))
     }
 
     /// This supershot's part of the derivative of the misfit by the matching filter.
     pub fn filter_derivative<T: Real>(&self, matching: &Matching<T>) -> Vec<T> {
-        let mut sums = vec![T::constant(0.0); matching.lags.count];
-        for pair in self.pairs::<T>() {
+        self.sums(matching.lags.count, |sums, pair| {
             let (_, derivative) = self.measure(pair.predicted(Some(matching)), pair.observed);
-            matching.lags.add_correlation(&mut sums, &pair.modelled, &pair.map.weights, &derivative);
-        }
-        sums
+            matching.lags.add_correlation(sums, &pair.modelled, &pair.map.weights, &derivative);
+        })
     }
 
     /// The score alone.
     pub fn score<T: Real>(&self, matching: Option<&Matching<T>>) -> Score {
-        let scores = self.pairs::<T>().map(|pair| self.measure(pair.predicted(matching), pair.observed).0);
-        scores.fold(Score::default(), Add::add)
+        let of_part = |among| {
+            let scores = self.pairs::<T>(among).map(|pair| self.measure(pair.predicted(matching), pair.observed).0);
+            scores.fold(Score::default(), Add::add)
+        };
+        in_parts(self.traces(), of_part).into_iter().fold(Score::default(), Add::add)
     }
 
     /// The score, and the adjoint source, which is its derivative by the modelled gather: one for each part of `T`.
     pub fn sources<T: Real>(&self, matching: Option<&Matching<T>>) -> (Score, Vec<Gather>) {
-        self.sources_of(matching, |predicted, observed| self.measure(predicted, observed))
+        let measure = |predicted, observed| self.measure(predicted, observed);
+        let parts = in_parts(self.traces(), |among| self.sources_of(among, matching, measure));
+        let mut gathers = vec![Gather::zeros(self.traces(), self.modelled[0].samples()); T::PARTS];
+        for (index, gather) in gathers.iter_mut().enumerate() {
+            let traces = parts.iter().flat_map(|(_, sources)| sources[index].traces());
+            gather.traces_mut().zip(traces).for_each(|(whole, part)| whole.copy_from_slice(part));
+        }
+        (parts.iter().map(|(score, _)| *score).fold(Score::default(), Add::add), gathers)
     }
 
     /// The adjoint source of other residuals: those that `replace` makes of each trace's own, as the misfit sees it.
@@ -191,18 +238,20 @@ impl<'a> Comparison<'a> {
             let residual = processing.observe(predicted.iter().zip(observed).map(|(u, d)| u - d).collect());
             (Score::default(), processing.observe_adjoint(replace(residual)))
         };
-        self.sources_of(matching, replaced).1
+        self.sources_of(0..self.traces(), matching, replaced).1
     }
 
+    /// The score and the adjoint source of some of the traces.
     fn sources_of<T: Real>(
         &self,
+        among: Range<usize>,
         matching: Option<&Matching<T>>,
         mut measure: impl FnMut(Vec<T>, Vec<f64>) -> (Score, Vec<T>),
     ) -> (Score, Vec<Gather>) {
         let samples = self.modelled[0].samples();
         let mut total = Score::default();
-        let mut sources: Vec<_> = (0..T::PARTS).map(|_| Gather::zeros(self.observed.live.len(), samples)).collect();
-        for pair in self.pairs::<T>() {
+        let mut sources: Vec<_> = (0..T::PARTS).map(|_| Gather::zeros(among.len(), samples)).collect();
+        for pair in self.pairs::<T>(among.clone()) {
             let predicted = pair.predicted(matching);
             let residual: Option<Vec<T>> =
                 matching.map(|_| predicted.iter().zip(&pair.observed).map(|(&u, &d)| u - T::constant(d)).collect());
@@ -215,7 +264,7 @@ impl<'a> Comparison<'a> {
             };
             total = total + score;
             for (part, source) in sources.iter_mut().enumerate() {
-                let trace = &mut source.values_mut()[pair.index * samples..][..samples];
+                let trace = &mut source.values_mut()[(pair.index - among.start) * samples..][..samples];
                 for (sample, derivative) in trace.iter_mut().zip(&derivative) {
                     *sample = (derivative.part(part) * self.rules.modelled_scale) as f32;
                 }
@@ -226,7 +275,7 @@ impl<'a> Comparison<'a> {
 
     /// The traces that count, after processing and before whitening.
     pub fn processed(&self, matching: Option<&Matching<f64>>) -> impl Iterator<Item = ProcessedPair> {
-        self.pairs::<f64>().map(move |pair| ProcessedPair {
+        self.pairs::<f64>(0..self.traces()).map(move |pair| ProcessedPair {
             index: pair.index,
             modelled: pair.predicted(matching),
             observed: pair.observed,

@@ -3,6 +3,8 @@
 //! The tables are those that all batches share, each slot's sources, tiles and boxes, the slots' records, and the sets
 //! of receivers. `shaders/tiled.wgsl` and `shaders/points.wgsl` read them.
 
+use std::sync::Arc;
+
 use super::LANES;
 use super::blocks::{GridBlock, pad};
 use super::point_sets::{PointCounts, StoredSet, StoredSets, describe};
@@ -73,15 +75,15 @@ impl Batch {
         let mut end = words.len() + LANES * slots.len();
         let mut copies: Vec<(StoredSet, usize)> = Vec::new();
         let receivers = |slot: usize| &slots[slot].geometry.point_sets.receivers;
-        for slot in 0..slots.len() {
-            if slot == 0 || !std::sync::Arc::ptr_eq(receivers(slot), receivers(slot - 1)) {
+        for (slot, record) in records.iter_mut().enumerate() {
+            if slot == 0 || !Arc::ptr_eq(receivers(slot), receivers(slot - 1)) {
                 let set = sets.get(gpu, receivers(slot), layout);
                 most.receivers = most.receivers.max(set.counts);
                 let start = end;
                 end += set.words.length;
                 copies.push((set, start));
             }
-            records[slot][1] = (copies[copies.len() - 1].1 / LANES) as u32;
+            record[1] = (copies[copies.len() - 1].1 / LANES) as u32;
         }
         words.extend(records.as_flattened());
         let tables = gpu.buffer(end);
