@@ -5,6 +5,8 @@
 
 struct Arguments {
     submission: u32,
+    // Its bits, inverted. The stale arguments of another kernel might begin with the right number.
+    inverse: u32,
 }
 
 @group(0) @binding(0) var<uniform> arguments: Arguments;
@@ -12,7 +14,7 @@ struct Arguments {
 
 @compute @workgroup_size(1)
 fn main() {
-    if finished + 1u == arguments.submission {
+    if finished + 1u == arguments.submission && arguments.inverse == ~arguments.submission {
         finished = arguments.submission;
     }
 }

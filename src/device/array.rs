@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Result;
-use crate::gpu::{Gpu, GpuVector, Operation, Reduction};
+use crate::gpu::{Gpu, GpuVector, Operation, Readback, Reduction};
 use crate::linalg::{Scalar, Vector};
 
 /// The most values in one read from a GPU in the background: 240 MB, within the least limit on a buffer.
@@ -38,12 +38,45 @@ impl Place {
         }
     }
 
+    fn holds(&self, array: &Array) -> bool {
+        match (self, array.on_gpu()) {
+            (Self::Gpu(gpu), Some(vector)) => Arc::ptr_eq(gpu, vector.gpu()),
+            (place, vector) => matches!(place, Self::Host) && vector.is_none(),
+        }
+    }
+
     /// The array itself if it lives here, else a copy that does.
     pub fn fetch<'a>(&self, array: &'a Array) -> Cow<'a, Array> {
-        match (self, &array.storage) {
-            (Self::Host, Storage::Host(_)) => Cow::Borrowed(array),
-            (Self::Gpu(gpu), Storage::Gpu(vector)) if Arc::ptr_eq(gpu, vector.gpu()) => Cow::Borrowed(array),
-            _ => Cow::Owned(self.array(array.values_or_nan().into_owned())),
+        if self.holds(array) {
+            Cow::Borrowed(array)
+        } else {
+            Cow::Owned(self.array(array.values_or_nan().into_owned()))
+        }
+    }
+
+    /// Starts an array on its way here, without waiting for a GPU that holds it.
+    pub fn send_for(&self, array: Array) -> InTransit {
+        match array.on_gpu().filter(|_| !self.holds(&array)) {
+            Some(vector) => InTransit::Coming(vector.read(), self.clone()),
+            None => InTransit::Here(self.fetch(&array).into_owned()),
+        }
+    }
+}
+
+/// An array that has been sent for.
+pub enum InTransit {
+    /// It was where it is wanted.
+    Here(Array),
+    /// It is read from another GPU.
+    Coming(Readback, Place),
+}
+
+impl InTransit {
+    /// Waits for the array.
+    pub fn arrive(self) -> Result<Array> {
+        match self {
+            Self::Here(array) => Ok(array),
+            Self::Coming(readback, place) => readback.wait().map(|values| place.array(values)),
         }
     }
 }
@@ -161,6 +194,11 @@ impl Array {
                 vector.update(operation, &numbers, operand.as_deref());
             }
         }
+    }
+
+    /// Has a GPU run the operations that it has put off, so that their operands can be freed.
+    pub(crate) fn settle(&self) {
+        self.on_gpu().map(GpuVector::span);
     }
 
     /// `factor * self + offset`.

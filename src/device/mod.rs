@@ -9,7 +9,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex};
 
-pub use array::{Array, Place};
+pub use array::{Array, InTransit, Place};
 pub use blocks::Blocks;
 pub use separable::{Separable, WithAdjoint};
 
@@ -76,6 +76,11 @@ pub struct Device {
     sharers: usize,
     /// The seconds that the CPU has spent on propagation. Clones share them.
     stepping: Arc<Mutex<f64>>,
+}
+
+/// The bytes that a run may plan with on a GPU, if that tells what it has free.
+fn usable_room(gpu: &Gpu) -> Option<u64> {
+    gpu.room().map(|room| (CARD_SHARE * room as f64) as u64)
 }
 
 /// The places in the list of the adapters that a choice gives to one of the processes of a machine.
@@ -169,11 +174,16 @@ impl Device {
         self.gpus.iter().try_for_each(|gpu| gpu.check())
     }
 
+    /// The bytes that no budget can exceed, because a GPU has no more.
+    pub(crate) fn most_memory(&self) -> u64 {
+        self.gpus.iter().filter_map(|gpu| usable_room(gpu)).min().unwrap_or(u64::MAX)
+    }
+
     /// The bytes that a run may use on one device when the user gives no budget.
     pub(crate) fn default_memory(&self) -> u64 {
         let host = host_memory::free_host_memory() / 4 * 3 / self.sharers as u64;
         let of_gpu = |gpu: &Arc<Gpu>| {
-            let own = gpu.room().map_or(UNKNOWN_CARD, |room| (CARD_SHARE * room as f64) as u64);
+            let own = usable_room(gpu).unwrap_or(UNKNOWN_CARD);
             // Other GPUs take their memory from the host's.
             if gpu.adapter().is_discrete() { own } else { own.min(host / 4 * 3 / self.gpus.len() as u64) }
         };

@@ -7,9 +7,6 @@ use wgpu::{Backends, DeviceType};
 use super::card;
 use super::visible::{Identity, visible};
 
-/// The share of its budget, in per cent, from which a card refuses new buffers. Beyond it, drivers begin to page.
-const PAGING_THRESHOLD: u8 = 98;
-
 /// A GPU, or a software imitation of one, that has not been opened yet.
 #[derive(Clone)]
 pub struct Adapter {
@@ -95,7 +92,6 @@ pub fn adapters() -> Adapters {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
     descriptor.backend_options = descriptor.backend_options.with_env();
-    descriptor.memory_budget_thresholds.for_resource_creation = Some(PAGING_THRESHOLD);
     let asked = std::env::var("WGPU_BACKEND").ok().filter(|list| !list.trim().is_empty());
     descriptor.backends = asked.as_deref().map_or(Backends::all(), Backends::from_comma_list);
     let instance = wgpu::Instance::new(descriptor);

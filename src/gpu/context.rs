@@ -187,6 +187,7 @@ impl Gpu {
     /// Buffers of these sizes in bytes that are kept for long, or `None` if the device's memory does not hold them.
     ///
     /// Some drivers would not fail, but page to the host's memory and crawl. So a card's memory is also counted here.
+    /// wgpu's own thresholds would do that too, but they also fail uploads when the small host-visible heap is full.
     pub fn try_buffers(&self, sizes: &[u64]) -> Option<Vec<Buffer>> {
         let total: u64 = sizes.iter().sum();
         #[cfg(feature = "internals")]

@@ -73,7 +73,7 @@ pub struct Flights {
     pub scalars: Vec<f32>,
     /// The seconds that a submission should take, and the cell updates that do.
     target: f64,
-    budget: f64,
+    pub budget: f64,
     depth: usize,
     /// Nanoseconds in a tick of the device's clock.
     tick: f64,
@@ -219,8 +219,8 @@ impl Gpu {
         }
     }
 
-    /// Waits until the queue has room for another submission, and returns that one's budget. The last took `submitting`.
-    pub(super) fn keep_pace(&self, submitting: Duration) -> f64 {
+    /// Waits until the queue has room for another submission; the last took `submitting`.
+    pub(super) fn keep_pace(&self, submitting: Duration) {
         let mut flights = lock(&self.flights);
         flights.usage.waiting += submitting.saturating_sub(LONGEST_SUBMISSION).as_secs_f64();
         if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
@@ -229,6 +229,5 @@ impl Gpu {
         let excess = flights.running.len().checked_sub(flights.depth).map(|place| flights.running[place].number);
         drop(flights);
         excess.into_iter().for_each(|number| self.wait(number));
-        lock(&self.flights).budget
     }
 }

@@ -5,7 +5,7 @@
 
 use std::num::NonZeroU64;
 use std::sync::{Arc, MutexGuard};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use wgpu::util::StagingBelt;
 
@@ -156,6 +156,21 @@ impl Stream {
 pub struct Recorder<'a> {
     gpu: &'a Gpu,
     stream: MutexGuard<'a, Stream>,
+    // Declared last, so that the stream is free for other threads while this one waits.
+    pace: Pace<'a>,
+}
+
+/// Waits when it is dropped, if the device has been given enough to do.
+struct Pace<'a> {
+    gpu: &'a Gpu,
+    /// The time that submitting has taken, if there was any.
+    submitting: Option<Duration>,
+}
+
+impl Drop for Pace<'_> {
+    fn drop(&mut self) {
+        self.submitting.into_iter().for_each(|submitting| self.gpu.keep_pace(submitting));
+    }
 }
 
 impl Recorder<'_> {
@@ -205,11 +220,11 @@ impl Recorder<'_> {
         self.stream.scalars = self.stream.scalars.max(count);
     }
 
-    /// Submits what has been recorded. Then it waits, if the device has enough to do.
+    /// Submits what has been recorded. The recorder then ends with a wait, if the device has enough to do.
     pub fn submit(&mut self) {
         let began = Instant::now();
         self.submit_idly();
-        self.stream.budget = self.gpu.keep_pace(began.elapsed());
+        *self.pace.submitting.get_or_insert_default() += began.elapsed();
     }
 
     /// Submits what has been recorded, and no more.
@@ -227,6 +242,7 @@ impl Recorder<'_> {
         stream.reads.clear();
         stream.scalars = 0;
         stream.work = 0.0;
+        stream.budget = lock(&gpu.flights).budget;
     }
 }
 
@@ -234,7 +250,8 @@ impl Recorder<'_> {
 fn send(gpu: &Gpu, stream: &mut Stream) -> Option<()> {
     let kernel = &gpu.kernel("tally", tally_shader);
     let group = gpu.bind(kernel, 0, &[&stream.tally]);
-    let arguments = &(stream.number as u32).to_le_bytes();
+    let numbers = [stream.number as u32, !(stream.number as u32)];
+    let arguments = bytemuck::cast_slice(&numbers);
     stream.push(Launch { kernel, group, second_group: None, arguments, workgroups: [1; 3], work: 0.0 });
     if stream.scalars > 0 {
         stream.reads.push((gpu.scalars.first(stream.scalars), Delivery::Scalars));
@@ -260,7 +277,7 @@ fn send(gpu: &Gpu, stream: &mut Stream) -> Option<()> {
 
 impl Gpu {
     pub(super) fn recorder(&self) -> Recorder<'_> {
-        Recorder { gpu: self, stream: lock(&self.stream) }
+        Recorder { gpu: self, stream: lock(&self.stream), pace: Pace { gpu: self, submitting: None } }
     }
 
     /// Adds a launch to the device's work.

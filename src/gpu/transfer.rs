@@ -93,8 +93,10 @@ impl Gpu {
             let to = to.span(start + index * part / 4, data.len() / 4);
             let mut recorder = self.recorder();
             recorder.launch_with_data(data, |place, launch| self.copying(Some(&self.inbox), place, &to, launch));
+            let submission = recorder.number();
+            drop(recorder);
             if index >= PARTS_IN_TRANSIT {
-                self.wait(recorder.number().saturating_sub(PARTS_IN_TRANSIT as u64 / 2));
+                self.wait(submission.saturating_sub(PARTS_IN_TRANSIT as u64 / 2));
             }
         }
     }

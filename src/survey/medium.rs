@@ -70,6 +70,15 @@ impl<T> FromIterator<(Property, T)> for Medium<T> {
     }
 }
 
+impl<T> IntoIterator for Medium<T> {
+    type Item = (Property, T);
+    type IntoIter = std::vec::IntoIter<(Property, T)>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}
+
 impl<T> Index<Property> for Medium<T> {
     type Output = T;
 

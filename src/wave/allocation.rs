@@ -20,8 +20,12 @@ const MOST_SLOTS: usize = 32;
 const LAUNCH_BOUND_CELLS: usize = 1 << 14;
 /// The memory of the program itself.
 const OVERHEAD: u64 = 24 << 20;
-/// The fields that a gradient needs on its way out: correlation, illumination, and three copies while they are folded.
-const IMAGING_FIELDS: u64 = 5;
+/// The fields that a gradient needs on its way out, correlation and illumination; and the copies while they are folded,
+/// which grow to the size of the grid.
+const IMAGING_FIELDS: u64 = 2;
+const FOLDED_ARRAYS: u64 = 3;
+/// The arrays that a GPU holds beside those in use: four idle in its pool, and two that a checkpoint has yet to save.
+const SPARE_ARRAYS: u64 = 6;
 /// The bytes of a trace for each interval (three panels of f32), and for each sample (four traces of f64).
 const BYTES_PER_INTERVAL: u64 = 12;
 const BYTES_PER_SAMPLE: u64 = 32;
@@ -103,6 +107,7 @@ struct Sizes<'a> {
     scheme: Scheme,
     layout: &'a Layout,
     memory_variables: usize,
+    spare_arrays: u64,
     request: &'a MemoryRequest,
 }
 
@@ -114,7 +119,7 @@ impl Sizes<'_> {
 
     /// The bytes that all shots share: the caller's, the model in the kernels' units, and the two sums.
     fn shared(&self) -> u64 {
-        let arrays = 1 + 2 * self.request.calculation.adjoint_wavefields().min(1) as u64;
+        let arrays = 1 + 2 * self.request.calculation.adjoint_wavefields().min(1) as u64 + self.spare_arrays;
         OVERHEAD + self.request.reserved + 4 * self.plan.grid.nodes() as u64 * arrays
     }
 
@@ -128,7 +133,8 @@ impl Sizes<'_> {
         let states = (store.states() as u64 * wavefields + store.checkpoints(plan) as u64 * kept) * state;
         let medium = self.medium_fields() as u64 * field;
         let frames = store.frames(plan) as u64 * kept * layout.size() as u64 * store.value_bytes() as u64;
-        let transient = if kept > 0 { IMAGING_FIELDS * field } else { medium + field };
+        let folded = FOLDED_ARRAYS * field.max(4 * plan.grid.nodes() as u64);
+        let transient = if kept > 0 { IMAGING_FIELDS * field + folded } else { medium + field };
         let trace = BYTES_PER_INTERVAL * plan.sampling.count() as u64 + BYTES_PER_SAMPLE * plan.traces.samples as u64;
         let taps = BYTES_PER_TAP * if layout.is_3d() { 64 } else { 8 };
         states + medium + frames + transient + plan.receivers as u64 * (wavefields * trace + taps)
@@ -192,7 +198,7 @@ impl Sizes<'_> {
         }
         let describe = |store: &WavefieldStore| format!("{} with storage {}", Bytes(self.least(store)), store.name());
         refuse!(
-            "the run does not fit in {} of memory. It needs {}. Raise solver.memory, or shrink the problem with \
+            "the run does not fit in {} of memory. It needs {}. Raise solver.memory if the device has more, or shrink the problem with \
              solver.aperture, a coarser grid or shorter traces",
             Bytes(budget),
             self.candidates(Storage::Auto)?.iter().map(describe).collect::<Vec<_>>().join(", or ")
@@ -213,7 +219,8 @@ impl Allocation {
         );
         // A GPU keeps two copies of ψ beside ζ.
         let memory_variables = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
-        let sizes = Sizes { plan, scheme, layout: &layout, memory_variables, request };
+        let spare_arrays = if capacity.binding.is_some() { SPARE_ARRAYS } else { 0 };
+        let sizes = Sizes { plan, scheme, layout: &layout, memory_variables, spare_arrays, request };
         let store = sizes.store()?;
         let supershots = request.supershots.max(1);
         let affordable = ((request.budget - sizes.shared()) / sizes.of_shot(&store)) as usize;
@@ -249,7 +256,7 @@ impl Allocation {
             bytes,
             scheme,
             memory_variables,
-            kernel: request.kernel,
+            kernel: if request.kernel == KernelShape::Resident { KernelShape::Auto } else { request.kernel },
             is_resident,
             in_flight,
             layout,

@@ -32,7 +32,13 @@ const TABLES_SHARE: u64 = 4;
 pub fn allocate(simulation: &Simulation, device: &Device, request: &MemoryRequest) -> Result<Allocation> {
     let binding = device.gpus().iter().map(|gpu| gpu.adapter().binding_bytes()).min();
     let lanes = if binding.is_some() { gpu::LANES } else { cpu::lanes() };
-    Allocation::new(simulation, &Capacity { lanes, threads: device.threads(), binding }, request)
+    let within = |budget: u64| budget.min(device.most_memory());
+    let request = MemoryRequest {
+        budget: within(request.budget),
+        first_budget: request.first_budget.map(within),
+        ..request.clone()
+    };
+    Allocation::new(simulation, &Capacity { lanes, threads: device.threads(), binding }, &request)
 }
 
 /// The propagators of one device.
@@ -81,14 +87,20 @@ impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shif
         let Self { schedule, ledger, supershots, respond, .. } = *self;
         let mut idle: Vec<&mut dyn Propagator> = propagators.iter_mut().map(|boxed| &mut **boxed as _).collect();
         let mut running = VecDeque::new();
+        // Images from another GPU are waited for only when their device has further work queued, or none is left.
+        let mut coming = None;
         loop {
             while !idle.is_empty()
-                && let Some(taken) = ledger.take(self.batch, running.is_empty())
+                && let Some(taken) = ledger.take(self.batch, running.is_empty() && coming.is_none())
                 && let Some(propagator) = idle.pop()
             {
                 running.push_back((schedule.forward(propagator, &supershots[taken.clone()])?, taken));
             }
-            let Some(((recording, mut tape), taken)) = running.pop_front() else { return Ok(()) };
+            let Some(((recording, mut tape), taken)) = running.pop_front() else {
+                let Some(finished) = coming.take() else { return Ok(()) };
+                ledger.enter(finished)?;
+                continue;
+            };
             let panels = recording()?;
 
             let began = Instant::now();
@@ -104,10 +116,11 @@ impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shif
             let (results, sources): (Vec<_>, Vec<_>) = compared.into_iter().collect::<Result<_>>()?;
             effort.comparing += began.elapsed().as_secs_f64();
 
-            let mut images =
-                if self.has_adjoint { schedule.backward(&mut tape, sources) } else { Vec::new() }.into_iter();
+            let images = if self.has_adjoint { schedule.backward(&mut tape, sources) } else { Vec::new() };
             effort.supershots += taken.len();
-            ledger.enter(taken, results.into_iter().map(|result| (result, images.next())));
+            let earlier = coming.replace(ledger.send(taken, results, images));
+            let arrived = coming.take_if(|finished| !finished.is_coming());
+            earlier.into_iter().chain(arrived).try_for_each(|finished| ledger.enter(finished))?;
             idle.push(tape.release());
         }
     }
@@ -127,7 +140,7 @@ impl Engine {
     /// Allocates all wavefields. If a GPU has less memory than the budget, the budget shrinks by eighths until they fit.
     pub fn new(simulation: Simulation, device: &Device, request: &MemoryRequest) -> Result<Self> {
         let mut allocation = allocate(&simulation, device, request)?;
-        let mut budget = request.budget;
+        let mut budget = request.budget.min(device.most_memory());
         let sites = loop {
             if let Some(sites) = Self::start_sites(&simulation.plan, device, &allocation)? {
                 break sites;

@@ -7,8 +7,9 @@ use std::ops::Range;
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use super::Image;
-use crate::device::Place;
+use crate::device::{Array, InTransit, Place};
 use crate::linalg::Vector;
+use crate::survey::Medium;
 use crate::sync::lock;
 use crate::{Error, Result};
 
@@ -20,6 +21,21 @@ struct Entries<T> {
     results: Vec<T>,
     sum: Option<Image>,
     failure: Option<Error>,
+}
+
+/// Supershots whose results have not been entered yet.
+pub struct Finished<T> {
+    taken: Range<usize>,
+    results: Vec<T>,
+    /// Their gradients and their illuminations.
+    images: Vec<(Medium<InTransit>, InTransit)>,
+}
+
+impl<T> Finished<T> {
+    /// Whether entering them would wait for another GPU than that of the sum.
+    pub fn is_coming(&self) -> bool {
+        self.images.iter().any(|(_, illumination)| matches!(illumination, InTransit::Coming(..)))
+    }
 }
 
 /// Hands supershots out, and takes their results in.
@@ -55,10 +71,23 @@ impl<T> Ledger<T> {
         Some(taken)
     }
 
-    /// Takes finished supershots, and adds those that are next in order to the results and to the sum.
-    pub fn enter(&self, taken: Range<usize>, finished: impl Iterator<Item = (T, Option<Image>)>) {
+    /// Starts the images of finished supershots on their way to the sum.
+    pub fn send(&self, taken: Range<usize>, results: Vec<T>, images: Vec<Image>) -> Finished<T> {
+        let send = |Image { gradient, illumination }| {
+            (gradient.into_map(|_, block| self.home.send_for(block)), self.home.send_for(illumination))
+        };
+        Finished { taken, results, images: images.into_iter().map(send).collect() }
+    }
+
+    /// Waits for finished supershots, and adds those that are next in order to the results and to the sum.
+    pub fn enter(&self, finished: Finished<T>) -> Result<()> {
+        let arrive = |(gradient, illumination): (Medium<InTransit>, InTransit)| {
+            let gradient = gradient.into_iter().map(|(property, block)| Ok((property, block.arrive()?)));
+            Ok(Image { gradient: gradient.collect::<Result<_>>()?, illumination: illumination.arrive()? })
+        };
+        let mut images = finished.images.into_iter().map(arrive).collect::<Result<Vec<_>>>()?.into_iter();
         let Entries { early, results, sum, .. } = &mut *lock(&self.entries);
-        early.extend(taken.zip(finished));
+        early.extend(finished.taken.zip(finished.results.into_iter().map(|result| (result, images.next()))));
         while let Some((result, image)) = early.remove(&results.len()) {
             results.push(result);
             if let Some(Image { gradient, illumination }) = image {
@@ -69,7 +98,11 @@ impl<T> Ledger<T> {
                 sum.illumination.add_scaled(1.0, &illumination);
             }
         }
+        sum.iter()
+            .flat_map(|sum| sum.gradient.iter().map(|(_, block)| block).chain([&sum.illumination]))
+            .for_each(Array::settle);
         self.settled.notify_all();
+        Ok(())
     }
 
     /// Ends the task for everybody. The first cause is kept.

@@ -57,7 +57,7 @@ pub enum KernelShape {
     Short,
     /// Sixteen rows: the fewest loads.
     Tall,
-    /// One workgroup for each shot, and many steps in a dispatch, which skip no cells. Grids of more than 16,384 cells take `Short`.
+    /// One workgroup for each shot, and many steps in a dispatch, which skip no cells. Grids of more than 16,384 cells are left to `Auto`.
     Resident,
 }
 

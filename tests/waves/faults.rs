@@ -69,12 +69,12 @@ fn paging(device: &Device) -> Result<()> {
     let mut study = observed(lens(false, 8)?)?;
     let want = gradient(&study, device)?.values;
     study.solver.memory = Some(Memory(1 << 40));
-    // The device's own buffers take 2 MiB.
-    provoke(device, Fault::Paging(3 << 20));
+    // Nine tenths of that hold the 24 MiB of the program, and fewer than the eight shots.
+    provoke(device, Fault::Paging(29 << 20));
     assert_below("the difference", difference(gradient(&study, device)?.values.values(), want.values()), 1e-3);
-    provoke(device, Fault::Paging(2 << 20));
+    provoke(device, Fault::Paging(20 << 20));
     let message = gradient(&study, device).unwrap_err().to_string();
-    assert!(message.contains("could not allocate"), "{message}");
+    assert!(message.contains("does not fit in 18 MiB"), "{message}");
     Ok(())
 }
 

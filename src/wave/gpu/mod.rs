@@ -76,7 +76,7 @@ impl GpuPropagator {
         };
         let shape = match allocation.kernel {
             _ if allocation.is_resident => KernelShape::Resident,
-            KernelShape::Auto | KernelShape::Resident => KernelShape::Short,
+            KernelShape::Auto => KernelShape::Short,
             tiled => tiled,
         };
         Some(Self {
