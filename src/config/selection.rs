@@ -215,12 +215,14 @@ impl Records for Selected {
     fn read(&self, shot: usize) -> Result<Gather> {
         let Self { files, selection } = self;
         let shot = selection.shots.get(shot).copied().unwrap_or(files.count());
-        let (gather, mut values) = (files.read(shot)?, Vec::new());
-        for (channel, trace) in gather.traces().enumerate().filter(|(channel, _)| picks(&selection.channels, *channel))
-        {
-            let killed = selection.is_killed(shot, channel);
-            values.extend(trace.iter().map(|&sample| if killed { 0.0 } else { sample }));
-        }
-        Gather::new(gather.samples(), values)
+        let mut gather = files.read(shot)?;
+        gather
+            .traces_mut()
+            .enumerate()
+            .filter(|(channel, _)| selection.is_killed(shot, *channel))
+            .for_each(|(_, trace)| trace.fill(0.0));
+        let picked = gather.traces().enumerate().filter(|(channel, _)| picks(&selection.channels, *channel));
+        let picked: Vec<&[f32]> = picked.map(|(_, trace)| trace).collect();
+        if picked.len() == gather.traces().len() { Ok(gather) } else { Gather::new(gather.samples(), picked.concat()) }
     }
 }

@@ -214,8 +214,9 @@ impl Gpu {
 
     /// Like [`Self::wait`], for a thread in the background: it holds nobody up, and its time is not counted.
     pub(super) fn wait_idly(&self, number: u64) {
+        let began = Instant::now();
         while self.poll(wgpu::PollType::Poll, number) {
-            std::thread::sleep(Duration::from_millis(10));
+            std::thread::sleep(Duration::from_millis(1).max(began.elapsed() / 2));
         }
     }
 

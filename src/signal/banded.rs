@@ -4,6 +4,8 @@ use fearless_simd::{Level, dispatch};
 
 /// Columns of the array that are summed at once, in registers.
 const BLOCK: usize = 32;
+/// The same for a wide array. More sums hide the time that each addition waits for the one before.
+const WIDE_BLOCK: usize = 64;
 
 /// A matrix with one contiguous run of entries in each row.
 #[derive(Debug, Clone, PartialEq)]
@@ -85,18 +87,22 @@ impl Banded {
                 for (weight, line) in weights.iter().zip(input.chunks_exact(inner)) {
                     output.iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
                 }
+            } else if inner < WIDE_BLOCK {
+                sum_lines::<BLOCK>(weights, input, output);
             } else {
-                // The last block overlaps the one before it rather than leave a slow remainder.
-                for start in (0..inner).step_by(BLOCK).map(|start| start.min(inner - BLOCK)) {
-                    let mut sums = [0.0; BLOCK];
-                    for (tap, weight) in weights.iter().enumerate() {
-                        let line = &input[tap * inner + start..][..BLOCK];
-                        (0..BLOCK).for_each(|i| sums[i] += weight * line[i]);
-                    }
-                    output[start..start + BLOCK].copy_from_slice(&sums);
-                }
+                sum_lines::<WIDE_BLOCK>(weights, input, output);
             }
         }
+    }
+
+    /// Maps each of the traces that follow one another in `input`.
+    pub fn apply_to_traces(&self, input: &[f32]) -> Vec<f32> {
+        // A strip of traces stays in the cache while it is turned, mapped and turned back.
+        let of_strip = |strip: &[f32]| {
+            let traces = strip.len() / self.columns;
+            transpose(&self.apply(&transpose(strip, self.columns), traces), traces)
+        };
+        input.chunks(WIDE_BLOCK * self.columns).map(of_strip).collect::<Vec<_>>().concat()
     }
 
     /// Like [`Self::apply`], but takes the greatest of the inputs that each row covers, or zero if that is greater.
@@ -116,6 +122,21 @@ impl Banded {
     }
 }
 
+/// Sets `output` to the weighted sum of the first lines of `input`, which are as long as it is, `B` values at a time.
+#[inline(always)]
+fn sum_lines<const B: usize>(weights: &[f32], input: &[f32], output: &mut [f32]) {
+    let inner = output.len();
+    // The last block overlaps the one before it rather than leave a slow remainder.
+    for start in (0..inner).step_by(B).map(|start| start.min(inner - B)) {
+        let mut sums = [0.0; B];
+        for (tap, weight) in weights.iter().enumerate() {
+            let line = &input[tap * inner + start..][..B];
+            (0..B).for_each(|i| sums[i] += weight * line[i]);
+        }
+        output[start..start + B].copy_from_slice(&sums);
+    }
+}
+
 /// Swaps the axes of a matrix stored in rows of `columns` values.
 pub fn transpose(values: &[f32], columns: usize) -> Vec<f32> {
     let rows = values.len() / columns;
@@ -132,7 +153,7 @@ mod tests {
     fn equals_the_dense_product_and_its_transpose_for_every_inner_length() {
         let entry = |r: usize, c: usize| if c.abs_diff(2 * r) <= 2 { (r * 7 + c) as f64 * 0.1 - 1.05 } else { 0.0 };
         let matrix = Banded::from_rows(9, (0..5).map(|r| (0..9).map(move |c| (c, entry(r, c)))));
-        for inner in [1, 3, 32, 45] {
+        for inner in [1, 3, 32, 45, 70] {
             let input: Vec<f32> = (0..2 * 9 * inner).map(|i| (i as f32 * 0.37).sin()).collect();
             let output = matrix.apply(&input, inner);
             for (i, got) in output.iter().enumerate() {

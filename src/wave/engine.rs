@@ -8,8 +8,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
-use rayon::prelude::*;
-
 use super::allocation::{Allocation, Capacity};
 use super::cpu::{self, CpuPropagator};
 use super::gpu::{self, GpuPropagator};
@@ -21,6 +19,7 @@ use super::shot_tables::KnownShots;
 use super::{Bytes, Image, KernelShape, MemoryRequest, PropagationTask, Simulation, Supershot};
 use crate::device::{Device, Place};
 use crate::survey::Gather;
+use crate::sync::{fork, joined};
 use crate::{Error, Result};
 
 /// The most bytes of shots' tables that are kept for a GPU, and their greatest share of the memory that is left over.
@@ -56,8 +55,6 @@ pub struct Engine {
     device: Device,
     shots: KnownShots,
     sites: Vec<Site>,
-    /// The threads that compare traces while a GPU works.
-    comparers: Option<rayon::ThreadPool>,
 }
 
 /// What a thread has done in a task.
@@ -75,7 +72,8 @@ struct Shift<'a, T, R> {
     ledger: &'a Ledger<T>,
     supershots: &'a [Supershot],
     respond: &'a R,
-    comparers: Option<&'a rayon::ThreadPool>,
+    /// The threads that compare traces.
+    comparers: usize,
     has_adjoint: bool,
     /// The supershots that a propagator takes at a time.
     batch: usize,
@@ -109,10 +107,7 @@ impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shif
                 drop(panel);
                 respond(index, gathers).map(|(result, derivatives)| (result, schedule.adjoint_source(&derivatives)))
             };
-            let compared: Vec<Result<_>> = match self.comparers {
-                Some(pool) => pool.install(|| taken.clone().into_par_iter().zip(panels).map(compare).collect()),
-                None => taken.clone().zip(panels).map(compare).collect(),
-            };
+            let compared = fork(self.comparers, taken.clone().zip(panels).collect(), compare);
             let (results, sources): (Vec<_>, Vec<_>) = compared.into_iter().collect::<Result<_>>()?;
             effort.comparing += began.elapsed().as_secs_f64();
 
@@ -152,16 +147,7 @@ impl Engine {
         };
         let on_gpu = !device.gpus().is_empty();
         let tables = if on_gpu { TABLES_BYTES.min((budget - allocation.bytes.0) / TABLES_SHARE) } else { 0 };
-        let comparers =
-            on_gpu.then(|| rayon::ThreadPoolBuilder::new().num_threads(device.threads()).build()).transpose();
-        Ok(Self {
-            simulation,
-            allocation,
-            device: device.clone(),
-            shots: KnownShots::new(tables as usize),
-            sites,
-            comparers: comparers.map_err(|cause| Error::Run(format!("cannot start threads: {cause}")))?,
-        })
+        Ok(Self { simulation, allocation, device: device.clone(), shots: KnownShots::new(tables as usize), sites })
     }
 
     /// The propagators of each device; `None` if a GPU lacks the memory.
@@ -205,7 +191,8 @@ impl Engine {
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
-        let Self { simulation, allocation, device, shots, sites, comparers } = self;
+        let Self { simulation, allocation, device, shots, sites } = self;
+        let on_gpu = !device.gpus().is_empty();
         let schedules = sites.iter().map(|site| Schedule::new(simulation, allocation, shots, &task, &site.place));
         let schedules = schedules.collect::<Result<Vec<_>>>()?;
         let ledger = Ledger::new(supershots.len(), sites.len() * allocation.workers * allocation.slots, device.place());
@@ -217,13 +204,13 @@ impl Engine {
                 ledger: &ledger,
                 supershots,
                 respond: &respond,
-                comparers: comparers.as_ref(),
+                comparers: if on_gpu { device.threads() } else { 1 },
                 has_adjoint: task.calculation.adjoint_wavefields() > 0,
                 batch: ((share / allocation.workers as f64).ceil() as usize).clamp(1, allocation.slots),
             }
         };
         let shifts: Vec<_> = sites.iter().zip(&schedules).map(shift).collect();
-        let per_thread = if comparers.is_some() { allocation.workers } else { 1 };
+        let per_thread = if on_gpu { allocation.workers } else { 1 };
         let mut crews = sites.iter_mut().zip(&shifts).flat_map(|(site, shift)| {
             site.propagators.chunks_mut(per_thread).map(move |propagators| move || shift.serve(propagators))
         });
@@ -233,7 +220,7 @@ impl Engine {
             own.map(|mut crew| crew()).into_iter().chain(others.into_iter().map(joined)).collect()
         });
 
-        if comparers.is_none() {
+        if !on_gpu {
             let stepping: f64 = efforts.iter().map(|effort| effort.seconds - effort.comparing).sum();
             let all: f64 = efforts.iter().map(|effort| effort.seconds).sum();
             let longest = efforts.iter().fold(0.0, |longest, effort| effort.seconds.max(longest));
@@ -250,8 +237,4 @@ impl Engine {
     pub(super) fn finish(&mut self) -> Result<()> {
         self.sites.iter_mut().flat_map(|site| &mut site.propagators).try_for_each(|propagator| propagator.finish())
     }
-}
-
-fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -9,7 +9,7 @@ use super::{Edits, Gains, HumFilter, Spill};
 use crate::error::require;
 use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::{Blend, EncodedShot};
-use crate::signal::{Banded, resample, transpose};
+use crate::signal::{Banded, resample};
 use crate::survey::{Gather, TimeAxis};
 use crate::sync::lock;
 use crate::{Error, Result};
@@ -174,11 +174,7 @@ impl BandData {
             return Ok(gather);
         }
         let raw = observations.read(shot)?;
-        let traces = raw.traces().len();
-        let gather = Gather::new(
-            self.time.samples,
-            transpose(&filter.apply(&transpose(raw.values(), raw.samples()), traces), traces),
-        )?;
+        let gather = Gather::new(self.time.samples, filter.apply_to_traces(raw.values()))?;
         // Without room for it, the gather is simply filtered again next time.
         self.filtered.put(shot, &gather).unwrap_or(());
         Ok(gather)

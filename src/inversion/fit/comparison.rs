@@ -10,14 +10,13 @@
 
 use std::ops::{Add, Range};
 
-use rayon::prelude::*;
-
 use super::misfit::Context;
 use super::{Lags, Matching};
 use crate::inversion::data::{Observed, TraceMap, TraceProcessing};
 use crate::inversion::problem::Misfit;
 use crate::signal::Real;
 use crate::survey::Gather;
+use crate::sync::{fork, own_threads};
 use crate::wave::Supershot;
 
 /// The most parts that a gather is compared in, and the fewest traces that are worth a part.
@@ -26,16 +25,11 @@ const FEWEST_TRACES: usize = 64;
 
 /// Does a job for each part of so many traces, and returns the results in order.
 ///
-/// Called from a pool of threads, as beside a GPU, it uses them all. The parts are the same either way, and so are the bits.
-fn in_parts<R: Send>(traces: usize, job: impl Fn(Range<usize>) -> R + Sync + Send) -> Vec<R> {
+/// Beside a GPU, that takes all threads that the batch leaves over. The parts are the same either way, and so are the bits.
+fn in_parts<R: Send>(traces: usize, job: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
     let length = traces.div_ceil(MOST_PARTS).max(FEWEST_TRACES);
-    let part = |index: usize| job(index * length..traces.min((index + 1) * length));
-    let parts = 0..traces.div_ceil(length);
-    if rayon::current_thread_index().is_some() {
-        parts.into_par_iter().map(part).collect()
-    } else {
-        parts.map(part).collect()
-    }
+    let parts = (0..traces).step_by(length).map(|first| first..traces.min(first + length));
+    fork(own_threads(), parts.collect(), job)
 }
 
 /// The numerator and the denominator of a misfit. Both add up over traces and shots.
@@ -182,7 +176,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// So many sums, to which each pair adds.
-    fn sums<T: Real>(&self, count: usize, add: impl Fn(&mut [T], Pair<T>) + Sync + Send) -> Vec<T> {
+    fn sums<T: Real>(&self, count: usize, add: impl Fn(&mut [T], Pair<T>) + Sync) -> Vec<T> {
         let zeros = || vec![T::constant(0.0); count];
         let of_part = |among| {
             let mut sums = zeros();
