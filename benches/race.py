@@ -1,11 +1,14 @@
 """Seconds for the gradient of one shot in wavefit, Devito and Deepwave, on the same cores.
 
     pip install numpy devito deepwave
-    python benches/race.py configs/marmousi.f32 [--3d] [--codes wavefit,devito,deepwave] [--cores 2]
+    python benches/race.py configs/marmousi.f32 [--3d] [--q] [--codes wavefit,devito,deepwave] [--cores 2]
 
 All use order 8 in space. The peers run one single-threaded shot on each core, step 2 ms, and correlate every eighth
 step; Devito has a 20-cell sponge, Deepwave a 20-cell PML. Start-up and compilation are not counted. The codes take
 turns, and each one's best round counts, so that a noisy machine treats them alike.
+
+With --q the medium has a Q of 50. Devito then steps wavefit's equations with the three relaxation mechanisms that
+wavefit takes for this wavelet. Deepwave has no attenuation.
 """
 
 import argparse
@@ -26,6 +29,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Node = tuple[int, ...]
 SPACING, STEP, PEAK, BORDER, STRIDE = 20.0, 0.002, 7.5, 20, 8
+# Q, and for each mechanism its frequency over the peak and its weight.
+QUALITY, MECHANISMS = 50.0, ((0.25, 0.03), (1.0, 0.015), (4.0, 0.03))
 
 
 @dataclass(frozen=True)
@@ -36,18 +41,19 @@ class Workload:
     seconds: float
     sources: list[Node]
     receivers: list[Node]
+    lossy: bool
 
     def wavelet(self) -> Floats:
         phase = np.square(np.pi * (PEAK * np.arange(0, self.seconds, STEP) - 1.5))
         return np.asarray((1 - 2 * phase) / np.exp(np.minimum(phase, 80)), np.float32)
 
 
-def marmousi(path: Path, solid: bool) -> Workload:
+def marmousi(path: Path, solid: bool, lossy: bool) -> Workload:
     plane = np.fromfile(path, "<f4").reshape(461, 151)
     if not solid:
-        return Workload(plane, 4.0, [(x, 1) for x in range(20, 461, 60)], [(x, 1) for x in range(461)])
+        return Workload(plane, 4.0, [(x, 1) for x in range(20, 461, 60)], [(x, 1) for x in range(461)], lossy)
     volume = np.stack([plane[150:271, :61]] * 121, axis=1)
-    return Workload(volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)])
+    return Workload(volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)], lossy)
 
 
 def devito_shot(work: Workload) -> Callable[[Node], object]:
@@ -69,9 +75,19 @@ def devito_shot(work: Workload) -> Callable[[Node], object]:
     shot.data[:, 0] = wavelet
     traces.coordinates.data[:] = SPACING * (np.array(work.receivers) + BORDER)
 
+    strength = devito.Function(name="strength", grid=grid, space_order=0)
+    strength.data[:] = 1
+    memories = [devito.Function(name=f"z{i}", grid=grid, space_order=0) for i in range(len(MECHANISMS) * work.lossy)]
+
     def sweep(after: object, before: object, points: devito.SparseTimeFunction, *more: object) -> devito.Operator:
-        leap = devito.Eq(after, before + decay * (courant * field.laplace + 2 * (field - before)))
-        return devito.Operator([leap, points.inject(after, courant * points), *more], subs=grid.spacing_map)
+        change, relaxing = courant * field.laplace + 2 * (field - before), []
+        for memory, (frequency, weight) in zip(memories, MECHANISMS):
+            gain = 1 / (1 + 1 / (np.pi * frequency * PEAK * STEP))
+            passed = (1 - gain) * (field - before)
+            change -= strength * (2 * weight * gain) * (passed - memory)
+            relaxing.append(devito.Eq(memory, passed - (1 - 2 * gain) * (passed - memory)))
+        equations = [devito.Eq(after, before + decay * change), *relaxing, points.inject(after, courant * points)]
+        return devito.Operator([*equations, *more], subs=grid.spacing_map)
 
     sweeps = (
         sweep(field.forward, field.backward, shot, traces.interpolate(field), devito.Eq(frames, field.dt2)),
@@ -81,7 +97,8 @@ def devito_shot(work: Workload) -> Callable[[Node], object]:
     def run(source: Node) -> object:
         shot.coordinates.data[0] = SPACING * (np.array(source) + BORDER)
         for operator in sweeps:
-            field.data[:] = 0
+            for state in (field, *memories):
+                state.data[:] = 0
             operator(time_m=0, time_M=len(wavelet) - 1, dt=STEP)
         return image.data
 
@@ -142,12 +159,13 @@ def time_wavefit(binary: str, work: Workload, cores: int) -> float:
         tables = (", ".join(f"{axis} = {SPACING * i}" for axis, i in zip(axes, node)) for node in nodes)
         return "[" + ", ".join(f"{{ {table} }}" for table in tables) + "]"
 
+    losses = f", q = {QUALITY}" if work.lossy else ""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.save(folder / "true.npy", work.velocity.T)
         np.save(folder / "start.npy", 0.999 * work.velocity.T)
         (folder / "race.toml").write_text(
-            f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy" }}\n'
+            f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy"{losses} }}\n'
             f"time = {{ duration = {work.seconds}, interval = 0.004 }}\nwavelet.ricker = {PEAK}\n"
             f"sources.points = {points(work.sources)}\nreceivers.points = {points(work.receivers)}\n"
         )
@@ -160,12 +178,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("model", type=Path, help="marmousi.f32")
     parser.add_argument("--3d", dest="solid", action="store_true")
+    parser.add_argument("--q", dest="lossy", action="store_true")
     parser.add_argument("--codes", default="wavefit,devito,deepwave")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--binary", default="target/release/wavefit")
     options = parser.parse_args()
-    work, codes = marmousi(options.model, options.solid), options.codes.split(",")
+    work, codes = marmousi(options.model, options.solid, options.lossy), options.codes.split(",")
+    if options.lossy and "deepwave" in codes:
+        parser.error("deepwave has no attenuation; add --codes wavefit,devito")
     if not set(codes) <= {"wavefit", *PEERS} or not 1 <= options.cores <= len(work.sources):
         parser.error(f"the codes are wavefit, devito and deepwave, on 1 to {len(work.sources)} cores")
     best = dict.fromkeys(codes, float("inf"))

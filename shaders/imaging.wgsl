@@ -31,7 +31,8 @@ fn image(slot: u32, wavefield: u32, node: vec3<u32>, next: vec4<f32>, here: vec4
 
     if IMAGING == KEEP {
         if wavefield >= now.keep { return; }
-        let value = fma(greatest, next, next - here);
+        var value = fma(greatest, next, next - here);
+        if ATTENUATES { value += relaxed_difference(slot, wavefield, node, next, here, greatest); }
         if wavefield == 0u { sums[slot * grid.size + cell] += value * value; }
         if SPECTRAL {
             for (var term = 0u; term < grid.terms; term++) {

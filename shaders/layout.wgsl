@@ -48,6 +48,11 @@ struct Grid {
     // The tiles along x and y.
     tiles_x: u32,
     tiles_y: u32,
+    // The relaxation mechanisms: where they lie in `tables`, their number, and their sums of w and of w b.
+    mechanisms: u32,
+    mechanism_count: u32,
+    total_weight: f32,
+    instant: f32,
 }
 
 // One dispatch.

@@ -1,12 +1,13 @@
 // One time step of the acoustic equation at one quad. The CPU twin is `wave::cpu::step`.
 //
-//     u_next = 2 u − u_before + C (Σ_axes D²u − Q u + source)        with the squared Courant number C
+//     u_next = 2 u − u_before + C (Σ_axes D²u − V u + source)        with the squared Courant number C
 //
 // `wave::acoustic` derives it. tiled.wgsl and resident.wgsl share the quads out, and hold the two time levels.
 //
 // Invariant: u_next overwrites u_before, which no other quad reads.
 
-// For each slot: the squared Courant number, then the potential if VARIABLE_DENSITY, then the scatterer if there are two wavefields.
+// For each slot: the squared Courant number, the potential if VARIABLE_DENSITY, the strength of the relaxation if the
+// medium ATTENUATES, and the scatterer if there are two wavefields.
 @group(0) @binding(6) var<storage, read> coefficients: array<vec4<f32>>;
 
 // The nodes that a column reaches to each side. ψ needs three.
@@ -57,7 +58,9 @@ fn acceleration(slot: u32, wavefield: u32, node: vec3<u32>, column: ptr<function
 // Writes the next time level, and images it at the end of an interval.
 fn advance(slot: u32, wavefield: u32, node: vec3<u32>, here: vec4<f32>, change: vec4<f32>, time: Time) {
     let at = (slot * grid.wavefields + wavefield) * grid.size + cell_of(node);
-    let next = (here + here - before(at)) + change;
+    var earlier = before(at);
+    if ATTENUATES { earlier += relax(slot, wavefield, node, here - earlier); }
+    let next = (here + here - earlier) + change;
     set_next(at, next);
     if grid.free_surface != 0u && node.z >= 1u && node.z <= HALO {
         set_next(at - 2u * node.z * grid.plane, -next);

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use super::timing::Stopwatch;
 use super::{Reply, console};
-use crate::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
-use crate::wave::{Calculation, copy_bandwidth, throughput};
+use crate::survey::{Axis, Grid, Model, Point, Property, Shot, TimeAxis, Wavelet};
+use crate::wave::{Calculation, copy_bandwidth, throughput_in};
 use crate::{Band, Device, Inversion, Result, Study};
 
 /// The least that a cell update can move: two time levels and the velocity in, one level out.
@@ -82,11 +82,16 @@ pub fn bench(device: &Device) -> Result<Reply> {
     let bandwidth = copy_bandwidth(device)?;
     let mut rows = vec![["grid", "work", "shots", "G cells/s", "GB/s at 16 B", "of copy"].map(String::from).to_vec()];
     let mut results = Vec::new();
-    for ((grid, shots, periods), (name, calculation)) in cases.into_iter().flat_map(|case| {
-        [("forward", Calculation::Modelling), ("gradient", Calculation::Gradient)]
-            .map(|calculation| (case, calculation))
-    }) {
-        let speed = throughput(device, grid, calculation, shots, periods, 3.0)?.cells_per_second;
+    let works = [
+        ("forward", Calculation::Modelling, None),
+        ("gradient", Calculation::Gradient, None),
+        ("gradient with Q", Calculation::Gradient, Some(50.0)),
+    ];
+    for ((grid, shots, periods), (name, calculation, q)) in
+        cases.into_iter().flat_map(|case| works.map(|work| (case, work)))
+    {
+        let fixed = q.map(|q| (Property::Quality, Model::from_fn(grid, |_| q))).into_iter().collect();
+        let speed = throughput_in(&fixed, device, grid, calculation, shots, periods, 3.0)?.cells_per_second;
         let share = speed * BYTES_PER_UPDATE / bandwidth;
         let figures = [
             format!("{:.3}", speed / 1e9),

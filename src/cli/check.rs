@@ -7,9 +7,9 @@ use serde_json::json;
 use super::output::claim_file;
 use super::{Reply, Session, console};
 use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
-use crate::survey::{Axis, Grid};
-use crate::wave::{Bytes, Calculation, throughput};
-use crate::{Device, Result, report};
+use crate::survey::{Axis, Grid, Model, Property};
+use crate::wave::{Bytes, Calculation, throughput_in};
+use crate::{Device, Result, Study, report};
 
 /// The plan in words and a table.
 fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -> String {
@@ -91,7 +91,8 @@ fn of_files(session: &Session) -> Vec<Warning> {
 }
 
 /// Cell updates a second, on grids that grow until a timing takes a fifth of a second.
-fn measured_speed(device: &Device, is_3d: bool) -> Result<f64> {
+fn measured_speed(device: &Device, study: &Study) -> Result<f64> {
+    let is_3d = study.grid().is_3d();
     let mut edge = if is_3d { 16 } else { 64 };
     let shots = if device.gpus().is_empty() { device.threads() } else { 4 };
     loop {
@@ -101,7 +102,9 @@ fn measured_speed(device: &Device, is_3d: bool) -> Result<f64> {
         } else {
             Grid::plane(axis(2 * edge), axis(edge))?
         };
-        let speed = throughput(device, grid, Calculation::Gradient, shots, 1.0, 0.0)?;
+        let losses =
+            study.q.as_ref().map(|q| q.range().0).map(|least| (Property::Quality, Model::from_fn(grid, |_| least)));
+        let speed = throughput_in(&losses.into_iter().collect(), device, grid, Calculation::Gradient, shots, 1.0, 0.0)?;
         if speed.seconds > 0.2 || grid.nodes() > 400_000 {
             return Ok(speed.cells_per_second);
         }
@@ -129,7 +132,7 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     let (solves, updates) = estimate
         .passes()
         .fold((0u64, 0.0), |sum, pass| (sum.0.saturating_add(pass.wave_solves), sum.1 + pass.cell_updates));
-    let seconds = updates / measured_speed(&session.device, study.grid().is_3d())?;
+    let seconds = updates / measured_speed(&session.device, study)?;
     let mut warnings = warnings(session, &estimate, tuned.as_ref());
     warnings.extend(tuned.as_ref().and_then(Tuned::idle_keys));
     let text = format!(

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use realfft::num_complex::Complex64;
 use serde_json::json;
 
 use super::{Reply, console};
@@ -13,6 +14,9 @@ use crate::{Array, Born, Device, HessianKind, Result, Study, gradient, hessian, 
 
 const VELOCITY: f64 = 2000.0;
 const PEAK: f64 = 15.0;
+const QUALITY: f64 = 25.0;
+/// The spacing of the frequencies that a closed form is summed over. Its traces repeat after 5 s.
+const SPACING_HZ: f64 = 0.2;
 
 fn difference(got: &[f32], want: &[f32]) -> f64 {
     got.to_vec().plus(-1.0, &want.to_vec()).norm() / want.to_vec().norm()
@@ -49,18 +53,40 @@ fn closed_form(study: &Study, device: &Device) -> Result<f64> {
                 / (2.0 * PI)
         }
     };
-    let shot = &study.shots[0];
-    let gathers = simulate(&Study { truth: None, ..study.clone() }, device)?;
     let exact = |receiver: Point| {
-        (0..study.time.samples)
-            .map(|i| pressure(receiver.distance(shot.source()), study.time.time(i)) as f32)
-            .collect::<Vec<_>>()
+        let r = receiver.distance(study.shots[0].source());
+        (0..study.time.samples).map(|i| pressure(r, study.time.time(i)) as f32).collect()
     };
-    Ok(gathers[0]
-        .traces()
-        .zip(shot.receivers())
-        .map(|(trace, receiver)| difference(trace, &exact(receiver)))
-        .fold(0.0, f64::max))
+    worst_trace(study, device, exact)
+}
+
+/// The worst error of a trace in the starting model, against the `exact` one at its receiver.
+fn worst_trace(study: &Study, device: &Device, exact: impl Fn(Point) -> Vec<f32>) -> Result<f64> {
+    let gathers = simulate(&Study { truth: None, ..study.clone() }, device)?;
+    let traces = gathers[0].traces().zip(study.shots[0].receivers());
+    Ok(traces.map(|(trace, receiver)| difference(trace, &exact(receiver))).fold(0.0, f64::max))
+}
+
+/// The worst error of a trace in the uniform model with a constant Q, against a sum over frequencies.
+fn lossy_closed_form(study: &Study, device: &Device) -> Result<f64> {
+    let gamma = (1.0 / QUALITY).atan() / PI;
+    let green = |f: f64, r: f64| {
+        let speed = VELOCITY * (f / PEAK).powf(gamma);
+        let ikr = Complex64::new((0.5 * PI * gamma).tan(), 1.0) * 2.0 * PI * f * r / speed;
+        // In 2D this is K₀(i k r) / 2π, by an integral that does not oscillate.
+        let along =
+            (0..100).map(|i| (f64::from(i) + 0.5) * 0.04).map(|s| 0.04 * (-s * s).exp() / (2.0 * ikr + s * s).sqrt());
+        (-ikr).exp() * if study.grid().is_3d() { (0.25 / (PI * r)).into() } else { along.sum::<Complex64>() / PI }
+    };
+    let exact = |receiver: Point| {
+        let r = receiver.distance(study.shots[0].source());
+        let line = |f: f64| (f, 2.0 * SPACING_HZ * study.wavelet.spectrum(f) * green(f, r));
+        let lines: Vec<_> =
+            (0..(4.0 * PEAK / SPACING_HZ) as usize).map(|i| line((i as f64 + 0.5) * SPACING_HZ)).collect();
+        let at = |t: f64| lines.iter().map(|(f, value)| (value * Complex64::cis(2.0 * PI * f * t)).re).sum::<f64>();
+        (0..study.time.samples).map(|i| at(study.time.time(i)) as f32).collect::<Vec<_>>()
+    };
+    worst_trace(study, device, exact)
 }
 
 /// The errors of the gradient and of the Hessian against central differences, and that gradient.
@@ -127,9 +153,13 @@ pub fn verify(device: &Device) -> Result<Reply> {
     if on_gpu {
         report("vector kernels against the CPU".into(), vector_kernel_error(device, 5003)?, 1e-5);
     }
-    for (name, is_3d) in [("2D", false), ("3D", true)] {
+    for (name, is_3d, is_lossy) in
+        [("2D", false, false), ("3D", true, false), ("2D with Q:", false, true), ("3D with Q:", true, true)]
+    {
         let mut study = study(is_3d)?;
-        report(format!("{name} closed form"), closed_form(&study, device)?, 1e-2);
+        study.q = is_lossy.then(|| Model::from_fn(study.grid(), |_| QUALITY as f32));
+        let error = if is_lossy { lossy_closed_form(&study, device)? } else { closed_form(&study, device)? };
+        report(format!("{name} closed form"), error, if is_lossy { 2e-2 } else { 1e-2 });
         study.solver.absorbing_cells = 8;
         let born = Born::new(&study, device)?;
         let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));

@@ -61,6 +61,7 @@ impl Loaded {
     /// The configuration as TOML, with the settings that `study` has in place of those left to defaults.
     pub fn resolved(&self, study: &Study) -> Result<String> {
         let mut config = self.config.clone();
+        config.model.q_frequency = study.reference_frequency();
         config.processing = study.processing.clone();
         config.inversion =
             InversionSettings { bands: study.bands(), bounds: Some(study.bounds()), ..study.inversion.clone() };
@@ -151,6 +152,8 @@ fn load(path: &Path, mut config: Config, with_data: bool, notes: &mut Notes) -> 
     let study = Study {
         truth: models.truth,
         density: models.density,
+        q: models.q,
+        q_frequency: config.model.q_frequency,
         component: config.receivers.component,
         estimate: config.wavelet.estimate.0,
         observed,

@@ -18,6 +18,7 @@ pub struct Models {
     pub start: Model,
     pub truth: Option<Model>,
     pub density: Option<Model>,
+    pub q: Option<Model>,
     pub priors: Priors,
     /// What the grid table and the model files say of the grid's place on the map.
     pub frame: KnownFrame,
@@ -63,6 +64,7 @@ fn main_files(
         ("model.start", &config.model.start, Quantity::Velocity),
         ("model.true", &config.model.r#true, Quantity::Velocity),
         ("model.density", &config.model.density, Quantity::Density),
+        ("model.q", &config.model.q, Quantity::Quality),
     ]
     .map(|(key, source, quantity)| (key, source.as_ref().and_then(ModelSource::table), quantity));
     let is_raw =
@@ -315,10 +317,11 @@ pub fn read(config: &Config, notes: &mut Notes) -> Result<Models> {
         }
         source => reader.model("model.density", source, Quantity::Density, None)?,
     };
+    let q = reader.model("model.q", &config.model.q, Quantity::Quality, None)?;
     let (frame, footprint) = match (given_frame(config, &reader.grid)?, reader.site) {
         (Some(frame), _) => (KnownFrame::Given(frame), None),
         (None, Some(Site { frame, footprint })) => (KnownFrame::OfModel(frame), footprint),
         (None, None) => (KnownFrame::Unknown, None),
     };
-    Ok(Models { start, truth, density, priors, frame, footprint })
+    Ok(Models { start, truth, density, q, priors, frame, footprint })
 }

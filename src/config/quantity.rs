@@ -3,13 +3,14 @@
 use super::tables::ModelSourceTable;
 use crate::Result;
 use crate::error::refuse;
-use crate::survey::Model;
+use crate::survey::{Model, check_q};
 
 /// The kind of a model.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Quantity {
     Velocity,
     Density,
+    Quality,
     Weight,
 }
 
@@ -19,13 +20,18 @@ impl Quantity {
         match self {
             Self::Velocity => &["vp", "v", "vel", "velocity", "c"],
             Self::Density => &["rho", "density", "dens"],
+            Self::Quality => &["q", "qp", "quality"],
             Self::Weight => &["mask", "weights"],
         }
     }
 
     /// Refuses values that it cannot have, before smoothing or resampling can hide them.
     pub fn check(self, model: &Model) -> Result<()> {
-        if self == Self::Weight { model.check_within(0.0, 1.0) } else { model.check_within(1e-3, 1e7) }
+        match self {
+            Self::Velocity | Self::Density => model.check_within(1e-3, 1e7),
+            Self::Quality => check_q(model),
+            Self::Weight => model.check_within(0.0, 1.0),
+        }
     }
 
     /// The units that may be declared, each with its size in SI units.
@@ -35,7 +41,7 @@ impl Quantity {
             Self::Density => {
                 &[("kg/m3", 1.0), ("kg/m^3", 1.0), ("g/cm3", 1000.0), ("g/cm^3", 1000.0), ("g/cc", 1000.0)]
             }
-            Self::Weight => &[],
+            Self::Quality | Self::Weight => &[],
         }
     }
 

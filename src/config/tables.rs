@@ -50,7 +50,10 @@ table!(
     }
 );
 table!(GridTable { spacing: Option<Spacing>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>>, map: Option<MapPlace> });
-table!(ModelTable { r#true: Option<ModelSource>, start: Option<ModelSource>, density: Option<ModelSource> });
+table!(ModelTable {
+    r#true: Option<ModelSource>, start: Option<ModelSource>, density: Option<ModelSource>, q: Option<ModelSource>,
+    q_frequency: Option<f64>,
+});
 table!(TimeTable { duration: Option<f64>, interval: Option<f64> });
 table!(WaveletTable {
     ricker: Option<f64>, delay: Option<f64>, file: Option<PathBuf>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
@@ -238,6 +241,7 @@ impl Config {
             &mut model.r#true,
             &mut model.start,
             &mut model.density,
+            &mut model.q,
             &mut priors.mask,
             &mut priors.sea_floor,
             &mut priors.lower,

@@ -14,6 +14,9 @@ pub enum Property {
     Velocity,
     /// The density, in kg/m³.
     Density,
+    /// The quality factor Q, the same at all frequencies.
+    #[serde(rename = "q")]
+    Quality,
 }
 
 /// Something for each of several properties: its model, its gradient, its bounds.

@@ -19,5 +19,5 @@ pub use grid::{Axis, Grid};
 pub(crate) use medium::Medium;
 pub use medium::Property;
 pub use model::Model;
-pub(crate) use model::gardner;
+pub(crate) use model::{check_q, gardner};
 pub use wavelet::Wavelet;

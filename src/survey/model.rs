@@ -89,3 +89,18 @@ impl Model {
 pub(crate) fn gardner(velocity: f32) -> f32 {
     if velocity < 1510.0 { 1000.0 } else { 310.0 * velocity.powf(0.25) }
 }
+
+/// The least Q. Below it a wave dies within its own period.
+const LEAST_Q: f32 = 3.0;
+
+/// Refuses a model that cannot be a quality factor.
+pub(crate) fn check_q(q: &Model) -> Result<()> {
+    let Some(index) = q.values.iter().position(|value| !(LEAST_Q..=f32::MAX).contains(value)) else { return Ok(()) };
+    let (least, greatest) = q.range();
+    let mend = match least >= 0.0 && greatest > 0.0 && greatest < 1.0 {
+        true => "These values look like 1/Q; give their reciprocal",
+        false => "Where nothing is absorbed, as in water, give a large number such as 10000",
+    };
+    let point = q.grid.points().nth(index).unwrap_or_default();
+    refuse!("Q is {} at {point}, and must be finite and at least {LEAST_Q}. {mend}", q.values[index])
+}

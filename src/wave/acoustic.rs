@@ -1,22 +1,23 @@
-//! The acoustic wave equation with variable density.
+//! The acoustic wave equation with variable density. `attenuation` adds a constant Q to it.
 //!
 //! ```text
 //! 1/(ρ c²) ∂²p/∂t² − ∇·(∇p / ρ) = w(t) δ(x − xs) / ρ(xs)
 //! ```
 //!
-//! The state variable is `u = a p`, with `a = (ρ₀ / ρ)^½` (Bergmann, 1946). It obeys `m ∂²u/∂t² = Δu − Q u + source`,
-//! where `m = 1/c²` is the squared slowness and `Q = Δa / a` the density's potential.
+//! The state variable is `u = a p`, with `a = (ρ₀ / ρ)^½` (Bergmann, 1946). It obeys `m ∂²u/∂t² = Δu − V u + source`,
+//! where `m = 1/c²` is the squared slowness and `V = Δa / a` the density's potential.
 //!
 //! Invariants:
-//! - The discrete operator `Δ − Q` is symmetric, so the adjoint state obeys the same equation and has the same update.
+//! - The discrete operator `Δ − V` is symmetric, so the adjoint state obeys the same equation and has the same update.
 //! - It has no positive eigenvalue, so every mode stays bounded under the CFL limit.
 //!
 //! The imaging condition is `∂X/∂m = Σ_t (∂u/∂t) (∂q/∂t)` for the adjoint wavefield `q` (Tarantola, 1984).
 
 use super::Component;
 use super::aperture::Aperture;
+use super::attenuation::Attenuation;
 use super::equation::{Equation, Scheme, Update};
-use super::plan::{Plan, SpeedRange};
+use super::plan::Plan;
 use super::stencil::{HALO, Stencil};
 use crate::device::{Array, Blocks, Place, Separable};
 use crate::linalg::Vector;
@@ -27,7 +28,7 @@ use crate::survey::{Grid, Medium, Model, Point, Property};
 const WATER_DENSITY: f64 = 1000.0;
 /// The share of the CFL limit that is used. The rest covers the rounding of single precision.
 const CFL_SAFETY: f64 = 0.99;
-/// What is added to `Q`, relative to the stencil's centre weight. It is a few times the rounding error of single
+/// What is added to `V`, relative to the stencil's centre weight. It is a few times the rounding error of single
 /// precision, which could otherwise leave the operator with a growing mode.
 const POTENTIAL_BIAS: f64 = 3e-7;
 
@@ -38,6 +39,17 @@ pub struct Acoustic {
     /// `ρ₀`: the least density, in kg/m³.
     reference_density: f64,
     free_surface: bool,
+    attenuation: Option<Attenuation>,
+}
+
+/// The arrays of [`Equation::coefficients`], by name.
+struct Coefficients<'a> {
+    /// The squared Courant number of the unrelaxed speed.
+    courant: &'a Array,
+    inverse_root_density: Option<&'a Array>,
+    /// `S_U` and `g` of `attenuation`.
+    unrelaxed: Option<&'a Array>,
+    strength: Option<&'a Array>,
 }
 
 impl Acoustic {
@@ -47,7 +59,18 @@ impl Acoustic {
         let reference_density = density.map_or(WATER_DENSITY, |density| density.range().0.into());
         let varying = density.filter(|density| density.range().0 != density.range().1);
         let inverse_root_density = varying.map(|density| density.map(|rho| (reference_density as f32 / rho).sqrt()));
-        Self { inverse_root_density, reference_density, free_surface }
+        Self { inverse_root_density, reference_density, free_surface, attenuation: None }
+    }
+
+    /// The same equation in a medium that absorbs, if there is an attenuation.
+    pub fn with_attenuation(self, attenuation: Option<Attenuation>) -> Self {
+        Self { attenuation, ..self }
+    }
+
+    fn named<'a>(&self, arrays: &'a [Array]) -> Coefficients<'a> {
+        let mut others = arrays[1..].iter();
+        let inverse_root_density = self.inverse_root_density.as_ref().and_then(|_| others.next());
+        Coefficients { courant: &arrays[0], inverse_root_density, unrelaxed: others.next(), strength: others.next() }
     }
 
     /// `ρ₀ / ρ` at a point.
@@ -55,7 +78,7 @@ impl Acoustic {
         self.inverse_root_density.as_ref().map_or(1.0, |model| f64::from(model.nearest(point)).powi(2))
     }
 
-    /// An upper bound of `Q`, per square metre.
+    /// An upper bound of `V`, per square metre.
     fn potential_bound(&self, stencils: &[Stencil; 3]) -> f64 {
         let Some(model) = &self.inverse_root_density else { return 0.0 };
         let grid = model.grid();
@@ -73,7 +96,12 @@ impl Acoustic {
     }
 }
 
-/// The field `Q = Δa / a`, with the stencil that steps the wavefield.
+/// An array times another, if there is one.
+fn times(array: Array, factor: Option<&Array>) -> Array {
+    factor.into_iter().fold(array, Array::weighted)
+}
+
+/// The field `V = Δa / a`, with the stencil that steps the wavefield.
 fn potential(aperture: &Aperture, padding: &Separable, inverse_root_density: &Array) -> Array {
     let Aperture { plan, layout, .. } = aperture;
     let mut laplacian = inverse_root_density.place().zeros(layout.size());
@@ -91,15 +119,17 @@ fn potential(aperture: &Aperture, padding: &Separable, inverse_root_density: &Ar
 impl Equation for Acoustic {
     fn scheme(&self) -> Scheme {
         let variable_density = self.inverse_root_density.is_some();
-        let update = Update::Acoustic { variable_density };
-        Scheme { state_variables: 2, coefficients: 1 + usize::from(variable_density), forward: update, adjoint: update }
+        let relaxation = self.attenuation.as_ref().map(|attenuation| attenuation.relaxation).unwrap_or_default();
+        let update = Update::Acoustic { variable_density, relaxation };
+        Scheme {
+            state_variables: 2 + relaxation.mechanisms().len(),
+            coefficients: 1 + usize::from(variable_density) + usize::from(self.attenuation.is_some()),
+            forward: update,
+            adjoint: update,
+        }
     }
 
-    fn speeds(&self, velocities: SpeedRange) -> SpeedRange {
-        velocities
-    }
-
-    /// Leapfrog is stable while `c² dt² λ ≤ 4` for the greatest eigenvalue `λ` of `Q − Δ`.
+    /// Leapfrog is stable while `c² dt² λ ≤ 4` for the greatest eigenvalue `λ` of `V − Δ`.
     fn stable_step(&self, grid: &Grid, stencils: &[Stencil; 3], fastest: f64) -> f64 {
         let of_laplacian: f64 =
             grid.spanned().map(|a| stencils[a].spectral_radius() / grid.axes()[a].spacing.powi(2)).sum();
@@ -107,30 +137,46 @@ impl Equation for Acoustic {
         CFL_SAFETY * 2.0 / (fastest * eigenvalue.sqrt())
     }
 
-    /// The CPML does not stretch `Q`, which reaches a stencil's radius beyond the model.
+    /// The CPML does not stretch `V`, which reaches a stencil's radius beyond the model.
     fn margin(&self) -> usize {
         if self.inverse_root_density.is_some() { HALO } else { 0 }
     }
 
     fn coefficients(&self, plan: &Plan, model: &Blocks, place: &Place) -> Vec<Array> {
-        let courant = place.fetch(&model[Property::Velocity]).into_owned().affine(plan.unit(), 0.0).powered(-1.0);
-        let density = self.inverse_root_density.as_ref().map(|model| place.array(model.values().to_vec()));
-        [courant].into_iter().chain(density).collect()
+        let placed = |model: &Model| place.array(model.values().to_vec());
+        let losses =
+            self.attenuation.as_ref().map(|attenuation| [&attenuation.unrelaxed, &attenuation.strength].map(placed));
+        let slowness = place.fetch(&model[Property::Velocity]).into_owned().affine(plan.unit(), 0.0);
+        let courant = times(slowness, losses.as_ref().map(|[unrelaxed, _]| unrelaxed)).powered(-1.0);
+        [courant]
+            .into_iter()
+            .chain(self.inverse_root_density.as_ref().map(placed))
+            .chain(losses.into_iter().flatten())
+            .collect()
     }
 
     fn coefficient_fields(&self, aperture: &Aperture, padding: &Separable, coefficients: &[Array]) -> Vec<Array> {
-        let courant = padding.apply(&coefficients[0]);
-        [courant].into_iter().chain(coefficients.get(1).map(|density| potential(aperture, padding, density))).collect()
+        let Coefficients { courant, inverse_root_density, strength, .. } = self.named(coefficients);
+        // `1 / (1 + τ B)` is `1 − g B`.
+        let instant = self.attenuation.as_ref().map_or(0.0, |attenuation| attenuation.relaxation.instant());
+        let stiffening = strength.map(|strength| strength.clone().affine(-f64::from(instant), 1.0));
+        let courant = padding.apply(&times(courant.clone(), stiffening.as_ref()));
+        let potential = inverse_root_density.map(|density| potential(aperture, padding, density));
+        [courant].into_iter().chain(potential).chain(strength.map(|strength| padding.apply(strength))).collect()
     }
 
-    /// `−δm / m`, which multiplies the second time difference of the incident wavefield.
+    /// `−δm / m`, which multiplies the incident wavefield's acceleration.
     fn scatterer(&self, plan: &Plan, coefficients: &[Array], change: &Blocks, place: &Place) -> Array {
-        place.fetch(&change[Property::Velocity]).into_owned().affine(-plan.unit(), 0.0).weighted(&coefficients[0])
+        let Coefficients { courant, unrelaxed, .. } = self.named(coefficients);
+        times(
+            place.fetch(&change[Property::Velocity]).into_owned().affine(-plan.unit(), 0.0).weighted(courant),
+            unrelaxed,
+        )
     }
 
     /// The adjoint wavefield is stepped in reversed time, so its time difference has the opposite sign.
-    fn gradient(&self, correlation: Array, scale: f64) -> Blocks {
-        Blocks::of(Property::Velocity, correlation.affine(-scale, 0.0))
+    fn gradient(&self, coefficients: &[Array], correlation: Array, scale: f64) -> Blocks {
+        Blocks::of(Property::Velocity, times(correlation.affine(-scale, 0.0), self.named(coefficients).unrelaxed))
     }
 
     fn source_strength(&self, point: Point) -> f64 {

@@ -92,7 +92,7 @@ pub struct Allocation {
     pub bytes: Bytes,
     pub(super) scheme: Scheme,
     pub(super) layout: Layout,
-    /// The memory variables of a wavefield.
+    /// The memory variables of a wavefield: those of the CPML, and then those of the equation.
     pub(super) memory_variables: usize,
     pub(super) kernel: KernelShape,
     /// Whether a GPU takes the resident kernel. That skips no cells, which spares the host a wait and its traveltimes.
@@ -129,7 +129,7 @@ impl Sizes<'_> {
         let wavefields = self.request.calculation.forward_wavefields() as u64;
         let kept = self.request.calculation.adjoint_wavefields() as u64;
         let field = 4 * layout.size() as u64;
-        let state = self.scheme.state_variables as u64 * field + 4 * self.memory_variables as u64;
+        let state = 2 * field + 4 * self.memory_variables as u64;
         let states = (store.states() as u64 * wavefields + store.checkpoints(plan) as u64 * kept) * state;
         let medium = self.medium_fields() as u64 * field;
         let frames = store.frames(plan) as u64 * kept * layout.size() as u64 * store.value_bytes() as u64;
@@ -218,7 +218,8 @@ impl Allocation {
             layout.size()
         );
         // A GPU keeps two copies of ψ beside ζ.
-        let memory_variables = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
+        let of_cpml = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
+        let memory_variables = of_cpml + scheme.extra_variables() * layout.size();
         let spare_arrays = if capacity.binding.is_some() { SPARE_ARRAYS } else { 0 };
         let sizes = Sizes { plan, scheme, layout: &layout, memory_variables, spare_arrays, request };
         let store = sizes.store()?;

@@ -1,7 +1,8 @@
 //! What a wave equation supplies. The CPML, the points, the storage and the schedules are shared by all equations.
 
 use super::aperture::Aperture;
-use super::plan::{Plan, SpeedRange};
+use super::attenuation::Relaxation;
+use super::plan::Plan;
 use super::stencil::Stencil;
 use crate::device::{Array, Blocks, Place, Separable};
 use crate::survey::{Grid, Point};
@@ -16,11 +17,11 @@ pub enum Direction {
 }
 
 /// A time step with its imaging condition. Both back ends have a kernel for each.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Update {
-    /// Leapfrog for the pressure. Its coefficients are the squared Courant number and, if the density varies, the
-    /// density's potential.
-    Acoustic { variable_density: bool },
+    /// Leapfrog for the pressure. Its coefficients are the squared Courant number, the density's potential if that
+    /// varies, and the strength of the relaxation if there is any.
+    Acoustic { variable_density: bool, relaxation: Relaxation },
 }
 
 /// What an equation keeps in each cell, and how it is stepped.
@@ -37,6 +38,11 @@ pub struct Scheme {
 }
 
 impl Scheme {
+    /// The state variables besides the two time levels: the memory of the relaxation.
+    pub fn extra_variables(&self) -> usize {
+        self.state_variables - 2
+    }
+
     /// The step of a direction.
     pub fn update(&self, direction: Direction) -> Update {
         match direction {
@@ -50,9 +56,6 @@ impl Scheme {
 pub trait Equation: Send + Sync {
     /// Its state variables and its updates.
     fn scheme(&self) -> Scheme;
-
-    /// The speeds of its slowest and its fastest wave, if the velocity model keeps within `velocities`.
-    fn speeds(&self, velocities: SpeedRange) -> SpeedRange;
 
     /// The CFL stability limit: the longest time step in seconds, for waves no faster than `fastest`.
     fn stable_step(&self, grid: &Grid, stencils: &[Stencil; 3], fastest: f64) -> f64;
@@ -70,7 +73,7 @@ pub trait Equation: Send + Sync {
     fn scatterer(&self, plan: &Plan, coefficients: &[Array], change: &Blocks, place: &Place) -> Array;
 
     /// The gradient by each property, from the correlation of the forward with the adjoint wavefield times `scale`.
-    fn gradient(&self, correlation: Array, scale: f64) -> Blocks;
+    fn gradient(&self, coefficients: &[Array], correlation: Array, scale: f64) -> Blocks;
 
     /// What the wavelet of a source at a point is multiplied by.
     fn source_strength(&self, point: Point) -> f64;

@@ -11,6 +11,7 @@
 //! | `propagator`, `allocation`, `shot_tables` | what a back end must do, the memory that it gets, and each shot's tables |
 //! | `simulation`, `acoustic`, `point_weights` | the equation that is solved, and its sources and receivers |
 //! | `equation`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
+//! | `attenuation`, `relaxation` | constant Q |
 //! | `aperture`, `layout`, `cpml` | one shot's part of the model in memory, with its absorbing layers |
 //! | `plan`, `sampling`, `stencil` | the discretisation in time and space |
 //! | `physics`, `calculation`, `supershot` | what the caller asks for |
@@ -19,6 +20,7 @@ mod acoustic;
 mod active_region;
 mod allocation;
 mod aperture;
+mod attenuation;
 mod calculation;
 mod cpml;
 mod cpu;
@@ -31,6 +33,7 @@ mod physics;
 mod plan;
 mod point_weights;
 mod propagator;
+mod relaxation;
 mod sampling;
 mod schedule;
 mod shot_tables;
@@ -50,4 +53,6 @@ pub use plan::{PlanSpec, SpeedRange};
 pub use sampling::{Adjoint, highest_frequency};
 pub use simulation::Simulation;
 pub use supershot::{Source, Supershot};
-pub use throughput::{copy_bandwidth, throughput};
+#[cfg(feature = "internals")]
+pub use throughput::throughput;
+pub use throughput::{copy_bandwidth, throughput_in};

@@ -76,6 +76,8 @@ pub struct Physics {
     pub component: Component,
     /// Whether to leave out cells that no wave has reached, or from which none can return in time.
     pub skip: bool,
+    /// In an attenuating medium, the frequency in Hz at which a model's velocity is the phase velocity.
+    pub q_frequency: f64,
 }
 
 impl Default for Physics {
@@ -87,6 +89,7 @@ impl Default for Physics {
             aperture: None,
             component: Component::Pressure,
             skip: true,
+            q_frequency: 1.0,
         }
     }
 }

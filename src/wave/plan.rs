@@ -73,6 +73,11 @@ pub struct PlanSpec<'a> {
 }
 
 impl PlanSpec<'_> {
+    /// The highest frequency in Hz that the grid holds at a speed.
+    pub(super) fn grid_nyquist(&self, speed: f64) -> f64 {
+        0.5 * speed / self.grid.spanned().map(|a| self.grid.axes()[a].spacing).fold(f64::INFINITY, f64::min)
+    }
+
     /// The finite differences along x, y and z.
     pub(super) fn stencils(&self, slowest: f64) -> [Stencil; 3] {
         self.grid.axes().map(|axis| match self.fit {
@@ -134,12 +139,10 @@ impl Plan {
     pub(super) fn new(spec: &PlanSpec, stencils: [Stencil; 3], limits: Limits) -> Result<Self> {
         let PlanSpec { grid, physics, .. } = *spec;
         let SpeedRange { slowest, fastest } = limits.speeds;
-        let finest = grid.spanned().map(|a| grid.axes()[a].spacing).fold(f64::INFINITY, f64::min);
-        let grid_nyquist = 0.5 * fastest / finest;
         let floor = if spec.band.is_some() { BAND_SPECTRUM_FLOOR } else { SPECTRUM_FLOOR };
         let sampling = TimeSampling::new(&SamplingSpec {
             stable_step: limits.stable_step,
-            highest: highest_frequency(spec.wavelet, spec.band.as_ref(), floor).min(grid_nyquist),
+            highest: highest_frequency(spec.wavelet, spec.band.as_ref(), floor).min(spec.grid_nyquist(fastest)),
             wavelet: spec.wavelet,
             band: spec.band.as_ref(),
             integrate: physics.component != Component::Pressure,

@@ -73,7 +73,7 @@ impl<'a> Schedule<'a> {
         task: &PropagationTask,
         place: &Place,
     ) -> Result<Self> {
-        let Simulation { plan, equation } = simulation;
+        let Simulation { plan, equation, .. } = simulation;
         let coefficients = equation.coefficients(plan, task.model, place);
         // A running transform needs the adjoint everywhere, also where the forward wavefield has not been yet.
         let is_spectral = matches!(allocation.store, WavefieldStore::Spectral(_));
@@ -131,7 +131,7 @@ impl<'a> Schedule<'a> {
         let image = |(slot, maps): (usize, &Arc<ApertureMaps>)| {
             let correlation = maps.without_corners(|map| &map.adjoint, &propagator.sum(slot, Sum::Correlation));
             Image {
-                gradient: self.simulation.equation.gradient(correlation, scales[slot]),
+                gradient: self.simulation.equation.gradient(&self.coefficients, correlation, scales[slot]),
                 illumination: maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination)),
             }
         };
@@ -142,7 +142,7 @@ impl<'a> Schedule<'a> {
 
     /// The supershots as a back end sees them, and the maps of their apertures.
     fn slots(&self, supershots: &[Supershot]) -> (Vec<Slot>, Vec<Arc<ApertureMaps>>) {
-        let Simulation { plan, equation } = self.simulation;
+        let Simulation { plan, equation, .. } = self.simulation;
         let intervals = plan.sampling.count();
         // Shots with the same aperture have the same fields.
         let mut latest: Option<([usize; 3], Fields)> = None;

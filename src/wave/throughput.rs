@@ -8,7 +8,7 @@ use super::{
 };
 use crate::Result;
 use crate::device::{Blocks, Device, Place};
-use crate::survey::{Grid, Medium, Point, Property, Shot, TimeAxis, Wavelet};
+use crate::survey::{Grid, Medium, Model, Point, Property, Shot, TimeAxis, Wavelet};
 
 /// A measured speed.
 #[derive(Debug, Clone, Copy)]
@@ -21,7 +21,21 @@ pub struct Throughput {
 
 /// Times `shots` shots of `periods` periods through a uniform model, with all host work, again and again for about
 /// `seconds`. A first run, which may compile shaders, is not counted.
+#[cfg(feature = "internals")]
 pub fn throughput(
+    device: &Device,
+    grid: Grid,
+    calculation: Calculation,
+    shots: usize,
+    periods: f64,
+    seconds: f64,
+) -> Result<Throughput> {
+    throughput_in(&Medium::from_iter([]), device, grid, calculation, shots, periods, seconds)
+}
+
+/// The same with some `fixed` properties.
+pub fn throughput_in(
+    fixed: &Medium<Model>,
     device: &Device,
     grid: Grid,
     calculation: Calculation,
@@ -51,7 +65,7 @@ pub fn throughput(
     let spec = PlanSpec {
         grid,
         fit: None,
-        physics: Physics { skip: false, ..Physics::default() },
+        physics: Physics { skip: false, q_frequency: peak, ..Physics::default() },
         velocities: SpeedRange { slowest: velocity, fastest: velocity },
         wavelet: &wavelet,
         band: None,
@@ -60,7 +74,7 @@ pub fn throughput(
         shots: &shots,
         blended: true,
     };
-    let simulation = Simulation::new(&spec, &Medium::from_iter([]))?;
+    let simulation = Simulation::new(&spec, fixed)?;
     let mut engine = Engine::new(simulation.clone(), device, &request)?;
     let mut run = |supershots: &[Supershot]| {
         let start = Instant::now();

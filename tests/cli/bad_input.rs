@@ -97,3 +97,19 @@ fn text_files_as_people_save_them_give_the_clean_result() {
     project.write("s.csv", "x,elevation\n100,-20\n");
     project.refuses("check saved.toml", &["s.csv", "elevation", "depth"]);
 }
+
+#[test]
+fn a_q_that_cannot_be_one_is_refused_with_the_mend() {
+    let project = Project::new();
+    project.write_array("losses.npy", &SHAPE, &vec![0.02; SHAPE[0] * SHAPE[1]]);
+    for (settings, words) in [
+        ("model.q=0", &["run.toml", "model.q", "a large number"][..]),
+        ("model.q=-50", &["model.q", "at least 3"]),
+        ("model.q=inf", &["model.q", "finite"]),
+        ("model.q=losses.npy", &["losses.npy", "look like 1/Q"]),
+        ("model.q_frequency=10", &["model.q_frequency", "without model.q"]),
+        ("model.q=50 model.q_frequency=0", &["model.q_frequency", "Hz"]),
+    ] {
+        project.refuses(&format!("check run.toml {settings}"), words);
+    }
+}

@@ -148,6 +148,7 @@ fn a_changed_problem_is_refused_by_name() {
     for (change, words) in [
         ("inversion.seed=5", "inversion.seed was 1 and is now 5"),
         ("model.start=2000", "model.start is different"),
+        ("model.q=50", "model.q is different"),
         ("sources.line.count=7", "sources is different"),
         ("wavelet.ricker=8", "wavelet is different"),
         ("inversion.bands=[5,12]", "inversion.bands was"),
@@ -176,6 +177,16 @@ fn a_run_resumes_from_its_resolved_configuration_and_back() {
     project.refuses("invert run.toml --out run --resume inversion.bounds=[1500,3000]", &["inversion.bounds was"]);
     project.run("invert run.toml --out run --resume");
     assert!(project.array("run/vp.npy") == project.invert(""));
+}
+
+#[test]
+fn a_run_with_q_resumes_from_its_resolved_configuration_but_not_at_another_frequency() {
+    let project = Project::new();
+    project.run("invert run.toml --out run model.q=30 inversion.iterations=[3,1]");
+    assert!(project.text("run/resolved.toml").contains("q_frequency = 9.0"));
+    project.refuses("invert run.toml --out run --resume model.q=30 model.q_frequency=20", &["model.q_frequency was 9"]);
+    project.run("invert run/resolved.toml --out run --resume inversion.iterations=3");
+    assert!(project.array("run/vp.npy") == project.invert("model.q=30"));
 }
 
 #[test]

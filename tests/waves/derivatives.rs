@@ -11,7 +11,7 @@ use crate::studies::*;
 
 type Change = fn(&mut Study);
 
-const PHYSICS: [(&str, Change); 4] = [
+const PHYSICS: [(&str, Change); 6] = [
     ("free_surface", |study| study.solver.free_surface = true),
     ("density", |study| study.density = Some(layered_density(study))),
     ("vx", |study| study.component = Component::Vx),
@@ -19,6 +19,11 @@ const PHYSICS: [(&str, Change); 4] = [
         (study.component, study.solver.free_surface) = (Component::Vz, true);
         study.density = Some(layered_density(study));
     }),
+    ("q_density_free_surface", |study| {
+        (study.q, study.solver.free_surface) = (Some(cloudy_q(study)), true);
+        study.density = Some(layered_density(study));
+    }),
+    ("q", |study| study.q = Some(cloudy_q(study))),
 ];
 
 const TERMS: [(&str, Change); 9] = [
@@ -51,7 +56,7 @@ pub fn register(suite: &mut Suite) {
         for (physics, change) in PHYSICS {
             let test = move |device: &Device| all_derivatives(is_3d, device, change);
             let name = format!("derivatives_{dimension}_{physics}");
-            if physics == PHYSICS[3].0 { suite.on_both(name, test) } else { suite.on_cpu(name, test) }
+            if physics.ends_with("density_free_surface") { suite.on_both(name, test) } else { suite.on_cpu(name, test) }
         }
     }
     suite.on_cpu("derivatives_3d_vy", |device| all_derivatives(true, device, |study| study.component = Component::Vy));

@@ -2,6 +2,7 @@
 //!
 //! Without an adapter the GPU tests are reported as ignored, with the reason. `WAVEFIT_REQUIRE_GPU=1` fails them.
 
+mod attenuation;
 mod band_derivatives;
 mod derivatives;
 mod faults;
@@ -48,6 +49,7 @@ fn main() -> std::process::ExitCode {
     let mut suite = Suite { trials: Vec::new(), no_gpu };
     for register in [
         physics::register,
+        attenuation::register,
         kernels::register,
         derivatives::register,
         band_derivatives::register,

@@ -61,6 +61,17 @@ pub fn observed(mut study: Study) -> Result<Study> {
     Ok(study)
 }
 
+/// Water over sediments that absorb, with a cloud of gas that reaches the right edge.
+pub fn cloudy_q(study: &Study) -> Model {
+    let grid = *study.start.grid();
+    let (width, depth) = (grid.x().end(), grid.z().end());
+    Model::from_fn(grid, |p| match (p.z > 0.3 * depth, p.x > 0.6 * width && p.z < 0.7 * depth) {
+        (false, _) => 1e4,
+        (true, false) => 50.0,
+        (true, true) => 12.0,
+    })
+}
+
 /// Two layers of density, with a dipping boundary.
 pub fn layered_density(study: &Study) -> Model {
     let grid = *study.start.grid();

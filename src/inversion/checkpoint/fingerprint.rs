@@ -84,6 +84,8 @@ fn settings(study: &Study) -> Result<Keyed> {
         ("model.start", model(Some(&study.start))),
         ("model.true", model(study.truth.as_ref().filter(|_| study.observed.is_none()))),
         ("model.density", model(study.density.as_ref())),
+        ("model.q", model(study.q.as_ref())),
+        ("model.q_frequency", json!(study.reference_frequency())),
         ("sources", checksum(study.shots.iter().map(|shot| position(shot.source())))),
         (
             "receivers",

@@ -98,9 +98,20 @@ fn density(study: &Study, grid: &Grid) -> Result<Option<Model>> {
         .transpose()
 }
 
+/// Q on a band's grid, if the study has one. Losses add up along a path, so it is `1 / Q` that is averaged.
+fn quality(study: &Study, grid: &Grid) -> Result<Option<Model>> {
+    let coarsened = |q: &Model| {
+        let (least, greatest) = q.range();
+        let loss = low_pass(study, grid).apply_to_model(&q.map(f32::recip), *grid)?;
+        Ok(loss.map(|loss| loss.clamp(greatest.recip(), least.recip()).recip()))
+    };
+    study.q.as_ref().map(|q| if q.grid() == grid { Ok(q.clone()) } else { coarsened(q) }).transpose()
+}
+
 /// The properties that stay fixed, on a band's grid.
 pub fn fixed_properties(study: &Study, grid: &Grid) -> Result<Medium<Model>> {
-    Ok(density(study, grid)?.map(|model| (Property::Density, model)).into_iter().collect())
+    let models = [(Property::Density, density(study, grid)?), (Property::Quality, quality(study, grid)?)];
+    Ok(models.into_iter().filter_map(|(property, model)| Some((property, model?))).collect())
 }
 
 /// The weights that turn an average of `m` into one of compressibility.

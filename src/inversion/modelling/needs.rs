@@ -89,7 +89,9 @@ impl SimulationNeeds {
         let priors = &study.priors;
         let models = [&study.truth, &study.density, &priors.mask, &priors.lower, &priors.upper, &priors.reference];
         let buoyancy = usize::from(band.is_some() && study.density.is_some());
-        let arrays = self.arrays + 1 + buoyancy + models.iter().filter(|model| model.is_some()).count();
+        // Q itself, and on the host and on the device the two arrays that are made of it.
+        let of_losses = if study.q.is_some() { 5 } else { 0 };
+        let arrays = self.arrays + 1 + buoyancy + of_losses + models.iter().filter(|model| model.is_some()).count();
         let lacks_frequencies = band.is_none() && study.solver.storage == Storage::Spectral;
         MemoryRequest {
             calculation: self.calculation,

@@ -55,7 +55,7 @@ impl Propagation {
         // Resampling overshoots at sharp contrasts, and must not carry the velocity past the CFL limit. Where it is
         // clamped for that, the coarse model does not depend on the user's.
         let coarse = maps.coarsen(task.model);
-        let least = self.simulation.plan.fastest.powi(-2);
+        let least = self.simulation.greatest_velocity.powi(-2);
         let unclamped =
             |blocks| with_slowness(blocks, |block| block.where_within(&coarse[Property::Velocity], least, f64::MAX));
         let change = task.change.map(|change| unclamped(maps.coarsen(change)));

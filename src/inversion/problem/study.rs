@@ -36,6 +36,10 @@ pub struct Study {
     pub truth: Option<Model>,
     /// The density in kg/m³, held fixed; constant if absent.
     pub density: Option<Model>,
+    /// The quality factor Q, held fixed; nothing is absorbed if it is absent.
+    pub q: Option<Model>,
+    /// With `q`, the frequency in Hz at which the models' velocities are phase velocities; by default the wavelet's peak.
+    pub q_frequency: Option<f64>,
     /// Sources and receivers.
     pub shots: Vec<Shot>,
     /// What the receivers record.
@@ -75,6 +79,8 @@ impl Study {
             start,
             truth: None,
             density: None,
+            q: None,
+            q_frequency: None,
             shots,
             component: Component::Pressure,
             time,
@@ -98,6 +104,7 @@ impl Study {
         match property {
             Property::Velocity => Some(&self.start),
             Property::Density => self.density.as_ref(),
+            Property::Quality => self.q.as_ref(),
         }
     }
 
@@ -106,6 +113,7 @@ impl Study {
         match property {
             Property::Velocity => self.start = model,
             Property::Density => self.density = Some(model),
+            Property::Quality => self.q = Some(model),
         }
     }
 
@@ -116,7 +124,18 @@ impl Study {
     pub(crate) fn physics(&self) -> Physics {
         let SolverSettings { order, free_surface, absorbing_cells: absorbing, aperture, skip_unreached: skip, .. } =
             self.solver;
-        Physics { order, free_surface, absorbing, aperture, component: self.component, skip }
+        let q_frequency = self.reference_frequency().unwrap_or(Physics::default().q_frequency);
+        Physics { order, free_surface, absorbing, aperture, component: self.component, skip, q_frequency }
+    }
+
+    /// The frequency in Hz at which the velocities are phase velocities; `None` without attenuation.
+    pub(crate) fn reference_frequency(&self) -> Option<f64> {
+        let peak = || {
+            let top = self.top_frequency(None);
+            let lines = (1..=400).map(|i| top * f64::from(i) / 400.0).map(|f| (f, self.wavelet.spectrum(f).norm()));
+            two_digits(lines.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(top, |line| line.0))
+        };
+        self.q.as_ref().map(|_| self.q_frequency.unwrap_or_else(peak))
     }
 
     /// The frequency in Hz above which the wavelet, in a band if given, stays below a tenth of its peak.

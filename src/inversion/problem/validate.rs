@@ -2,7 +2,8 @@
 
 use super::{Band, Estimate, Misfit, NodeLimits, PerBand, Study, Weight};
 use crate::error::{refuse, require};
-use crate::survey::{Model, Point, limits};
+use crate::signal::two_digits;
+use crate::survey::{Model, Point, check_q, limits};
 use crate::wave::{Component, Storage};
 use crate::{Error, Result};
 
@@ -40,6 +41,7 @@ impl Study {
                  least. For air, use solver.free_surface"
             );
         }
+        self.check_attenuation()?;
         self.time.check().map_err(|cause| cause.at("time"))?;
         let solver = &self.solver;
         require!([2, 4, 6, 8].contains(&solver.order), "solver.order is {}; it must be 2, 4, 6 or 8", solver.order);
@@ -51,6 +53,25 @@ impl Study {
             "receivers.component is \"vy\", but the grid is 2D; use \"vx\" or \"vz\""
         );
         self.check_geometry()
+    }
+
+    fn check_attenuation(&self) -> Result<()> {
+        let Some(q) = &self.q else {
+            require!(
+                self.q_frequency.is_none(),
+                "model.q_frequency has no effect without model.q; give that, or leave both out"
+            );
+            return Ok(());
+        };
+        check_q(q).map_err(|cause| cause.at("model.q"))?;
+        self.check_model("model.q", q, 0.0, f32::MAX)?;
+        let top = self.top_frequency(None);
+        within(
+            "model.q_frequency, in Hz,",
+            self.q_frequency.unwrap_or(top),
+            two_digits(1e-3 * top),
+            two_digits(1e4 * top),
+        )
     }
 
     fn check_model(&self, key: &str, model: &Model, low: f32, high: f32) -> Result<()> {

@@ -11,10 +11,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::aligned::Aligned;
+use super::relaxation::{RowOf, add_relaxed};
 use super::simd::with_simd;
 use super::step::{BLOCK_ROWS, stepped_span};
 use crate::Result;
 use crate::wave::active_region::Front;
+use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::plan::Plan;
 use crate::wave::store::{RunningTransform, WavefieldStore};
@@ -61,6 +63,9 @@ pub struct TimeLevels<'a> {
     pub now: &'a [f32],
     /// The earlier level.
     pub before: &'a [f32],
+    /// The mechanisms and their strength, if the medium absorbs; and their memory variables.
+    pub losses: Option<(&'a Relaxation, &'a [f32])>,
+    pub relaxed: &'a [f32],
 }
 
 impl TimeLevels<'_> {
@@ -94,10 +99,15 @@ impl TimeLevels<'_> {
         let along = &cpml[0].damping[*x..][..length];
         let now = &self.now[cells.start..][..length];
         let before = &self.before[cells.start..][..length];
+        let greatest = |i: usize| if along[i] > greater { along[i] } else { greater };
         for i in 0..length {
-            let greatest = if along[i] > greater { along[i] } else { greater };
-            let damping = if ADJOINT { along[i] + both - greatest } else { greatest };
+            let damping = if ADJOINT { along[i] + both - greatest(i) } else { greatest(i) };
             output[i] = now[i] - before[i] + damping * now[i];
+        }
+        if let Some((relaxation, strength)) = self.losses.filter(|_| !ADJOINT) {
+            let memory = &self.relaxed[relaxation.mechanisms().len() * (cells.start - x) + x..];
+            let row = RowOf { now, strength: &strength[cells.start..], memory, pitch: self.layout.shape[0] };
+            add_relaxed(relaxation, row, before, greatest, output);
         }
     }
 }

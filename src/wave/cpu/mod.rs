@@ -4,6 +4,7 @@ mod aligned;
 mod differences;
 mod imaging;
 mod points;
+mod relaxation;
 mod simd;
 mod step;
 
@@ -14,6 +15,7 @@ use imaging::{Frames, Row, TimeLevels, rows};
 use points::SourceRing;
 pub use simd::lanes;
 use simd::{FlushToZero, with_simd};
+use step::{Coefficients, Stage, StateView};
 
 use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
@@ -33,21 +35,29 @@ struct State {
     now: Aligned,
     before: Aligned,
     memory: Aligned,
+    /// The memory variables of the relaxation.
+    relaxed: Aligned,
 }
 
 impl State {
-    fn new(layout: &Layout) -> Result<Self> {
+    fn new(layout: &Layout, scheme: &Scheme) -> Result<Self> {
         Ok(Self {
             now: Aligned::zeros(layout.size())?,
             before: Aligned::zeros(layout.size())?,
             memory: Aligned::zeros(layout.memory)?,
+            relaxed: Aligned::zeros(scheme.extra_variables() * layout.size())?,
         })
+    }
+
+    fn view(&mut self) -> StateView<'_> {
+        StateView { now: &self.now, other: &mut self.before, memory: &mut self.memory, relaxed: &mut self.relaxed }
     }
 
     fn copy_from(&mut self, other: &Self) {
         self.now.copy_from_slice(&other.now);
         self.before.copy_from_slice(&other.before);
         self.memory.copy_from_slice(&other.memory);
+        self.relaxed.copy_from_slice(&other.relaxed);
     }
 
     /// Puts the negative mirror image of the field above a free surface.
@@ -112,7 +122,9 @@ impl CpuPropagator {
     pub fn new(plan: &Arc<Plan>, allocation: &Allocation, threads: usize) -> Result<Self> {
         let Allocation { layout, store, calculation, scheme, .. } = allocation;
         let states = |count: usize, wavefields: usize| {
-            (0..count).map(|_| (0..wavefields).map(|_| State::new(layout)).collect()).collect::<Result<Vec<Vec<_>>>>()
+            (0..count)
+                .map(|_| (0..wavefields).map(|_| State::new(layout, scheme)).collect())
+                .collect::<Result<Vec<Vec<_>>>>()
         };
         let field = || Aligned::zeros(layout.size());
         let threads = threads.min(layout.size() / CELLS_PER_THREAD);
@@ -150,9 +162,15 @@ impl LoadedShot {
         let states = &mut self.states[side][..wavefields];
         let injecting = self.geometry.point_sets.injecting(direction);
         let receivers = &self.geometry.point_sets.receivers;
-        let Update::Acoustic { variable_density } = self.scheme.update(direction);
+        let Update::Acoustic { variable_density, relaxation } = self.scheme.update(direction);
         let courant = &*self.coefficients[0];
         let potential = variable_density.then(|| &*self.coefficients[1]);
+        let losses =
+            self.coefficients.get(1 + usize::from(variable_density)).map(|strength| (&relaxation, &**strength));
+        let coefficients = Coefficients { courant, potential, losses };
+        // The losses need the earlier time level before any source is in it. The Born source needs them, so with a
+        // scatterer they get a sweep of their own. Without one, they join the step and the sources come after it.
+        let is_fused = losses.is_some() && self.scatterer.is_none();
 
         let continued = self.expected.replace((direction, interval + 1)) == Some((direction, interval));
         let panels = self.sources[direction as usize].chunks_exact(intervals * injecting.points());
@@ -167,7 +185,13 @@ impl LoadedShot {
         let parts = threads.min(region.iter().map(|range| range.len()).product::<usize>() / CELLS_PER_THREAD).max(1);
         let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
         let front = self.active.as_ref().map(|active| active.front(advance.region));
+        let sweep = |state: &mut State, stage| {
+            step::step(layout, state.view(), coefficients, stage, (region, front.as_ref()), parts)
+        };
         for taps in &self.plan.sampling.taps {
+            if losses.is_some() && !is_fused {
+                states.iter_mut().for_each(|state| sweep(state, Stage::Losses));
+            }
             // The Born source is the scatterer times the incident wavefield's second time difference. Two of its three
             // time levels are added before the step, and the third after it.
             if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
@@ -180,9 +204,13 @@ impl LoadedShot {
                 );
             }
             for (state, ring) in states.iter_mut().zip(&self.rings) {
-                ring.inject(injecting, taps, courant, &mut state.before, &cells);
-                let view = step::StateView { now: &state.now, other: &mut state.before, memory: &mut state.memory };
-                step::step(layout, view, courant, potential, (region, front.as_ref()), parts);
+                if is_fused {
+                    sweep(state, Stage::Whole);
+                    ring.inject(injecting, &taps.map(|tap| -tap), courant, &mut state.before, &cells);
+                } else {
+                    ring.inject(injecting, taps, courant, &mut state.before, &cells);
+                    sweep(state, Stage::Waves);
+                }
                 std::mem::swap(&mut state.now, &mut state.before);
             }
             if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
@@ -194,7 +222,15 @@ impl LoadedShot {
         }
 
         for (wavefield, state) in states.iter().enumerate() {
-            let levels = TimeLevels { layout, region, front: front.as_ref(), now: &state.now, before: &state.before };
+            let levels = TimeLevels {
+                layout,
+                region,
+                front: front.as_ref(),
+                now: &state.now,
+                before: &state.before,
+                losses,
+                relaxed: &state.relaxed,
+            };
             match advance.imaging {
                 Imaging::Keep { frame, wavefields: kept } if wavefield < kept => {
                     self.frames.keep(frame, wavefield, &levels)
@@ -226,7 +262,9 @@ impl Propagator for CpuPropagator {
     fn begin(&mut self, direction: Direction, mut sources: Vec<Vec<f32>>) {
         let side = direction as usize % self.shot.states.len();
         for state in &mut self.shot.states[side] {
-            [&mut state.now, &mut state.before, &mut state.memory].into_iter().for_each(|values| values.fill(0.0));
+            [&mut state.now, &mut state.before, &mut state.memory, &mut state.relaxed]
+                .into_iter()
+                .for_each(|values| values.fill(0.0));
         }
         self.shot.sources[direction as usize] = sources.pop().unwrap_or_default();
         self.shot.expected = None;

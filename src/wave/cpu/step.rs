@@ -1,7 +1,7 @@
 //! One time step of the acoustic equation on the CPU: the twin of `shaders/step.wgsl`.
 //!
 //! ```text
-//! u_next = 2 u − u_before + C (Σ_axes D²u − Q u)        with the squared Courant number C
+//! u_next = 2 u − u_before + C (Σ_axes D²u − V u)        with the squared Courant number C
 //! ```
 //!
 //! `wave::acoustic` derives it, and `wave::cpml` says what becomes of `D²` in the absorbing layers.
@@ -19,8 +19,10 @@ use fearless_simd::{Simd, prelude::*};
 use rayon::prelude::*;
 
 use super::differences::{absorbed, across, along_x, stretch};
+use super::relaxation::{RowOf, relax};
 use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
 use crate::wave::active_region::Front;
+use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
 
 /// The bytes of the planes that a 3D tile reads at once; they should stay in the second-level cache.
@@ -42,6 +44,30 @@ pub struct StateView<'a> {
     pub other: &'a mut [f32],
     /// ψ and ζ.
     pub memory: &'a mut [f32],
+    /// The memory variables of the relaxation, row by row.
+    pub relaxed: &'a mut [f32],
+}
+
+/// The coefficients of a step.
+#[derive(Clone, Copy)]
+pub struct Coefficients<'a> {
+    /// The squared Courant number.
+    pub courant: &'a [f32],
+    /// The density's potential, if that varies.
+    pub potential: Option<&'a [f32]>,
+    /// The mechanisms and their strength, if the medium absorbs.
+    pub losses: Option<(&'a Relaxation, &'a [f32])>,
+}
+
+/// Which parts of a step are made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    /// Only the losses, which go into the earlier time level.
+    Losses,
+    /// All but them.
+    Waves,
+    /// Both, for each block of rows while it is in the cache.
+    Whole,
 }
 
 #[derive(Clone, Copy)]
@@ -53,6 +79,9 @@ struct Sweep<'a> {
     courant: *const f32,
     /// Null if the density is constant.
     potential: *const f32,
+    losses: Option<(&'a Relaxation, &'a [f32])>,
+    relaxed: *mut f32,
+    stage: Stage,
     front: Option<&'a Front<'a>>,
 }
 
@@ -63,13 +92,14 @@ unsafe impl Sync for Sweep<'_> {}
 pub fn step(
     layout: &Layout,
     state: StateView,
-    courant: &[f32],
-    potential: Option<&[f32]>,
+    Coefficients { courant, potential, losses }: Coefficients,
+    stage: Stage,
     (region, front): (&Region, Option<&Front>),
     parts: usize,
 ) {
     let sizes = [state.now.len(), state.other.len(), courant.len(), potential.map_or(layout.size(), <[f32]>::len)];
     assert!(sizes == [layout.size(); 4] && state.memory.len() == layout.memory && layout.lanes == super::lanes());
+    assert!(losses.is_none_or(|(relaxation, _)| state.relaxed.len() == relaxation.mechanisms().len() * layout.size()));
     assert!(region.iter().zip(layout.everywhere()).all(|(range, all)| range.end <= all.end));
     assert!(region[0].start.is_multiple_of(layout.lanes) && region[0].end.is_multiple_of(layout.lanes));
     let sweep = &Sweep {
@@ -79,6 +109,9 @@ pub fn step(
         memory: state.memory.as_mut_ptr(),
         courant: courant.as_ptr(),
         potential: potential.map_or(std::ptr::null(), <[f32]>::as_ptr),
+        losses: losses.filter(|_| stage != Stage::Waves),
+        relaxed: state.relaxed.as_mut_ptr(),
+        stage,
         front,
     };
     let ([x, y, z], cpml) = (region, &layout.cpml[2]);
@@ -162,7 +195,15 @@ impl Sweep<'_> {
         let cpml = &self.layout.cpml;
         let reached = self.front.map_or(x.clone(), |front| stepped_span(front, IS_3D, rows.y, rows.z));
         let start = x.start.max(reached.start);
-        let [left, middle, right] = cpml[0].split(&(start..x.end.min(reached.end).max(start)));
+        let span = start..x.end.min(reached.end).max(start);
+        if let Some(losses) = self.losses.filter(|_| !span.is_empty()) {
+            // SAFETY: the kernels' contract.
+            unsafe { self.relax(losses, &span, rows) };
+        }
+        if self.stage == Stage::Losses {
+            return;
+        }
+        let [left, middle, right] = cpml[0].split(&span);
         for (x, side) in [(middle, false), (left, true), (right, true)].into_iter().filter(|part| !part.0.is_empty()) {
             // SAFETY: the kernels' contract.
             unsafe {
@@ -186,6 +227,24 @@ impl Sweep<'_> {
         }
     }
 
+    /// Adds the losses of some rows to their earlier time level.
+    unsafe fn relax(&self, (relaxation, strength): (&Relaxation, &[f32]), x: &Range<usize>, rows: Rows) {
+        let layout = self.layout;
+        let pitch = layout.shape[0];
+        let count = relaxation.mechanisms().len();
+        let first = layout.index([0, rows.y, rows.z]);
+        with_simd!(simd => for row in (first..).step_by(pitch).take(rows.count) {
+            let cell = row + x.start;
+            // SAFETY: the kernels' contract. A row's memory variables belong to the thread that steps it.
+            let (now, before, memory) = unsafe {(
+                std::slice::from_raw_parts(self.now.add(cell), x.len()),
+                std::slice::from_raw_parts_mut(self.other.add(cell), x.len()),
+                std::slice::from_raw_parts_mut(self.relaxed.add(count * row), count * pitch),
+            )};
+            relax(simd, relaxation, RowOf { now, strength: &strength[cell..], memory: &mut memory[x.start..], pitch }, before);
+        });
+    }
+
     /// Updates ψ across one axis. Unless that is x, the rows must all lie at one node of it.
     unsafe fn update_psi<const AXIS: usize>(&self, x: &Range<usize>, rows: Rows) {
         let (layout, cpml) = (self.layout, &self.layout.cpml[AXIS]);
@@ -199,7 +258,7 @@ impl Sweep<'_> {
         let now = self.now.wrapping_add(cell);
         let memory = self.memory.wrapping_add(memory);
         let decay = &cpml.decay_half[first[AXIS]..];
-        if AXIS != 0 && decay[0] == 1.0 {
+        if (AXIS != 0 && decay[0] == 1.0) || self.stage == Stage::Losses {
             return;
         }
         with_simd!(simd => for i in (0..x.len()).step_by(lanes_of(simd)) {

@@ -5,6 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::LANES;
 use super::variants::TILE;
 use crate::wave::allocation::Allocation;
+use crate::wave::equation::Update;
 use crate::wave::layout::Layout;
 use crate::wave::plan::Plan;
 use crate::wave::sampling::TIME_TAPS;
@@ -58,6 +59,10 @@ block!(GridBlock {
     transform: u32,
     tiles_x: u32,
     tiles_y: u32,
+    mechanisms: u32,
+    mechanism_count: u32,
+    total_weight: f32,
+    instant: f32,
 });
 block!(StepBlock {
     interval: u32,
@@ -150,7 +155,11 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         terms = weights.terms as u32;
         words.extend(weights.keep.iter().chain(&weights.correlate).map(|weight| weight.to_bits()));
     }
-    pad(&mut words);
+    let mechanisms = pad(&mut words);
+    let Update::Acoustic { relaxation, .. } = allocation.scheme.forward;
+    for mechanism in relaxation.mechanisms() {
+        words.extend([mechanism.gain, mechanism.loss, mechanism.weight, mechanism.integral].map(f32::to_bits));
+    }
     let block = GridBlock {
         x,
         y,
@@ -173,6 +182,10 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         transform,
         tiles_x: layout.nodes[0].div_ceil(TILE[0]) as u32,
         tiles_y: layout.nodes[1].div_ceil(TILE[1]) as u32,
+        mechanisms,
+        mechanism_count: relaxation.mechanisms().len() as u32,
+        total_weight: relaxation.total_weight(),
+        instant: relaxation.instant(),
     };
     (block, words)
 }

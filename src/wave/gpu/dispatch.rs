@@ -65,11 +65,12 @@ fn cells(region: &Region) -> usize {
 impl GpuPropagator {
     /// The shader for the equation's update in an interval.
     fn variant(&self, advance: &Advance, mode: Mode) -> Variant {
-        let Update::Acoustic { variable_density } = self.scheme.update(advance.direction);
+        let Update::Acoustic { variable_density, relaxation } = self.scheme.update(advance.direction);
         Variant {
             is_3d: self.layout.is_3d(),
             radius: self.layout.radius,
             variable_density,
+            attenuates: !relaxation.mechanisms().is_empty(),
             wavefields: advance.wavefields,
             shape: self.shape,
             mode,
@@ -157,8 +158,9 @@ impl GpuPropagator {
         let longest = batch.most.sources.max(batch.most.receivers).longest as usize;
         let tending = 2 * turns((sites + receivers) as usize) * (longest + 4);
         let substeps = self.plan.sampling.taps.len();
-        let stepping =
-            substeps * turns(cells(&self.layout.everywhere()) / LANES) * (TIME_TAPS + 4 + self.grid.terms as usize);
+        let stepping = substeps
+            * turns(cells(&self.layout.everywhere()) / LANES)
+            * (TIME_TAPS + 4 + (self.grid.terms + 2 * self.grid.mechanism_count + 2) as usize);
         let room = (MOST_TURNS / wavefields as usize).saturating_sub(TIME_TAPS * tending);
         (room / (tending + stepping)).min(RESIDENT_STEPS / substeps).max(1) as u32
     }

@@ -44,6 +44,7 @@ pub struct Variant {
     pub is_3d: bool,
     pub radius: usize,
     pub variable_density: bool,
+    pub attenuates: bool,
     pub wavefields: usize,
     pub shape: KernelShape,
     pub mode: Mode,
@@ -77,22 +78,26 @@ impl Variant {
 
     /// The name of its kernel.
     pub fn name(&self) -> String {
-        let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = self.compiled();
+        let Self { is_3d, radius, variable_density, attenuates, wavefields, shape, mode, format } = self.compiled();
         let dimensions = 2 + u8::from(is_3d);
         let density = if variable_density { "dense" } else { "plain" };
-        format!("step-{dimensions}d-order{}-{density}-{wavefields}field-{shape:?}-{mode:?}-{format:?}", 2 * radius)
-            .to_lowercase()
+        let losses = if attenuates { "-lossy" } else { "" };
+        format!(
+            "step-{dimensions}d-order{}-{density}{losses}-{wavefields}field-{shape:?}-{mode:?}-{format:?}",
+            2 * radius
+        )
+        .to_lowercase()
     }
 
     /// Its kernel.
     pub fn shader(&self) -> Shader {
         use Binding::{Read, Uniform, Write};
-        let Self { is_3d, radius, variable_density, wavefields, shape, mode, format } = self.compiled();
+        let Self { is_3d, radius, variable_density, attenuates, wavefields, shape, mode, format } = self.compiled();
         let Extent { width, height, rows } = self.extent();
         let constants = format!(
             "const IS_3D = {is_3d}; const RADIUS = {radius}u; const VARIABLE_DENSITY = {variable_density}; const WAVEFIELDS = {wavefields}u;\n\
              const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const TILE = vec3({}u, {}u, {}u);\n\
-             const SPECTRAL = {}; const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
+             const ATTENUATES = {attenuates}; const SPECTRAL = {}; const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
             TILE[0] / LANES,
             TILE[1],
             TILE[2],
@@ -121,6 +126,7 @@ impl Variant {
             include_str!("../../../shaders/layout.wgsl"),
             include_str!("../../../shaders/points.wgsl"),
             include_str!("../../../shaders/cpml.wgsl"),
+            include_str!("../../../shaders/relaxation.wgsl"),
             include_str!("../../../shaders/step.wgsl"),
             stored,
             include_str!("../../../shaders/imaging.wgsl"),
@@ -134,15 +140,15 @@ impl Variant {
 #[cfg(feature = "internals")]
 pub fn shaders() -> Vec<Shader> {
     let mut shaders = std::collections::BTreeMap::new();
-    for (is_3d, variable_density, wavefields, radius) in
-        (0..32).map(|i| (i % 2 == 1, i / 2 % 2 == 1, 1 + i / 4 % 2, 1 + i / 8))
+    for (is_3d, variable_density, attenuates, wavefields, radius) in
+        (0..64).map(|i| (i % 2 == 1, i / 2 % 2 == 1, i / 4 % 2 == 1, 1 + i / 8 % 2, 1 + i / 16))
     {
         let shapes = TILED_SHAPES.into_iter().chain([KernelShape::Resident]);
         for (shape, mode) in
             shapes.flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
         {
             for format in [FrameFormat::Floats, FrameFormat::Packed, FrameFormat::Spectral] {
-                let variant = Variant { is_3d, radius, variable_density, wavefields, shape, mode, format };
+                let variant = Variant { is_3d, radius, variable_density, attenuates, wavefields, shape, mode, format };
                 shaders.entry(variant.name()).or_insert_with(|| variant.shader());
             }
         }
