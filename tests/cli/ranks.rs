@@ -13,7 +13,9 @@ fn launch(project: &Project, ranks: &str, line: &str) -> Output {
 #[test]
 fn ranks_give_the_result_of_one_process_even_if_they_outnumber_the_shots() {
     let project = Project::new();
-    for settings in ["", "inversion.method=newton inversion.bands=[8] inversion.iterations=1 wavelet.estimate=survey"] {
+    for settings in
+        ["", "inversion.method=newton inversion.bands=[8] inversion.iterations=1 wavelet.estimate=survey model.q=40"]
+    {
         let output = launch(&project, "3", &format!("invert run.toml --out run --force --json {settings}"));
         assert!(output.status.success(), "{}", stderr(&output));
         let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
