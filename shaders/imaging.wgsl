@@ -3,14 +3,16 @@
 //     correlation  += Δu Δq        for the time differences Δ of the forward and the adjoint wavefield
 //     illumination += Δu Δu
 //
-// `Stored`, `pack` and `unpack` come from floats.wgsl or packed.wgsl.
+// `wave::scheme` lists the further products that the gradients by Q and by density need. Only variants that image
+// OTHER_PROPERTIES have them. `Stored`, `pack` and `unpack` come from floats.wgsl or packed.wgsl.
 
-// The illumination while frames are kept, and the correlation while they are correlated.
+// The illumination while frames are kept, and the products while they are correlated.
 @group(0) @binding(7) var<storage, read_write> sums: array<vec4<f32>>;
 @group(1) @binding(0) var<storage, read_write> store: array<Stored>;
 
-fn stored_at(frame: u32, slot: u32, wavefield: u32, cell: u32) -> u32 {
-    return ((frame * grid.slots + slot) * grid.kept + wavefield) * grid.size + cell;
+// Where a part of a wavefield lies in a frame.
+fn stored_at(frame: u32, slot: u32, wavefield: u32, part: u32, cell: u32) -> u32 {
+    return (((frame * grid.slots + slot) * grid.kept + wavefield) * grid.parts + part) * grid.size + cell;
 }
 
 // The weight of a term of the running transform; the correlation's weights follow those for keeping.
@@ -19,39 +21,82 @@ fn transform(frame: u32, term: u32) -> f32 {
     return bitcast<f32>(word(grid.transform + interval * grid.terms + term));
 }
 
-fn image(slot: u32, wavefield: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>, frame: u32) {
+fn keep(frame: u32, slot: u32, wavefield: u32, part: u32, cell: u32, value: vec4<f32>) {
+    if !SPECTRAL {
+        store[stored_at(frame, slot, wavefield, part, cell)] = pack(value);
+        return;
+    }
+    for (var term = 0u; term < grid.terms; term++) {
+        let at = stored_at(term, slot, wavefield, part, cell);
+        store[at] = pack(unpack(store[at]) + transform(frame, term) * value);
+    }
+}
+
+fn kept(frame: u32, slot: u32, wavefield: u32, part: u32, cell: u32) -> vec4<f32> {
+    if !SPECTRAL { return unpack(store[stored_at(frame, slot, wavefield, part, cell)]); }
+    var value = vec4(0.0);
+    for (var term = 0u; term < grid.terms; term++) {
+        value += transform(frame, term) * unpack(store[stored_at(term, slot, wavefield, part, cell)]);
+    }
+    return value;
+}
+
+fn product_at(slot: u32, product: u32, cell: u32) -> u32 {
+    return (slot * grid.products + product) * grid.size + cell;
+}
+
+// The CPML's damping along y and along z.
+fn dampings_across(node: vec3<u32>) -> vec2<f32> {
+    var dampings = vec2(0.0, profile(grid.z, node.z, 0u).y);
+    if IS_3D { dampings.x = profile(grid.y, node.y, 0u).y; }
+    return dampings;
+}
+
+fn image(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>, frame: u32) {
     let cell = cell_of(node);
     // In the CPML, the exact gradient needs the damping of each axis once. The forward wavefield takes the greatest
     // of them, and the adjoint one the others.
     let of_x = profile_x(node.x, 1u);
-    let of_z = profile(grid.z, node.z, 0u).y;
-    var of_y = 0.0;
-    if IS_3D { of_y = profile(grid.y, node.y, 0u).y; }
-    let greatest = max(of_x, vec4(max(of_y, of_z)));
+    let others = dampings_across(node);
+    let greatest = max(of_x, vec4(max(others.x, others.y)));
+    let images_losses = OTHER_PROPERTIES && ATTENUATES && grid.images_losses != 0u;
 
     if IMAGING == KEEP {
         if wavefield >= now.keep { return; }
         var value = fma(greatest, next, next - here);
-        if ATTENUATES { value += relaxed_difference(slot, wavefield, node, next, here, greatest); }
-        if wavefield == 0u { sums[slot * grid.size + cell] += value * value; }
-        if SPECTRAL {
-            for (var term = 0u; term < grid.terms; term++) {
-                let at = stored_at(term, slot, wavefield, cell);
-                store[at] = pack(unpack(store[at]) + transform(frame, term) * value);
-            }
-        } else {
-            store[stored_at(frame, slot, wavefield, cell)] = pack(value);
+        if ATTENUATES {
+            let relaxed = relaxed_part(slot, wavefield, component, node, next, here, greatest);
+            value = fma(tau(slot, node), relaxed, value);
+            if images_losses { keep(frame, slot, wavefield, COMPONENTS + component, cell, relaxed); }
         }
+        if wavefield == 0u && component == 0u { sums[slot * grid.size + cell] += value * value; }
+        keep(frame, slot, wavefield, component, cell, value);
     } else {
         let partner = WAVEFIELDS - 1u - wavefield;
-        var forward = vec4(0.0);
-        if SPECTRAL {
-            for (var term = 0u; term < grid.terms; term++) {
-                forward += transform(frame, term) * unpack(store[stored_at(term, slot, partner, cell)]);
-            }
-        } else {
-            forward = unpack(store[stored_at(frame, slot, partner, cell)]);
+        let adjoint = fma(of_x + (others.x + others.y) - greatest, next, next - here);
+        sums[product_at(slot, component, cell)] += kept(frame, slot, partner, component, cell) * adjoint;
+        if images_losses {
+            sums[product_at(slot, COMPONENTS + component, cell)] += kept(frame, slot, partner, COMPONENTS + component, cell) * adjoint;
         }
-        sums[slot * grid.size + cell] += forward * fma(of_x + (of_y + of_z) - greatest, next, next - here);
     }
+}
+
+// The products for the gradient by density, of a component's stress. They follow all others.
+fn image_stress(slot: u32, component: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>, time: Time) {
+    if !OTHER_PROPERTIES || !HAS_POTENTIAL || grid.wavelet == 0u { return; }
+    let cell = cell_of(node);
+    let first = (1u + grid.images_losses) * COMPONENTS + component;
+    if IMAGING == KEEP {
+        keep(time.frame, slot, 0u, first, cell, next);
+        return;
+    }
+    let forward = kept(time.frame, slot, 0u, first, cell);
+    let others = dampings_across(node);
+    let damping = profile_x(node.x, 1u) + (others.x + others.y);
+    let integral = product_at(slot, first + 3u * COMPONENTS, cell);
+    sums[product_at(slot, first, cell)] += forward * fma(damping * f32(grid.substeps), sums[integral] + 0.5 * here, here);
+    sums[integral] += here;
+    sums[product_at(slot, first + COMPONENTS, cell)] += forward * inject(vec4(0.0), slot, 0u, component, node, time);
+    let wavelet = bitcast<f32>(word(grid.wavelet + grid.intervals - 2u - time.interval));
+    sums[product_at(slot, first + 2u * COMPONENTS, cell)] += wavelet * next;
 }

@@ -1,7 +1,7 @@
-// What the stepping kernels are told. The Rust side is `wave::gpu::tables`.
+// What the stepping kernels are told. The Rust side is `wave::gpu::blocks`.
 //
 // Fields are arrays of quads: four neighbours along x. Positions along x and all offsets count quads.
-// The variant's constants (IS_3D, RADIUS, VARIABLE_DENSITY, WAVEFIELDS and so on) are put in front of this file.
+// The variant's constants (IS_3D, RADIUS, HAS_POTENTIAL, WAVEFIELDS and so on) are put in front of this file.
 
 // The absorbing layers across one axis; see `wave::cpml`.
 struct Cpml {
@@ -53,6 +53,12 @@ struct Grid {
     mechanism_count: u32,
     total_weight: f32,
     instant: f32,
+    // The fields that a frame has of one wavefield, and the fields of products; see `wave::scheme`.
+    parts: u32,
+    products: u32,
+    // Whether the gradient by Q is wanted. If that by density is: where the wavelet lies in `tables`, in words.
+    images_losses: u32,
+    wavelet: u32,
 }
 
 // One dispatch.
@@ -102,6 +108,10 @@ struct Time {
 @group(0) @binding(2) var<storage, read> tables: array<vec4<u32>>;
 
 const HALO = 4u;
+// The fields that leapfrog steps. In a VTI medium, the horizontal stress follows them in a time level.
+const COMPONENTS = 1u + u32(ANISOTROPIC);
+const HORIZONTAL_STRESS = 2u;
+const LEVEL_FIELDS = select(1u, 3u, ANISOTROPIC);
 
 fn word(i: u32) -> u32 {
     return tables[i / 4u][i % 4u];
@@ -113,6 +123,11 @@ fn floats(i: u32) -> vec4<f32> {
 
 fn cell_of(node: vec3<u32>) -> u32 {
     return node.x + node.y * grid.row + (node.z + HALO) * grid.plane;
+}
+
+// Where the first field of a wavefield begins in a time level.
+fn level_of(slot: u32, wavefield: u32) -> u32 {
+    return (slot * grid.wavefields + wavefield) * LEVEL_FIELDS * grid.size;
 }
 
 // Along x, four quads for each quad of nodes: the decay of ζ, the damping, the decay of ψ, and the decay of the two ψ

@@ -3,6 +3,8 @@
 // A site is a quad that a point touches. Each site gathers from its points, because DX12 has no atomic addition of
 // floats. It does so once an interval, into a ring of samples from which the steps interpolate.
 //
+// In a VTI medium a quad has two sites, one after the other: of the vertical and of the horizontal stress.
+//
 // Invariant: while an interval's six samples are read, only the seventh is written. So tending the points needs no
 // order with the step beside it.
 
@@ -38,14 +40,14 @@ fn site_at(slot: u32, node: vec3<u32>) -> u32 {
     return word(4u * points + first.w + (inside.z * extent.y + inside.y) * extent.x + inside.x);
 }
 
-// Adds the source term of a step at a node.
-fn inject(sum: vec4<f32>, slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
+// Adds the source term of a step on a component's stress at a node.
+fn inject(sum: vec4<f32>, slot: u32, wavefield: u32, component: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
     let site = site_at(slot, node);
     if site == 0u { return sum; }
     var source = vec4(0.0);
     for (var tap = 0u; tap < grid.taps; tap++) {
         let weight = bitcast<f32>(word(grid.interpolation + time.substep * grid.taps + tap));
-        source = fma(vec4(weight), ring[ring_at(slot, wavefield, time.interval + tap, site - 1u)], source);
+        source = fma(vec4(weight), ring[ring_at(slot, wavefield, time.interval + tap, site - 1u + component)], source);
     }
     return sum + source;
 }
@@ -79,7 +81,7 @@ fn record(slot: u32, receiver: u32, interval: u32) {
     for (var wavefield = 0u; wavefield < now.wavefields; wavefield++) {
         var sum = vec4(0.0);
         for (var entry = word(list.x + receiver); entry < end; entry++) {
-            sum = fma(floats(list.z + entry), current((slot * grid.wavefields + wavefield) * grid.size + word(list.y + entry)), sum);
+            sum = fma(floats(list.z + entry), current(level_of(slot, wavefield) + word(list.y + entry)), sum);
         }
         let panel = now.recorded + slot * grid.wavefields * grid.intervals * now.receivers;
         panels[panel + (wavefield * grid.intervals + interval) * count + receiver] = (sum.x + sum.z) + (sum.y + sum.w);

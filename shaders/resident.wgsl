@@ -25,8 +25,8 @@ fn main(@builtin(local_invocation_index) lane: u32, @builtin(workgroup_id) group
     var time = Time(now.interval, 0u, now.frame, now.parity);
     for (var step = 0u; step < now.intervals * grid.substeps; step++) {
         storageBarrier();
-        level = time.parity * grid.slots * grid.wavefields * grid.size;
-        other_level = (1u - time.parity) * grid.slots * grid.wavefields * grid.size;
+        level = time.parity * level_of(grid.slots, 0u);
+        other_level = (1u - time.parity) * level_of(grid.slots, 0u);
         for (var job = lane; time.substep == 0u && job < now.sites + now.receivers; job += WIDTH) {
             tend_points(slot, job, time.interval, false);
         }

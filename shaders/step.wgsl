@@ -6,8 +6,7 @@
 //
 // Invariant: u_next overwrites u_before, which no other quad reads.
 
-// For each slot: the squared Courant number, the potential if VARIABLE_DENSITY, the strength of the relaxation if the
-// medium ATTENUATES, and the scatterer if there are two wavefields.
+// For each slot: the coefficients of `wave::scheme::Update`, and the scatterer if there are two wavefields.
 @group(0) @binding(6) var<storage, read> coefficients: array<vec4<f32>>;
 
 // The nodes that a column reaches to each side. ψ needs three.
@@ -51,32 +50,40 @@ fn acceleration(slot: u32, wavefield: u32, node: vec3<u32>, column: ptr<function
         sum += second_derivative(grid.x, shifts(current(at - 1u), here, current(at + 1u)));
     }
     if IS_3D { sum += across(grid.y, whole_column(at, grid.row), node, vec3(0u, 1u, 0u), base, time.parity); }
-    if VARIABLE_DENSITY { sum = fma(-coefficient(slot, 1u, node), here, sum); }
-    return coefficient(slot, 0u, node) * inject(sum, slot, wavefield, node, time);
+    if HAS_POTENTIAL { sum = fma(-coefficient(slot, 1u, node), here, sum); }
+    return coefficient(slot, 0u, node) * inject(sum, slot, wavefield, 0u, node, time);
 }
 
-// Writes the next time level, and images it at the end of an interval.
-fn advance(slot: u32, wavefield: u32, node: vec3<u32>, here: vec4<f32>, change: vec4<f32>, time: Time) {
-    let at = (slot * grid.wavefields + wavefield) * grid.size + cell_of(node);
+// Writes a component's next time level and returns it. It is imaged at the end of an interval.
+fn advance(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, here: vec4<f32>, change: vec4<f32>, time: Time) -> vec4<f32> {
+    let at = level_of(slot, wavefield) + component * grid.size + cell_of(node);
     var earlier = before(at);
-    if ATTENUATES { earlier += relax(slot, wavefield, node, here - earlier); }
+    if ATTENUATES { earlier += relax(slot, wavefield, component, node, here - earlier); }
     let next = (here + here - earlier) + change;
     set_next(at, next);
-    if grid.free_surface != 0u && node.z >= 1u && node.z <= HALO {
+    if component == 0u && grid.free_surface != 0u && node.z >= 1u && node.z <= HALO {
         set_next(at - 2u * node.z * grid.plane, -next);
     }
-    if IMAGING != PLAIN && time.substep + 1u == grid.substeps { image(slot, wavefield, node, next, here, time.frame); }
+    if IMAGING != PLAIN && time.substep + 1u == grid.substeps {
+        image(slot, wavefield, component, node, next, here, time.frame);
+        if component == 0u { image_stress(slot, 0u, node, next, here, time); }
+    }
+    return next;
 }
 
 // Steps all wavefields at a quad. The Born source of the second is the scatterer times the first one's acceleration.
 fn step_quad(slot: u32, node: vec3<u32>, time: Time) {
+    if ANISOTROPIC {
+        step_anisotropic(slot, node, time);
+        return;
+    }
     var incident = vec4(0.0);
     // A loop whose length the compiler cannot see needs the registers of one wavefield.
     for (var wavefield = 0u; wavefield < select(1u, now.wavefields, WAVEFIELDS == 2u); wavefield++) {
-        var column = whole_column((slot * grid.wavefields + wavefield) * grid.size + cell_of(node), grid.plane);
+        var column = whole_column(level_of(slot, wavefield) + cell_of(node), grid.plane);
         var change = acceleration(slot, wavefield, node, &column, time);
         if wavefield == 1u { change = fma(coefficient(slot, grid.coefficient_count - 1u, node), incident, change); }
         incident = change;
-        advance(slot, wavefield, node, column[4], change, time);
+        advance(slot, wavefield, 0u, node, column[4], change, time);
     }
 }

@@ -61,12 +61,12 @@ fn main(
         step_quad(slot, node, time);
         return;
     }
-    let field = slot * grid.wavefields * grid.size;
+    let field = level_of(slot, 0u);
     var column = load_column(field + cell_of(node), grid.plane);
     loop {
         column[4u + REACH] = current(field + cell_of(node) + REACH * grid.plane);
         let change = acceleration(slot, 0u, node, &column, time);
-        advance(slot, 0u, node, column[4], change, time);
+        advance(slot, 0u, 0u, node, column[4], change, time);
         node.z++;
         if node.z >= bottom { break; }
         column = Column(column[1], column[2], column[3], column[4], column[5], column[6], column[7], column[8], column[8]);

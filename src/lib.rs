@@ -49,8 +49,8 @@ pub use error::{Error, Result};
 pub use gpu::quieten_drivers;
 pub use inversion::{
     Band, Born, Draw, Estimate, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings, Iteration,
-    Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, Records, SolverSettings, Spreading, StopSettings,
-    Study, Weight, gradient, hessian, invert, simulate,
+    Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading,
+    StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
 };
 pub use wave::{Component, KernelShape, Storage};
 

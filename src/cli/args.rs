@@ -6,6 +6,7 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::config::Axes;
 use crate::report::Gain;
+use crate::survey::Property;
 use crate::{DeviceChoice, InversionMethod};
 
 /// Seismic full-waveform inversion on any GPU, and fast on a CPU. Start with `wavefit demo`.
@@ -17,6 +18,11 @@ pub struct Cli {
     /// Print one JSON object on standard output
     #[arg(long, global = true)]
     pub json: bool,
+}
+
+fn property(name: &str) -> Result<Property, &'static str> {
+    let is_named = |property: &Property| property.to_string().eq_ignore_ascii_case(name);
+    Property::INVERTIBLE.into_iter().find(is_named).ok_or("the choices are vp, density, q and epsilon")
 }
 
 #[derive(Args, Clone)]
@@ -147,8 +153,11 @@ pub enum Command {
         #[command(flatten)]
         noise: Noise,
     },
-    /// The derivative of the misfit by each node's velocity, at model.start
+    /// The derivative of the misfit by each node's velocity or another property, at the starting model
     Gradient {
+        /// vp, density, q or epsilon
+        #[arg(long, value_name = "NAME", default_value = "vp", value_parser = property)]
+        property: Property,
         #[command(flatten)]
         job: Job,
         #[command(flatten)]

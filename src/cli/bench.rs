@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::timing::Stopwatch;
 use super::{Reply, console};
 use crate::survey::{Axis, Grid, Model, Point, Property, Shot, TimeAxis, Wavelet};
-use crate::wave::{Calculation, copy_bandwidth, throughput_in};
+use crate::wave::{Calculation, Earth, copy_bandwidth, throughput_in};
 use crate::{Band, Device, Inversion, Result, Study};
 
 /// The least that a cell update can move: two time levels and the velocity in, one level out.
@@ -85,13 +85,14 @@ pub fn bench(device: &Device) -> Result<Reply> {
     let works = [
         ("forward", Calculation::Modelling, None),
         ("gradient", Calculation::Gradient, None),
-        ("gradient with Q", Calculation::Gradient, Some(50.0)),
+        ("gradient with Q", Calculation::Gradient, Some((Property::Quality, 50.0))),
+        ("gradient with VTI", Calculation::Gradient, Some((Property::Epsilon, 0.15))),
     ];
-    for ((grid, shots, periods), (name, calculation, q)) in
+    for ((grid, shots, periods), (name, calculation, property)) in
         cases.into_iter().flat_map(|case| works.map(|work| (case, work)))
     {
-        let fixed = q.map(|q| (Property::Quality, Model::from_fn(grid, |_| q))).into_iter().collect();
-        let speed = throughput_in(&fixed, device, grid, calculation, shots, periods, 3.0)?.cells_per_second;
+        let speed = throughput_in(&Earth::uniform(grid, property), device, grid, calculation, shots, periods, 3.0)?
+            .cells_per_second;
         let share = speed * BYTES_PER_UPDATE / bandwidth;
         let figures = [
             format!("{:.3}", speed / 1e9),

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::output::claim_file;
 use super::{Reply, Session, console};
 use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
-use crate::survey::{Axis, Grid, Model, Property};
-use crate::wave::{Bytes, Calculation, throughput_in};
+use crate::survey::{Axis, Grid, Property};
+use crate::wave::{Bytes, Calculation, Earth, throughput_in};
 use crate::{Device, Result, Study, report};
 
 /// The plan in words and a table.
@@ -102,9 +102,17 @@ fn measured_speed(device: &Device, study: &Study) -> Result<f64> {
         } else {
             Grid::plane(axis(2 * edge), axis(edge))?
         };
-        let losses =
-            study.q.as_ref().map(|q| q.range().0).map(|least| (Property::Quality, Model::from_fn(grid, |_| least)));
-        let speed = throughput_in(&losses.into_iter().collect(), device, grid, Calculation::Gradient, shots, 1.0, 0.0)?;
+        let losses = study.q.as_ref().map(|q| (Property::Quality, q.range().0));
+        let anisotropy = study.epsilon.as_ref().map(|epsilon| (Property::Epsilon, epsilon.range().1.max(0.0)));
+        let speed = throughput_in(
+            &Earth::uniform(grid, losses.into_iter().chain(anisotropy)),
+            device,
+            grid,
+            Calculation::Gradient,
+            shots,
+            1.0,
+            0.0,
+        )?;
         if speed.seconds > 0.2 || grid.nodes() > 400_000 {
             return Ok(speed.cells_per_second);
         }
@@ -121,7 +129,9 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     let study = tuned.as_ref().map_or(study, |tuned| &tuned.study);
     let estimate = match invertible {
         true => session.blame(CostEstimate::inversion(study, &session.device, study.inversion.method))?,
-        false => session.blame(CostEstimate::single(study, &session.device, Calculation::Modelling))?,
+        false => {
+            session.blame(CostEstimate::single(study, &session.device, Calculation::Modelling, Property::Velocity))?
+        }
     };
     // The default picture is derived from the configuration alone, so an older one is no result to protect.
     let replace = force || out.is_none();

@@ -14,15 +14,16 @@ use crate::Result;
 use crate::error::require;
 use crate::inversion::{CostEstimate, HessianKind, gradient_with, hessian_with, simulate_each};
 use crate::io::{self, Format, ModelOptions, Notes, ShotWriter};
-use crate::survey::Model;
+use crate::survey::{Model, Property};
 use crate::wave::Calculation;
 
 /// Checks the output file and the study, and prints the plan.
-fn begin(session: &Session, output: &Output, calculation: Calculation) -> Result<CostEstimate> {
+fn begin(session: &Session, output: &Output, calculation: Calculation, property: Property) -> Result<CostEstimate> {
     if calculation != Calculation::Modelling {
         session.require_start()?;
     }
-    let estimate = session.blame(CostEstimate::single(&session.loaded.study, &session.device, calculation))?;
+    let estimate =
+        session.blame(CostEstimate::single(&session.loaded.study, &session.device, calculation, property))?;
     require!(
         Format::of(&output.out).is_written(),
         "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
@@ -41,7 +42,8 @@ fn begin(session: &Session, output: &Output, calculation: Calculation) -> Result
 /// Models all shots.
 pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -> Result<Reply> {
     noise.check()?;
-    let estimate = begin(session, output, if born { Calculation::Born } else { Calculation::Modelling })?;
+    let estimate =
+        begin(session, output, if born { Calculation::Born } else { Calculation::Modelling }, Property::Velocity)?;
     let study = &session.loaded.study;
     let began = Instant::now();
     let meter = Meter::new(0.0);
@@ -68,13 +70,14 @@ pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -
     ))
 }
 
-/// The misfit and its gradient.
-pub fn gradient(session: &Session, output: &Output) -> Result<Reply> {
-    let estimate = begin(session, output, Calculation::Gradient)?;
-    let gradient = session.blame(gradient_with(&session.loaded.study, &session.device, session.communicator))?;
+/// The misfit and its gradient by a property.
+pub fn gradient(session: &Session, output: &Output, property: Property) -> Result<Reply> {
+    let estimate = begin(session, output, Calculation::Gradient, property)?;
+    let gradient =
+        session.blame(gradient_with(&session.loaded.study, &session.device, session.communicator, property))?;
     io::write_model_at(&output.out, &gradient.values, &session.loaded.site)?;
     let json = json!({
-        "out": output.out.to_string_lossy(), "misfit": gradient.misfit, "device": session.device.to_string(), "seconds": gradient.seconds,
+        "out": output.out.to_string_lossy(), "property": property, "misfit": gradient.misfit, "device": session.device.to_string(), "seconds": gradient.seconds,
         "wave_solves": estimate.bands[0].wave_solves, "storage": estimate.bands[0].storage, "memory": estimate.memory(),
     });
     Ok(Reply::new(
@@ -96,7 +99,7 @@ pub fn hessian(session: &Session, output: &Output, direction: &Path, gauss_newto
         study.grid(),
         io::read_model(direction, &ModelOptions::shaped(study.grid().shape()), &mut Notes::default())?.values,
     )?;
-    let estimate = begin(session, output, kind.calculation())?;
+    let estimate = begin(session, output, kind.calculation(), Property::Velocity)?;
     let began = Instant::now();
     let product = session.blame(hessian_with(study, &session.device, session.communicator, &direction, kind))?;
     io::write_model_at(&output.out, &product, &session.loaded.site)?;

@@ -45,7 +45,7 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     for name in ["image.npy", "image.segy"] {
         io::write_model_at(&folder.file(name), &migration.image, &loaded.site)?;
     }
-    report::migration(&migration).save(&folder.file("image.png"))?;
+    report::migration(&session.loaded.study, &migration).save(&folder.file("image.png"))?;
     let rows = migration
         .history
         .iter()

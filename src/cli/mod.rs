@@ -99,8 +99,8 @@ impl Job {
 
 fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>> {
     Ok(Some(match command {
-        Command::Gradient { job, output } => {
-            return job.run(communicator, true, |session| compute::gradient(session, &output));
+        Command::Gradient { job, output, property } => {
+            return job.run(communicator, true, |session| compute::gradient(session, &output, property));
         }
         Command::Hessian { job, output, direction, gauss_newton } => {
             return job.run(communicator, true, |session| compute::hessian(session, &output, &direction, gauss_newton));

@@ -9,14 +9,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crate::error::{refuse, require};
 use crate::inversion::Checkpoints;
 use crate::io::write_atomic;
+use crate::survey::Property;
 use crate::{Error, Result};
 
 /// The files by which the results of any command are recognised.
 const RESULTS: [&str; 7] =
     ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
 /// Other files that a command writes, which must not outlive their results.
-const COMPANIONS: [&str; 11] = [
+const COMPANIONS: [&str; 12] = [
     "vp.segy",
+    "properties.png",
     "constraint.npy",
     "gains.csv",
     "models.png",
@@ -127,9 +129,20 @@ impl Folder {
             "{} holds earlier results ({found}); choose another --out{hint}, or add --force to replace them",
             self.path.display()
         );
-        let bands = (1..).map(|band| self.band_file(band - 1)).take_while(|path| path.exists());
-        for path in
-            bands.chain(RESULTS.iter().chain(&COMPANIONS).map(|name| self.file(name))).filter(|path| path.is_file())
+        let bands = (0..).take_while(|&band| self.band_file(Property::Velocity, band).exists()).count();
+        // A density.npy may be the user's own input, unless the earlier run has changed that property.
+        let changed = Property::INVERTIBLE
+            .into_iter()
+            .filter(|&property| (0..bands).any(|band| self.band_file(property, band).exists()));
+        let of_property = |property: Property| {
+            let finals = ["npy", "segy"].map(|extension| self.file(&format!("{property}.{extension}")));
+            (0..bands).map(move |band| self.band_file(property, band)).chain(finals)
+        };
+        let models: Vec<PathBuf> = changed.flat_map(of_property).collect();
+        for path in models
+            .into_iter()
+            .chain(RESULTS.iter().chain(&COMPANIONS).map(|name| self.file(name)))
+            .filter(|path| path.is_file())
         {
             fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))?;
         }
@@ -142,9 +155,9 @@ impl Folder {
         self.path.join(name)
     }
 
-    /// The file of the model after a band.
-    pub fn band_file(&self, band: usize) -> PathBuf {
-        self.file(&format!("vp-band-{}.npy", band + 1))
+    /// The file of a property's model after a band.
+    pub fn band_file(&self, property: Property, band: usize) -> PathBuf {
+        self.file(&format!("{property}-band-{}.npy", band + 1))
     }
 
     /// Writes a file. If the old one cannot be replaced, as on Windows while a viewer holds it, the new one goes beside it.

@@ -16,7 +16,7 @@ use crate::inversion::{
 };
 use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
-use crate::survey::{Frame, Model};
+use crate::survey::{Frame, Model, Property};
 use crate::{Error, Result};
 
 const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit\n";
@@ -71,7 +71,9 @@ impl<'a> Results<'a> {
         let options = ModelOptions::shaped(study.grid().shape());
         for band in 0..inversion.progress().band {
             // The user may have moved a band's file away; its picture is not worth stopping for.
-            if let Ok(file) = io::read_model(&folder.band_file(band), &options, &mut Notes::default()) {
+            if let Ok(file) =
+                io::read_model(&folder.band_file(Property::Velocity, band), &options, &mut Notes::default())
+            {
                 page.set_band(study, band, &Model::new(study.grid(), file.values)?)?;
             }
         }
@@ -115,8 +117,12 @@ impl<'a> Results<'a> {
         let study = self.study;
         self.warn(inversion.setbacks().filter_map(|setback| setback.warning(study)));
         let band = inversion.progress().band;
-        let model = inversion.model()?;
-        self.write_model(&self.folder.band_file(band), &model)?;
+        let models = inversion.models()?;
+        models
+            .iter()
+            .try_for_each(|(property, model)| self.write_model(&self.folder.band_file(property, band), model))?;
+        self.page.set_properties(study, &models)?;
+        let model = models.into_value(Property::Velocity);
         self.page.set_band(study, band, &model)?;
         Ok(model)
     }
@@ -153,7 +159,7 @@ impl<'a> Results<'a> {
         let verdict = evidence.verdict(study, &self.warnings);
 
         self.page.set_fit(&fit, Some(&start), &wavelets)?;
-        self.page.set_verdict(&verdict, &constraint)?;
+        self.page.set_verdict(&verdict, &study.blanked(&constraint))?;
         self.write_model(&self.folder.file("constraint.npy"), &constraint)?;
         self.write_mean_wavelet(&wavelets)?;
         if study.estimate == Estimate::Shot {
@@ -167,6 +173,24 @@ impl<'a> Results<'a> {
 
     fn write_model(&self, path: &Path, model: &Model) -> Result<()> {
         self.folder.deliver(path, |path| io::write_model(path, model))
+    }
+
+    /// Writes the model of each property that has changed, and a picture of those besides the velocity.
+    fn write_models(&self, inversion: &Inversion) -> Result<()> {
+        let site = &self.session.loaded.site;
+        let models = inversion.models()?;
+        for (property, model) in models.iter() {
+            self.write_model(&self.folder.file(&format!("{property}.npy")), model)?;
+            if site.footprint.is_some() || site.frame != Frame::MAP {
+                self.folder.deliver(&self.folder.file(&format!("{property}.segy")), |path| {
+                    io::write_model_at(path, model, site)
+                })?;
+            }
+        }
+        let picture = report::properties(self.study, &models);
+        picture.map_or(Ok(()), |picture| {
+            self.folder.deliver(&self.folder.file("properties.png"), |path| picture.save(path))
+        })
     }
 
     fn write_mean_wavelet(&self, wavelets: &Wavelets) -> Result<()> {
@@ -187,7 +211,7 @@ impl<'a> Results<'a> {
     }
 
     fn errors(&self, model: &Model) -> Result<Option<[f64; 2]>> {
-        self.study.truth.as_ref().map(|truth| Ok([self.study.start.error(truth)?, model.error(truth)?])).transpose()
+        Ok(self.study.error_of(&self.study.start)?.zip(self.study.error_of(model)?).map(Into::into))
     }
 
     fn write_report(&self, inversion: &Inversion, model: &Model, state: &str) -> Result<()> {
@@ -236,11 +260,7 @@ impl<'a> Results<'a> {
         let complete = verdict.is_some();
         // An interrupted run that has no checkpoint has no result either, and must not look as if it had.
         if complete || !progress.history.is_empty() {
-            self.write_model(&self.folder.file("vp.npy"), &model)?;
-            let site = &self.session.loaded.site;
-            if site.footprint.is_some() || site.frame != Frame::MAP {
-                self.folder.deliver(&self.folder.file("vp.segy"), |path| io::write_model_at(path, &model, site))?;
-            }
+            self.write_models(inversion)?;
         }
         if !complete {
             self.page.set_band(self.study, progress.band, &model)?;
@@ -263,6 +283,7 @@ impl<'a> Results<'a> {
             "reasons": verdict.as_ref().map(|verdict| &verdict.reasons),
             "evidence": verdict.as_ref().map(|verdict| &verdict.evidence),
             "method": self.study.inversion.method,
+            "properties": self.study.inversion.variables(),
             "device": self.session.device.to_string(),
             "ranks": self.session.communicator.size,
             "stop_reason": if complete { stop } else { Stop::Interrupted },

@@ -20,7 +20,7 @@ use crate::error::{refuse, require};
 use crate::inversion::{Estimate, InversionSettings, PerBand, Records, Study};
 use crate::io::{self, HeaderOptions, Notes, Sensor, ShotFiles, Site};
 use crate::signal::resample::forward_fft;
-use crate::survey::{Gather, Model, Shot, TimeAxis, Wavelet};
+use crate::survey::{Gather, Model, Property, Shot, TimeAxis, Wavelet};
 use crate::wave::Component;
 use crate::{Error, Result};
 
@@ -122,16 +122,21 @@ fn load(path: &Path, mut config: Config, with_data: bool, notes: &mut Notes) -> 
         files = Some(opened);
     }
 
-    let mut models = models::read(&config, notes)?;
-    let grid = *models.start.grid();
-    let (survey, selection) = geometry::survey(&config, &grid, &models.frame, files.as_ref(), notes)?;
+    let reader = models::Reader::new(&config, notes)?;
+    let grid = reader.grid;
+    let (frame, footprint) = reader.place_on_map(&config)?;
+    let (survey, selection) = geometry::survey(&config, &grid, &frame, files.as_ref(), notes)?;
+    let surface = config.model.surface.as_ref().map(|source| horizon::surface(source, &grid, &survey, notes));
+    let surface = surface.transpose().map_err(|cause| cause.at("model.surface"))?;
+    let mut models = reader.read(&config, surface.clone(), notes)?;
     if let Some(source) = &config.priors.sea_floor {
-        let depths =
-            horizon::depths(source, &grid, &survey.placement, notes).map_err(|cause| cause.at("priors.sea_floor"))?;
-        let mut mask = models.priors.mask.map_or(vec![1.0; grid.nodes()], Model::into_values);
+        let depths = horizon::depths(source, &grid, &survey.placement, horizon::Between::Steps, notes)
+            .map_err(|cause| cause.at("priors.sea_floor"))?;
+        let priors = &mut models.priors[Property::Velocity];
+        let mut mask = priors.mask.take().map_or(vec![1.0; grid.nodes()], Model::into_values);
         let nodes = mask.iter_mut().zip(grid.points().zip(depths.iter().cycle()));
         nodes.filter(|(_, (node, floor))| node.z < **floor).for_each(|(weight, _)| *weight = 0.0);
-        models.priors.mask = Some(Model::new(grid, mask)?);
+        priors.mask = Some(Model::new(grid, mask)?);
     }
     let time = time(&config, files.as_ref())?;
     let observed = files.map(|files| selection.records(files));
@@ -149,24 +154,26 @@ fn load(path: &Path, mut config: Config, with_data: bool, notes: &mut Notes) -> 
     if is_open("misfit") {
         inversion.misfit = PerBand::open();
     }
-    let study = Study {
+    let mut study = Study {
         truth: models.truth,
-        density: models.density,
-        q: models.q,
+        surface,
         q_frequency: config.model.q_frequency,
         component: config.receivers.component,
         estimate: config.wavelet.estimate.0,
         observed,
         processing: config.processing.clone(),
-        priors: models.priors,
         solver: config.solver.clone(),
         inversion,
         spreading: config.data.spreading,
         guessed_peak: config.wavelet.ricker.filter(|_| guessed),
         default_whitening: is_open("whitening"),
-        ..Study::new(models.start, survey.shots, time, wavelet)
+        ..Study::new(models.start[Property::Velocity].clone(), survey.shots, time, wavelet)
     };
-    let site = Site { frame: survey.placement.frame, footprint: models.footprint };
+    models.start.into_iter().for_each(|(property, model)| study.set_property(property, model));
+    models.priors.into_iter().for_each(|(property, priors)| *study.priors_mut(property) = priors);
+    study.limited_delta().into_iter().for_each(|warning| notes.warn(warning));
+    let study = study.effective();
+    let site = Site { frame: survey.placement.frame, footprint };
     Ok(Loaded { path: path.into(), config, study, notes: notes.clone(), site, shots_on_map: survey.on_map })
 }
 

@@ -1,29 +1,26 @@
 //! The grid of a configuration, and the models on it.
 
+use std::sync::Arc;
+
 use super::Config;
 use super::placement::KnownFrame;
-use super::quantity::{Quantity, in_si_units};
+use super::quantity::{Quantity, unit_size};
 use super::regrid::Route;
-use super::tables::{ModelSource, ModelSourceTable};
+use super::tables::{ModelSource, ModelSourceTable, PriorsTable, PropertyPriors};
 use crate::Result;
 use crate::device::Separable;
 use crate::error::{refuse, require};
 use crate::inversion::Priors;
 use crate::io::{self, Format, ModelFile, ModelOptions, Notes, Site};
-use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Model, gardner};
+use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, gardner};
 
 /// The models of a configuration.
 pub struct Models {
-    /// The starting velocity, or the true one if there is no other.
-    pub start: Model,
+    /// The starting velocity, or the true one if there is no other; and the other properties.
+    pub start: Medium<Model>,
     pub truth: Option<Model>,
-    pub density: Option<Model>,
-    pub q: Option<Model>,
-    pub priors: Priors,
-    /// What the grid table and the model files say of the grid's place on the map.
-    pub frame: KnownFrame,
-    /// The trace headers of a model on the grid.
-    pub footprint: Option<std::sync::Arc<io::Footprint>>,
+    /// Those of the velocity, and of the other properties that have any.
+    pub priors: Medium<Priors>,
 }
 
 /// A model file, with the grid that its table gives it in place of its own.
@@ -65,6 +62,8 @@ fn main_files(
         ("model.true", &config.model.r#true, Quantity::Velocity),
         ("model.density", &config.model.density, Quantity::Density),
         ("model.q", &config.model.q, Quantity::Quality),
+        ("model.epsilon", &config.model.epsilon, Quantity::Epsilon),
+        ("model.delta", &config.model.delta, Quantity::Delta),
     ]
     .map(|(key, source, quantity)| (key, source.as_ref().and_then(ModelSource::table), quantity));
     let is_raw =
@@ -89,8 +88,8 @@ struct Statement {
 }
 
 /// Reads the models onto one grid.
-struct Reader<'a> {
-    grid: Grid,
+pub struct Reader {
+    pub grid: Grid,
     /// Where it lies, as far as the models say.
     site: Option<Site>,
     /// What the first file states, if it has the grid's shape. `[grid]` overrules that, in every file that states it.
@@ -99,12 +98,12 @@ struct Reader<'a> {
     given_origin: [bool; 3],
     /// The files that have been read for the grid.
     files: Vec<(&'static str, ModelFile)>,
-    notes: &'a mut Notes,
+    surface: Option<Surface>,
 }
 
-impl<'a> Reader<'a> {
+impl Reader {
     /// Finds the grid, from `[grid]` and then from what the model files say.
-    fn new(config: &Config, notes: &'a mut Notes) -> Result<Self> {
+    pub fn new(config: &Config, notes: &mut Notes) -> Result<Self> {
         let shape = match config.grid.shape.map(|shape| shape.each()) {
             Some([Some(x), y, Some(z)]) => Some([x, y.unwrap_or(1), z]),
             Some(_) => refuse!("grid.shape needs x and z, and y for 3D: {{ x = 461, z = 151 }}"),
@@ -144,7 +143,7 @@ impl<'a> Reader<'a> {
             }
         }
         let site = speaking().find_map(|file| Self::site_of(file, &grid));
-        Ok(Self { grid, site, overruled, given_origin: origin.map(|origin| origin.is_some()), files, notes })
+        Ok(Self { grid, site, overruled, given_origin: origin.map(|origin| origin.is_some()), files, surface: None })
     }
 
     /// The site of a grid that a file has given its place.
@@ -174,7 +173,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The values of a file on the study's grid.
-    fn place(&mut self, key: &str, mut file: ModelFile, quantity: Quantity) -> Result<Model> {
+    fn place(&mut self, key: &str, mut file: ModelFile, quantity: Quantity, notes: &mut Notes) -> Result<Model> {
         let grid = self.grid;
         require!(
             (file.shape[1] > 1) == grid.is_3d(),
@@ -206,13 +205,28 @@ impl<'a> Reader<'a> {
             Route::Direct.is_identity(&grid, &Grid::from_axes([grid.axes()[0], grid.axes()[1], own.z()])?);
         if route.is_identity(&grid, &own) || (is_site && same_depths) {
             let model = Model::new(grid, file.values)?;
-            return quantity.check(&model).map(|()| model);
+            return quantity.check(&self.filled(&model)).map(|()| model);
         }
-        let model = Model::new(own, file.values)?;
+        let model = self.filled_on_own_grid(Model::new(own, file.values)?, &route)?;
         quantity.check(&model)?;
         let resampled = route.resample(&model, &grid)?;
-        self.notes.guess(format!("{key} has {own} over {}, and is resampled to the study's grid", own.extent()));
+        notes.guess(format!("{key} has {own} over {}, and is resampled to the study's grid", own.extent()));
         Ok(resampled)
+    }
+
+    /// A model on the grid, with the top of the ground in place of the air.
+    fn filled(&self, model: &Model) -> Model {
+        self.surface.as_ref().map_or_else(|| model.clone(), |surface| surface.filled(model))
+    }
+
+    /// The same for a model on a grid of its own.
+    fn filled_on_own_grid(&self, model: Model, route: &Route) -> Result<Model> {
+        let Some(surface) = &self.surface else { return Ok(model) };
+        let z = model.grid().z();
+        let lowest = z.position(z.nodes - 2) - 0.5 * z.spacing;
+        // Half a cell more keeps the air out where the surface is rougher than the study's grid.
+        let depth = |point: Point| (surface.depth_at(route.back(point)) + 0.5 * z.spacing).min(lowest).max(z.origin);
+        Ok(Surface::from_fn(*model.grid(), depth)?.filled(&model))
     }
 
     fn model(
@@ -221,16 +235,17 @@ impl<'a> Reader<'a> {
         source: &Option<ModelSource>,
         quantity: Quantity,
         truth: Option<&Model>,
+        notes: &mut Notes,
     ) -> Result<Option<Model>> {
-        match source {
-            None => Ok(None),
+        let table = match source {
+            None => return Ok(None),
             Some(ModelSource::Gardner(_)) => refuse!("{key} cannot be \"gardner\"; only model.density can"),
-            Some(ModelSource::Table(table)) => self
-                .values(key, table, quantity, truth)
-                .and_then(|model| in_si_units(model, table, quantity))
-                .map(Some)
-                .map_err(|cause| cause.at(key)),
-        }
+            Some(ModelSource::Stations(_)) => refuse!("{key} cannot be \"stations\"; only model.surface can"),
+            Some(ModelSource::Table(table)) => table,
+        };
+        let model = self.values(key, table, quantity, truth, notes).map_err(|cause| cause.at(key))?;
+        let size = unit_size(&self.filled(&model), table, quantity).map_err(|cause| cause.at(key))?;
+        Ok(Some(if size == 1.0 { model } else { model.map(|value| value * size) }))
     }
 
     fn values(
@@ -239,6 +254,7 @@ impl<'a> Reader<'a> {
         table: &ModelSourceTable,
         quantity: Quantity,
         truth: Option<&Model>,
+        notes: &mut Notes,
     ) -> Result<Model> {
         let (grid, z) = (self.grid, self.grid.z());
         let of_file = [
@@ -256,10 +272,10 @@ impl<'a> Reader<'a> {
             (Some(path), None, None, None, _) => {
                 let file = match self.files.iter().position(|file| file.0 == key) {
                     Some(index) => Some(self.files.remove(index).1),
-                    None => read_file(table, quantity, Some(grid.shape()), self.notes)?,
+                    None => read_file(table, quantity, Some(grid.shape()), notes)?,
                 };
                 let Some(file) = file else { refuse!("give a file") };
-                self.place(key, file, quantity).map_err(|cause| cause.at(path.display()))?
+                self.place(key, file, quantity, notes).map_err(|cause| cause.at(path.display()))?
             }
             (None, Some(value), None, None, _) => Model::from_fn(grid, |_| value as f32),
             (None, None, Some(top), Some(bottom), _) => {
@@ -275,8 +291,9 @@ impl<'a> Reader<'a> {
         };
         let Some(sigma) = table.smooth else { return Ok(model) };
         require!(sigma >= 0.0 && sigma.is_finite(), "smooth is {sigma}; give a width in metres");
-        quantity.check(&model)?;
-        Separable::smoothing(&grid, [sigma; 3]).apply_to_model(&model, grid)
+        let ground = self.filled(&model);
+        quantity.check(&ground)?;
+        Separable::smoothing(&grid, [sigma; 3]).apply_to_model(&ground, grid)
     }
 }
 
@@ -292,36 +309,86 @@ fn given_frame(config: &Config, grid: &Grid) -> Result<Option<Frame>> {
     Ok(Some(Frame::through([map.x, map.y], first_node, Frame::axes_along([east, north]))))
 }
 
-/// Reads every model of a configuration.
-pub fn read(config: &Config, notes: &mut Notes) -> Result<Models> {
-    let mut reader = Reader::new(config, notes)?;
-    let table = &config.priors;
-    let truth = reader.model("model.true", &config.model.r#true, Quantity::Velocity, None)?;
-    let mut velocity = |key: &str, source| reader.model(key, source, Quantity::Velocity, truth.as_ref());
-    let Some(start) = velocity("model.start", &config.model.start)?.or_else(|| truth.clone()) else {
-        refuse!("[model] needs start or true: a file, a number, or {{ top = 1500, bottom = 4200 }}");
-    };
-    let priors = Priors {
-        lower: velocity("priors.lower", &table.lower)?,
-        upper: velocity("priors.upper", &table.upper)?,
-        reference: velocity("priors.reference", &table.reference)?,
-        mask: reader.model("priors.mask", &table.mask, Quantity::Weight, None)?,
-        tikhonov: table.tikhonov,
-        smoothness: table.smoothness,
-        total_variation: table.total_variation,
-    };
-    let density = match &config.model.density {
-        // A synthetic study knows its density; with observed data, the true model only scores the result.
-        Some(ModelSource::Gardner(_)) => {
-            Some(truth.as_ref().filter(|_| config.data.observed.is_none()).unwrap_or(&start).map(gardner))
+impl Reader {
+    /// What the grid table and the model files say of the grid's place on the map, and the trace headers of a model on it.
+    pub fn place_on_map(&self, config: &Config) -> Result<(KnownFrame, Option<Arc<io::Footprint>>)> {
+        Ok(match (given_frame(config, &self.grid)?, &self.site) {
+            (Some(frame), _) => (KnownFrame::Given(frame), None),
+            (None, Some(Site { frame, footprint })) => (KnownFrame::OfModel(frame.clone()), footprint.clone()),
+            (None, None) => (KnownFrame::Unknown, None),
+        })
+    }
+
+    /// The priors of one property, from the table `name`.
+    fn priors(
+        &mut self,
+        name: &str,
+        table: &PropertyPriors,
+        property: Property,
+        truth: Option<&Model>,
+        notes: &mut Notes,
+    ) -> Result<Priors> {
+        let mut model =
+            |key: &str, source, quantity, truth| self.model(&format!("{name}.{key}"), source, quantity, truth, notes);
+        Ok(Priors {
+            lower: model("lower", &table.lower, Quantity::of(property), truth)?,
+            upper: model("upper", &table.upper, Quantity::of(property), truth)?,
+            reference: model("reference", &table.reference, Quantity::of(property), truth)?,
+            mask: model("mask", &table.mask, Quantity::Weight, None)?,
+            tikhonov: table.tikhonov,
+            smoothness: table.smoothness,
+            total_variation: table.total_variation,
+        })
+    }
+
+    /// Reads every model of a configuration. Their values above a surface are not looked at.
+    pub fn read(mut self, config: &Config, surface: Option<Surface>, notes: &mut Notes) -> Result<Models> {
+        self.surface = surface;
+        let table = &config.model;
+        let truth = self.model("model.true", &table.r#true, Quantity::Velocity, None, notes)?;
+        let filled_truth = truth.as_ref().map(|truth| self.filled(truth));
+        let Some(velocity) = self
+            .model("model.start", &table.start, Quantity::Velocity, filled_truth.as_ref(), notes)?
+            .or_else(|| truth.clone())
+        else {
+            refuse!("[model] needs start or true: a file, a number, or {{ top = 1500, bottom = 4200 }}");
+        };
+        let mut start = Medium::of(Property::Velocity, velocity.clone());
+        for (property, source) in
+            Property::OTHERS.into_iter().zip([&table.density, &table.q, &table.epsilon, &table.delta])
+        {
+            let model = match (property, source) {
+                // A synthetic study knows its density; with observed data, the true model only scores the result.
+                (Property::Density, Some(ModelSource::Gardner(_))) => {
+                    Some(truth.as_ref().filter(|_| config.data.observed.is_none()).unwrap_or(&velocity).map(gardner))
+                }
+                _ => self.model(&property.key(), source, Quantity::of(property), None, notes)?,
+            };
+            model.into_iter().for_each(|model| start.set(property, model));
         }
-        source => reader.model("model.density", source, Quantity::Density, None)?,
-    };
-    let q = reader.model("model.q", &config.model.q, Quantity::Quality, None)?;
-    let (frame, footprint) = match (given_frame(config, &reader.grid)?, reader.site) {
-        (Some(frame), _) => (KnownFrame::Given(frame), None),
-        (None, Some(Site { frame, footprint })) => (KnownFrame::OfModel(frame), footprint),
-        (None, None) => (KnownFrame::Unknown, None),
-    };
-    Ok(Models { start, truth, density, q, priors, frame, footprint })
+
+        let PriorsTable {
+            mask,
+            lower,
+            upper,
+            reference,
+            tikhonov,
+            smoothness,
+            total_variation,
+            density,
+            q,
+            epsilon,
+            sea_floor: _,
+        } = config.priors.clone();
+        let own = PropertyPriors { mask, lower, upper, reference, tikhonov, smoothness, total_variation };
+        let mut priors = Medium::of(
+            Property::Velocity,
+            self.priors("priors", &own, Property::Velocity, filled_truth.as_ref(), notes)?,
+        );
+        for (property, table) in Property::OTHERS.into_iter().zip([density, q, epsilon]) {
+            let Some(table) = table else { continue };
+            priors.set(property, self.priors(&format!("priors.{property}"), &table, property, None, notes)?);
+        }
+        Ok(Models { start, truth, priors })
+    }
 }

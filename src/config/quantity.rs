@@ -3,7 +3,7 @@
 use super::tables::ModelSourceTable;
 use crate::Result;
 use crate::error::refuse;
-use crate::survey::{Model, check_q};
+use crate::survey::{Model, Property, THOMSEN_RANGE, check_q, check_thomsen};
 
 /// The kind of a model.
 #[derive(Clone, Copy, PartialEq)]
@@ -11,16 +11,31 @@ pub enum Quantity {
     Velocity,
     Density,
     Quality,
+    Epsilon,
+    Delta,
     Weight,
 }
 
 impl Quantity {
+    /// That of a property.
+    pub fn of(property: Property) -> Self {
+        match property {
+            Property::Velocity => Self::Velocity,
+            Property::Density => Self::Density,
+            Property::Quality => Self::Quality,
+            Property::Epsilon => Self::Epsilon,
+            Property::Delta => Self::Delta,
+        }
+    }
+
     /// The names that its array usually has in a file of several.
     pub fn usual_names(self) -> &'static [&'static str] {
         match self {
             Self::Velocity => &["vp", "v", "vel", "velocity", "c"],
             Self::Density => &["rho", "density", "dens"],
             Self::Quality => &["q", "qp", "quality"],
+            Self::Epsilon => &["epsilon", "eps"],
+            Self::Delta => &["delta", "del"],
             Self::Weight => &["mask", "weights"],
         }
     }
@@ -30,6 +45,10 @@ impl Quantity {
         match self {
             Self::Velocity | Self::Density => model.check_within(1e-3, 1e7),
             Self::Quality => check_q(model),
+            // A unit may still be declared.
+            Self::Epsilon | Self::Delta => {
+                model.check_within(100.0 * THOMSEN_RANGE[0], 100.0 * THOMSEN_RANGE[1]).or_else(|_| check_thomsen(model))
+            }
             Self::Weight => model.check_within(0.0, 1.0),
         }
     }
@@ -41,6 +60,7 @@ impl Quantity {
             Self::Density => {
                 &[("kg/m3", 1.0), ("kg/m^3", 1.0), ("g/cm3", 1000.0), ("g/cm^3", 1000.0), ("g/cc", 1000.0)]
             }
+            Self::Epsilon | Self::Delta => &[("1", 1.0), ("%", 0.01)],
             Self::Quality | Self::Weight => &[],
         }
     }
@@ -57,14 +77,14 @@ impl Quantity {
     }
 }
 
-/// A model in SI units. Values that look like another unit are refused unless the table declares one.
-pub fn in_si_units(model: Model, table: &ModelSourceTable, quantity: Quantity) -> Result<Model> {
+/// The size of a model's unit in SI units. Values that look like another unit are refused unless the table declares one.
+pub fn unit_size(model: &Model, table: &ModelSourceTable, quantity: Quantity) -> Result<f32> {
     let (units, (least, greatest)) = (quantity.units(), model.range());
     if let Some(unit) = &table.unit {
         let Some((_, size)) = units.iter().find(|known| known.0 == unit) else {
             refuse!("the unit {unit:?} is not one of {:?}", units.iter().map(|unit| unit.0).collect::<Vec<_>>());
         };
-        return Ok(model.map(|value| value * size));
+        return Ok(*size);
     }
     let derived = table.file.is_none() && table.value.is_none() && table.top.is_none();
     if let Some(likely) = quantity.likely_unit(least, greatest).filter(|_| !derived) {
@@ -79,5 +99,5 @@ pub fn in_si_units(model: Model, table: &ModelSourceTable, quantity: Quantity) -
             units[0].0
         );
     }
-    Ok(model)
+    Ok(1.0)
 }

@@ -21,6 +21,14 @@ pub enum Route<'a> {
 }
 
 impl Route<'_> {
+    /// Where a point of a model's grid lies in the study's.
+    pub fn back(&self, point: Point) -> Point {
+        match self {
+            Self::Direct => point,
+            Self::Map(study, own) => study.to_grid(own.to_map(point)),
+        }
+    }
+
     /// Where a point of the study lies in a model's grid, in nodes along each axis; `None` outside it.
     fn indices(&self, point: Point, grid: &Grid) -> Option<[f64; 3]> {
         let point = match self {

@@ -52,7 +52,7 @@ table!(
 table!(GridTable { spacing: Option<Spacing>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>>, map: Option<MapPlace> });
 table!(ModelTable {
     r#true: Option<ModelSource>, start: Option<ModelSource>, density: Option<ModelSource>, q: Option<ModelSource>,
-    q_frequency: Option<f64>,
+    q_frequency: Option<f64>, epsilon: Option<ModelSource>, delta: Option<ModelSource>, surface: Option<ModelSource>,
 });
 table!(TimeTable { duration: Option<f64>, interval: Option<f64> });
 table!(WaveletTable {
@@ -69,6 +69,11 @@ table!(DataTable {
 });
 table!(PriorsTable {
     mask: Option<ModelSource>, sea_floor: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
+    tikhonov: Weight, smoothness: Weight, total_variation: Weight,
+    density: Option<PropertyPriors>, q: Option<PropertyPriors>, epsilon: Option<PropertyPriors>,
+});
+table!(PropertyPriors {
+    mask: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
     tikhonov: Weight, smoothness: Weight, total_variation: Weight,
 });
 table!(
@@ -165,17 +170,19 @@ impl<'de, A: DeserializeOwned, B: DeserializeOwned> Deserialize<'de> for Either<
     }
 }
 
-/// A model: a number, a file, `"gardner"`, or a table.
+/// A model: a number, a file, `"gardner"`, `"stations"`, or a table.
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
 pub enum ModelSource {
     /// The word `gardner`.
     Gardner(String),
+    /// The word `stations`.
+    Stations(String),
     Table(Box<ModelSourceTable>),
 }
 
 impl ModelSource {
-    /// Its table, unless it is the word.
+    /// Its table, unless it is a word.
     pub fn table(&self) -> Option<&ModelSourceTable> {
         if let Self::Table(table) = self { Some(table) } else { None }
     }
@@ -185,6 +192,7 @@ impl<'de> Deserialize<'de> for ModelSource {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(Self::Table(Box::new(match Value::deserialize(deserializer)? {
             Value::String(word) if word.eq_ignore_ascii_case("gardner") => return Ok(Self::Gardner(word)),
+            Value::String(word) if word.eq_ignore_ascii_case("stations") => return Ok(Self::Stations(word)),
             Value::String(path) => ModelSourceTable { file: Some(path.into()), ..ModelSourceTable::default() },
             number @ (Value::Integer(_) | Value::Float(_)) => {
                 ModelSourceTable { value: Some(convert(number)?), ..ModelSourceTable::default() }
@@ -242,13 +250,18 @@ impl Config {
             &mut model.start,
             &mut model.density,
             &mut model.q,
+            &mut model.epsilon,
+            &mut model.delta,
+            &mut model.surface,
             &mut priors.mask,
             &mut priors.sea_floor,
             &mut priors.lower,
             &mut priors.upper,
             &mut priors.reference,
         ];
-        let of_models = sources.into_iter().filter_map(|source| match source {
+        let of_others = [&mut priors.density, &mut priors.q, &mut priors.epsilon].into_iter().flatten();
+        let of_others = of_others.flat_map(|own| [&mut own.mask, &mut own.lower, &mut own.upper, &mut own.reference]);
+        let of_models = sources.into_iter().chain(of_others).filter_map(|source| match source {
             Some(ModelSource::Table(table)) => table.file.as_mut(),
             _ => None,
         });

@@ -7,7 +7,7 @@ use super::modelling::{RunContext, solves};
 use super::sharing::{Batches, singly, spread_out};
 use super::{Communicator, Inversion, InversionMethod, Iteration, RunOptions, Stop, Study, Tuned};
 use crate::Result;
-use crate::device::Device;
+use crate::device::{Blocks, Device};
 use crate::error::require;
 use crate::survey::{Gather, Model};
 use crate::wave::Calculation;
@@ -91,8 +91,9 @@ pub fn compare(
         let mut mark = |inversion: &Inversion, always: bool| {
             let due = marks.last().is_none_or(|&before| inversion.wave_solves() >= before + budget / CURVE_POINTS);
             if due || always {
+                let variables = inversion.x().iter().map(|(_, block)| block.to_vec()).collect::<Result<Vec<_>>>()?;
                 marks.push(inversion.wave_solves());
-                models.put(marks.len() - 1, &Gather::new(study.grid().nodes(), inversion.model()?.into_values())?)?;
+                models.put(marks.len() - 1, &Gather::new(study.grid().nodes(), variables.concat())?)?;
             }
             Ok(())
         };
@@ -103,19 +104,20 @@ pub fn compare(
         mark(&inversion, true)?;
 
         let model = inversion.model()?;
+        let x = inversion.x().clone();
         let history = inversion.progress().history.clone();
         let wave_solves = inversion.wave_solves();
         let seconds = inversion.seconds();
         let stop_reason = inversion.ended();
         let mut objective = inversion.into_objective(last)?;
         let waveforms = objective.data_mut();
-        let mut misfit = |velocities: &[f32], shots: Vec<usize>| {
-            waveforms.misfit_of(&waveforms.parametrisation().of_velocity(velocities, device), &singly(shots))
-        };
+        let mut misfit = |x: &Blocks, shots: Vec<usize>| waveforms.misfit_of(x, &singly(shots));
         let mut curve = Vec::new();
         for (index, &at) in marks.iter().enumerate() {
             if let Some(stored) = models.get(index)? {
-                curve.push((at, misfit(stored.values(), spread_out(study.shots.len(), CURVE_SHOTS))?));
+                let blocks =
+                    x.iter().zip(stored.traces()).map(|((property, _), values)| (property, device.array(values)));
+                curve.push((at, misfit(&blocks.collect(), spread_out(study.shots.len(), CURVE_SHOTS))?));
             }
         }
         contenders.push(Contender {
@@ -125,8 +127,8 @@ pub fn compare(
             inner_iterations: history.iter().map(|row| row.inner_iterations).sum(),
             rejected_steps: history.iter().map(|row| row.rejected).sum(),
             seconds,
-            misfit: misfit(model.values(), (0..study.shots.len()).collect())?,
-            model_error: study.truth.as_ref().map(|truth| model.error(truth)).transpose()?,
+            misfit: misfit(&x, (0..study.shots.len()).collect())?,
+            model_error: study.error_of(&model)?,
             stop_reason,
             model,
             history,

@@ -3,12 +3,12 @@
 use serde::Serialize;
 
 use super::modelling::{SimulationNeeds, solves};
-use super::objective::{band_needs, judging_shots};
+use super::objective::{band_needs, judging_shots, unfiltered_needs};
 use super::sharing::Batches;
 use super::{Band, Born, InversionMethod, MigrationMethod, MigrationSettings, Study, Subject, Warning};
 use crate::Result;
 use crate::device::Device;
-use crate::survey::Model;
+use crate::survey::{Model, Property};
 use crate::wave::{Calculation, allocate};
 
 /// The share of all cells that is typically stepped when unreached ones are skipped.
@@ -88,10 +88,7 @@ impl BandCost {
         calculation: Calculation,
         shots: u64,
     ) -> Result<Self> {
-        let needs = SimulationNeeds {
-            compared: calculation.adjoint_wavefields() > 0,
-            ..SimulationNeeds::in_model(model, calculation, study.shots.len())
-        };
+        let needs = SimulationNeeds::in_model(model, calculation, study.shots.len());
         Self::new(study, device, None, &needs, shots * calculation.solves())
     }
 }
@@ -105,8 +102,8 @@ impl CostEstimate {
         Ok(Self { synthetic, bands })
     }
 
-    /// The plan of one pass of a calculation over all shots, without a band filter.
-    pub fn single(study: &Study, device: &Device, calculation: Calculation) -> Result<Self> {
+    /// The plan of one pass of a calculation over all shots, without a band filter. A gradient is by `property`.
+    pub fn single(study: &Study, device: &Device, calculation: Calculation, property: Property) -> Result<Self> {
         let shots = study.shots.len() as u64;
         if calculation.adjoint_wavefields() == 0 {
             study.check_survey()?;
@@ -117,10 +114,12 @@ impl CostEstimate {
             });
         }
         study.check_misfit()?;
+        study.check_invertible("--property", property)?;
+        let needs = unfiltered_needs(study, calculation, property);
         Self::with_data(
             study,
             device,
-            vec![BandCost::over_all_shots(study, device, &study.start, calculation, shots)?],
+            vec![BandCost::new(study, device, None, &needs, shots * calculation.solves())?],
             shots,
         )
     }
@@ -134,14 +133,15 @@ impl CostEstimate {
         let of_band = |(index, band): (usize, &Band)| {
             let batches = Batches::new(study, stochastic, index);
             let iterations = settings.iterations_in(index) as u64;
-            let needs = band_needs(study, method, &batches);
+            let needs = band_needs(study, method, index, &batches);
             let gradients = if stochastic { 2 * iterations } else { iterations + 1 };
             let products = if needs.calculation == Calculation::Gradient {
                 0
             } else {
                 iterations * settings.inner_iterations.min(TYPICAL_PRODUCTS) as u64
             };
-            let each = gradients * solves(study, Calculation::Gradient) + products * solves(study, needs.calculation);
+            let each = gradients * solves(study, Calculation::Gradient)
+                + products * solves(study, needs.counted(needs.calculation));
             drawn = drawn.saturating_add(
                 (iterations * batches.supershots() as u64).saturating_mul(settings.encode_in(index) as u64),
             );
@@ -194,6 +194,7 @@ impl CostEstimate {
             .filter(|pass| pass.points_per_wavelength < 0.99 * chosen)
             .map(|pass| Subject::Dispersion.warning(warning(pass)))
             .into_iter()
+            .chain(study.contradicted_surface())
             .collect()
     }
 }

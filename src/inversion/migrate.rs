@@ -110,7 +110,12 @@ fn true_reflectivity(study: &Study, truth: &Model) -> Result<Model> {
             .values()
             .iter()
             .zip(truth.values())
-            .map(|(start, truth)| 0.5 * (1.0 - (start / truth).powi(2)))
+            .enumerate()
+            .map(
+                |(node, (start, truth))| {
+                    if study.is_ground(node) { 0.5 * (1.0 - (start / truth).powi(2)) } else { 0.0 }
+                },
+            )
             .collect(),
     )
 }

@@ -47,9 +47,12 @@ pub use objective::serve;
 pub use probe::{FirstBand, illumination};
 pub use problem::{
     Band, Draw, Estimate, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute, Parameter, PerBand,
-    Power, Priors, Processing, Records, SolverSettings, Spreading, StopSettings, Study, Subject, Warning, Weight,
+    Power, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading, StopSettings, Study, Subject,
+    Warning, Weight,
 };
 pub use run::{Inversion, RunOptions, RunState};
 pub use sharing::{Communicator, Launch};
 pub use tuning::Tuned;
-pub use verbs::{Gradient, gradient, gradient_with, hessian, hessian_with, invert, simulate, simulate_each};
+pub use verbs::{
+    Gradient, gradient, gradient_by, gradient_with, hessian, hessian_with, invert, simulate, simulate_each,
+};

@@ -10,6 +10,7 @@ use crate::Result;
 use crate::device::{Blocks, Device};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Objective};
+use crate::survey::Property;
 use crate::wave::Calculation;
 
 /// The objective that an inversion minimises in its first iteration, as a function of the optimiser's variables.
@@ -47,8 +48,8 @@ impl FirstBand {
 
 /// The illumination of the starting model by all shots, without a band filter.
 pub fn illumination(study: &Study, device: &Device) -> Result<Vec<f32>> {
-    let context = RunContext::new(Arc::new(study.clone()), device, Communicator::SOLO);
-    let mut objective = FwiObjective::unfiltered(context, Calculation::Gradient)?;
-    let x = objective.parametrisation().of_velocity(study.start.values(), device);
+    let context = RunContext::new(Arc::new(study.effective()), device, Communicator::SOLO);
+    let mut objective = FwiObjective::unfiltered(context, Calculation::Gradient, Property::Velocity)?;
+    let x = objective.parametrisation().start(&objective.context().study, device);
     objective.image(Calculation::Gradient, &x, None)?.1.illumination.to_vec()
 }

@@ -14,7 +14,7 @@ use super::tuning::{Recipe, Tuned};
 use crate::Result;
 use crate::device::{Blocks, Device};
 use crate::optimize::Solver;
-use crate::survey::{Model, Property};
+use crate::survey::{Medium, Model, Property};
 
 /// An inversion under way. The caller owns the loop.
 ///
@@ -75,7 +75,7 @@ impl<'a> Inversion<'a> {
         let progress = match progress {
             Some(progress) => progress,
             None => {
-                let start = parametrisation.of_velocity(study.start.values(), &device);
+                let start = parametrisation.start(&study, &device);
                 let solver = Solver::new(fwi_solver_settings(&study, method), start);
                 Progress::new(solver.or_else(|cause| device.check().and(Err(cause)))?)
             }
@@ -94,14 +94,31 @@ impl<'a> Inversion<'a> {
 
     /// The current velocity in m/s.
     pub fn model(&self) -> Result<Model> {
-        self.waveforms().parametrisation().velocity(self.driver.x(), &self.context().study)
+        self.variable(Property::Velocity)
+    }
+
+    fn variable(&self, property: Property) -> Result<Model> {
+        let study = &self.context().study;
+        let model = self.waveforms().parametrisation().property(property, self.driver.x(), study)?;
+        Ok(study.with_stated_air(property, model))
+    }
+
+    /// The current models of the velocity and of all other properties that change.
+    pub(crate) fn models(&self) -> Result<Medium<Model>> {
+        self.driver.x().iter().map(|(property, _)| Ok((property, self.variable(property)?))).collect()
+    }
+
+    /// The optimiser's current variables.
+    pub(super) fn x(&self) -> &Blocks {
+        self.driver.x()
     }
 
     /// The current model of a property, whether it is inverted for or fixed; `None` if the study has none.
     pub fn property(&self, property: Property) -> Result<Option<Model>> {
-        match property {
-            Property::Velocity => self.model().map(Some),
-            fixed => Ok(self.context().study.property(fixed).cloned()),
+        let study = &self.context().study;
+        match self.driver.x().has(property) {
+            true => self.variable(property).map(Some),
+            false => Ok(study.property(property).map(|fixed| study.with_stated_air(property, fixed.clone()))),
         }
     }
 

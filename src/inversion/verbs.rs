@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::driver::WithPriors;
+use super::driver::{Parametrisation, WithPriors};
 use super::modelling::{RunContext, Simulator};
 use super::objective::FwiObjective;
 use super::{Communicator, HessianKind, Inversion, Study};
-use crate::device::{Blocks, Device};
+use crate::device::{Array, Blocks, Device};
 use crate::error::{refuse, require};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Objective};
@@ -32,6 +32,7 @@ pub fn simulate_each(
     born: bool,
     mut sink: impl FnMut(Gather) -> Result<()>,
 ) -> Result<()> {
+    let study = &study.effective();
     study.check_survey()?;
     let (model, target) = match (&study.truth, born) {
         (Some(truth), true) => (&study.start, Some(truth)),
@@ -48,7 +49,7 @@ pub fn simulate_each(
 pub struct Gradient {
     /// The misfit over all shots without a band filter, with any regularisation.
     pub misfit: f64,
-    /// The derivative by the velocity of each node, per m/s.
+    /// The derivative by the property of each node: for the velocity, per m/s.
     pub values: Model,
     /// The wall time, without allocating memory and making synthetic data.
     pub seconds: f64,
@@ -58,26 +59,33 @@ pub struct Gradient {
 struct Unfiltered {
     objective: WithPriors<FwiObjective>,
     start: Blocks,
-    /// The velocity in m/s where the variable is one.
-    unit: f64,
+    parametrisation: Parametrisation,
 }
 
 impl Unfiltered {
-    fn new(study: Study, device: &Device, communicator: Communicator, calculation: Calculation) -> Result<Self> {
+    fn new(
+        study: &Study,
+        device: &Device,
+        communicator: Communicator,
+        calculation: Calculation,
+        property: Property,
+    ) -> Result<Self> {
+        let study = Arc::new(study.effective());
         study.check_misfit()?;
-        let study = Arc::new(study);
-        let waveforms = FwiObjective::unfiltered(RunContext::new(study.clone(), device, communicator), calculation)?;
+        study.check_invertible("the gradient", property)?;
+        let waveforms =
+            FwiObjective::unfiltered(RunContext::new(study.clone(), device, communicator), calculation, property)?;
         let parametrisation = waveforms.parametrisation().clone();
         Ok(Self {
             objective: WithPriors::unconstrained(waveforms, &study, &parametrisation, device),
-            start: parametrisation.of_velocity(study.start.values(), device),
-            unit: parametrisation.velocity_unit(),
+            start: parametrisation.start(&study, device),
+            parametrisation,
         })
     }
 }
 
-fn finite_model(study: &Study, blocks: Blocks, factor: f64) -> Result<Model> {
-    let values = blocks.into_value(Property::Velocity).affine(factor, 0.0).to_vec()?;
+fn finite_model(study: &Study, array: Array) -> Result<Model> {
+    let values = array.to_vec()?;
     match values.iter().all(|v| v.is_finite()) {
         true => Model::new(study.grid(), values),
         false => Err(Error::Run(
@@ -88,16 +96,26 @@ fn finite_model(study: &Study, blocks: Blocks, factor: f64) -> Result<Model> {
 
 /// The misfit of all shots at the starting model and its gradient, with no band filter, mask or preconditioner.
 pub fn gradient(study: &Study, device: &Device) -> Result<Gradient> {
-    gradient_with(study, device, Communicator::SOLO)
+    gradient_by(study, device, Property::Velocity)
 }
 
-/// [`gradient`] as the leader of a job.
-pub fn gradient_with(study: &Study, device: &Device, communicator: Communicator) -> Result<Gradient> {
-    let Unfiltered { mut objective, start, unit } =
-        Unfiltered::new(study.clone(), device, communicator, Calculation::Gradient)?;
+/// Like [`gradient`], by the density, Q, ε or the velocity, with the others held fixed.
+pub fn gradient_by(study: &Study, device: &Device, property: Property) -> Result<Gradient> {
+    gradient_with(study, device, Communicator::SOLO, property)
+}
+
+/// [`gradient_by`] as the leader of a job.
+pub fn gradient_with(
+    study: &Study,
+    device: &Device,
+    communicator: Communicator,
+    property: Property,
+) -> Result<Gradient> {
+    let Unfiltered { mut objective, start, parametrisation } =
+        Unfiltered::new(study, device, communicator, Calculation::Gradient, property)?;
     let began = Instant::now();
     let Evaluation { value, gradient, .. } = objective.evaluate(&start)?;
-    let values = finite_model(study, gradient, 1.0 / unit)?;
+    let values = finite_model(study, gradient.into_value(property).weighted(&parametrisation.slope(property, &start)))?;
     Ok(Gradient { misfit: value, values, seconds: began.elapsed().as_secs_f64() })
 }
 
@@ -123,7 +141,8 @@ pub fn hessian_with(
     require!(direction.values().iter().all(|v| v.is_finite()), "the direction has values that are not finite");
     let mut of_kind = study.clone();
     of_kind.inversion.hessian = kind;
-    let Unfiltered { mut objective, start, unit } = Unfiltered::new(of_kind, device, communicator, kind.calculation())?;
+    let Unfiltered { mut objective, start, parametrisation } =
+        Unfiltered::new(&of_kind, device, communicator, kind.calculation(), Property::Velocity)?;
     // Only these two need the misfit or its gradient.
     let at = if kind == HessianKind::Exact || study.priors.regularises() {
         objective.evaluate(&start)?
@@ -131,7 +150,7 @@ pub fn hessian_with(
         Evaluation::new(0.0, start.filled(0.0))
     };
     let product = objective.hessian(&start, &at, &Blocks::of(Property::Velocity, device.array(direction.values())))?;
-    finite_model(study, product, unit.powi(-2))
+    finite_model(study, product.into_value(Property::Velocity).affine(parametrisation.velocity_unit().powi(-2), 0.0))
 }
 
 /// Runs a whole inversion and returns the velocity. To follow or steer it, step an [`Inversion`] instead.

@@ -27,8 +27,10 @@ pub fn profiles(study: &Study, result: &Model) -> Figure {
         );
         let models = [("true", 2, study.truth.as_ref()), ("start", 0, Some(&study.start)), ("result", 1, Some(result))];
         let down = |model: &Model| {
+            let node = |row: usize| (row * y.nodes + y.nodes / 2) * x.nodes + column;
             (0..z.nodes)
-                .map(|row| (model.values()[(row * y.nodes + y.nodes / 2) * x.nodes + column].into(), z.position(row)))
+                .filter(|&row| study.is_ground(node(row)))
+                .map(|row| (model.values()[node(row)].into(), z.position(row)))
                 .collect::<Vec<_>>()
         };
         models.into_iter().fold(plot, |plot, (name, colour, model)| match model {

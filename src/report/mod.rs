@@ -12,4 +12,4 @@ mod section;
 
 pub use gather::{Gain, gather};
 pub use page::{Page, Status};
-pub use pictures::{comparison, migration, model, models, setup};
+pub use pictures::{comparison, migration, model, models, properties, setup};

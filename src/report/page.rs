@@ -9,7 +9,7 @@ use super::{data, fit, gather, pictures};
 use crate::Result;
 use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Warning, Wavelets};
 use crate::io::write_atomic;
-use crate::survey::Model;
+use crate::survey::{Medium, Model};
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1100px;margin:2em auto;padding:0 1em}\
     h1{overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px solid #d5dae1}img{width:100%;height:auto}\
@@ -58,6 +58,8 @@ pub struct Page {
     inputs: String,
     /// The picture of the model after each band.
     bands: Vec<String>,
+    /// The properties besides the velocity.
+    properties: String,
     fit: String,
     verdict: String,
     constraint: String,
@@ -80,6 +82,7 @@ impl Page {
             settings: escape(settings),
             inputs,
             bands: Vec::new(),
+            properties: String::new(),
             fit: String::new(),
             verdict: String::new(),
             constraint: String::new(),
@@ -89,9 +92,19 @@ impl Page {
     /// Sets the model after a band.
     pub fn set_band(&mut self, study: &Study, band: usize, model: &Model) -> Result<()> {
         let title = pictures::scored(&format!("Band {}, {}", band + 1, study.bands()[band]), model, study);
-        let figure = pictures::gallery([(title.clone(), model, pictures::velocity_palette(study, model))], Vec::new());
+        let figure = pictures::gallery(
+            [(title.clone(), &study.blanked(model), pictures::velocity_palette(study, model))],
+            Vec::new(),
+        );
         self.bands.resize(self.bands.len().max(band + 1), String::new());
         self.bands[band] = image(&figure, &title)?;
+        Ok(())
+    }
+
+    /// Sets the current models of the properties that change.
+    pub fn set_properties(&mut self, study: &Study, models: &Medium<Model>) -> Result<()> {
+        let picture = pictures::properties(study, models).map(|figure| image(&figure, "The other properties"));
+        self.properties = picture.transpose()?.unwrap_or_default();
         Ok(())
     }
 
@@ -124,7 +137,7 @@ impl Page {
 
     /// Writes the page.
     pub fn write(&self, path: &Path, study: &Study, status: &Status) -> Result<()> {
-        let Self { title, settings, inputs, bands, fit, verdict, constraint } = self;
+        let Self { title, settings, inputs, bands, properties, fit, verdict, constraint } = self;
         let facts = table(status.facts.iter().map(|(name, value)| (*name, vec![&**value])));
         let warnings: String = (status.warnings.iter())
             .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(&warning.text)))
@@ -139,7 +152,7 @@ impl Page {
         let page = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
              <title>wavefit: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>Inversion of {title}</h1>\n{verdict}{warnings}\
-             {facts}<h2>Result</h2>\n{result}{constraint}{profiles}{fit}<h2>Convergence</h2>\n{convergence}{inputs}\
+             {facts}<h2>Result</h2>\n{result}{properties}{constraint}{profiles}{fit}<h2>Convergence</h2>\n{convergence}{inputs}\
              <h2>The model after each band</h2>\n{}<h2>All settings</h2>\n<pre>{settings}</pre>\n</body>\n</html>\n",
             bands.concat()
         );

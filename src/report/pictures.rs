@@ -4,7 +4,7 @@ use super::curves::{Curves, Scale};
 use super::figure::{Figure, Panel, WIDTH};
 use super::section::{Palette, Section};
 use crate::inversion::{Band, Contender, Iteration, Migration, Study};
-use crate::survey::{Grid, Model, Point};
+use crate::survey::{Grid, Medium, Model, Point, Property};
 
 /// The most sources and receivers that are marked.
 const MARKS: usize = 400;
@@ -37,12 +37,12 @@ pub(super) fn gallery<'a>(
 }
 
 pub(super) fn velocity_palette(study: &Study, result: &Model) -> Palette {
-    Palette::spanning([&study.start, study.truth.as_ref().unwrap_or(result)], "velocity (m/s)")
+    Palette::spanning([&study.start, &study.blanked(study.truth.as_ref().unwrap_or(result))], "velocity (m/s)")
 }
 
 /// A title with the model's error, if the truth is known.
 pub(super) fn scored(title: &str, model: &Model, study: &Study) -> String {
-    let error = study.truth.as_ref().and_then(|truth| model.error(truth).ok());
+    let error = study.error_of(model).ok().flatten();
     error.map_or(title.into(), |error| format!("{title} (error {:.1} %)", 100.0 * error))
 }
 
@@ -79,6 +79,7 @@ fn update(study: &Study, result: &Model) -> Model {
 
 /// The result above its difference from the start.
 pub(super) fn result(study: &Study, result: &Model) -> Figure {
+    let result = &study.blanked(result);
     let change = update(study, result);
     let above = gallery([(scored("Result", result, study), result, velocity_palette(study, result))], Vec::new());
     let palette = Palette::signed(change.values(), "change (m/s)");
@@ -98,13 +99,13 @@ pub fn setup(study: &Study) -> Figure {
 /// The start, the result, the truth if it is known, and the convergence.
 pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
     let palette = velocity_palette(study, result);
-    let mut shown = vec![
-        (scored("Start", &study.start, study), &study.start, palette),
-        (scored("Result", result, study), result, palette),
-    ];
+    let (start, result) = (&study.blanked(&study.start), &study.blanked(result));
+    let truth = study.truth.as_ref().map(|truth| study.blanked(truth));
+    let mut shown =
+        vec![(scored("Start", start, study), start, palette), (scored("Result", result, study), result, palette)];
     let change = update(study, result);
     let mut plots = convergence(history, &study.bands());
-    match &study.truth {
+    match &truth {
         Some(truth) => shown.push(("True model".into(), truth, palette)),
         None => shown.push(("Result minus start".into(), &change, Palette::signed(change.values(), "change (m/s)"))),
     }
@@ -116,6 +117,27 @@ pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
         return figure;
     }
     gallery(shown, plots)
+}
+
+/// The start and the result of each property besides the velocity; `None` if there are none. Q is shown as its loss.
+pub fn properties(study: &Study, results: &Medium<Model>) -> Option<Figure> {
+    let mut shown = Vec::new();
+    for (property, result) in results.iter().filter(|(property, _)| *property != Property::Velocity) {
+        let unit = match property {
+            Property::Density => "density (kg/m³)",
+            Property::Quality => "1000 / Q",
+            _ => "epsilon",
+        };
+        let in_unit = |model: &Model| {
+            study.blanked(&if property == Property::Quality { model.map(|q| 1000.0 / q) } else { model.clone() })
+        };
+        let models = [study.property(property)?, result].map(in_unit);
+        let palette = Palette::spanning(&models, unit);
+        let titles = ["Start", "Result"].map(|stage| format!("{stage}: {}", property.name_and_unit().0));
+        shown.extend(titles.into_iter().zip(models).map(|(title, model)| (title, model, palette)));
+    }
+    let models = shown.iter().map(|(title, model, palette)| (title.clone(), model, *palette));
+    (!shown.is_empty()).then(|| gallery(models, Vec::new()))
 }
 
 /// The sources, and the receivers of the middle shot, over the starting model.
@@ -131,7 +153,7 @@ pub(super) fn survey(study: &Study) -> Figure {
     } else {
         format!("Sources (red) and the receivers of shot {} (white) over the starting model", middle + 1)
     };
-    let sections = Section::through(&study.start, &title, palette, true, &marks);
+    let sections = Section::through(&study.blanked(&study.start), &title, palette, true, &marks);
     Figure::default().flow(
         height(&grid, sections.len() as u32),
         sections.len(),
@@ -156,7 +178,7 @@ pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
     let mut misfits =
         Curves::new("Misfit of the same shots in the last band", ["wave solves", "misfit"], Scale::Logarithmic);
     let mut errors = Curves::new("Model error", ["wave solves", "error (%)"], Scale::Linear);
-    let at_start = study.truth.as_ref().and_then(|truth| study.start.error(truth).ok());
+    let at_start = study.error_of(&study.start).ok().flatten();
     for (colour, contender) in contenders.iter().enumerate() {
         let name = contender.method.to_string();
         let rows = contender.history.iter().map(|row| (row.wave_solves, row.model_error));
@@ -175,15 +197,17 @@ pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
     let results = contenders
         .iter()
         .map(|contender| (scored(&contender.method.to_string(), &contender.model, study), &contender.model));
+    let shown: Vec<_> = known.chain(results).map(|(title, model)| (title, study.blanked(model))).collect();
     [
         Figure::default().flow(460, plots.len(), plots),
-        gallery(known.chain(results).map(|(title, model)| (title, model, palette)), Vec::new()),
+        gallery(shown.iter().map(|(title, model)| (title.clone(), model, palette)), Vec::new()),
     ]
 }
 
 /// An image, the true reflectivity if it is known, and the convergence of an iterative migration.
-pub fn migration(migration: &Migration) -> Figure {
+pub fn migration(study: &Study, migration: &Migration) -> Figure {
     let Migration { image, truth, history, .. } = migration;
+    let (image, truth) = (&study.blanked(image), &truth.as_ref().map(|truth| study.blanked(truth)));
     let own = Palette::signed(image.values(), if history.is_empty() { "amplitude" } else { "δv / v" });
     let true_palette = truth.as_ref().map(|truth| Palette::signed(truth.values(), "δv / v"));
     let mut shown = vec![("Image".to_owned(), image, true_palette.filter(|_| !history.is_empty()).unwrap_or(own))];

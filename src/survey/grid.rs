@@ -145,6 +145,14 @@ impl Grid {
         })
     }
 
+    /// The number of the node that is nearest to a point.
+    pub(crate) fn nearest(&self, point: Point) -> usize {
+        let axes = self.axes;
+        let [x, y, z] =
+            [0, 1, 2].map(|a| (axes[a].index(point.coordinates()[a]).round() as usize).min(axes[a].nodes - 1));
+        (z * axes[1].nodes + y) * axes[0].nodes + x
+    }
+
     /// Whether the point lies in the model, give or take rounding.
     pub(crate) fn contains(&self, point: Point) -> bool {
         self.spanned().all(|a| {

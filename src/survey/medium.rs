@@ -1,6 +1,7 @@
 //! The earth as a set of named properties.
 
-use std::ops::Index;
+use std::fmt;
+use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
@@ -17,12 +18,55 @@ pub enum Property {
     /// The quality factor Q, the same at all frequencies.
     #[serde(rename = "q")]
     Quality,
+    /// Thomsen's ε of a VTI medium: the horizontal velocity is `(1 + 2ε)^½` times the vertical one.
+    Epsilon,
+    /// Thomsen's δ of a VTI medium: the moveout velocity is `(1 + 2δ)^½` times the vertical one.
+    Delta,
+}
+
+impl Property {
+    /// Those that can be inverted for.
+    pub(crate) const INVERTIBLE: [Self; 4] = [Self::Velocity, Self::Density, Self::Quality, Self::Epsilon];
+    /// Those besides the velocity, in the order that media list them in.
+    pub(crate) const OTHERS: [Self; 4] = [Self::Density, Self::Quality, Self::Epsilon, Self::Delta];
+
+    /// Its name in a picture or a message, and its unit.
+    pub(crate) fn name_and_unit(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Velocity => ("velocity", " m/s"),
+            Self::Density => ("density", " kg/m^3"),
+            Self::Quality => ("Q", ""),
+            Self::Epsilon => ("epsilon", ""),
+            Self::Delta => ("delta", ""),
+        }
+    }
+
+    /// The key of its starting model in a configuration.
+    pub(crate) fn key(self) -> String {
+        if self == Self::Velocity { "model.start".into() } else { format!("model.{self}") }
+    }
+
+    /// The power of it that the wave equation is linear in: the squared slowness, the buoyancy `1/ρ`, the loss `1/Q`.
+    pub(crate) fn modelled_exponent(self) -> i32 {
+        match self {
+            Self::Velocity => -2,
+            Self::Density | Self::Quality => -1,
+            Self::Epsilon | Self::Delta => 1,
+        }
+    }
+}
+
+/// Its name in a configuration and in the names of files.
+impl fmt::Display for Property {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(serde_json::json!(self).as_str().unwrap_or_default())
+    }
 }
 
 /// Something for each of several properties: its model, its gradient, its bounds.
 ///
 /// Each property occurs once. Media that are combined hold the same properties.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Medium<T>(Vec<(Property, T)>);
 
 impl<T> Medium<T> {
@@ -46,6 +90,30 @@ impl<T> Medium<T> {
         self.0.iter_mut().map(|(property, value)| (*property, value))
     }
 
+    /// Whether it has a property.
+    pub fn has(&self, property: Property) -> bool {
+        self.get(property).is_some()
+    }
+
+    /// Gives a property a value, in place of any that it had.
+    pub fn set(&mut self, property: Property, value: T) {
+        match self.0.iter_mut().find(|(own, _)| *own == property) {
+            Some((_, own)) => *own = value,
+            None => self.0.push((property, value)),
+        }
+    }
+
+    /// The value of a property, which is the default if it had none.
+    pub fn entry(&mut self, property: Property) -> &mut T
+    where
+        T: Default,
+    {
+        if !self.has(property) {
+            self.set(property, T::default());
+        }
+        &mut self[property]
+    }
+
     /// The same properties with other values.
     pub fn map<U>(&self, mut convert: impl FnMut(Property, &T) -> U) -> Medium<U> {
         self.iter().map(|(property, value)| (property, convert(property, value))).collect()
@@ -64,6 +132,12 @@ impl<T> Medium<T> {
 
     fn position(&self, property: Property) -> usize {
         self.0.iter().position(|(own, _)| *own == property).expect("media that are combined hold the same properties")
+    }
+}
+
+impl<T> Default for Medium<T> {
+    fn default() -> Self {
+        Self(Vec::new())
     }
 }
 
@@ -87,5 +161,12 @@ impl<T> Index<Property> for Medium<T> {
 
     fn index(&self, property: Property) -> &T {
         &self.0[self.position(property)].1
+    }
+}
+
+impl<T> IndexMut<Property> for Medium<T> {
+    fn index_mut(&mut self, property: Property) -> &mut T {
+        let index = self.position(property);
+        &mut self.0[index].1
     }
 }

@@ -9,6 +9,7 @@ mod grid;
 pub(crate) mod limits;
 mod medium;
 mod model;
+mod surface;
 mod wavelet;
 
 pub(crate) use frame::Frame;
@@ -19,5 +20,6 @@ pub use grid::{Axis, Grid};
 pub(crate) use medium::Medium;
 pub use medium::Property;
 pub use model::Model;
-pub(crate) use model::{check_q, gardner};
+pub(crate) use model::{LEAST_Q, THOMSEN_RANGE, WATER_VELOCITY, check_q, check_thomsen, gardner, sediment_density};
+pub use surface::Surface;
 pub use wavelet::Wavelet;

@@ -76,22 +76,35 @@ impl Model {
         Self { grid: self.grid, values: Arc::new(self.values.iter().map(|&v| f(v)).collect()) }
     }
 
+    /// Like [`Self::map`], with the number of each node.
+    pub(crate) fn map_nodes(&self, f: impl Fn(usize, f32) -> f32) -> Self {
+        Self {
+            grid: self.grid,
+            values: Arc::new(self.values.iter().enumerate().map(|(node, &v)| f(node, v)).collect()),
+        }
+    }
+
     /// The value at the node nearest to a point.
     pub(crate) fn nearest(&self, point: Point) -> f32 {
-        let axes = self.grid.axes();
-        let [x, y, z] =
-            [0, 1, 2].map(|a| (axes[a].index(point.coordinates()[a]).round() as usize).min(axes[a].nodes - 1));
-        self.values[(z * axes[1].nodes + y) * axes[0].nodes + x]
+        self.values[self.grid.nearest(point)]
     }
+}
+
+/// The velocity in m/s below which Gardner's rule takes a node for water.
+pub(crate) const WATER_VELOCITY: f32 = 1510.0;
+
+/// The density of a sediment in kg/m³ (Gardner et al., 1974).
+pub(crate) fn sediment_density(velocity: f32) -> f32 {
+    310.0 * velocity.powf(0.25)
 }
 
 /// The density in kg/m³ by Gardner's rule for sediments, and that of water where the velocity is that of water.
 pub(crate) fn gardner(velocity: f32) -> f32 {
-    if velocity < 1510.0 { 1000.0 } else { 310.0 * velocity.powf(0.25) }
+    if velocity < WATER_VELOCITY { 1000.0 } else { sediment_density(velocity) }
 }
 
 /// The least Q. Below it a wave dies within its own period.
-const LEAST_Q: f32 = 3.0;
+pub(crate) const LEAST_Q: f32 = 3.0;
 
 /// Refuses a model that cannot be a quality factor.
 pub(crate) fn check_q(q: &Model) -> Result<()> {
@@ -103,4 +116,20 @@ pub(crate) fn check_q(q: &Model) -> Result<()> {
     };
     let point = q.grid.points().nth(index).unwrap_or_default();
     refuse!("Q is {} at {point}, and must be finite and at least {LEAST_Q}. {mend}", q.values[index])
+}
+
+/// The range of Thomsen's ε and δ. Rocks lie well within it.
+pub(crate) const THOMSEN_RANGE: [f32; 2] = [-0.4, 1.0];
+
+/// Refuses a model that cannot be one of Thomsen's parameters.
+pub(crate) fn check_thomsen(model: &Model) -> Result<()> {
+    let [low, high] = THOMSEN_RANGE;
+    let Some(index) = model.values.iter().position(|value| !(low..=high).contains(value)) else { return Ok(()) };
+    let (least, greatest) = model.range();
+    let mend = match model.values[index].is_finite() && least >= 100.0 * low && greatest <= 100.0 * high {
+        true => "These values look like per cent; divide them by 100, or declare unit = \"%\"",
+        false => "Fill in null values; where the rock is isotropic, give 0",
+    };
+    let point = model.grid.points().nth(index).unwrap_or_default();
+    refuse!("the value at {point} is {}, and must lie between {low} and {high}. {mend}", model.values[index])
 }

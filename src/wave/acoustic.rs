@@ -1,11 +1,11 @@
-//! The acoustic wave equation with variable density. `attenuation` adds a constant Q to it.
+//! The acoustic wave equation, and the gradient by each of its properties.
 //!
 //! ```text
 //! 1/(ρ c²) ∂²p/∂t² − ∇·(∇p / ρ) = w(t) δ(x − xs) / ρ(xs)
 //! ```
 //!
-//! The state variable is `u = a p`, with `a = (ρ₀ / ρ)^½` (Bergmann, 1946). It obeys `m ∂²u/∂t² = Δu − V u + source`,
-//! where `m = 1/c²` is the squared slowness and `V = Δa / a` the density's potential.
+//! The state variable `u` obeys `m ∂²u/∂t² = Δu − V u + source`, where `m = 1/c²` is the squared slowness. `density` and
+//! `topography` make up the potential `V`. `attenuation` adds a constant Q, and `anisotropy` a second component.
 //!
 //! Invariants:
 //! - The discrete operator `Δ − V` is symmetric, so the adjoint state obeys the same equation and has the same update.
@@ -13,53 +13,58 @@
 //!
 //! The imaging condition is `∂X/∂m = Σ_t (∂u/∂t) (∂q/∂t)` for the adjoint wavefield `q` (Tarantola, 1984).
 
-use super::Component;
-use super::aperture::Aperture;
+use std::sync::Arc;
+
+use super::anisotropy::Anisotropy;
+use super::aperture::{Aperture, ApertureMaps};
 use super::attenuation::Attenuation;
-use super::equation::{Equation, Scheme, Update};
-use super::plan::Plan;
+use super::density::{self, Density};
+use super::equation::{Coefficients, Correlations, Equation};
+use super::plan::{Plan, PlanSpec};
+use super::scheme::{Product, Scheme, Sum, Update};
 use super::stencil::{HALO, Stencil};
-use crate::device::{Array, Blocks, Place, Separable};
+use super::{Component, Earth};
+use crate::Result;
+use crate::device::{Array, Blocks, Place};
 use crate::linalg::Vector;
-use crate::signal::Banded;
-use crate::survey::{Grid, Medium, Model, Point, Property};
+use crate::survey::{Medium, Model, Point, Property};
 
 /// The density of particle-velocity receivers when none is given, in kg/m³.
 const WATER_DENSITY: f64 = 1000.0;
 /// The share of the CFL limit that is used. The rest covers the rounding of single precision.
 const CFL_SAFETY: f64 = 0.99;
-/// What is added to `V`, relative to the stencil's centre weight. It is a few times the rounding error of single
-/// precision, which could otherwise leave the operator with a growing mode.
-const POTENTIAL_BIAS: f64 = 3e-7;
+/// The potential that the time step allows a changing density to add, relative to the Laplacian's greatest eigenvalue.
+/// It is that of a new step in density by about a half.
+const POTENTIAL_ALLOWANCE: f64 = 0.05;
 
-/// The equation for one density model.
+/// The equation in one earth.
+#[derive(Clone)]
 pub struct Acoustic {
-    /// `a`, if the density varies.
-    inverse_root_density: Option<Model>,
-    /// `ρ₀`: the least density, in kg/m³.
+    density: Option<Density>,
+    /// `ρ₀`: the least density of the earth that it was made for, in kg/m³.
     reference_density: f64,
-    free_surface: bool,
     attenuation: Option<Attenuation>,
-}
-
-/// The arrays of [`Equation::coefficients`], by name.
-struct Coefficients<'a> {
-    /// The squared Courant number of the unrelaxed speed.
-    courant: &'a Array,
-    inverse_root_density: Option<&'a Array>,
-    /// `S_U` and `g` of `attenuation`.
-    unrelaxed: Option<&'a Array>,
-    strength: Option<&'a Array>,
+    anisotropy: Option<Anisotropy>,
+    has_topography: bool,
+    /// The properties besides the velocity that the gradient is wanted by.
+    imaged: Vec<Property>,
 }
 
 impl Acoustic {
-    /// The equation in a medium. Without a density, that is constant.
-    pub fn new(fixed: &Medium<Model>, free_surface: bool) -> Self {
-        let density = fixed.get(Property::Density);
-        let reference_density = density.map_or(WATER_DENSITY, |density| density.range().0.into());
-        let varying = density.filter(|density| density.range().0 != density.range().1);
-        let inverse_root_density = varying.map(|density| density.map(|rho| (reference_density as f32 / rho).sqrt()));
-        Self { inverse_root_density, reference_density, free_surface, attenuation: None }
+    /// The equation in an earth, as yet without its attenuation.
+    pub fn new(spec: &PlanSpec, earth: &Earth) -> Self {
+        let buoyancy = earth.models.get(Property::Density);
+        let reference_density = buoyancy.map_or(WATER_DENSITY, |buoyancy| buoyancy.range().1.recip().into());
+        let varies =
+            |buoyancy: &&Model| earth.varied.has(Property::Density) || buoyancy.range().0 != buoyancy.range().1;
+        Self {
+            density: buoyancy.filter(varies).map(|buoyancy| Density::new(buoyancy, reference_density)),
+            reference_density,
+            attenuation: None,
+            anisotropy: Anisotropy::of(earth),
+            has_topography: spec.surface.is_some(),
+            imaged: Property::OTHERS.into_iter().filter(|&property| earth.images(property)).collect(),
+        }
     }
 
     /// The same equation in a medium that absorbs, if there is an attenuation.
@@ -67,116 +72,74 @@ impl Acoustic {
         Self { attenuation, ..self }
     }
 
-    fn named<'a>(&self, arrays: &'a [Array]) -> Coefficients<'a> {
-        let mut others = arrays[1..].iter();
-        let inverse_root_density = self.inverse_root_density.as_ref().and_then(|_| others.next());
-        Coefficients { courant: &arrays[0], inverse_root_density, unrelaxed: others.next(), strength: others.next() }
+    /// The CFL stability limit: the longest time step in seconds, for vertical speeds up to `fastest`.
+    ///
+    /// Leapfrog is stable while `c² dt² λ ≤ 4` for the greatest eigenvalue `λ` of `V − Δ`.
+    pub fn stable_step(&self, spec: &PlanSpec, earth: &Earth, stencils: &[Stencil; 3], fastest: f64) -> f64 {
+        let allowance = if earth.varied.has(Property::Density) { POTENTIAL_ALLOWANCE } else { 0.0 };
+        let along = |a: usize| {
+            let of_laplacian = stencils[a].spectral_radius() / spec.grid.axes()[a].spacing.powi(2);
+            let is_mirrored = a == 2 && spec.physics.free_surface;
+            let of_density = self.density.as_ref().map_or(0.0, |own| own.potential_bound(a, &stencils[a], is_mirrored));
+            let stiffening = if a == 2 { 1.0 } else { Anisotropy::greatest_stiffening(earth) };
+            stiffening * (of_laplacian * (1.0 + allowance) + of_density)
+        };
+        CFL_SAFETY * 2.0 / (fastest * spec.grid.spanned().map(along).sum::<f64>().sqrt())
+    }
+
+    /// The nodes that it needs between the model and the CPML. That does not stretch `V`, which reaches a stencil's
+    /// radius beyond the model.
+    pub fn margin(&self) -> usize {
+        if self.scheme().update.has_potential { HALO } else { 0 }
     }
 
     /// `ρ₀ / ρ` at a point.
     fn buoyancy(&self, point: Point) -> f64 {
-        self.inverse_root_density.as_ref().map_or(1.0, |model| f64::from(model.nearest(point)).powi(2))
+        self.density.as_ref().map_or(1.0, |density| f64::from(density.inverse_root.nearest(point)).powi(2))
     }
-
-    /// An upper bound of `V`, per square metre.
-    fn potential_bound(&self, stencils: &[Stencil; 3]) -> f64 {
-        let Some(model) = &self.inverse_root_density else { return 0.0 };
-        let grid = model.grid();
-        let values = Place::Host.array(model.values().to_vec());
-        let along = |a: usize| {
-            let axis = grid.axes()[a];
-            let mirrored = a == 2 && self.free_surface;
-            let column = |i: i64| (if mirrored { i.abs() } else { i.max(0) } as usize).min(axis.nodes - 1);
-            let rows = || (0..axis.nodes).map(|node| stencils[a].row(1.0, node, column));
-            let derivative = Separable::new(grid.shape(), |b| (b == a).then(|| Banded::from_rows(axis.nodes, rows())));
-            let potential = derivative.apply(&values).weighted(&values.clone().powered(-1.0));
-            potential.clamped(0.0, f64::MAX).norm_max() / axis.spacing.powi(2)
-        };
-        grid.spanned().map(along).sum()
-    }
-}
-
-/// An array times another, if there is one.
-fn times(array: Array, factor: Option<&Array>) -> Array {
-    factor.into_iter().fold(array, Array::weighted)
-}
-
-/// The field `V = Δa / a`, with the stencil that steps the wavefield.
-fn potential(aperture: &Aperture, padding: &Separable, inverse_root_density: &Array) -> Array {
-    let Aperture { plan, layout, .. } = aperture;
-    let mut laplacian = inverse_root_density.place().zeros(layout.size());
-    for along in plan.grid.spanned() {
-        let derivative = aperture.map(|a, node| match a == along {
-            true => plan.stencils[a].row(plan.cell(a).powi(-2), node, |i| aperture.grid_node(a, i)),
-            false => vec![(aperture.grid_node(a, node as i64), 1.0)],
-        });
-        laplacian.add_scaled(1.0, &derivative.apply(inverse_root_density));
-    }
-    let bias = POTENTIAL_BIAS * layout.weights.iter().map(|weights| f64::from(-weights.centre)).sum::<f64>();
-    laplacian.weighted(&padding.apply(inverse_root_density).powered(-1.0)).affine(1.0, bias)
 }
 
 impl Equation for Acoustic {
     fn scheme(&self) -> Scheme {
-        let variable_density = self.inverse_root_density.is_some();
-        let relaxation = self.attenuation.as_ref().map(|attenuation| attenuation.relaxation).unwrap_or_default();
-        let update = Update::Acoustic { variable_density, relaxation };
-        Scheme {
-            state_variables: 2 + relaxation.mechanisms().len(),
-            coefficients: 1 + usize::from(variable_density) + usize::from(self.attenuation.is_some()),
-            forward: update,
-            adjoint: update,
+        let update = Update {
+            has_potential: self.density.is_some() || self.has_topography,
+            relaxation: self.attenuation.as_ref().map(|attenuation| attenuation.relaxation).unwrap_or_default(),
+            is_anisotropic: self.anisotropy.is_some(),
+        };
+        let images = |property| self.imaged.contains(&property);
+        Scheme { update, images_losses: images(Property::Quality), images_density: images(Property::Density) }
+    }
+
+    fn in_medium(&self, models: &Medium<Model>) -> Arc<dyn Equation> {
+        let mut equation = self.clone();
+        if let Some(buoyancy) = models.get(Property::Density) {
+            equation.density = Some(Density::new(buoyancy, self.reference_density));
         }
+        if let Some((attenuation, loss)) = self.attenuation.as_ref().zip(models.get(Property::Quality)) {
+            equation.attenuation = Some(attenuation.with_loss(loss));
+        }
+        if let Some((anisotropy, epsilon)) = self.anisotropy.as_ref().zip(models.get(Property::Epsilon)) {
+            equation.anisotropy = Some(anisotropy.with_epsilon(epsilon));
+        }
+        Arc::new(equation)
     }
 
-    /// Leapfrog is stable while `c² dt² λ ≤ 4` for the greatest eigenvalue `λ` of `V − Δ`.
-    fn stable_step(&self, grid: &Grid, stencils: &[Stencil; 3], fastest: f64) -> f64 {
-        let of_laplacian: f64 =
-            grid.spanned().map(|a| stencils[a].spectral_radius() / grid.axes()[a].spacing.powi(2)).sum();
-        let eigenvalue = of_laplacian + self.potential_bound(stencils);
-        CFL_SAFETY * 2.0 / (fastest * eigenvalue.sqrt())
-    }
-
-    /// The CPML does not stretch `V`, which reaches a stencil's radius beyond the model.
-    fn margin(&self) -> usize {
-        if self.inverse_root_density.is_some() { HALO } else { 0 }
-    }
-
-    fn coefficients(&self, plan: &Plan, model: &Blocks, place: &Place) -> Vec<Array> {
+    fn in_model<'a>(&'a self, plan: &'a Plan, slowness: &Array, place: &Place) -> Box<dyn Coefficients + 'a> {
         let placed = |model: &Model| place.array(model.values().to_vec());
-        let losses =
-            self.attenuation.as_ref().map(|attenuation| [&attenuation.unrelaxed, &attenuation.strength].map(placed));
-        let slowness = place.fetch(&model[Property::Velocity]).into_owned().affine(plan.unit(), 0.0);
-        let courant = times(slowness, losses.as_ref().map(|[unrelaxed, _]| unrelaxed)).powered(-1.0);
-        [courant]
-            .into_iter()
-            .chain(self.inverse_root_density.as_ref().map(placed))
-            .chain(losses.into_iter().flatten())
-            .collect()
-    }
-
-    fn coefficient_fields(&self, aperture: &Aperture, padding: &Separable, coefficients: &[Array]) -> Vec<Array> {
-        let Coefficients { courant, inverse_root_density, strength, .. } = self.named(coefficients);
-        // `1 / (1 + τ B)` is `1 − g B`.
-        let instant = self.attenuation.as_ref().map_or(0.0, |attenuation| attenuation.relaxation.instant());
-        let stiffening = strength.map(|strength| strength.clone().affine(-f64::from(instant), 1.0));
-        let courant = padding.apply(&times(courant.clone(), stiffening.as_ref()));
-        let potential = inverse_root_density.map(|density| potential(aperture, padding, density));
-        [courant].into_iter().chain(potential).chain(strength.map(|strength| padding.apply(strength))).collect()
-    }
-
-    /// `−δm / m`, which multiplies the incident wavefield's acceleration.
-    fn scatterer(&self, plan: &Plan, coefficients: &[Array], change: &Blocks, place: &Place) -> Array {
-        let Coefficients { courant, unrelaxed, .. } = self.named(coefficients);
-        times(
-            place.fetch(&change[Property::Velocity]).into_owned().affine(-plan.unit(), 0.0).weighted(courant),
+        let attenuation = self.attenuation.as_ref();
+        let slowness = place.fetch(slowness).into_owned();
+        let unrelaxed = attenuation.map(|attenuation| placed(&attenuation.unrelaxed));
+        Box::new(AcousticModel {
+            equation: self,
+            plan,
+            courant: times(slowness.clone().affine(plan.unit(), 0.0), unrelaxed.as_ref()).powered(-1.0),
+            slowness,
+            inverse_root_density: self.density.as_ref().map(|density| placed(&density.inverse_root)),
             unrelaxed,
-        )
-    }
-
-    /// The adjoint wavefield is stepped in reversed time, so its time difference has the opposite sign.
-    fn gradient(&self, coefficients: &[Array], correlation: Array, scale: f64) -> Blocks {
-        Blocks::of(Property::Velocity, times(correlation.affine(-scale, 0.0), self.named(coefficients).unrelaxed))
+            strength: attenuation.map(|attenuation| placed(&attenuation.strength)),
+            loss_slopes: attenuation.and_then(|own| own.slopes.as_ref()).map(|slopes| slopes.each_ref().map(placed)),
+            thomsen: self.anisotropy.as_ref().map(|own| [&own.ratio, &own.anellipticity].map(placed)),
+        })
     }
 
     fn source_strength(&self, point: Point) -> f64 {
@@ -188,12 +151,17 @@ impl Equation for Acoustic {
         plan.physics.component.axis().map_or(1.0, |axis| -self.buoyancy(point) / plan.cell(axis))
     }
 
-    fn state_per_pressure(&self, aperture: &Aperture, node: [i64; 3]) -> f64 {
-        self.inverse_root_density.as_ref().map_or(1.0, |model| {
-            let [x, y, z] = [0, 1, 2].map(|a| aperture.grid_node(a, node[a]));
-            let [nx, ny, _] = model.grid().shape();
-            model.values()[(z * ny + y) * nx + x].into()
-        })
+    fn state_per_pressure(&self, node: usize) -> f64 {
+        self.density.as_ref().map_or(1.0, |density| density.inverse_root.values()[node].into())
+    }
+
+    fn has_shear(&self, node: usize) -> bool {
+        let is_anelliptic = |own: &Anisotropy| own.anellipticity.values()[node] > 0.0;
+        self.imaged.contains(&Property::Epsilon) || self.anisotropy.as_ref().is_some_and(is_anelliptic)
+    }
+
+    fn stress_ratio(&self, node: usize) -> f64 {
+        self.anisotropy.as_ref().map_or(1.0, |anisotropy| anisotropy.ratio.values()[node].into())
     }
 
     fn amplitude(&self, plan: &Plan) -> f64 {
@@ -201,5 +169,119 @@ impl Equation for Acoustic {
         let volume: f64 = plan.grid.spanned().map(|a| plan.grid.axes()[a].spacing).product();
         let receiver = if plan.physics.component == Component::Pressure { 1.0 } else { self.reference_density * cell };
         plan.sampling.wavelet_scale * cell * cell / volume / receiver
+    }
+}
+
+/// The equation's coefficients in one model, on a device.
+struct AcousticModel<'a> {
+    equation: &'a Acoustic,
+    plan: &'a Plan,
+    /// `m`
+    slowness: Array,
+    /// The squared Courant number of the unrelaxed vertical speed.
+    courant: Array,
+    /// `a` of `density`.
+    inverse_root_density: Option<Array>,
+    /// `S_U`, `g` and the slopes of `attenuation`.
+    unrelaxed: Option<Array>,
+    strength: Option<Array>,
+    loss_slopes: Option<[Array; 2]>,
+    /// `n` and `χ` of `anisotropy`.
+    thomsen: Option<[Array; 2]>,
+}
+
+/// An array times another, if there is one.
+fn times(array: Array, factor: Option<&Array>) -> Array {
+    factor.into_iter().fold(array, Array::weighted)
+}
+
+impl AcousticModel<'_> {
+    /// The axes that each component's stencil acts along.
+    fn axes(&self) -> Vec<Vec<usize>> {
+        let all = self.plan.grid.spanned();
+        if self.thomsen.is_some() { vec![vec![2], all.filter(|&a| a < 2).collect()] } else { vec![all.collect()] }
+    }
+
+    /// The potential of the derivatives along some axes.
+    fn potential(&self, aperture: &Aperture, maps: &ApertureMaps, axes: &[usize]) -> Array {
+        let mut potential = match &self.inverse_root_density {
+            Some(inverse_root) => density::potential(aperture, &maps.padding.forward, axes, inverse_root),
+            None => self.courant.place().zeros(aperture.layout.size()),
+        };
+        for (of_surface, axis) in maps.surface.iter().flat_map(|surface| surface.potentials.iter().zip([2, 0])) {
+            if axes.contains(&axis) {
+                potential.add_scaled(1.0, of_surface);
+            }
+        }
+        potential
+    }
+
+    /// The derivative by a component's mass, from one of its products.
+    ///
+    /// The adjoint wavefield is stepped in reversed time, so its time difference has the opposite sign.
+    fn by_mass(of: &mut Correlations, product: Product, component: usize) -> Array {
+        let mass = of.maps.surface.as_ref().map(|surface| surface.inverse_mass.clone().powered(-1.0));
+        let sum = times((of.sum)(Sum::Of(product, component)), mass.as_ref());
+        of.maps.without_corners(|map| &map.adjoint, &sum).affine(-of.scale, 0.0)
+    }
+}
+
+impl Coefficients for AcousticModel<'_> {
+    fn fastest(&self) -> Array {
+        let stiffening =
+            |[ratio, anellipticity]: &[Array; 2]| ratio.times(ratio).plus(1.0, anellipticity).clamped(1.0, f64::MAX);
+        times(self.courant.clone(), self.thomsen.as_ref().map(stiffening).as_ref())
+    }
+
+    fn fields(&self, aperture: &Aperture, maps: &ApertureMaps) -> Vec<Array> {
+        let padding = &maps.padding.forward;
+        let update = self.equation.scheme().update;
+        // `1 / (1 + τ B)` is `1 − g B`.
+        let stiffening =
+            self.strength.clone().map(|strength| strength.affine(-f64::from(update.relaxation.instant()), 1.0));
+        let courant = padding.apply(&times(self.courant.clone(), stiffening.as_ref()));
+        let mut fields = vec![times(courant, maps.surface.as_ref().map(|surface| &surface.inverse_mass))];
+        if update.has_potential {
+            fields.extend(self.axes().iter().map(|axes| self.potential(aperture, maps, axes)));
+        }
+        fields.extend(self.strength.iter().chain(self.thomsen.iter().flatten()).map(|array| padding.apply(array)));
+        fields
+    }
+
+    /// `−δm / m`, which multiplies the incident wavefield's acceleration.
+    fn scatterer(&self, change: &Array) -> Array {
+        let change = self.courant.place().fetch(change).into_owned();
+        times(change.affine(-self.plan.unit(), 0.0).weighted(&self.courant), self.unrelaxed.as_ref())
+    }
+
+    fn gradient(&self, mut of: Correlations) -> Result<Blocks> {
+        // A product summed over the components, and that of the second alone.
+        let mut over_components = |product: Product| {
+            let mut sum = Self::by_mass(&mut of, product, 0);
+            let second = self.thomsen.as_ref().map(|[_, anellipticity]| {
+                let second = Self::by_mass(&mut of, product, 1);
+                sum.add_scaled(1.0, &second.times(anellipticity));
+                second
+            });
+            (sum, second)
+        };
+        let (of_mass, of_second) = over_components(Product::Mass);
+        let by_loss = self.loss_slopes.as_ref().map(|[of_unrelaxed, of_strength]| {
+            let relaxed = over_components(Product::Losses).0.weighted(of_strength);
+            of_mass.times(of_unrelaxed).plus(1.0, &relaxed).weighted(&self.slowness)
+        });
+        let mut gradient = Blocks::of(Property::Velocity, times(of_mass, self.unrelaxed.as_ref()));
+        by_loss.into_iter().for_each(|by_loss| gradient.set(Property::Quality, by_loss));
+
+        let imaged = &self.equation.imaged;
+        if let Some(second) = of_second.filter(|_| imaged.contains(&Property::Epsilon)) {
+            let by_epsilon = times(second, self.unrelaxed.as_ref()).weighted(&self.slowness).affine(-2.0, 0.0);
+            gradient.set(Property::Epsilon, by_epsilon);
+        }
+        let density = self.equation.density.as_ref().zip(self.inverse_root_density.as_ref());
+        if let Some((density, inverse_root)) = density.filter(|_| imaged.contains(&Property::Density)) {
+            gradient.set(Property::Density, density.gradient(inverse_root, &self.axes(), &mut of)?);
+        }
+        Ok(gradient)
     }
 }

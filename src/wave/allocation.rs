@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::equation::Scheme;
 use super::layout::Layout;
-use super::plan::Plan;
+use super::plan::{Plan, point_reach};
 use super::sampling::TIME_TAPS;
+use super::scheme::Scheme;
 use super::store::{RunningTransform, WavefieldStore};
 use super::{Calculation, KernelShape, Simulation, Storage};
 use crate::Result;
@@ -20,9 +20,7 @@ const MOST_SLOTS: usize = 32;
 const LAUNCH_BOUND_CELLS: usize = 1 << 14;
 /// The memory of the program itself.
 const OVERHEAD: u64 = 24 << 20;
-/// The fields that a gradient needs on its way out, correlation and illumination; and the copies while they are folded,
-/// which grow to the size of the grid.
-const IMAGING_FIELDS: u64 = 2;
+/// The copies of a shot's sums while they are folded, which grow to the size of the grid.
 const FOLDED_ARRAYS: u64 = 3;
 /// The arrays that a GPU holds beside those in use: four idle in its pool, and two that a checkpoint has yet to save.
 const SPARE_ARRAYS: u64 = 6;
@@ -114,7 +112,13 @@ struct Sizes<'a> {
 impl Sizes<'_> {
     /// The fields that describe the medium to one shot: the equation's coefficients, and the scatterer.
     fn medium_fields(&self) -> usize {
-        self.scheme.coefficients + self.request.calculation.forward_wavefields() - 1
+        self.scheme.update.coefficients() + self.request.calculation.forward_wavefields() - 1
+    }
+
+    /// The most taps of a point.
+    fn taps(&self) -> usize {
+        let width = 2 * point_reach(&self.plan.grid, self.plan.is_anisotropic);
+        self.scheme.update.components() * width.pow(self.plan.grid.spanned().count() as u32) / SINC_TAPS
     }
 
     /// The bytes that all shots share: the caller's, the model in the kernels' units, and the two sums.
@@ -129,15 +133,17 @@ impl Sizes<'_> {
         let wavefields = self.request.calculation.forward_wavefields() as u64;
         let kept = self.request.calculation.adjoint_wavefields() as u64;
         let field = 4 * layout.size() as u64;
-        let state = 2 * field + 4 * self.memory_variables as u64;
+        let state = 2 * self.scheme.update.level_fields() as u64 * field + 4 * self.memory_variables as u64;
         let states = (store.states() as u64 * wavefields + store.checkpoints(plan) as u64 * kept) * state;
         let medium = self.medium_fields() as u64 * field;
-        let frames = store.frames(plan) as u64 * kept * layout.size() as u64 * store.value_bytes() as u64;
-        let folded = FOLDED_ARRAYS * field.max(4 * plan.grid.nodes() as u64);
-        let transient = if kept > 0 { IMAGING_FIELDS * field + folded } else { medium + field };
+        let frames = kept * (store.frames(plan) * self.scheme.parts() * layout.size() * store.value_bytes()) as u64;
+        let sums = 1 + self.scheme.products() as u64;
+        let folded = (FOLDED_ARRAYS + sums - 2) * field.max(4 * plan.grid.nodes() as u64);
+        let transient = if kept > 0 { sums * field + folded } else { medium + field };
         let trace = BYTES_PER_INTERVAL * plan.sampling.count() as u64 + BYTES_PER_SAMPLE * plan.traces.samples as u64;
-        let taps = BYTES_PER_TAP * if layout.is_3d() { 64 } else { 8 };
-        states + medium + frames + transient + plan.receivers as u64 * (wavefields * trace + taps)
+        let taps = BYTES_PER_TAP * self.taps() as u64;
+        let surface = if plan.topography.is_some() { 3 * field } else { 0 };
+        states + medium + surface + frames + transient + plan.receivers as u64 * (wavefields * trace + taps)
     }
 
     /// The bytes of a run with one shot in flight.
@@ -150,11 +156,13 @@ impl Sizes<'_> {
         let Self { plan, layout, .. } = *self;
         let calculation = self.request.calculation;
         let terms = if let WavefieldStore::Spectral(transform) = store { transform.terms } else { 0 };
-        let fields = self.medium_fields().max(terms * calculation.adjoint_wavefields());
-        let rows = if layout.is_3d() { SINC_TAPS * SINC_TAPS } else { SINC_TAPS };
+        let of_frame = terms.max(1) * calculation.adjoint_wavefields() * self.scheme.parts();
+        let of_level = calculation.forward_wavefields() * self.scheme.update.level_fields();
+        let fields = self.medium_fields().max(of_frame).max(of_level).max(self.scheme.products());
         // A row of a point's weights touches up to three quads. It has 20 bytes for each in two lists, and a ring.
-        let touched = plan.receivers * rows * 12;
-        let points = (touched * 5 / 2 + layout.size() / 4).max(touched.min(layout.size()) * (TIME_TAPS + 1));
+        let touched = plan.receivers * self.taps() * 12;
+        let points = (touched * 5 / 2 + layout.size() / 4)
+            .max(touched.min(self.scheme.update.components() * layout.size()) * (TIME_TAPS + 1));
         let panels = 2 * plan.receivers * plan.sampling.count();
         let per_wavefield = self.memory_variables.max(points).max(panels);
         4 * (fields * layout.size()).max(calculation.forward_wavefields() * per_wavefield) as u64
@@ -213,13 +221,13 @@ impl Allocation {
         let scheme = simulation.equation.scheme();
         let layout = Layout::new(plan, capacity.lanes);
         require!(
-            layout.size() < u32::MAX as usize,
+            scheme.update.level_fields() * layout.size() < u32::MAX as usize,
             "one shot needs {} cells, above the limit of 2^32; set solver.aperture",
             layout.size()
         );
         // A GPU keeps two copies of ψ beside ζ.
         let of_cpml = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
-        let memory_variables = of_cpml + scheme.extra_variables() * layout.size();
+        let memory_variables = of_cpml + scheme.update.relaxed_fields() * layout.size();
         let spare_arrays = if capacity.binding.is_some() { SPARE_ARRAYS } else { 0 };
         let sizes = Sizes { plan, scheme, layout: &layout, memory_variables, spare_arrays, request };
         let store = sizes.store()?;
@@ -266,21 +274,22 @@ impl Allocation {
 
     /// The fields that describe the medium to one shot: the equation's coefficients, and the scatterer.
     pub(super) fn medium_fields(&self) -> usize {
-        self.scheme.coefficients + self.calculation.forward_wavefields() - 1
+        self.scheme.update.coefficients() + self.calculation.forward_wavefields() - 1
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::survey::{Axis, Grid, Medium, Point, Shot, TimeAxis, Wavelet};
-    use crate::wave::{Adjoint, Physics, PlanSpec, SpeedRange};
+    use crate::survey::{Axis, Grid, Point, Shot, TimeAxis, Wavelet};
+    use crate::wave::{Adjoint, Earth, Physics, PlanSpec, SpeedRange};
 
     #[test]
     fn a_run_keeps_the_precision_of_its_store_whatever_memory_is_free() {
         let spec = PlanSpec {
             grid: Grid::plane(Axis::new(400, 10.0), Axis::new(200, 10.0)).unwrap(),
             fit: None,
+            surface: None,
             physics: Physics::default(),
             velocities: SpeedRange { slowest: 2000.0, fastest: 3000.0 },
             wavelet: &Wavelet::ricker(15.0, 0.1).unwrap(),
@@ -290,7 +299,7 @@ mod tests {
             shots: &[Shot::new(Point::xz(50.0, 50.0), [Point::xz(3000.0, 50.0)])],
             blended: false,
         };
-        let simulation = Simulation::new(&spec, &Medium::from_iter([])).unwrap();
+        let simulation = Simulation::new(&spec, &Earth::default()).unwrap();
         let allocate = |budget: u64, first_budget: Option<u64>| {
             let request = MemoryRequest {
                 calculation: Calculation::Gradient,

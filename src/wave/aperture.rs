@@ -4,7 +4,9 @@ use super::layout::Layout;
 use super::plan::Plan;
 use super::stencil::HALO;
 use super::supershot::{Supershot, span};
-use crate::device::Separable;
+use super::topography::SurfaceFields;
+use crate::device::{Array, Separable, WithAdjoint};
+use crate::linalg::Vector;
 use crate::signal::Banded;
 
 /// A window of the plan's size at some place in its grid.
@@ -16,6 +18,39 @@ pub struct Aperture<'a> {
     pub layout: &'a Layout,
     /// The window's first node in the plan's grid.
     pub origin: [usize; 3],
+}
+
+/// The maps between the grid and the fields of one aperture.
+pub struct ApertureMaps {
+    /// See [`Aperture::padding`]. It copies the model's edge nodes, so its adjoint adds the padding's sums to them.
+    pub padding: WithAdjoint,
+    /// See [`Aperture::corners`].
+    corners: Option<WithAdjoint>,
+    /// The topography, if there is any.
+    pub surface: Option<SurfaceFields>,
+}
+
+impl ApertureMaps {
+    /// The maps of an aperture.
+    pub fn new(aperture: &Aperture) -> Self {
+        let Aperture { plan, layout, .. } = aperture;
+        let column = |x: i64, y: i64| aperture.node([x, y, 0]);
+        Self {
+            padding: WithAdjoint::new(aperture.padding()),
+            corners: aperture.corners().map(WithAdjoint::new),
+            surface: plan
+                .topography
+                .as_ref()
+                .map(|topography| SurfaceFields::new(plan, layout, &topography.own, column)),
+        }
+    }
+
+    /// Applies one direction of the padding, less its corners.
+    pub fn without_corners(&self, direction: fn(&WithAdjoint) -> &Separable, array: &Array) -> Array {
+        let mut result = direction(&self.padding).apply(array);
+        self.corners.iter().for_each(|corners| result.add_scaled(-1.0, &direction(corners).apply(array)));
+        result
+    }
 }
 
 impl<'a> Aperture<'a> {
@@ -39,6 +74,13 @@ impl<'a> Aperture<'a> {
         self.origin[axis] + inside as usize
     }
 
+    /// The number of the grid's node whose values a stepped node has.
+    pub fn node(&self, stepped: [i64; 3]) -> usize {
+        let [x, y, z] = [0, 1, 2].map(|a| self.grid_node(a, stepped[a]));
+        let [nx, ny, _] = self.plan.grid.shape();
+        (z * ny + y) * nx + x
+    }
+
     /// The stepped node at a node of the plan's grid.
     pub fn stepped(&self, axis: usize, node: usize) -> i64 {
         (node + self.plan.padding[axis].before) as i64 - self.origin[axis] as i64
@@ -58,7 +100,7 @@ impl<'a> Aperture<'a> {
     }
 
     /// Cuts the window out of an array on the grid, and pads it to a field.
-    pub fn padding(&self) -> Separable {
+    fn padding(&self) -> Separable {
         self.map(|a, node| vec![(self.grid_node(a, node as i64), 1.0)])
     }
 
@@ -66,7 +108,7 @@ impl<'a> Aperture<'a> {
     ///
     /// The image there would need a running integral of the field to be exact. Little comes back from those corners,
     /// so they neither scatter nor image, which keeps Born modelling and its adjoint a pair.
-    pub fn corners(&self) -> Option<Separable> {
+    fn corners(&self) -> Option<Separable> {
         let damped = |a: usize, node: usize| f64::from(self.layout.cpml[a].damping[node] > 0.0);
         self.layout.is_3d().then(|| self.map(|a, node| vec![(self.grid_node(a, node as i64), damped(a, node))]))
     }

@@ -17,8 +17,9 @@
 
 use std::f64::consts::PI;
 
+use super::earth::Varied;
 use super::plan::PlanSpec;
-use super::relaxation::{MOST_MECHANISMS, Mechanisms, SpectralLine, Target};
+use super::relaxation::{MOST_MECHANISMS, Mechanisms, NodeLoss, SpectralLine, Target};
 use super::sampling::highest_frequency;
 use crate::Result;
 use crate::error::refuse;
@@ -29,6 +30,10 @@ const LINES: usize = 48;
 const SPECTRUM_FLOOR: f64 = 1e-2;
 /// The power of the unrelaxed speed's excess that the time step allows for. The fit to that step changes it a little.
 const SPEED_MARGIN: f64 = 1.25;
+/// The Q that the mechanisms of an inversion for Q imitate best, over its lower bound.
+const EXPECTED_OVER_LEAST_Q: f64 = 5.0;
+/// The change of `1/Q` over which a node's values are differenced. They are smooth, and in double precision.
+const LOSS_STEP: f64 = 1e-6;
 
 /// One mechanism as the kernels use it.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -67,32 +72,66 @@ impl Relaxation {
     }
 }
 
-/// A model of Q, with the mechanisms that imitate it until the time step is known.
+/// A model of the loss `1/Q`, with the mechanisms that imitate it until the time step is known.
 pub struct Losses<'a> {
-    q: &'a Model,
+    loss: &'a Model,
+    /// The least and the greatest Q of any model.
+    range: [f64; 2],
+    is_imaged: bool,
     target: Target,
     mechanisms: Mechanisms,
 }
 
 /// The attenuation of a simulation.
+#[derive(Clone)]
 pub struct Attenuation {
     /// What all nodes share.
     pub relaxation: Relaxation,
+    mechanisms: Mechanisms,
     /// `S_U`
     pub unrelaxed: Model,
     /// `g`
     pub strength: Model,
+    /// If the loss is imaged: the derivative of `S_U` by it, and `S_U` times that of `τ`.
+    pub slopes: Option<[Model; 2]>,
+}
+
+impl Attenuation {
+    fn new(relaxation: Relaxation, mechanisms: Mechanisms, loss: &Model, is_imaged: bool) -> Self {
+        let instant = f64::from(relaxation.instant());
+        let node = |loss: f32, shift: f64| mechanisms.node((f64::from(loss) + shift).recip());
+        let slope = |loss: f32, of: fn(NodeLoss) -> f64| {
+            (of(node(loss, LOSS_STEP)) - of(node(loss, -LOSS_STEP))) / (2.0 * LOSS_STEP)
+        };
+        let slopes = is_imaged.then(|| {
+            [
+                loss.map(|loss| slope(loss, |node| node.unrelaxed) as f32),
+                loss.map(|loss| (node(loss, 0.0).unrelaxed * slope(loss, |node| node.strength)) as f32),
+            ]
+        });
+        Self {
+            relaxation,
+            unrelaxed: loss.map(|loss| node(loss, 0.0).unrelaxed as f32),
+            strength: loss.map(|loss| (node(loss, 0.0).strength.recip() + instant).recip() as f32),
+            slopes,
+            mechanisms,
+        }
+    }
+
+    /// The same mechanisms with another model of the loss.
+    pub fn with_loss(&self, loss: &Model) -> Self {
+        Self::new(self.relaxation, self.mechanisms.clone(), loss, self.slopes.is_some())
+    }
 }
 
 /// The most that a wave is faster than at the reference frequency. That is greatest at one end of the range of Q.
-fn unrelaxed_speed(mechanisms: &Mechanisms, q: &Model) -> f64 {
-    let (least, greatest) = q.range();
-    [least, greatest].map(|q| mechanisms.node(q.into()).unrelaxed.powf(-0.5)).into_iter().fold(1.0, f64::max)
+fn unrelaxed_speed(mechanisms: &Mechanisms, range: [f64; 2]) -> f64 {
+    range.map(|q| mechanisms.node(q).unrelaxed.powf(-0.5)).into_iter().fold(1.0, f64::max)
 }
 
 impl<'a> Losses<'a> {
     /// Chooses the mechanisms for the wavelet and the band of a simulation.
-    pub fn new(q: &'a Model, spec: &PlanSpec) -> Result<Self> {
+    pub fn new(loss: &'a Model, varied: Option<&Varied>, spec: &PlanSpec) -> Result<Self> {
         let top = highest_frequency(spec.wavelet, spec.band.as_ref(), SPECTRUM_FLOOR)
             .min(spec.grid_nyquist(spec.velocities.fastest));
         let line = |i: usize| {
@@ -101,12 +140,16 @@ impl<'a> Losses<'a> {
             SpectralLine { frequency, amplitude: gain * spec.wavelet.spectrum(frequency).norm() }
         };
         // Each node counts by how much it absorbs.
-        let losses = q.values().iter().map(|&q| f64::from(q).recip());
+        let losses = loss.values().iter().map(|&loss| f64::from(loss));
         let (sum, squares) = losses.fold((0.0, 0.0), |(sum, squares), loss| (sum + loss, squares + loss * loss));
+        let own = [loss.range().1, loss.range().0].map(|loss| f64::from(loss).recip());
+        let range = varied.map_or(own, |Varied { bounds, .. }| [own[0].min(bounds[0]), own[1].max(bounds[1])]);
+        // A Q that may fall far below its start needs the mechanisms of where it is going.
+        let expected = if range[0] < 0.9 * own[0] { EXPECTED_OVER_LEAST_Q * range[0] } else { f64::MAX };
         let target = Target {
             reference: spec.physics.q_frequency,
-            typical_q: sum / squares,
-            least_q: q.range().0.into(),
+            typical_q: expected.min(sum / squares),
+            least_q: range[0],
             spectrum: (0..LINES).map(line).collect(),
             duration: spec.traces.end().max(spec.traces.interval),
         };
@@ -116,18 +159,18 @@ impl<'a> Losses<'a> {
                 target.least_q
             );
         };
-        Ok(Self { q, target, mechanisms })
+        Ok(Self { loss, range, is_imaged: varied.is_some_and(|varied| varied.is_imaged), target, mechanisms })
     }
 
     /// What the greatest velocity of a model is multiplied by, to give the speed that the time step must allow for.
     pub fn speed_factor(&self) -> f64 {
-        unrelaxed_speed(&self.mechanisms, self.q).powf(SPEED_MARGIN)
+        unrelaxed_speed(&self.mechanisms, self.range).powf(SPEED_MARGIN)
     }
 
     /// Fits the weights to a time step in seconds.
     pub fn with_step(&self, step: f64) -> Attenuation {
         let refitted = self.target.fit(&self.mechanisms.frequencies, step);
-        let stable = refitted.as_ref().filter(|refitted| unrelaxed_speed(refitted, self.q) <= self.speed_factor());
+        let stable = refitted.as_ref().filter(|refitted| unrelaxed_speed(refitted, self.range) <= self.speed_factor());
         let mechanisms = stable.unwrap_or(&self.mechanisms);
         let mut relaxation = Relaxation { count: mechanisms.frequencies.len(), ..Relaxation::default() };
         for (own, (frequency, weight)) in
@@ -139,11 +182,6 @@ impl<'a> Losses<'a> {
                 [gain, 2.0 * weight * gain, *weight, 0.5 * weight * (1.0 - 1.0 / h)].map(|v| v as f32);
             *own = MechanismStep { gain, loss, weight, integral };
         }
-        let instant = f64::from(relaxation.instant());
-        Attenuation {
-            relaxation,
-            unrelaxed: self.q.map(|q| mechanisms.node(q.into()).unrelaxed as f32),
-            strength: self.q.map(|q| (mechanisms.node(q.into()).strength.recip() + instant).recip() as f32),
-        }
+        Attenuation::new(relaxation, mechanisms.clone(), self.loss, self.is_imaged)
     }
 }

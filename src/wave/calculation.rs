@@ -43,9 +43,9 @@ impl Calculation {
 pub struct PropagationTask<'a> {
     /// What to compute.
     pub calculation: Calculation,
-    /// The properties that may differ from task to task.
+    /// The squared slowness, and any of the properties that the simulation's earth lets vary.
     pub model: &'a Blocks,
-    /// Their perturbation, for the calculations that scatter.
+    /// For the calculations that scatter: the perturbation, of which the squared slowness counts.
     pub change: Option<&'a Blocks>,
 }
 

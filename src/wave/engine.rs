@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use super::allocation::{Allocation, Capacity};
 use super::cpu::{self, CpuPropagator};
+use super::equation::Equation;
 use super::gpu::{self, GpuPropagator};
 use super::ledger::Ledger;
 use super::plan::Plan;
@@ -17,8 +18,8 @@ use super::propagator::Propagator;
 use super::schedule::Schedule;
 use super::shot_tables::KnownShots;
 use super::{Bytes, Image, KernelShape, MemoryRequest, PropagationTask, Simulation, Supershot};
-use crate::device::{Device, Place};
-use crate::survey::Gather;
+use crate::device::{Array, Blocks, Device, Place};
+use crate::survey::{Gather, Medium, Model, Property};
 use crate::sync::{fork, joined};
 use crate::{Error, Result};
 
@@ -53,6 +54,9 @@ pub struct Engine {
     simulation: Simulation,
     allocation: Allocation,
     device: Device,
+    /// The models besides the velocity that the last task gave, and the equation in them.
+    medium: Medium<Model>,
+    equation: Arc<dyn Equation>,
     shots: KnownShots,
     sites: Vec<Site>,
 }
@@ -105,13 +109,15 @@ impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shif
             let compare = |(index, panel): (usize, Vec<f32>)| {
                 let gathers = schedule.gathers(&panel, &supershots[index])?;
                 drop(panel);
-                respond(index, gathers).map(|(result, derivatives)| (result, schedule.adjoint_source(&derivatives)))
+                let traces = gathers.first().filter(|_| self.has_adjoint && schedule.needs_traces()).cloned();
+                let (result, derivatives) = respond(index, gathers)?;
+                Ok((result, schedule.adjoint_source(traces.as_ref(), &derivatives)))
             };
             let compared = fork(self.comparers, taken.clone().zip(panels).collect(), compare);
             let (results, sources): (Vec<_>, Vec<_>) = compared.into_iter().collect::<Result<_>>()?;
             effort.comparing += began.elapsed().as_secs_f64();
 
-            let images = if self.has_adjoint { schedule.backward(&mut tape, sources) } else { Vec::new() };
+            let images = if self.has_adjoint { schedule.backward(&mut tape, sources)? } else { Vec::new() };
             effort.supershots += taken.len();
             let earlier = coming.replace(ledger.send(taken, results, images));
             let arrived = coming.take_if(|finished| !finished.is_coming());
@@ -147,7 +153,15 @@ impl Engine {
         };
         let on_gpu = !device.gpus().is_empty();
         let tables = if on_gpu { TABLES_BYTES.min((budget - allocation.bytes.0) / TABLES_SHARE) } else { 0 };
-        Ok(Self { simulation, allocation, device: device.clone(), shots: KnownShots::new(tables as usize), sites })
+        Ok(Self {
+            medium: Medium::default(),
+            equation: simulation.equation.clone(),
+            simulation,
+            allocation,
+            device: device.clone(),
+            shots: KnownShots::new(tables as usize),
+            sites,
+        })
     }
 
     /// The propagators of each device; `None` if a GPU lacks the memory.
@@ -180,6 +194,27 @@ impl Engine {
         Ok(Some(sites))
     }
 
+    /// Makes the equation anew if a model's properties besides the velocity differ from the last task's.
+    fn enter(&mut self, model: &Blocks) -> Result<()> {
+        let others = model.iter().filter(|(property, _)| *property != Property::Velocity);
+        let on_host = |(property, block): (Property, &Array)| {
+            Ok((property, Model::new(self.simulation.plan.grid, block.to_vec()?)?))
+        };
+        let medium = others.map(on_host).collect::<Result<Medium<Model>>>()?;
+        if medium != self.medium {
+            // The points' weights follow the density, and where the rock is anelliptic.
+            if [Property::Density, Property::Epsilon]
+                .iter()
+                .any(|&property| medium.get(property) != self.medium.get(property))
+            {
+                self.shots.clear();
+            }
+            self.equation = self.simulation.equation.in_medium(&medium);
+            self.medium = medium;
+        }
+        Ok(())
+    }
+
     /// Runs a task for each supershot.
     ///
     /// `respond` gets a supershot's index and its traces in units of [`Simulation::amplitude`]: one gather, and a second with
@@ -191,9 +226,12 @@ impl Engine {
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
-        let Self { simulation, allocation, device, shots, sites } = self;
+        self.enter(task.model)?;
+        let Self { simulation, equation, allocation, device, shots, sites, .. } = self;
         let on_gpu = !device.gpus().is_empty();
-        let schedules = sites.iter().map(|site| Schedule::new(simulation, allocation, shots, &task, &site.place));
+        let schedules = sites
+            .iter()
+            .map(|site| Schedule::new(&simulation.plan, &**equation, allocation, shots, &task, &site.place));
         let schedules = schedules.collect::<Result<Vec<_>>>()?;
         let ledger = Ledger::new(supershots.len(), sites.len() * allocation.workers * allocation.slots, device.place());
         let total_speed: f64 = sites.iter().map(|site| site.speed).sum();

@@ -1,79 +1,41 @@
 //! What a wave equation supplies. The CPML, the points, the storage and the schedules are shared by all equations.
 
-use super::aperture::Aperture;
-use super::attenuation::Relaxation;
+use std::sync::Arc;
+
+use super::aperture::{Aperture, ApertureMaps};
 use super::plan::Plan;
-use super::stencil::Stencil;
-use crate::device::{Array, Blocks, Place, Separable};
-use crate::survey::{Grid, Point};
+use super::scheme::{Scheme, Sum};
+use super::supershot::Supershot;
+use super::taps::PointWeights;
+use crate::Result;
+use crate::device::{Array, Blocks, Place};
+use crate::survey::{Medium, Model, Point};
 
-/// Which of a shot's two propagations.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    /// From the sources.
-    Forward = 0,
-    /// The adjoint state: from the receivers, in reversed time.
-    Adjoint = 1,
+/// What the imaging condition has gathered for one supershot.
+pub struct Correlations<'a> {
+    pub supershot: &'a Supershot,
+    pub aperture: Aperture<'a>,
+    pub maps: &'a ApertureMaps,
+    /// The weights of its sources.
+    pub sources: &'a PointWeights,
+    /// Fetches a sum from the back end.
+    pub sum: &'a mut dyn FnMut(Sum) -> Array,
+    /// What the sums are multiplied by.
+    pub scale: f64,
+    /// If the density is imaged: for each receiver, its trace times the misfit's derivative by that trace.
+    pub receiver_products: &'a [f64],
 }
 
-/// A time step with its imaging condition. Both back ends have a kernel for each.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Update {
-    /// Leapfrog for the pressure. Its coefficients are the squared Courant number, the density's potential if that
-    /// varies, and the strength of the relaxation if there is any.
-    Acoustic { variable_density: bool, relaxation: Relaxation },
-}
-
-/// What an equation keeps in each cell, and how it is stepped.
-#[derive(Debug, Clone, Copy)]
-pub struct Scheme {
-    /// The arrays of one wavefield, counting each time level but not the CPML's memory variables.
-    pub state_variables: usize,
-    /// The arrays that describe the medium to the update.
-    pub coefficients: usize,
-    /// The step of the forward wavefield.
-    pub forward: Update,
-    /// The step of the adjoint wavefield.
-    pub adjoint: Update,
-}
-
-impl Scheme {
-    /// The state variables besides the two time levels: the memory of the relaxation.
-    pub fn extra_variables(&self) -> usize {
-        self.state_variables - 2
-    }
-
-    /// The step of a direction.
-    pub fn update(&self, direction: Direction) -> Update {
-        match direction {
-            Direction::Forward => self.forward,
-            Direction::Adjoint => self.adjoint,
-        }
-    }
-}
-
-/// A wave equation, with the properties of the medium that stay fixed.
+/// A wave equation in a medium of which only the velocity is still open.
 pub trait Equation: Send + Sync {
-    /// Its state variables and its updates.
+    /// Its state variables, its update and its imaging conditions.
     fn scheme(&self) -> Scheme;
 
-    /// The CFL stability limit: the longest time step in seconds, for waves no faster than `fastest`.
-    fn stable_step(&self, grid: &Grid, stencils: &[Stencil; 3], fastest: f64) -> f64;
+    /// The same equation with other models of some properties, given as in [`Earth`](super::Earth).
+    fn in_medium(&self, models: &Medium<Model>) -> Arc<dyn Equation>;
 
-    /// The nodes that it needs between the model and the CPML.
-    fn margin(&self) -> usize;
-
-    /// What the update needs of a model, on the plan's grid. The first is the squared Courant number of the fastest wave.
-    fn coefficients(&self, plan: &Plan, model: &Blocks, place: &Place) -> Vec<Array>;
-
-    /// Those coefficients as fields over one shot's aperture, in the order of [`Update`]. `padding` is the aperture's.
-    fn coefficient_fields(&self, aperture: &Aperture, padding: &Separable, coefficients: &[Array]) -> Vec<Array>;
-
-    /// What scatters the incident wavefield when the model changes: the Born source's factor.
-    fn scatterer(&self, plan: &Plan, coefficients: &[Array], change: &Blocks, place: &Place) -> Array;
-
-    /// The gradient by each property, from the correlation of the forward with the adjoint wavefield times `scale`.
-    fn gradient(&self, coefficients: &[Array], correlation: Array, scale: f64) -> Blocks;
+    /// The equation in a model of the squared slowness, on a device.
+    fn in_model<'a>(&'a self, plan: &'a Plan, slowness: &Array, place: &Place) -> Box<dyn Coefficients + 'a>;
 
     /// What the wavelet of a source at a point is multiplied by.
     fn source_strength(&self, point: Point) -> f64;
@@ -81,9 +43,30 @@ pub trait Equation: Send + Sync {
     /// What the sum over the nodes of a receiver at a point is multiplied by.
     fn receiver_strength(&self, plan: &Plan, point: Point) -> f64;
 
-    /// The state variable over the pressure, at a stepped node.
-    fn state_per_pressure(&self, aperture: &Aperture, node: [i64; 3]) -> f64;
+    /// The state variable over the pressure, at a node of the grid.
+    fn state_per_pressure(&self, node: usize) -> f64;
+
+    /// Whether a point that touches a node of the grid could excite or record a false shear wave.
+    fn has_shear(&self, node: usize) -> bool;
+
+    /// The horizontal over the vertical stress of a wave that travels straight down, at a node of the grid.
+    fn stress_ratio(&self, node: usize) -> f64;
 
     /// What the recorded values are multiplied by to give pascals or metres a second.
     fn amplitude(&self, plan: &Plan) -> f64;
+}
+
+/// What an equation makes of one model, on the plan's grid.
+pub trait Coefficients: Send + Sync {
+    /// The squared Courant number of the fastest wave.
+    fn fastest(&self) -> Array;
+
+    /// What the update needs, as fields over one shot's aperture, in the order of [`Update`](super::scheme::Update).
+    fn fields(&self, aperture: &Aperture, maps: &ApertureMaps) -> Vec<Array>;
+
+    /// What scatters the incident wavefield when the squared slowness changes: the Born source's factor.
+    fn scatterer(&self, change: &Array) -> Array;
+
+    /// The gradient by the squared slowness and by each property that is imaged, over the plan's `unit`.
+    fn gradient(&self, correlations: Correlations) -> Result<Blocks>;
 }

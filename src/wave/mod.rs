@@ -9,23 +9,28 @@
 //! | `cpu`, `gpu` | the back ends, which step the wavefields |
 //! | `schedule` | the forward and the adjoint propagation of a batch, for any back end |
 //! | `propagator`, `allocation`, `shot_tables` | what a back end must do, the memory that it gets, and each shot's tables |
-//! | `simulation`, `acoustic`, `point_weights` | the equation that is solved, and its sources and receivers |
-//! | `equation`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
-//! | `attenuation`, `relaxation` | constant Q |
-//! | `aperture`, `layout`, `cpml` | one shot's part of the model in memory, with its absorbing layers |
+//! | `simulation`, `acoustic`, `density` | the equation that is solved, and its gradients |
+//! | `point_weights`, `footprint` | its sources and receivers |
+//! | `equation`, `scheme`, `taps`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
+//! | `attenuation`, `relaxation`, `anisotropy` | constant Q, and VTI |
+//! | `aperture`, `topography`, `layout`, `cpml` | one shot's part of the model in memory, with its surface and absorbing layers |
 //! | `plan`, `sampling`, `stencil` | the discretisation in time and space |
-//! | `physics`, `calculation`, `supershot` | what the caller asks for |
+//! | `physics`, `earth`, `calculation`, `supershot` | what the caller asks for |
 
 mod acoustic;
 mod active_region;
 mod allocation;
+mod anisotropy;
 mod aperture;
 mod attenuation;
 mod calculation;
 mod cpml;
 mod cpu;
+mod density;
+mod earth;
 mod engine;
 mod equation;
+mod footprint;
 mod gpu;
 mod layout;
 mod ledger;
@@ -36,15 +41,19 @@ mod propagator;
 mod relaxation;
 mod sampling;
 mod schedule;
+mod scheme;
 mod shot_tables;
 mod simulation;
 mod stencil;
 mod store;
 mod supershot;
+mod taps;
 mod throughput;
+mod topography;
 
 pub use allocation::{Bytes, MemoryRequest};
 pub use calculation::{Calculation, Image, PropagationTask};
+pub use earth::{Earth, Varied};
 pub use engine::{Engine, allocate};
 #[cfg(feature = "internals")]
 pub use gpu::{shaders, uniform_members};

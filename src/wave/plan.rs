@@ -6,12 +6,13 @@
 use std::f64::consts::PI;
 
 use super::sampling::{Adjoint, SamplingSpec, TimeSampling, highest_frequency};
-use super::stencil::{HALO, Stencil};
+use super::stencil::Stencil;
 use super::supershot::span;
 use super::{Component, Physics};
 use crate::Result;
-use crate::signal::{Passband, SINC_TAPS};
-use crate::survey::{Axis, Grid, Point, Shot, TimeAxis, Wavelet};
+use crate::device::{Place, Separable};
+use crate::signal::{Passband, SINC_TAPS, resample};
+use crate::survey::{Axis, Grid, Point, Shot, Surface, TimeAxis, Wavelet};
 
 /// The shape of the Kaiser window for points between nodes. Hicks (2002) finds it best for eight taps and four or
 /// more nodes in a wavelength.
@@ -56,6 +57,8 @@ pub struct PlanSpec<'a> {
     pub fit: Option<f64>,
     /// The user's choices.
     pub physics: Physics,
+    /// A free surface of any shape, on the user's grid. It takes the place of the flat one of `physics`.
+    pub surface: Option<&'a Surface>,
     /// The range of the velocity models.
     pub velocities: SpeedRange,
     /// The source signature.
@@ -98,6 +101,36 @@ pub struct Limits {
     pub stable_step: f64,
     /// The nodes that it needs between the model and the absorbing layers.
     pub margin: usize,
+    /// Whether it is that of a VTI medium.
+    pub is_anisotropic: bool,
+}
+
+/// A free surface of any shape.
+#[derive(Debug)]
+pub struct Topography {
+    /// On the user's grid, where the points' depths under it are measured.
+    pub stated: Surface,
+    /// On the plan's grid.
+    pub own: Surface,
+}
+
+impl Topography {
+    fn new(stated: &Surface, grid: Grid) -> Result<Self> {
+        if *stated.grid() == grid {
+            return Ok(Self { stated: stated.clone(), own: stated.clone() });
+        }
+        let [nx, ny, _] = stated.grid().shape();
+        let low_pass = Separable::new([nx, ny, 1], |a| {
+            let (from, to) = (stated.grid().axes()[a], grid.axes()[a]);
+            (a < 2 && from != to && from.nodes > 1)
+                .then(|| resample::lanczos(from.nodes, to.nodes, [from.index(to.origin), to.spacing / from.spacing]))
+        });
+        let z = grid.z();
+        let rows = Place::Host.array(stated.depths().iter().map(|&depth| z.index(depth) as f32).collect());
+        let rows = low_pass.apply(&rows).clamped(0.0, z.nodes as f64 - 2.5).to_vec()?;
+        let depths = rows.into_iter().map(|row| z.origin + f64::from(row) * z.spacing).collect();
+        Ok(Self { stated: stated.clone(), own: Surface::new(grid, depths)? })
+    }
 }
 
 /// The nodes that are added along one axis.
@@ -126,6 +159,8 @@ pub struct Plan {
     pub fastest: f64,
     /// The most receivers of any shot.
     pub receivers: usize,
+    pub(super) topography: Option<Topography>,
+    pub(super) is_anisotropic: bool,
     pub(super) padding: [Padding; 3],
     pub(super) stencils: [Stencil; 3],
     /// The shape of the Kaiser window for points between nodes.
@@ -149,16 +184,19 @@ impl Plan {
             adjoint: spec.adjoint,
             traces: spec.traces,
         })?;
+        let reach = point_reach(&grid, limits.is_anisotropic);
         // No wave returns from further away within the record.
         let farthest = 0.5 * fastest * (sampling.intervals.end() - sampling.intervals.start);
         Ok(Self {
             grid,
             physics,
             traces: spec.traces,
-            window: window(spec, physics.aperture.map_or(farthest, |aperture| aperture.min(farthest))),
+            window: window(spec, physics.aperture.map_or(farthest, |aperture| aperture.min(farthest)), reach),
             fastest,
             receivers: spec.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
-            padding: padding(spec, limits.margin),
+            topography: spec.surface.map(|surface| Topography::new(surface, grid)).transpose()?,
+            is_anisotropic: limits.is_anisotropic,
+            padding: padding(spec, &limits),
             stencils,
             sinc_shape: if spec.fit.is_some() { COARSE_SINC_SHAPE } else { SINC_SHAPE },
             absorbed_speed: ladder((slowest * fastest).sqrt(), 3.0),
@@ -187,6 +225,11 @@ impl Plan {
     }
 }
 
+/// The nodes to each side that the weights of a point reach. In 2D, those in a VTI medium can afford to be wider.
+pub fn point_reach(grid: &Grid, is_anisotropic: bool) -> usize {
+    if is_anisotropic && !grid.is_3d() { SINC_TAPS } else { SINC_TAPS / 2 }
+}
+
 /// The node at or before a position, and the fraction of a cell beyond it.
 pub fn locate(axis: &Axis, position: f64) -> (usize, f64) {
     let index = axis.index(position).clamp(0.0, (axis.nodes - 1) as f64);
@@ -194,11 +237,11 @@ pub fn locate(axis: &Axis, position: f64) -> (usize, f64) {
 }
 
 /// The smallest window that holds any one shot with `aperture` metres to each side. It has the grid's whole depth.
-fn window(spec: &PlanSpec, aperture: f64) -> [usize; 3] {
+fn window(spec: &PlanSpec, aperture: f64, reach: usize) -> [usize; 3] {
     std::array::from_fn(|a| {
         let axis = spec.grid.axes()[a];
         // Three more nodes cover the rounding of the window's place and of both its ends.
-        let around = 2.0 * (aperture / axis.spacing).max(HALO as f64) + 3.0;
+        let around = 2.0 * (aperture / axis.spacing).max(reach as f64) + 3.0;
         if a == 2 || spec.blended || around > axis.nodes as f64 {
             return axis.nodes;
         }
@@ -208,17 +251,19 @@ fn window(spec: &PlanSpec, aperture: f64) -> [usize; 3] {
     })
 }
 
-/// The absorbing layers, moved outwards by `margin`, and further where the weights of a point would reach into them.
-fn padding(spec: &PlanSpec, margin: usize) -> [Padding; 3] {
+/// The absorbing layers, moved outwards by the equation's margin, and further where the weights of a point would reach into them.
+fn padding(spec: &PlanSpec, limits: &Limits) -> [Padding; 3] {
+    let Limits { margin, is_anisotropic, .. } = *limits;
+    let reach = point_reach(&spec.grid, is_anisotropic);
     let PlanSpec { grid, physics, shots, .. } = *spec;
     let mut margins = [Padding { before: margin, after: margin }; 3];
     let mut widen = |point: Point, differentiated: Option<usize>| {
         for a in grid.spanned() {
             let (node, fraction) = locate(&grid.axes()[a], point.coordinates()[a]);
-            if fraction != 0.0 || differentiated == Some(a) {
+            if fraction != 0.0 || differentiated == Some(a) || is_anisotropic {
                 let Padding { before, after } = &mut margins[a];
-                *before = (SINC_TAPS / 2 - 1).saturating_sub(node).max(*before);
-                *after = (node + SINC_TAPS / 2 + 1).saturating_sub(grid.shape()[a]).max(*after);
+                *before = (reach - 1).saturating_sub(node).max(*before);
+                *after = (node + reach + 1).saturating_sub(grid.shape()[a]).max(*after);
             }
         }
     };
@@ -233,7 +278,7 @@ fn padding(spec: &PlanSpec, margin: usize) -> [Padding; 3] {
     if !grid.is_3d() {
         padding[1] = Padding::default();
     }
-    if physics.free_surface {
+    if physics.free_surface || spec.surface.is_some() {
         padding[2].before = 0;
     }
     padding

@@ -1,114 +1,80 @@
 //! The weights that tie sources and receivers to the nodes around them: a Kaiser-windowed sinc (Hicks, 2002).
 //!
-//! Invariant: a receiver records and injects with the same weights, so injection is the adjoint of recording.
-
-use std::ops::Range;
+//! `footprint` takes over for points near topography and in anisotropic rock.
 
 use super::aperture::Aperture;
 use super::equation::Equation;
+use super::footprint::Footprint;
 use super::plan::locate;
+use super::scheme::HORIZONTAL_STRESS;
 use super::supershot::Source;
+use super::taps::PointWeights;
 use crate::signal::{SINC_TAPS, sinc_slope_weights, sinc_weights};
 use crate::survey::Point;
 
-/// The weights of one point on eight neighbouring nodes of a row.
-#[derive(Debug, Clone, Copy)]
-pub struct Tap {
-    /// Where the first node lies in a field.
-    pub cell: u32,
-    /// Which of the set's nodes it is.
-    pub node: u32,
-    /// The weights.
-    pub weights: [f32; SINC_TAPS],
+/// The weights of a supershot's sources.
+pub fn of_sources(aperture: &Aperture, equation: &dyn Equation, sources: &[Source]) -> PointWeights {
+    let strength = |source: &Source| f64::from(source.strength) * equation.source_strength(source.position);
+    PointWeights::new(sources.iter().map(|source| taps(aperture, equation, source.position, strength(source), None)))
 }
 
-/// The taps of a set of points.
-#[derive(Debug, Default)]
-pub struct PointWeights {
-    taps: Vec<Tap>,
-    /// Where each point's taps end.
-    ends: Vec<usize>,
-    /// The cells that any tap touches, as runs in a field. Their concatenation is the set's nodes.
-    pub runs: Vec<Range<usize>>,
+/// The weights of receivers of the plan's component.
+pub fn of_receivers(
+    aperture: &Aperture,
+    equation: &dyn Equation,
+    receivers: impl Iterator<Item = Point>,
+) -> PointWeights {
+    let slope = aperture.plan.physics.component.axis();
+    let strength = |point: Point| equation.receiver_strength(aperture.plan, point);
+    PointWeights::new(receivers.map(|point| taps(aperture, equation, point, strength(point), slope)))
 }
 
-impl PointWeights {
-    /// The weights of a supershot's sources.
-    pub fn sources(aperture: &Aperture, equation: &dyn Equation, sources: &[Source]) -> Self {
-        let strength = |source: &Source| f64::from(source.strength) * equation.source_strength(source.position);
-        Self::new(aperture, equation, sources.iter().map(|source| (source.position, strength(source))), None)
-    }
-
-    /// The weights of receivers of the plan's component.
-    pub fn receivers(aperture: &Aperture, equation: &dyn Equation, receivers: impl Iterator<Item = Point>) -> Self {
-        let points = receivers.map(|point| (point, equation.receiver_strength(aperture.plan, point)));
-        Self::new(aperture, equation, points, aperture.plan.physics.component.axis())
-    }
-
-    /// The weights of points with their strengths. They differentiate along the axis `slope`.
-    fn new(
-        aperture: &Aperture,
-        equation: &dyn Equation,
-        points: impl Iterator<Item = (Point, f64)>,
-        slope: Option<usize>,
-    ) -> Self {
-        let mut set = Self::default();
-        for (point, strength) in points {
-            let [(x, along_x), (y, along_y), (z, along_z)] =
-                [0, 1, 2].map(|a| axis_weights(aperture, point, a, slope == Some(a)));
-            for (z, weight_z) in (z..).zip(along_z).filter(|tap| tap.1 != 0.0) {
-                for (y, weight_y) in (y..).zip(along_y).filter(|tap| tap.1 != 0.0) {
-                    let weight = |i: usize| {
-                        strength * along_x[i] * weight_y * weight_z
-                            / equation.state_per_pressure(aperture, [x + i as i64, y, z])
-                    };
-                    let cell = aperture.layout.index([x, y, z].map(|i| i as usize)) as u32;
-                    set.taps.push(Tap { cell, node: 0, weights: std::array::from_fn(|i| weight(i) as f32) });
+/// The taps of a point of some strength. They differentiate along the axis `slope`.
+fn taps(
+    aperture: &Aperture,
+    equation: &dyn Equation,
+    point: Point,
+    strength: f64,
+    slope: Option<usize>,
+) -> Vec<(usize, [f32; SINC_TAPS])> {
+    let layout = aperture.layout;
+    let mut taps = Vec::new();
+    // `weight` gets each node of the tap, and its number on the grid.
+    let mut add = |field: usize, [x, y, z]: [i64; 3], weight: &dyn Fn([i64; 3], usize) -> f64| {
+        let weights: [f32; SINC_TAPS] = std::array::from_fn(|i| {
+            let stepped = [x + i as i64, y, z];
+            let node = aperture.node(stepped);
+            (strength * weight(stepped, node) / equation.state_per_pressure(node)) as f32
+        });
+        if weights.iter().any(|&weight| weight != 0.0) {
+            taps.push((field * layout.size() + layout.index([x, y, z].map(|i| i as usize)), weights));
+        }
+    };
+    let plan = aperture.plan;
+    if plan.is_anisotropic || plan.topography.is_some() {
+        let footprint = Footprint::new(aperture, point, slope);
+        let has_shear = plan.is_anisotropic && footprint.nodes().any(|node| equation.has_shear(aperture.node(node)));
+        if has_shear || plan.topography.is_some() {
+            let whole = footprint.pressure();
+            let horizontal = has_shear.then(|| footprint.horizontal_share(&whole));
+            let share = |stepped| horizontal.as_ref().map_or(0.0, |share| share[footprint.place(stepped)]);
+            for first in footprint.nodes().step_by(SINC_TAPS).filter(|node| node[2] >= 0) {
+                add(0, first, &|stepped, _| whole[footprint.place(stepped)] - share(stepped));
+                if has_shear {
+                    add(HORIZONTAL_STRESS, first, &|stepped, node| share(stepped) / equation.stress_ratio(node));
                 }
             }
-            set.ends.push(set.taps.len());
-        }
-        set.number_nodes();
-        set
-    }
-
-    fn number_nodes(&mut self) {
-        let mut taps: Vec<&mut Tap> = self.taps.iter_mut().collect();
-        taps.sort_by_key(|tap| tap.cell);
-        let mut before = 0;
-        for tap in taps {
-            let cell = tap.cell as usize;
-            match self.runs.last_mut() {
-                Some(run) if cell <= run.end => run.end = cell + SINC_TAPS,
-                last => {
-                    before += last.map_or(0, |run| run.len());
-                    self.runs.push(cell..cell + SINC_TAPS);
-                }
-            }
-            tap.node = (before + cell - self.runs[self.runs.len() - 1].start) as u32;
+            return taps;
         }
     }
-
-    /// The number of points.
-    pub fn points(&self) -> usize {
-        self.ends.len()
+    let [(x, along_x), (y, along_y), (z, along_z)] =
+        [0, 1, 2].map(|a| axis_weights(aperture, point, a, slope == Some(a)));
+    for (z, weight_z) in (z..).zip(along_z).filter(|tap| tap.1 != 0.0) {
+        for (y, weight_y) in (y..).zip(along_y).filter(|tap| tap.1 != 0.0) {
+            add(0, [x, y, z], &|stepped, _| along_x[(stepped[0] - x) as usize] * weight_y * weight_z);
+        }
     }
-
-    /// The number of taps of all points.
-    pub fn tap_count(&self) -> usize {
-        self.taps.len()
-    }
-
-    /// The number of nodes in all runs.
-    pub fn nodes(&self) -> usize {
-        self.runs.iter().map(Range::len).sum()
-    }
-
-    /// The taps of a point.
-    #[inline(always)]
-    pub fn taps(&self, point: usize) -> &[Tap] {
-        &self.taps[point.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[point]]
-    }
+    taps
 }
 
 /// The first stepped node that a point touches along an axis, and the weights from there on.

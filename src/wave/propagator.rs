@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::active_region::ActiveRegion;
-use super::equation::Direction;
 use super::layout::Region;
-use super::point_weights::PointWeights;
+use super::scheme::{Direction, Sum};
+use super::taps::PointWeights;
 use crate::Result;
 use crate::device::Array;
 
@@ -60,15 +60,6 @@ pub enum Imaging {
     ///
     /// Of two wavefields, each incident one is paired with the other direction's scattered one.
     Correlate { frame: usize },
-}
-
-/// A sum over the time steps of a shot.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Sum {
-    /// Of the forward times the adjoint wavefield.
-    Correlation,
-    /// Of the forward wavefield squared.
-    Illumination,
 }
 
 /// One interval of a propagation.

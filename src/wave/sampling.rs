@@ -319,6 +319,12 @@ impl TimeSampling {
         self.intervals.samples
     }
 
+    /// The source's value in the last step of an interval.
+    pub fn last_source(&self, interval: usize) -> f32 {
+        let sample = |ahead: usize| (interval + ahead).checked_sub(2).and_then(|i| self.wavelet.get(i)).unwrap_or(&0.0);
+        self.taps[self.taps.len() - 1].iter().enumerate().map(|(ahead, tap)| tap * sample(ahead)).sum()
+    }
+
     /// The number of time steps.
     pub fn steps(&self) -> usize {
         self.count() * self.taps.len()

@@ -11,22 +11,33 @@ use std::sync::Arc;
 
 use super::active_region::BlockSpeeds;
 use super::allocation::Allocation;
-use super::aperture::Aperture;
-use super::equation::Direction;
-use super::point_weights::PointWeights;
-use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, ShotGeometry, Slot, Sum};
-use super::shot_tables::{ApertureMaps, KnownShots};
+use super::aperture::{Aperture, ApertureMaps};
+use super::equation::{Coefficients, Correlations, Equation};
+use super::plan::Plan;
+use super::point_weights;
+use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, ShotGeometry, Slot};
+use super::scheme::{Direction, Sum};
+use super::shot_tables::KnownShots;
 use super::store::WavefieldStore;
-use super::{Calculation, Image, PropagationTask, Simulation, Supershot};
+use super::taps::PointWeights;
+use super::{Calculation, Image, PropagationTask, Supershot};
 use crate::Result;
 use crate::device::{Array, Place};
+use crate::linalg::Vector;
 use crate::signal::transpose;
-use crate::survey::Gather;
+use crate::survey::{Gather, Property};
 
 /// The forward wavefields of a batch. They lie in a back end's memory, so it can do nothing else while the tape lives.
 pub struct Tape<'a> {
     propagator: &'a mut dyn Propagator,
-    maps: Vec<Arc<ApertureMaps>>,
+    shots: Vec<TapedShot>,
+}
+
+/// What the image of one supershot needs besides the back end's sums.
+struct TapedShot {
+    supershot: Supershot,
+    maps: Arc<ApertureMaps>,
+    sources: Arc<PointWeights>,
 }
 
 impl<'a> Tape<'a> {
@@ -49,16 +60,21 @@ pub struct AdjointSource {
     panel: Vec<f32>,
     /// What they were divided by.
     scale: f64,
+    /// See [`Correlations::receiver_products`].
+    receiver_products: Vec<f64>,
 }
 
 /// One task on one device.
 pub struct Schedule<'a> {
-    simulation: &'a Simulation,
+    plan: &'a Plan,
+    equation: &'a dyn Equation,
     allocation: &'a Allocation,
     shots: &'a KnownShots,
+    /// The properties of the task's model.
+    properties: Vec<Property>,
     calculation: Calculation,
     /// The model as the equation's coefficients, on the plan's grid.
-    coefficients: Vec<Array>,
+    coefficients: Box<dyn Coefficients + 'a>,
     scatterer: Option<Array>,
     /// What the active regions follow from, unless all cells are stepped.
     speeds: Option<BlockSpeeds>,
@@ -67,24 +83,26 @@ pub struct Schedule<'a> {
 impl<'a> Schedule<'a> {
     /// Converts a task's model to the kernels' units, on a device.
     pub fn new(
-        simulation: &'a Simulation,
+        plan: &'a Plan,
+        equation: &'a dyn Equation,
         allocation: &'a Allocation,
         shots: &'a KnownShots,
         task: &PropagationTask,
         place: &Place,
     ) -> Result<Self> {
-        let Simulation { plan, equation, .. } = simulation;
-        let coefficients = equation.coefficients(plan, task.model, place);
+        let coefficients = equation.in_model(plan, &task.model[Property::Velocity], place);
         // A running transform needs the adjoint everywhere, also where the forward wavefield has not been yet.
         let is_spectral = matches!(allocation.store, WavefieldStore::Spectral(_));
         let skips = plan.physics.skip && !is_spectral && !allocation.is_resident;
         Ok(Self {
-            simulation,
+            plan,
+            equation,
+            properties: task.model.iter().map(|(property, _)| property).collect(),
             allocation,
             shots,
             calculation: task.calculation,
-            scatterer: task.change.map(|change| equation.scatterer(plan, &coefficients, change, place)),
-            speeds: skips.then(|| BlockSpeeds::new(plan, &coefficients[0])).transpose()?,
+            scatterer: task.change.map(|change| coefficients.scatterer(&change[Property::Velocity])),
+            speeds: skips.then(|| BlockSpeeds::new(plan, &coefficients.fastest())).transpose()?,
             coefficients,
         })
     }
@@ -95,16 +113,16 @@ impl<'a> Schedule<'a> {
         propagator: &'t mut dyn Propagator,
         supershots: &[Supershot],
     ) -> Result<(Recording, Tape<'t>)> {
-        let (slots, maps) = self.slots(supershots);
+        let (slots, shots) = self.slots(supershots);
         propagator.load(slots)?;
         propagator.begin(Direction::Forward, supershots.iter().map(|shot| self.source_panel(shot)).collect());
         self.step_forward(propagator);
-        Ok((propagator.recorded(self.calculation.forward_wavefields()), Tape { propagator, maps }))
+        Ok((propagator.recorded(self.calculation.forward_wavefields()), Tape { propagator, shots }))
     }
 
     /// The traces of what a supershot has recorded: a gather for each forward wavefield.
     pub fn gathers(&self, recorded: &[f32], supershot: &Supershot) -> Result<Vec<Gather>> {
-        let plan = &*self.simulation.plan;
+        let plan = self.plan;
         let receivers = supershot.shot.receivers().len();
         let traces = |panel| transpose(&plan.sampling.record.apply(panel, receivers), receivers);
         let panels = recorded.chunks_exact(plan.sampling.count() * receivers);
@@ -112,66 +130,92 @@ impl<'a> Schedule<'a> {
     }
 
     /// The adjoint source for the derivatives of a misfit by a supershot's traces: one for each adjoint wavefield.
-    pub fn adjoint_source(&self, derivatives: &[Gather]) -> AdjointSource {
-        let inject = &self.simulation.plan.sampling.inject;
+    ///
+    /// The gradient by density needs the `traces` too.
+    pub fn adjoint_source(&self, traces: Option<&Gather>, derivatives: &[Gather]) -> AdjointSource {
+        let pairs =
+            traces.iter().zip(derivatives).flat_map(|(traces, derivative)| traces.traces().zip(derivative.traces()));
+        let product = |(trace, derivative): (&[f32], &[f32])| {
+            trace.iter().zip(derivative).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
+        };
+        let inject = &self.plan.sampling.inject;
         let resampled =
             |gather: &Gather| inject.apply(&transpose(gather.values(), gather.samples()), gather.traces().len());
         let mut panel = derivatives.iter().map(resampled).collect::<Vec<_>>().concat();
         let scale = panel.iter().fold(f32::MIN_POSITIVE, |most, v| most.max(v.abs()));
         panel.iter_mut().for_each(|v| *v /= scale);
-        AdjointSource { panel, scale: scale.into() }
+        AdjointSource { panel, scale: scale.into(), receiver_products: pairs.map(product).collect() }
+    }
+
+    /// Whether [`Self::adjoint_source`] needs the traces.
+    pub fn needs_traces(&self) -> bool {
+        self.allocation.scheme.images_density
     }
 
     /// Propagates an adjoint source for each supershot of a tape, and returns their images on the plan's grid.
-    pub fn backward(&self, Tape { propagator, maps }: &mut Tape, sources: Vec<AdjointSource>) -> Vec<Image> {
-        let (panels, scales): (Vec<_>, Vec<_>) = sources.into_iter().map(|source| (source.panel, source.scale)).unzip();
-        propagator.begin(Direction::Adjoint, panels);
+    pub fn backward(
+        &self,
+        Tape { propagator, shots }: &mut Tape,
+        mut sources: Vec<AdjointSource>,
+    ) -> Result<Vec<Image>> {
+        propagator
+            .begin(Direction::Adjoint, sources.iter_mut().map(|source| std::mem::take(&mut source.panel)).collect());
         self.step_adjoint(*propagator);
 
-        let image = |(slot, maps): (usize, &Arc<ApertureMaps>)| {
-            let correlation = maps.without_corners(|map| &map.adjoint, &propagator.sum(slot, Sum::Correlation));
-            Image {
-                gradient: self.simulation.equation.gradient(&self.coefficients, correlation, scales[slot]),
-                illumination: maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination)),
-            }
+        let image = |(slot, (shot, source)): (usize, (&TapedShot, &AdjointSource))| {
+            let imaged = self.coefficients.gradient(Correlations {
+                supershot: &shot.supershot,
+                aperture: Aperture::around(self.plan, &self.allocation.layout, &shot.supershot),
+                maps: &shot.maps,
+                sources: &shot.sources,
+                sum: &mut |sum| propagator.sum(slot, sum),
+                scale: source.scale,
+                receiver_products: &source.receiver_products,
+            })?;
+            let illumination = shot.maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination));
+            let block = |property: Property| imaged.get(property).cloned().unwrap_or_else(|| illumination.filled(0.0));
+            Ok(Image {
+                gradient: self.properties.iter().map(|&property| (property, block(property))).collect(),
+                illumination,
+            })
         };
-        let images = maps.iter().enumerate().map(image).collect();
+        let images = shots.iter().zip(&sources).enumerate().map(image).collect();
         propagator.set_off();
         images
     }
 
-    /// The supershots as a back end sees them, and the maps of their apertures.
-    fn slots(&self, supershots: &[Supershot]) -> (Vec<Slot>, Vec<Arc<ApertureMaps>>) {
-        let Simulation { plan, equation, .. } = self.simulation;
+    /// The supershots as a back end sees them, and what their images will need.
+    fn slots(&self, supershots: &[Supershot]) -> (Vec<Slot>, Vec<TapedShot>) {
+        let Self { plan, equation, .. } = *self;
         let intervals = plan.sampling.count();
         // Shots with the same aperture have the same fields.
         let mut latest: Option<([usize; 3], Fields)> = None;
         let slot = |supershot: &Supershot| {
             let aperture = &Aperture::around(plan, &self.allocation.layout, supershot);
-            let tables = self.shots.of(&supershot.shot, aperture, &**equation);
+            let tables = self.shots.of(&supershot.shot, aperture, equation);
             let padded = |scatterer: &Array| tables.maps.without_corners(|map| &map.forward, scatterer);
             latest.take_if(|(origin, _)| *origin != aperture.origin);
             let (_, fields) = latest.get_or_insert_with(|| {
-                let coefficients =
-                    equation.coefficient_fields(aperture, &tables.maps.padding.forward, &self.coefficients);
+                let coefficients = self.coefficients.fields(aperture, &tables.maps);
                 (aperture.origin, Fields { coefficients, scatterer: self.scatterer.as_ref().map(padded) })
             });
             let Fields { coefficients, scatterer } = fields.clone();
-            let sources = Arc::new(PointWeights::sources(aperture, &**equation, &supershot.sources));
+            let sources = Arc::new(point_weights::of_sources(aperture, equation, &supershot.sources));
+            let taped = TapedShot { supershot: supershot.clone(), maps: tables.maps.clone(), sources: sources.clone() };
             let active = self.speeds.as_ref().map(|speeds| speeds.active(aperture, supershot));
             let regions = match &active {
                 Some(active) => active.regions(intervals),
                 None => vec![aperture.layout.everywhere(); intervals],
             };
             let geometry = ShotGeometry { point_sets: Ends { sources, receivers: tables.receivers }, regions };
-            (Slot { coefficients, scatterer, geometry, active }, tables.maps)
+            (Slot { coefficients, scatterer, geometry, active }, taped)
         };
         supershots.iter().map(slot).unzip()
     }
 
     /// The wavelet at each source. A scattered wavefield has no source of its own.
     fn source_panel(&self, supershot: &Supershot) -> Vec<f32> {
-        let wavelet = &self.simulation.plan.sampling.wavelet;
+        let wavelet = &self.plan.sampling.wavelet;
         let mut panel: Vec<f32> =
             wavelet.iter().flat_map(|&sample| supershot.sources.iter().map(move |_| sample)).collect();
         panel.resize(self.calculation.forward_wavefields() * panel.len(), 0.0);
@@ -182,7 +226,7 @@ impl<'a> Schedule<'a> {
     ///
     /// The last interval is left out: the adjoint wavefield is still at rest at its end.
     fn segments(&self) -> impl DoubleEndedIterator<Item = Range<usize>> + ExactSizeIterator {
-        let imaged = self.simulation.plan.sampling.count() - 1;
+        let imaged = self.plan.sampling.count() - 1;
         let length =
             if let WavefieldStore::Checkpoints { segment, .. } = self.allocation.store { segment } else { imaged };
         (0..imaged).step_by(length).map(move |start| start..imaged.min(start + length))
@@ -210,7 +254,7 @@ impl<'a> Schedule<'a> {
                 propagator.advance(advance(interval, if kept > 0 && index == last { keep } else { Imaging::None }));
             }
         }
-        propagator.advance(advance(self.simulation.plan.sampling.count() - 1, Imaging::None));
+        propagator.advance(advance(self.plan.sampling.count() - 1, Imaging::None));
     }
 
     /// Steps the adjoint back through the segments. The frames of each but the last are first made from its checkpoint.
@@ -234,7 +278,7 @@ impl<'a> Schedule<'a> {
                 }
             }
             for (frame, forward) in segment.enumerate().rev() {
-                let interval = self.simulation.plan.sampling.count() - 2 - forward;
+                let interval = self.plan.sampling.count() - 2 - forward;
                 propagator.advance(advance(Direction::Adjoint, interval, forward, Imaging::Correlate { frame }));
             }
         }

@@ -5,11 +5,10 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use super::aperture::Aperture;
+use super::aperture::{Aperture, ApertureMaps};
 use super::equation::Equation;
-use super::point_weights::PointWeights;
-use crate::device::{Array, Separable, WithAdjoint};
-use crate::linalg::Vector;
+use super::point_weights;
+use super::taps::PointWeights;
 use crate::survey::Shot;
 use crate::sync::lock;
 
@@ -17,23 +16,6 @@ use crate::sync::lock;
 const BYTES_PER_TAP: usize = 160;
 /// The bytes of an aperture's maps for each node along its axes, at most.
 const BYTES_PER_NODE: usize = 128;
-
-/// The maps between the grid and the fields of one aperture.
-pub struct ApertureMaps {
-    /// See [`Aperture::padding`]. It copies the model's edge nodes, so its adjoint adds the padding's sums to them.
-    pub padding: WithAdjoint,
-    /// See [`Aperture::corners`].
-    corners: Option<WithAdjoint>,
-}
-
-impl ApertureMaps {
-    /// Applies one direction of the padding, less its corners.
-    pub fn without_corners(&self, direction: fn(&WithAdjoint) -> &Separable, array: &Array) -> Array {
-        let mut result = direction(&self.padding).apply(array);
-        self.corners.iter().for_each(|corners| result.add_scaled(-1.0, &direction(corners).apply(array)));
-        result
-    }
-}
 
 /// The tables of one shot.
 #[derive(Clone)]
@@ -65,6 +47,11 @@ impl KnownShots {
         Self { kept: Mutex::default(), most_bytes }
     }
 
+    /// Forgets all tables, when the medium that they were made for has changed.
+    pub fn clear(&mut self) {
+        self.kept = Mutex::default();
+    }
+
     /// The tables of a shot in an aperture.
     pub fn of(&self, shot: &Shot, aperture: &Aperture, equation: &dyn Equation) -> ShotTables {
         let key = shot.source().coordinates().map(f64::to_bits);
@@ -77,18 +64,16 @@ impl KnownShots {
         if let Some(known) = own.into_iter().chain(latest.clone()).find(fits) {
             return known;
         }
-        let maps = || {
-            let corners = aperture.corners().map(WithAdjoint::new);
-            Arc::new(ApertureMaps { padding: WithAdjoint::new(aperture.padding()), corners })
-        };
+        let maps = || Arc::new(ApertureMaps::new(aperture));
         let tables = ShotTables {
             shot: shot.clone(),
             origin: aperture.origin,
-            receivers: Arc::new(PointWeights::receivers(aperture, equation, shot.receivers())),
+            receivers: Arc::new(point_weights::of_receivers(aperture, equation, shot.receivers())),
             maps: latest.map_or_else(maps, |latest| latest.maps),
         };
         let nodes: usize = aperture.plan.grid.shape().iter().chain(&aperture.layout.shape).sum();
-        let bytes = BYTES_PER_TAP * tables.receivers.tap_count() + BYTES_PER_NODE * nodes;
+        let of_surface = tables.maps.surface.as_ref().map_or(0, |_| 3 * size_of::<f32>() * aperture.layout.size());
+        let bytes = BYTES_PER_TAP * tables.receivers.tap_count() + BYTES_PER_NODE * nodes + of_surface;
         let mut kept = lock(&self.kept);
         // Shots are drawn at random, so none is worth more than those that are there.
         if kept.bytes + bytes <= self.most_bytes {

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::Earth;
 use super::acoustic::Acoustic;
+use super::anisotropy::Anisotropy;
 use super::attenuation::Losses;
 use super::equation::Equation;
 use super::plan::{Limits, Plan, PlanSpec, SpeedRange};
 use crate::Result;
-use crate::survey::{Medium, Model, Property};
+use crate::survey::Property;
 
 /// What is solved, and on which grid and time steps.
 #[derive(Clone)]
@@ -20,15 +22,22 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    /// Picks the equation for the `fixed` properties, which lie on the spec's grid. It allocates no wavefield.
-    pub fn new(spec: &PlanSpec, fixed: &Medium<Model>) -> Result<Self> {
-        let equation = Acoustic::new(fixed, spec.physics.free_surface);
-        let losses = fixed.get(Property::Quality).map(|q| Losses::new(q, spec)).transpose()?;
-        let factor = losses.as_ref().map_or(1.0, Losses::speed_factor);
+    /// Picks the equation for an earth on the spec's grid. It allocates no wavefield.
+    pub fn new(spec: &PlanSpec, earth: &Earth) -> Result<Self> {
+        let equation = Acoustic::new(spec, earth);
+        let varied = earth.varied.get(Property::Quality);
+        let losses = earth.models.get(Property::Quality).map(|loss| Losses::new(loss, varied, spec)).transpose()?;
+        let of_anisotropy = Anisotropy::greatest_stiffening(earth).sqrt();
+        let factor = of_anisotropy * losses.as_ref().map_or(1.0, Losses::speed_factor);
         let speeds = SpeedRange { fastest: factor * spec.velocities.fastest, ..spec.velocities }.rounded();
         let stencils = spec.stencils(speeds.slowest);
-        let stable_step = equation.stable_step(&spec.grid, &stencils, speeds.fastest);
-        let plan = Plan::new(spec, stencils, Limits { speeds, stable_step, margin: equation.margin() })?;
+        let limits = Limits {
+            speeds,
+            stable_step: equation.stable_step(spec, earth, &stencils, speeds.fastest / of_anisotropy),
+            margin: equation.margin(),
+            is_anisotropic: equation.scheme().update.is_anisotropic,
+        };
+        let plan = Plan::new(spec, stencils, limits)?;
         let equation = equation.with_attenuation(losses.map(|losses| losses.with_step(plan.sampling.step)));
         Ok(Self { greatest_velocity: plan.fastest / factor, plan: Arc::new(plan), equation: Arc::new(equation) })
     }

@@ -3,12 +3,12 @@
 use std::time::Instant;
 
 use super::{
-    Adjoint, Calculation, Engine, KernelShape, MemoryRequest, Physics, PlanSpec, PropagationTask, Simulation,
+    Adjoint, Calculation, Earth, Engine, KernelShape, MemoryRequest, Physics, PlanSpec, PropagationTask, Simulation,
     SpeedRange, Storage, Supershot,
 };
 use crate::Result;
 use crate::device::{Blocks, Device, Place};
-use crate::survey::{Grid, Medium, Model, Point, Property, Shot, TimeAxis, Wavelet};
+use crate::survey::{Grid, Point, Property, Shot, TimeAxis, Wavelet};
 
 /// A measured speed.
 #[derive(Debug, Clone, Copy)]
@@ -30,12 +30,12 @@ pub fn throughput(
     periods: f64,
     seconds: f64,
 ) -> Result<Throughput> {
-    throughput_in(&Medium::from_iter([]), device, grid, calculation, shots, periods, seconds)
+    throughput_in(&Earth::default(), device, grid, calculation, shots, periods, seconds)
 }
 
-/// The same with some `fixed` properties.
+/// The same in an earth that is not plain.
 pub fn throughput_in(
-    fixed: &Medium<Model>,
+    earth: &Earth,
     device: &Device,
     grid: Grid,
     calculation: Calculation,
@@ -65,6 +65,7 @@ pub fn throughput_in(
     let spec = PlanSpec {
         grid,
         fit: None,
+        surface: None,
         physics: Physics { skip: false, q_frequency: peak, ..Physics::default() },
         velocities: SpeedRange { slowest: velocity, fastest: velocity },
         wavelet: &wavelet,
@@ -74,7 +75,7 @@ pub fn throughput_in(
         shots: &shots,
         blended: true,
     };
-    let simulation = Simulation::new(&spec, fixed)?;
+    let simulation = Simulation::new(&spec, earth)?;
     let mut engine = Engine::new(simulation.clone(), device, &request)?;
     let mut run = |supershots: &[Supershot]| {
         let start = Instant::now();

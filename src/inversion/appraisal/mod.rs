@@ -22,7 +22,7 @@ use super::sharing::{Communicator, spread_out, withheld};
 use super::tuning::covering_batch;
 use crate::Result;
 use crate::device::Blocks;
-use crate::survey::Model;
+use crate::survey::{Medium, Model, Property};
 use crate::wave::Calculation;
 
 /// A band's grid spoils the fit if the residuals' energy is this many times that on the user's grid.
@@ -64,10 +64,13 @@ fn fit_of_variant(study: Study, run: &RunContext, band: usize, model: &Model) ->
 }
 
 impl Examiner<'_> {
-    /// Whether the band's grid adds so much to the residuals of a `model` that the inversion would fit its error.
-    pub fn grid_spoils(&mut self, model: &Model) -> Result<bool> {
+    /// Whether the band's grid adds so much to the residuals of its `models` that the inversion would fit its error.
+    pub fn grid_spoils(&mut self, models: Medium<Model>) -> Result<bool> {
         let mut study = Study::clone(&self.context.study);
         study.solver.band_grids = false;
+        let model = &models[Property::Velocity].clone();
+        let others = models.into_iter().filter(|(property, _)| *property != Property::Velocity);
+        others.for_each(|(property, model)| study.set_property(property, model));
         let left = |fit: DataFit| fit.overall().map_or(0.0, |figures| 1.0 - figures.explained);
         let coarse = left(self.fit(&few_shots(&study))?);
         Ok(coarse > SPOILT * left(fit_of_variant(study, self.context, self.band, model)?))

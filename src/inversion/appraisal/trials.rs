@@ -110,8 +110,8 @@ impl Suspect {
                 mended.wavelet =
                     Wavelet::sampled(time.start, time.interval, samples.iter().map(|v| -v).collect()).ok()?;
             }
-            Self::MissingSurface if !study.solver.free_surface => mended.solver.free_surface = true,
-            Self::FalseSurface if study.solver.free_surface => mended.solver.free_surface = false,
+            Self::MissingSurface if !study.has_free_surface() => mended.solver.free_surface = true,
+            Self::FalseSurface if study.physics().free_surface => mended.solver.free_surface = false,
             Self::ReceiverOrder => mended.observed = Some(Arc::new(Reversed(study.observed.clone()?))),
             Self::FastStart => mended.start = scaled_start(study, 0.85)?,
             Self::SlowStart => mended.start = scaled_start(study, 1.15)?,

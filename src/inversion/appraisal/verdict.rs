@@ -105,7 +105,7 @@ fn on_bounds(study: &Study, model: &Model) -> f64 {
 fn top_row_step(study: &Study, model: &Model) -> f64 {
     let row = study.grid().nodes() / study.grid().z().nodes;
     let free: Vec<bool> = study.limits().take(2 * row).map(|limits| limits.free).collect();
-    if study.solver.free_surface || free[..row].contains(&true) || free[row..].contains(&false) {
+    if study.has_free_surface() || free[..row].contains(&true) || free[row..].contains(&false) {
         return 0.0;
     }
     let changes = model.values().iter().zip(study.start.values()).skip(row).take(2 * row);

@@ -6,16 +6,22 @@ use serde_json::{Value, json};
 
 use crate::Result;
 use crate::error::refuse;
-use crate::inversion::problem::{InversionSettings, Processing, SolverSettings, Study};
+use crate::inversion::problem::{InversionSettings, Priors, Processing, SolverSettings, Study};
 use crate::inversion::sharing::spread_out;
 use crate::inversion::tuning::Recipe;
-use crate::survey::{Model, Wavelet};
+use crate::survey::{Model, Property, Wavelet};
 
 /// Keys that may change, because they leave the problem and the work that is done as they are.
 const FREE: [&str; 5] = ["inversion.iterations", "inversion.stop", "solver.memory", "solver.storage", "solver.kernel"];
 /// Keys with a value for each band, which may change for bands that have not begun.
-const BY_BAND: [&str; 5] =
-    ["inversion.bands", "inversion.batch", "inversion.encode", "inversion.misfit", "inversion.smoothing_length"];
+const BY_BAND: [&str; 6] = [
+    "inversion.bands",
+    "inversion.properties",
+    "inversion.batch",
+    "inversion.encode",
+    "inversion.misfit",
+    "inversion.smoothing_length",
+];
 /// Keys that tell more about what an older key covers. They are not compared with a checkpoint that lacks them.
 const REFINEMENTS: [&str; 1] = ["wavelet.samples"];
 /// The most bytes of observed data that are read for their checksum.
@@ -61,6 +67,13 @@ fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &P
             values.as_object().into_iter().flatten().map(|(key, value)| (format!("{table}.{key}"), value.clone())),
         );
     }
+    // A band's properties count as one value. All that ever change decide which blocks a vector has.
+    let names =
+        |properties: Vec<Property>| json!(properties.iter().map(Property::to_string).collect::<Vec<_>>().join(" + "));
+    let by_band: Vec<_> = (0..inversion.properties.len()).map(|band| names(inversion.properties_in(band))).collect();
+    let properties = if by_band.len() > 1 { by_band.into() } else { names(inversion.properties_in(0)) };
+    settings.insert("inversion.properties".into(), properties);
+    settings.insert("the properties that change".into(), names(inversion.variables()));
     settings
 }
 
@@ -86,6 +99,14 @@ fn settings(study: &Study) -> Result<Keyed> {
         ("model.density", model(study.density.as_ref())),
         ("model.q", model(study.q.as_ref())),
         ("model.q_frequency", json!(study.reference_frequency())),
+        ("model.epsilon", model(study.epsilon.as_ref())),
+        ("model.delta", model(study.delta.as_ref())),
+        (
+            "model.surface",
+            study.surface.as_ref().map_or(Value::Null, |surface| {
+                checksum(surface.depths().iter().map(|&depth| of_floats(&[depth as f32])))
+            }),
+        ),
         ("sources", checksum(study.shots.iter().map(|shot| position(shot.source())))),
         (
             "receivers",
@@ -115,6 +136,11 @@ fn settings(study: &Study) -> Result<Keyed> {
     ]
     .map(|(key, value)| (key.to_owned(), value))
     .into();
+    for (property, priors) in study.other_priors.iter().filter(|(_, priors)| **priors != Priors::default()) {
+        let models = priors.models().map(|own| model(own.as_ref()));
+        let all = json!((models, priors.tikhonov, priors.smoothness, priors.total_variation));
+        print.insert(format!("priors.{property}"), checksum([all.to_string().into_bytes()].into_iter()));
+    }
     print.extend(tables(&study.solver, &study.inversion, &study.processing));
     print.insert("inversion.bands".into(), json!(study.bands()));
     print.retain(|key, _| !FREE.contains(&key.as_str()));

@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use stored::{Header, StoredProgress, StoredState};
 use vector_files::VectorFiles;
 
-use super::driver::{Progress, Terms};
+use super::driver::{Progress, Weights};
 use super::tuning::{Recipe, Tuned};
 use crate::device::{Array, Blocks, Device};
 use crate::error::{refuse, require};
@@ -31,7 +31,7 @@ pub struct Snapshot<P, O> {
     /// The driver's part.
     pub progress: P,
     /// The weights of the regularisation in the current band.
-    pub weights: Option<Terms<f64>>,
+    pub weights: Option<Weights>,
     /// The objective's part.
     pub objective: O,
 }
@@ -43,6 +43,8 @@ pub struct Checkpoints {
     fingerprint: Fingerprint,
     recipe: Recipe,
     nodes: usize,
+    /// Those of the blocks in each vector.
+    properties: Vec<Property>,
     vectors: VectorFiles,
     /// Whether the newer file is known to be whole, and so worth keeping as the older.
     sound: bool,
@@ -77,6 +79,7 @@ impl Checkpoints {
             fingerprint,
             recipe: tuned.recipe.clone(),
             nodes: tuned.study.grid().nodes(),
+            properties: tuned.study.inversion.variables(),
             vectors: VectorFiles::new(folder),
             sound: false,
         })
@@ -98,7 +101,7 @@ impl Checkpoints {
             vectors: inline.len(),
             files: if is_self_contained { Vec::new() } else { self.vectors.write(&arrays)? },
             nodes: self.nodes,
-            progress: StoredProgress::new(numbered, snapshot.weights, snapshot.objective.store()),
+            progress: StoredProgress::new(numbered, snapshot.weights.as_ref(), snapshot.objective.store()),
         };
         let mut writer = file::Writer::create(&self.newer, &header)?;
         Array::read_idly(&Vec::from_iter(inline), |_, values| writer.push(values))?;
@@ -150,8 +153,9 @@ impl Checkpoints {
             self.sound = *path == self.newer;
             self.vectors.adopt(&vectors[header.vectors..], &header.files);
             let mut progress = progress.try_map(|&first: &usize| {
-                let block = vectors.get(first).cloned();
-                Ok(Blocks::of(Property::Velocity, block.ok_or_else(|| Error::reading(path, "a vector is missing"))?))
+                let blocks = vectors.get(first..).and_then(|rest| rest.get(..self.properties.len()));
+                let blocks = blocks.ok_or_else(|| Error::reading(path, "a vector is missing"))?;
+                Ok(self.properties.iter().copied().zip(blocks.iter().cloned()).collect())
             })?;
             if header.recipe.is_none() && fingerprint::was_corrected(&header.fingerprint) {
                 progress.solver.forget_evaluation();

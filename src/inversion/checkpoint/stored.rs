@@ -12,11 +12,12 @@ use serde_json::Value;
 
 use super::Snapshot;
 use crate::inversion::data::{Gains, Stations};
-use crate::inversion::driver::{BandRecord, Iteration, Progress, Setback, Stop, Terms};
+use crate::inversion::driver::{BandRecord, Iteration, Progress, Setback, Stop, Terms, Weights};
 use crate::inversion::objective::Adaptation;
 use crate::inversion::problem::{Band, Misfit, PerBand, Power, Spectra};
 use crate::inversion::tuning::{Choice, Recipe};
 use crate::optimize::{Solver, Stopper};
+use crate::survey::Property;
 
 /// The version that is written.
 pub const VERSION: u32 = 3;
@@ -76,6 +77,8 @@ pub struct StoredVector {
 }
 
 /// The progress of a run. Each of its vectors is the number of its first block among those of the header.
+///
+/// The blocks follow the order vp, density, q, epsilon, as far as the fingerprint's properties change.
 #[derive(Serialize, Deserialize)]
 pub struct StoredProgress<S> {
     band: usize,
@@ -83,8 +86,10 @@ pub struct StoredProgress<S> {
     ended: Option<Stop>,
     solver: Solver<usize>,
     stopper: Stopper,
-    /// Of the Tikhonov term, the smoothness and the total variation.
+    /// Of the velocity's Tikhonov term, smoothness and total variation; and the same of other properties.
     weights: Option<[f64; 3]>,
+    #[serde(default)]
+    other_weights: Vec<(Property, [f64; 3])>,
     history: Vec<Iteration>,
     record: Option<StoredRecord>,
     #[serde(default)]
@@ -100,17 +105,39 @@ struct StoredRecord {
 }
 
 impl<S> StoredProgress<S> {
-    pub fn new(progress: Progress<usize>, weights: Option<Terms<f64>>, objective: S) -> Self {
+    pub fn new(progress: Progress<usize>, weights: Option<&Weights>, objective: S) -> Self {
         let Progress { band, done, ended, solver, stopper, history, record, setbacks } = progress;
-        let weights = weights.map(|weights| [weights.tikhonov, weights.smoothness, weights.total_variation]);
+        let stored = |(property, terms): (Property, &Terms<f64>)| {
+            (property, [terms.tikhonov, terms.smoothness, terms.total_variation])
+        };
+        let mut other_weights: Vec<_> = weights.into_iter().flat_map(Weights::iter).map(stored).collect();
+        let weights = other_weights.extract_if(.., |entry| entry.0 == Property::Velocity).next().map(|entry| entry.1);
         let record = record.map(|BandRecord { best, misfits }| StoredRecord { best, misfits });
-        Self { band, done, ended, solver, stopper, weights, history, record, setbacks: converted(setbacks), objective }
+        Self {
+            band,
+            done,
+            ended,
+            solver,
+            stopper,
+            weights,
+            other_weights,
+            history,
+            record,
+            setbacks: converted(setbacks),
+            objective,
+        }
     }
 
     pub fn restore(self) -> Snapshot<Progress<usize>, S> {
-        let Self { band, done, ended, solver, stopper, weights, history, record, setbacks, objective } = self;
-        let weights =
-            weights.map(|[tikhonov, smoothness, total_variation]| Terms { tikhonov, smoothness, total_variation });
+        let Self { band, done, ended, solver, stopper, weights, other_weights, history, record, setbacks, objective } =
+            self;
+        let all = weights.map(|weights| (Property::Velocity, weights)).into_iter().chain(other_weights);
+        let all: Weights = all
+            .map(|(property, [tikhonov, smoothness, total_variation])| {
+                (property, Terms { tikhonov, smoothness, total_variation })
+            })
+            .collect();
+        let weights = all.iter().next().is_some().then(|| all.clone());
         let record = record.map(|StoredRecord { best, misfits }| BandRecord { best, misfits });
         let progress = Progress { band, done, ended, solver, stopper, history, record, setbacks: converted(setbacks) };
         Snapshot { progress, weights, objective }

@@ -18,7 +18,7 @@ const LONGEST_STEP: f64 = 0.4;
 /// The solver's settings for a method. Whether it is `preconditioned` depends on the objective.
 pub fn solver_settings(study: &Study, method: InversionMethod, preconditioned: bool) -> Settings {
     let settings = &study.inversion;
-    let parametrisation = Parametrisation::new(study, settings.parameter);
+    let parametrisation = Parametrisation::of_inversion(study);
     let [lower, upper] = study.bounds();
     let slowest = f64::from(study.start.range().0);
     let first_step = settings.first_step.unwrap_or(FIRST_STEP * slowest);
@@ -171,9 +171,12 @@ impl<O: BandObjective> Driver<O> {
             progress.solver.return_to(model);
             progress.setbacks.extend(setback);
         }
-        // The curvature of one misfit says nothing of another's.
-        let same_misfit = self.settings.misfit_in(progress.band) == self.settings.misfit_in(progress.band + 1);
-        progress.solver.restart(self.settings.keep_history && same_misfit);
+        if let Some(model) = self.objective.next_start(progress.solver.x())? {
+            progress.solver.return_to(model);
+        }
+        // The curvature of one misfit says nothing of another's, and its pairs would move a property that is now held.
+        let problem = |band: usize| (self.settings.misfit_in(band), self.settings.properties_in(band));
+        progress.solver.restart(self.settings.keep_history && problem(progress.band) == problem(progress.band + 1));
         progress.band += 1;
         progress.done = 0;
         progress.ended = None;

@@ -14,7 +14,7 @@ mod variable;
 pub use bands::{Driver, solver_settings};
 pub use judge::{BandRecord, Setback};
 pub use objective::{BandObjective, Expense, Position};
-pub use priors::WithPriors;
+pub use priors::{Weights, WithPriors};
 pub use progress::{Iteration, Progress, Stop};
 pub use regularisation::{Differences, Terms};
 pub use variable::Parametrisation;

@@ -34,6 +34,11 @@ pub trait BandObjective: Objective<Blocks> {
     /// Makes a band the current one, unless it is.
     fn open(&mut self, at: Position) -> Result<()>;
 
+    /// The model that the next band starts from, if that is not the one that a band has ended with.
+    fn next_start(&self, _: &Blocks) -> Result<Option<Blocks>> {
+        Ok(None)
+    }
+
     /// Forgets what it has adapted to in the current band.
     fn leave_band(&mut self);
 

@@ -4,10 +4,10 @@ use super::regularisation::{Regulariser, Terms};
 use super::{BandObjective, Expense, Parametrisation, Position};
 use crate::Result;
 use crate::device::{Blocks, Device};
-use crate::inversion::problem::{HessianKind, NodeLimits, Study};
+use crate::inversion::problem::{HessianKind, InversionSettings, NodeLimits, Study};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Objective};
-use crate::survey::Property;
+use crate::survey::{Medium, Property};
 
 /// Which nodes may change, and how far.
 struct Constraints {
@@ -18,31 +18,40 @@ struct Constraints {
 }
 
 impl Constraints {
-    /// The bounds and the mask of a study, in terms of the variable. A fixed node has its start as both bounds.
+    /// The bounds and the mask of a study, in terms of the variables. A fixed node has its start as both bounds.
     fn new(study: &Study, parametrisation: &Parametrisation, device: &Device) -> Self {
-        let bound = |side: fn(NodeLimits) -> f32| {
-            let nodes = study.limits().zip(study.start.values());
-            let velocities: Vec<_> =
-                nodes.map(|(limits, &start)| if limits.free { side(limits) } else { start }).collect();
-            parametrisation.of_velocity(&velocities, device)
+        let models = study.models();
+        let bound = |is_lower: bool| {
+            let block = |property: Property| {
+                let side = |limits: NodeLimits| {
+                    if is_lower == parametrisation.ascends(property) { limits.lower } else { limits.upper }
+                };
+                let nodes = study.limits_of(property).zip(models[property].values());
+                let values = nodes.map(|(limits, &start)| if limits.free { side(limits) } else { start }).collect();
+                (property, parametrisation.variable(property, device.place().array(values)))
+            };
+            parametrisation.properties().map(block).collect()
         };
-        let slowest = bound(|limits| limits.lower);
-        let fastest = bound(|limits| limits.upper);
-        let (lower, upper) = if parametrisation.ascends() { (slowest, fastest) } else { (fastest, slowest) };
-        let weight = |i: usize| study.priors.mask.as_ref().map_or(1.0, |mask| mask.values()[i]);
-        let mask = study.limits().enumerate().map(|(i, limits)| if limits.free { weight(i) } else { 0.0 }).collect();
-        Self { lower, upper, mask: Blocks::of(Property::Velocity, device.place().array(mask)) }
+        let mask = |property: Property| {
+            (property, device.place().array(study.limits_of(property).map(|limits| limits.weight).collect()))
+        };
+        Self { lower: bound(true), upper: bound(false), mask: parametrisation.properties().map(mask).collect() }
     }
 }
+
+/// The weights of each regularised property's terms.
+pub type Weights = Medium<Terms<f64>>;
 
 /// The misfit of some data plus the regularisation, on the nodes that may change.
 pub struct WithPriors<O> {
     data: O,
     constraints: Option<Constraints>,
-    regulariser: Option<Regulariser>,
+    regularisers: Medium<Regulariser>,
     /// The weights of the regularisation in the current band. Its first finite misfit sets them.
-    weights: Option<Terms<f64>>,
-    hessian: HessianKind,
+    weights: Option<Weights>,
+    settings: InversionSettings,
+    /// The properties that the open band holds fixed.
+    held: Vec<Property>,
 }
 
 impl<O> WithPriors<O> {
@@ -52,7 +61,7 @@ impl<O> WithPriors<O> {
         study: &Study,
         parametrisation: &Parametrisation,
         device: &Device,
-        weights: Option<Terms<f64>>,
+        weights: Option<Weights>,
     ) -> Self {
         let constraints = Some(Constraints::new(study, parametrisation, device));
         Self { constraints, weights, ..Self::unconstrained(data, study, parametrisation, device) }
@@ -60,8 +69,16 @@ impl<O> WithPriors<O> {
 
     /// Adds only its regularisation.
     pub fn unconstrained(data: O, study: &Study, parametrisation: &Parametrisation, device: &Device) -> Self {
-        let regulariser = Regulariser::new(study, parametrisation, device);
-        Self { data, constraints: None, regulariser, weights: None, hessian: study.inversion.hessian }
+        let regulariser = |property| Some((property, Regulariser::new(study, property, parametrisation, device)?));
+        let regularisers = parametrisation.properties().filter_map(regulariser).collect();
+        Self {
+            data,
+            constraints: None,
+            regularisers,
+            weights: None,
+            settings: study.inversion.clone(),
+            held: Vec::new(),
+        }
     }
 
     /// The objective without the priors.
@@ -75,29 +92,48 @@ impl<O> WithPriors<O> {
     }
 
     /// The weights of the regularisation in the current band, once they are set.
-    pub fn weights(&self) -> Option<Terms<f64>> {
-        self.weights
+    pub fn weights(&self) -> Option<Weights> {
+        self.weights.clone()
     }
 
-    /// The regulariser and its weights, if there is one and the misfit at `x` is finite.
-    fn weighted(&mut self, x: &Blocks, misfit: f64) -> Option<(&Regulariser, Terms<f64>)> {
-        let regulariser = self.regulariser.as_ref().filter(|_| misfit.is_finite())?;
-        Some((regulariser, *self.weights.get_or_insert_with(|| regulariser.weights(x, misfit))))
+    /// Sets the weights, unless they are set or the misfit at `x` is not finite.
+    fn weigh(&mut self, x: &Blocks, misfit: f64) {
+        if self.weights.is_none() && misfit.is_finite() && self.regularisers.iter().next().is_some() {
+            self.weights =
+                Some(self.regularisers.map(|property, regulariser| regulariser.weights(&x[property], misfit)));
+        }
+    }
+
+    /// The regularisers with their weights, once those are set.
+    fn terms(&self) -> impl Iterator<Item = (Property, &Regulariser, Terms<f64>)> {
+        let weights = |property| self.weights.as_ref()?.get(property).copied();
+        self.regularisers
+            .iter()
+            .filter_map(move |(property, regulariser)| Some((property, regulariser, weights(property)?)))
+    }
+
+    /// Adds `sign` times the regularisation to an evaluation at `x`.
+    fn regularise(&self, x: &Blocks, at: &mut Evaluation<Blocks>, sign: f64) {
+        for (property, regulariser, weights) in self.terms() {
+            at.value += sign * regulariser.value(&x[property], weights);
+            at.gradient[property].add_scaled(sign, &regulariser.gradient(&x[property], weights));
+        }
     }
 
     fn without_fixed(&self, blocks: Blocks) -> Blocks {
         let Some(Constraints { mask, .. }) = &self.constraints else { return blocks };
-        blocks.into_map(|property, block| block.where_within(&mask[property], 1e-30, 1.0))
+        blocks.into_map(|property, block| match self.held.contains(&property) {
+            true => block.filled(0.0),
+            false => block.where_within(&mask[property], 1e-30, 1.0),
+        })
     }
 }
 
 impl<O: Objective<Blocks>> Objective<Blocks> for WithPriors<O> {
     fn evaluate(&mut self, x: &Blocks) -> Result<Evaluation<Blocks>> {
         let mut at = self.data.evaluate(x)?;
-        if let Some((regulariser, weights)) = self.weighted(x, at.value) {
-            at.value += regulariser.value(x, weights);
-            at.gradient.add_scaled(1.0, &regulariser.gradient(x, weights));
-        }
+        self.weigh(x, at.value);
+        self.regularise(x, &mut at, 1.0);
         at.gradient = self.without_fixed(at.gradient);
         if let Some((scaling, constraints)) = at.scaling.as_mut().zip(self.constraints.as_ref()) {
             scaling.multiply(&constraints.mask);
@@ -112,17 +148,14 @@ impl<O: Objective<Blocks>> Objective<Blocks> for WithPriors<O> {
             return Ok(direction.clone());
         }
         let direction = self.without_fixed(direction.scaled(1.0 / size));
-        let regularised = self.regulariser.as_ref().zip(self.weights);
         // An exact Hessian has a term with the data's own gradient.
-        let of_data = regularised.filter(|_| self.hessian == HessianKind::Exact).map(|(regulariser, weights)| {
-            Evaluation::new(
-                at.value - regulariser.value(x, weights),
-                at.gradient.plus(-1.0, &regulariser.gradient(x, weights)),
-            )
-        });
-        let mut product = self.data.hessian(x, of_data.as_ref().unwrap_or(at), &direction)?;
-        if let Some((regulariser, weights)) = regularised {
-            product.add_scaled(1.0, &regulariser.curvature(x, &direction, weights));
+        let mut of_data = at.clone();
+        if self.settings.hessian == HessianKind::Exact {
+            self.regularise(x, &mut of_data, -1.0);
+        }
+        let mut product = self.data.hessian(x, &of_data, &direction)?;
+        for (property, regulariser, weights) in self.terms() {
+            product[property].add_scaled(1.0, &regulariser.curvature(&x[property], &direction[property], weights));
         }
         product.scale(size);
         Ok(self.without_fixed(product))
@@ -147,7 +180,15 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
     const OVERFLOW_MEND: &'static str = O::OVERFLOW_MEND;
 
     fn open(&mut self, at: Position) -> Result<()> {
+        let updated = self.settings.properties_in(at.band);
+        self.held = self.settings.variables().into_iter().filter(|property| !updated.contains(property)).collect();
         self.data.open(at)
+    }
+
+    fn next_start(&self, x: &Blocks) -> Result<Option<Blocks>> {
+        let mut start = self.data.next_start(x)?;
+        start.iter_mut().for_each(|start| self.project(start));
+        Ok(start)
     }
 
     fn leave_band(&mut self) {
@@ -161,7 +202,12 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
         let misfit = self.data.judge(x)?;
-        Ok(misfit + self.weighted(x, misfit).map_or(0.0, |(regulariser, weights)| regulariser.value(x, weights)))
+        self.weigh(x, misfit);
+        Ok(misfit
+            + self
+                .terms()
+                .map(|(property, regulariser, weights)| regulariser.value(&x[property], weights))
+                .sum::<f64>())
     }
 
     fn pay_for_judging(&mut self) -> bool {

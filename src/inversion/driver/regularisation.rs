@@ -1,4 +1,4 @@
-//! The regularisation of the velocity's variable `x`, with its gradient and its Hessian. Each term is a mean over nodes.
+//! The regularisation of a property's variable `x`, with its gradient and its Hessian. Each term is a mean over nodes.
 //!
 //! ```text
 //! Tikhonov          ½ (x − reference)²
@@ -7,14 +7,12 @@
 //! ```
 
 use super::Parametrisation;
-use crate::device::{Array, Blocks, Device, Separable, WithAdjoint};
+use crate::device::{Array, Device, Separable, WithAdjoint};
 use crate::inversion::problem::{Study, Weight};
 use crate::linalg::{Scalar, Vector};
 use crate::signal::resample;
 use crate::survey::{Grid, Property};
 
-/// The property that is regularised.
-const PROPERTY: Property = Property::Velocity;
 /// `ε`: the change between neighbours, relative to the variable's unit, below which total variation turns quadratic.
 /// It is a few m/s, less than any contrast that data resolve.
 const ROUNDING: f64 = 2e-3;
@@ -76,30 +74,25 @@ fn pointwise_dot(a: &[Array], b: &[Array]) -> Array {
     sum
 }
 
-/// The three terms, as functions of the variables.
+/// The three terms, as functions of one property's variable.
 pub struct Regulariser {
     asked: Terms<Weight>,
     reference: Array,
     differences: Differences,
 }
 
-/// Blocks like `x` that are zero but for the regularised property's.
-fn only_block(x: &Blocks, block: &Array) -> Blocks {
-    x.map(|property, own| if property == PROPERTY { block.clone() } else { own.filled(0.0) })
-}
-
 impl Regulariser {
-    /// The terms of a study; `None` if all weights are zero.
-    pub fn new(study: &Study, parametrisation: &Parametrisation, device: &Device) -> Option<Self> {
-        let priors = &study.priors;
-        let reference = priors.reference.as_ref().unwrap_or(&study.start);
+    /// The terms of a property; `None` if all weights are zero.
+    pub fn new(study: &Study, property: Property, parametrisation: &Parametrisation, device: &Device) -> Option<Self> {
+        let priors = study.priors_of(property)?;
+        let reference = priors.reference.as_ref().or(study.property(property))?;
         priors.regularises().then(|| Self {
             asked: Terms {
                 tikhonov: priors.tikhonov,
                 smoothness: priors.smoothness,
                 total_variation: priors.total_variation,
             },
-            reference: parametrisation.of_velocity(reference.values(), device).into_value(PROPERTY),
+            reference: parametrisation.variable(property, device.array(reference.values())),
             differences: Differences::new(&study.grid(), study.grid().x().spacing),
         })
     }
@@ -126,8 +119,8 @@ impl Regulariser {
     }
 
     /// The weights, for a band that starts at `x` with this misfit.
-    pub fn weights(&self, x: &Blocks, misfit: f64) -> Terms<f64> {
-        let terms = self.terms(&x[PROPERTY]);
+    pub fn weights(&self, x: &Array, misfit: f64) -> Terms<f64> {
+        let terms = self.terms(x);
         let weight = |asked: Weight, term: f64, typical: f64| match asked {
             Weight::Absolute(weight) => weight,
             Weight::Relative { relative } => relative * misfit / term.max(typical),
@@ -140,34 +133,34 @@ impl Regulariser {
     }
 
     /// The weighted sum of the terms.
-    pub fn value(&self, x: &Blocks, weights: Terms<f64>) -> f64 {
-        let Terms { tikhonov, smoothness, total_variation } = self.terms(&x[PROPERTY]);
+    pub fn value(&self, x: &Array, weights: Terms<f64>) -> f64 {
+        let Terms { tikhonov, smoothness, total_variation } = self.terms(x);
         weights.tikhonov * tikhonov + weights.smoothness * smoothness + weights.total_variation * total_variation
     }
 
     /// Its gradient.
-    pub fn gradient(&self, x: &Blocks, weights: Terms<f64>) -> Blocks {
+    pub fn gradient(&self, x: &Array, weights: Terms<f64>) -> Array {
         let Terms { tikhonov, smoothness, total_variation } = weights.over(self.reference.dimension());
-        let (slopes, magnitude) = self.slopes(&x[PROPERTY]);
+        let (slopes, magnitude) = self.slopes(x);
         let stiffness = magnitude.powered(-1.0).affine(total_variation, smoothness);
-        let mut sum = x[PROPERTY].plus(-1.0, &self.reference).affine(tikhonov, 0.0);
+        let mut sum = x.plus(-1.0, &self.reference).affine(tikhonov, 0.0);
         self.differences.add_adjoint(&mut sum, 1.0, slopes.into_iter().map(|slope| slope.weighted(&stiffness)));
-        only_block(x, &sum)
+        sum
     }
 
     /// Its Hessian times a direction.
-    pub fn curvature(&self, x: &Blocks, direction: &Blocks, weights: Terms<f64>) -> Blocks {
+    pub fn curvature(&self, x: &Array, direction: &Array, weights: Terms<f64>) -> Array {
         let Terms { tikhonov, smoothness, total_variation } = weights.over(self.reference.dimension());
-        let (slopes, magnitude) = self.slopes(&x[PROPERTY]);
-        let changes = self.differences.of(&direction[PROPERTY]);
+        let (slopes, magnitude) = self.slopes(x);
+        let changes = self.differences.of(direction);
         // Total variation has no curvature along the slope itself.
         let along_slope = pointwise_dot(&slopes, &changes).weighted(&magnitude.clone().powered(-3.0));
         let stiffness = magnitude.powered(-1.0).affine(total_variation, smoothness);
         let part = |(change, slope): (Array, Array)| {
             change.weighted(&stiffness).plus(-total_variation, &slope.weighted(&along_slope))
         };
-        let mut sum = direction[PROPERTY].scaled(tikhonov);
+        let mut sum = direction.scaled(tikhonov);
         self.differences.add_adjoint(&mut sum, 1.0, changes.into_iter().zip(slopes).map(part));
-        only_block(x, &sum)
+        sum
     }
 }

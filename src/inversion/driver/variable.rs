@@ -1,7 +1,7 @@
-//! The optimiser's variables: a block for each inverted property, scaled to be of order one.
+//! The optimiser's variables: a block for each property that changes, scaled so that like changes matter alike.
 //!
 //! ```text
-//! x = (v / unit)^exponent          m = 1 / v² = x^power / unit²,  with power = −2 / exponent
+//! x = ((v + offset) / unit)^exponent          and the equations take  v^modelled_exponent,  such as m = 1 / v²
 //! ```
 
 use crate::Result;
@@ -9,46 +9,68 @@ use crate::device::{Array, Blocks, Device};
 use crate::inversion::problem::{Parameter, Study};
 use crate::survey::{Medium, Model, Property};
 
+/// The changes of `1/Q` and of ε that count like a relative change of velocity of one. For the same effect on a wave they
+/// would be 2 and, along the horizontal, 1. They are smaller, so that errors of the velocity go to the velocity first.
+const LOSS_UNIT: f64 = 1.0;
+const EPSILON_UNIT: f64 = 1.0;
+
 /// The variable of one property.
 #[derive(Debug, Clone, Copy)]
 struct Variable {
-    /// In the property's SI unit. It is a power of two, so that values survive the round trip to the bit.
+    /// In the property's SI unit. By default it is a power of two, so that values survive the round trip to the bit.
     unit: f64,
     exponent: f64,
+    /// What keeps `x` positive. A property that has one is taken by the equations as it is.
+    offset: f64,
     /// The power of the property that the equations take.
     modelled_exponent: f64,
 }
 
 impl Variable {
+    fn new(study: &Study, property: Property, parameter: Parameter) -> Self {
+        let scale = study.inversion.of(property).scale.unwrap_or(1.0);
+        let typical = || {
+            let (least, greatest) = study.property(property).map_or((1.0, 1.0), Model::range);
+            (0.5 * (f64::from(least) * f64::from(greatest)).log2()).round().exp2()
+        };
+        let (unit, exponent, offset) = match (property, parameter) {
+            (Property::Velocity, Parameter::Velocity) => (typical(), 1.0, 0.0),
+            (Property::Velocity, Parameter::Slowness) => (typical(), -1.0, 0.0),
+            (Property::Velocity, Parameter::SquaredSlowness) => (typical(), -2.0, 0.0),
+            (Property::Density, _) => (scale * typical(), 1.0, 0.0),
+            (Property::Quality, _) => ((scale * LOSS_UNIT).recip(), -1.0, 0.0),
+            (Property::Epsilon | Property::Delta, _) => (scale * EPSILON_UNIT, 1.0, 1.0),
+        };
+        Self { unit, exponent, offset, modelled_exponent: property.modelled_exponent().into() }
+    }
+
     /// The power of `x` that the equations take.
     fn power(&self) -> f64 {
         self.modelled_exponent / self.exponent
     }
 
-    /// What the equations take where `x` is one.
+    /// What that power is multiplied by.
     fn modelled_unit(&self) -> f64 {
         self.unit.powf(self.modelled_exponent)
     }
 }
 
-/// The variables of all inverted properties.
+/// The variables of all properties that change.
 #[derive(Debug, Clone)]
 pub struct Parametrisation(Medium<Variable>);
 
 impl Parametrisation {
-    /// The variables of a study, scaled to its starting model.
-    pub fn new(study: &Study, parameter: Parameter) -> Self {
-        let (least, greatest) = study.start.range();
-        let unit = (0.5 * (f64::from(least) * f64::from(greatest)).log2()).round().exp2();
-        let exponent = match parameter {
-            Parameter::Velocity => 1.0,
-            Parameter::Slowness => -1.0,
-            Parameter::SquaredSlowness => -2.0,
-        };
-        Self(Medium::of(Property::Velocity, Variable { unit, exponent, modelled_exponent: -2.0 }))
+    /// The variables of some properties of a study, scaled to its starting models.
+    pub fn new(study: &Study, properties: &[Property], parameter: Parameter) -> Self {
+        Self(properties.iter().map(|&property| (property, Variable::new(study, property, parameter))).collect())
     }
 
-    /// The properties that are inverted for.
+    /// The variables of a study's inversion.
+    pub fn of_inversion(study: &Study) -> Self {
+        Self::new(study, &study.inversion.variables(), study.inversion.parameter)
+    }
+
+    /// The properties that have a variable.
     pub fn properties(&self) -> impl Iterator<Item = Property> {
         self.0.iter().map(|(property, _)| property)
     }
@@ -58,15 +80,21 @@ impl Parametrisation {
         self.0[Property::Velocity].unit
     }
 
-    /// The variables for velocities in m/s.
-    pub fn of_velocity(&self, velocities: &[f32], device: &Device) -> Blocks {
-        let Variable { unit, exponent, .. } = self.0[Property::Velocity];
-        Blocks::of(Property::Velocity, device.array(velocities).affine(1.0 / unit, 0.0).powered(exponent))
+    /// A property's variable for values in its own unit.
+    pub fn variable(&self, property: Property, values: Array) -> Array {
+        let Variable { unit, exponent, offset, .. } = self.0[property];
+        values.affine(1.0 / unit, offset / unit).powered(exponent)
     }
 
-    /// Whether the velocity's variable grows with it.
-    pub fn ascends(&self) -> bool {
-        self.0[Property::Velocity].exponent > 0.0
+    /// The variables of a study's starting models.
+    pub fn start(&self, study: &Study, device: &Device) -> Blocks {
+        let models = study.models();
+        self.0.map(|property, _| self.variable(property, device.array(models[property].values())))
+    }
+
+    /// Whether a property's variable grows with it.
+    pub fn ascends(&self, property: Property) -> bool {
+        self.0[property].exponent > 0.0
     }
 
     /// About what a change of the velocity in m/s is in its variable.
@@ -75,19 +103,31 @@ impl Parametrisation {
         exponent.abs() * change / unit
     }
 
-    /// The velocity in m/s, on the device.
-    pub fn velocity_array(&self, x: &Blocks) -> Array {
-        let Variable { unit, exponent, .. } = self.0[Property::Velocity];
-        x[Property::Velocity].clone().powered(1.0 / exponent).affine(unit, 0.0)
+    /// A property in its own unit, on the device.
+    pub fn values(&self, property: Property, x: &Blocks) -> Array {
+        let Variable { unit, exponent, offset, .. } = self.0[property];
+        x[property].clone().powered(1.0 / exponent).affine(unit, -offset)
     }
 
-    /// The velocity model. Rounding neither moves a fixed node nor crosses a bound.
-    pub fn velocity(&self, x: &Blocks, study: &Study) -> Result<Model> {
-        let mut values = self.velocity_array(x).to_vec()?;
-        for ((value, start), limits) in values.iter_mut().zip(study.start.values()).zip(study.limits()) {
+    /// The derivative of a property's variable by the property.
+    pub fn slope(&self, property: Property, x: &Blocks) -> Array {
+        let Variable { unit, exponent, .. } = self.0[property];
+        x[property].clone().powered(1.0 - 1.0 / exponent).affine(exponent / unit, 0.0)
+    }
+
+    /// The model of a property. Rounding neither moves a fixed node nor crosses a bound.
+    pub fn property(&self, property: Property, x: &Blocks, study: &Study) -> Result<Model> {
+        let mut values = self.values(property, x).to_vec()?;
+        let start = study.property(property).map_or(&[][..], Model::values);
+        for ((value, start), limits) in values.iter_mut().zip(start).zip(study.limits_of(property)) {
             *value = if limits.free { value.max(limits.lower).min(limits.upper) } else { *start };
         }
         Model::new(study.grid(), values)
+    }
+
+    /// The models of all its properties.
+    pub fn models(&self, x: &Blocks, study: &Study) -> Result<Medium<Model>> {
+        self.properties().map(|property| Ok((property, self.property(property, x, study)?))).collect()
     }
 
     fn each(&self, x: &Blocks, convert: impl Fn(&Variable, Array) -> Array) -> Blocks {
@@ -96,7 +136,7 @@ impl Parametrisation {
 
     /// The model as the equations take it: for the velocity, the squared slowness `m`.
     pub fn model(&self, x: &Blocks) -> Blocks {
-        self.each(x, |variable, x| x.powered(variable.power()).affine(variable.modelled_unit(), 0.0))
+        self.each(x, |variable, x| x.powered(variable.power()).affine(variable.modelled_unit(), -variable.offset))
     }
 
     /// `∂m/∂x`, for the chain rule.
@@ -106,9 +146,15 @@ impl Parametrisation {
         })
     }
 
-    /// `∂m/∂x` in units that make it of order one.
-    pub fn relative_derivative(&self, x: &Blocks) -> Blocks {
-        self.each(x, |variable, x| x.powered(variable.power() - 1.0).affine(variable.power(), 0.0))
+    /// How strongly each variable scatters, up to a factor: `∂m/∂x` for the velocity. The others change the same term of
+    /// the equation in proportion to `m`.
+    pub fn scattering(&self, x: &Blocks) -> Blocks {
+        let power = self.0[Property::Velocity].power();
+        let velocity = || x[Property::Velocity].clone();
+        x.map(|property, _| match property {
+            Property::Velocity => velocity().powered(power - 1.0).affine(power, 0.0),
+            _ => velocity().powered(power),
+        })
     }
 
     /// `∂²m/∂x²` over `∂m/∂x`.

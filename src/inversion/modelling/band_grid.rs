@@ -3,9 +3,10 @@
 //! Long waves that run along fine layers see their mean buoyancy `b = 1 / ρ` and their mean compressibility `b m`
 //! (Backus, 1962), where `m` is the squared slowness. So for a low-pass resampling `L`, the coarse buoyancy is `L b`
 //! and the coarse model is `L(b m) / L b`. That map is linear in `m`, and gradients return through its exact adjoint.
+//! Losses add up along a path, so `1/Q` takes a plain average, which stays within its bounds. So do ε and δ.
 
 use crate::Result;
-use crate::device::{Array, Blocks, Device, Separable, WithAdjoint};
+use crate::device::{Array, Blocks, Place, Separable, WithAdjoint};
 use crate::inversion::problem::{Band, Study};
 use crate::linalg::{Scalar, Vector};
 use crate::signal::{quantile, resample};
@@ -58,7 +59,7 @@ pub fn coarsest(study: &Study, band: &Band, slowest: f64) -> Result<Grid> {
     Grid::from_axes(std::array::from_fn(|a| {
         let axis = study.grid().axes()[a];
         let length = axis.end() - axis.origin;
-        let before = if a == 2 && study.solver.free_surface { 0 } else { RIM };
+        let before = if a == 2 && study.has_free_surface() { 0 } else { RIM };
         let cells = ((length / spacing).ceil() as usize).max(8);
         let nodes = before + cells + 1 + RIM;
         let spacing = length / cells as f64;
@@ -76,50 +77,11 @@ fn low_pass(study: &Study, grid: &Grid) -> Separable {
     Separable::new(study.grid().shape(), |a| {
         let from = study.grid().axes()[a];
         let to = grid.axes()[a];
-        let kernel = if a == 2 && study.solver.free_surface { resample::mirrored_lanczos } else { resample::lanczos };
+        let kernel =
+            if a == 2 && study.physics().free_surface { resample::mirrored_lanczos } else { resample::lanczos };
         (from != to && from.nodes > 1)
             .then(|| kernel(from.nodes, to.nodes, [from.index(to.origin), to.spacing / from.spacing]))
     })
-}
-
-/// The density on a band's grid, if the study has one.
-fn density(study: &Study, grid: &Grid) -> Result<Option<Model>> {
-    let coarsened = |density: &Model| {
-        // The resampling overshoots beside a contrast, which must leave the buoyancy positive.
-        let least = 0.7 / density.range().1;
-        Ok(low_pass(study, grid)
-            .apply_to_model(&density.map(f32::recip), *grid)?
-            .map(|buoyancy| buoyancy.max(least).recip()))
-    };
-    study
-        .density
-        .as_ref()
-        .map(|density| if density.grid() == grid { Ok(density.clone()) } else { coarsened(density) })
-        .transpose()
-}
-
-/// Q on a band's grid, if the study has one. Losses add up along a path, so it is `1 / Q` that is averaged.
-fn quality(study: &Study, grid: &Grid) -> Result<Option<Model>> {
-    let coarsened = |q: &Model| {
-        let (least, greatest) = q.range();
-        let loss = low_pass(study, grid).apply_to_model(&q.map(f32::recip), *grid)?;
-        Ok(loss.map(|loss| loss.clamp(greatest.recip(), least.recip()).recip()))
-    };
-    study.q.as_ref().map(|q| if q.grid() == grid { Ok(q.clone()) } else { coarsened(q) }).transpose()
-}
-
-/// The properties that stay fixed, on a band's grid.
-pub fn fixed_properties(study: &Study, grid: &Grid) -> Result<Medium<Model>> {
-    let models = [(Property::Density, density(study, grid)?), (Property::Quality, quality(study, grid)?)];
-    Ok(models.into_iter().filter_map(|(property, model)| Some((property, model?))).collect())
-}
-
-/// The weights that turn an average of `m` into one of compressibility.
-struct DensityWeights {
-    /// `1 / ρ` on the user's grid.
-    buoyancy: Array,
-    /// `1 / L b`, the density on the band's.
-    coarse: Array,
 }
 
 /// The maps between the user's grid and a coarser one.
@@ -127,48 +89,115 @@ pub struct BandMaps {
     low_pass: WithAdjoint,
     /// A plain average over each coarse cell.
     average: WithAdjoint,
+    /// The least coarse buoyancy. The resampling overshoots beside a contrast, which must leave it positive.
+    least_buoyancy: f64,
+    /// The weights of the study's own density, if it has one.
+    density: Option<DensityWeights>,
+}
+
+/// The weights that turn an average of `m` into one of compressibility.
+#[derive(Clone)]
+struct DensityWeights {
+    /// `b` on the user's grid.
+    buoyancy: Array,
+    /// `1 / L b`, the density on the band's.
+    coarse: Array,
+}
+
+/// The maps, for the density of one model.
+pub struct MapsInModel<'a> {
+    maps: &'a BandMaps,
     density: Option<DensityWeights>,
 }
 
 impl BandMaps {
     /// The maps to a grid; `None` if that is the study's own.
-    pub fn new(study: &Study, grid: &Grid, device: &Device) -> Result<Option<Self>> {
+    pub fn new(study: &Study, grid: &Grid, place: &Place) -> Option<Self> {
         if *grid == study.grid() {
-            return Ok(None);
+            return None;
         }
-        let low_pass = low_pass(study, grid);
-        let average = Separable::resampling(&study.grid(), grid, resample::linear);
-        let density = study.density.as_ref().zip(density(study, grid)?).map(|(fine, coarse)| DensityWeights {
-            buoyancy: device.array(fine.values()).powered(-1.0),
-            coarse: device.array(coarse.values()),
-        });
-        Ok(Some(Self { low_pass: WithAdjoint::new(low_pass), average: WithAdjoint::new(average), density }))
+        let mut maps = Self {
+            low_pass: WithAdjoint::new(low_pass(study, grid)),
+            average: WithAdjoint::new(Separable::resampling(&study.grid(), grid, resample::linear)),
+            least_buoyancy: study.density.as_ref().map_or(0.0, |density| 0.7 / f64::from(density.range().1)),
+            density: None,
+        };
+        maps.density =
+            study.density.as_ref().map(|density| maps.weights(place.array(density.values().to_vec()).powered(-1.0)));
+        Some(maps)
     }
 
-    /// The weights of a property's average. Only the squared slowness has any.
-    fn weights(&self, property: Property) -> Option<&DensityWeights> {
-        self.density.as_ref().filter(|_| property == Property::Velocity)
+    fn weights(&self, buoyancy: Array) -> DensityWeights {
+        let coarse = self.low_pass.forward.apply(&buoyancy).clamped(self.least_buoyancy, f64::MAX).powered(-1.0);
+        DensityWeights { buoyancy, coarse }
     }
 
-    /// A model, or its change, on the band's grid.
-    pub fn coarsen(&self, model: &Blocks) -> Blocks {
-        model.map(|property, block| match self.weights(property) {
-            Some(density) => self.low_pass.forward.apply(&block.times(&density.buoyancy)).weighted(&density.coarse),
-            None => self.low_pass.forward.apply(block),
-        })
-    }
-
-    /// An image on the user's grid. For the gradient, this is the adjoint of [`Self::coarsen`].
-    pub fn refine(&self, image: Image) -> Image {
-        let gradient = image.gradient.into_map(|property, block| match self.weights(property) {
-            Some(density) => self.low_pass.adjoint.apply(&block.weighted(&density.coarse)).weighted(&density.buoyancy),
-            None => self.low_pass.adjoint.apply(&block),
-        });
-        Image { gradient, illumination: self.average.adjoint.apply(&image.illumination) }
+    /// The maps for a model's density, or else for the study's.
+    pub fn in_model(&self, model: &Blocks) -> MapsInModel<'_> {
+        let own = model.get(Property::Density).map(|buoyancy| self.weights(buoyancy.clone()));
+        MapsInModel { maps: self, density: own.or_else(|| self.density.clone()) }
     }
 
     /// The greatest squared slowness that the band's waves meet in a model.
     pub fn greatest_slowness(&self, model: &Blocks) -> Scalar {
         self.average.forward.apply(&model[Property::Velocity]).norm_max_later()
     }
+}
+
+impl MapsInModel<'_> {
+    /// A squared slowness, or its change, on the band's grid.
+    pub fn coarse_slowness(&self, slowness: &Array) -> Array {
+        let low_pass = &self.maps.low_pass.forward;
+        match &self.density {
+            Some(density) => low_pass.apply(&slowness.times(&density.buoyancy)).weighted(&density.coarse),
+            None => low_pass.apply(slowness),
+        }
+    }
+
+    /// The model on the band's grid.
+    pub fn coarsen(&self, model: &Blocks) -> Blocks {
+        model.map(|property, block| match (property, &self.density) {
+            (Property::Velocity, _) => self.coarse_slowness(block),
+            (Property::Density, Some(density)) => density.coarse.clone().powered(-1.0),
+            _ => self.maps.average.forward.apply(block),
+        })
+    }
+
+    /// An image on the user's grid. For the gradient, this is the adjoint of [`Self::coarsen`] at a `model` and its
+    /// `coarse` twin.
+    pub fn refine(&self, Image { gradient, illumination }: Image, model: &Blocks, coarse: &Blocks) -> Image {
+        let BandMaps { low_pass, average, least_buoyancy, .. } = self.maps;
+        let by_slowness = &gradient[Property::Velocity];
+        // The derivative by `L(b m)`, and that by `b m`.
+        let by_average =
+            self.density.as_ref().map_or_else(|| by_slowness.clone(), |density| by_slowness.times(&density.coarse));
+        let by_product = low_pass.adjoint.apply(&by_average);
+        let refined = gradient.map(|property, block| match (property, &self.density) {
+            (Property::Velocity, Some(density)) => by_product.times(&density.buoyancy),
+            (Property::Velocity, None) => by_product.clone(),
+            (Property::Density, Some(density)) => {
+                let by_coarse = block.plus(-1.0, &by_average.times(&coarse[Property::Velocity]));
+                let unclamped = by_coarse.where_within(&density.coarse, 0.0, 0.9999 / least_buoyancy);
+                low_pass.adjoint.apply(&unclamped).plus(1.0, &by_product.times(&model[Property::Velocity]))
+            }
+            _ => average.adjoint.apply(block),
+        });
+        Image { gradient: refined, illumination: average.adjoint.apply(&illumination) }
+    }
+}
+
+/// The study's properties besides the velocity, on a band's grid and as the equation takes them.
+pub fn other_properties(study: &Study, grid: &Grid) -> Result<Medium<Model>> {
+    let others = study.models().into_iter().filter(|(property, _)| *property != Property::Velocity);
+    let modelled = |(property, model): (Property, Model)| {
+        (
+            property,
+            Place::Host.array(model.values().iter().map(|value| value.powi(property.modelled_exponent())).collect()),
+        )
+    };
+    let mut blocks: Blocks = others.map(modelled).collect();
+    if let Some(maps) = (blocks.dimension() > 0).then(|| BandMaps::new(study, grid, &Place::Host)).flatten() {
+        blocks = maps.in_model(&Blocks::default()).coarsen(&blocks);
+    }
+    blocks.into_iter().map(|(property, block)| Ok((property, Model::new(*grid, block.to_vec()?)?))).collect()
 }

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::propagation::{Propagation, supershot};
+use super::straddle::Straddle;
 use super::{RunContext, SimulationNeeds};
 use crate::Result;
 use crate::device::Array;
@@ -89,6 +90,18 @@ impl BandMisfit {
 
     /// Does a task for this process's share of a batch, and sums the outcome over all processes.
     pub fn evaluate(&mut self, context: &RunContext, task: PropagationTask, batch: &[Blend]) -> Result<Outcome> {
+        let straddler = self.propagation.straddler.as_ref().filter(|_| task.calculation == Calculation::Hessian);
+        if let Some((straddler, change)) = straddler.zip(task.change) {
+            let Straddle { ahead, behind, factor } = straddler.around(task.model, change);
+            let gradient = |model| PropagationTask { calculation: Calculation::Gradient, model, change: None };
+            let mut outcome = self.evaluate(context, gradient(&ahead), batch)?;
+            if let Some((image, behind)) =
+                outcome.image.as_mut().zip(self.evaluate(context, gradient(&behind), batch)?.image)
+            {
+                image.gradient = image.gradient.plus(-1.0, &behind.gradient).scaled(factor);
+            }
+            return Ok(outcome);
+        }
         let Communicator { rank, size, .. } = context.communicator;
         let share: Vec<Blend> = batch.iter().skip(rank).step_by(size).cloned().collect();
         let (score, mut image) = match task.calculation.forward_wavefields() {

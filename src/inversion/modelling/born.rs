@@ -1,7 +1,7 @@
 //! Born modelling as a linear operator, and its adjoint, which is reverse-time migration.
 //!
 //! ```text
-//! m ∂²δu/∂t² − (Δ − Q) δu = −δm ∂²u/∂t²          with δm = −2 m δv / v
+//! m ∂²δu/∂t² − (Δ − V) δu = −δm ∂²u/∂t²          with δm = −2 m δv / v
 //! ```
 //!
 //! Invariant: `forward` and `adjoint` pass the dot-product test to 10⁻⁴, for any vectors.
@@ -70,6 +70,7 @@ impl Born {
     }
 
     pub(crate) fn in_band(study: &Study, device: &Device, band: Option<&Band>) -> Result<Self> {
+        let study = &study.effective();
         study.check_survey()?;
         study.check_processing()?;
         let time = BandData::sampling(study, band).0;

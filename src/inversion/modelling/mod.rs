@@ -1,5 +1,6 @@
 //! Modelling a study's shots in one band, and comparing them with the data on this process.
 
+mod air;
 mod band_grid;
 mod band_misfit;
 mod born;
@@ -7,6 +8,7 @@ mod context;
 mod needs;
 mod propagation;
 mod simulator;
+mod straddle;
 
 pub use band_grid::{BandMaps, follows_contrasts};
 pub use band_misfit::{BandMisfit, Outcome, solves};

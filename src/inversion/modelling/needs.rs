@@ -6,11 +6,14 @@ use crate::device::Device;
 use crate::inversion::data::BandData;
 use crate::inversion::fit::{Lags, carrier};
 use crate::inversion::problem::{Band, Study};
-use crate::survey::{Grid, Model};
-use crate::wave::{Adjoint, Calculation, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage};
+use crate::survey::{Grid, Medium, Model};
+use crate::wave::{Adjoint, Calculation, Earth, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage, Varied};
 
 /// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
 const FITTED_SHARE: f64 = 0.9;
+
+/// The arrays that a varied property takes beside those of its start: on the host, in the equation, and as its slopes.
+const VARIED_ARRAYS: usize = 6;
 
 /// What a simulation is for.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
@@ -29,6 +32,8 @@ pub struct SimulationNeeds {
     pub on_user_grid: bool,
     /// The range of the velocity models.
     pub velocities: SpeedRange,
+    /// The properties besides the velocity that tasks give models of.
+    pub varied: Medium<Varied>,
     /// The arrays of the size of the model that the caller holds.
     pub arrays: usize,
     /// The memory budget that the run began with, if the user gave none.
@@ -47,6 +52,7 @@ impl SimulationNeeds {
             compared: false,
             on_user_grid: false,
             velocities: SpeedRange { slowest: least.into(), fastest: greatest.into() },
+            varied: Medium::default(),
             arrays: 2 + 2 * calculation.adjoint_wavefields(),
             first_budget: None,
         }
@@ -55,6 +61,16 @@ impl SimulationNeeds {
     /// The same, for traces that are compared with observed ones.
     pub fn compared(self) -> Self {
         Self { compared: true, ..self }
+    }
+
+    /// Whether the gradient by any of the varied properties is wanted.
+    pub fn images_others(&self) -> bool {
+        self.varied.iter().any(|(_, varied)| varied.is_imaged)
+    }
+
+    /// The calculation whose wave solves one takes. Differences make a Gauss-Newton product as costly as an exact one.
+    pub fn counted(&self, calculation: Calculation) -> Calculation {
+        if calculation == Calculation::GaussNewton && self.images_others() { Calculation::Hessian } else { calculation }
     }
 
     /// The grid of a band, or of the unfiltered data.
@@ -73,6 +89,7 @@ impl SimulationNeeds {
             grid,
             fit: (grid != study.grid()).then(|| FITTED_SHARE * study.top_frequency(band)),
             physics: study.physics(),
+            surface: study.surface.as_ref(),
             velocities: self.velocities,
             wavelet: carrier.as_ref().unwrap_or(&study.wavelet),
             band: band.map(Band::passband),
@@ -81,7 +98,10 @@ impl SimulationNeeds {
             shots: &study.shots,
             blended: self.blended,
         };
-        Simulation::new(&spec, &band_grid::fixed_properties(study, &grid)?)
+        Simulation::new(
+            &spec,
+            &Earth { models: band_grid::other_properties(study, &grid)?, varied: self.varied.clone() },
+        )
     }
 
     /// What the engine of a band has to provide.
@@ -91,10 +111,19 @@ impl SimulationNeeds {
         let buoyancy = usize::from(band.is_some() && study.density.is_some());
         // Q itself, and on the host and on the device the two arrays that are made of it.
         let of_losses = if study.q.is_some() { 5 } else { 0 };
-        let arrays = self.arrays + 1 + buoyancy + of_losses + models.iter().filter(|model| model.is_some()).count();
+        // Thomsen's parameters, and on the host and on the device what is made of them.
+        let of_anisotropy = if study.epsilon.is_some() { 7 } else { 0 };
+        let of_varied = VARIED_ARRAYS * self.varied.iter().count() + usize::from(study.surface.is_some());
+        let arrays = self.arrays
+            + 1
+            + buoyancy
+            + of_losses
+            + of_anisotropy
+            + of_varied
+            + models.iter().filter(|model| model.is_some()).count();
         let lacks_frequencies = band.is_none() && study.solver.storage == Storage::Spectral;
         MemoryRequest {
-            calculation: self.calculation,
+            calculation: if self.images_others() { Calculation::Gradient } else { self.calculation },
             supershots: self.supershots,
             storage: if lacks_frequencies { Storage::Auto } else { study.solver.storage },
             kernel: study.solver.kernel,

@@ -57,13 +57,13 @@ impl FwiObjective {
         let study = &*self.context().study;
         let device = &self.context().device;
         let band = study.inversion.bands.get(at.band);
-        let fine = SimulationNeeds { on_user_grid: true, ..self.needs(&open.batches) };
+        let fine = SimulationNeeds { on_user_grid: true, ..self.needs(open.at.band, &open.batches) };
         // The budget that the run began with decides, so that the memory that is free now changes no result.
         let request = fine.request(study, band, device);
         let request = MemoryRequest { budget: request.first_budget.unwrap_or(request.budget), ..request };
         let fits = fine.simulation(study, band).and_then(|simulation| allocate(&simulation, device, &request));
-        let velocity = self.parametrisation.velocity(x, study)?;
-        if fits.is_ok() && self.examiner(x)?.grid_spoils(&velocity)? {
+        let models = self.parametrisation.models(x, study)?;
+        if fits.is_ok() && self.examiner(x)?.grid_spoils(models)? {
             self.adaptation.on_user_grid = true;
             self.reopen(at)?;
         }

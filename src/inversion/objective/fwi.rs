@@ -22,8 +22,8 @@ use crate::inversion::sharing::{Batches, Blend, singly, spread_out, withheld};
 use crate::inversion::tuning::{Recipe, covering_batch};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Method, Objective, Settings, Solver};
-use crate::survey::Medium;
-use crate::wave::{Adjoint, Calculation, Image, PropagationTask, SpeedRange};
+use crate::survey::{Medium, Model, Property, sediment_density};
+use crate::wave::{Adjoint, Calculation, Image, PropagationTask, SpeedRange, Varied};
 use crate::{Error, Result};
 
 /// The arrays of a run besides the solver's: two bounds, the mask, the band's best model, and the model, its derivative
@@ -36,7 +36,12 @@ pub fn fwi_solver_settings(study: &Study, method: InversionMethod) -> Settings {
 }
 
 /// What a band of a method is propagated for, in the starting model.
-pub fn band_needs(study: &Study, method: InversionMethod, batches: &Batches) -> SimulationNeeds {
+pub fn band_needs(study: &Study, method: InversionMethod, band: usize, batches: &Batches) -> SimulationNeeds {
+    let variables = study.inversion.variables();
+    let updated = study.inversion.properties_in(band);
+    let varied = |&property: &Property| {
+        (property, Varied { bounds: study.bounds_of(property), is_imaged: updated.contains(&property) })
+    };
     let (least, greatest) = study.start.range();
     let settings = fwi_solver_settings(study, method);
     let is_newton = matches!(settings.method, Method::Newton | Method::TrustRegion);
@@ -48,9 +53,20 @@ pub fn band_needs(study: &Study, method: InversionMethod, batches: &Batches) -> 
         compared: true,
         on_user_grid: false,
         velocities: SpeedRange { slowest: least.into(), fastest: study.bounds()[1].max(greatest.into()) },
-        arrays: Solver::<Blocks>::vectors_held(&settings) + OWN_ARRAYS + usize::from(study.truth.is_some()),
+        varied: variables[1..].iter().map(varied).collect(),
+        arrays: variables.len() * (Solver::<Blocks>::vectors_held(&settings) + OWN_ARRAYS)
+            + usize::from(study.truth.is_some()),
         first_budget: None,
     }
+}
+
+/// What one pass over all shots is propagated for, with the gradient by a property.
+pub fn unfiltered_needs(study: &Study, calculation: Calculation, property: Property) -> SimulationNeeds {
+    let other = study.property(property).filter(|_| property != Property::Velocity);
+    let varied =
+        |model: &Model| (property, Varied { bounds: <[f32; 2]>::from(model.range()).map(f64::from), is_imaged: true });
+    let needs = SimulationNeeds::in_model(&study.start, calculation, study.shots.len()).compared();
+    SimulationNeeds { varied: other.map(varied).into_iter().collect(), ..needs }
 }
 
 /// The shots that judge a model: those withheld from the fit, or else a few from all over the survey.
@@ -74,8 +90,9 @@ pub struct Adaptation {
 
 /// A band whose engine is allocated.
 pub(super) struct OpenBand {
-    at: Position,
+    pub at: Position,
     pub batches: Batches,
+    needs: SimulationNeeds,
     preconditioners: Medium<Preconditioner>,
 }
 
@@ -90,15 +107,15 @@ pub struct FwiObjective {
     batch: Vec<Blend>,
     /// In wave solves.
     expense: Expense,
-    /// The true velocity, on the device, if it is known.
+    /// The true velocity on the device, if it is known; zero in the air.
     truth: Option<Array>,
     pub(super) greatest_slowness: Option<GreatestSlowness>,
 }
 
 impl FwiObjective {
-    fn new(context: RunContext, parameter: Parameter, method: InversionMethod, expense: Expense) -> Self {
+    fn new(context: RunContext, parametrisation: Parametrisation, method: InversionMethod, expense: Expense) -> Self {
         Self {
-            parametrisation: Parametrisation::new(&context.study, parameter),
+            parametrisation,
             truth: None,
             greatest_slowness: None,
             misfit: DistributedMisfit::new(context),
@@ -119,20 +136,25 @@ impl FwiObjective {
         mut adaptation: Adaptation,
     ) -> Result<Self> {
         adaptation.first_budget.get_or_insert_with(|| context.device.default_memory());
-        let parameter = context.study.inversion.parameter;
-        let truth = context.study.truth.as_ref().map(|truth| context.device.array(truth.values()));
-        let objective = Self { adaptation, truth, ..Self::new(context, parameter, method, expense) };
+        let study = &context.study;
+        let parametrisation = Parametrisation::of_inversion(study);
+        let in_ground = |truth: &Model| truth.map_nodes(|node, value| if study.is_ground(node) { value } else { 0.0 });
+        let truth = study.truth.as_ref().map(|truth| context.device.array(in_ground(truth).values()));
+        let objective = Self { adaptation, truth, ..Self::new(context, parametrisation, method, expense) };
         objective.misfit.share(recipe)?;
         Ok(objective)
     }
 
-    /// The objective of the velocity over all shots and all frequencies, near the starting model.
-    pub fn unfiltered(context: RunContext, calculation: Calculation) -> Result<Self> {
+    /// The objective of the velocity and of one property, over all shots and all frequencies, near the starting model.
+    pub fn unfiltered(context: RunContext, calculation: Calculation, property: Property) -> Result<Self> {
         let study = context.study.clone();
         let expense = Expense { spent: 0, budget: u64::MAX, exhausted: false };
         let batch = singly(0..study.shots.len());
-        let mut objective = Self { batch, ..Self::new(context, Parameter::Velocity, study.inversion.method, expense) };
-        let needs = SimulationNeeds::in_model(&study.start, calculation, study.shots.len()).compared();
+        let mut properties = vec![Property::Velocity, property];
+        properties.dedup();
+        let parametrisation = Parametrisation::new(&study, &properties, Parameter::Velocity);
+        let mut objective = Self { batch, ..Self::new(context, parametrisation, study.inversion.method, expense) };
+        let needs = unfiltered_needs(&study, calculation, property);
         objective.misfit.open(None, needs, std::iter::once(objective.batch.clone()))?;
         Ok(objective)
     }
@@ -180,7 +202,8 @@ impl FwiObjective {
     /// The misfit of the batch at `x`, and its image.
     pub fn image(&mut self, calculation: Calculation, x: &Blocks, change: Option<&Blocks>) -> Result<(f64, Image)> {
         let before = self.expense.spent;
-        if !self.pay(calculation, self.batch.len()) {
+        let counted = self.band.as_ref().map_or(calculation, |band| band.needs.counted(calculation));
+        if !self.pay(counted, self.batch.len()) {
             self.expense.exhausted = true;
             return Err(Error::Run("the budget of wave solves is spent".into()));
         }
@@ -191,10 +214,13 @@ impl FwiObjective {
     }
 
     /// What the open band is propagated for, after what the objective has adapted to.
-    pub(super) fn needs(&self, batches: &Batches) -> SimulationNeeds {
+    pub(super) fn needs(&self, band: usize, batches: &Batches) -> SimulationNeeds {
         let Adaptation { on_user_grid, slowest, first_budget, .. } = self.adaptation;
-        let mut needs =
-            SimulationNeeds { on_user_grid, first_budget, ..band_needs(&self.context().study, self.method, batches) };
+        let mut needs = SimulationNeeds {
+            on_user_grid,
+            first_budget,
+            ..band_needs(&self.context().study, self.method, band, batches)
+        };
         needs.velocities.slowest = slowest.unwrap_or(needs.velocities.slowest);
         needs
     }
@@ -210,15 +236,16 @@ impl FwiObjective {
             (at.done..study.inversion.iterations_in(at.band)).take(if is_stochastic { usize::MAX } else { 1 });
         let examined = appraisal::few_shots(&study).into_iter().map(|shot| singly([shot]));
         let evaluated = examined.chain([judging_shots(&study)]).chain(planned.map(|iteration| batches.of(iteration)));
-        self.misfit.open(Some(at.band), self.needs(&batches), evaluated)?;
+        let needs = self.needs(at.band, &batches);
+        self.misfit.open(Some(at.band), needs.clone(), evaluated)?;
         self.misfit.balance(&self.adaptation.gains)?;
         // The full-batch methods never draw, and keep this batch.
         self.batch = batches.of(at.done);
         let preconditioners = self
             .parametrisation
             .properties()
-            .map(|property| (property, Preconditioner::new(&study, self.method, at.band)));
-        self.band = Some(OpenBand { at, batches, preconditioners: preconditioners.collect() });
+            .map(|property| (property, Preconditioner::new(&study, self.method, at.band, property)));
+        self.band = Some(OpenBand { at, batches, needs, preconditioners: preconditioners.collect() });
         Ok(())
     }
 }
@@ -228,7 +255,7 @@ impl Objective<Blocks> for FwiObjective {
         let (value, Image { gradient, illumination }) = self.image(Calculation::Gradient, x, None)?;
         let evaluation = Evaluation::new(value, gradient.weighted(&self.parametrisation.first_derivative(x)));
         let Some(OpenBand { preconditioners, .. }) = &self.band else { return Ok(evaluation) };
-        let derivatives = self.parametrisation.relative_derivative(x);
+        let derivatives = self.parametrisation.scattering(x);
         let scaling =
             derivatives.into_map(|property, derivative| preconditioners[property].scaling(&illumination, &derivative));
         Ok(evaluation.with_scaling(scaling))
@@ -269,6 +296,18 @@ impl BandObjective for FwiObjective {
         Ok(())
     }
 
+    fn next_start(&self, x: &Blocks) -> Result<Option<Blocks>> {
+        let RunContext { study, device, .. } = self.context();
+        if !study.inversion.follow_gardner {
+            return Ok(None);
+        }
+        // The bounds then put the start back in water, and at fixed nodes.
+        let density = self.parametrisation.property(Property::Velocity, x, study)?.map(sediment_density);
+        let mut start = x.clone();
+        start[Property::Density] = self.parametrisation.variable(Property::Density, device.array(density.values()));
+        Ok(Some(start))
+    }
+
     fn leave_band(&mut self) {
         self.adaptation.gains = Gains::default();
         self.adaptation.on_user_grid = false;
@@ -306,7 +345,8 @@ impl BandObjective for FwiObjective {
         // The next iteration begins by asking for this, and one wait for a GPU then serves both.
         self.measure_slowness(x)?;
         let Some(truth) = &self.truth else { return Ok(None) };
-        let error = self.parametrisation.velocity_array(x).plus(-1.0, truth).norm_later() / truth.norm_later();
+        let difference = self.parametrisation.values(Property::Velocity, x).plus(-1.0, truth);
+        let error = difference.where_within(truth, 1e-30, f64::MAX).norm_later() / truth.norm_later();
         let error = error.value();
         self.check().map(|()| Some(error))
     }

@@ -12,6 +12,7 @@ use crate::inversion::problem::{InversionMethod, Study};
 use crate::inversion::sharing::spread_out;
 use crate::linalg::Vector;
 use crate::signal::Banded;
+use crate::survey::Property;
 
 /// The power of the illumination. Shin's is 1, for all shots. A few shots light the model unevenly, and this empirical
 /// value keeps the gaps between them from being lifted in full.
@@ -87,10 +88,11 @@ impl EdgeModes {
 /// Whether a method's gradient is scaled or smoothed at all.
 pub fn is_needed(study: &Study, method: InversionMethod) -> bool {
     let settings = &study.inversion;
+    let masks = Property::INVERTIBLE.into_iter().filter_map(|property| study.priors_of(property)?.mask.as_ref());
     settings.is_illuminated(method)
-        || settings.smoothing > 0.0
+        || settings.variables().into_iter().any(|property| settings.smoothing_of(property) > 0.0)
         || settings.smoothing_length.values().iter().any(|&length| length > 0.0)
-        || study.priors.mask.iter().flat_map(|mask| mask.values()).any(|&weight| weight > 0.0 && weight < 1.0)
+        || masks.flat_map(|mask| mask.values()).any(|&weight| weight > 0.0 && weight < 1.0)
 }
 
 /// The preconditioner of one band.
@@ -106,23 +108,29 @@ pub struct Preconditioner {
 }
 
 impl Preconditioner {
-    /// The preconditioner of band `index`.
-    pub fn new(study: &Study, method: InversionMethod, index: usize) -> Self {
+    /// The preconditioner of a property in band `index`.
+    pub fn new(study: &Study, method: InversionMethod, index: usize, property: Property) -> Self {
         let (settings, grid) = (&study.inversion, study.grid());
         let wavelength = f64::from(study.start.range().0) / settings.bands[index].passband().high;
         // The Gaussian is applied twice, which keeps the preconditioner symmetric at the edges.
-        let gaussian = (settings.smoothing > 0.0)
-            .then(|| Separable::smoothing(&grid, [settings.smoothing * wavelength / 2f64.sqrt(); 3]));
+        let smoothing = settings.smoothing_of(property);
+        let gaussian =
+            (smoothing > 0.0).then(|| Separable::smoothing(&grid, [smoothing * wavelength / 2f64.sqrt(); 3]));
         let length = settings.smoothing_length.of(index, 0.0) / std::f64::consts::TAU;
         let condition: f64 = 1.0 + grid.spanned().map(|a| (2.0 * length / grid.axes()[a].spacing).powi(2)).sum::<f64>();
         let z = grid.z();
         let illuminated = settings.is_illuminated(method);
         let antinode = ((0.25 * wavelength / z.spacing).ceil() as usize).min(z.nodes - 1);
-        let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=row.max(antinode)).map(|i| (i, 1.0))));
-        let sides = grid.spanned().filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0);
+        // Topography may lie in any row.
+        let last =
+            |row: usize| if study.surface.is_some() { (row + antinode).min(z.nodes - 1) } else { row.max(antinode) };
+        let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=last(row)).map(|i| (i, 1.0))));
+        let sides = grid
+            .spanned()
+            .filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0 && property == Property::Velocity);
         Self {
             damping: illuminated.then_some(settings.damping),
-            below_surface: study.solver.free_surface.then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
+            below_surface: study.has_free_surface().then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
             ends: sides.map(|a| EdgeModes::new(study, a)).collect(),
             gaussian: gaussian.map(WithAdjoint::new),
             sobolev: (length > 0.0)

@@ -2,7 +2,9 @@
 
 mod band;
 mod choices;
+mod earth;
 mod forms;
+mod inverted;
 mod priors;
 mod processing;
 mod records;
@@ -10,10 +12,12 @@ mod settings;
 mod spectra;
 mod study;
 mod validate;
+mod validate_earth;
 mod warning;
 
 pub use band::{Band, PerBand};
 pub use choices::{Estimate, HessianKind, Misfit, Parameter, Spreading};
+pub use inverted::{NodeLimits, PropertySettings};
 pub use priors::{Priors, Weight};
 pub use processing::{Mute, Processing};
 pub use records::Records;
@@ -21,5 +25,5 @@ pub use settings::{
     BATCH, Draw, ITERATIONS, InversionMethod, InversionSettings, Memory, SolverSettings, StopSettings, WHITENING,
 };
 pub use spectra::{Power, Spectra};
-pub use study::{CLEAN_CORNERS, NodeLimits, Study};
+pub use study::{CLEAN_CORNERS, Study};
 pub use warning::{Subject, Warning};

@@ -39,17 +39,17 @@ impl<'de> Deserialize<'de> for Weight {
     }
 }
 
-/// What is known of the model beforehand.
+/// What is known of one property beforehand. Its models are in the property's unit.
 #[derive(Debug, Clone, PartialEq, Default)]
 #[non_exhaustive]
 pub struct Priors {
     /// Zero at nodes that keep their starting value, one at free nodes, and in between for slower updates.
     pub mask: Option<Model>,
-    /// The least velocity of each node in m/s.
+    /// The least value of each node.
     pub lower: Option<Model>,
-    /// The greatest velocity of each node in m/s.
+    /// The greatest value of each node.
     pub upper: Option<Model>,
-    /// The velocity that the Tikhonov term pulls towards; the starting model if absent.
+    /// The model that the Tikhonov term pulls towards; the starting model if absent.
     pub reference: Option<Model>,
     /// The weight of half the mean squared difference from the reference.
     pub tikhonov: Weight,
@@ -60,6 +60,16 @@ pub struct Priors {
 }
 
 impl Priors {
+    /// Its models, the mask first.
+    pub(crate) fn models(&self) -> [&Option<Model>; 4] {
+        [&self.mask, &self.lower, &self.upper, &self.reference]
+    }
+
+    /// Like [`Self::models`], to change them.
+    pub(crate) fn models_mut(&mut self) -> [&mut Option<Model>; 4] {
+        [&mut self.mask, &mut self.lower, &mut self.upper, &mut self.reference]
+    }
+
     /// Whether any regularisation term has a weight.
     pub(crate) fn regularises(&self) -> bool {
         let is_zero = |weight: &Weight| matches!(weight, Weight::Absolute(0.0) | Weight::Relative { relative: 0.0 });

@@ -7,9 +7,11 @@ use serde::de::{Error as _, IgnoredAny};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::forms::{Form, Plain};
+use super::inverted::{PropertySettings, read_lists, write_lists};
 use super::{Band, HessianKind, Misfit, Parameter, PerBand};
 use crate::error::refuse;
 use crate::optimize::{LineSearch, Method, RadiusRule};
+use crate::survey::Property;
 use crate::wave::{KernelShape, Storage};
 use crate::{Error, Result};
 
@@ -201,6 +203,11 @@ pub struct InversionSettings {
     pub method: InversionMethod,
     /// The bands, in turn. If empty, they are chosen from what the data hold and the grid carries.
     pub bands: Vec<Band>,
+    /// The properties that are updated: one list for all bands, or one for each.
+    #[serde(deserialize_with = "read_lists", serialize_with = "write_lists")]
+    pub properties: Vec<Vec<Property>>,
+    /// Whether each band after the first takes Gardner's density of its starting velocity, but in water.
+    pub follow_gardner: bool,
     /// Iterations in a band.
     pub iterations: PerBand<usize>,
     /// Propagations in a batch of a stochastic method.
@@ -257,6 +264,15 @@ pub struct InversionSettings {
     pub radius_rule: RadiusRule,
     /// When to stop early.
     pub stop: StopSettings,
+    /// How the density is updated, if it is.
+    #[serde(skip_serializing_if = "PropertySettings::is_default")]
+    pub density: PropertySettings,
+    /// How Q is updated, if it is.
+    #[serde(skip_serializing_if = "PropertySettings::is_default")]
+    pub q: PropertySettings,
+    /// How ε is updated, if it is.
+    #[serde(skip_serializing_if = "PropertySettings::is_default")]
+    pub epsilon: PropertySettings,
 }
 
 impl Default for InversionSettings {
@@ -264,6 +280,8 @@ impl Default for InversionSettings {
         Self {
             method: InversionMethod::Slbfgs,
             bands: Vec::new(),
+            properties: vec![vec![Property::Velocity]],
+            follow_gardner: false,
             iterations: ITERATIONS.into(),
             batch: BATCH.into(),
             encode: 1.into(),
@@ -292,6 +310,9 @@ impl Default for InversionSettings {
             inner_iterations: 10,
             radius_rule: RadiusRule::B,
             stop: StopSettings::default(),
+            density: PropertySettings::default(),
+            q: PropertySettings::default(),
+            epsilon: PropertySettings::default(),
         }
     }
 }
@@ -321,7 +342,8 @@ impl InversionSettings {
     /// The number of bands that the first list among the settings is for.
     pub(crate) fn listed_bands(&self) -> Option<usize> {
         let counts = [&self.iterations, &self.batch, &self.encode].into_iter().find_map(PerBand::listed);
-        counts.or(self.misfit.listed()).or(self.smoothing_length.listed())
+        let of_properties = Some(self.properties.len()).filter(|&lists| lists > 1);
+        counts.or(self.misfit.listed()).or(self.smoothing_length.listed()).or(of_properties)
     }
 
     /// Whether a method divides its gradient by the illumination.

@@ -2,27 +2,17 @@
 
 use std::sync::Arc;
 
+use super::inverted::BOUND_SHARES;
 use super::{
     Band, Estimate, InversionSettings, Priors, Processing, Records, SolverSettings, Spectra, Spreading, WHITENING,
 };
 use crate::signal::two_digits;
-use crate::survey::{Grid, Model, Property, Shot, TimeAxis, Wavelet};
+use crate::survey::{Grid, Medium, Model, Property, Shot, Surface, TimeAxis, Wavelet};
 use crate::wave::{Component, Physics, highest_frequency};
 
 /// The corners of five bands for data without noise, as shares of the wavelet's highest frequency. Each is about 1.5
 /// times the one before, as larger steps risk cycle skipping (Sirgue and Pratt, 2004).
 pub const CLEAN_CORNERS: [f64; 5] = [0.14, 0.21, 0.33, 0.5, 0.75];
-
-/// How far the velocity of one node may change.
-#[derive(Debug, Clone, Copy)]
-pub struct NodeLimits {
-    /// Whether it may change at all.
-    pub free: bool,
-    /// In m/s.
-    pub lower: f32,
-    /// In m/s.
-    pub upper: f32,
-}
 
 /// A survey, its models and its settings. Make one with [`Study::new`] or [`Study::load`], then assign to fields.
 ///
@@ -34,12 +24,18 @@ pub struct Study {
     pub start: Model,
     /// The true velocity. It makes the observed data if there are none, and scores the result.
     pub truth: Option<Model>,
-    /// The density in kg/m³, held fixed; constant if absent.
+    /// The density in kg/m³; constant if absent.
     pub density: Option<Model>,
-    /// The quality factor Q, held fixed; nothing is absorbed if it is absent.
+    /// The quality factor Q; nothing is absorbed if it is absent.
     pub q: Option<Model>,
     /// With `q`, the frequency in Hz at which the models' velocities are phase velocities; by default the wavelet's peak.
     pub q_frequency: Option<f64>,
+    /// Thomsen's ε. With it, the medium is VTI and the velocities are vertical ones.
+    pub epsilon: Option<Model>,
+    /// Thomsen's δ; zero if absent. It counts as no greater than ε.
+    pub delta: Option<Model>,
+    /// A free surface of any shape, in place of `solver.free_surface`. The models' values above it are ignored.
+    pub surface: Option<Surface>,
     /// Sources and receivers.
     pub shots: Vec<Shot>,
     /// What the receivers record.
@@ -56,12 +52,16 @@ pub struct Study {
     pub spreading: Spreading,
     /// What is done to observed and modelled traces alike.
     pub processing: Processing,
-    /// What is known of the model beforehand.
+    /// What is known of the velocity beforehand. Its mask holds for all properties; see [`Study::priors_mut`].
     pub priors: Priors,
     /// How waves are propagated.
     pub solver: SolverSettings,
     /// How the model is updated.
     pub inversion: InversionSettings,
+    /// The priors of the other properties.
+    pub(crate) other_priors: Medium<Priors>,
+    /// The models with the values that the user gave above the surface.
+    pub(crate) stated: Medium<Model>,
     /// The signal and the noise in the observed data, once an inversion has looked at them.
     pub(crate) spectra: Option<Arc<Spectra>>,
     /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
@@ -81,6 +81,11 @@ impl Study {
             density: None,
             q: None,
             q_frequency: None,
+            epsilon: None,
+            delta: None,
+            surface: None,
+            other_priors: Medium::default(),
+            stated: Medium::default(),
             shots,
             component: Component::Pressure,
             time,
@@ -105,6 +110,8 @@ impl Study {
             Property::Velocity => Some(&self.start),
             Property::Density => self.density.as_ref(),
             Property::Quality => self.q.as_ref(),
+            Property::Epsilon => self.epsilon.as_ref(),
+            Property::Delta => self.delta.as_ref(),
         }
     }
 
@@ -114,6 +121,8 @@ impl Study {
             Property::Velocity => self.start = model,
             Property::Density => self.density = Some(model),
             Property::Quality => self.q = Some(model),
+            Property::Epsilon => self.epsilon = Some(model),
+            Property::Delta => self.delta = Some(model),
         }
     }
 
@@ -125,6 +134,7 @@ impl Study {
         let SolverSettings { order, free_surface, absorbing_cells: absorbing, aperture, skip_unreached: skip, .. } =
             self.solver;
         let q_frequency = self.reference_frequency().unwrap_or(Physics::default().q_frequency);
+        let free_surface = free_surface && self.surface.is_none();
         Physics { order, free_surface, absorbing, aperture, component: self.component, skip, q_frequency }
     }
 
@@ -181,27 +191,14 @@ impl Study {
     /// The least and greatest velocity in m/s that the inversion may use anywhere.
     pub(crate) fn bounds(&self) -> [f64; 2] {
         let (least, greatest) = self.start.range();
-        let [lower, upper] = self.inversion.bounds.unwrap_or([0.7 * f64::from(least), 1.4 * f64::from(greatest)]);
+        let [lower, upper] = self
+            .inversion
+            .bounds
+            .unwrap_or([BOUND_SHARES[0] * f64::from(least), BOUND_SHARES[1] * f64::from(greatest)]);
         let given = self.inversion.bounds.is_some();
         [
             self.priors.lower.as_ref().filter(|_| !given).map_or(lower, |model| model.range().0.into()),
             self.priors.upper.as_ref().filter(|_| !given).map_or(upper, |model| model.range().1.into()),
         ]
-    }
-
-    /// The limits of each node.
-    pub(crate) fn limits(&self) -> impl Iterator<Item = NodeLimits> + '_ {
-        let [lower, upper] = self.bounds().map(|bound| bound as f32);
-        let z = self.grid().z();
-        let top = self.inversion.fixed_above.map_or(0.0, |depth| (z.index(depth) - 1e-6).ceil()) as usize;
-        let first_free = top.saturating_mul(self.grid().nodes() / z.nodes);
-        (0..self.grid().nodes()).map(move |i| {
-            let at = |model: &Option<Model>| model.as_ref().map(|model| model.values()[i]);
-            NodeLimits {
-                free: i >= first_free && at(&self.priors.mask) != Some(0.0),
-                lower: at(&self.priors.lower).map_or(lower, |v| v.max(lower)),
-                upper: at(&self.priors.upper).map_or(upper, |v| v.min(upper)),
-            }
-        })
     }
 }

@@ -1,16 +1,15 @@
 //! Checking a study before any work is done. Messages name the keys of the configuration.
 
-use super::{Band, Estimate, Misfit, NodeLimits, PerBand, Study, Weight};
+use super::{Band, Estimate, Misfit, PerBand, Study};
 use crate::error::{refuse, require};
-use crate::signal::two_digits;
-use crate::survey::{Model, Point, check_q, limits};
+use crate::survey::{Point, limits};
 use crate::wave::{Component, Storage};
 use crate::{Error, Result};
 
-/// The greatest ratio of densities. Beyond it a thin layer can make the scheme unstable at any time step.
-const DENSITY_RATIO: f32 = 8.0;
+/// The cells by which a geophone may lie above a surface, and be set onto it. A grid does not hold finer relief.
+const HIGHEST_STATION: f64 = 1.0;
 
-fn within(key: &str, value: f64, low: f64, high: f64) -> Result<()> {
+pub(super) fn within(key: &str, value: f64, low: f64, high: f64) -> Result<()> {
     require!((low..=high).contains(&value), "{key} is {value}; it must lie between {low} and {high}");
     Ok(())
 }
@@ -27,21 +26,7 @@ fn positive(key: &str, value: Option<f64>) -> Result<()> {
 impl Study {
     /// Checks what a simulation needs: the models, the geometry and the solver's settings.
     pub(crate) fn check_survey(&self) -> Result<()> {
-        for (key, model) in [
-            ("model.true", self.truth.as_ref()),
-            ("model.start", Some(&self.start)),
-            ("model.density", self.density.as_ref()),
-        ] {
-            model.map_or(Ok(()), |model| self.check_model(key, model, 1e-3, 1e7))?;
-        }
-        if let Some((least, greatest)) = self.density.as_ref().map(Model::range) {
-            require!(
-                greatest <= DENSITY_RATIO * least,
-                "model.density ranges from {least} to {greatest} kg/m^3; the greatest may be at most {DENSITY_RATIO} times the \
-                 least. For air, use solver.free_surface"
-            );
-        }
-        self.check_attenuation()?;
+        self.check_earth()?;
         self.time.check().map_err(|cause| cause.at("time"))?;
         let solver = &self.solver;
         require!([2, 4, 6, 8].contains(&solver.order), "solver.order is {}; it must be 2, 4, 6 or 8", solver.order);
@@ -55,35 +40,11 @@ impl Study {
         self.check_geometry()
     }
 
-    fn check_attenuation(&self) -> Result<()> {
-        let Some(q) = &self.q else {
-            require!(
-                self.q_frequency.is_none(),
-                "model.q_frequency has no effect without model.q; give that, or leave both out"
-            );
-            return Ok(());
-        };
-        check_q(q).map_err(|cause| cause.at("model.q"))?;
-        self.check_model("model.q", q, 0.0, f32::MAX)?;
-        let top = self.top_frequency(None);
-        within(
-            "model.q_frequency, in Hz,",
-            self.q_frequency.unwrap_or(top),
-            two_digits(1e-3 * top),
-            two_digits(1e4 * top),
-        )
-    }
-
-    fn check_model(&self, key: &str, model: &Model, low: f32, high: f32) -> Result<()> {
-        require!(
-            *model.grid() == self.grid(),
-            "{key} has {} over {}, but the study has {} over {}",
-            model.grid(),
-            model.grid().extent(),
-            self.grid(),
-            self.grid().extent()
-        );
-        model.check_within(low, high).map_err(|cause| cause.at(key))
+    /// The cells between a point and the free surface above it, if there is one.
+    fn cover(&self, point: Point) -> f64 {
+        let z = self.grid().z();
+        let flat = if self.solver.free_surface { z.origin } else { f64::NEG_INFINITY };
+        (point.z - self.surface.as_ref().map_or(flat, |surface| surface.depth_at(point))) / z.spacing
     }
 
     fn check_geometry(&self) -> Result<()> {
@@ -109,7 +70,16 @@ impl Study {
                 spans.join(", ")
             ))
         };
-        let on_surface = |point: Point| self.solver.free_surface && grid.z().index(point.z) < 1e-3;
+        let on_surface = |point: Point| self.cover(point) < 1e-3;
+        let in_air = |kind: &str, what: String, point: Point| {
+            let height = -self.cover(point) * grid.z().spacing;
+            require!(
+                self.cover(point) > -HIGHEST_STATION,
+                "{kind}: {what} at {point} lies {height:.3} m above model.surface. Both count depth downwards from one datum; \
+                 correct either, or set model.surface = \"stations\""
+            );
+            Ok(())
+        };
         for (i, shot) in self.shots.iter().enumerate() {
             let (number, count) = (i + 1, shot.receivers().len());
             if !grid.contains(shot.source()) {
@@ -120,6 +90,7 @@ impl Study {
                     &mut self.shots.iter().map(|shot| shot.source()),
                 ));
             }
+            in_air("sources", format!("source {number}"), shot.source())?;
             require!(
                 !on_surface(shot.source()),
                 "sources: source {number} lies on the free surface, where it radiates nothing; put it at its real depth below"
@@ -147,8 +118,13 @@ impl Study {
                         &mut all,
                     ));
                 }
+                if !on_surface(receiver) {
+                    continue;
+                }
+                in_air("receivers", format!("receiver {} of shot {number}", j + 1), receiver)?;
                 require!(
-                    !on_surface(receiver) || self.component == Component::Vz,
+                    self.component == Component::Vz
+                        || (self.component != Component::Pressure && self.surface.is_some()),
                     "receivers: receiver {} of shot {number} lies on the free surface, where it records nothing; put it at its real \
                      depth below, or set receivers.component = \"vz\"",
                     j + 1
@@ -166,24 +142,10 @@ impl Study {
             "there are no data to fit; give data.observed, or model.true to make them from"
         );
         self.check_processing()?;
-        let (priors, bands) = (&self.priors, self.band_count());
+        let bands = self.band_count();
         per_band("inversion.misfit", &self.inversion.misfit, bands)?;
         positive("inversion.huber", Some(self.inversion.huber))?;
-        for (key, model) in
-            [("priors.lower", &priors.lower), ("priors.upper", &priors.upper), ("priors.reference", &priors.reference)]
-        {
-            model.as_ref().map_or(Ok(()), |model| self.check_model(key, model, 1e-3, 1e7))?;
-        }
-        priors.mask.as_ref().map_or(Ok(()), |mask| self.check_model("priors.mask", mask, 0.0, 1.0))?;
-        for (key, weight) in [
-            ("priors.tikhonov", priors.tikhonov),
-            ("priors.smoothness", priors.smoothness),
-            ("priors.total_variation", priors.total_variation),
-        ] {
-            let (Weight::Absolute(weight) | Weight::Relative { relative: weight }) = weight;
-            within(key, weight, 0.0, 1e12)?;
-        }
-        Ok(())
+        self.check_priors()
     }
 
     /// The number of bands: those given, or as many as the settings have lists for.
@@ -228,6 +190,10 @@ impl Study {
 
     /// Checks everything that an inversion needs, without doing any of its work.
     pub fn check(&self) -> Result<()> {
+        self.effective().check_inversion()
+    }
+
+    fn check_inversion(&self) -> Result<()> {
         self.check_misfit()?;
         let (settings, bands) = (&self.inversion, self.bands());
         require!(bands.len() <= 1000, "inversion.bands lists {} bands; the limit is 1000", bands.len());
@@ -289,7 +255,7 @@ impl Study {
             );
         }
         self.check_encoding()?;
-        self.check_bounds()
+        self.check_inverted(self.band_count())
     }
 
     /// Whether the adjoint sources of a band of discrete frequencies are plain sinusoids.
@@ -337,31 +303,6 @@ impl Study {
             return Ok(());
         };
         refuse!("inversion.encode fires shots at once, which cannot work because {obstacle}; set it to 1")
-    }
-
-    fn check_bounds(&self) -> Result<()> {
-        let [lower, upper] = self.bounds();
-        require!(
-            lower > 0.0 && lower < upper && upper <= 1e7,
-            "inversion.bounds is [{lower}, {upper}]; give [least, greatest] in m/s, both positive"
-        );
-        let mut free = 0;
-        for (i, (value, NodeLimits { free: may_change, lower: low, upper: high })) in
-            self.start.values().iter().zip(self.limits()).enumerate()
-        {
-            free += usize::from(may_change);
-            require!(
-                !may_change || (low * 0.99999..=high * 1.00001).contains(value),
-                "model.start is {value} m/s at {}, outside the bounds of {low} to {high} m/s there; widen inversion.bounds, which are in m/s",
-                self.grid().points().nth(i).unwrap_or_default()
-            );
-        }
-        require!(
-            free > 0,
-            "inversion.fixed_above and priors.mask fix every node; the model spans {}",
-            self.grid().extent()
-        );
-        Ok(())
     }
 }
 

@@ -51,6 +51,7 @@ impl Tuned {
 
     /// The same for a job of so many ranks, which each get a shot of a batch.
     pub fn for_ranks(study: &Study, ranks: usize) -> Result<Self> {
+        let study = &study.effective();
         study.check()?;
         let mut tuner = Tuner::new(study);
         let sample = tuner.inspect()?;

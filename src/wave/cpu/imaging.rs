@@ -5,13 +5,15 @@
 //! illumination += Δu Δu
 //! ```
 //!
+//! `wave::scheme` lists the further products that the gradients by Q and by density need.
+//!
 //! Invariant: only the cells of an interval's front are kept and read. The others were not stepped, and hold old values.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::aligned::Aligned;
-use super::relaxation::{RowOf, add_relaxed};
+use super::frames::Frames;
+use super::relaxation::{RowOf, add_relaxed, relaxed_part};
 use super::simd::with_simd;
 use super::step::{BLOCK_ROWS, stepped_span};
 use crate::Result;
@@ -19,7 +21,8 @@ use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::plan::Plan;
-use crate::wave::store::{RunningTransform, WavefieldStore};
+use crate::wave::scheme::{HORIZONTAL_STRESS, Part, Product, Scheme, Sum};
+use crate::wave::store::WavefieldStore;
 
 /// Neighbouring cells along x.
 pub struct Row {
@@ -35,20 +38,6 @@ pub struct Row {
 pub fn rows<'a>(layout: &'a Layout, [x, y, z]: &'a Region) -> impl Iterator<Item = Row> + 'a {
     let row = move |y, z| Row { x: x.start, y, z, cells: layout.index([x.start, y, z])..layout.index([x.end, y, z]) };
     z.clone().flat_map(move |z| y.clone().map(move |y| row(y, z)))
-}
-
-/// The stored forward wavefield of one shot, with its sums.
-pub struct Frames {
-    values: Aligned,
-    /// For 16-bit values, the unit of each row of each frame.
-    units: Vec<f32>,
-    transform: Option<Arc<RunningTransform>>,
-    /// Wavefields in a frame.
-    kept: usize,
-    /// The sum of the products of forward and adjoint wavefields.
-    pub correlation: Aligned,
-    /// The sum of the squares of the forward wavefield.
-    pub illumination: Aligned,
 }
 
 /// One wavefield's two time levels, and the cells that were stepped.
@@ -86,118 +75,179 @@ impl TimeLevels<'_> {
         })
     }
 
-    /// The time difference `(1 + κ) now − before` along a row.
+    /// The CPML's damping `κ` along a row.
     ///
-    /// In the CPML, the exact gradient needs the damping `κ` of each axis once. The forward wavefield takes the greatest
-    /// of them, and the adjoint one the others.
+    /// The exact gradient needs that of each axis once. The forward wavefield takes the greatest of them, and the
+    /// adjoint one the others.
     #[inline(always)]
-    fn difference<const ADJOINT: bool>(&self, Row { x, y, z, cells }: &Row, output: &mut [f32]) {
-        let (cpml, length) = (&self.layout.cpml, output.len());
+    fn damping(&self, Row { x, y, z, .. }: &Row, share: Damping, output: &mut [f32]) {
+        let cpml = &self.layout.cpml;
         let across = cpml[1].damping[*y];
         let down = cpml[2].damping[*z];
         let (greater, both) = (across.max(down), across + down);
-        let along = &cpml[0].damping[*x..][..length];
-        let now = &self.now[cells.start..][..length];
-        let before = &self.before[cells.start..][..length];
-        let greatest = |i: usize| if along[i] > greater { along[i] } else { greater };
-        for i in 0..length {
-            let damping = if ADJOINT { along[i] + both - greatest(i) } else { greatest(i) };
-            output[i] = now[i] - before[i] + damping * now[i];
+        for (output, &along) in output.iter_mut().zip(&cpml[0].damping[*x..]) {
+            let greatest = if along > greater { along } else { greater };
+            *output = match share {
+                Damping::Greatest => greatest,
+                Damping::Others => along + both - greatest,
+                Damping::All => along + both,
+            };
         }
-        if let Some((relaxation, strength)) = self.losses.filter(|_| !ADJOINT) {
-            let memory = &self.relaxed[relaxation.mechanisms().len() * (cells.start - x) + x..];
-            let row = RowOf { now, strength: &strength[cells.start..], memory, pitch: self.layout.shape[0] };
-            add_relaxed(relaxation, row, before, greatest, output);
-        }
+    }
+
+    /// The later and the earlier values of a field along a row.
+    #[inline(always)]
+    fn along(&self, field: usize, row: &Row) -> [&[f32]; 2] {
+        let first = field * self.layout.size() + row.cells.start;
+        [&self.now[first..][..row.cells.len()], &self.before[first..][..row.cells.len()]]
     }
 }
 
-impl Frames {
+/// A share of the dampings of the three axes.
+#[derive(Clone, Copy)]
+enum Damping {
+    Greatest,
+    Others,
+    All,
+}
+
+/// The time difference `(1 + κ) now − before`.
+#[inline(always)]
+fn difference([now, before]: [&[f32]; 2], damping: &[f32], output: &mut [f32]) {
+    for (((output, now), before), damping) in output.iter_mut().zip(now).zip(before).zip(damping) {
+        *output = now - before + damping * now;
+    }
+}
+
+/// What drives the last step of an adjoint interval, for the gradient by density.
+pub struct Forces<'a> {
+    /// The wavelet at the same time.
+    pub wavelet: f32,
+    /// The adjoint source on each field of a time level.
+    pub adjoint: &'a [f32],
+    /// The steps in an interval.
+    pub substeps: usize,
+}
+
+/// The frames and the sums of one shot.
+pub struct Imager {
+    scheme: Scheme,
+    frames: Frames,
+    /// The fields of [`Scheme::product`].
+    products: Aligned,
+    illumination: Aligned,
+}
+
+impl Imager {
     /// Allocates the frames for `kept` wavefields.
-    pub fn new(plan: &Plan, layout: &Layout, store: &WavefieldStore, kept: usize) -> Result<Self> {
-        let values = store.frames(plan) * kept * layout.size();
+    pub fn new(plan: &Plan, layout: &Layout, scheme: Scheme, store: &WavefieldStore, kept: usize) -> Result<Self> {
         let image = kept.min(1) * layout.size();
         Ok(Self {
-            values: Aligned::zeros(values * store.value_bytes() / 4)?,
-            units: vec![0.0; if store.value_bytes() == 2 { values / layout.shape[0] } else { 0 }],
-            transform: if let WavefieldStore::Spectral(transform) = store { Some(transform.clone()) } else { None },
-            kept,
-            correlation: Aligned::zeros(image)?,
+            scheme,
+            frames: Frames::new(plan, layout, store, kept * scheme.parts())?,
+            products: Aligned::zeros(scheme.products() * image)?,
             illumination: Aligned::zeros(image)?,
         })
     }
 
     /// Prepares for another shot.
     pub fn clear(&mut self) {
-        self.correlation.fill(0.0);
+        self.products.fill(0.0);
         self.illumination.fill(0.0);
-        if self.transform.is_some() {
-            self.values.fill(0.0);
+        self.frames.clear();
+    }
+
+    /// One of the sums.
+    pub fn sum(&self, sum: Sum) -> &[f32] {
+        let size = self.illumination.len();
+        match sum {
+            Sum::Illumination => &self.illumination,
+            Sum::Of(product, component) => &self.products[self.scheme.product(product, component) * size..][..size],
         }
     }
 
     /// Keeps one wavefield of a frame. The incident one also adds to the illumination.
     pub fn keep(&mut self, frame: usize, wavefield: usize, levels: &TimeLevels) {
+        let Self { scheme, frames, illumination, .. } = self;
         let layout = levels.layout;
-        let kept = self.kept;
-        let mut buffer = vec![0.0; levels.region[0].len()];
+        let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
+        let mut buffers = [(); 3].map(|()| vec![0.0; levels.region[0].len()]);
         with_simd!(_ => for row in levels.rows() {
-            let line = &mut buffer[..row.cells.len()];
-            let start = |frame: usize| (frame * kept + wavefield) * layout.size() + row.cells.start;
-            levels.difference::<false>(&row, line);
-            if wavefield == 0 {
-                self.illumination[row.cells.clone()].iter_mut().zip(&*line).for_each(|(sum, v)| *sum += v * v);
-            }
-            if let Some(transform) = &self.transform {
-                for (term, weight) in transform.keep[frame * transform.terms..][..transform.terms].iter().enumerate() {
-                    self.values[start(term)..].iter_mut().zip(&*line).for_each(|(sum, v)| *sum += weight * v);
+            let [damping, line, relaxed] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
+            levels.damping(&row, Damping::Greatest, damping);
+            for component in 0..scheme.update.components() {
+                let [now, before] = levels.along(component, &row);
+                difference([now, before], damping, line);
+                if let Some((relaxation, strength)) = levels.losses {
+                    let strength = &strength[row.cells.start..];
+                    let first = relaxation.mechanisms().len() * (component * layout.size() + row.cells.start - row.x) + row.x;
+                    let own = RowOf { now, strength, memory: &levels.relaxed[first..], pitch: layout.shape[0] };
+                    relaxed_part(relaxation, own, before, damping, relaxed);
+                    add_relaxed(relaxation, strength, relaxed, line);
                 }
-            } else if self.units.is_empty() {
-                self.values[start(frame)..][..line.len()].copy_from_slice(line);
-            } else {
-                let packed: &mut [i16] = bytemuck::cast_slice_mut(&mut self.values);
-                self.units[start(frame) / layout.shape[0]] = pack(line, &mut packed[start(frame)..]);
+                if wavefield == 0 && component == 0 {
+                    illumination[row.cells.clone()].iter_mut().zip(&*line).for_each(|(sum, v)| *sum += v * v);
+                }
+                frames.keep(frame, field(Part::Difference, component), &row.cells, line);
+                if scheme.images_losses {
+                    frames.keep(frame, field(Part::Relaxed, component), &row.cells, relaxed);
+                }
+                if scheme.images_density {
+                    let [stress, _] = levels.along(HORIZONTAL_STRESS * component, &row);
+                    frames.keep(frame, field(Part::Stress, component), &row.cells, stress);
+                }
             }
         });
     }
 
-    /// Adds the product of one wavefield of a frame and an adjoint wavefield to the correlation.
+    /// Adds the products of one wavefield of a frame and an adjoint wavefield to the sums.
     pub fn correlate(&mut self, frame: usize, wavefield: usize, levels: &TimeLevels) {
-        let layout = levels.layout;
-        let kept = self.kept;
-        let mut buffer = vec![0.0; levels.region[0].len()];
+        let Self { scheme, frames, products, .. } = self;
+        let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
+        let start = |product: Product, component: usize| scheme.product(product, component) * levels.layout.size();
+        let mut buffers = [(); 2].map(|()| vec![0.0; levels.region[0].len()]);
         with_simd!(_ => for row in levels.rows() {
-            let line = &mut buffer[..row.cells.len()];
-            let start = |frame: usize| (frame * kept + wavefield) * layout.size() + row.cells.start;
-            levels.difference::<true>(&row, line);
-            let image = &mut self.correlation[row.cells.clone()];
-            if let Some(transform) = &self.transform {
-                for (term, &weight) in transform.correlate[frame * transform.terms..][..transform.terms].iter().enumerate() {
-                    add_products(image, line, &self.values[start(term)..], weight);
+            let [damping, line] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
+            levels.damping(&row, Damping::Others, damping);
+            for component in 0..scheme.update.components() {
+                difference(levels.along(component, &row), damping, line);
+                let sum = &mut products[start(Product::Mass, component)..];
+                frames.correlate(frame, field(Part::Difference, component), &row.cells, line, sum);
+                if scheme.images_losses {
+                    let sum = &mut products[start(Product::Losses, component)..];
+                    frames.correlate(frame, field(Part::Relaxed, component), &row.cells, line, sum);
                 }
-            } else if self.units.is_empty() {
-                add_products(image, line, &self.values[start(frame)..], 1.0);
-            } else {
-                let packed: &[i16] = bytemuck::cast_slice(&self.values);
-                add_products(image, line, &packed[start(frame)..], self.units[start(frame) / layout.shape[0]]);
             }
         });
     }
-}
 
-#[inline(always)]
-fn add_products<T: Copy + Into<f32>>(image: &mut [f32], adjoint: &[f32], forward: &[T], weight: f32) {
-    image.iter_mut().zip(adjoint).zip(forward).for_each(|((sum, q), &p)| *sum += weight * p.into() * q);
-}
-
-/// Rounds a row to 16-bit multiples of the unit that it returns.
-#[inline(always)]
-fn pack(line: &[f32], packed: &mut [i16]) -> f32 {
-    /// Adding this leaves the nearest integer in the low bits of a float, in a way that vectorises.
-    const ROUNDER: f32 = 12_582_912.0;
-    let greatest = f32::from_bits(line.iter().fold(0, |most, v| most.max(v.abs().to_bits())));
-    let unit = greatest.max(1e-30) / 32_767.0;
-    let inverse = 1.0 / unit;
-    packed.iter_mut().zip(line).for_each(|(packed, v)| *packed = (v * inverse + ROUNDER).to_bits() as i16);
-    unit
+    /// Adds the products for the gradient by density.
+    ///
+    /// The frame holds the stress at the time of the adjoint's earlier level, where its source acts. The wavelet acts at
+    /// the time of the later one. The CPML stretches by `1 + κ Σ_steps`, and the trapezoidal rule gives that sum.
+    pub fn correlate_stresses(&mut self, frame: usize, levels: &TimeLevels, forces: &Forces) {
+        let Self { scheme, frames, products, .. } = self;
+        let size = levels.layout.size();
+        let start = |product: Product, component: usize| scheme.product(product, component) * size;
+        let mut buffers = [(); 2].map(|()| vec![0.0; levels.region[0].len()]);
+        with_simd!(_ => for row in levels.rows() {
+            let [damping, line] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
+            levels.damping(&row, Damping::All, damping);
+            for component in 0..scheme.update.components() {
+                let field = HORIZONTAL_STRESS * component;
+                let [now, before] = levels.along(field, &row);
+                let integral = &mut products[start(Product::Integral, component)..][row.cells.clone()];
+                for i in 0..line.len() {
+                    line[i] = before[i] + damping[i] * forces.substeps as f32 * (integral[i] + 0.5 * before[i]);
+                    integral[i] += before[i];
+                }
+                let stress = scheme.part(Part::Stress, component);
+                frames.correlate(frame, stress, &row.cells, line, &mut products[start(Product::Potential, component)..]);
+                let source = &forces.adjoint[field * size..][row.cells.clone()];
+                frames.correlate(frame, stress, &row.cells, source, &mut products[start(Product::Receivers, component)..]);
+                let sum = &mut products[start(Product::Sources, component)..][row.cells.clone()];
+                sum.iter_mut().zip(now).for_each(|(sum, stress)| *sum += forces.wavelet * stress);
+            }
+        });
+    }
 }

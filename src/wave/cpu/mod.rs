@@ -2,16 +2,18 @@
 
 mod aligned;
 mod differences;
+mod frames;
 mod imaging;
 mod points;
 mod relaxation;
 mod simd;
 mod step;
+mod vti;
 
 use std::sync::Arc;
 
 use aligned::Aligned;
-use imaging::{Frames, Row, TimeLevels, rows};
+use imaging::{Forces, Imager, Row, TimeLevels, rows};
 use points::SourceRing;
 pub use simd::lanes;
 use simd::{FlushToZero, with_simd};
@@ -19,10 +21,10 @@ use step::{Coefficients, Stage, StateView};
 
 use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
-use super::equation::{Direction, Scheme, Update};
 use super::layout::{Layout, Region};
 use super::plan::Plan;
-use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot, Sum};
+use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
+use super::scheme::{Direction, HORIZONTAL_STRESS, Scheme, Sum};
 use super::stencil::HALO;
 use crate::device::{Array, Place};
 use crate::{Error, Result};
@@ -42,10 +44,10 @@ struct State {
 impl State {
     fn new(layout: &Layout, scheme: &Scheme) -> Result<Self> {
         Ok(Self {
-            now: Aligned::zeros(layout.size())?,
-            before: Aligned::zeros(layout.size())?,
+            now: Aligned::zeros(scheme.update.level_fields() * layout.size())?,
+            before: Aligned::zeros(scheme.update.level_fields() * layout.size())?,
             memory: Aligned::zeros(layout.memory)?,
-            relaxed: Aligned::zeros(scheme.extra_variables() * layout.size())?,
+            relaxed: Aligned::zeros(scheme.update.relaxed_fields() * layout.size())?,
         })
     }
 
@@ -73,7 +75,7 @@ impl State {
     }
 }
 
-/// `target += scatter * (factors[0] * a + factors[1] * b)` over a region.
+/// `target += scatter * (factors[0] * a + factors[1] * b)` over a region, for each component of three time levels.
 fn add_scattered(
     layout: &Layout,
     region: &Region,
@@ -81,13 +83,15 @@ fn add_scattered(
     [scatter, a, b]: [&[f32]; 3],
     factors: [f32; 2],
 ) {
-    with_simd!(_ => for Row { cells, .. } in rows(layout, region) {
-    let target = &mut target[cells.clone()];
-    let scatter = &scatter[cells.clone()];
-    let a = &a[cells.clone()];
-    let b = &b[cells];
+    let fields =
+        target.chunks_exact_mut(layout.size()).zip(a.chunks_exact(layout.size()).zip(b.chunks_exact(layout.size())));
+    for (target, (a, b)) in fields.take(HORIZONTAL_STRESS) {
+        with_simd!(_ => for Row { cells, .. } in rows(layout, region) {
+            let target = &mut target[cells.clone()];
+            let [scatter, a, b] = [scatter, a, b].map(|field| &field[cells.clone()]);
             (0..target.len()).for_each(|i| target[i] += scatter[i] * (factors[0] * a[i] + factors[1] * b[i]));
         });
+    }
 }
 
 /// The state of the shot that a propagator has loaded.
@@ -102,7 +106,9 @@ struct LoadedShot {
     /// The wavefields of each direction, or of both if they take turns.
     states: Vec<Vec<State>>,
     checkpoints: Vec<Vec<State>>,
-    frames: Frames,
+    imager: Imager,
+    /// For the gradient by density: the adjoint source of a step, on the fields of a time level.
+    adjoint_source: Aligned,
     sources: [Vec<f32>; 2],
     rings: [SourceRing; 2],
     /// The advance that would continue what the rings hold.
@@ -136,13 +142,16 @@ impl CpuPropagator {
             plan: plan.clone(),
             layout: layout.clone(),
             scheme: *scheme,
-            coefficients: (0..scheme.coefficients).map(|_| field()).collect::<Result<_>>()?,
+            coefficients: (0..scheme.update.coefficients()).map(|_| field()).collect::<Result<_>>()?,
             scatterer: (calculation.forward_wavefields() == 2).then(field).transpose()?,
             geometry: ShotGeometry::default(),
             active: None,
             states: states(store.states(), calculation.forward_wavefields())?,
             checkpoints: states(store.checkpoints(plan), calculation.adjoint_wavefields())?,
-            frames: Frames::new(plan, layout, store, calculation.adjoint_wavefields())?,
+            imager: Imager::new(plan, layout, *scheme, store, calculation.adjoint_wavefields())?,
+            adjoint_source: Aligned::zeros(
+                usize::from(scheme.images_density) * scheme.update.level_fields() * layout.size(),
+            )?,
             sources: Default::default(),
             rings: Default::default(),
             expected: None,
@@ -162,12 +171,8 @@ impl LoadedShot {
         let states = &mut self.states[side][..wavefields];
         let injecting = self.geometry.point_sets.injecting(direction);
         let receivers = &self.geometry.point_sets.receivers;
-        let Update::Acoustic { variable_density, relaxation } = self.scheme.update(direction);
-        let courant = &*self.coefficients[0];
-        let potential = variable_density.then(|| &*self.coefficients[1]);
-        let losses =
-            self.coefficients.get(1 + usize::from(variable_density)).map(|strength| (&relaxation, &**strength));
-        let coefficients = Coefficients { courant, potential, losses };
+        let coefficients = Coefficients::new(&self.scheme.update, &self.coefficients);
+        let losses = coefficients.losses;
         // The losses need the earlier time level before any source is in it. The Born source needs them, so with a
         // scatterer they get a sweep of their own. Without one, they join the step and the sources come after it.
         let is_fused = losses.is_some() && self.scatterer.is_none();
@@ -206,15 +211,18 @@ impl LoadedShot {
             for (state, ring) in states.iter_mut().zip(&self.rings) {
                 if is_fused {
                     sweep(state, Stage::Whole);
-                    ring.inject(injecting, &taps.map(|tap| -tap), courant, &mut state.before, &cells);
+                    ring.inject(injecting, &taps.map(|tap| -tap), coefficients, &mut state.before, &cells);
                 } else {
-                    ring.inject(injecting, taps, courant, &mut state.before, &cells);
+                    ring.inject(injecting, taps, coefficients, &mut state.before, &cells);
                     sweep(state, Stage::Waves);
                 }
                 std::mem::swap(&mut state.now, &mut state.before);
             }
             if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
                 add_scattered(layout, region, &mut scattered.now, [scatter, &incident.now, &incident.now], [1.0, 0.0]);
+                if let Some(thomsen) = coefficients.thomsen {
+                    with_simd!(_ => rows(layout, region).for_each(|row| thomsen.update_stress(&mut scattered.now, row.cells)));
+                }
             }
             if layout.free_surface {
                 states.iter_mut().for_each(|state| state.mirror(layout, region));
@@ -233,9 +241,25 @@ impl LoadedShot {
             };
             match advance.imaging {
                 Imaging::Keep { frame, wavefields: kept } if wavefield < kept => {
-                    self.frames.keep(frame, wavefield, &levels)
+                    self.imager.keep(frame, wavefield, &levels)
                 }
-                Imaging::Correlate { frame } => self.frames.correlate(frame, wavefields - 1 - wavefield, &levels),
+                Imaging::Correlate { frame } => {
+                    self.imager.correlate(frame, wavefields - 1 - wavefield, &levels);
+                    if self.scheme.images_density {
+                        let sampling = &self.plan.sampling;
+                        let substeps = sampling.taps.len();
+                        let source = &mut self.adjoint_source;
+                        self.rings[0].for_each_run(
+                            injecting,
+                            &sampling.taps[substeps - 1],
+                            (&cells, layout.size()),
+                            |field, cells, values| source[field * layout.size()..][cells].copy_from_slice(values),
+                        );
+                        let forces =
+                            Forces { wavelet: sampling.last_source(advance.region), adjoint: source, substeps };
+                        self.imager.correlate_stresses(frame, &levels, &forces);
+                    }
+                }
                 _ => {}
             }
         }
@@ -253,7 +277,8 @@ impl Propagator for CpuPropagator {
             shot.geometry = slot.geometry;
             shot.active = slot.active;
         }
-        shot.frames.clear();
+        shot.imager.clear();
+        shot.adjoint_source.fill(0.0);
         shot.recorded =
             vec![0.0; shot.states[0].len() * shot.plan.sampling.count() * shot.geometry.point_sets.receivers.points()];
         Ok(())
@@ -299,10 +324,7 @@ impl Propagator for CpuPropagator {
     }
 
     fn sum(&mut self, _: usize, sum: Sum) -> Array {
-        Place::Host.array(match sum {
-            Sum::Correlation => self.shot.frames.correlation.to_vec(),
-            Sum::Illumination => self.shot.frames.illumination.to_vec(),
-        })
+        Place::Host.array(self.shot.imager.sum(sum).to_vec())
     }
 
     fn finish(&mut self) -> Result<()> {

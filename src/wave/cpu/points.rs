@@ -9,9 +9,14 @@
 use std::ops::Range;
 
 use super::simd::with_simd;
+use super::step::Coefficients;
 use crate::signal::SINC_TAPS;
-use crate::wave::point_weights::PointWeights;
 use crate::wave::sampling::TIME_TAPS;
+use crate::wave::scheme::HORIZONTAL_STRESS;
+use crate::wave::taps::PointWeights;
+
+/// The nodes of a run whose source term is made at a time.
+const PIECE: usize = 256;
 
 /// The source samples of the current interval, already spread over the nodes.
 ///
@@ -42,30 +47,57 @@ impl SourceRing {
         }
     }
 
-    /// Subtracts one step's source term from the earlier time level, which the step then adds to the next.
+    /// Hands `sink` one step's source term on each run of nodes that meets some cells: the run's field and cells, and its values.
+    #[inline(always)]
+    pub fn for_each_run(
+        &self,
+        point_set: &PointWeights,
+        taps: &[f32; TIME_TAPS],
+        (cells, field_size): (&Range<usize>, usize),
+        mut sink: impl FnMut(usize, Range<usize>, &[f32]),
+    ) {
+        let mut node = 0;
+        let mut values = [0.0; PIECE];
+        for run in &point_set.runs {
+            let field = usize::from(run.start >= field_size) * HORIZONTAL_STRESS;
+            let first = run.start - field * field_size;
+            if first + run.len() > cells.start && first < cells.end {
+                for done in (0..run.len()).step_by(PIECE) {
+                    let values = &mut values[..PIECE.min(run.len() - done)];
+                    let [a, b, c, d, e, f] = self.samples.each_ref().map(|nodes| &nodes[node + done..][..values.len()]);
+                    for i in 0..values.len() {
+                        let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
+                        values[i] = early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]);
+                    }
+                    sink(field, first + done..first + done + values.len(), values);
+                }
+            }
+            node += run.len();
+        }
+    }
+
+    /// Subtracts one step's source term from a time level. If that is the earlier one, the step adds it to the next.
     pub fn inject(
         &self,
         point_set: &PointWeights,
         taps: &[f32; TIME_TAPS],
-        courant: &[f32],
-        before: &mut [f32],
+        Coefficients { courant, thomsen, .. }: Coefficients,
+        level: &mut [f32],
         cells: &Range<usize>,
     ) {
-        with_simd!(_ => {
-                    let mut node = 0;
-                    for run in &point_set.runs {
-                        if run.end > cells.start && run.start < cells.end {
-        let before = &mut before[run.clone()];
-        let courant = &courant[run.clone()];
-                            let [a, b, c, d, e, f] = self.samples.each_ref().map(|nodes| &nodes[node..][..before.len()]);
-                            for i in 0..before.len() {
-                                let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
-                                before[i] -= courant[i] * (early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]));
-                            }
-                        }
-                        node += run.len();
-                    }
-                });
+        let size = courant.len();
+        with_simd!(_ => self.for_each_run(point_set, taps, (cells, size), #[inline(always)] |field, cells, values| {
+            let courant = &courant[cells.clone()];
+            // The horizontal stress drives `w`, and `n` times that drives `q`.
+            let driven = level[field / HORIZONTAL_STRESS * size..][cells.clone()].iter_mut();
+            driven.zip(courant).zip(values).for_each(|((u, courant), value)| *u -= courant * value);
+            let Some(thomsen) = thomsen else { return };
+            if field == HORIZONTAL_STRESS {
+                let factors = courant.iter().zip(&thomsen.ratio[cells.clone()]).map(|(courant, ratio)| courant * ratio);
+                level[cells.clone()].iter_mut().zip(factors).zip(values).for_each(|((q, factor), value)| *q -= factor * value);
+            }
+            thomsen.update_stress(level, cells);
+        }));
     }
 }
 

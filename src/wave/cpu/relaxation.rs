@@ -57,28 +57,28 @@ fn relax_with<S: Simd, const N: usize>(
     }
 }
 
-/// Turns the time difference `(1 + κ) now − before` into the relaxed one. `damping` gives each cell's `κ`.
+/// What the mechanisms add to the time difference `(1 + κ) now − before`, for each unit of `τ`. `damping` gives each
+/// cell's `κ`.
 #[inline(always)]
-pub fn add_relaxed(
-    relaxation: &Relaxation,
-    row: RowOf<&[f32]>,
-    before: &[f32],
-    damping: impl Fn(usize) -> f32,
-    output: &mut [f32],
-) {
+pub fn relaxed_part(relaxation: &Relaxation, row: RowOf<&[f32]>, before: &[f32], damping: &[f32], output: &mut [f32]) {
     let length = output.len();
-    let (now, strength, before) = (&row.now[..length], &row.strength[..length], &before[..length]);
-    let instant = relaxation.instant();
+    let (now, before, damping) = (&row.now[..length], &before[..length], &damping[..length]);
     let half_weight = 0.5 * relaxation.total_weight();
-    let tau = |i: usize| strength[i] / (1.0 - strength[i] * instant);
     for i in 0..length {
-        output[i] += tau(i) * damping(i) * half_weight * (now[i] + before[i]);
+        output[i] = damping[i] * half_weight * (now[i] + before[i]);
     }
     for (l, mechanism) in relaxation.mechanisms().iter().enumerate() {
         let memory = &row.memory[l * row.pitch..][..length];
         for i in 0..length {
             let low_passed = memory[i] + mechanism.gain * (now[i] - before[i]);
-            output[i] += tau(i) * (mechanism.weight + damping(i) * mechanism.integral) * low_passed;
+            output[i] += (mechanism.weight + damping[i] * mechanism.integral) * low_passed;
         }
     }
+}
+
+/// Adds `τ` times a [`relaxed_part`] to a time difference, given `g`.
+#[inline(always)]
+pub fn add_relaxed(relaxation: &Relaxation, strength: &[f32], part: &[f32], difference: &mut [f32]) {
+    let instant = relaxation.instant();
+    difference.iter_mut().zip(strength).zip(part).for_each(|((sum, g), part)| *sum += g / (1.0 - g * instant) * part);
 }

@@ -18,12 +18,15 @@ use std::ops::Range;
 use fearless_simd::{Simd, prelude::*};
 use rayon::prelude::*;
 
+use super::aligned::Aligned;
 use super::differences::{absorbed, across, along_x, stretch};
 use super::relaxation::{RowOf, relax};
 use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
+use super::vti::{self, Thomsen};
 use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
+use crate::wave::scheme::{HORIZONTAL_STRESS, Update};
 
 /// The bytes of the planes that a 3D tile reads at once; they should stay in the second-level cache.
 const TILE_BYTES: usize = 160 << 10;
@@ -53,10 +56,34 @@ pub struct StateView<'a> {
 pub struct Coefficients<'a> {
     /// The squared Courant number.
     pub courant: &'a [f32],
-    /// The density's potential, if that varies.
-    pub potential: Option<&'a [f32]>,
+    /// The potential of each component, if there is any.
+    pub potentials: [Option<&'a [f32]>; 2],
     /// The mechanisms and their strength, if the medium absorbs.
     pub losses: Option<(&'a Relaxation, &'a [f32])>,
+    pub thomsen: Option<Thomsen<'a>>,
+}
+
+impl<'a> Coefficients<'a> {
+    /// Names the coefficients of an update.
+    pub fn new(update: &'a Update, fields: &'a [Aligned]) -> Self {
+        let mut others = fields[1..].iter().map(|field| &**field);
+        let mut next_if = |is_there: bool| is_there.then(|| others.next()).flatten();
+        Self {
+            courant: &fields[0],
+            potentials: [next_if(update.has_potential), next_if(update.has_potential && update.is_anisotropic)],
+            losses: next_if(update.attenuates()).map(|strength| (&update.relaxation, strength)),
+            thomsen: (next_if(update.is_anisotropic).zip(next_if(update.is_anisotropic)))
+                .map(|(ratio, anellipticity)| Thomsen { ratio, anellipticity }),
+        }
+    }
+}
+
+/// What the innermost loop is compiled for.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Plain,
+    Potential,
+    Anisotropic,
 }
 
 /// Which parts of a step are made.
@@ -74,11 +101,14 @@ pub enum Stage {
 struct Sweep<'a> {
     layout: &'a Layout,
     now: *const f32,
+    /// What the derivatives along x and y act on.
+    horizontal: *const f32,
     other: *mut f32,
     memory: *mut f32,
     courant: *const f32,
-    /// Null if the density is constant.
-    potential: *const f32,
+    /// Null where there is none.
+    potentials: [*const f32; 2],
+    vti: Option<vti::Fields>,
     losses: Option<(&'a Relaxation, &'a [f32])>,
     relaxed: *mut f32,
     stage: Stage,
@@ -92,23 +122,43 @@ unsafe impl Sync for Sweep<'_> {}
 pub fn step(
     layout: &Layout,
     state: StateView,
-    Coefficients { courant, potential, losses }: Coefficients,
+    Coefficients { courant, potentials, losses, thomsen }: Coefficients,
     stage: Stage,
     (region, front): (&Region, Option<&Front>),
     parts: usize,
 ) {
-    let sizes = [state.now.len(), state.other.len(), courant.len(), potential.map_or(layout.size(), <[f32]>::len)];
-    assert!(sizes == [layout.size(); 4] && state.memory.len() == layout.memory && layout.lanes == super::lanes());
-    assert!(losses.is_none_or(|(relaxation, _)| state.relaxed.len() == relaxation.mechanisms().len() * layout.size()));
+    let size = layout.size();
+    let (components, fields) = if thomsen.is_some() { (2, HORIZONTAL_STRESS + 1) } else { (1, 1) };
+    let of_thomsen = thomsen.iter().flat_map(|thomsen| [thomsen.ratio, thomsen.anellipticity]);
+    assert!(potentials.into_iter().flatten().chain(of_thomsen).chain([courant]).all(|field| field.len() == size));
+    assert!(potentials[1].is_some() == (potentials[0].is_some() && thomsen.is_some()));
+    assert!(
+        [state.now.len(), state.other.len()] == [fields * size; 2]
+            && state.memory.len() == layout.memory
+            && layout.lanes == super::lanes()
+    );
+    assert!(
+        losses.is_none_or(|(relaxation, _)| state.relaxed.len() == components * relaxation.mechanisms().len() * size)
+    );
     assert!(region.iter().zip(layout.everywhere()).all(|(range, all)| range.end <= all.end));
     assert!(region[0].start.is_multiple_of(layout.lanes) && region[0].end.is_multiple_of(layout.lanes));
+    let (now, other) = (state.now.as_ptr(), state.other.as_mut_ptr());
     let sweep = &Sweep {
         layout,
-        now: state.now.as_ptr(),
-        other: state.other.as_mut_ptr(),
+        now,
+        horizontal: now.wrapping_add((fields - 1) * size),
+        other,
         memory: state.memory.as_mut_ptr(),
         courant: courant.as_ptr(),
-        potential: potential.map_or(std::ptr::null(), <[f32]>::as_ptr),
+        potentials: potentials.map(|potential| potential.map_or(std::ptr::null(), <[f32]>::as_ptr)),
+        vti: thomsen.map(|Thomsen { ratio, anellipticity }| vti::Fields {
+            now,
+            other,
+            size,
+            courant: courant.as_ptr(),
+            ratio: ratio.as_ptr(),
+            anellipticity: anellipticity.as_ptr(),
+        }),
         losses: losses.filter(|_| stage != Stage::Waves),
         relaxed: state.relaxed.as_mut_ptr(),
         stage,
@@ -139,6 +189,14 @@ struct Rows {
 
 /// The kernels share one contract: their cells must satisfy the assertions in [`step`].
 impl Sweep<'_> {
+    fn form(&self) -> Form {
+        match (self.vti, self.potentials[0].is_null()) {
+            (Some(_), _) => Form::Anisotropic,
+            (None, false) => Form::Potential,
+            (None, true) => Form::Plain,
+        }
+    }
+
     unsafe fn slab(&self, region: &Region) {
         if region.iter().any(Range::is_empty) {
             return;
@@ -197,8 +255,10 @@ impl Sweep<'_> {
         let start = x.start.max(reached.start);
         let span = start..x.end.min(reached.end).max(start);
         if let Some(losses) = self.losses.filter(|_| !span.is_empty()) {
-            // SAFETY: the kernels' contract.
-            unsafe { self.relax(losses, &span, rows) };
+            for component in 0..=usize::from(self.vti.is_some()) {
+                // SAFETY: the kernels' contract.
+                unsafe { self.relax(losses, component, &span, rows) };
+            }
         }
         if self.stage == Stage::Losses {
             return;
@@ -211,7 +271,7 @@ impl Sweep<'_> {
                     self.update_psi::<0>(&x, rows);
                 }
                 match (side, IS_3D && cpml[1].holds(rows.y), cpml[2].holds(rows.z)) {
-                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.potential.is_null() => {
+                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.form() == Form::Plain => {
                         with_simd!(simd => self.pairs::<_, R>(simd, &x, rows))
                     }
                     (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(&x, rows),
@@ -227,9 +287,16 @@ impl Sweep<'_> {
         }
     }
 
-    /// Adds the losses of some rows to their earlier time level.
-    unsafe fn relax(&self, (relaxation, strength): (&Relaxation, &[f32]), x: &Range<usize>, rows: Rows) {
+    /// Adds the losses of a component in some rows to its earlier time level.
+    unsafe fn relax(
+        &self,
+        (relaxation, strength): (&Relaxation, &[f32]),
+        component: usize,
+        x: &Range<usize>,
+        rows: Rows,
+    ) {
         let layout = self.layout;
+        let field = component * layout.size();
         let pitch = layout.shape[0];
         let count = relaxation.mechanisms().len();
         let first = layout.index([0, rows.y, rows.z]);
@@ -237,9 +304,9 @@ impl Sweep<'_> {
             let cell = row + x.start;
             // SAFETY: the kernels' contract. A row's memory variables belong to the thread that steps it.
             let (now, before, memory) = unsafe {(
-                std::slice::from_raw_parts(self.now.add(cell), x.len()),
-                std::slice::from_raw_parts_mut(self.other.add(cell), x.len()),
-                std::slice::from_raw_parts_mut(self.relaxed.add(count * row), count * pitch),
+                std::slice::from_raw_parts(self.now.add(field + cell), x.len()),
+                std::slice::from_raw_parts_mut(self.other.add(field + cell), x.len()),
+                std::slice::from_raw_parts_mut(self.relaxed.add(count * (field + row)), count * pitch),
             )};
             relax(simd, relaxation, RowOf { now, strength: &strength[cell..], memory: &mut memory[x.start..], pitch }, before);
         });
@@ -255,7 +322,7 @@ impl Sweep<'_> {
         let cell = layout.index(first);
         let memory = cpml.index(AXIS, first);
         let pitches = [layout.pitch[along], cpml.pitch[along]];
-        let now = self.now.wrapping_add(cell);
+        let now = if AXIS == 2 { self.now } else { self.horizontal }.wrapping_add(cell);
         let memory = self.memory.wrapping_add(memory);
         let decay = &cpml.decay_half[first[AXIS]..];
         if (AXIS != 0 && decay[0] == 1.0) || self.stage == Stage::Losses {
@@ -318,9 +385,10 @@ impl Sweep<'_> {
     ) {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
-            match self.potential.is_null() {
-                true => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, false),
-                false => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, true),
+            match self.form() {
+                Form::Plain => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Plain),
+                Form::Potential => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Potential),
+                Form::Anisotropic => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Anisotropic),
             }
         });
     }
@@ -331,7 +399,7 @@ impl Sweep<'_> {
         simd: S,
         x: &Range<usize>,
         rows: Rows,
-        variable_density: bool,
+        form: Form,
     ) {
         let layout = self.layout;
         let cpml = &self.layout.cpml;
@@ -341,8 +409,12 @@ impl Sweep<'_> {
         let absorbs = [X, Y, Z];
         let [_, row, plane] = layout.pitch;
         let [wx, wy, wz] = layout.weights;
-        // The centre weights of the axes without a layer act as one.
-        let centre = (0..3).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
+        let is_anisotropic = form == Form::Anisotropic;
+        // The centre weights of the axes without a layer act as one, as far as they act on one field.
+        let centre = (0..3 - usize::from(is_anisotropic))
+            .filter(|&a| !absorbs[a])
+            .map(|a| layout.weights[a].centre)
+            .sum::<f32>();
         let sizes = [cpml[0].size, cpml[1].size, cpml[2].size];
         let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { cpml[a].index(a, first) } else { 0 });
         let mut psi_x = memory(0);
@@ -353,7 +425,7 @@ impl Sweep<'_> {
         let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 });
         let skip = rest(layout.pitch[along]);
         let decay_x = cpml[0].decay[x.clone()].as_ptr();
-        let Self { now, other, courant, potential, .. } = *self;
+        let Self { now, horizontal, other, courant, potentials, vti, .. } = *self;
         let mut cell = layout.index(first);
         for index in 0..rows.count {
             let decays = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
@@ -366,7 +438,7 @@ impl Sweep<'_> {
             loop {
                 // SAFETY: the kernels' contract.
                 unsafe {
-                    let p = opaque(now.add(cell));
+                    let p = opaque(if is_anisotropic { horizontal } else { now }.add(cell));
                     let here = load(simd, p);
                     // One chain of sums for each axis: a single one would make the CPU wait for it.
                     let mut sum = along_x::<S, R>(simd, p, &wx, here * if X { wx.centre } else { centre });
@@ -375,21 +447,41 @@ impl Sweep<'_> {
                         let psi = [load(simd, psi[0]), load(simd, psi[1]), load(simd, psi[2]), load(simd, psi[3])];
                         sum = stretch(simd, sum, &wx, psi, psi_x.add(sizes[0]), load(simd, decay_x.add(i)));
                     }
-                    let mut others = match Z {
-                        true => absorbed::<S, R>(simd, (p, plane), &wz, (psi_z, pitch_z, sizes[2]), decays_z),
-                        false => across::<S, R>(simd, p, plane, &wz, X.then(|| here * centre)),
-                    };
-                    if Y {
-                        others += absorbed::<S, R>(simd, (p, row), &wy, (psi_y, pitch_y, sizes[1]), decays_y);
-                    } else if IS_3D {
-                        others += across::<S, R>(simd, p, row, &wy, (X && Z).then(|| here * centre));
+                    let layer_y = (psi_y, pitch_y, sizes[1]);
+                    let layer_z = (psi_z, pitch_z, sizes[2]);
+                    if let Some(fields) = vti.filter(|_| is_anisotropic) {
+                        if Y {
+                            sum += absorbed::<S, R>(simd, (p, row), &wy, layer_y, decays_y);
+                        } else if IS_3D {
+                            sum += across::<S, R>(simd, p, row, &wy, X.then(|| here * centre));
+                        }
+                        let q = opaque(now.add(cell));
+                        let mut vertical = match Z {
+                            true => absorbed::<S, R>(simd, (q, plane), &wz, layer_z, decays_z),
+                            false => across::<S, R>(simd, q, plane, &wz, Some(load(simd, q) * wz.centre)),
+                        };
+                        if !potentials[0].is_null() {
+                            vertical -= load(simd, potentials[0].add(cell)) * load(simd, q);
+                            sum -= load(simd, potentials[1].add(cell)) * here;
+                        }
+                        fields.advance(simd, cell, sum, vertical);
+                    } else if !is_anisotropic {
+                        let mut others = match Z {
+                            true => absorbed::<S, R>(simd, (p, plane), &wz, layer_z, decays_z),
+                            false => across::<S, R>(simd, p, plane, &wz, X.then(|| here * centre)),
+                        };
+                        if Y {
+                            others += absorbed::<S, R>(simd, (p, row), &wy, layer_y, decays_y);
+                        } else if IS_3D {
+                            others += across::<S, R>(simd, p, row, &wy, (X && Z).then(|| here * centre));
+                        }
+                        sum += others;
+                        if form == Form::Potential {
+                            sum -= load(simd, potentials[0].add(cell)) * here;
+                        }
+                        let extrapolated = here.mul_sub(2.0, load(simd, other.add(cell)));
+                        store(simd, load(simd, courant.add(cell)).mul_add(sum, extrapolated), other.add(cell));
                     }
-                    sum += others;
-                    if variable_density {
-                        sum -= load(simd, potential.add(cell)) * here;
-                    }
-                    let extrapolated = here.mul_sub(2.0, load(simd, other.add(cell)));
-                    store(simd, load(simd, courant.add(cell)).mul_add(sum, extrapolated), other.add(cell));
                 }
                 let next = |psi: *mut f32, absorbs: bool| {
                     if absorbs { opaque(psi.wrapping_add(lanes)).cast_mut() } else { psi }

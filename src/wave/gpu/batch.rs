@@ -10,10 +10,10 @@ use super::blocks::{GridBlock, pad};
 use super::point_sets::{PointCounts, StoredSet, StoredSets, describe};
 use super::variants::TILE;
 use crate::gpu::{Buffer, Gpu};
-use crate::wave::equation::Direction;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::propagator::{Ends, Slot};
 use crate::wave::sampling::TIME_TAPS;
+use crate::wave::scheme::Direction;
 
 /// The samples in a site's ring: those of an interval, and the one that the next adds.
 const RING: usize = TIME_TAPS + 1;
@@ -53,7 +53,7 @@ impl Batch {
     pub fn new(
         gpu: &Gpu,
         grid: &GridBlock,
-        layout: &Layout,
+        (layout, components): (&Layout, usize),
         shared: &[u32],
         sets: &mut StoredSets,
         slots: &[Slot],
@@ -63,7 +63,7 @@ impl Batch {
         let mut records = Vec::new();
         for slot in slots {
             let sources = pad(&mut words);
-            let (counts, source_words) = describe(&slot.geometry.point_sets.sources, layout);
+            let (counts, source_words) = describe(&slot.geometry.point_sets.sources, layout, components);
             most.sources = most.sources.max(counts);
             words.extend(source_words);
             let [tiles, boxes] = add_active_region(&mut words, slot);
@@ -77,7 +77,7 @@ impl Batch {
         let receivers = |slot: usize| &slots[slot].geometry.point_sets.receivers;
         for (slot, record) in records.iter_mut().enumerate() {
             if slot == 0 || !Arc::ptr_eq(receivers(slot), receivers(slot - 1)) {
-                let set = sets.get(gpu, receivers(slot), layout);
+                let set = sets.get(gpu, receivers(slot), layout, components);
                 most.receivers = most.receivers.max(set.counts);
                 let start = end;
                 end += set.words.length;

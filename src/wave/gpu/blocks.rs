@@ -5,7 +5,6 @@ use bytemuck::{Pod, Zeroable};
 use super::LANES;
 use super::variants::TILE;
 use crate::wave::allocation::Allocation;
-use crate::wave::equation::Update;
 use crate::wave::layout::Layout;
 use crate::wave::plan::Plan;
 use crate::wave::sampling::TIME_TAPS;
@@ -63,6 +62,10 @@ block!(GridBlock {
     mechanism_count: u32,
     total_weight: f32,
     instant: f32,
+    parts: u32,
+    products: u32,
+    images_losses: u32,
+    wavelet: u32,
 });
 block!(StepBlock {
     interval: u32,
@@ -155,8 +158,14 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         terms = weights.terms as u32;
         words.extend(weights.keep.iter().chain(&weights.correlate).map(|weight| weight.to_bits()));
     }
+    let scheme = allocation.scheme;
+    let mut wavelet = 0;
+    if scheme.images_density {
+        wavelet = words.len() as u32;
+        words.extend((0..plan.sampling.count()).map(|interval| plan.sampling.last_source(interval).to_bits()));
+    }
     let mechanisms = pad(&mut words);
-    let Update::Acoustic { relaxation, .. } = allocation.scheme.forward;
+    let relaxation = scheme.update.relaxation;
     for mechanism in relaxation.mechanisms() {
         words.extend([mechanism.gain, mechanism.loss, mechanism.weight, mechanism.integral].map(f32::to_bits));
     }
@@ -186,6 +195,10 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         mechanism_count: relaxation.mechanisms().len() as u32,
         total_weight: relaxation.total_weight(),
         instant: relaxation.instant(),
+        parts: scheme.parts() as u32,
+        products: scheme.products() as u32,
+        images_losses: scheme.images_losses.into(),
+        wavelet,
     };
     (block, words)
 }

@@ -4,8 +4,8 @@ use super::LANES;
 use super::blocks::GridBlock;
 use crate::gpu::{Buffer, Gpu, Span};
 use crate::wave::allocation::Allocation;
-use crate::wave::equation::Direction;
 use crate::wave::plan::Plan;
+use crate::wave::scheme::Direction;
 use crate::wave::store::WavefieldStore;
 
 /// The most bytes of frames in one buffer. Drivers place smaller ones more easily.
@@ -50,9 +50,9 @@ pub struct Buffers {
     pub checkpoints: Vec<State>,
     /// Each slot's coefficients, and then its scatterer.
     pub coefficients: Span,
-    /// Each slot's sum of the forward wavefield squared, and of its product with the adjoint one.
+    /// Each slot's sum of the forward wavefield squared, and its products with the adjoint one.
     pub illumination: Span,
-    pub correlation: Span,
+    pub products: Span,
     /// The frames, spread over buffers because a binding is limited.
     pub store: Vec<Span>,
     /// Frames in each of them.
@@ -69,9 +69,10 @@ impl Buffers {
         let field = LANES * grid.size as usize * allocation.slots;
         let memory = LANES * grid.memory as usize * allocation.slots;
         let kept = grid.kept as usize;
-        let levels: &[usize] = if resident { &[2 * field] } else { &[field, field] };
+        let level = field * allocation.scheme.update.level_fields();
+        let levels: &[usize] = if resident { &[2 * level] } else { &[level, level] };
         let state = |wavefields: usize| Vec::from_iter(levels.iter().chain([&memory]).map(|words| words * wavefields));
-        let frame = field * kept * store.value_bytes() / 4;
+        let frame = field * kept * grid.parts as usize * store.value_bytes() / 4;
         let frames = store.frames(plan);
         let frames_per_buffer = match store {
             WavefieldStore::Spectral(_) => frames,
@@ -79,7 +80,7 @@ impl Buffers {
         };
 
         let mut lengths = vec![field * grid.coefficient_count as usize];
-        lengths.extend([field * kept.min(1); 2]);
+        lengths.extend([1, grid.products as usize].map(|sums| sums * field * kept.min(1)));
         lengths.extend(state(grid.wavefields as usize).repeat(store.states()));
         lengths.extend(state(kept).repeat(store.checkpoints(plan)));
         lengths.extend(
@@ -90,7 +91,7 @@ impl Buffers {
 
         let coefficients = spans.next()?;
         let illumination = spans.next()?;
-        let correlation = spans.next()?;
+        let products = spans.next()?;
         let mut next_state = |_| {
             let first = spans.next()?;
             let half = first.length / 2;
@@ -105,7 +106,7 @@ impl Buffers {
             checkpoints,
             coefficients,
             illumination,
-            correlation,
+            products,
             store: spans.collect(),
             frames_per_buffer,
         })

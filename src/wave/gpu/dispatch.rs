@@ -8,10 +8,10 @@ use super::variants::{Extent, FrameFormat, Mode, RESIDENT_THREADS, Variant};
 use super::{GpuPropagator, LANES};
 use crate::gpu::{Kernel, Launch};
 use crate::wave::KernelShape;
-use crate::wave::equation::{Direction, Update};
 use crate::wave::layout::Region;
 use crate::wave::propagator::{Advance, Imaging};
 use crate::wave::sampling::TIME_TAPS;
+use crate::wave::scheme::{Direction, Scheme};
 
 /// The most steps in a dispatch of the resident kernel, unless one interval has more. They take a millisecond or so.
 const RESIDENT_STEPS: usize = 128;
@@ -65,12 +65,14 @@ fn cells(region: &Region) -> usize {
 impl GpuPropagator {
     /// The shader for the equation's update in an interval.
     fn variant(&self, advance: &Advance, mode: Mode) -> Variant {
-        let Update::Acoustic { variable_density, relaxation } = self.scheme.update(advance.direction);
+        let Scheme { update, images_losses, images_density } = self.scheme;
         Variant {
             is_3d: self.layout.is_3d(),
             radius: self.layout.radius,
-            variable_density,
-            attenuates: !relaxation.mechanisms().is_empty(),
+            has_potential: update.has_potential,
+            attenuates: update.attenuates(),
+            is_anisotropic: update.is_anisotropic,
+            images_others: images_losses || images_density,
             wavefields: advance.wavefields,
             shape: self.shape,
             mode,
@@ -89,7 +91,7 @@ impl GpuPropagator {
         let kernel = compile(variant);
         let plain = if is_resident { kernel.clone() } else { compile(Variant { mode: Mode::Plain, ..variant }) };
         let state = &buffers.states[buffers.side(direction)];
-        let sums = if direction == Direction::Forward { &buffers.illumination } else { &buffers.correlation };
+        let sums = if direction == Direction::Forward { &buffers.illumination } else { &buffers.products };
         let shared = [
             &self.uniform,
             &batch.tables,
@@ -160,6 +162,7 @@ impl GpuPropagator {
         let substeps = self.plan.sampling.taps.len();
         let stepping = substeps
             * turns(cells(&self.layout.everywhere()) / LANES)
+            * self.scheme.parts()
             * (TIME_TAPS + 4 + (self.grid.terms + 2 * self.grid.mechanism_count + 2) as usize);
         let room = (MOST_TURNS / wavefields as usize).saturating_sub(TIME_TAPS * tending);
         (room / (tending + stepping)).min(RESIDENT_STEPS / substeps).max(1) as u32

@@ -23,10 +23,10 @@ use variants::{FrameFormat, TILED_SHAPES};
 
 use super::KernelShape;
 use super::allocation::Allocation;
-use super::equation::{Direction, Scheme};
 use super::layout::Layout;
 use super::plan::Plan;
-use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot, Sum};
+use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
+use super::scheme::{Direction, Scheme, Sum};
 use super::store::WavefieldStore;
 use crate::Result;
 use crate::device::Array;
@@ -159,8 +159,15 @@ impl Propagator for GpuPropagator {
             }
         }
         let sums = if self.format == FrameFormat::Spectral { &buffers.store[..] } else { &[] };
-        [&buffers.illumination, &buffers.correlation].into_iter().chain(sums).for_each(|sum| gpu.clear(sum));
-        self.batch = Some(Arc::new(Batch::new(gpu, grid, layout, &self.shared, &mut lock(&self.sets), &slots)));
+        [&buffers.illumination, &buffers.products].into_iter().chain(sums).for_each(|sum| gpu.clear(sum));
+        self.batch = Some(Arc::new(Batch::new(
+            gpu,
+            grid,
+            (layout, self.scheme.update.components()),
+            &self.shared,
+            &mut lock(&self.sets),
+            &slots,
+        )));
         self.gpu.check()
     }
 
@@ -203,8 +210,13 @@ impl Propagator for GpuPropagator {
 
     fn sum(&mut self, slot: usize, sum: Sum) -> Array {
         self.launched();
-        let sums = if sum == Sum::Illumination { &self.buffers.illumination } else { &self.buffers.correlation };
-        GpuVector::copied(&self.gpu, &sums.buffer.span(slot * self.layout.size(), self.layout.size())).into()
+        let (sums, field) = match sum {
+            Sum::Illumination => (&self.buffers.illumination, slot),
+            Sum::Of(product, component) => {
+                (&self.buffers.products, slot * self.scheme.products() + self.scheme.product(product, component))
+            }
+        };
+        GpuVector::copied(&self.gpu, &sums.buffer.span(field * self.layout.size(), self.layout.size())).into()
     }
 
     fn set_off(&mut self) {

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
 use super::LANES;
-use super::blocks::pad;
+use super::blocks::{pad, quads};
 use crate::gpu::{Gpu, Span};
 use crate::wave::layout::Layout;
-use crate::wave::point_weights::PointWeights;
 use crate::wave::stencil::HALO;
+use crate::wave::taps::PointWeights;
 
 /// The words of a set's five quads.
 const HEADER: usize = 20;
@@ -17,7 +17,7 @@ const HEADER: usize = 20;
 #[derive(Clone, Copy, Default)]
 pub struct PointCounts {
     pub points: u32,
-    /// The quads that they touch.
+    /// The quads that they touch, times the components.
     pub sites: u32,
     /// The most entries of any point or site.
     pub longest: u32,
@@ -68,14 +68,14 @@ fn add_list(words: &mut Vec<u32>, lengths: &[u32], entries: &[Entry], index: fn(
 }
 
 /// Adds the map of the box around some sites, and returns its two quads of the header.
-fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout) -> [[u32; 4]; 2] {
+fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout, components: usize) -> [[u32; 4]; 2] {
     let [_, row, plane] = layout.pitch.map(|pitch| (pitch / LANES) as u32);
     let nodes: Vec<_> = sites.iter().map(|quad| [quad % row, quad % plane / row, quad / plane - HALO as u32]).collect();
     let first = [0, 1, 2].map(|a| nodes.iter().map(|node| node[a]).min().unwrap_or(0));
     let extent = [0, 1, 2].map(|a| nodes.iter().map(|node| node[a] + 1 - first[a]).max().unwrap_or(0));
     let start = words.len();
     words.resize(start + extent.iter().product::<u32>() as usize, 0);
-    for (site, node) in (1..).zip(nodes) {
+    for (site, node) in (1..).step_by(components).zip(nodes) {
         let [x, y, z] = [0, 1, 2].map(|a| node[a] - first[a]);
         words[start + ((z * extent[1] + y) * extent[0] + x) as usize] = site;
     }
@@ -83,22 +83,27 @@ fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout) -> [[u32; 4]; 2
 }
 
 /// The size and the words of a set.
-pub fn describe(set: &PointWeights, layout: &Layout) -> (PointCounts, Vec<u32>) {
+pub fn describe(set: &PointWeights, layout: &Layout, components: usize) -> (PointCounts, Vec<u32>) {
     let mut words = vec![0; HEADER];
     let mut entries = entries(set);
     let mut of_points = vec![0; set.points()];
     entries.iter().for_each(|entry| of_points[entry.point as usize] += 1);
     let by_point = add_list(&mut words, &of_points, &entries, |entry| entry.quad);
 
-    entries.sort_by_key(|entry| entry.quad);
-    let sites = entries.chunk_by(|a, b| a.quad == b.quad);
-    let (sites, of_sites): (Vec<_>, Vec<_>) = sites.map(|site| (site[0].quad, site.len() as u32)).unzip();
+    let field = quads(layout.size());
+    entries.sort_by_key(|entry| (entry.quad % field, entry.quad));
+    let (mut sites, mut of_sites) = (Vec::new(), Vec::new());
+    for touching in entries.chunk_by(|a, b| a.quad % field == b.quad % field) {
+        sites.push(touching[0].quad % field);
+        let of_first = touching.partition_point(|entry| entry.quad < field);
+        of_sites.extend(&[of_first, touching.len() - of_first].map(|count| count as u32)[..components]);
+    }
     let by_site = add_list(&mut words, &of_sites, &entries, |entry| entry.point);
-    let [first, extent] = add_map(&mut words, &sites, layout);
+    let [first, extent] = add_map(&mut words, &sites, layout, components);
     pad(&mut words);
 
     let longest = of_points.iter().chain(&of_sites).copied().max().unwrap_or(0);
-    let counts = PointCounts { points: set.points() as u32, sites: sites.len() as u32, longest };
+    let counts = PointCounts { points: set.points() as u32, sites: of_sites.len() as u32, longest };
     words[..HEADER]
         .copy_from_slice([[counts.points, counts.sites, 0, 0], by_point, by_site, first, extent].as_flattened());
     (counts, words)
@@ -117,14 +122,14 @@ pub struct StoredSets(BTreeMap<usize, (Weak<PointWeights>, StoredSet)>);
 
 impl StoredSets {
     /// The device's copy of a set, which is made on first use.
-    pub fn get(&mut self, gpu: &Gpu, set: &Arc<PointWeights>, layout: &Layout) -> StoredSet {
+    pub fn get(&mut self, gpu: &Gpu, set: &Arc<PointWeights>, layout: &Layout, components: usize) -> StoredSet {
         // A weak pointer keeps its address from being used again.
         let address = Arc::as_ptr(set).addr();
         if let Some((_, stored)) = self.0.get(&address) {
             return stored.clone();
         }
         self.0.retain(|_, (weights, _)| weights.strong_count() > 0);
-        let (counts, words) = describe(set, layout);
+        let (counts, words) = describe(set, layout, components);
         let stored = StoredSet { counts, words: gpu.upload(&words).span(0, words.len()) };
         self.0.insert(address, (Arc::downgrade(set), stored.clone()));
         stored

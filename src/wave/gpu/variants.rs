@@ -4,6 +4,7 @@ use super::LANES;
 use super::blocks::StepBlock;
 use crate::gpu::{Binding, Shader};
 use crate::wave::KernelShape;
+use crate::wave::stencil::HALO;
 
 /// The shapes of the tiled kernel, which can be timed against each other.
 pub const TILED_SHAPES: [KernelShape; 3] = [KernelShape::Short, KernelShape::Tall, KernelShape::Flat];
@@ -43,8 +44,11 @@ pub enum FrameFormat {
 pub struct Variant {
     pub is_3d: bool,
     pub radius: usize,
-    pub variable_density: bool,
+    pub has_potential: bool,
     pub attenuates: bool,
+    pub is_anisotropic: bool,
+    /// Whether it has the imaging conditions of Q and of density.
+    pub images_others: bool,
     pub wavefields: usize,
     pub shape: KernelShape,
     pub mode: Mode,
@@ -54,11 +58,13 @@ pub struct Variant {
 const ARGUMENTS: Binding = Binding::Arguments(size_of::<StepBlock>() as u64);
 
 impl Variant {
-    /// The variant that is compiled in its place. Marching two wavefields would take twice the registers.
+    /// The variant that is compiled in its place. Marching more than one field would take twice the registers.
     fn compiled(self) -> Self {
-        let marches_two = self.wavefields == 2 && self.shape != KernelShape::Resident;
+        let is_plain = self.wavefields == 1 && !self.is_anisotropic && !self.images_others;
         Self {
-            shape: if marches_two { KernelShape::Flat } else { self.shape },
+            shape: if is_plain || self.shape == KernelShape::Resident { self.shape } else { KernelShape::Flat },
+            // The lower orders have zeros for the weights that they lack.
+            radius: if self.is_anisotropic || self.images_others { HALO } else { self.radius },
             format: if self.mode == Mode::Plain { FrameFormat::Floats } else { self.format },
             ..self
         }
@@ -78,12 +84,24 @@ impl Variant {
 
     /// The name of its kernel.
     pub fn name(&self) -> String {
-        let Self { is_3d, radius, variable_density, attenuates, wavefields, shape, mode, format } = self.compiled();
+        let Self {
+            is_3d,
+            radius,
+            has_potential,
+            attenuates,
+            is_anisotropic,
+            images_others,
+            wavefields,
+            shape,
+            mode,
+            format,
+        } = self.compiled();
         let dimensions = 2 + u8::from(is_3d);
-        let density = if variable_density { "dense" } else { "plain" };
-        let losses = if attenuates { "-lossy" } else { "" };
+        let density = if has_potential { "dense" } else { "plain" };
+        let features = [(attenuates, "-lossy"), (is_anisotropic, "-vti"), (images_others, "-others")];
+        let features: String = features.into_iter().filter_map(|(has, name)| has.then_some(name)).collect();
         format!(
-            "step-{dimensions}d-order{}-{density}{losses}-{wavefields}field-{shape:?}-{mode:?}-{format:?}",
+            "step-{dimensions}d-order{}-{density}{features}-{wavefields}field-{shape:?}-{mode:?}-{format:?}",
             2 * radius
         )
         .to_lowercase()
@@ -92,10 +110,22 @@ impl Variant {
     /// Its kernel.
     pub fn shader(&self) -> Shader {
         use Binding::{Read, Uniform, Write};
-        let Self { is_3d, radius, variable_density, attenuates, wavefields, shape, mode, format } = self.compiled();
+        let Self {
+            is_3d,
+            radius,
+            has_potential,
+            attenuates,
+            is_anisotropic,
+            images_others,
+            wavefields,
+            shape,
+            mode,
+            format,
+        } = self.compiled();
         let Extent { width, height, rows } = self.extent();
         let constants = format!(
-            "const IS_3D = {is_3d}; const RADIUS = {radius}u; const VARIABLE_DENSITY = {variable_density}; const WAVEFIELDS = {wavefields}u;\n\
+            "const IS_3D = {is_3d}; const RADIUS = {radius}u; const HAS_POTENTIAL = {has_potential}; const WAVEFIELDS = {wavefields}u;\n\
+             const ANISOTROPIC = {is_anisotropic}; const OTHER_PROPERTIES = {images_others};\n\
              const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const TILE = vec3({}u, {}u, {}u);\n\
              const ATTENUATES = {attenuates}; const SPECTRAL = {}; const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
             TILE[0] / LANES,
@@ -128,6 +158,7 @@ impl Variant {
             include_str!("../../../shaders/cpml.wgsl"),
             include_str!("../../../shaders/relaxation.wgsl"),
             include_str!("../../../shaders/step.wgsl"),
+            include_str!("../../../shaders/vti.wgsl"),
             stored,
             include_str!("../../../shaders/imaging.wgsl"),
             main,
@@ -140,15 +171,31 @@ impl Variant {
 #[cfg(feature = "internals")]
 pub fn shaders() -> Vec<Shader> {
     let mut shaders = std::collections::BTreeMap::new();
-    for (is_3d, variable_density, attenuates, wavefields, radius) in
-        (0..64).map(|i| (i % 2 == 1, i / 2 % 2 == 1, i / 4 % 2 == 1, 1 + i / 8 % 2, 1 + i / 16))
-    {
+    for bits in 0..256 {
+        let [is_3d, has_potential, attenuates, is_anisotropic, images_others, has_two] =
+            [0, 1, 2, 3, 4, 5].map(|bit| bits >> bit & 1 == 1);
+        let (wavefields, radius) = (1 + usize::from(has_two), 1 + bits / 64);
+        // Only gradients image other properties, and only those that the medium has.
+        if images_others && (has_two || !(has_potential || attenuates)) {
+            continue;
+        }
         let shapes = TILED_SHAPES.into_iter().chain([KernelShape::Resident]);
         for (shape, mode) in
             shapes.flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
         {
             for format in [FrameFormat::Floats, FrameFormat::Packed, FrameFormat::Spectral] {
-                let variant = Variant { is_3d, radius, variable_density, attenuates, wavefields, shape, mode, format };
+                let variant = Variant {
+                    is_3d,
+                    radius,
+                    has_potential,
+                    attenuates,
+                    is_anisotropic,
+                    images_others,
+                    wavefields,
+                    shape,
+                    mode,
+                    format,
+                };
                 shaders.entry(variant.name()).or_insert_with(|| variant.shader());
             }
         }

@@ -1,0 +1,57 @@
+// One time step of a VTI medium at one quad. The CPU twin is `wave::cpu::vti`, and `wave::anisotropy` has the equations.
+//
+//     q_next = 2 q − q_before + C (n H p + Z q)        w_next = 2 w − w_before + C H p        p_next = n q_next + χ w_next
+
+// H p, less its potential, plus its source.
+fn horizontal_force(slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
+    let at = level_of(slot, wavefield) + HORIZONTAL_STRESS * grid.size + cell_of(node);
+    let base = (slot * grid.wavefields + wavefield) * grid.memory;
+    let here = current(at);
+    var sum: vec4<f32>;
+    if holds(grid.x, node.x) {
+        sum = absorbed_along(current(at - 1u), here, current(at + 1u), node, base, time.parity);
+    } else {
+        sum = second_derivative(grid.x, shifts(current(at - 1u), here, current(at + 1u)));
+    }
+    if IS_3D { sum += across(grid.y, whole_column(at, grid.row), node, vec3(0u, 1u, 0u), base, time.parity); }
+    if HAS_POTENTIAL { sum = fma(-coefficient(slot, 2u, node), here, sum); }
+    return inject(sum, slot, wavefield, 1u, node, time);
+}
+
+// Z q, less its potential, plus its source.
+fn vertical_force(slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
+    let column = whole_column(level_of(slot, wavefield) + cell_of(node), grid.plane);
+    var sum = across(grid.z, column, node, vec3(0u, 0u, 1u), (slot * grid.wavefields + wavefield) * grid.memory, time.parity);
+    if HAS_POTENTIAL { sum = fma(-coefficient(slot, 1u, node), column[4], sum); }
+    return inject(sum, slot, wavefield, 0u, node, time);
+}
+
+// Steps all wavefields at a quad. Each component of the first scatters into the same of the second.
+fn step_anisotropic(slot: u32, node: vec3<u32>, time: Time) {
+    let thomsen = 1u + 2u * u32(HAS_POTENTIAL) + u32(ATTENUATES);
+    var incident_q = vec4(0.0);
+    var incident_w = vec4(0.0);
+    for (var wavefield = 0u; wavefield < select(1u, now.wavefields, WAVEFIELDS == 2u); wavefield++) {
+        let horizontal = horizontal_force(slot, wavefield, node, time);
+        let vertical = vertical_force(slot, wavefield, node, time);
+        let courant = coefficient(slot, 0u, node);
+        let ratio = coefficient(slot, thomsen, node);
+        var change_q = courant * fma(ratio, horizontal, vertical);
+        var change_w = courant * horizontal;
+        if wavefield == 1u {
+            let scatterer = coefficient(slot, grid.coefficient_count - 1u, node);
+            change_q = fma(scatterer, incident_q, change_q);
+            change_w = fma(scatterer, incident_w, change_w);
+        }
+        incident_q = change_q;
+        incident_w = change_w;
+
+        let at = level_of(slot, wavefield) + cell_of(node);
+        let q = advance(slot, wavefield, 0u, node, current(at), change_q, time);
+        let w = advance(slot, wavefield, 1u, node, current(at + grid.size), change_w, time);
+        let p = fma(coefficient(slot, thomsen + 1u, node), w, ratio * q);
+        let stress = at + HORIZONTAL_STRESS * grid.size;
+        set_next(stress, p);
+        if IMAGING != PLAIN && time.substep + 1u == grid.substeps { image_stress(slot, 1u, node, p, current(stress), time); }
+    }
+}

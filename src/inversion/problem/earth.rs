@@ -1,0 +1,138 @@
+//! The models of a study as the waves meet them: without the air, and with δ no greater than ε.
+
+use super::{Priors, Study, Subject, Warning};
+use crate::Result;
+use crate::linalg::Vector;
+use crate::signal::{median, two_digits};
+use crate::survey::{Medium, Model, Point, Property};
+use crate::wave::Component;
+
+/// The relief of the receivers, in cells, from which a flat surface is questioned.
+const LEAST_RELIEF: f64 = 0.5;
+/// The most stations of each kind that are looked at for that.
+const STATIONS: usize = 300;
+
+impl Study {
+    /// The models that it has, the velocity's first.
+    pub(crate) fn models(&self) -> Medium<Model> {
+        let all = [Property::Velocity].into_iter().chain(Property::OTHERS);
+        all.filter_map(|property| Some((property, self.property(property)?.clone()))).collect()
+    }
+
+    /// Whether the model is bounded above by a free surface, flat or not.
+    pub(crate) fn has_free_surface(&self) -> bool {
+        self.solver.free_surface || self.surface.is_some()
+    }
+
+    /// The study as it is modelled. Above the surface, each model repeats its top value. δ is limited to ε.
+    pub(crate) fn effective(&self) -> Self {
+        let mut study = self.clone();
+        if let Some(surface) = &self.surface {
+            // A model on another grid is left for the checks to refuse.
+            let filled =
+                |model: &Model| if model.grid() == surface.grid() { surface.filled(model) } else { model.clone() };
+            for (property, model) in self.models() {
+                if self.stated.get(property).is_none_or(|stated| filled(stated) != model) {
+                    study.stated.set(property, model.clone());
+                }
+                study.set_property(property, filled(&model));
+            }
+            let of_others = study.other_priors.iter_mut().map(|(_, priors)| priors);
+            let priors = of_others.chain([&mut study.priors]).flat_map(Priors::models_mut);
+            priors.chain([&mut study.truth]).flatten().for_each(|model| *model = filled(model));
+        }
+        if let Some(epsilon) = &study.epsilon.clone().filter(|_| study.excess_of_delta().is_some()) {
+            let delta = |node: usize| study.delta.as_ref().map_or(0.0, |delta| delta.values()[node]);
+            study.delta =
+                Some(epsilon.map_nodes(|node, epsilon| if epsilon < delta(node) { epsilon } else { delta(node) }));
+        }
+        study
+    }
+
+    /// The share of the ground's nodes where δ exceeds ε, and the most that it does by; `None` if there are none.
+    fn excess_of_delta(&self) -> Option<(f64, f32)> {
+        let epsilon =
+            self.epsilon.as_ref().filter(|epsilon| self.delta.iter().all(|delta| delta.grid() == epsilon.grid()))?;
+        let excess =
+            |node: usize| self.delta.as_ref().map_or(0.0, |delta| delta.values()[node]) - epsilon.values()[node];
+        let nodes = || (0..epsilon.values().len()).filter(|&node| self.is_ground(node));
+        let (count, most) = nodes()
+            .map(excess)
+            .filter(|&excess| excess > 0.0)
+            .fold((0, 0.0), |sum, excess| (sum.0 + 1, excess.max(sum.1)));
+        (count > 0).then(|| (f64::from(count) / nodes().count() as f64, most))
+    }
+
+    /// The warning that [`Self::effective`] limits δ, unless it only undoes rounding.
+    pub(crate) fn limited_delta(&self) -> Option<String> {
+        let (share, most) = self.excess_of_delta().filter(|excess| excess.1 > 1e-6)?;
+        Some(format!(
+            "model.delta exceeds model.epsilon at {} % of the nodes, by up to {}. The acoustic VTI equation is unstable there, so \
+             delta is lowered to epsilon",
+            two_digits(100.0 * share),
+            two_digits(most.into())
+        ))
+    }
+
+    /// Whether a node lies under the surface, if there is one.
+    pub(crate) fn is_ground(&self, node: usize) -> bool {
+        self.surface.as_ref().is_none_or(|surface| surface.covers(node))
+    }
+
+    /// A result with the finite values that the user gave above the surface.
+    pub(crate) fn with_stated_air(&self, property: Property, model: Model) -> Model {
+        let Some(stated) = self.stated.get(property).filter(|_| self.surface.is_some()) else { return model };
+        let keeps = |node: usize| !self.is_ground(node) && stated.values()[node].is_finite();
+        model.map_nodes(|node, value| if keeps(node) { stated.values()[node] } else { value })
+    }
+
+    /// A model for a picture: with NaN above the surface.
+    pub(crate) fn blanked(&self, model: &Model) -> Model {
+        self.surface.as_ref().map_or_else(|| model.clone(), |surface| surface.blanked(model))
+    }
+
+    /// The relative error of a velocity model in the ground, if the true one is known.
+    pub(crate) fn error_of(&self, model: &Model) -> Result<Option<f64>> {
+        let in_ground = |model: &Model| model.map_nodes(|node, value| if self.is_ground(node) { value } else { 0.0 });
+        self.truth.as_ref().map(|truth| in_ground(model).error(&in_ground(truth))).transpose()
+    }
+
+    /// The warning that the stations follow a relief, under a surface that is flat.
+    ///
+    /// On the sea bed and in wells the receivers' depths vary too, but the sources' do not follow them.
+    pub(crate) fn contradicted_surface(&self) -> Option<Warning> {
+        if !self.physics().free_surface {
+            return None;
+        }
+        let shots = || self.shots.iter().step_by(self.shots.len().div_ceil(STATIONS));
+        let of_shot = |shot: &crate::survey::Shot| {
+            shot.receivers().step_by(shot.receivers().len().div_ceil(STATIONS)).collect::<Vec<_>>()
+        };
+        let receivers: Vec<Point> = shots().flat_map(of_shot).collect();
+        let sources: Vec<Point> = shots().map(|shot| shot.source()).collect();
+        let range = |points: &[Point]| crate::io::range(points.iter().map(|point| point.z));
+        let [top, bottom] = range(&receivers);
+        let relief = bottom - top;
+        let cell = self.grid().z().spacing;
+        let extent = receivers.iter().map(|receiver| receiver.offset(receivers[0])).collect::<Vec<_>>().norm_max();
+        let [highest, lowest] = range(&sources);
+        let sources_rise =
+            lowest - highest > 0.25 * relief || (sources.len() == 1 && self.component != Component::Pressure);
+        let step = |source: &Point| {
+            let nearest = receivers.iter().min_by(|a, b| a.offset(*source).total_cmp(&b.offset(*source)))?;
+            Some([(nearest.z - source.z).abs(), nearest.offset(*source)])
+        };
+        let typical =
+            |part: usize| median(sources.iter().filter_map(|source| Some(step(source)?[part]))).unwrap_or(f64::MAX);
+        let share_the_ground = typical(0) < 0.25 * relief + 2.0 * cell && typical(1) < 0.25 * extent;
+        (relief > LEAST_RELIEF * cell && extent > 2.0 * relief && sources_rise && share_the_ground).then(|| {
+            Subject::Other.warning(format!(
+                "the receivers lie at depths of {} to {} m and the sources follow them, but solver.free_surface is flat, at {} m. \
+                 If they stand on the ground, set model.surface = \"stations\", or give its depths",
+                two_digits(top),
+                two_digits(bottom),
+                self.grid().z().origin
+            ))
+        })
+    }
+}

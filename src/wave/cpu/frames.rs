@@ -1,0 +1,95 @@
+//! The stored forward wavefield of one shot, row by row.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::aligned::Aligned;
+use crate::Result;
+use crate::wave::layout::Layout;
+use crate::wave::plan::Plan;
+use crate::wave::store::{RunningTransform, WavefieldStore};
+
+/// The frames of a store.
+pub struct Frames {
+    values: Aligned,
+    /// For 16-bit values, the unit of each row of each field.
+    units: Vec<f32>,
+    transform: Option<Arc<RunningTransform>>,
+    /// The fields in a frame, the values in a field, and those in a row.
+    fields: usize,
+    size: usize,
+    pitch: usize,
+}
+
+impl Frames {
+    /// Allocates frames of so many fields.
+    pub fn new(plan: &Plan, layout: &Layout, store: &WavefieldStore, fields: usize) -> Result<Self> {
+        let values = store.frames(plan) * fields * layout.size();
+        Ok(Self {
+            values: Aligned::zeros(values * store.value_bytes() / 4)?,
+            units: vec![0.0; if store.value_bytes() == 2 { values / layout.shape[0] } else { 0 }],
+            transform: if let WavefieldStore::Spectral(transform) = store { Some(transform.clone()) } else { None },
+            fields,
+            size: layout.size(),
+            pitch: layout.shape[0],
+        })
+    }
+
+    /// Prepares for another shot.
+    pub fn clear(&mut self) {
+        if self.transform.is_some() {
+            self.values.fill(0.0);
+        }
+    }
+
+    /// Keeps the values of some cells of a row, in one field of a frame.
+    #[inline(always)]
+    pub fn keep(&mut self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32]) {
+        let start = |frame: usize| (frame * self.fields + field) * self.size + cells.start;
+        if let Some(transform) = &self.transform {
+            for (term, weight) in transform.keep[frame * transform.terms..][..transform.terms].iter().enumerate() {
+                self.values[start(term)..].iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
+            }
+        } else if self.units.is_empty() {
+            self.values[start(frame)..][..line.len()].copy_from_slice(line);
+        } else {
+            let packed: &mut [i16] = bytemuck::cast_slice_mut(&mut self.values);
+            self.units[start(frame) / self.pitch] = pack(line, &mut packed[start(frame)..]);
+        }
+    }
+
+    /// Adds the product of such values and a line of the adjoint to a sum, which is a field.
+    #[inline(always)]
+    pub fn correlate(&self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32], sum: &mut [f32]) {
+        let start = |frame: usize| (frame * self.fields + field) * self.size + cells.start;
+        let sum = &mut sum[cells.clone()];
+        if let Some(transform) = &self.transform {
+            for (term, &weight) in transform.correlate[frame * transform.terms..][..transform.terms].iter().enumerate()
+            {
+                add_products(sum, line, &self.values[start(term)..], weight);
+            }
+        } else if self.units.is_empty() {
+            add_products(sum, line, &self.values[start(frame)..], 1.0);
+        } else {
+            let packed: &[i16] = bytemuck::cast_slice(&self.values);
+            add_products(sum, line, &packed[start(frame)..], self.units[start(frame) / self.pitch]);
+        }
+    }
+}
+
+#[inline(always)]
+fn add_products<T: Copy + Into<f32>>(image: &mut [f32], adjoint: &[f32], forward: &[T], weight: f32) {
+    image.iter_mut().zip(adjoint).zip(forward).for_each(|((sum, q), &p)| *sum += weight * p.into() * q);
+}
+
+/// Rounds a row to 16-bit multiples of the unit that it returns.
+#[inline(always)]
+fn pack(line: &[f32], packed: &mut [i16]) -> f32 {
+    /// Adding this leaves the nearest integer in the low bits of a float, in a way that vectorises.
+    const ROUNDER: f32 = 12_582_912.0;
+    let greatest = f32::from_bits(line.iter().fold(0, |most, v| most.max(v.abs().to_bits())));
+    let unit = greatest.max(1e-30) / 32_767.0;
+    let inverse = 1.0 / unit;
+    packed.iter_mut().zip(line).for_each(|(packed, v)| *packed = (v * inverse + ROUNDER).to_bits() as i16);
+    unit
+}

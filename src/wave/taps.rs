@@ -1,0 +1,79 @@
+//! The weights of a set of sources or receivers, as the back ends take them.
+//!
+//! Invariant: a receiver records and injects with the same weights, so injection is the adjoint of recording.
+
+use std::ops::Range;
+
+use crate::signal::SINC_TAPS;
+
+/// The weights of one point on eight neighbouring nodes of a row.
+#[derive(Debug, Clone, Copy)]
+pub struct Tap {
+    /// Where the first node lies in a time level.
+    pub cell: u32,
+    /// Which of the set's nodes it is.
+    pub node: u32,
+    /// The weights.
+    pub weights: [f32; SINC_TAPS],
+}
+
+/// The taps of a set of points.
+#[derive(Debug, Default)]
+pub struct PointWeights {
+    taps: Vec<Tap>,
+    /// Where each point's taps end.
+    ends: Vec<usize>,
+    /// The cells that any tap touches, as runs in a time level. Their concatenation is the set's nodes.
+    pub runs: Vec<Range<usize>>,
+}
+
+impl PointWeights {
+    /// The set of some points, each with the first cell and the weights of its taps.
+    pub fn new(points: impl Iterator<Item = Vec<(usize, [f32; SINC_TAPS])>>) -> Self {
+        let mut set = Self::default();
+        for taps in points {
+            set.taps.extend(taps.into_iter().map(|(cell, weights)| Tap { cell: cell as u32, node: 0, weights }));
+            set.ends.push(set.taps.len());
+        }
+        set.number_nodes();
+        set
+    }
+
+    fn number_nodes(&mut self) {
+        let mut taps: Vec<&mut Tap> = self.taps.iter_mut().collect();
+        taps.sort_by_key(|tap| tap.cell);
+        let mut before = 0;
+        for tap in taps {
+            let cell = tap.cell as usize;
+            match self.runs.last_mut() {
+                Some(run) if cell <= run.end => run.end = cell + SINC_TAPS,
+                last => {
+                    before += last.map_or(0, |run| run.len());
+                    self.runs.push(cell..cell + SINC_TAPS);
+                }
+            }
+            tap.node = (before + cell - self.runs[self.runs.len() - 1].start) as u32;
+        }
+    }
+
+    /// The number of points.
+    pub fn points(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The number of taps of all points.
+    pub fn tap_count(&self) -> usize {
+        self.taps.len()
+    }
+
+    /// The number of nodes in all runs.
+    pub fn nodes(&self) -> usize {
+        self.runs.iter().map(Range::len).sum()
+    }
+
+    /// The taps of a point.
+    #[inline(always)]
+    pub fn taps(&self, point: usize) -> &[Tap] {
+        &self.taps[point.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[point]]
+    }
+}
