@@ -1,14 +1,15 @@
 """Seconds for the gradient of one shot in wavefit, Devito and Deepwave, on the same cores.
 
     pip install numpy devito deepwave
-    python benches/race.py configs/marmousi.f32 [--3d] [--q] [--codes wavefit,devito,deepwave] [--cores 2]
+    python benches/race.py configs/marmousi.f32 [--3d] [--q] [--vti] [--codes wavefit,devito,deepwave] [--cores 2]
 
 All use order 8 in space. The peers run one single-threaded shot on each core, step 2 ms, and correlate every eighth
 step; Devito has a 20-cell sponge, Deepwave a 20-cell PML. Start-up and compilation are not counted. The codes take
 turns, and each one's best round counts, so that a noisy machine treats them alike.
 
 With --q the medium has a Q of 50. Devito then steps wavefit's equations with the three relaxation mechanisms that
-wavefit takes for this wavelet. Deepwave has no attenuation.
+wavefit takes for this wavelet. With --vti, epsilon is 0.1 and delta 0.04, and Devito steps the same two stresses.
+Deepwave is raced in the plain medium only.
 """
 
 import argparse
@@ -31,6 +32,7 @@ Node = tuple[int, ...]
 SPACING, STEP, PEAK, BORDER, STRIDE = 20.0, 0.002, 7.5, 20, 8
 # Q, and for each mechanism its frequency over the peak and its weight.
 QUALITY, MECHANISMS = 50.0, ((0.25, 0.03), (1.0, 0.015), (4.0, 0.03))
+EPSILON, DELTA = 0.1, 0.04
 
 
 @dataclass(frozen=True)
@@ -42,18 +44,19 @@ class Workload:
     sources: list[Node]
     receivers: list[Node]
     lossy: bool
+    vti: bool
 
     def wavelet(self) -> Floats:
         phase = np.square(np.pi * (PEAK * np.arange(0, self.seconds, STEP) - 1.5))
         return np.asarray((1 - 2 * phase) / np.exp(np.minimum(phase, 80)), np.float32)
 
 
-def marmousi(path: Path, solid: bool, lossy: bool) -> Workload:
+def marmousi(path: Path, solid: bool, lossy: bool, vti: bool) -> Workload:
     plane = np.fromfile(path, "<f4").reshape(461, 151)
     if not solid:
-        return Workload(plane, 4.0, [(x, 1) for x in range(20, 461, 60)], [(x, 1) for x in range(461)], lossy)
+        return Workload(plane, 4.0, [(x, 1) for x in range(20, 461, 60)], [(x, 1) for x in range(461)], lossy, vti)
     volume = np.stack([plane[150:271, :61]] * 121, axis=1)
-    return Workload(volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)], lossy)
+    return Workload(volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)], lossy, vti)
 
 
 def devito_shot(work: Workload) -> Callable[[Node], object]:
@@ -105,6 +108,57 @@ def devito_shot(work: Workload) -> Callable[[Node], object]:
     return run
 
 
+def devito_vti_shot(work: Workload) -> Callable[[Node], object]:
+    """The two stresses as Devito steps them fastest: without wavefit's third field, which guards against drift."""
+    os.environ["DEVITO_LOGGING"] = "ERROR"
+    import devito
+
+    model, wavelet = np.pad(work.velocity, BORDER, "edge"), work.wavelet()
+    grid = devito.Grid(shape=model.shape, extent=tuple(SPACING * (n - 1) for n in model.shape))
+    names = ("courant", "decay", "ratio", "excess", "image")
+    courant, decay, ratio, excess, image = (devito.Function(name=name, grid=grid) for name in names)
+    # Its step is beyond the stability limit of the fastest rock, which a cap avoids at no cost.
+    courant.data[:] = np.square(STEP * np.minimum(model, 4000))
+    decay.data[:] = 1 - 0.09 * np.pad(0 * work.velocity, BORDER, "linear_ramp", end_values=1) ** 2
+    ratio.data[:], excess.data[:] = np.sqrt(1 + 2 * DELTA), 2 * (EPSILON - DELTA)
+    every = devito.ConditionalDimension("every", parent=grid.time_dim, factor=STRIDE)
+    p, q = (devito.TimeFunction(name=name, grid=grid, time_order=2, space_order=8) for name in "pq")
+    kept = len(wavelet) // STRIDE + 1
+    p_frames, q_frames = (devito.TimeFunction(name=f"{n}s", grid=grid, time_dim=every, save=kept) for n in "pq")
+    shot, traces = (
+        devito.SparseTimeFunction(name=name, grid=grid, npoint=count, nt=len(wavelet))
+        for name, count in (("shot", 1), ("traces", len(work.receivers)))
+    )
+    shot.data[:, 0] = wavelet
+    traces.coordinates.data[:] = SPACING * (np.array(work.receivers) + BORDER)
+    horizontal, vertical = (p.dx2 + p.dy2, q.dz2) if model.ndim == 3 else (p.dx2, q.dy2)
+
+    def sweep(after: str, before: str, points: devito.SparseTimeFunction, *more: object) -> devito.Operator:
+        of_q = ratio * horizontal + vertical
+        equations = []
+        for field, force in ((q, of_q), (p, ratio * of_q + excess * horizontal)):
+            earlier = getattr(field, before)
+            equations.append(devito.Eq(getattr(field, after), earlier + decay * (courant * force + 2 * (field - earlier))))
+        sources = points.inject((getattr(p, after), getattr(q, after)), (courant * points, courant * points))
+        return devito.Operator([*equations, sources, *more], subs=grid.spacing_map)
+
+    keep = (devito.Eq(q_frames, q.dt2), devito.Eq(p_frames, (p.dt2 - ratio * q.dt2) / excess))
+    sweeps = (
+        sweep("forward", "backward", shot, traces.interpolate(p + q), *keep),
+        sweep("backward", "forward", traces, devito.Inc(image, q_frames * q + p_frames * (p - ratio * q))),
+    )
+
+    def run(source: Node) -> object:
+        shot.coordinates.data[0] = SPACING * (np.array(source) + BORDER)
+        for operator in sweeps:
+            p.data[:], q.data[:] = 0, 0
+            operator(time_m=0, time_M=len(wavelet) - 1, dt=STEP)
+        assert np.isfinite(image.data).all()
+        return image.data
+
+    return run
+
+
 def deepwave_shot(work: Workload) -> Callable[[Node], object]:
     import deepwave
     import torch
@@ -136,7 +190,7 @@ PEERS = {"devito": devito_shot, "deepwave": deepwave_shot}
 
 def one_core(code: str, work: Workload, sources: list[Node], ready: Callable[[], object]) -> float:
     """Seconds for some shots, from the moment that all cores have warmed up."""
-    run = PEERS[code](work)
+    run = (devito_vti_shot if work.vti else PEERS[code])(work)
     run(sources[0])
     ready()
     began = time.perf_counter()
@@ -159,13 +213,14 @@ def time_wavefit(binary: str, work: Workload, cores: int) -> float:
         tables = (", ".join(f"{axis} = {SPACING * i}" for axis, i in zip(axes, node)) for node in nodes)
         return "[" + ", ".join(f"{{ {table} }}" for table in tables) + "]"
 
-    losses = f", q = {QUALITY}" if work.lossy else ""
+    physics = f", q = {QUALITY}" if work.lossy else ""
+    physics += f", epsilon = {EPSILON}, delta = {DELTA}" if work.vti else ""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.save(folder / "true.npy", work.velocity.T)
         np.save(folder / "start.npy", 0.999 * work.velocity.T)
         (folder / "race.toml").write_text(
-            f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy"{losses} }}\n'
+            f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy"{physics} }}\n'
             f"time = {{ duration = {work.seconds}, interval = 0.004 }}\nwavelet.ricker = {PEAK}\n"
             f"sources.points = {points(work.sources)}\nreceivers.points = {points(work.receivers)}\n"
         )
@@ -178,15 +233,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("model", type=Path, help="marmousi.f32")
     parser.add_argument("--3d", dest="solid", action="store_true")
-    parser.add_argument("--q", dest="lossy", action="store_true")
+    physics = parser.add_mutually_exclusive_group()
+    physics.add_argument("--q", dest="lossy", action="store_true")
+    physics.add_argument("--vti", action="store_true")
     parser.add_argument("--codes", default="wavefit,devito,deepwave")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--binary", default="target/release/wavefit")
     options = parser.parse_args()
-    work, codes = marmousi(options.model, options.solid, options.lossy), options.codes.split(",")
-    if options.lossy and "deepwave" in codes:
-        parser.error("deepwave has no attenuation; add --codes wavefit,devito")
+    work, codes = marmousi(options.model, options.solid, options.lossy, options.vti), options.codes.split(",")
+    if (options.lossy or options.vti) and "deepwave" in codes:
+        parser.error("deepwave is raced in the plain medium only; add --codes wavefit,devito")
     if not set(codes) <= {"wavefit", *PEERS} or not 1 <= options.cores <= len(work.sources):
         parser.error(f"the codes are wavefit, devito and deepwave, on 1 to {len(work.sources)} cores")
     best = dict.fromkeys(codes, float("inf"))

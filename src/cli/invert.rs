@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::args::Output;
 use super::check::announce;
 use super::console::{self, Meter};
-use super::output::{Folder, interrupted};
+use super::output::{Folder, claim_file, interrupted};
 use super::results::Results;
 use super::timing::Stopwatch;
 use super::{Reply, Session};
@@ -31,6 +31,9 @@ pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply>
     let folder = Folder::lock(&output.out)?;
     if !resume {
         folder.clear(output.force, ", add --resume to go on with them")?;
+        for property in tuned.study.inversion.variables() {
+            claim_file(&folder.file(&format!("{property}.npy")), output.force)?;
+        }
     }
     let mut checkpoints = session.blame(Checkpoints::new(&folder.path, &tuned))?;
     let mut run = Run { session, tuned: &tuned, estimate: &estimate, folder: &folder, resume, reached: 0 };

@@ -9,12 +9,15 @@ use super::{Reply, console};
 use crate::device::Separable;
 use crate::linalg::{Operator, Vector, dot_product_test};
 use crate::signal::resample;
-use crate::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
-use crate::{Array, Born, Device, HessianKind, Result, Study, gradient, hessian, simulate};
+use crate::survey::{Axis, Grid, Model, Point, Property, Shot, Surface, TimeAxis, Wavelet};
+use crate::{Array, Born, Device, HessianKind, Result, Study, gradient, gradient_by, hessian, simulate};
 
 const VELOCITY: f64 = 2000.0;
 const PEAK: f64 = 15.0;
 const QUALITY: f64 = 25.0;
+const EPSILON: f64 = 0.2;
+/// The metres that the sloping surface descends by in a metre.
+const RISE: f64 = 0.06;
 /// The spacing of the frequencies that a closed form is summed over. Its traces repeat after 5 s.
 const SPACING_HZ: f64 = 0.2;
 
@@ -43,21 +46,74 @@ fn study(is_3d: bool) -> Result<Study> {
     Ok(study)
 }
 
-/// The worst error of a trace in the uniform model.
-fn closed_form(study: &Study, device: &Device) -> Result<f64> {
+/// The pressure over time at a distance from a source in the uniform model, times a factor.
+fn green(study: &Study, distance: f64, factor: f64) -> Vec<f32> {
     let ricker = |t: f64| (1.0 - 2.0 * (PI * (PEAK * t - 1.5)).powi(2)) * (-(PI * (PEAK * t - 1.5)).powi(2)).exp();
-    let pressure = |r: f64, t: f64| match study.grid().is_3d() {
-        true => ricker(t - r / VELOCITY) / (4.0 * PI * r),
+    let delay = distance / VELOCITY;
+    let pressure = |t: f64| match study.grid().is_3d() {
+        true => ricker(t - delay) / (4.0 * PI * distance),
         false => {
-            (0..1000).map(|i| ricker(t - r / VELOCITY * ((f64::from(i) + 0.5) * 0.004).cosh())).sum::<f64>() * 0.004
+            (0..1000).map(|i| ricker(t - delay * ((f64::from(i) + 0.5) * 0.004).cosh())).sum::<f64>() * 0.004
                 / (2.0 * PI)
         }
     };
-    let exact = |receiver: Point| {
-        let r = receiver.distance(study.shots[0].source());
-        (0..study.time.samples).map(|i| pressure(r, study.time.time(i)) as f32).collect()
-    };
-    worst_trace(study, device, exact)
+    (0..study.time.samples).map(|i| (factor * pressure(study.time.time(i))) as f32).collect()
+}
+
+/// The physics that is tested.
+#[derive(Clone, Copy)]
+enum Case {
+    Plain,
+    Lossy,
+    Anisotropic,
+    Sloping,
+}
+
+impl Case {
+    /// What follows the dimensions in the name of a check.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "",
+            Self::Lossy => " with Q:",
+            Self::Anisotropic => " with VTI:",
+            Self::Sloping => " under a slope:",
+        }
+    }
+
+    /// Adds it to a study. Returns the worst error of a trace against its closed form, and the limit of that.
+    fn closed_form(self, study: &mut Study, device: &Device) -> Result<(f64, f64)> {
+        let grid = study.grid();
+        let source = study.shots[0].source();
+        let uniform = |value: f64| Some(Model::from_fn(grid, |_| value as f32));
+        Ok(match self {
+            Self::Plain => (worst_trace(study, device, |receiver| green(study, receiver.distance(source), 1.0))?, 1e-2),
+            Self::Lossy => {
+                study.q = uniform(QUALITY);
+                (lossy_closed_form(study, device)?, 2e-2)
+            }
+            Self::Anisotropic => {
+                // Where δ equals ε, the medium is the isotropic one stretched along the horizontal.
+                (study.epsilon, study.delta) = (uniform(EPSILON), uniform(EPSILON));
+                let stretch = (1.0 + 2.0 * EPSILON).sqrt();
+                let factor = stretch.powi(if grid.is_3d() { -2 } else { -1 });
+                let distance = |receiver: Point| (receiver.offset(source) / stretch).hypot(receiver.z - source.z);
+                let error = worst_trace(study, device, |receiver| green(study, distance(receiver), factor))?;
+                study.delta = uniform(0.25 * EPSILON);
+                (error, 1e-2)
+            }
+            Self::Sloping => {
+                let depth = |point: Point| 3.0 + RISE * point.x;
+                study.surface = Some(Surface::from_fn(grid, depth)?);
+                let twice = 2.0 * (source.z - depth(source)) / (1.0 + RISE * RISE);
+                let image = Point::new(source.x + RISE * twice, source.y, source.z - twice);
+                let exact = |receiver: Point| {
+                    green(study, receiver.distance(source), 1.0)
+                        .plus(-1.0, &green(study, receiver.distance(image), 1.0))
+                };
+                (worst_trace(study, device, exact)?, 3e-2)
+            }
+        })
+    }
 }
 
 /// The worst error of a trace in the starting model, against the `exact` one at its receiver.
@@ -103,6 +159,31 @@ fn taylor(study: &Study, device: &Device) -> Result<([f64; 2], Model)> {
     let change = ahead.values.into_values().plus(-1.0, &behind.values.into_values()).scaled(0.5);
     let product = hessian(study, device, &direction, HessianKind::Exact)?;
     Ok(([((ahead.misfit - behind.misfit) / (2.0 * slope) - 1.0).abs(), difference(product.values(), &change)], here))
+}
+
+/// The errors of the gradients by density, Q and ε against central differences.
+fn other_slopes(device: &Device) -> Result<Vec<(Property, f64)>> {
+    let mut study = study(false)?;
+    let grid = study.grid();
+    let sizes =
+        [(Property::Density, 2000.0, 20.0), (Property::Quality, QUALITY, 0.5), (Property::Epsilon, EPSILON, 0.002)];
+    sizes
+        .into_iter()
+        .for_each(|(property, value, _)| study.set_property(property, Model::from_fn(grid, |_| value as f32)));
+    study.surface = Some(Surface::from_fn(grid, |point| 3.0 + RISE * point.x)?);
+    study.observed = Some(std::sync::Arc::new(simulate(&study, device)?));
+    let error = |(property, value, step): (Property, f64, f64)| {
+        let ripple = |p: Point| step * (p.x / 170.0 + p.z / 110.0).cos();
+        let moved = |sign: f64| {
+            let mut moved = study.clone();
+            moved.set_property(property, Model::from_fn(grid, |p| (value + sign * ripple(p)) as f32));
+            gradient_by(&moved, device, property)
+        };
+        let slope =
+            moved(0.0)?.values.values().iter().zip(grid.points()).map(|(&g, p)| f64::from(g) * ripple(p)).sum::<f64>();
+        Ok((property, ((moved(1.0)?.misfit - moved(-1.0)?.misfit) / (2.0 * slope) - 1.0).abs()))
+    };
+    sizes.into_iter().map(error).collect()
 }
 
 /// The worst relative difference between a vector kernel on a device and its twin on the host.
@@ -153,13 +234,12 @@ pub fn verify(device: &Device) -> Result<Reply> {
     if on_gpu {
         report("vector kernels against the CPU".into(), vector_kernel_error(device, 5003)?, 1e-5);
     }
-    for (name, is_3d, is_lossy) in
-        [("2D", false, false), ("3D", true, false), ("2D with Q:", false, true), ("3D with Q:", true, true)]
-    {
+    let cases = [Case::Plain, Case::Lossy, Case::Anisotropic, Case::Sloping];
+    for (case, is_3d) in cases.into_iter().flat_map(|case| [(case, false), (case, true)]) {
+        let name = format!("{}D{}", 2 + u8::from(is_3d), case.name());
         let mut study = study(is_3d)?;
-        study.q = is_lossy.then(|| Model::from_fn(study.grid(), |_| QUALITY as f32));
-        let error = if is_lossy { lossy_closed_form(&study, device)? } else { closed_form(&study, device)? };
-        report(format!("{name} closed form"), error, if is_lossy { 2e-2 } else { 1e-2 });
+        let (error, limit) = case.closed_form(&mut study, device)?;
+        report(format!("{name} closed form"), error, limit);
         study.solver.absorbing_cells = 8;
         let born = Born::new(&study, device)?;
         let [image, traces] = [born.domain(), born.range()].map(|length| device.array(&vec![0.0; length]));
@@ -175,6 +255,9 @@ pub fn verify(device: &Device) -> Result<Reply> {
                 1e-3,
             );
         }
+    }
+    for (property, error) in other_slopes(device)? {
+        report(format!("2D with all physics: Taylor test of the gradient by {property}"), error, 1e-2);
     }
     let failed = checks.iter().filter(|check| check["passed"] == false).count();
     let text = if failed == 0 {

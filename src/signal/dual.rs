@@ -8,8 +8,6 @@ pub trait Real:
     Copy
     + Send
     + Sync
-    + Send
-    + Sync
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>

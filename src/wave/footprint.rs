@@ -8,7 +8,7 @@
 //! filters `l` of the horizontal and the vertical wavenumber imitate it, one scale after the other:
 //!
 //! ```text
-//! share = ½ + ½ Σ_j (l_j−1(kₕ) l_j(k_z) − l_j(kₕ) l_j−1(k_z))          with l_0 = 1
+//! share = ½ + ½ Σ_j (l_j−1(kₕ) l_j(k_z) − l_j(kₕ) l_j−1(k_z)) + e l_J(kₕ) l_J(k_z)          with l_0 = 1
 //! ```
 //!
 //! Invariant: the weights do not depend on ε, so the gradient by it has no term at the points.
@@ -31,6 +31,9 @@ struct LowPass {
 /// traces with 8 to 27 nodes in the dominant wavelength.
 const NARROW_FILTERS: [LowPass; 1] = [LowPass { sigma: 1.4, reach: 4 }];
 const WIDE_FILTERS: [LowPass; 2] = [LowPass { sigma: 1.0, reach: 4 }, LowPass { sigma: 2.5, reach: 8 }];
+/// `e`, beside the wide filters. Horizontal P waves feel the share most, and theirs is one at short wavelengths. This
+/// evens out their spectrum, at wavelengths that few shear waves have.
+const LONG_WAVE_EXCESS: f64 = 0.1;
 /// The rows by which a surface may leave its tangent plane near a point. Beyond that, as at a cliff, the depth under
 /// it says little of the pressure.
 const ROUGHEST: f64 = 1.5;
@@ -197,7 +200,8 @@ impl<'a> Footprint<'a> {
 
     /// The part of the `pressure`'s weights that goes to the horizontal stress.
     pub fn horizontal_share(&self, pressure: &[f64]) -> Vec<f64> {
-        let filters: &[LowPass] = if self.shape[0] > SINC_TAPS { &WIDE_FILTERS } else { &NARROW_FILTERS };
+        let (filters, excess): (&[LowPass], _) =
+            if self.shape[0] > SINC_TAPS { (&WIDE_FILTERS, LONG_WAVE_EXCESS) } else { (&NARROW_FILTERS, 0.0) };
         let mut share: Vec<f64> = pressure.iter().map(|weight| 0.5 * weight).collect();
         let mut finer = None;
         for &filter in filters {
@@ -205,6 +209,7 @@ impl<'a> Footprint<'a> {
             self.add(&mut share, -0.5, Some(filter), finer);
             finer = Some(filter);
         }
+        self.add(&mut share, excess, finer, finer);
         self.clear_air(&mut share);
         share
     }

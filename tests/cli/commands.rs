@@ -177,7 +177,7 @@ fn the_budget_picks_the_storage_before_the_run() {
 fn the_machine_can_be_listed_and_verified() {
     let project = Project::new();
     assert_eq!(project.run("devices")["devices"][0]["device"], "cpu");
-    assert_eq!(project.run("verify --device cpu")["checks"].as_array().unwrap().len(), 16);
+    assert_eq!(project.run("verify --device cpu")["checks"].as_array().unwrap().len(), 35);
     assert!(project.run("completions bash")["script"].as_str().unwrap().contains("--gauss-newton"));
     project.refuses("verify --device gpu:99", &["gpu"]);
 }

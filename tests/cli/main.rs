@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod commands;
+mod earth;
 mod effort;
 mod field;
 mod files;

@@ -13,9 +13,11 @@ fn launch(project: &Project, ranks: &str, line: &str) -> Output {
 #[test]
 fn ranks_give_the_result_of_one_process_even_if_they_outnumber_the_shots() {
     let project = Project::new();
-    for settings in
-        ["", "inversion.method=newton inversion.bands=[8] inversion.iterations=1 wavelet.estimate=survey model.q=40"]
-    {
+    for settings in [
+        "",
+        "inversion.method=newton inversion.bands=[8] inversion.iterations=1 wavelet.estimate=survey model.q=40",
+        "inversion.method=newton inversion.bands=[8] inversion.iterations=1 model.q=40 model.density=gardner model.epsilon=0.1 model.surface=7 inversion.properties=['vp','density','q','epsilon']",
+    ] {
         let output = launch(&project, "3", &format!("invert run.toml --out run --force --json {settings}"));
         assert!(output.status.success(), "{}", stderr(&output));
         let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();

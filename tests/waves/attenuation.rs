@@ -1,11 +1,10 @@
-//! Constant Q: against Kjartansson's closed form, and through every way that a wavefield is stepped and kept.
+//! Constant Q: against Kjartansson's closed form, over long records, and in an inversion.
 
 use std::f64::consts::PI;
 
 use realfft::num_complex::Complex64;
-use wavefit::linalg::Vector;
 use wavefit::survey::{Axis, Grid, Model, Point, Shot};
-use wavefit::{Band, Device, HessianKind, KernelShape, Result, Storage, Study, gradient, hessian, invert, simulate};
+use wavefit::{Band, Device, Result, Study, invert, simulate};
 
 use crate::Suite;
 use crate::studies::*;
@@ -13,10 +12,7 @@ use crate::studies::*;
 pub fn register(suite: &mut Suite) {
     suite.on_both("constant_q_decays_and_disperses_as_kjartansson_says", closed_form);
     suite.on_cpu("a_huge_q_changes_nothing", lossless_limit);
-    suite.on_both("reciprocity_holds_with_q", reciprocity);
     suite.on_cpu("the_least_q_is_stable_for_long", stability);
-    suite.on_both("every_storage_and_skipping_give_the_same_derivatives_with_q", storages);
-    suite.on_cpu("threads_within_a_shot_give_the_same_bits_with_q", threads);
     suite.on_cpu("an_inversion_that_knows_q_does_better", inversion);
 }
 
@@ -57,56 +53,15 @@ fn lossless_limit(device: &Device) -> Result<()> {
     Ok(())
 }
 
-fn reciprocity(device: &Device) -> Result<()> {
-    let (mut study, a, b) = (lens(false, 1)?, Point::xz(33.3, 17.0), Point::xz(390.0, 128.8));
-    (study.shots, study.q) = (vec![Shot::new(a, [b]), Shot::new(b, [a])], Some(cloudy_q(&study)));
-    study.solver.kernel = KernelShape::Resident;
-    let gathers = simulate(&study, device)?;
-    assert_below("the difference", difference(gathers[0].values(), gathers[1].values()), 1e-4);
-    Ok(())
-}
-
 /// Cells of the least and of a huge Q in turn, at the greatest velocity, for a minute.
 fn stability(device: &Device) -> Result<()> {
     let mut study = uniform([21, 1, 17], Point::xz(63.7, 46.2), &[Point::xz(151.0, 93.0)], 60.0)?;
     let chequered = Model::from_fn(*study.start.grid(), |p| if (p.x + p.z) % 30.0 == 0.0 { 1e5 } else { 3.0 });
     for (q, reference) in [(chequered, 1.0), (Model::from_fn(*study.start.grid(), |_| 3.0), 1000.0)] {
         (study.q, study.q_frequency) = (Some(q), Some(reference));
-        let trace = simulate(&study, device)?.remove(0).values().to_vec();
-        let late = trace[trace.len() - 2000..].to_vec();
         // Rounding leaves a slow drift of 10⁻⁴ or so, as it does without losses.
-        assert_below("what is left", late.norm_max() / trace.norm_max(), 1e-3);
+        assert_below("what is left", what_is_left(&study, device)?, 1e-3);
     }
-    Ok(())
-}
-
-fn storages(device: &Device) -> Result<()> {
-    let mut study = lens(false, 2)?;
-    (study.q, study.solver.skip_unreached) = (Some(cloudy_q(&study)), false);
-    let mut study = observed(study)?;
-    let direction = ripple(&study, 0.0);
-    let both = |study: &Study, device: &Device| {
-        Result::<_>::Ok([
-            gradient(study, device)?.values,
-            hessian(study, device, &direction, HessianKind::GaussNewton)?,
-        ])
-    };
-    let want = both(&study, &Device::cpu())?;
-    study.solver.skip_unreached = true;
-    for (storage, kernel) in [(Storage::Checkpoints, KernelShape::Tall), (Storage::Compressed, KernelShape::Resident)] {
-        (study.solver.storage, study.solver.kernel) = (storage, kernel);
-        for (got, want) in both(&study, device)?.iter().zip(&want) {
-            assert_below(&format!("the difference with {storage:?}"), difference(got.values(), want.values()), 1e-3);
-        }
-    }
-    Ok(())
-}
-
-fn threads(device: &Device) -> Result<()> {
-    let mut study = uniform([301, 1, 201], Point::xz(1500.0, 1000.0), &[Point::xz(2000.0, 400.0)], 0.55)?;
-    (study.q, study.solver.skip_unreached) = (Some(cloudy_q(&study)), false);
-    let with = |threads| simulate(&study, &device.clone().with_threads(threads));
-    assert!(with(3)?[0].values() == with(1)?[0].values());
     Ok(())
 }
 

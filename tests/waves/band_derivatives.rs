@@ -17,7 +17,7 @@ fn estimated(study: &mut Study, estimate: Estimate) {
     study.wavelet = Wavelet::ricker(17.0, 0.08).unwrap();
 }
 
-const CASES: [(&str, Change); 14] = [
+const CASES: [(&str, Change); 17] = [
     ("band_grid", |study| study.inversion.whitening = 1.0),
     ("users_grid", |study| study.solver.band_grids = false),
     ("whitening", |_| ()),
@@ -41,6 +41,9 @@ const CASES: [(&str, Change); 14] = [
         (study.priors.smoothness, study.priors.tikhonov) = (Weight::Relative { relative: 0.3 }, Weight::Absolute(2.0));
     }),
     ("q", |study| study.q = Some(cloudy_q(study))),
+    ("vti", add_shale),
+    ("topography", add_hills),
+    ("everything", add_everything),
 ];
 
 pub fn register(suite: &mut Suite) {

@@ -11,7 +11,7 @@ use crate::studies::*;
 
 type Change = fn(&mut Study);
 
-const PHYSICS: [(&str, Change); 6] = [
+const PHYSICS: [(&str, Change); 9] = [
     ("free_surface", |study| study.solver.free_surface = true),
     ("density", |study| study.density = Some(layered_density(study))),
     ("vx", |study| study.component = Component::Vx),
@@ -24,6 +24,12 @@ const PHYSICS: [(&str, Change); 6] = [
         study.density = Some(layered_density(study));
     }),
     ("q", |study| study.q = Some(cloudy_q(study))),
+    ("vti", add_shale),
+    ("topography", add_hills),
+    ("vz_everything", |study| {
+        add_everything(study);
+        study.component = Component::Vz;
+    }),
 ];
 
 const TERMS: [(&str, Change); 9] = [
@@ -56,7 +62,11 @@ pub fn register(suite: &mut Suite) {
         for (physics, change) in PHYSICS {
             let test = move |device: &Device| all_derivatives(is_3d, device, change);
             let name = format!("derivatives_{dimension}_{physics}");
-            if physics.ends_with("density_free_surface") { suite.on_both(name, test) } else { suite.on_cpu(name, test) }
+            if physics.ends_with("density_free_surface") || physics.ends_with("everything") {
+                suite.on_both(name, test)
+            } else {
+                suite.on_cpu(name, test)
+            }
         }
     }
     suite.on_cpu("derivatives_3d_vy", |device| all_derivatives(true, device, |study| study.component = Component::Vy));

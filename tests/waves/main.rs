@@ -2,17 +2,21 @@
 //!
 //! Without an adapter the GPU tests are reported as ignored, with the reason. `WAVEFIT_REQUIRE_GPU=1` fails them.
 
+mod anisotropy;
 mod attenuation;
 mod band_derivatives;
+mod combinations;
 mod derivatives;
 mod faults;
 mod inversions;
 mod kernels;
 mod physics;
+mod properties;
 mod reference;
 mod shaders;
 mod storage;
 mod studies;
+mod topography;
 
 use libtest_mimic::{Arguments, Trial};
 use wavefit::{Device, DeviceChoice, Result};
@@ -50,6 +54,10 @@ fn main() -> std::process::ExitCode {
     for register in [
         physics::register,
         attenuation::register,
+        anisotropy::register,
+        topography::register,
+        combinations::register,
+        properties::register,
         kernels::register,
         derivatives::register,
         band_derivatives::register,

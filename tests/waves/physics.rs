@@ -1,7 +1,5 @@
 //! Traces against closed forms and symmetries.
 
-use std::f64::consts::PI;
-
 use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
 use wavefit::{Component, Device, Result, Study, simulate};
 
@@ -20,20 +18,6 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("every_order_is_stable_for_long", stability);
     suite.on_cpu("traces_are_the_same_at_a_megahertz_and_at_map_coordinates", scales);
     suite.on_cpu("a_streamer_equals_its_fixed_receivers_also_in_a_window", streamer);
-}
-
-fn ricker(t: f64) -> f64 {
-    let a = (PI * (PEAK * t - 1.5)).powi(2);
-    (1.0 - 2.0 * a) * (-a).exp()
-}
-
-/// The pressure at distance `r`; in 2D, the integral along a line of point sources.
-fn green(is_3d: bool, r: f64, t: f64) -> f64 {
-    if is_3d {
-        return ricker(t - r / VELOCITY) / (4.0 * PI * r);
-    }
-    (0..1200).map(|i| ricker(t - r / VELOCITY * ((f64::from(i) + 0.5) * 0.004).cosh())).sum::<f64>() * 0.004
-        / (2.0 * PI)
 }
 
 /// The worst error of a trace, against the source and its images.

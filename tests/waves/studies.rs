@@ -1,9 +1,10 @@
 //! Small studies, and measures of their results.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use wavefit::linalg::Vector;
-use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis, Wavelet};
+use wavefit::survey::{Axis, Grid, Model, Point, Shot, Surface, TimeAxis, Wavelet};
 use wavefit::{Device, KernelShape, Result, Study, simulate};
 
 pub const VELOCITY: f64 = 2000.0;
@@ -85,4 +86,55 @@ pub fn ripple(study: &Study, phase: f64) -> Model {
 
 pub fn dot(a: &Model, b: &Model) -> f64 {
     a.values().to_vec().dot(&b.values().to_vec())
+}
+
+pub fn ricker(t: f64) -> f64 {
+    let a = (PI * (PEAK * t - 1.5)).powi(2);
+    (1.0 - 2.0 * a) * (-a).exp()
+}
+
+/// The pressure at distance `r`; in 2D, the integral along a line of point sources.
+pub fn green(is_3d: bool, r: f64, t: f64) -> f64 {
+    if is_3d {
+        return ricker(t - r / VELOCITY) / (4.0 * PI * r);
+    }
+    (0..1200).map(|i| ricker(t - r / VELOCITY * ((f64::from(i) + 0.5) * 0.004).cosh())).sum::<f64>() * 0.004
+        / (2.0 * PI)
+}
+
+/// A trace of a study, from a function of time.
+pub fn sampled(study: &Study, value: impl Fn(f64) -> f64) -> Vec<f32> {
+    (0..study.time.samples).map(|i| value(study.time.time(i)) as f32).collect()
+}
+
+pub fn constant(study: &Study, value: f32) -> Option<Model> {
+    Some(Model::from_fn(*study.start.grid(), |_| value))
+}
+
+/// Adds shale under a dipping boundary, which reaches three edges. The rock above it is nearly isotropic.
+pub fn add_shale(study: &mut Study) {
+    let grid = *study.start.grid();
+    let layers =
+        |above, below| Model::from_fn(grid, |p| if p.z > 0.6 * grid.z().end() - 0.1 * p.x { below } else { above });
+    (study.epsilon, study.delta) = (Some(layers(0.03, 0.22)), Some(layers(0.0, 0.06)));
+}
+
+/// Adds hills that leave the points of [`lens`] up to three cells under the ground.
+pub fn add_hills(study: &mut Study) {
+    let grid = *study.start.grid();
+    let depth = |p: Point| grid.z().end() * (0.07 + 0.05 * (p.x / 47.0 + p.y / 80.0).sin());
+    study.surface = Some(Surface::from_fn(grid, depth).unwrap());
+}
+
+/// Adds density, Q, VTI and topography.
+pub fn add_everything(study: &mut Study) {
+    (study.density, study.q) = (Some(layered_density(study)), Some(cloudy_q(study)));
+    add_shale(study);
+    add_hills(study);
+}
+
+/// The greatest value in the last 4 s of a study's first trace, over that in all of it.
+pub fn what_is_left(study: &Study, device: &Device) -> Result<f64> {
+    let trace = simulate(study, device)?[0].values()[..study.time.samples].to_vec();
+    Ok(trace[trace.len() - 2000..].to_vec().norm_max() / trace.norm_max())
 }

@@ -27,6 +27,9 @@ const NOISY_FADE: f64 = 1.0;
 
 /// The distances from a source, in cells, between which traces fade in. Nearer ones depend on the grid.
 const NEAR_FADE: [f64; 2] = [0.5, 2.5];
+/// The same on a band's grid for geophones under a free surface, and under topography. The wave along a free surface
+/// is weak, so what the grid adds outweighs it for longer.
+const SURFACE_NEAR_FADE: [f64; 2] = [2.5, 5.0];
 /// The distance in cells within which a source's weights reach a receiver: half the width of their window.
 const NEAR_FIELD: f64 = 4.0;
 
@@ -42,6 +45,7 @@ pub struct TraceProcessing {
     unit_offset: f64,
     /// The cell size in metres, if traces near a source cannot be trusted to match the data.
     cell: Option<f64>,
+    near_fade: [f64; 2],
     /// An orthonormal basis of what the grid does to a trace near a source.
     near_field: Vec<Vec<f64>>,
     /// The rows of the Fourier transform at the band's discrete frequencies.
@@ -86,11 +90,14 @@ impl TraceProcessing {
         };
         let cell = grid.coarsest_spacing();
         let coarse = *grid != study.grid();
+        let is_at_surface = study.surface.is_some()
+            || (study.solver.free_surface && study.component != crate::wave::Component::Pressure);
         Self {
             time,
             taper,
             unit_offset: 100.0 * cell,
             cell: (coarse || study.estimate != Estimate::None).then_some(cell),
+            near_fade: if coarse && is_at_surface { SURFACE_NEAR_FADE } else { NEAR_FADE },
             near_field: if coarse { near_field(study, band, time, &window) } else { Vec::new() },
             transform: band
                 .map_or(&[][..], Band::frequencies)
@@ -116,7 +123,7 @@ impl TraceProcessing {
             let cells = sources.iter().map(|source| source.position.distance(receiver)).fold(f64::MAX, f64::min) / cell;
             // A blend cannot drop one shot's near traces, so only the part that the grid spoils is taken out.
             match sources.len() {
-                1 => gain *= ramp((cells - NEAR_FADE[0]) / (NEAR_FADE[1] - NEAR_FADE[0])),
+                1 => gain *= ramp((cells - self.near_fade[0]) / (self.near_fade[1] - self.near_fade[0])),
                 _ if cells < NEAR_FIELD => removed = &self.near_field,
                 _ => {}
             }

@@ -22,6 +22,8 @@ const WEAK_CONTRAST: f64 = 0.1;
 /// salt and bone, that keeps the error of a band's traces to about a percent of their energy.
 const SMOOTH_POINTS: f64 = 3.4;
 const POINTS_FOR_CONTRAST: f64 = 8.5;
+/// A surface between the nodes is less accurate than the stencil. With these points, traces at it err by about 3 %.
+const TOPOGRAPHY_POINTS: f64 = 4.6;
 
 /// The reflection coefficient at the sharp contrasts of the starting model: the one that a boundary across a tenth
 /// of the model reaches between neighbouring nodes. Density averages well, so it counts half.
@@ -42,15 +44,19 @@ fn known_contrast(study: &Study) -> f64 {
     study.grid().spanned().map(along).fold(0.0, f64::max)
 }
 
-/// Whether the start has sharp contrasts, and the user has left the band grids to follow them.
+/// Whether the start has sharp contrasts or topography, and the user has left the band grids to follow them.
 pub fn follows_contrasts(study: &Study) -> bool {
-    study.solver.points_per_wavelength.is_none() && known_contrast(study) > WEAK_CONTRAST
+    study.solver.points_per_wavelength.is_none() && (study.surface.is_some() || known_contrast(study) > WEAK_CONTRAST)
 }
 
-/// The points per wavelength of the band grids: what the stencil needs, and more for sharp known contrasts.
+/// The points per wavelength of the band grids: what the stencil needs, and more for topography and sharp known contrasts.
 fn points_per_wavelength(study: &Study) -> f64 {
     let for_contrasts = || SMOOTH_POINTS + POINTS_FOR_CONTRAST * (known_contrast(study) - WEAK_CONTRAST).max(0.0);
-    study.solver.points_per_wavelength.unwrap_or_else(|| study.solver.needed_points().max(for_contrasts()))
+    let for_topography = if study.surface.is_some() { TOPOGRAPHY_POINTS } else { 0.0 };
+    study
+        .solver
+        .points_per_wavelength
+        .unwrap_or_else(|| study.solver.needed_points().max(for_contrasts()).max(for_topography))
 }
 
 /// The coarsest grid over the study's that carries a band at the velocity `slowest`.

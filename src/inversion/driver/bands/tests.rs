@@ -3,10 +3,10 @@
 use super::*;
 use crate::device::Device;
 use crate::inversion::driver::{Expense, WithPriors};
-use crate::inversion::problem::{Band, Parameter};
+use crate::inversion::problem::Band;
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Objective, Solver};
-use crate::survey::{Axis, Grid, Model, TimeAxis, Wavelet};
+use crate::survey::{Axis, Grid, Model, Property, TimeAxis, Wavelet};
 
 /// Half the squared distance to a target, which differs from band to band.
 struct Distance {
@@ -79,11 +79,16 @@ fn driver(targets: &[f32]) -> (Driver<WithPriors<Distance>>, Study) {
     study.inversion.bands = vec![Band::LowPass(1.0); targets.len()];
     (study.inversion.iterations, study.inversion.bounds, study.inversion.fixed_above) =
         (4.into(), Some([1500.0, 2500.0]), Some(5.0));
-    let parametrisation = Parametrisation::new(&study, Parameter::Velocity);
-    let targets = targets.iter().map(|&target| parametrisation.of_velocity(&[target; 6], &device)).collect();
+    let parametrisation = Parametrisation::of_inversion(&study);
+    let targets = targets
+        .iter()
+        .map(|&target| {
+            Blocks::of(Property::Velocity, parametrisation.variable(Property::Velocity, device.array(&[target; 6])))
+        })
+        .collect();
     let objective = Distance { targets, at: None, draws: Vec::new(), spent: 0 };
     let objective = WithPriors::new(objective, &study, &parametrisation, &device, None);
-    let start = parametrisation.of_velocity(study.start.values(), &device);
+    let start = parametrisation.start(&study, &device);
     let solver = Solver::new(solver_settings(&study, InversionMethod::Slbfgs, false), start).unwrap();
     (Driver::new(objective, study.inversion.clone(), Progress::new(solver), None), study)
 }
@@ -94,7 +99,8 @@ fn bands_follow_each_other_within_the_priors_and_the_solver_draws_the_batches() 
     let mut after_bands = Vec::new();
     while driver.step().unwrap().is_some() {
         if driver.progress().done == 4 {
-            after_bands.push(Parametrisation::new(&study, Parameter::Velocity).velocity(driver.x(), &study).unwrap());
+            after_bands
+                .push(Parametrisation::of_inversion(&study).property(Property::Velocity, driver.x(), &study).unwrap());
         }
     }
     assert_eq!(after_bands.len(), 2);
