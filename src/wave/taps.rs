@@ -23,8 +23,9 @@ pub struct PointWeights {
     taps: Vec<Tap>,
     /// Where each point's taps end.
     ends: Vec<usize>,
-    /// The cells that any tap touches, as runs in a time level. Their concatenation is the set's nodes.
-    pub runs: Vec<Range<usize>>,
+    /// The cells that any tap touches, as runs in a time level. Their concatenation is the set's nodes, and each
+    /// comes with the number of its first. None leaves its row.
+    runs: Vec<(usize, Range<usize>)>,
 }
 
 impl PointWeights {
@@ -46,13 +47,13 @@ impl PointWeights {
         for tap in taps {
             let cell = tap.cell as usize;
             match self.runs.last_mut() {
-                Some(run) if cell <= run.end => run.end = cell + SINC_TAPS,
+                Some((_, run)) if cell <= run.end => run.end = cell + SINC_TAPS,
                 last => {
-                    before += last.map_or(0, |run| run.len());
-                    self.runs.push(cell..cell + SINC_TAPS);
+                    before += last.map_or(0, |(_, run)| run.len());
+                    self.runs.push((before, cell..cell + SINC_TAPS));
                 }
             }
-            tap.node = (before + cell - self.runs[self.runs.len() - 1].start) as u32;
+            tap.node = (before + cell - self.runs[self.runs.len() - 1].1.start) as u32;
         }
     }
 
@@ -68,7 +69,14 @@ impl PointWeights {
 
     /// The number of nodes in all runs.
     pub fn nodes(&self) -> usize {
-        self.runs.iter().map(Range::len).sum()
+        self.runs.last().map_or(0, |(first, run)| first + run.len())
+    }
+
+    /// The runs that begin among some cells.
+    #[inline(always)]
+    pub fn runs_within(&self, cells: Range<usize>) -> impl Iterator<Item = &(usize, Range<usize>)> {
+        let before = self.runs.partition_point(|(_, run)| run.start < cells.start);
+        self.runs[before..].iter().take_while(move |(_, run)| run.start < cells.end)
     }
 
     /// The taps of a point.

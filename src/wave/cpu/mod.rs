@@ -4,6 +4,7 @@ mod aligned;
 mod differences;
 mod frames;
 mod imaging;
+mod interval;
 mod points;
 mod relaxation;
 mod simd;
@@ -13,86 +14,24 @@ mod vti;
 use std::sync::Arc;
 
 use aligned::Aligned;
-use imaging::{Forces, Imager, Row, TimeLevels, rows};
+use imaging::{Forces, Imager, TimeLevels};
+use interval::{Interval, State};
 use points::SourceRing;
+use simd::FlushToZero;
 pub use simd::lanes;
-use simd::{FlushToZero, with_simd};
-use step::{Coefficients, Stage, StateView};
+use step::Coefficients;
 
 use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
-use super::layout::{Layout, Region};
+use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
-use super::scheme::{Direction, HORIZONTAL_STRESS, Scheme, Sum};
-use super::stencil::HALO;
+use super::scheme::{Direction, Scheme, Sum};
 use crate::device::{Array, Place};
 use crate::{Error, Result};
 
 /// The fewest cells for which another thread saves more than waking it costs.
 const CELLS_PER_THREAD: usize = 20_000;
-
-/// One wavefield.
-struct State {
-    now: Aligned,
-    before: Aligned,
-    memory: Aligned,
-    /// The memory variables of the relaxation.
-    relaxed: Aligned,
-}
-
-impl State {
-    fn new(layout: &Layout, scheme: &Scheme) -> Result<Self> {
-        Ok(Self {
-            now: Aligned::zeros(scheme.update.level_fields() * layout.size())?,
-            before: Aligned::zeros(scheme.update.level_fields() * layout.size())?,
-            memory: Aligned::zeros(layout.memory)?,
-            relaxed: Aligned::zeros(scheme.update.relaxed_fields() * layout.size())?,
-        })
-    }
-
-    fn view(&mut self) -> StateView<'_> {
-        StateView { now: &self.now, other: &mut self.before, memory: &mut self.memory, relaxed: &mut self.relaxed }
-    }
-
-    fn copy_from(&mut self, other: &Self) {
-        self.now.copy_from_slice(&other.now);
-        self.before.copy_from_slice(&other.before);
-        self.memory.copy_from_slice(&other.memory);
-        self.relaxed.copy_from_slice(&other.relaxed);
-    }
-
-    /// Puts the negative mirror image of the field above a free surface.
-    fn mirror(&mut self, layout: &Layout, [x, y, z]: &Region) {
-        let top = [x.clone(), y.clone(), z.start..z.end.min(HALO + 1)];
-        for Row { z, cells, .. } in rows(layout, &top).filter(|row| row.z > 0) {
-            let (above, below) = self.now.split_at_mut(cells.start);
-            above[cells.start - 2 * z * layout.pitch[2]..]
-                .iter_mut()
-                .zip(&below[..cells.len()])
-                .for_each(|(image, v)| *image = -v);
-        }
-    }
-}
-
-/// `target += scatter * (factors[0] * a + factors[1] * b)` over a region, for each component of three time levels.
-fn add_scattered(
-    layout: &Layout,
-    region: &Region,
-    target: &mut [f32],
-    [scatter, a, b]: [&[f32]; 3],
-    factors: [f32; 2],
-) {
-    let fields =
-        target.chunks_exact_mut(layout.size()).zip(a.chunks_exact(layout.size()).zip(b.chunks_exact(layout.size())));
-    for (target, (a, b)) in fields.take(HORIZONTAL_STRESS) {
-        with_simd!(_ => for Row { cells, .. } in rows(layout, region) {
-            let target = &mut target[cells.clone()];
-            let [scatter, a, b] = [scatter, a, b].map(|field| &field[cells.clone()]);
-            (0..target.len()).for_each(|i| target[i] += scatter[i] * (factors[0] * a[i] + factors[1] * b[i]));
-        });
-    }
-}
 
 /// The state of the shot that a propagator has loaded.
 struct LoadedShot {
@@ -173,9 +112,6 @@ impl LoadedShot {
         let receivers = &self.geometry.point_sets.receivers;
         let coefficients = Coefficients::new(&self.scheme.update, &self.coefficients);
         let losses = coefficients.losses;
-        // The losses need the earlier time level before any source is in it. The Born source needs them, so with a
-        // scatterer they get a sweep of their own. Without one, they join the step and the sources come after it.
-        let is_fused = losses.is_some() && self.scatterer.is_none();
 
         let continued = self.expected.replace((direction, interval + 1)) == Some((direction, interval));
         let panels = self.sources[direction as usize].chunks_exact(intervals * injecting.points());
@@ -190,44 +126,19 @@ impl LoadedShot {
         let parts = threads.min(region.iter().map(|range| range.len()).product::<usize>() / CELLS_PER_THREAD).max(1);
         let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
         let front = self.active.as_ref().map(|active| active.front(advance.region));
-        let sweep = |state: &mut State, stage| {
-            step::step(layout, state.view(), coefficients, stage, (region, front.as_ref()), parts)
-        };
-        for taps in &self.plan.sampling.taps {
-            if losses.is_some() && !is_fused {
-                states.iter_mut().for_each(|state| sweep(state, Stage::Losses));
-            }
-            // The Born source is the scatterer times the incident wavefield's second time difference. Two of its three
-            // time levels are added before the step, and the third after it.
-            if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
-                add_scattered(
-                    layout,
-                    region,
-                    &mut scattered.before,
-                    [scatter, &incident.now, &incident.before],
-                    [2.0, -1.0],
-                );
-            }
-            for (state, ring) in states.iter_mut().zip(&self.rings) {
-                if is_fused {
-                    sweep(state, Stage::Whole);
-                    ring.inject(injecting, &taps.map(|tap| -tap), coefficients, &mut state.before, &cells);
-                } else {
-                    ring.inject(injecting, taps, coefficients, &mut state.before, &cells);
-                    sweep(state, Stage::Waves);
-                }
-                std::mem::swap(&mut state.now, &mut state.before);
-            }
-            if let ([incident, scattered], Some(scatter)) = (&mut *states, &self.scatterer) {
-                add_scattered(layout, region, &mut scattered.now, [scatter, &incident.now, &incident.now], [1.0, 0.0]);
-                if let Some(thomsen) = coefficients.thomsen {
-                    with_simd!(_ => rows(layout, region).for_each(|row| thomsen.update_stress(&mut scattered.now, row.cells)));
-                }
-            }
-            if layout.free_surface {
-                states.iter_mut().for_each(|state| state.mirror(layout, region));
-            }
+        let scatterer = self.scatterer.as_deref();
+        Interval {
+            layout,
+            scheme: &self.scheme,
+            coefficients,
+            scatterer,
+            injecting,
+            rings: &self.rings,
+            region,
+            front: front.as_ref(),
+            parts,
         }
+        .run(states, &self.plan.sampling.taps);
 
         for (wavefield, state) in states.iter().enumerate() {
             let levels = TimeLevels {
@@ -286,11 +197,7 @@ impl Propagator for CpuPropagator {
 
     fn begin(&mut self, direction: Direction, mut sources: Vec<Vec<f32>>) {
         let side = direction as usize % self.shot.states.len();
-        for state in &mut self.shot.states[side] {
-            [&mut state.now, &mut state.before, &mut state.memory, &mut state.relaxed]
-                .into_iter()
-                .for_each(|values| values.fill(0.0));
-        }
+        self.shot.states[side].iter_mut().for_each(State::clear);
         self.shot.sources[direction as usize] = sources.pop().unwrap_or_default();
         self.shot.expected = None;
     }

@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use super::simd::with_simd;
 use super::step::Coefficients;
+use super::vti::Thomsen;
 use crate::signal::SINC_TAPS;
 use crate::wave::sampling::TIME_TAPS;
 use crate::wave::scheme::HORIZONTAL_STRESS;
@@ -56,12 +57,9 @@ impl SourceRing {
         (cells, field_size): (&Range<usize>, usize),
         mut sink: impl FnMut(usize, Range<usize>, &[f32]),
     ) {
-        let mut node = 0;
         let mut values = [0.0; PIECE];
-        for run in &point_set.runs {
-            let field = usize::from(run.start >= field_size) * HORIZONTAL_STRESS;
-            let first = run.start - field * field_size;
-            if first + run.len() > cells.start && first < cells.end {
+        for field in [0, HORIZONTAL_STRESS] {
+            for (node, run) in point_set.runs_within(field * field_size + cells.start..field * field_size + cells.end) {
                 for done in (0..run.len()).step_by(PIECE) {
                     let values = &mut values[..PIECE.min(run.len() - done)];
                     let [a, b, c, d, e, f] = self.samples.each_ref().map(|nodes| &nodes[node + done..][..values.len()]);
@@ -69,10 +67,10 @@ impl SourceRing {
                         let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
                         values[i] = early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]);
                     }
-                    sink(field, first + done..first + done + values.len(), values);
+                    let first = run.start + done - field * field_size;
+                    sink(field, first..first + values.len(), values);
                 }
             }
-            node += run.len();
         }
     }
 
@@ -91,13 +89,19 @@ impl SourceRing {
             // The horizontal stress drives `w`, and `n` times that drives `q`.
             let driven = level[field / HORIZONTAL_STRESS * size..][cells.clone()].iter_mut();
             driven.zip(courant).zip(values).for_each(|((u, courant), value)| *u -= courant * value);
-            let Some(thomsen) = thomsen else { return };
-            if field == HORIZONTAL_STRESS {
+            if let Some(thomsen) = thomsen.filter(|_| field == HORIZONTAL_STRESS) {
                 let factors = courant.iter().zip(&thomsen.ratio[cells.clone()]).map(|(courant, ratio)| courant * ratio);
                 level[cells.clone()].iter_mut().zip(factors).zip(values).for_each(|((q, factor), value)| *q -= factor * value);
             }
-            thomsen.update_stress(level, cells);
         }));
+    }
+}
+
+/// Makes the horizontal stress anew where points have injected after a step, among some cells.
+pub fn update_stress(point_set: &PointWeights, thomsen: &Thomsen, level: &mut [f32], cells: &Range<usize>) {
+    for start in [0, HORIZONTAL_STRESS * thomsen.ratio.len()] {
+        let runs = point_set.runs_within(start + cells.start..start + cells.end);
+        with_simd!(_ => runs.for_each(|(_, run)| thomsen.update_stress(level, run.start - start..run.end - start)));
     }
 }
 

@@ -78,6 +78,16 @@ impl<'a> Coefficients<'a> {
     }
 }
 
+/// The cells that a step advances.
+#[derive(Clone, Copy)]
+pub struct Extent<'a> {
+    pub region: &'a Region,
+    /// Those within it, unless they are all.
+    pub front: Option<&'a Front<'a>>,
+    /// Whether the same step has just advanced the row above it.
+    pub is_continued: bool,
+}
+
 /// What the innermost loop is compiled for.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
@@ -113,6 +123,7 @@ struct Sweep<'a> {
     relaxed: *mut f32,
     stage: Stage,
     front: Option<&'a Front<'a>>,
+    is_continued: bool,
 }
 
 // SAFETY: threads sweep disjoint depth ranges, and write only at their own nodes and in layers that they own whole.
@@ -124,7 +135,7 @@ pub fn step(
     state: StateView,
     Coefficients { courant, potentials, losses, thomsen }: Coefficients,
     stage: Stage,
-    (region, front): (&Region, Option<&Front>),
+    Extent { region, front, is_continued }: Extent,
     parts: usize,
 ) {
     let size = layout.size();
@@ -163,6 +174,7 @@ pub fn step(
         relaxed: state.relaxed.as_mut_ptr(),
         stage,
         front,
+        is_continued,
     };
     let ([x, y, z], cpml) = (region, &layout.cpml[2]);
     // A row of a layer needs the ψ that the row before it has just made, so no cut may pass through a layer.
@@ -225,7 +237,7 @@ impl Sweep<'_> {
         // SAFETY: the kernels' contract.
         unsafe {
             // Each row brings the ψ after it up to date, which leaves the region's first.
-            if cpml[2].holds(z.start) {
+            if cpml[2].holds(z.start) && !self.is_continued {
                 self.update_psi::<2>(x, Rows { y: y.start, z: z.start, count: y.len() });
             }
             if !IS_3D {
