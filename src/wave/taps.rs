@@ -57,6 +57,11 @@ impl PointWeights {
         }
     }
 
+    /// The set that has other taps for each point.
+    pub fn map(&self, change: impl Fn(&[Tap]) -> Vec<(usize, [f32; SINC_TAPS])>) -> Self {
+        Self::new((0..self.points()).map(|point| change(self.taps(point))))
+    }
+
     /// The number of points.
     pub fn points(&self) -> usize {
         self.ends.len()

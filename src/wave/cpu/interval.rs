@@ -174,12 +174,12 @@ impl Interval<'_> {
         for (state, ring) in states.iter_mut().zip(self.rings) {
             if is_fused {
                 sweep(state, Stage::Whole);
-                ring.inject(injecting, &taps.map(|tap| -tap), coefficients, &mut state.before, &cells);
+                ring.inject(injecting, &taps.map(|tap| -tap), coefficients.courant, &mut state.before, &cells);
                 coefficients
                     .thomsen
                     .inspect(|thomsen| points::update_stress(injecting, thomsen, &mut state.before, &cells));
             } else {
-                ring.inject(injecting, taps, coefficients, &mut state.before, &cells);
+                ring.inject(injecting, taps, coefficients.courant, &mut state.before, &cells);
                 sweep(state, Stage::Waves);
             }
             state.turn();

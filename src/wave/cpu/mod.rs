@@ -16,7 +16,7 @@ use std::sync::Arc;
 use aligned::Aligned;
 use imaging::{Forces, Imager, TimeLevels};
 use interval::{Interval, State};
-use points::SourceRing;
+use points::{Role, SourceRing};
 use simd::FlushToZero;
 pub use simd::lanes;
 use step::Coefficients;
@@ -27,6 +27,7 @@ use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
 use super::scheme::{Direction, Scheme, Sum};
+use super::taps::PointWeights;
 use crate::device::{Array, Place};
 use crate::{Error, Result};
 
@@ -40,7 +41,10 @@ struct LoadedShot {
     scheme: Scheme,
     coefficients: Vec<Aligned>,
     scatterer: Option<Aligned>,
+    /// Its points inject.
     geometry: ShotGeometry,
+    /// The receivers as they record.
+    receivers: Arc<PointWeights>,
     active: Option<ActiveRegion>,
     /// The wavefields of each direction, or of both if they take turns.
     states: Vec<Vec<State>>,
@@ -84,6 +88,7 @@ impl CpuPropagator {
             coefficients: (0..scheme.update.coefficients()).map(|_| field()).collect::<Result<_>>()?,
             scatterer: (calculation.forward_wavefields() == 2).then(field).transpose()?,
             geometry: ShotGeometry::default(),
+            receivers: Arc::default(),
             active: None,
             states: states(store.states(), calculation.forward_wavefields())?,
             checkpoints: states(store.checkpoints(plan), calculation.adjoint_wavefields())?,
@@ -109,7 +114,7 @@ impl LoadedShot {
         let side = direction as usize % self.states.len();
         let states = &mut self.states[side][..wavefields];
         let injecting = self.geometry.point_sets.injecting(direction);
-        let receivers = &self.geometry.point_sets.receivers;
+        let receivers = &self.receivers;
         let coefficients = Coefficients::new(&self.scheme.update, &self.coefficients);
         let losses = coefficients.losses;
 
@@ -160,11 +165,12 @@ impl LoadedShot {
                         let sampling = &self.plan.sampling;
                         let substeps = sampling.taps.len();
                         let source = &mut self.adjoint_source;
-                        self.rings[0].for_each_run(
+                        self.rings[0].write_forces(
                             injecting,
                             &sampling.taps[substeps - 1],
-                            (&cells, layout.size()),
-                            |field, cells, values| source[field * layout.size()..][cells].copy_from_slice(values),
+                            coefficients,
+                            source,
+                            &cells,
                         );
                         let forces =
                             Forces { wavelet: sampling.last_source(advance.region), adjoint: source, substeps };
@@ -186,6 +192,12 @@ impl Propagator for CpuPropagator {
                 field.copy_from_slice(&array.values()?);
             }
             shot.geometry = slot.geometry;
+            let thomsen = Coefficients::new(&shot.scheme.update, &shot.coefficients).thomsen;
+            let sets = &mut shot.geometry.point_sets;
+            shot.receivers = points::on_components(&sets.receivers, thomsen, Role::Recording);
+            for set in [&mut sets.sources, &mut sets.receivers] {
+                *set = points::on_components(set, thomsen, Role::Injecting);
+            }
             shot.active = slot.active;
         }
         shot.imager.clear();

@@ -4,9 +4,11 @@
 //! record:  trace = Σ_nodes w u          inject:  u_next += C w source,  with the squared Courant number C
 //! ```
 //!
-//! The weights `w` are those of `wave::point_weights`.
+//! The weights `w` are those of `wave::point_weights`. In a VTI medium those act on the two stresses, and far from the
+//! point they cancel on `q`. Here they are moved to the components `q` and `w`, which halves the taps.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::simd::with_simd;
 use super::step::Coefficients;
@@ -14,10 +16,42 @@ use super::vti::Thomsen;
 use crate::signal::SINC_TAPS;
 use crate::wave::sampling::TIME_TAPS;
 use crate::wave::scheme::HORIZONTAL_STRESS;
-use crate::wave::taps::PointWeights;
+use crate::wave::taps::{PointWeights, Tap};
 
 /// The nodes of a run whose source term is made at a time.
 const PIECE: usize = 256;
+/// Below this share of a point's greatest weight, a tap holds only the rounding of a cancellation.
+const CANCELLED: f32 = 1e-6;
+
+/// What a set of points does.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Injecting,
+    Recording,
+}
+
+/// The same points on the components. The horizontal stress is `n q + χ w`, and a force on it drives `w` and `n` times `q`.
+pub fn on_components(point_set: &Arc<PointWeights>, thomsen: Option<Thomsen>, role: Role) -> Arc<PointWeights> {
+    let Some(Thomsen { ratio, anellipticity }) = thomsen else { return point_set.clone() };
+    let size = ratio.len();
+    let greatest = |weights: &[f32]| weights.iter().fold(0.0, |most: f32, weight| most.max(weight.abs()));
+    Arc::new(point_set.map(|taps| {
+        let mut moved: Vec<(usize, [f32; SINC_TAPS])> = Vec::with_capacity(taps.len());
+        let floor = CANCELLED * taps.iter().fold(0.0, |most: f32, tap| most.max(greatest(&tap.weights)));
+        for &Tap { cell, weights, .. } in taps {
+            let Some(cell) = (cell as usize).checked_sub(HORIZONTAL_STRESS * size) else {
+                moved.push((cell as usize, weights));
+                continue;
+            };
+            let own = moved.pop_if(|tap| tap.0 == cell).map_or([0.0; SINC_TAPS], |tap| tap.1);
+            let on_q = std::array::from_fn(|i| own[i] + ratio[cell + i] * weights[i]);
+            let on_w = std::array::from_fn(|i| anellipticity[cell + i] * weights[i]);
+            moved.extend((greatest(&on_q) > floor).then_some((cell, on_q)));
+            moved.push((size + cell, if role == Role::Recording { on_w } else { weights }));
+        }
+        moved
+    }))
+}
 
 /// The source samples of the current interval, already spread over the nodes.
 ///
@@ -50,7 +84,7 @@ impl SourceRing {
 
     /// Hands `sink` one step's source term on each run of nodes that meets some cells: the run's field and cells, and its values.
     #[inline(always)]
-    pub fn for_each_run(
+    fn for_each_run(
         &self,
         point_set: &PointWeights,
         taps: &[f32; TIME_TAPS],
@@ -58,7 +92,7 @@ impl SourceRing {
         mut sink: impl FnMut(usize, Range<usize>, &[f32]),
     ) {
         let mut values = [0.0; PIECE];
-        for field in [0, HORIZONTAL_STRESS] {
+        for field in 0..HORIZONTAL_STRESS {
             for (node, run) in point_set.runs_within(field * field_size + cells.start..field * field_size + cells.end) {
                 for done in (0..run.len()).step_by(PIECE) {
                     let values = &mut values[..PIECE.min(run.len() - done)];
@@ -79,27 +113,43 @@ impl SourceRing {
         &self,
         point_set: &PointWeights,
         taps: &[f32; TIME_TAPS],
-        Coefficients { courant, thomsen, .. }: Coefficients,
+        courant: &[f32],
         level: &mut [f32],
         cells: &Range<usize>,
     ) {
         let size = courant.len();
         with_simd!(_ => self.for_each_run(point_set, taps, (cells, size), #[inline(always)] |field, cells, values| {
-            let courant = &courant[cells.clone()];
-            // The horizontal stress drives `w`, and `n` times that drives `q`.
-            let driven = level[field / HORIZONTAL_STRESS * size..][cells.clone()].iter_mut();
-            driven.zip(courant).zip(values).for_each(|((u, courant), value)| *u -= courant * value);
-            if let Some(thomsen) = thomsen.filter(|_| field == HORIZONTAL_STRESS) {
-                let factors = courant.iter().zip(&thomsen.ratio[cells.clone()]).map(|(courant, ratio)| courant * ratio);
-                level[cells.clone()].iter_mut().zip(factors).zip(values).for_each(|((q, factor), value)| *q -= factor * value);
-            }
+            let driven = level[field * size..][cells.clone()].iter_mut();
+            driven.zip(&courant[cells]).zip(values).for_each(|((u, courant), value)| *u -= courant * value);
         }));
+    }
+
+    /// Writes one step's source term as forces on the stresses of a time level.
+    pub fn write_forces(
+        &self,
+        point_set: &PointWeights,
+        taps: &[f32; TIME_TAPS],
+        Coefficients { courant, thomsen, .. }: Coefficients,
+        level: &mut [f32],
+        cells: &Range<usize>,
+    ) {
+        let size = courant.len();
+        point_set
+            .runs_within(size + cells.start..size + cells.end)
+            .for_each(|(_, run)| level[run.start - size..run.end - size].fill(0.0));
+        self.for_each_run(point_set, taps, (cells, size), |field, cells, values| {
+            level[field * HORIZONTAL_STRESS * size..][cells.clone()].copy_from_slice(values);
+            if let Some(thomsen) = thomsen.filter(|_| field == 1) {
+                let forces = level[cells.clone()].iter_mut().zip(&thomsen.ratio[cells]);
+                forces.zip(values).for_each(|((force, ratio), value)| *force -= ratio * value);
+            }
+        });
     }
 }
 
 /// Makes the horizontal stress anew where points have injected after a step, among some cells.
 pub fn update_stress(point_set: &PointWeights, thomsen: &Thomsen, level: &mut [f32], cells: &Range<usize>) {
-    for start in [0, HORIZONTAL_STRESS * thomsen.ratio.len()] {
+    for start in [0, thomsen.ratio.len()] {
         let runs = point_set.runs_within(start + cells.start..start + cells.end);
         with_simd!(_ => runs.for_each(|(_, run)| thomsen.update_stress(level, run.start - start..run.end - start)));
     }

@@ -32,6 +32,8 @@ use crate::wave::scheme::{HORIZONTAL_STRESS, Update};
 const TILE_BYTES: usize = 160 << 10;
 /// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
 pub const BLOCK_ROWS: usize = 8;
+/// The cells of a row that the 2D VTI step takes at a time. Its many fields then leave the stencil's rows in that cache.
+const STRIP_CELLS: usize = 192;
 
 /// The nodes along x that are stepped in a row: those that matter in any row of its block.
 pub fn stepped_span(front: &Front, is_3d: bool, y: usize, z: usize) -> Range<usize> {
@@ -285,6 +287,14 @@ impl Sweep<'_> {
                 match (side, IS_3D && cpml[1].holds(rows.y), cpml[2].holds(rows.z)) {
                     (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.form() == Form::Plain => {
                         with_simd!(simd => self.pairs::<_, R>(simd, &x, rows))
+                    }
+                    (false, false, false) if !IS_3D && self.form() == Form::Anisotropic => {
+                        for start in x.clone().step_by(STRIP_CELLS) {
+                            self.pressure::<R, IS_3D, false, false, false>(
+                                &(start..x.end.min(start + STRIP_CELLS)),
+                                rows,
+                            )
+                        }
                     }
                     (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(&x, rows),
                     (false, false, true) => self.pressure::<R, IS_3D, false, false, true>(&x, rows),
