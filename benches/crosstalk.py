@@ -89,12 +89,12 @@ def draw(updates: dict[tuple[str, ...], list[Floats]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--picture", type=Path)
-    parser.add_argument("--pairs", type=int, default=6, help="only the first so many")
+    parser.add_argument("--pair", nargs=2, choices=PROPERTIES, action="append", help="only this pair")
     parser.add_argument("--set", action="append", default=[], dest="overrides")
     parser.add_argument("--binary", type=Path, default="target/release/wavefit")
     options = parser.parse_args()
     updates = {}
-    for pair in itertools.islice(itertools.combinations(PROPERTIES, 2), options.pairs):
+    for pair in map(tuple, options.pair or itertools.combinations(PROPERTIES, 2)):
         updates[pair] = invert(pair, str(options.binary.resolve()), options.overrides)
         for own, (name, update) in enumerate(zip(pair, updates[pair])):
             shares = [np.vdot(update, shape) / np.vdot(shape, shape) for shape in SHAPES]

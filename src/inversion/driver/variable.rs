@@ -9,8 +9,8 @@ use crate::device::{Array, Blocks, Device};
 use crate::inversion::problem::{Parameter, Study};
 use crate::survey::{Medium, Model, Property};
 
-/// The changes of `1/Q` and of ε that count like a relative change of velocity of one. For the same effect on a wave they
-/// would be 2 and, along the horizontal, 1. They are smaller, so that errors of the velocity go to the velocity first.
+/// The changes of `1/Q` and of ε that count like a relative change of velocity of one. They were chosen with
+/// `benches/crosstalk.py`. For the same effect on a wave they would be 2 and, along the horizontal, 1.
 const LOSS_UNIT: f64 = 1.0;
 const EPSILON_UNIT: f64 = 1.0;
 

@@ -6,7 +6,7 @@ use crate::device::Device;
 use crate::inversion::data::BandData;
 use crate::inversion::fit::{Lags, carrier};
 use crate::inversion::problem::{Band, Study};
-use crate::survey::{Grid, Medium, Model};
+use crate::survey::{Grid, Medium, Model, Property};
 use crate::wave::{Adjoint, Calculation, Earth, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage, Varied};
 
 /// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
@@ -75,7 +75,10 @@ impl SimulationNeeds {
 
     /// The grid of a band, or of the unfiltered data.
     pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
-        let band = band.filter(|_| study.solver.band_grids && !self.on_user_grid);
+        // In anelliptic rock the points' radiation depends on the cell by a few per cent, which ε would try to explain.
+        let updates_epsilon = self.varied.get(Property::Epsilon).is_some_and(|varied| varied.is_imaged);
+        let needs_user_grid = self.on_user_grid || (updates_epsilon && study.solver.points_per_wavelength.is_none());
+        let band = band.filter(|_| study.solver.band_grids && !needs_user_grid);
         band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities.slowest))
     }
 

@@ -17,6 +17,8 @@ use crate::survey::Property;
 /// The power of the illumination. Shin's is 1, for all shots. A few shots light the model unevenly, and this empirical
 /// value keeps the gaps between them from being lifted in full.
 const ILLUMINATION_POWER: f64 = 0.75;
+/// The further damping of Q and ε. The data hold them weakly, and they drift if the dark parts of the model are lifted.
+const WEAK_DAMPING: f64 = 0.5;
 
 /// `floor / (diagonal + floor)`, where the floor is `damping` times the mean of the diagonal: between 0 and 1.
 pub fn damped_inverse(diagonal: Array, damping: f64) -> Array {
@@ -99,6 +101,8 @@ pub fn is_needed(study: &Study, method: InversionMethod) -> bool {
 pub struct Preconditioner {
     /// The damping of the pseudo-Hessian; `None` if the illumination is not used.
     damping: Option<f64>,
+    /// What a weakly held property adds to it.
+    further_damping: f64,
     /// Under a free surface: the rows from each row down to a quarter of a wavelength.
     below_surface: Option<Separable>,
     gaussian: Option<WithAdjoint>,
@@ -130,6 +134,7 @@ impl Preconditioner {
             .filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0 && property == Property::Velocity);
         Self {
             damping: illuminated.then_some(settings.damping),
+            further_damping: if matches!(property, Property::Quality | Property::Epsilon) { WEAK_DAMPING } else { 0.0 },
             below_surface: study.has_free_surface().then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
             ends: sides.map(|a| EdgeModes::new(study, a)).collect(),
             gaussian: gaussian.map(WithAdjoint::new),
@@ -146,7 +151,10 @@ impl Preconditioner {
             self.below_surface.as_ref().map_or_else(|| illumination.clone(), |rows| rows.greatest(illumination));
         let brightest = illumination.norm_max_later().max(1e-30);
         let relative = illumination.affine(brightest.recip(), 0.0).powered(ILLUMINATION_POWER);
-        damped_inverse(relative.weighted(derivative).weighted(derivative), damping)
+        let whole = damping + self.further_damping;
+        let scaling = damped_inverse(relative.weighted(derivative).weighted(derivative), whole);
+        // Where the model is bright, all properties keep the same scaling.
+        if whole > damping { scaling.affine(damping / whole, 0.0) } else { scaling }
     }
 
     /// Applies the preconditioner whose diagonal part is `scaling`.

@@ -103,10 +103,10 @@ impl InversionSettings {
         }
     }
 
-    /// The smoothing of a property's gradient, in wavelengths. Q and ε act on transmitted waves, which resolve no less.
+    /// The smoothing of a property's gradient, in wavelengths. Q and ε act on transmitted waves, which resolve little detail.
     pub(crate) fn smoothing_of(&self, property: Property) -> f64 {
         let default = if matches!(property, Property::Quality | Property::Epsilon) {
-            self.smoothing.max(0.5)
+            self.smoothing.max(0.2)
         } else {
             self.smoothing
         };
