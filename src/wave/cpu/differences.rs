@@ -62,6 +62,32 @@ pub unsafe fn across<S: Simd, const R: usize>(
     }
 }
 
+/// The second derivative along y or z in a row and in the next, which share most of what they load. `centre` weighs
+/// each cell's own value. Also returns those values.
+#[inline(always)]
+pub unsafe fn across_pair<S: Simd, const R: usize>(
+    simd: S,
+    upper: *const f32,
+    pitch: usize,
+    weights: &Weights,
+    centre: f32,
+) -> [[S::f32s; 2]; 2] {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let (top, lower) = (opaque(upper.sub(R * pitch)), opaque(upper.add(pitch)));
+        let here = [load(simd, upper), load(simd, lower)];
+        let mut nearer = here;
+        let mut sums = [here[0] * centre, here[1] * centre];
+        for (j, weight) in (1..=R).zip(weights.neighbours) {
+            let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
+            sums =
+                [(farther[0] + nearer[1]).mul_add(weight, sums[0]), (nearer[0] + farther[1]).mul_add(weight, sums[1])];
+            nearer = farther;
+        }
+        [sums, here]
+    }
+}
+
 /// The second derivative in a layer across y or z. It updates ζ, which lies `size` after ψ, and the next row's ψ.
 #[inline(always)]
 pub unsafe fn absorbed<S: Simd, const R: usize>(

@@ -32,7 +32,11 @@ pub fn splat<S: Simd>(simd: S, value: f32) -> S::f32s {
 #[inline(always)]
 pub unsafe fn load<S: Simd>(simd: S, from: *const f32) -> S::f32s {
     // SAFETY: the caller's promise.
-    S::f32s::from_slice(simd, unsafe { std::slice::from_raw_parts(from, S::f32s::LEN) })
+    unsafe {
+        // Without this, every load of the inner loops would test its address.
+        std::hint::assert_unchecked(!from.is_null());
+        S::f32s::from_slice(simd, std::slice::from_raw_parts(from, S::f32s::LEN))
+    }
 }
 
 /// # Safety
@@ -40,7 +44,10 @@ pub unsafe fn load<S: Simd>(simd: S, from: *const f32) -> S::f32s {
 #[inline(always)]
 pub unsafe fn store<S: Simd>(_: S, value: S::f32s, to: *mut f32) {
     // SAFETY: the caller's promise.
-    value.store_slice(unsafe { std::slice::from_raw_parts_mut(to, S::f32s::LEN) });
+    unsafe {
+        std::hint::assert_unchecked(!to.is_null());
+        value.store_slice(std::slice::from_raw_parts_mut(to, S::f32s::LEN));
+    }
 }
 
 /// The same pointer, with its origin hidden from the optimiser.

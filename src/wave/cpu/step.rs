@@ -19,7 +19,7 @@ use fearless_simd::{Simd, prelude::*};
 use rayon::prelude::*;
 
 use super::aligned::Aligned;
-use super::differences::{absorbed, across, along_x, stretch};
+use super::differences::{absorbed, across, across_pair, along_x, stretch};
 use super::relaxation::{RowOf, relax};
 use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
 use super::vti::{self, Thomsen};
@@ -32,8 +32,6 @@ use crate::wave::scheme::{HORIZONTAL_STRESS, Update};
 const TILE_BYTES: usize = 160 << 10;
 /// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
 pub const BLOCK_ROWS: usize = 8;
-/// The cells of a row that the 2D VTI step takes at a time. Its many fields then leave the stencil's rows in that cache.
-const STRIP_CELLS: usize = 192;
 
 /// The nodes along x that are stepped in a row: those that matter in any row of its block.
 pub fn stepped_span(front: &Front, is_3d: bool, y: usize, z: usize) -> Range<usize> {
@@ -288,13 +286,8 @@ impl Sweep<'_> {
                     (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.form() == Form::Plain => {
                         with_simd!(simd => self.pairs::<_, R>(simd, &x, rows))
                     }
-                    (false, false, false) if !IS_3D && self.form() == Form::Anisotropic => {
-                        for start in x.clone().step_by(STRIP_CELLS) {
-                            self.pressure::<R, IS_3D, false, false, false>(
-                                &(start..x.end.min(start + STRIP_CELLS)),
-                                rows,
-                            )
-                        }
+                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.potentials[0].is_null() => {
+                        with_simd!(simd => self.anisotropic_pairs::<_, R>(simd, &x, rows))
                     }
                     (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(&x, rows),
                     (false, false, true) => self.pressure::<R, IS_3D, false, false, true>(&x, rows),
@@ -365,7 +358,7 @@ impl Sweep<'_> {
         });
     }
 
-    /// Updates the pressure between the layers in 2D, two rows at a time: they share most of what they load along z.
+    /// Updates the pressure between the layers in 2D, two rows at a time.
     #[inline(always)]
     unsafe fn pairs<S: Simd, const R: usize>(&self, simd: S, x: &Range<usize>, rows: Rows) {
         let pitch = self.layout.pitch[2];
@@ -377,22 +370,36 @@ impl Sweep<'_> {
                 unsafe {
                     let upper = opaque(now.add(cell));
                     let lower = opaque(now.add(cell + pitch));
-                    let top = opaque(upper.sub(R * pitch));
-                    let here = [load(simd, upper), load(simd, lower)];
-                    let mut nearer = here;
-                    let mut sums = [here[0] * (wx.centre + wz.centre), here[1] * (wx.centre + wz.centre)];
-                    for (j, weight) in (1..=R).zip(wz.neighbours) {
-                        let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
-                        sums = [
-                            (farther[0] + nearer[1]).mul_add(weight, sums[0]),
-                            (nearer[0] + farther[1]).mul_add(weight, sums[1]),
-                        ];
-                        nearer = farther;
-                    }
+                    let [sums, here] = across_pair::<S, R>(simd, upper, pitch, &wz, wx.centre + wz.centre);
                     let sums = [along_x::<S, R>(simd, upper, &wx, sums[0]), along_x::<S, R>(simd, lower, &wx, sums[1])];
                     for (i, cell) in [cell, cell + pitch].into_iter().enumerate() {
                         let extrapolated = here[i].mul_sub(2.0, load(simd, other.add(cell)));
                         store(simd, load(simd, courant.add(cell)).mul_add(sums[i], extrapolated), other.add(cell));
+                    }
+                }
+            }
+        }
+    }
+
+    /// The same in a VTI medium.
+    #[inline(always)]
+    unsafe fn anisotropic_pairs<S: Simd, const R: usize>(&self, simd: S, x: &Range<usize>, rows: Rows) {
+        let pitch = self.layout.pitch[2];
+        let [wx, _, wz] = self.layout.weights;
+        let Self { now, horizontal, vti: Some(fields), .. } = *self else { return };
+        for first in (rows.z..rows.z + rows.count).step_by(2).map(|z| self.layout.index([x.start, 0, z])) {
+            for cell in (first..first + x.len()).step_by(S::f32s::LEN) {
+                // SAFETY: the kernels' contract.
+                unsafe {
+                    let [vertical, _] = across_pair::<S, R>(simd, opaque(now.add(cell)), pitch, &wz, wz.centre);
+                    for (i, cell) in [cell, cell + pitch].into_iter().enumerate() {
+                        let p = opaque(horizontal.add(cell));
+                        fields.advance(
+                            simd,
+                            cell,
+                            along_x::<S, R>(simd, p, &wx, load(simd, p) * wx.centre),
+                            vertical[i],
+                        );
                     }
                 }
             }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::simd::{load, store};
+use super::simd::{load, opaque, store};
 use crate::wave::scheme::HORIZONTAL_STRESS;
 
 /// `n` and `χ`.
@@ -50,7 +50,7 @@ impl Fields {
     pub unsafe fn advance<S: Simd>(self, simd: S, cell: usize, horizontal: S::f32s, vertical: S::f32s) {
         // SAFETY: the caller's promise.
         unsafe {
-            let (now, other) = (self.now.add(cell), self.other.add(cell));
+            let (now, other) = (opaque(self.now.add(cell)), opaque(self.other.add(cell)).cast_mut());
             let courant = load(simd, self.courant.add(cell));
             let ratio = load(simd, self.ratio.add(cell));
             let q =
