@@ -99,7 +99,9 @@ def main() -> None:
         for own, (name, update) in enumerate(zip(pair, updates[pair])):
             shares = [np.vdot(update, shape) / np.vdot(shape, shape) for shape in SHAPES]
             left = np.linalg.norm(update - SHAPES[own]) / np.linalg.norm(SHAPES[own])
-            print(f"{' + '.join(pair):18}{name:8} recovered {shares[own]:5.2f}, leaked {shares[1 - own]:5.2f}, error {left:4.2f}")
+            print(
+                f"{' + '.join(pair):18}{name:8} recovered {shares[own]:5.2f}, leaked {shares[1 - own]:5.2f}, error {left:4.2f}"
+            )
     if options.picture:
         draw(updates, options.picture)
 

@@ -56,7 +56,9 @@ def marmousi(path: Path, solid: bool, lossy: bool, vti: bool) -> Workload:
     if not solid:
         return Workload(plane, 4.0, [(x, 1) for x in range(20, 461, 60)], [(x, 1) for x in range(461)], lossy, vti)
     volume = np.stack([plane[150:271, :61]] * 121, axis=1)
-    return Workload(volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)], lossy, vti)
+    return Workload(
+        volume, 1.0, [(40, 60, 1), (80, 60, 1)], [(8 * x, 8 * y, 1) for x, y in np.ndindex(16, 16)], lossy, vti
+    )
 
 
 def devito_shot(work: Workload) -> Callable[[Node], object]:
@@ -138,7 +140,9 @@ def devito_vti_shot(work: Workload) -> Callable[[Node], object]:
         equations = []
         for field, force in ((q, of_q), (p, ratio * of_q + excess * horizontal)):
             earlier = getattr(field, before)
-            equations.append(devito.Eq(getattr(field, after), earlier + decay * (courant * force + 2 * (field - earlier))))
+            equations.append(
+                devito.Eq(getattr(field, after), earlier + decay * (courant * force + 2 * (field - earlier)))
+            )
         sources = points.inject((getattr(p, after), getattr(q, after)), (courant * points, courant * points))
         return devito.Operator([*equations, sources, *more], subs=grid.spacing_map)
 

@@ -75,7 +75,8 @@ fn slopes(device: &Device, change: Change) -> Result<()> {
     let slope = gradient.dot(&direction);
     let mut at = |step: f64| objective.evaluate(&start.plus(step, &direction));
 
-    // Below the last step, the remainder sinks into the rounding of single precision: about 2e-7.
+    // Single precision rounds each remainder by up to this much.
+    let rounding = 2e-7;
     let steps = [1.6e-2, 8e-3, 4e-3, 2e-3];
     let mut remainders = Vec::new();
     for step in steps {
@@ -85,7 +86,7 @@ fn slopes(device: &Device, change: Change) -> Result<()> {
         assert_below(
             &format!("the order's distance from 2 in {remainders:?}"),
             ((pair[0] / pair[1]).log2() - 2.0).abs(),
-            0.15,
+            (1.0 + rounding / pair[1]).log2().max(0.15),
         );
     }
 

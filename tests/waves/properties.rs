@@ -49,13 +49,31 @@ fn moved(study: &Study, property: Property, change: &[f32], sign: f64) -> Result
     Ok(moved)
 }
 
+/// Along a change of Q, within one band. Separate studies would each fit their own mechanisms and time step.
+fn slope_error_by_q(study: &Study, change: &[f32]) -> Result<f64> {
+    let mut study = study.clone();
+    (study.inversion.properties, study.inversion.bands) = (vec![vec![Quality]], vec![Band::LowPass(2.0 * PEAK)]);
+    let mut objective = FirstBand::new(&study, &Device::cpu())?;
+    let start = objective.start();
+    // The variable is the velocity's block, and then `1/Q`.
+    let by_q =
+        |values: &[f64]| Vec::from_iter(values.iter().zip(&start[change.len()..]).map(|(v, loss)| -v * loss * loss));
+    let change = Vec::from_iter(change.iter().map(|&v| f64::from(v)));
+    let direction = [vec![0.0; change.len()], by_q(&change)].concat();
+    let gradient = by_q(&objective.evaluate(&start)?.1[change.len()..]);
+    let rise =
+        objective.evaluate(&start.plus(1.0, &direction))?.0 - objective.evaluate(&start.plus(-1.0, &direction))?.0;
+    Ok((0.5 * rise - gradient.dot(&change)) / (gradient.norm() * change.norm()))
+}
+
 /// Along the gradient itself, which is rough and strongest at the points, and along a smooth change that reaches the edges.
 fn taylor(is_3d: bool, device: &Device, change: Change) -> Result<()> {
     let mut study = lens(is_3d, 1)?;
     change(&mut study);
     let (study, cpu) = (observed(study)?, Device::cpu());
-    // The density at the source scales every trace, so its misfit is cubic beyond a small step.
-    for (property, step) in [(Density, 3.0), (Quality, 0.5), (Epsilon, 0.005)] {
+    // Density and ε at a point scale its traces, so the misfit is cubic beyond a small step. A small step in Q is lost
+    // in rounding.
+    for (property, step) in [(Density, 3.0), (Quality, 1.5), (Epsilon, 0.001)] {
         if study.property(property).is_none() {
             continue;
         }
@@ -67,18 +85,17 @@ fn taylor(is_3d: bool, device: &Device, change: Change) -> Result<()> {
             let misfit = |sign| {
                 Result::<_>::Ok(gradient_by(&moved(&study, property, &direction, sign)?, &cpu, property)?.misfit)
             };
-            let error = 0.5 * (misfit(1.0)? - misfit(-1.0)?) - own.dot(&direction);
-            assert_below(
-                &format!("the error of the slope by {property}"),
-                error.abs() / (own.norm() * direction.norm()),
-                3e-3,
-            );
+            let error = match property {
+                Quality => slope_error_by_q(&study, &direction)?,
+                _ => (0.5 * (misfit(1.0)? - misfit(-1.0)?) - own.dot(&direction)) / (own.norm() * direction.norm()),
+            };
+            assert_below(&format!("the error of the slope by {property}"), error.abs(), 3e-3);
         }
     }
     Ok(())
 }
 
-/// Spectral storage fits the adjoint's steady state, as it does for the velocity alone.
+/// Spectral storage fits the adjoint's steady state. The false shear wave never settles, so its rock is elliptic.
 fn storages(device: &Device) -> Result<()> {
     let mut study = lens(false, 1)?;
     add_everything(&mut study);
@@ -91,22 +108,21 @@ fn storages(device: &Device) -> Result<()> {
         let mut objective = FirstBand::new(study, device)?;
         Result::<Vec<f32>>::Ok(objective.evaluate(&objective.start())?.1.into_iter().map(|v| v as f32).collect())
     };
-    let want = gradient(&study, &Device::cpu())?;
+
     for (storage, kernel, limit) in [
         (Storage::Checkpoints, KernelShape::Resident, 1e-3),
         (Storage::Compressed, KernelShape::Flat, 1e-3),
         (Storage::Spectral, KernelShape::Resident, 5e-2),
     ] {
+        if storage == Storage::Spectral {
+            study.delta = study.epsilon.clone();
+        }
+        study.solver.storage = Storage::Snapshots;
+        let want = gradient(&study, &Device::cpu())?;
         (study.solver.storage, study.solver.kernel) = (storage, kernel);
         let got = gradient(&study, device)?;
         for (block, (got, want)) in got.chunks(got.len() / 4).zip(want.chunks(want.len() / 4)).enumerate() {
-            // The part of `w` that stays at the points never settles, so by ε only the smooth part can agree.
-            let smooth = |values: &[f32]| values.to_vec().dot(&ripple(&study, 0.0).into_values());
-            let error = if block == 3 && storage == Storage::Spectral {
-                (smooth(got) / smooth(want) - 1.0).abs()
-            } else {
-                difference(got, want)
-            };
+            let error = difference(got, want);
             assert_below(&format!("the difference of block {block} with {storage:?}"), error, limit);
         }
     }
@@ -125,7 +141,8 @@ fn on_band_grid(device: &Device) -> Result<()> {
     study.priors_mut(Epsilon).smoothness = Weight::Absolute(1.0);
     for (kind, excess, limit) in [(HessianKind::Exact, 100.0, 1e-2), (HessianKind::GaussNewton, 0.0, 5e-2)] {
         study.truth = Some(Model::from_fn(grid, |p| (VELOCITY + p.z + excess * (p.x / 70.0).sin()) as f32));
-        study.inversion.hessian = kind;
+        // On a band's grid even the true model leaves residuals.
+        (study.inversion.hessian, study.solver.band_grids) = (kind, kind == HessianKind::Exact);
         let mut objective = FirstBand::new(&observed(study.clone())?, device)?;
         let start = objective.start();
         let gradient = objective.evaluate(&start)?.1;

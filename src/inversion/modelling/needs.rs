@@ -75,9 +75,10 @@ impl SimulationNeeds {
 
     /// The grid of a band, or of the unfiltered data.
     pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
-        // In anelliptic rock the points' radiation depends on the cell by a few per cent, which ε would try to explain.
-        let updates_epsilon = self.varied.get(Property::Epsilon).is_some_and(|varied| varied.is_imaged);
-        let needs_user_grid = self.on_user_grid || (updates_epsilon && study.solver.points_per_wavelength.is_none());
+        // A band's grid changes amplitudes by a few per cent, which Q and ε would try to explain.
+        let is_updated = |property| self.varied.get(property).is_some_and(|varied| varied.is_imaged);
+        let is_delicate = is_updated(Property::Quality) || is_updated(Property::Epsilon);
+        let needs_user_grid = self.on_user_grid || (is_delicate && study.solver.points_per_wavelength.is_none());
         let band = band.filter(|_| study.solver.band_grids && !needs_user_grid);
         band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities.slowest))
     }
