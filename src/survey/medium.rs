@@ -41,6 +41,11 @@ impl Property {
         }
     }
 
+    /// Whether the data hold it only weakly, by what waves gather along their paths: Q and ε.
+    pub(crate) fn is_weakly_held(self) -> bool {
+        matches!(self, Self::Quality | Self::Epsilon)
+    }
+
     /// The key of its starting model in a configuration.
     pub(crate) fn key(self) -> String {
         if self == Self::Velocity { "model.start".into() } else { format!("model.{self}") }

@@ -6,7 +6,7 @@ use crate::device::Device;
 use crate::inversion::data::BandData;
 use crate::inversion::fit::{Lags, carrier};
 use crate::inversion::problem::{Band, Study};
-use crate::survey::{Grid, Medium, Model, Property};
+use crate::survey::{Grid, Medium, Model};
 use crate::wave::{Adjoint, Calculation, Earth, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage, Varied};
 
 /// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
@@ -76,8 +76,7 @@ impl SimulationNeeds {
     /// The grid of a band, or of the unfiltered data.
     pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
         // A band's grid changes amplitudes by a few per cent, which Q and ε would try to explain.
-        let is_updated = |property| self.varied.get(property).is_some_and(|varied| varied.is_imaged);
-        let is_delicate = is_updated(Property::Quality) || is_updated(Property::Epsilon);
+        let is_delicate = self.varied.iter().any(|(property, varied)| varied.is_imaged && property.is_weakly_held());
         let needs_user_grid = self.on_user_grid || (is_delicate && study.solver.points_per_wavelength.is_none());
         let band = band.filter(|_| study.solver.band_grids && !needs_user_grid);
         band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities.slowest))

@@ -134,7 +134,7 @@ impl Preconditioner {
             .filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0 && property == Property::Velocity);
         Self {
             damping: illuminated.then_some(settings.damping),
-            further_damping: if matches!(property, Property::Quality | Property::Epsilon) { WEAK_DAMPING } else { 0.0 },
+            further_damping: if property.is_weakly_held() { WEAK_DAMPING } else { 0.0 },
             below_surface: study.has_free_surface().then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
             ends: sides.map(|a| EdgeModes::new(study, a)).collect(),
             gaussian: gaussian.map(WithAdjoint::new),

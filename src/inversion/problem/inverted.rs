@@ -105,11 +105,7 @@ impl InversionSettings {
 
     /// The smoothing of a property's gradient, in wavelengths. Q and ε act on transmitted waves, which resolve little detail.
     pub(crate) fn smoothing_of(&self, property: Property) -> f64 {
-        let default = if matches!(property, Property::Quality | Property::Epsilon) {
-            self.smoothing.max(0.2)
-        } else {
-            self.smoothing
-        };
+        let default = if property.is_weakly_held() { self.smoothing.max(0.2) } else { self.smoothing };
         self.of(property).smoothing.unwrap_or(default)
     }
 }

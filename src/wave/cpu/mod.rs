@@ -5,6 +5,7 @@ mod differences;
 mod frames;
 mod imaging;
 mod interval;
+mod kernels;
 mod points;
 mod relaxation;
 mod simd;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 use aligned::Aligned;
 use imaging::{Forces, Imager, TimeLevels};
 use interval::{Interval, State};
-use points::{Role, SourceRing};
+use points::{Receivers, Role, SourceRing};
 use simd::FlushToZero;
 pub use simd::lanes;
 use step::Coefficients;
@@ -27,7 +28,6 @@ use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
 use super::scheme::{Direction, Scheme, Sum};
-use super::taps::PointWeights;
 use crate::device::{Array, Place};
 use crate::{Error, Result};
 
@@ -43,8 +43,7 @@ struct LoadedShot {
     scatterer: Option<Aligned>,
     /// Its points inject.
     geometry: ShotGeometry,
-    /// The receivers as they record.
-    receivers: Arc<PointWeights>,
+    receivers: Receivers,
     active: Option<ActiveRegion>,
     /// The wavefields of each direction, or of both if they take turns.
     states: Vec<Vec<State>>,
@@ -88,7 +87,7 @@ impl CpuPropagator {
             coefficients: (0..scheme.update.coefficients()).map(|_| field()).collect::<Result<_>>()?,
             scatterer: (calculation.forward_wavefields() == 2).then(field).transpose()?,
             geometry: ShotGeometry::default(),
-            receivers: Arc::default(),
+            receivers: Receivers::default(),
             active: None,
             states: states(store.states(), calculation.forward_wavefields())?,
             checkpoints: states(store.checkpoints(plan), calculation.adjoint_wavefields())?,
@@ -114,7 +113,7 @@ impl LoadedShot {
         let side = direction as usize % self.states.len();
         let states = &mut self.states[side][..wavefields];
         let injecting = self.geometry.point_sets.injecting(direction);
-        let receivers = &self.receivers;
+        let receivers = &self.receivers.recording;
         let coefficients = Coefficients::new(&self.scheme.update, &self.coefficients);
         let losses = coefficients.losses;
 
@@ -194,10 +193,9 @@ impl Propagator for CpuPropagator {
             shot.geometry = slot.geometry;
             let thomsen = Coefficients::new(&shot.scheme.update, &shot.coefficients).thomsen;
             let sets = &mut shot.geometry.point_sets;
-            shot.receivers = points::on_components(&sets.receivers, thomsen, Role::Recording);
-            for set in [&mut sets.sources, &mut sets.receivers] {
-                *set = points::on_components(set, thomsen, Role::Injecting);
-            }
+            shot.receivers.take(&sets.receivers, thomsen);
+            sets.receivers = shot.receivers.injecting.clone();
+            sets.sources = points::on_components(&sets.sources, thomsen, Role::Injecting);
             shot.active = slot.active;
         }
         shot.imager.clear();

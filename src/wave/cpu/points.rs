@@ -53,6 +53,25 @@ pub fn on_components(point_set: &Arc<PointWeights>, thomsen: Option<Thomsen>, ro
     }))
 }
 
+/// The receivers of a shot in both roles.
+#[derive(Default)]
+pub struct Receivers {
+    stated: Arc<PointWeights>,
+    pub recording: Arc<PointWeights>,
+    pub injecting: Arc<PointWeights>,
+}
+
+impl Receivers {
+    /// Takes a shot's set, unless it is the last shot's. An engine makes new sets when the anisotropy changes.
+    pub fn take(&mut self, stated: &Arc<PointWeights>, thomsen: Option<Thomsen>) {
+        if !Arc::ptr_eq(stated, &self.stated) {
+            let [recording, injecting] =
+                [Role::Recording, Role::Injecting].map(|role| on_components(stated, thomsen, role));
+            *self = Self { stated: stated.clone(), recording, injecting };
+        }
+    }
+}
+
 /// The source samples of the current interval, already spread over the nodes.
 ///
 /// Spreading costs 64 or 512 products a point. Doing it once a sample leaves six a node for each step.
