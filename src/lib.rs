@@ -52,7 +52,7 @@ pub use inversion::{
     Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading,
     StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
 };
-pub use wave::{Component, KernelShape, Storage};
+pub use wave::{Component, KernelShape, SourceKind, Storage};
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]

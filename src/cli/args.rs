@@ -163,6 +163,20 @@ pub enum Command {
         #[command(flatten)]
         output: Output,
     },
+    /// Pick the first arrivals of data.observed, with a picture to judge them by
+    Pick {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Make a starting model by tomography of data.picks, or else of automatic picks
+    Start {
+        #[command(flatten)]
+        job: Job,
+        #[command(flatten)]
+        output: Output,
+    },
     /// The Hessian of the same misfit times a vector
     Hessian {
         #[command(flatten)]

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::args::{Hardware, Job, Output};
 use super::output::{Folder, catch_signals, claim_file};
 use super::{Reply, invert};
+use crate::config::Purpose;
 use crate::inversion::Communicator;
 use crate::survey::{Axis, Grid, Model, Point};
 use crate::{Result, io};
@@ -65,7 +66,7 @@ pub fn demo(
     drop(folder);
     catch_signals();
     Job { config, set, hardware }
-        .run(Communicator::SOLO, true, |session| invert::invert(session, &Output { out, force }, false))
+        .run(Communicator::SOLO, Purpose::Fitting, |session| invert::invert(session, &Output { out, force }, false))
 }
 
 /// Writes a commented configuration.

@@ -167,7 +167,7 @@ impl Run<'_> {
 /// `wavefit invert` on a device that is already open. Returns the summary.
 #[cfg(feature = "internals")]
 pub fn invert_on(config: &std::path::Path, device: &Device, folder: &std::path::Path) -> Result<serde_json::Value> {
-    let loaded = crate::config::Loaded::read(config, &[], true)?;
+    let loaded = crate::config::Loaded::read(config, &[])?;
     let session = Session { loaded, device: device.clone(), communicator: crate::inversion::Communicator::SOLO };
     invert(&session, &Output { out: folder.into(), force: false }, false).map(|reply| reply.json)
 }

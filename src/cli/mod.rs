@@ -1,6 +1,7 @@
 //! The `wavefit` program: arguments, progress, messages and JSON.
 
 mod args;
+mod arrivals;
 mod bench;
 mod check;
 mod compare;
@@ -30,7 +31,7 @@ use serde_json::{Value, json};
 #[cfg(feature = "internals")]
 pub use verify::vector_kernel_error;
 
-use crate::config::Loaded;
+use crate::config::{Loaded, Purpose};
 use crate::device::Neighbours;
 use crate::inversion::{Communicator, Launch, serve};
 use crate::{Device, Error, Result};
@@ -87,10 +88,10 @@ impl Job {
     fn run(
         &self,
         communicator: Communicator,
-        with_data: bool,
+        purpose: Purpose,
         lead: impl FnOnce(&Session) -> Result<Reply>,
     ) -> Result<Option<Reply>> {
-        let loaded = Loaded::read(&self.config, &self.set, with_data)?;
+        let loaded = Loaded::read_on(&self.config, &self.set, purpose, self.hardware.threads.map(usize::from))?;
         loaded.notes.lines().filter(|_| communicator.rank == 0).for_each(console::line);
         let session = Session { device: self.hardware.open(communicator)?, loaded, communicator };
         serve(&session.loaded.study, &session.device, communicator, || lead(&session))
@@ -100,27 +101,37 @@ impl Job {
 fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>> {
     Ok(Some(match command {
         Command::Gradient { job, output, property } => {
-            return job.run(communicator, true, |session| compute::gradient(session, &output, property));
+            return job.run(communicator, Purpose::Fitting, |session| compute::gradient(session, &output, property));
         }
         Command::Hessian { job, output, direction, gauss_newton } => {
-            return job.run(communicator, true, |session| compute::hessian(session, &output, &direction, gauss_newton));
+            return job.run(communicator, Purpose::Fitting, |session| {
+                compute::hessian(session, &output, &direction, gauss_newton)
+            });
         }
         Command::Invert { job, output, resume } => {
             output::catch_signals();
-            return job.run(communicator, true, |session| invert::invert(session, &output, resume));
+            return job.run(communicator, Purpose::Fitting, |session| invert::invert(session, &output, resume));
         }
         Command::Compare { mut job, output, methods, wave_solves } => {
             job.set.extend(wave_solves.map(|budget| format!("inversion.stop.wave_solves={budget}")));
-            return job.run(communicator, true, |session| compare::compare(session, &output, &methods));
+            return job.run(communicator, Purpose::Fitting, |session| compare::compare(session, &output, &methods));
         }
         Command::Check { job, out, force } => {
-            return job.run(Communicator::SOLO, true, |session| check::check(session, out, force));
+            return job.run(Communicator::SOLO, Purpose::Fitting, |session| check::check(session, out, force));
         }
         Command::Simulate { job, output, born, noise } => {
-            return job.run(Communicator::SOLO, false, |session| compute::simulate(session, &output, born, &noise));
+            return job.run(Communicator::SOLO, Purpose::Simulating, |session| {
+                compute::simulate(session, &output, born, &noise)
+            });
+        }
+        Command::Pick { job, output } => {
+            return job.run(Communicator::SOLO, Purpose::Arrivals, |session| arrivals::pick(session, &output));
+        }
+        Command::Start { job, output } => {
+            return job.run(Communicator::SOLO, Purpose::Arrivals, |session| arrivals::start(session, &output));
         }
         Command::Migrate { job, output } => {
-            return job.run(Communicator::SOLO, true, |session| migrate::migrate(session, &output));
+            return job.run(Communicator::SOLO, Purpose::Fitting, |session| migrate::migrate(session, &output));
         }
         Command::Demo { out, force, is_3d, set, hardware } => return demo::demo(out, force, is_3d, set, hardware),
         Command::Init { file, force } => demo::init(&file, force)?,

@@ -11,8 +11,8 @@ use super::output::{Folder, csv, interrupted};
 use super::timing::Stopwatch;
 use super::{Reply, Session};
 use crate::inversion::{
-    self, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, Stop, Study, Subject, Tuned,
-    Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
+    self, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop, Study,
+    Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
 };
 use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
@@ -155,7 +155,15 @@ impl<'a> Results<'a> {
         let constraint = examiner.constraint()?;
         let start = examiner.at_start().fit(&sample)?;
         self.warn(band_warnings(study, band, &fit, Some(&model), &self.findings));
-        let evidence = Evidence::new(study, &fit, &start, &model, &constraint, &self.findings);
+        let evidence = Evidence::new(
+            study,
+            &fit,
+            &start,
+            &model,
+            &constraint,
+            &self.findings,
+            PickFit::of(study, &model, self.session.device.threads())?,
+        );
         let verdict = evidence.verdict(study, &self.warnings);
 
         self.page.set_fit(&fit, Some(&start), &wavelets)?;

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::Config;
 use super::placement::{self, KnownFrame, Placement};
-use super::selection::TraceChoice;
+use super::selection::{Numbering, TraceChoice};
 use super::tables::{Place, Positions};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::{self, Notes, ShotFiles, Spreads, range};
-use crate::survey::{Frame, Grid, Point, Shot, limits};
+use crate::survey::{Axis, Frame, Grid, Point, Shot, limits};
 
 /// The shots of a study in both systems of coordinates.
 pub struct Survey {
@@ -19,6 +19,7 @@ pub struct Survey {
     pub on_map: Vec<Shot>,
     /// The way from one to the other.
     pub placement: Placement,
+    pub numbering: Numbering,
 }
 
 fn point(place: &Place, grid: &Grid) -> Result<Point> {
@@ -39,7 +40,7 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
         Ok(0..count)
     };
     let points: Vec<Point> = match positions {
-        Positions { line: Some(line), grid: None, points: None, file: None } => {
+        Positions { line: Some(line), grid: None, points: None, file: None, .. } => {
             let from = point(&line.from, grid)?;
             let to = point(&line.to, grid)?;
             let n = line.count;
@@ -49,7 +50,7 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
                 })
                 .collect()
         }
-        Positions { line: None, grid: Some(patch), points: None, file: None } => {
+        Positions { line: None, grid: Some(patch), points: None, file: None, .. } => {
             require!(grid.is_3d(), "grid is for 3D; use line in 2D");
             let [Some(nx), Some(ny), None] = patch.count.each() else {
                 refuse!("grid.count needs x and y: {{ x = 10, y = 10 }}")
@@ -61,10 +62,12 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
                 .map(|i| Point::new(between(from.x, to.x, i % nx, nx), between(from.y, to.y, i / nx, ny), from.z))
                 .collect()
         }
-        Positions { line: None, grid: None, points: Some(places), file: None } => {
+        Positions { line: None, grid: None, points: Some(places), file: None, .. } => {
             places.iter().map(|place| point(place, grid)).collect::<Result<_>>()?
         }
-        Positions { line: None, grid: None, points: None, file: Some(path) } => io::read_points(path, grid.is_3d())?,
+        Positions { line: None, grid: None, points: None, file: Some(path), .. } => {
+            io::read_points(path, grid.is_3d())?
+        }
         _ => refuse!("give exactly one of line, grid, points and file"),
     };
     counted(points.len())?;
@@ -73,7 +76,7 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
 
 /// The number of sources that the configuration's own table has, before any grid is known.
 pub fn listed_sources(config: &Config) -> Option<usize> {
-    match config.sources.as_ref()? {
+    match config.source_positions()? {
         Positions { line: Some(line), .. } => Some(line.count),
         Positions { points: Some(points), .. } => Some(points.len()),
         Positions { grid: Some(patch), .. } => patch.count.x?.checked_mul(patch.count.y?),
@@ -121,7 +124,7 @@ fn spreads(table: Vec<Point>, shots: usize, files: Option<&ShotFiles>) -> Vec<Ar
 
 /// The shots as they are given. The tables take the place of the headers, each for its own side.
 fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut Notes) -> Result<Vec<Shot>> {
-    let sources = config.sources.as_ref().map(|table| points(table, grid, limits::SHOTS));
+    let sources = config.source_positions().map(|table| points(table, grid, limits::SHOTS));
     let sources = sources.transpose().map_err(|cause| cause.at("sources"))?;
     let receivers = config.receivers.is_given().then(|| points(&config.receivers.positions(), grid, limits::RECEIVERS));
     let receivers = receivers.transpose().map_err(|cause| cause.at("receivers"))?;
@@ -162,6 +165,15 @@ fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut No
     Ok(shots)
 }
 
+/// All shots as they are given, with their y if they have one.
+pub fn unplaced(config: &Config, files: Option<&ShotFiles>) -> Result<Vec<Shot>> {
+    let axis = Axis::new(2, 1.0);
+    // A plane this deep has no room for a y to be taken for the depth.
+    let plane = Grid::plane(axis, Axis { origin: 1e9, ..axis })?;
+    given(config, &Grid::volume(axis, axis, axis)?, files, &mut Notes::default())
+        .or_else(|_| given(config, &plane, files, &mut Notes::default()))
+}
+
 /// Reads the survey, chooses from it, and places what is chosen on the grid.
 pub fn survey(
     config: &Config,
@@ -179,7 +191,7 @@ pub fn survey(
         !tabled || grid.is_3d() || points.any(|p| p.y != 0.0)
     };
     let receivers = || given.chunk_by(Shot::has_receivers_of).flat_map(|alike| alike[0].receivers());
-    let located_sources = is_located(config.sources.is_some(), Box::new(given.iter().map(Shot::source)));
+    let located_sources = is_located(config.source_positions().is_some(), Box::new(given.iter().map(Shot::source)));
     let located_receivers = !towed && is_located(config.receivers.is_given(), Box::new(receivers()));
     let located: Vec<Point> = given
         .iter()
@@ -209,5 +221,5 @@ pub fn survey(
         () if all_located && placement.is_on_map() => given,
         () => placement::moved(&shots, to_map, to_map),
     };
-    Ok((Survey { shots, on_map, placement }, selection))
+    Ok((Survey { shots, on_map, placement, numbering: selection.numbering(&all) }, selection))
 }

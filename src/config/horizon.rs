@@ -9,11 +9,18 @@ use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::{self, Format, Notes};
 use crate::survey::{Grid, Point, Shot, Surface};
+use crate::wave::SourceKind;
 
 /// The free surface of a configuration.
-pub fn surface(source: &ModelSource, grid: &Grid, survey: &Survey, notes: &mut Notes) -> Result<Surface> {
+pub fn surface(
+    source: &ModelSource,
+    grid: &Grid,
+    survey: &Survey,
+    kind: SourceKind,
+    notes: &mut Notes,
+) -> Result<Surface> {
     let depths = match source {
-        ModelSource::Stations(_) => through(&stations(&survey.shots, grid), grid, Between::Planes)?,
+        ModelSource::Stations(_) => through(&stations(&survey.shots, kind, grid), grid, Between::Planes)?,
         source => depths(source, grid, &survey.placement, Between::Planes, notes)?,
     };
     Surface::new(*grid, depths)
@@ -28,10 +35,11 @@ pub enum Between {
     Planes,
 }
 
-/// The stations that stand on the ground: the highest receiver at each place. Sources may be buried.
-fn stations(shots: &[Shot], grid: &Grid) -> Vec<Point> {
+/// The stations that stand on the ground: the highest at each place. Only sources of force count, as others are buried.
+fn stations(shots: &[Shot], kind: SourceKind, grid: &Grid) -> Vec<Point> {
     let mut stations: Vec<Point> =
         shots.chunk_by(Shot::has_receivers_of).flat_map(|alike| alike[0].receivers()).collect();
+    stations.extend(shots.iter().map(Shot::source).filter(|_| kind == SourceKind::ForceZ));
     let place = |point: &Point| [point.x, point.y].map(|position| (100.0 * position / grid.x().spacing).round() as i64);
     stations.sort_by(|a, b| place(a).cmp(&place(b)).then(a.z.total_cmp(&b.z)));
     stations.dedup_by_key(|point| place(point));

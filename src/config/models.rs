@@ -12,7 +12,7 @@ use crate::device::Separable;
 use crate::error::{refuse, require};
 use crate::inversion::Priors;
 use crate::io::{self, Format, ModelFile, ModelOptions, Notes, Site};
-use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, gardner};
+use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, WATER, gardner};
 
 /// The models of a configuration.
 pub struct Models {
@@ -241,6 +241,11 @@ impl Reader {
             None => return Ok(None),
             Some(ModelSource::Gardner(_)) => refuse!("{key} cannot be \"gardner\"; only model.density can"),
             Some(ModelSource::Stations(_)) => refuse!("{key} cannot be \"stations\"; only model.surface can"),
+            // Tomography replaces this, once the study has its data.
+            Some(ModelSource::Auto(_)) if key == "model.start" => {
+                return Ok(Some(Model::from_fn(self.grid, |_| WATER)));
+            }
+            Some(ModelSource::Auto(_)) => refuse!("{key} cannot be \"auto\"; only model.start can"),
             Some(ModelSource::Table(table)) => table,
         };
         let model = self.values(key, table, quantity, truth, notes).map_err(|cause| cause.at(key))?;
@@ -297,6 +302,14 @@ impl Reader {
     }
 }
 
+/// Whether neither `[grid]` nor a model file can give the grid's size.
+pub fn lacks_grid(config: &Config) -> bool {
+    let model = &config.model;
+    let sources = [&model.r#true, &model.density, &model.q, &model.epsilon, &model.delta];
+    let has_file = sources.into_iter().flatten().filter_map(ModelSource::table).any(|table| table.file.is_some());
+    !has_file && (config.grid.shape.is_none() || config.grid.spacing.is_none())
+}
+
 /// The frame that `grid.map` gives.
 fn given_frame(config: &Config, grid: &Grid) -> Result<Option<Frame>> {
     let Some(map) = config.grid.map else { return Ok(None) };
@@ -351,7 +364,7 @@ impl Reader {
             .model("model.start", &table.start, Quantity::Velocity, filled_truth.as_ref(), notes)?
             .or_else(|| truth.clone())
         else {
-            refuse!("[model] needs start or true: a file, a number, or {{ top = 1500, bottom = 4200 }}");
+            refuse!("[model] needs start or true: a file, a number, {{ top = 1500, bottom = 4200 }}, or \"auto\"");
         };
         let mut start = Medium::of(Property::Velocity, velocity.clone());
         for (property, source) in

@@ -10,7 +10,8 @@ use crate::error::{refuse, require};
 use crate::{Error, Result};
 
 /// Keys whose values are words from a list, so that their letter case cannot matter.
-const WORDS: [&str; 17] = [
+const WORDS: [&str; 18] = [
+    "kind",
     "properties",
     "sample_format",
     "offsets",

@@ -125,7 +125,42 @@ pub struct TraceChoice {
     killed: HashSet<(usize, usize)>,
 }
 
+/// The way between the numbers of shots and receivers in a study, and in the whole survey that it is chosen from.
+#[derive(Default)]
+pub struct Numbering {
+    /// The receivers of each shot of the survey.
+    receivers: Vec<usize>,
+    /// The shots and the channels that are chosen, in order.
+    shots: Vec<usize>,
+    channels: Vec<usize>,
+}
+
+impl Numbering {
+    /// Whether the survey has a trace. Both indices count from zero.
+    pub fn exists(&self, shot: usize, receiver: usize) -> bool {
+        self.receivers.get(shot).is_some_and(|&count| receiver < count)
+    }
+
+    /// The indices of such a trace in the study, if it is chosen.
+    pub fn in_study(&self, shot: usize, receiver: usize) -> Option<(usize, usize)> {
+        self.shots.binary_search(&shot).ok().zip(self.channels.binary_search(&receiver).ok())
+    }
+
+    /// The numbers of a study's trace in the survey, counted from 1.
+    pub fn in_survey(&self, shot: usize, receiver: usize) -> (usize, usize) {
+        (self.shots[shot] + 1, self.channels[receiver] + 1)
+    }
+}
+
 impl TraceChoice {
+    /// How it numbers the traces of a survey.
+    pub fn numbering(&self, all: &[Shot]) -> Numbering {
+        let receivers: Vec<usize> = all.iter().map(|shot| shot.receivers().len()).collect();
+        let channels =
+            (0..receivers.iter().copied().max().unwrap_or(0)).filter(|&channel| picks(&self.channels, channel));
+        Numbering { channels: channels.collect(), shots: self.shots.clone(), receivers }
+    }
+
     /// The selection out of a survey's shots.
     pub fn new(data: &DataTable, all: &[Shot], files: Option<&ShotFiles>, notes: &mut Notes) -> Result<Self> {
         let widest = all.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0);
@@ -193,10 +228,10 @@ impl TraceChoice {
     }
 
     /// The chosen traces of some files.
-    pub fn records(self, files: ShotFiles) -> Arc<dyn Records> {
+    pub fn records(self, files: Arc<ShotFiles>) -> Arc<dyn Records> {
         let whole =
             self.shots.len() == files.count() && self.channels.is_none() && self.kills.len() + self.killed.len() == 0;
-        if whole { Arc::new(files) } else { Arc::new(Selected { files, selection: self }) }
+        if whole { files } else { Arc::new(Selected { files, selection: self }) }
     }
 
     fn is_killed(&self, shot: usize, channel: usize) -> bool {
@@ -207,7 +242,7 @@ impl TraceChoice {
 
 /// Files as a selection shows them. A killed trace reads as a dead one, so a fixed spread stays fixed.
 struct Selected {
-    files: ShotFiles,
+    files: Arc<ShotFiles>,
     selection: TraceChoice,
 }
 

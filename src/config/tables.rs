@@ -9,7 +9,7 @@ use toml::Value;
 use super::selection::{KillList, Numbers};
 use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight};
 use crate::io::{HeaderOptions, SampleKind};
-use crate::wave::Component;
+use crate::wave::{Component, SourceKind};
 
 /// The version of the format.
 pub const VERSION: u32 = 1;
@@ -59,12 +59,14 @@ table!(WaveletTable {
     ricker: Option<f64>, delay: Option<f64>, file: Option<PathBuf>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
     variable: Option<String>,
 });
-table!(Positions { line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf> });
+table!(Positions {
+    line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, kind: Option<SourceKind>,
+});
 table!(ReceiversTable {
     line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, relative: bool, component: Component,
 });
 table!(DataTable {
-    observed: Option<Patterns>, spreading: Spreading, shots: Option<Numbers>, records: Option<Numbers>, channels: Option<Numbers>,
+    observed: Option<Patterns>, picks: Option<PathBuf>, spreading: Spreading, shots: Option<Numbers>, records: Option<Numbers>, channels: Option<Numbers>,
     kill: Option<KillList>, headers: HeaderOptions,
 });
 table!(PriorsTable {
@@ -170,7 +172,7 @@ impl<'de, A: DeserializeOwned, B: DeserializeOwned> Deserialize<'de> for Either<
     }
 }
 
-/// A model: a number, a file, `"gardner"`, `"stations"`, or a table.
+/// A model: a number, a file, `"gardner"`, `"stations"`, `"auto"`, or a table.
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
 pub enum ModelSource {
@@ -178,6 +180,8 @@ pub enum ModelSource {
     Gardner(String),
     /// The word `stations`.
     Stations(String),
+    /// The word `auto`.
+    Auto(String),
     Table(Box<ModelSourceTable>),
 }
 
@@ -193,6 +197,7 @@ impl<'de> Deserialize<'de> for ModelSource {
         Ok(Self::Table(Box::new(match Value::deserialize(deserializer)? {
             Value::String(word) if word.eq_ignore_ascii_case("gardner") => return Ok(Self::Gardner(word)),
             Value::String(word) if word.eq_ignore_ascii_case("stations") => return Ok(Self::Stations(word)),
+            Value::String(word) if word.eq_ignore_ascii_case("auto") => return Ok(Self::Auto(word)),
             Value::String(path) => ModelSourceTable { file: Some(path.into()), ..ModelSourceTable::default() },
             number @ (Value::Integer(_) | Value::Float(_)) => {
                 ModelSourceTable { value: Some(convert(number)?), ..ModelSourceTable::default() }
@@ -232,7 +237,7 @@ impl<'de> Deserialize<'de> for Estimating {
 impl ReceiversTable {
     /// The keys that give positions.
     pub fn positions(&self) -> Positions {
-        Positions { line: self.line, grid: self.grid, points: self.points.clone(), file: self.file.clone() }
+        Positions { line: self.line, grid: self.grid, points: self.points.clone(), file: self.file.clone(), kind: None }
     }
 
     /// Whether any of them is there.
@@ -242,6 +247,19 @@ impl ReceiversTable {
 }
 
 impl Config {
+    /// `[sources]`, unless it gives only their kind.
+    pub(super) fn source_positions(&self) -> Option<&Positions> {
+        let is_kind_alone = |table: &Positions| {
+            matches!(table, Positions { line: None, grid: None, points: None, file: None, kind: Some(_) })
+        };
+        self.sources.as_ref().filter(|table| !is_kind_alone(table))
+    }
+
+    /// What the sources do.
+    pub(super) fn source_kind(&self) -> SourceKind {
+        self.sources.as_ref().and_then(|table| table.kind).unwrap_or_default()
+    }
+
     /// Makes the paths of single files absolute.
     pub(super) fn anchor(&mut self, folder: &Path) {
         let (model, priors) = (&mut self.model, &mut self.priors);
@@ -267,6 +285,7 @@ impl Config {
         });
         let others = [
             self.wavelet.file.as_mut(),
+            self.data.picks.as_mut(),
             if let Some(KillList::File(path)) = &mut self.data.kill { Some(path) } else { None },
             self.receivers.file.as_mut(),
             self.sources.as_mut().and_then(|sources| sources.file.as_mut()),

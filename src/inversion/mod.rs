@@ -8,12 +8,14 @@
 //! | `objective` | the FWI objective, on all processes of a job |
 //! | `appraisal`, `tuning` | judging a model; choosing settings from the data |
 //! | `modelling` | a band's simulation, and the misfit of a batch in it |
+//! | `arrivals` | first breaks, traveltimes and tomography |
 //! | `fit` | misfits, wavelet estimation, and their adjoint sources |
 //! | `data` | observed traces, and the processing of all traces |
 //! | `driver`, `sharing` | bands, priors and stopping for any objective; drawing shots, and MPI |
 //! | `problem` | the study as the user states it |
 
 mod appraisal;
+mod arrivals;
 mod checkpoint;
 mod compare;
 mod cost;
@@ -32,9 +34,10 @@ mod tuning;
 mod verbs;
 
 pub use appraisal::{
-    DataFit, Evidence, Finding, Gathers, ShotFit, TraceFit, Verdict, Wavelets, band_warnings, few_shots, findings,
-    many_shots,
+    DataFit, Evidence, Finding, Gathers, PickFit, ShotFit, TraceFit, Verdict, Wavelets, band_warnings, few_shots,
+    findings, many_shots,
 };
+pub use arrivals::{Tomography, apparent_velocities, find_arrivals, receiver_spacing, tomography};
 pub use checkpoint::{Checkpoints, Saver, SavingCost, in_background};
 pub use compare::{Contender, compare};
 pub use cost::{BandCost, CostEstimate};
@@ -46,12 +49,12 @@ pub use objective::serve;
 #[cfg(feature = "internals")]
 pub use probe::{FirstBand, illumination};
 pub use problem::{
-    Band, Draw, Estimate, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute, Parameter, PerBand,
-    Power, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading, StopSettings, Study, Subject,
-    Warning, Weight,
+    Arrivals, Band, Draw, Estimate, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute, Parameter,
+    PerBand, Power, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading, StopSettings, Study,
+    Subject, Warning, Weight,
 };
 pub use run::{Inversion, RunOptions, RunState};
-pub use sharing::{Communicator, Launch};
+pub use sharing::{Communicator, Launch, spread_out};
 pub use tuning::Tuned;
 pub use verbs::{
     Gradient, gradient, gradient_by, gradient_with, hessian, hessian_with, invert, simulate, simulate_each,

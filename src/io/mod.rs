@@ -24,7 +24,7 @@ pub use notes::Notes;
 pub use npy::{read_array, write_npy};
 pub use segy::{HeaderOptions, Offsets, SampleKind, read_traces, write_traces};
 pub use shots::{Sensor, ShotFiles, ShotWriter, Spreads, expand};
-pub use text::{read_kill_list, read_points, read_text};
+pub use text::{PickFile, read_kill_list, read_picks, read_points, read_text};
 pub use wavelet::{WaveletFile, read_wavelet};
 
 /// Returns an input error that names a file.

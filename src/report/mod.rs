@@ -1,5 +1,6 @@
 //! Pictures, and the HTML report.
 
+mod arrivals;
 mod canvas;
 mod curves;
 mod data;
@@ -10,6 +11,7 @@ mod page;
 mod pictures;
 mod section;
 
+pub use arrivals::{picks, tomography};
 pub use gather::{Gain, gather};
 pub use page::{Page, Status};
 pub use pictures::{comparison, migration, model, models, properties, setup};

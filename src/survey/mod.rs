@@ -9,6 +9,7 @@ mod grid;
 pub(crate) mod limits;
 mod medium;
 mod model;
+mod pick;
 mod surface;
 mod wavelet;
 
@@ -20,6 +21,9 @@ pub use grid::{Axis, Grid};
 pub(crate) use medium::Medium;
 pub use medium::Property;
 pub use model::Model;
-pub(crate) use model::{LEAST_Q, THOMSEN_RANGE, WATER_VELOCITY, check_q, check_thomsen, gardner, sediment_density};
+pub(crate) use model::{
+    LEAST_Q, THOMSEN_RANGE, WATER, WATER_VELOCITY, check_q, check_thomsen, gardner, sediment_density,
+};
+pub use pick::Pick;
 pub use surface::Surface;
 pub use wavelet::Wavelet;

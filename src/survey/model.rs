@@ -90,6 +90,9 @@ impl Model {
     }
 }
 
+/// The velocity of water in m/s, where no other is known.
+pub(crate) const WATER: f32 = 1500.0;
+
 /// The velocity in m/s below which Gardner's rule takes a node for water.
 pub(crate) const WATER_VELOCITY: f32 = 1510.0;
 

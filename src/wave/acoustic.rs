@@ -142,8 +142,9 @@ impl Equation for Acoustic {
         })
     }
 
-    fn source_strength(&self, point: Point) -> f64 {
-        self.buoyancy(point)
+    /// A force `f` acts as `−∇·(f / ρ)`.
+    fn source_strength(&self, plan: &Plan, point: Point) -> f64 {
+        self.buoyancy(point) / plan.physics.source_kind.axis().map_or(1.0, |axis| plan.cell(axis))
     }
 
     /// A geophone records `−∫ ∇p / ρ dt`. The integral is taken of the wavelet.
@@ -168,7 +169,8 @@ impl Equation for Acoustic {
         let cell = plan.grid.x().spacing;
         let volume: f64 = plan.grid.spanned().map(|a| plan.grid.axes()[a].spacing).product();
         let receiver = if plan.physics.component == Component::Pressure { 1.0 } else { self.reference_density * cell };
-        plan.sampling.wavelet_scale * cell * cell / volume / receiver
+        let source = plan.physics.source_kind.axis().map_or(1.0, |_| cell);
+        plan.sampling.wavelet_scale * cell * cell / volume / (source * receiver)
     }
 }
 

@@ -38,7 +38,7 @@ pub trait Equation: Send + Sync {
     fn in_model<'a>(&'a self, plan: &'a Plan, slowness: &Array, place: &Place) -> Box<dyn Coefficients + 'a>;
 
     /// What the wavelet of a source at a point is multiplied by.
-    fn source_strength(&self, point: Point) -> f64;
+    fn source_strength(&self, plan: &Plan, point: Point) -> f64;
 
     /// What the sum over the nodes of a receiver at a point is multiplied by.
     fn receiver_strength(&self, plan: &Plan, point: Point) -> f64;

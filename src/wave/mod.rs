@@ -57,7 +57,7 @@ pub use earth::{Earth, Varied};
 pub use engine::{Engine, allocate};
 #[cfg(feature = "internals")]
 pub use gpu::{shaders, uniform_members};
-pub use physics::{Component, KernelShape, Physics, Storage};
+pub use physics::{Component, KernelShape, Physics, SourceKind, Storage};
 pub use plan::{PlanSpec, SpeedRange};
 pub use sampling::{Adjoint, highest_frequency};
 pub use simulation::Simulation;

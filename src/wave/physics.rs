@@ -25,6 +25,25 @@ impl Component {
     }
 }
 
+/// What the sources do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SourceKind {
+    /// They push in all directions, as an air gun or a charge does.
+    #[default]
+    Pressure,
+    /// They push downwards with the wavelet as the force, as a hammer or a vibrator does. They may stand on a free surface.
+    ForceZ,
+}
+
+impl SourceKind {
+    /// The axis along which the source is a dipole.
+    pub(crate) fn axis(self) -> Option<usize> {
+        (self == Self::ForceZ).then_some(2)
+    }
+}
+
 /// How the forward wavefield is kept for the gradient.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -72,6 +91,8 @@ pub struct Physics {
     pub absorbing: usize,
     /// Metres of model kept beside a shot's source and receivers; `None` keeps all that a wave could return from.
     pub aperture: Option<f64>,
+    /// What the sources do.
+    pub source_kind: SourceKind,
     /// What the receivers record.
     pub component: Component,
     /// Whether to leave out cells that no wave has reached, or from which none can return in time.
@@ -87,6 +108,7 @@ impl Default for Physics {
             free_surface: false,
             absorbing: 12,
             aperture: None,
+            source_kind: SourceKind::Pressure,
             component: Component::Pressure,
             skip: true,
             q_frequency: 1.0,

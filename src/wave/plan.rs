@@ -268,7 +268,7 @@ fn padding(spec: &PlanSpec, limits: &Limits) -> [Padding; 3] {
         }
     };
     for (i, shot) in shots.iter().enumerate() {
-        widen(shot.source(), None);
+        widen(shot.source(), physics.source_kind.axis());
         if i == 0 || !shot.has_receivers_of(&shots[i - 1]) {
             shot.receivers().for_each(|receiver| widen(receiver, physics.component.axis()));
         }

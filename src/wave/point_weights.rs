@@ -14,8 +14,10 @@ use crate::survey::Point;
 
 /// The weights of a supershot's sources.
 pub fn of_sources(aperture: &Aperture, equation: &dyn Equation, sources: &[Source]) -> PointWeights {
-    let strength = |source: &Source| f64::from(source.strength) * equation.source_strength(source.position);
-    PointWeights::new(sources.iter().map(|source| taps(aperture, equation, source.position, strength(source), None)))
+    let strength =
+        |source: &Source| f64::from(source.strength) * equation.source_strength(aperture.plan, source.position);
+    let slope = aperture.plan.physics.source_kind.axis();
+    PointWeights::new(sources.iter().map(|source| taps(aperture, equation, source.position, strength(source), slope)))
 }
 
 /// The weights of receivers of the plan's component.

@@ -13,17 +13,17 @@ use std::sync::Arc;
 pub use fit::{DataFit, Figures, Gathers, ShotFit, TraceFit};
 pub use gains::gains;
 pub use trials::{Finding, findings};
-pub use verdict::{Evidence, Verdict, band_warnings};
+pub use verdict::{Evidence, PickFit, Verdict, band_warnings};
 pub use wavelets::Wavelets;
 
 use super::modelling::{BandMisfit, RunContext, SimulationNeeds, squared_slowness};
 use super::problem::{Band, Study};
 use super::sharing::{Communicator, spread_out, withheld};
 use super::tuning::covering_batch;
-use crate::Result;
-use crate::device::Blocks;
+use crate::device::{Blocks, Device};
 use crate::survey::{Medium, Model, Property};
 use crate::wave::Calculation;
+use crate::{Error, Result};
 
 /// A band's grid spoils the fit if the residuals' energy is this many times that on the user's grid.
 const SPOILT: f64 = 1.25;
@@ -74,6 +74,19 @@ impl Examiner<'_> {
         let left = |fit: DataFit| fit.overall().map_or(0.0, |figures| 1.0 - figures.explained);
         let coarse = left(self.fit(&few_shots(&study))?);
         Ok(coarse > SPOILT * left(fit_of_variant(study, self.context, self.band, model)?))
+    }
+}
+
+/// The share of a few shots' traces that the start misses by more than half a cycle in the first band.
+///
+/// It runs on the CPU, so that every device gets the same answer.
+pub fn skipped_at_start(study: Study) -> Result<Option<f64>> {
+    let run = RunContext::new(Arc::new(study.clone()), &Device::cpu(), Communicator::SOLO);
+    match fit_of_variant(study, &run, 0, &run.study.start) {
+        Ok(fit) => Ok(fit.overall().map(|figures| figures.skipped)),
+        // The run itself reports what is wrong with its input, in its own terms.
+        Err(Error::Input(_)) => Ok(None),
+        Err(cause) => Err(cause),
     }
 }
 

@@ -112,7 +112,9 @@ impl Suspect {
             }
             Self::MissingSurface if !study.has_free_surface() => mended.solver.free_surface = true,
             Self::FalseSurface if study.physics().free_surface => mended.solver.free_surface = false,
-            Self::ReceiverOrder => mended.observed = Some(Arc::new(Reversed(study.observed.clone()?))),
+            Self::ReceiverOrder if study.processing.early_arrivals != Some(true) => {
+                mended.observed = Some(Arc::new(Reversed(study.observed.clone()?)))
+            }
             Self::FastStart => mended.start = scaled_start(study, 0.85)?,
             Self::SlowStart => mended.start = scaled_start(study, 1.15)?,
             Self::PointSources if !study.grid().is_3d() && !study.corrects_spreading() => {

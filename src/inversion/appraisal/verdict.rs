@@ -6,10 +6,12 @@
 use serde::Serialize;
 
 use super::{DataFit, Figures, Finding};
+use crate::Result;
+use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::driver::Setback;
 use crate::inversion::problem::{Band, Estimate, Misfit, Study};
 use crate::inversion::problem::{Subject, Warning};
-use crate::signal::median;
+use crate::signal::{median, two_digits};
 use crate::survey::Model;
 
 /// A good run explains this share of the signal, and a failed one less than that.
@@ -28,6 +30,9 @@ const MUCH_NOISE: f64 = 0.6;
 const OVERFITTED: f64 = 0.2;
 /// The relative difference between a fixed top row and the rows beneath it that is worth a warning.
 const TOP_ROW_STEP: f64 = 0.1;
+
+/// How many times the start's error of the first arrivals a good run on land stays below.
+const SPOILT_PICKS: f64 = 1.6;
 
 /// How far a result can be trusted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -70,6 +75,34 @@ pub struct Evidence {
     pub outlying_shots: Vec<usize>,
     /// The other set-ups that fit the start better.
     pub findings: Vec<Finding>,
+    /// The fit of the first arrivals, if the study has any.
+    pub picks: Option<PickFit>,
+}
+
+/// How well first arrivals are fitted: root-mean-square residuals in seconds.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct PickFit {
+    pub error: f64,
+    pub error_of_start: f64,
+    /// That of a typical pick.
+    pub uncertainty: f64,
+}
+
+impl PickFit {
+    /// The fit of a model; `None` if the study has no first arrivals.
+    pub fn of(study: &Study, model: &Model, threads: usize) -> Result<Option<Self>> {
+        let Some(arrivals) = &study.arrivals else { return Ok(None) };
+        let misfit = PickMisfit::new(study, arrivals, threads)?;
+        let in_ground = study.surface.as_ref().map_or_else(|| model.clone(), |surface| surface.filled(model));
+        let uncertainty = median(arrivals.picks.iter().flatten().flatten().map(|pick| pick.uncertainty)).unwrap_or(0.0);
+        Ok(Some(Self { error: misfit.error(&in_ground)?, error_of_start: misfit.error(&study.start)?, uncertainty }))
+    }
+
+    fn describe(&self) -> String {
+        let [now, before, own] =
+            [self.error, self.error_of_start, self.uncertainty].map(|seconds| two_digits(1e3 * seconds));
+        format!("it fits the first arrivals to {now} ms (the start: {before} ms); their uncertainty is {own} ms")
+    }
 }
 
 /// A grade with its reasons.
@@ -134,8 +167,8 @@ pub fn band_warnings(
 ) -> Vec<Warning> {
     let (band, mut warnings): (&Band, _) = (&study.inversion.bands[index], Vec::new());
     let Some(Figures { skipped, amplitude_ratio, .. }) = fit.overall() else { return warnings };
-    let far_sighted =
-        result.is_none() && matches!(study.inversion.misfit_in(index), Misfit::Envelope | Misfit::Adaptive);
+    let far_sighted = result.is_none()
+        && matches!(study.inversion.misfit_in(index), Misfit::Envelope | Misfit::Adaptive | Misfit::Transport);
     let explained_otherwise = fit.noise > MUCH_NOISE || findings.iter().any(|finding| finding.suspect.is_lasting());
     if skipped > MANY_SKIPPED && !far_sighted && !explained_otherwise {
         warnings.push(Subject::CycleSkipping.warning(format!(
@@ -195,6 +228,7 @@ impl Evidence {
         model: &Model,
         constraint: &Model,
         findings: &[Finding],
+        picks: Option<PickFit>,
     ) -> Self {
         let explained =
             |fit: &DataFit, withheld: bool| fit.figures(|shot| shot.withheld == withheld).map(|f| f.explained);
@@ -219,6 +253,7 @@ impl Evidence {
                 .map(|&(shot, _)| shot)
                 .collect(),
             findings: findings.to_vec(),
+            picks,
         }
     }
 
@@ -297,6 +332,13 @@ impl Evidence {
             poor,
             format!("the bounds hold {} of the model{}", percent(self.on_bounds), mend(Subject::Bounds, "Widen them")),
         );
+        // A sharp model has fast paths that no wave of the band follows, so only on land must the picks hold.
+        let spoilt = |picks: PickFit| picks.error > SPOILT_PICKS * picks.error_of_start.max(picks.uncertainty);
+        object(
+            study.processing.early_arrivals == Some(true) && self.picks.is_some_and(spoilt),
+            poor,
+            "the waveforms have pulled the model away from the first arrivals. Raise inversion.picks_weight".into(),
+        );
         let top_row = warned.iter().any(|warning| warning.subject == Subject::TopRow);
         object(top_row && signal < EXCELLENT, poor, "the fixed top row looks wrong; see the warning".into());
         let shots: Vec<String> = self.outlying_shots.iter().take(10).map(usize::to_string).collect();
@@ -317,7 +359,10 @@ impl Evidence {
         let grade = objections.iter().map(|objection| objection.0).max().unwrap_or(Grade::Good);
         let constrained =
             format!("the data constrain {} of the free model; the rest follows the start", percent(self.constrained));
-        let reasons = [self.summary()].into_iter().chain(objections.into_iter().map(|objection| objection.1));
+        let reasons = [self.summary()]
+            .into_iter()
+            .chain(self.picks.map(|picks| picks.describe()))
+            .chain(objections.into_iter().map(|objection| objection.1));
         Verdict { grade, reasons: reasons.chain([constrained]).collect(), evidence: self }
     }
 }

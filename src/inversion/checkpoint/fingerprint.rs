@@ -112,6 +112,20 @@ fn settings(study: &Study) -> Result<Keyed> {
             "receivers",
             checksum((0..study.shots.len()).filter(moved).flat_map(|i| study.shots[i].receivers()).map(position)),
         ),
+        ("sources.kind", json!(study.source_kind)),
+        (
+            "data.picks",
+            study.picks.as_ref().map_or(Value::Null, |picks| {
+                checksum(picks.iter().map(|pick| {
+                    of_floats(&[
+                        pick.shot as f32,
+                        pick.receiver as f32,
+                        pick.time as f32,
+                        pick.uncertainty.unwrap_or(0.0) as f32,
+                    ])
+                }))
+            }),
+        ),
         ("receivers.component", json!(study.component)),
         ("time", json!((time.samples, time.interval, time.start))),
         ("wavelet.samples", of_wavelet(&study.wavelet)),
@@ -176,6 +190,9 @@ fn defaults() -> Keyed {
     let unchosen = [
         ("data.spreading", json!("2d")),
         ("inversion.withheld", json!(0)),
+        ("inversion.picks_weight", json!(0.0)),
+        ("sources.kind", json!("pressure")),
+        ("processing.early_arrivals", json!(false)),
         ("processing.edit", json!(false)),
         ("processing.gains", json!(false)),
         ("processing.hum", json!([])),

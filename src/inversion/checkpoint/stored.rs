@@ -220,6 +220,10 @@ pub struct StoredRecipe {
     ricker: Option<f64>,
     spectra: Option<Vec<StoredPower>>,
     early_arrivals: bool,
+    #[serde(default)]
+    cuts_to_early_arrivals: bool,
+    #[serde(default)]
+    picks_weight: f64,
     unencoded: bool,
     choices: Vec<StoredChoice>,
 }
@@ -240,6 +244,8 @@ impl From<Recipe> for StoredRecipe {
             ricker: recipe.ricker,
             spectra: recipe.spectra.map(|Spectra(powers)| converted(powers)),
             early_arrivals: recipe.early_arrivals,
+            cuts_to_early_arrivals: recipe.cuts_to_early_arrivals,
+            picks_weight: recipe.picks_weight,
             unencoded: recipe.unencoded,
             choices: converted(recipe.choices),
         }
@@ -262,6 +268,8 @@ impl From<StoredRecipe> for Recipe {
             ricker: stored.ricker,
             spectra: stored.spectra.map(|powers| Spectra(converted(powers))),
             early_arrivals: stored.early_arrivals,
+            cuts_to_early_arrivals: stored.cuts_to_early_arrivals,
+            picks_weight: stored.picks_weight,
             unencoded: stored.unencoded,
             choices: converted(stored.choices),
         }

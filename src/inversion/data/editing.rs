@@ -144,4 +144,10 @@ impl Edits {
     pub fn weigh(&self, trace: usize, weights: &mut [f64]) {
         weights.iter_mut().zip(self.weights.get(&trace).into_iter().flatten()).for_each(|(w, edit)| *w *= edit);
     }
+
+    /// Multiplies the weights of a trace by others.
+    pub fn scale(&mut self, trace: usize, mut weights: Vec<f64>) {
+        self.weigh(trace, &mut weights);
+        self.weights.insert(trace, weights);
+    }
 }

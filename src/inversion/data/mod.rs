@@ -1,5 +1,6 @@
 //! Observed data: where they come from, and what is done to them and to modelled data before they are compared.
 
+mod early_window;
 mod editing;
 mod gains;
 mod hum;
@@ -10,6 +11,7 @@ mod spreading;
 mod trace_processing;
 mod whiten;
 
+pub use early_window::EarlyWindow;
 pub use editing::Edits;
 pub use gains::{Gains, Station, Stations};
 pub use hum::{HumFilter, quietness};

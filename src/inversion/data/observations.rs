@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::editing::WaveScale;
 use super::spreading::LineSourceFilter;
-use super::{Edits, Gains, HumFilter, Spill};
+use super::{EarlyWindow, Edits, Gains, HumFilter, Spill};
 use crate::error::require;
 use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::{Blend, EncodedShot};
@@ -180,6 +180,13 @@ impl BandData {
         Ok(gather)
     }
 
+    /// The weights of a window that give a trace unit energy in it; `None` if it has none.
+    fn balanced(&self, window: EarlyWindow, trace: &[f32]) -> Option<Vec<f64>> {
+        let weights: Vec<f64> = (0..trace.len()).map(|i| window.weight(self.time.time(i))).collect();
+        let norm = weights.iter().zip(trace).map(|(weight, &v)| (weight * f64::from(v)).powi(2)).sum::<f64>().sqrt();
+        norm.is_normal().then(|| weights.iter().map(|weight| weight / norm).collect())
+    }
+
     /// The data of the shots that fire at once.
     pub fn of(&self, observations: &Observations, blend: &Blend) -> Result<Observed> {
         let receivers = observations.study.shots[blend[0].shot].receivers().len();
@@ -203,6 +210,15 @@ impl BandData {
             for &(trace, recorded) in lock(&observations.short).get(&index).into_iter().flatten() {
                 let end = (recorded - 1) as f64 * observations.study.time.interval / self.time.interval;
                 edits.cut(trace, end, self.scale.period as f64, self.time.samples);
+            }
+            let study = &observations.study;
+            if let Some(arrivals) = study.arrivals.as_ref().filter(|_| study.processing.early_arrivals == Some(true)) {
+                for (i, trace) in gather.traces().enumerate() {
+                    match EarlyWindow::of(arrivals, index, i).and_then(|window| self.balanced(window, trace)) {
+                        Some(weights) => edits.scale(i, weights),
+                        None => lost[i] = true,
+                    }
+                }
             }
             sum.values_mut().iter_mut().zip(gather.values()).for_each(|(sum, v)| *sum += sign * v);
         }

@@ -6,11 +6,13 @@
 //! correlation     ½ ‖u/‖u‖ − d/‖d‖‖²                                         (Choi and Alkhalifah, 2012)
 //! envelope        ½ ‖(u² + Hu²)^½ − (d² + Hd²)^½‖², for the Hilbert transform H     (Wu et al., 2014)
 //! adaptive        ½ ‖lag · w‖² / ‖w‖², for the filter with w ∗ d = u         (Warner and Guasch, 2016)
+//! transport       ½ ‖u − d∘σ‖² plus the cost of the permutation σ; see `transport`
 //! ```
 //!
 //! Invariant: each returns its exact derivative by `u`, which is the adjoint source.
 
 use super::fourier::Bin;
+use super::transport::matched;
 use super::{Fourier, Score};
 use crate::inversion::problem::Misfit;
 use crate::signal::Real;
@@ -60,6 +62,7 @@ impl Misfit {
             Self::Correlation => correlation(&modelled, observed, context),
             Self::Envelope => envelope(&modelled, observed, context),
             Self::Adaptive => adaptive(&modelled, observed, context),
+            Self::Transport => transport(modelled, observed, context),
         }
     }
 }
@@ -124,6 +127,13 @@ fn envelope<T: Real>(modelled: &[T], observed: &[f64], context: &Context) -> (Sc
     )
 }
 
+fn transport<T: Real>(modelled: Vec<T>, observed: &[f64], context: &Context) -> (Score, Vec<T>) {
+    let values: Vec<f64> = modelled.iter().map(|v| v.part(0)).collect();
+    let (targets, moves): (Vec<f64>, Vec<f64>) = matched(&values, observed).into_iter().unzip();
+    let (score, derivative) = least_squares(modelled, &targets, context);
+    (Score { value: score.value + 0.5 * moves.iter().sum::<f64>(), norm: energy(observed) }, derivative)
+}
+
 /// Warner and Guasch's misfit, with the Wiener filter that turns the observed trace into the modelled one.
 fn adaptive<T: Real>(modelled: &[T], observed: &[f64], context: &Context) -> (Score, Vec<T>) {
     let fourier = Fourier::new(observed.len());
@@ -144,7 +154,8 @@ mod tests {
     use super::*;
     use crate::signal::Dual;
 
-    const ALL: [Misfit; 5] = [Misfit::L2, Misfit::Huber, Misfit::Correlation, Misfit::Envelope, Misfit::Adaptive];
+    const ALL: [Misfit; 6] =
+        [Misfit::Transport, Misfit::L2, Misfit::Huber, Misfit::Correlation, Misfit::Envelope, Misfit::Adaptive];
     const CONTEXT: Context = Context { amplitude: 0.3, huber: 0.5, gauss_newton: false };
 
     fn pulse(centre: f64) -> Vec<f64> {

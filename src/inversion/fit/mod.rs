@@ -6,6 +6,7 @@
 mod comparison;
 mod fourier;
 mod misfit;
+mod transport;
 mod wavelet;
 
 pub use comparison::{Comparison, ComparisonRules, ProcessedPair, Score};

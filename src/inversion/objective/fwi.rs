@@ -14,6 +14,7 @@ use super::distributed::DistributedMisfit;
 use super::precondition::{self, Preconditioner};
 use crate::device::{Array, Blocks};
 use crate::inversion::appraisal::{self, Examiner};
+use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, solver_settings};
 use crate::inversion::modelling::{Outcome, RunContext, SimulationNeeds, solves};
@@ -110,6 +111,8 @@ pub struct FwiObjective {
     /// The true velocity on the device, if it is known; zero in the air.
     truth: Option<Array>,
     pub(super) greatest_slowness: Option<GreatestSlowness>,
+    /// The misfit of the first arrivals and its weight, if they count.
+    picks: Option<(PickMisfit, f64)>,
 }
 
 impl FwiObjective {
@@ -117,6 +120,7 @@ impl FwiObjective {
         Self {
             parametrisation,
             truth: None,
+            picks: None,
             greatest_slowness: None,
             misfit: DistributedMisfit::new(context),
             method,
@@ -140,7 +144,13 @@ impl FwiObjective {
         let parametrisation = Parametrisation::of_inversion(study);
         let in_ground = |truth: &Model| truth.map_nodes(|node, value| if study.is_ground(node) { value } else { 0.0 });
         let truth = study.truth.as_ref().map(|truth| context.device.array(in_ground(truth).values()));
-        let objective = Self { adaptation, truth, ..Self::new(context, parametrisation, method, expense) };
+        let weighed = study.arrivals.as_ref().zip(study.inversion.picks_weight.filter(|&weight| weight > 0.0));
+        let picks = weighed
+            .map(|(arrivals, weight)| {
+                PickMisfit::new(study, arrivals, context.device.threads()).map(|misfit| (misfit, weight))
+            })
+            .transpose()?;
+        let objective = Self { adaptation, truth, picks, ..Self::new(context, parametrisation, method, expense) };
         objective.misfit.share(recipe)?;
         Ok(objective)
     }
@@ -252,7 +262,12 @@ impl FwiObjective {
 
 impl Objective<Blocks> for FwiObjective {
     fn evaluate(&mut self, x: &Blocks) -> Result<Evaluation<Blocks>> {
-        let (value, Image { gradient, illumination }) = self.image(Calculation::Gradient, x, None)?;
+        let (mut value, Image { mut gradient, illumination }) = self.image(Calculation::Gradient, x, None)?;
+        if let Some((picks, weight)) = self.picks.as_ref().filter(|_| value.is_finite()) {
+            let (misfit, slope) = picks.evaluate(&self.parametrisation.model(x)[Property::Velocity])?;
+            value += weight * misfit;
+            gradient[Property::Velocity].add_scaled(*weight, &slope);
+        }
         let evaluation = Evaluation::new(value, gradient.weighted(&self.parametrisation.first_derivative(x)));
         let Some(OpenBand { preconditioners, .. }) = &self.band else { return Ok(evaluation) };
         let derivatives = self.parametrisation.scattering(x);
@@ -265,7 +280,13 @@ impl Objective<Blocks> for FwiObjective {
     fn hessian(&mut self, x: &Blocks, at: &Evaluation<Blocks>, direction: &Blocks) -> Result<Blocks> {
         let kind = self.context().study.inversion.hessian;
         let derivative = self.parametrisation.first_derivative(x);
-        let (_, image) = self.image(kind.calculation(), x, Some(&direction.times(&derivative)))?;
+        let change = direction.times(&derivative);
+        let (_, mut image) = self.image(kind.calculation(), x, Some(&change))?;
+        if let Some((picks, weight)) = &self.picks {
+            let curvature =
+                picks.curvature(&self.parametrisation.model(x)[Property::Velocity], &change[Property::Velocity])?;
+            image.gradient[Property::Velocity].add_scaled(*weight, &curvature);
+        }
         let mut product = image.gradient.weighted(&derivative);
         if kind == HessianKind::Exact {
             let second = self.parametrisation.second_over_first(x).weighted(&at.gradient);
@@ -326,7 +347,9 @@ impl BandObjective for FwiObjective {
     }
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
-        self.misfit_of(x, &judging_shots(&self.context().study))
+        let misfit = self.misfit_of(x, &judging_shots(&self.context().study))?;
+        let Some((picks, weight)) = self.picks.as_ref().filter(|_| misfit.is_finite()) else { return Ok(misfit) };
+        Ok(misfit + weight * picks.evaluate(&self.parametrisation.model(x)[Property::Velocity])?.0)
     }
 
     fn pay_for_judging(&mut self) -> bool {

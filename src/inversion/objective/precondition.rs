@@ -109,6 +109,7 @@ pub struct Preconditioner {
     /// Differences per `length / 2π`, and the iterations that solving with them takes.
     sobolev: Option<(Differences, usize)>,
     ends: Vec<EdgeModes>,
+    is_on_land: bool,
 }
 
 impl Preconditioner {
@@ -133,6 +134,7 @@ impl Preconditioner {
             .spanned()
             .filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0 && property == Property::Velocity);
         Self {
+            is_on_land: study.processing.early_arrivals == Some(true),
             damping: illuminated.then_some(settings.damping),
             further_damping: if property.is_weakly_held() { WEAK_DAMPING } else { 0.0 },
             below_surface: study.has_free_surface().then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
@@ -151,6 +153,14 @@ impl Preconditioner {
             self.below_surface.as_ref().map_or_else(|| illumination.clone(), |rows| rows.greatest(illumination));
         let brightest = illumination.norm_max_later().max(1e-30);
         let relative = illumination.affine(brightest.recip(), 0.0).powered(ILLUMINATION_POWER);
+        if self.is_on_land {
+            let knob =
+                |name: &str, default: f64| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
+            let size = derivative.times(derivative).powered(knob("LP", 1.0));
+            let inverse = damped_inverse(relative.weighted(&size), damping)
+                .weighted(&derivative.times(derivative).powered(-knob("LV", 0.0)));
+            return inverse.clone().affine(inverse.norm_max_later().recip(), 0.0);
+        }
         let whole = damping + self.further_damping;
         let scaling = damped_inverse(relative.weighted(derivative).weighted(derivative), whole);
         // Where the model is bright, all properties keep the same scaling.

@@ -48,6 +48,8 @@ pub enum Misfit {
     /// Adaptive waveform inversion: how far from zero lag the filter that matches the traces lies.
     #[serde(rename = "awi")]
     Adaptive,
+    /// Optimal transport between the graphs of the traces, against cycle skipping.
+    Transport,
 }
 
 /// Which second derivative of the misfit.

@@ -9,6 +9,8 @@ use crate::wave::Component;
 
 /// The relief of the receivers, in cells, from which a flat surface is questioned.
 const LEAST_RELIEF: f64 = 0.5;
+/// The cells under the surface down to which a geophone stands on it.
+const DEEPEST_STAND: f64 = 0.25;
 /// The most stations of each kind that are looked at for that.
 const STATIONS: usize = 300;
 
@@ -95,6 +97,13 @@ impl Study {
     pub(crate) fn error_of(&self, model: &Model) -> Result<Option<f64>> {
         let in_ground = |model: &Model| model.map_nodes(|node, value| if self.is_ground(node) { value } else { 0.0 });
         self.truth.as_ref().map(|truth| in_ground(model).error(&in_ground(truth))).transpose()
+    }
+
+    /// Whether most receivers are geophones that stand on a free surface.
+    pub(crate) fn is_on_land(&self) -> bool {
+        let shots = self.shots.iter().step_by(self.shots.len().div_ceil(STATIONS));
+        let covers = shots.flat_map(|shot| shot.receivers()).map(|receiver| self.cover(receiver));
+        self.component != Component::Pressure && median(covers).is_some_and(|cover| cover < DEEPEST_STAND)
     }
 
     /// The warning that the stations follow a relief, under a surface that is flat.

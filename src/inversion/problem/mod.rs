@@ -1,5 +1,6 @@
 //! The problem as the user states it: the study, its settings and its checks.
 
+mod arrivals;
 mod band;
 mod choices;
 mod earth;
@@ -15,6 +16,7 @@ mod validate;
 mod validate_earth;
 mod warning;
 
+pub use arrivals::{Arrival, Arrivals, ByTrace};
 pub use band::{Band, PerBand};
 pub use choices::{Estimate, HessianKind, Misfit, Parameter, Spreading};
 pub use inverted::{NodeLimits, PropertySettings};

@@ -62,6 +62,8 @@ pub struct Processing {
     pub hum: Option<Vec<f64>>,
     /// Whether an inversion fits gains to sources and receiver stations. If absent, it decides from the data.
     pub gains: Option<bool>,
+    /// Whether an inversion fits only a window after each first break. If absent, it does so for geophones on a free surface.
+    pub early_arrivals: Option<bool>,
 }
 
 impl Processing {
@@ -70,6 +72,7 @@ impl Processing {
             || self.mute_before.is_some()
             || self.mute_after.is_some()
             || self.offset_gain != 0.0
+            || self.early_arrivals == Some(true)
     }
 
     /// The ranges that choose traces.

@@ -230,6 +230,8 @@ pub struct InversionSettings {
     pub fixed_above: Option<f64>,
     /// The measure of the fit.
     pub misfit: PerBand<Misfit>,
+    /// The weight of the first arrivals' mean misfit beside that of the traces. If absent, it is chosen.
+    pub picks_weight: Option<f64>,
     /// Where the Huber misfit turns linear, in units of a gather's root-mean-square amplitude.
     pub huber: f64,
     /// The most that a band's weak frequencies are raised by to flatten the wavelet's spectrum; one for not at all.
@@ -293,6 +295,7 @@ impl Default for InversionSettings {
             bounds: None,
             fixed_above: None,
             misfit: Misfit::L2.into(),
+            picks_weight: None,
             huber: 0.5,
             whitening: WHITENING,
             parameter: Parameter::Velocity,

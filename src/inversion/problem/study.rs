@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use super::inverted::BOUND_SHARES;
 use super::{
-    Band, Estimate, InversionSettings, Priors, Processing, Records, SolverSettings, Spectra, Spreading, WHITENING,
+    Arrivals, Band, Estimate, InversionSettings, Priors, Processing, Records, SolverSettings, Spectra, Spreading,
+    WHITENING,
 };
 use crate::signal::two_digits;
-use crate::survey::{Grid, Medium, Model, Property, Shot, Surface, TimeAxis, Wavelet};
-use crate::wave::{Component, Physics, highest_frequency};
+use crate::survey::{Grid, Medium, Model, Pick, Property, Shot, Surface, TimeAxis, Wavelet};
+use crate::wave::{Component, Physics, SourceKind, highest_frequency};
 
 /// The corners of five bands for data without noise, as shares of the wavelet's highest frequency. Each is about 1.5
 /// times the one before, as larger steps risk cycle skipping (Sirgue and Pratt, 2004).
@@ -38,6 +39,8 @@ pub struct Study {
     pub surface: Option<Surface>,
     /// Sources and receivers.
     pub shots: Vec<Shot>,
+    /// What the sources do.
+    pub source_kind: SourceKind,
     /// What the receivers record.
     pub component: Component,
     /// The sampling of the traces.
@@ -48,6 +51,8 @@ pub struct Study {
     pub estimate: Estimate,
     /// The observed gathers.
     pub observed: Option<Arc<dyn Records>>,
+    /// The times of their first arrivals, at most one for a trace. Where they are needed and absent, they are picked.
+    pub picks: Option<Arc<[Pick]>>,
     /// How the waves in them have spread.
     pub spreading: Spreading,
     /// What is done to observed and modelled traces alike.
@@ -62,6 +67,9 @@ pub struct Study {
     pub(crate) other_priors: Medium<Priors>,
     /// The models with the values that the user gave above the surface.
     pub(crate) stated: Medium<Model>,
+    /// The first arrivals once they have been found, and whether the observed data have been shifted to them.
+    pub(crate) arrivals: Option<Arc<Arrivals>>,
+    pub(crate) is_retimed: bool,
     /// The signal and the noise in the observed data, once an inversion has looked at them.
     pub(crate) spectra: Option<Arc<Spectra>>,
     /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
@@ -92,6 +100,10 @@ impl Study {
             wavelet,
             estimate: Estimate::None,
             observed: None,
+            picks: None,
+            arrivals: None,
+            is_retimed: false,
+            source_kind: SourceKind::Pressure,
             spreading: Spreading::Line,
             processing: Processing::default(),
             priors: Priors::default(),
@@ -135,7 +147,16 @@ impl Study {
             self.solver;
         let q_frequency = self.reference_frequency().unwrap_or(Physics::default().q_frequency);
         let free_surface = free_surface && self.surface.is_none();
-        Physics { order, free_surface, absorbing, aperture, component: self.component, skip, q_frequency }
+        Physics {
+            order,
+            free_surface,
+            absorbing,
+            aperture,
+            source_kind: self.source_kind,
+            component: self.component,
+            skip,
+            q_frequency,
+        }
     }
 
     /// The frequency in Hz at which the velocities are phase velocities; `None` without attenuation.

@@ -2,8 +2,9 @@
 
 use super::{Band, Estimate, Misfit, PerBand, Study};
 use crate::error::{refuse, require};
+use crate::signal::median;
 use crate::survey::{Point, limits};
-use crate::wave::{Component, Storage};
+use crate::wave::{Component, SourceKind, Storage};
 use crate::{Error, Result};
 
 /// The cells by which a geophone may lie above a surface, and be set onto it. A grid does not hold finer relief.
@@ -40,8 +41,47 @@ impl Study {
         self.check_geometry()
     }
 
+    /// Checks what tomography needs: stations in the model and under the surface, whatever their kind.
+    pub(crate) fn check_for_rays(&self) -> Result<()> {
+        let any_kind = Self { source_kind: SourceKind::ForceZ, component: Component::Vz, ..self.clone() };
+        any_kind.check_geometry()?;
+        let [lower, upper] = self.inversion.bounds.unwrap_or([1.0, 2.0]);
+        require!(
+            lower > 0.0 && lower < upper && upper <= 1e7,
+            "inversion.bounds is [{lower}, {upper}]; give [least, greatest] in m/s, both positive"
+        );
+        require!(
+            self.limits().any(|limits| limits.free),
+            "inversion.fixed_above and priors.mask fix every node; the model spans {}",
+            self.grid().extent()
+        );
+        self.check_priors()
+    }
+
+    /// Checks that each pick belongs to a trace, and lies within the record.
+    pub(crate) fn check_picks(&self) -> Result<()> {
+        for pick in self.picks.as_deref().unwrap_or_default() {
+            let (shot, receiver) = (pick.shot + 1, pick.receiver + 1);
+            let exists = self.shots.get(pick.shot).is_some_and(|shot| pick.receiver < shot.receivers().len());
+            require!(exists, "data.picks has receiver {receiver} of shot {shot}, which the survey does not have");
+            let is_sound = pick.time.is_finite() && pick.uncertainty.is_none_or(|own| own > 0.0 && own.is_finite());
+            require!(
+                is_sound,
+                "data.picks: receiver {receiver} of shot {shot} needs a finite time and a positive uncertainty"
+            );
+        }
+        let typical = median(self.picks.iter().flat_map(|picks| picks.iter()).map(|pick| pick.time));
+        require!(
+            self.observed.is_none() || typical.is_none_or(|time| time < self.time.end()),
+            "data.picks has times around {}, but the traces end at {} s. Give seconds, or name the column \"time (ms)\"",
+            typical.unwrap_or(0.0),
+            self.time.end()
+        );
+        Ok(())
+    }
+
     /// The cells between a point and the free surface above it, if there is one.
-    fn cover(&self, point: Point) -> f64 {
+    pub(super) fn cover(&self, point: Point) -> f64 {
         let z = self.grid().z();
         let flat = if self.solver.free_surface { z.origin } else { f64::NEG_INFINITY };
         (point.z - self.surface.as_ref().map_or(flat, |surface| surface.depth_at(point))) / z.spacing
@@ -92,8 +132,9 @@ impl Study {
             }
             in_air("sources", format!("source {number}"), shot.source())?;
             require!(
-                !on_surface(shot.source()),
-                "sources: source {number} lies on the free surface, where it radiates nothing; put it at its real depth below"
+                !on_surface(shot.source()) || self.source_kind == SourceKind::ForceZ,
+                "sources: source {number} lies on the free surface, where it radiates nothing; put it at its real depth below, \
+                 or set sources.kind = \"force-z\" for a hammer or a vibrator"
             );
             if i > 0 && shot.has_receivers_of(&self.shots[i - 1]) {
                 continue;
@@ -246,7 +287,7 @@ impl Study {
             let discrete = !band.frequencies().is_empty();
             let misfit = settings.misfit_in(index);
             require!(
-                !discrete || !matches!(misfit, Misfit::Envelope | Misfit::Adaptive),
+                !discrete || !matches!(misfit, Misfit::Envelope | Misfit::Adaptive | Misfit::Transport),
                 "inversion.misfit: the band {band} has no waveform to take an envelope or a matching filter of; use a low-pass band"
             );
             require!(
@@ -254,6 +295,14 @@ impl Study {
                 "solver.storage = \"spectral\" cannot be combined with time windows, mutes, processing.edit, inversion.encode or wavelet.estimate"
             );
         }
+        within("inversion.picks_weight", settings.picks_weight.unwrap_or(0.0), 0.0, 1e6)?;
+        require!(
+            self.observed.is_some()
+                || (self.processing.early_arrivals != Some(true)
+                    && (self.picks.is_some() || settings.picks_weight.is_none_or(|weight| weight == 0.0))),
+            "processing.early_arrivals and inversion.picks_weight need first arrivals; give data.observed to pick them in"
+        );
+        self.check_picks()?;
         self.check_encoding()?;
         self.check_inverted(self.band_count())
     }
@@ -265,6 +314,7 @@ impl Study {
             && processing.mute_before.is_none()
             && processing.mute_after.is_none()
             && processing.time_gain == 0.0
+            && processing.early_arrivals != Some(true)
             && processing.edit != Some(true)
             && self.estimate == Estimate::None
             && inversion.encode.values().iter().all(|&shots| shots == 1)

@@ -98,6 +98,13 @@ impl Tuned {
             warnings.extend(noise.map(|text| Subject::Noise.warning(text)));
             warnings.extend(narrow_guess(study, spectra).map(|text| Subject::Other.warning(text)));
         }
+        warnings.extend(
+            study
+                .arrivals
+                .as_ref()
+                .and_then(|arrivals| arrivals.mistimed_warning())
+                .map(|text| Subject::Other.warning(text)),
+        );
         if self.recipe.early_arrivals {
             warnings.push(Subject::Other.warning(
                 "waves arrive before any could in model.start. Check the geometry and its unit, the time of the first \

@@ -42,7 +42,7 @@ pub fn carried(study: &Study) -> f64 {
 }
 
 /// The highest corner up to `wanted`, in two digits, whose band the grid carries.
-fn carried_corner(study: &Study, wanted: f64) -> f64 {
+pub fn carried_corner(study: &Study, wanted: f64) -> f64 {
     let lowest = 0.5 / (study.time.end() - study.time.start);
     let corners = (0..).map(|step| two_digits(wanted * 0.98f64.powi(step))).take_while(|&corner| corner > lowest);
     let mut fitting = corners.filter(|&corner| study.top_frequency(Some(&Band::LowPass(corner))) <= carried(study));
@@ -50,7 +50,7 @@ fn carried_corner(study: &Study, wanted: f64) -> f64 {
 }
 
 /// Corners that rise by a constant factor.
-fn ladder(first: f64, last: f64, count: usize) -> Vec<f64> {
+pub fn ladder(first: f64, last: f64, count: usize) -> Vec<f64> {
     let corner = |step: usize| last * (first / last).powf(step as f64 / (count - 1).max(1) as f64);
     (0..count).rev().map(corner).map(two_digits).collect()
 }

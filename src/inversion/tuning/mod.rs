@@ -1,12 +1,14 @@
 //! Settings from the data: the observed traces are looked at, and every setting that the user left open is chosen.
 //!
-//! No wave is propagated here, and nothing assumes a scale: frequencies follow from the spectra, lengths from the grid.
+//! Only `reach` propagates waves. Nothing assumes a scale: frequencies follow from the spectra, lengths from the grid.
 
 mod advice;
 mod bands;
 mod effort;
 mod hum;
+mod land;
 mod noise;
+mod reach;
 mod recipe;
 mod sample;
 
@@ -53,12 +55,16 @@ impl Tuned {
     pub fn for_ranks(study: &Study, ranks: usize) -> Result<Self> {
         let study = &study.effective();
         study.check()?;
+        let study = &land::prepared(study)?;
         let mut tuner = Tuner::new(study);
-        let sample = tuner.inspect()?;
-        tuner.choose_wavelet();
-        tuner.choose_bands()?;
-        tuner.choose_misfit();
-        tuner.choose_editing(sample.as_ref())?;
+        if !tuner.choose_for_land()? {
+            let sample = tuner.inspect()?;
+            tuner.choose_wavelet();
+            tuner.choose_bands()?;
+            tuner.choose_misfit();
+            tuner.choose_editing(sample.as_ref())?;
+            tuner.choose_reach()?;
+        }
         tuner.choose_effort(ranks);
         Self::following(study, tuner.recipe)
     }
@@ -217,7 +223,9 @@ impl<'a> Tuner<'a> {
             true => greatest_batch.saturating_add(count) <= study.shots.len(),
             false => settings.iterations.is_open(),
         };
-        let wanted = self.noisy().is_some() || (settings.iterations.is_open() && study.shots.len() >= SHOTS_TO_SPARE);
+        let wanted = self.noisy().is_some()
+            || self.recipe.cuts_to_early_arrivals
+            || (settings.iterations.is_open() && study.shots.len() >= SHOTS_TO_SPARE);
         self.recipe.withheld = settings.withheld.unwrap_or(if wanted && affordable { count } else { 0 });
         if settings.withheld.is_none() && self.recipe.withheld > 0 {
             self.explain("inversion.withheld", count, "these shots are never fitted, so they can judge the model");

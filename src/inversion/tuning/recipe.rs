@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::inversion::arrivals::with_arrivals;
 use crate::inversion::problem::Spectra;
 use crate::inversion::problem::{Band, InversionSettings, Misfit, PerBand, Study};
 use crate::survey::Wavelet;
@@ -49,6 +50,10 @@ pub struct Recipe {
     pub spectra: Option<Spectra>,
     /// Whether waves arrive before any could in the starting model.
     pub early_arrivals: bool,
+    /// `processing.early_arrivals`
+    pub cuts_to_early_arrivals: bool,
+    /// `inversion.picks_weight`
+    pub picks_weight: f64,
     /// Whether full-batch methods ignore `inversion.encode`, as in a run with a checkpoint of version 1.
     pub unencoded: bool,
     /// The settings that were left open, with the reasons for their values.
@@ -73,6 +78,8 @@ impl Default for Recipe {
             ricker: None,
             spectra: None,
             early_arrivals: false,
+            cuts_to_early_arrivals: false,
+            picks_weight: 0.0,
             unencoded: false,
             choices: Vec::new(),
         }
@@ -82,7 +89,9 @@ impl Default for Recipe {
 impl Recipe {
     /// The study with every open setting filled in. What the user has set stays.
     pub fn apply(&self, study: &Study) -> Result<Study> {
-        let mut study = study.clone();
+        let cuts = study.processing.early_arrivals.unwrap_or(self.cuts_to_early_arrivals);
+        let weighs = study.inversion.picks_weight.unwrap_or(self.picks_weight) > 0.0;
+        let mut study = with_arrivals(study, cuts, weighs)?;
         let settings = &mut study.inversion;
         let processing = &mut study.processing;
         if settings.bands.is_empty() {
@@ -99,6 +108,8 @@ impl Recipe {
             settings.misfit.clone_from(&self.misfit);
         }
         settings.withheld.get_or_insert(self.withheld);
+        settings.picks_weight.get_or_insert(self.picks_weight);
+        processing.early_arrivals.get_or_insert(false);
         processing.edit.get_or_insert(self.edit);
         processing.hum.get_or_insert_with(|| self.hum.clone());
         processing.gains.get_or_insert(self.gains);
@@ -128,6 +139,8 @@ impl Recipe {
             edit: processing.edit.unwrap_or(self.edit),
             hum: processing.hum.clone().unwrap_or(self.hum),
             gains: processing.gains.unwrap_or(self.gains),
+            cuts_to_early_arrivals: processing.early_arrivals == Some(true),
+            picks_weight: settings.picks_weight.unwrap_or(self.picks_weight),
             ..self
         }
     }

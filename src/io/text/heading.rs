@@ -9,7 +9,10 @@ const FILLERS: [&str; 11] =
 /// A heading such as "Receiver X (km)" or "time_ms", in lower case.
 #[derive(Debug, Clone)]
 pub struct Heading {
+    /// Its words, less those that say whose it is.
     pub name: String,
+    /// All its words.
+    pub whole: String,
     pub unit: Option<String>,
 }
 
@@ -20,8 +23,9 @@ impl Heading {
         let mut words: Vec<&str> = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
         let suffix = if words.len() > 1 { words.pop_if(|word| is_unit(word)) } else { None };
         let unit = Some(bracketed.trim_end_matches([')', ']']).trim()).filter(|unit| !unit.is_empty()).or(suffix);
+        let whole = words.join(" ");
         words.retain(|word| !FILLERS.contains(word));
-        Self { name: words.join(" "), unit: unit.map(str::to_owned) }
+        Self { name: words.join(" "), whole, unit: unit.map(str::to_owned) }
     }
 }
 

@@ -4,6 +4,7 @@ mod decode;
 mod heading;
 mod kills;
 mod number;
+mod picks;
 mod points;
 mod series;
 mod table;
@@ -12,6 +13,7 @@ mod tests;
 
 pub use decode::{looks_like_text, read_text};
 pub use kills::read_kill_list;
+pub use picks::{PickFile, read_picks};
 pub use points::{X, Y, Z, read_points};
 pub use series::read_series;
 pub use table::Table;

@@ -1,0 +1,174 @@
+//! `pick` and `start`: first arrivals, and a model from them.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::args::Output;
+use super::console::{self, duration};
+use super::output::{claim_file, csv};
+use super::{Reply, Session};
+use crate::error::require;
+use crate::inversion::{Arrivals, Study, find_arrivals, spread_out, tomography};
+use crate::io::{self, Format};
+use crate::signal::{median, two_digits};
+use crate::{Result, report};
+
+/// The gathers in the picture of the picks.
+const GATHERS: usize = 6;
+
+/// A row of the picks. Shots and receivers are counted from 1 in the whole survey.
+#[derive(Serialize)]
+struct PickRow {
+    shot: usize,
+    receiver: usize,
+    time: f32,
+    uncertainty: f32,
+    /// What has been taken off the time in the record.
+    shift: f32,
+}
+
+/// A row of the fit.
+#[derive(Serialize)]
+struct FitRow {
+    shot: usize,
+    receiver: usize,
+    time: f32,
+    uncertainty: f32,
+    modelled: f32,
+}
+
+/// A file that goes with an output, and is replaced with it.
+fn companion(out: &Path, ending: &str) -> PathBuf {
+    out.with_extension(ending)
+}
+
+fn write_csv(path: &Path, rows: impl Iterator<Item = impl Serialize>) -> Result<()> {
+    let text = csv(rows, true)?;
+    io::write_atomic(path, |file| file.write_all(text.as_bytes()))
+}
+
+fn milliseconds(seconds: f64) -> String {
+    format!("{} ms", two_digits(1e3 * seconds))
+}
+
+/// Prints what was found of the timing, and returns all warnings.
+fn announce(session: &Session, arrivals: &Arrivals) -> Vec<String> {
+    if arrivals.delay != 0.0 && !arrivals.are_given {
+        console::note(format!(
+            "the nearest traces show a source delay of {}, which is taken off all picks",
+            milliseconds(arrivals.delay)
+        ));
+    }
+    let warning = arrivals.mistimed_warning().inspect(|warning| console::line(format!("warning: {warning}")));
+    session.loaded.notes.warnings.iter().cloned().chain(warning).collect()
+}
+
+fn mistimed(arrivals: &Arrivals) -> Vec<serde_json::Value> {
+    arrivals.mistimed().map(|(shot, error)| json!({ "shot": shot + 1, "shift": error })).collect()
+}
+
+/// Picks the first breaks of the observed data.
+pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
+    let study = &Study { picks: None, ..session.loaded.study.clone() };
+    let Some(records) = &study.observed else {
+        return session.blame(Err(crate::Error::Input("data.observed is missing; give the shots to pick".into())));
+    };
+    let is_table = output
+        .out
+        .extension()
+        .is_some_and(|extension| ["csv", "txt"].iter().any(|own| extension.eq_ignore_ascii_case(own)));
+    require!(is_table, "cannot write {}: use .csv", output.out.display());
+    claim_file(&output.out, output.force)?;
+    let arrivals = session.blame(find_arrivals(study, session.device.threads(), true))?;
+    let warnings = announce(session, &arrivals);
+
+    let mut rows = Vec::new();
+    for (shot, picks) in arrivals.picks.iter().enumerate() {
+        let shift = (arrivals.delay + arrivals.trigger_errors[shot]) as f32;
+        for (index, pick) in picks.iter().enumerate().filter_map(|(index, pick)| Some((index, (*pick)?))) {
+            let (shot, receiver) = session.loaded.numbering.in_survey(shot, index);
+            rows.push(PickRow { shot, receiver, time: pick.time as f32, uncertainty: pick.uncertainty as f32, shift });
+        }
+    }
+    let typical = median(rows.iter().map(|row| row.uncertainty.into())).unwrap_or(0.0);
+    write_csv(&output.out, rows.iter())?;
+
+    let mut shown: Vec<usize> = arrivals.mistimed().map(|(shot, _)| shot).take(1).collect();
+    shown.extend(spread_out(study.shots.len(), GATHERS - shown.len()));
+    shown.sort_unstable();
+    shown.dedup();
+    let gathers = shown.into_iter().map(|shot| Ok((shot, records.read(shot)?))).collect::<Result<Vec<_>>>()?;
+    let picture = companion(&output.out, "picks.png");
+    report::picks(study, &arrivals, &gathers).save(&picture)?;
+
+    let traces: usize = arrivals.picks.iter().map(Vec::len).sum();
+    let text = format!(
+        "picked {} of {traces} traces, typically to {}; wrote {} and {}",
+        rows.len(),
+        milliseconds(typical),
+        output.out.display(),
+        picture.display()
+    );
+    let json = json!({
+        "out": output.out.to_string_lossy(), "picture": picture.to_string_lossy(), "picks": rows.len(), "traces": traces, "uncertainty": typical,
+        "period": arrivals.period, "source_delay": arrivals.delay, "mistimed_shots": mistimed(&arrivals), "warnings": warnings,
+    });
+    Ok(Reply::new(text, json))
+}
+
+/// Makes a starting model from first arrivals.
+pub fn start(session: &Session, output: &Output) -> Result<Reply> {
+    let study = &session.loaded.study;
+    require!(
+        Format::of(&output.out).is_written(),
+        "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
+        output.out.display()
+    );
+    claim_file(&output.out, output.force)?;
+    let began = Instant::now();
+    let arrivals = session.blame(find_arrivals(study, session.device.threads(), false))?;
+    let mut warnings = announce(session, &arrivals);
+    let result = session.blame(tomography(study, &arrivals, session.device.threads()))?;
+    let seconds = began.elapsed().as_secs_f64();
+    warnings.extend(result.warning().inspect(|warning| console::line(format!("warning: {warning}"))));
+
+    io::write_model_at(&output.out, &result.velocity, &session.loaded.site)?;
+    let [coverage, fit, picture] = ["coverage.npy", "fit.csv", "fit.png"].map(|ending| companion(&output.out, ending));
+    io::write_model(&coverage, &result.coverage)?;
+    let rows = result.fits.iter().map(|&((shot, receiver), pick, modelled)| {
+        let (shot, receiver) = session.loaded.numbering.in_survey(shot, receiver);
+        FitRow {
+            shot,
+            receiver,
+            time: pick.time as f32,
+            uncertainty: pick.uncertainty as f32,
+            modelled: modelled as f32,
+        }
+    });
+    write_csv(&fit, rows)?;
+    report::tomography(study, &result).save(&picture)?;
+
+    let grid = study.grid();
+    let text = format!(
+        "{}, in {}\nwrote {} on {grid} over {}; see {}",
+        result.describe(),
+        duration(seconds),
+        output.out.display(),
+        grid.extent(),
+        picture.display()
+    );
+    let axes: Vec<_> = grid
+        .spanned()
+        .map(|a| grid.axes()[a])
+        .map(|axis| json!({ "nodes": axis.nodes, "spacing": axis.spacing, "origin": axis.origin }))
+        .collect();
+    let json = json!({
+        "out": output.out.to_string_lossy(), "coverage": coverage.to_string_lossy(), "fit": fit.to_string_lossy(), "picture": picture.to_string_lossy(),
+        "axes": axes, "picks": result.fits.len(), "error": result.error, "layered_error": result.layered_error, "chi_squared": result.chi_squared,
+        "iterations": result.iterations, "seconds": seconds, "mistimed_shots": mistimed(&arrivals), "warnings": warnings,
+    });
+    Ok(Reply::new(text, json))
+}

@@ -1,0 +1,85 @@
+//! A grid for a survey that has no model yet, from its layout and its first arrivals.
+
+use super::Config;
+use super::placement::{self, is_straight};
+use super::tables::{Axes, Either, GridTable};
+use crate::Result;
+use crate::inversion::{Study, apparent_velocities, find_arrivals, receiver_spacing};
+use crate::io::range;
+use crate::survey::{Axis, Grid, Shot};
+use crate::wave::Component;
+
+/// The depth of the grid under the stations, over the greatest offset. Diving waves reach a fifth to a third of it.
+const DEPTH_SHARE: f64 = 1.0 / 3.0;
+/// The margin beside the stations, as a share of their extent.
+const MARGIN: f64 = 0.03;
+/// The nodes in the slowest wave's dominant wavelength, and between two geophones. The latter resolve the top layer.
+const NODES_IN_WAVELENGTH: f64 = 6.0;
+const NODES_BETWEEN_GEOPHONES: f64 = 4.0;
+/// The most nodes of a line, and of a volume.
+const MOST_NODES: [f64; 2] = [2e6, 2e7];
+
+/// A coarse grid that holds some shots on the map or along their line, with room on all sides. It is 3D if they cover an area.
+pub fn provisional(shots: &[Shot]) -> Result<Grid> {
+    let ranges = [0, 1, 2].map(|a| range(placement::points(shots).map(|point| point.coordinates()[a])));
+    let span = ranges.iter().map(|[low, high]| high - low).fold(1e-6, f64::max);
+    let covers_area = !is_straight(shots, 0.1 * span);
+    let axis = |a: usize| match (a, covers_area) {
+        (0, false) => Axis { nodes: 1501, spacing: span / 500.0, origin: ranges[a][0] - span },
+        (1, false) => Axis::new(1, 1.0),
+        _ => Axis { nodes: 4, spacing: span, origin: ranges[a][0] - span },
+    };
+    Grid::from_axes([0, 1, 2].map(axis))
+}
+
+/// The greatest of 1, 2, 2.5 and 5 times a power of ten that does not exceed a length, give or take a tenth.
+fn round_spacing(length: f64) -> f64 {
+    let power = (1.1 * length).log10().floor() as i32;
+    let steps = ["5", "2.5", "2", "1"].map(|digits| format!("{digits}e{power}").parse().unwrap_or(length));
+    steps.into_iter().find(|&step| step <= 1.1 * length).unwrap_or(length)
+}
+
+/// Fills in what `[grid]` leaves out. The study lies on a provisional grid.
+pub fn grid_table(config: &Config, study: &Study, threads: usize) -> Result<GridTable> {
+    let is_3d = study.grid().is_3d();
+    let arrivals = find_arrivals(study, threads, true)?;
+    let ([slowest, _], _) = apparent_velocities(study, &arrivals)?;
+    let offsets = study.shots.iter().flat_map(|shot| shot.receivers().map(|receiver| receiver.offset(shot.source())));
+    let farthest = offsets.fold(0.0, f64::max);
+    let mut ranges = [0, 1, 2].map(|a| range(placement::points(&study.shots).map(|point| point.coordinates()[a])));
+    let margin = MARGIN * ranges.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
+    let [highest, deepest] = ranges[2];
+    ranges = ranges.map(|[low, high]| [low - margin, high + margin]);
+    // Stations in wells need no rock beneath them for waves to dive in.
+    ranges[2][1] = (deepest + margin).max(highest + DEPTH_SHARE * farthest);
+    let is_flat = config.model.surface.is_none() && (config.solver.free_surface || highest < margin);
+    if is_flat {
+        ranges[2][0] = highest.min(0.0);
+    }
+
+    let of_waves = arrivals.period.map(|period| slowest * period / NODES_IN_WAVELENGTH);
+    let of_stations = (study.component != Component::Pressure || of_waves.is_none())
+        .then(|| receiver_spacing(&study.shots) / NODES_BETWEEN_GEOPHONES);
+    let volume: f64 = study.grid().spanned().map(|a| ranges[a][1] - ranges[a][0]).product();
+    let finest = (volume / MOST_NODES[usize::from(is_3d)]).powf(1.0 / (2.0 + f64::from(is_3d)));
+    let wanted = of_waves.into_iter().chain(of_stations).fold(f64::MAX, f64::min).max(2.0 * finest);
+    let spacing = config.grid.spacing.unwrap_or(Either::Plain(round_spacing(wanted)));
+
+    let (mut origin, mut shape, mut spacings) = ([None; 3], [None; 3], [None; 3]);
+    let given = config.grid.shape.map_or([None; 3], |shape| shape.each());
+    for a in study.grid().spanned() {
+        let [low, high] = ranges[a];
+        let of_shape =
+            given[a].filter(|_| config.grid.spacing.is_none()).map(|nodes| (high - low) / (nodes.max(3) - 2) as f64);
+        let step = of_shape.or(spacing.each()[a]).unwrap_or(wanted);
+        let on_step = if a == 2 && is_flat { low } else { step * (low / step).floor() };
+        let first = config.grid.origin.and_then(|origin| origin.each()[a]).unwrap_or(on_step);
+        (origin[a], spacings[a]) = (Some(first), Some(step));
+        shape[a] = given[a].or(Some((((high - first) / step).ceil() as usize).saturating_add(1).max(8)));
+    }
+    fn axes<T>([x, y, z]: [Option<T>; 3]) -> Axes<T> {
+        Axes { x, y, z }
+    }
+    let spacing = if config.grid.shape.is_some() { Either::Table(axes(spacings)) } else { spacing };
+    Ok(GridTable { spacing: Some(spacing), shape: Some(axes(shape)), origin: Some(axes(origin)), map: config.grid.map })
+}

@@ -1,0 +1,344 @@
+//! A velocity model from first arrivals: a linear gradient, then a fit that varies with depth alone, then tomography.
+//!
+//! ```text
+//! ln v = profile(ζ) + splines(y)          minimise  X(v) + ½ λ ‖y‖²
+//! ```
+//!
+//! Each iteration is a truncated Gauss-Newton step with a smaller `λ`. They end when the picks are fitted to their
+//! uncertainty (the discrepancy principle), or when roughening the model no longer helps.
+
+use super::consistency::receiver_spacing;
+use super::prior::{Depths, Sizes, Splines};
+use super::traveltimes::{Rays, Traced};
+use crate::Result;
+use crate::device::Separable;
+use crate::error::{refuse, require};
+use crate::inversion::problem::{Arrival, Arrivals, NodeLimits, Study};
+use crate::linalg::Vector;
+use crate::optimize::{Evaluation, Forcing, Method, Objective, Settings, Solver};
+use crate::signal::{median, resample, two_digits};
+use crate::survey::{Grid, Model, WATER};
+
+/// The nodes that one evaluation marches through at most, and the stations of the layered fit.
+const MOST_NODES: usize = 12_000_000;
+const LAYERED_STATIONS: usize = 12;
+/// What `λ` is divided by in each iteration, and its least value: that of coefficients which scatter by a half.
+const COOLING: f64 = 3.0;
+const LEAST_DAMPING: f64 = 4.0;
+/// An iteration has stalled if it lowers the misfit by less than this share. Two in a row end the fit.
+const LEAST_GAIN: f64 = 0.03;
+const MOST_ITERATIONS: usize = 25;
+/// Unless the user gives bounds, the velocity stays within these shares of the least and the greatest apparent one.
+const BOUND_SHARES: [f64; 2] = [0.5, 1.5];
+/// The share of all ray length that lies above the depth which counts as the deepest.
+const COVERED: f64 = 0.98;
+
+/// The χ² above which the user is warned.
+const POOR_FIT: f64 = 6.0;
+
+/// A model from first arrivals.
+pub struct Tomography {
+    /// In m/s, on the study's grid.
+    pub velocity: Model,
+    /// The metres of ray in each node's cell.
+    pub coverage: Model,
+    /// The shot and the receiver, the pick, and the modelled time of each trace that was fitted.
+    pub fits: Vec<((usize, usize), Arrival, f64)>,
+    /// The root-mean-square residual in seconds: of the layered fit, and of the result.
+    pub layered_error: f64,
+    pub error: f64,
+    /// The mean square of the residuals over their uncertainties, with great ones counted linearly.
+    pub chi_squared: f64,
+    /// The Gauss-Newton iterations of both stages.
+    pub iterations: usize,
+}
+
+impl Tomography {
+    /// The fit in words.
+    pub fn describe(&self) -> String {
+        let [error, layered] = [self.error, self.layered_error].map(|seconds| two_digits(1e3 * seconds));
+        format!(
+            "tomography fits {} picks to {error} ms (chi² {:.1}), from {layered} ms in layers",
+            self.fits.len(),
+            self.chi_squared
+        )
+    }
+
+    /// The warning that the picks are fitted far worse than their uncertainty.
+    pub fn warning(&self) -> Option<String> {
+        (self.chi_squared > POOR_FIT).then(|| {
+            format!(
+                "the picks are missed by {:.0} times their uncertainty. Look at them with `wavefit pick`, and check the positions, \
+                 the time of the first sample, and the depth of the grid",
+                self.chi_squared.sqrt()
+            )
+        })
+    }
+}
+
+/// The apparent velocities in m/s of the nearest picks and of the farthest, and the greatest distance in metres.
+pub fn apparent_velocities(study: &Study, arrivals: &Arrivals) -> Result<([f64; 2], f64)> {
+    let traces = study.shots.iter().zip(&arrivals.picks).flat_map(|(shot, picks)| {
+        shot.receivers()
+            .zip(picks)
+            .filter_map(|(receiver, pick)| Some((receiver.distance(shot.source()), pick.as_ref()?.time)))
+    });
+    let mut curve: Vec<(f64, f64)> = traces.collect();
+    let farthest = curve.iter().map(|trace| trace.0).fold(0.0, f64::max);
+    curve.retain(|&(distance, time)| time > 0.0 && distance > 1e-3 * farthest);
+    require!(
+        curve.len() >= 3,
+        "there are only {} first arrivals with a positive time and distance; a model needs more",
+        curve.len()
+    );
+    curve.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let straight = |part: &[(f64, f64)]| median(part.iter().map(|(distance, time)| distance / time)).unwrap_or(0.0);
+    let (near, far) = (straight(&curve[..curve.len().div_ceil(50)]), &curve[curve.len() * 2 / 3..]);
+    // Each far pick is paired with one of the other half. Between wells the distances hardly differ, and say nothing.
+    let pairs = far.iter().zip(&far[far.len() / 2..]).filter(|(a, b)| b.0 > 1.1 * a.0);
+    let slope = median(pairs.map(|(a, b)| (b.1 - a.1) / (b.0 - a.0))).filter(|_| curve[0].0 < 0.4 * farthest);
+    let apparent = slope.map_or(0.0, |slope| slope.max(0.0).recip()).clamp(straight(far), 3.0 * straight(far));
+    if !(10.0..=1e5).contains(&near) {
+        refuse!(
+            "the nearest picks have an apparent velocity of {near:.3e} m/s; give their times in seconds, and positions in metres"
+        );
+    }
+    Ok(([near, apparent.max(near)], farthest))
+}
+
+/// The model on one grid, as a function of the splines' coefficients.
+struct Ground {
+    splines: Splines,
+    /// The logarithm of the velocity without them, and its bounds. A fixed node has its own as both.
+    background: Vec<f32>,
+    bounds: Vec<[f32; 2]>,
+}
+
+impl Ground {
+    /// The slowness, and its derivative by the logarithm of the velocity.
+    fn slowness(&self, coefficients: &[f32]) -> (Vec<f32>, Vec<f32>) {
+        let node = |((change, background), &[low, high]): ((f32, &f32), &[f32; 2])| {
+            let free = background + change;
+            let slowness = (-free.clamp(low, high)).exp();
+            (slowness, if low < free && free < high { -slowness } else { 0.0 })
+        };
+        self.splines.forward(coefficients).into_iter().zip(&self.background).zip(&self.bounds).map(node).unzip()
+    }
+}
+
+/// The damped misfit of one stage.
+struct Fit<'a> {
+    rays: &'a Rays,
+    ground: &'a Ground,
+    damping: f64,
+    /// The last coefficients, their rays, and the slowness's derivative there.
+    latest: Option<(Vec<f32>, Traced<'a>, Vec<f32>)>,
+}
+
+impl<'a> Fit<'a> {
+    fn at(&mut self, coefficients: &Vec<f32>) -> (&Traced<'a>, &Vec<f32>) {
+        self.latest.take_if(|latest| latest.0 != *coefficients);
+        let (_, traced, slope) = self.latest.get_or_insert_with(|| {
+            let (slowness, slope) = self.ground.slowness(coefficients);
+            (coefficients.clone(), self.rays.trace(&slowness), slope)
+        });
+        (traced, slope)
+    }
+
+    /// Minimises it from zero with ever less damping. Returns the coefficients and the iterations.
+    fn solve(&mut self) -> Result<(Vec<f32>, usize)> {
+        let mut settings = Settings::new(Method::Newton);
+        (settings.inner_iterations, settings.forcing) = (25, Some(Forcing::Constant(0.05)));
+        (settings.first_step, settings.max_step) = (Some(0.1), Some(0.4));
+        let mut solver = Solver::new(settings, vec![0.0; self.ground.splines.count()])?;
+        let mut misfit = self.at(solver.x()).0.misfit();
+        let mut stalls = 0;
+        self.damping = misfit;
+        while 2.0 * misfit > self.rays.count() as f64 && stalls < 2 && (solver.iteration() as usize) < MOST_ITERATIONS {
+            self.damping = (self.damping / COOLING).max(LEAST_DAMPING);
+            solver.restart(false);
+            solver.step(self)?;
+            let before = std::mem::replace(&mut misfit, self.at(solver.x()).0.misfit());
+            stalls = if misfit > (1.0 - LEAST_GAIN) * before { stalls + 1 } else { 0 };
+        }
+        Ok((solver.x().clone(), solver.iteration() as usize))
+    }
+}
+
+impl Objective<Vec<f32>> for Fit<'_> {
+    fn evaluate(&mut self, x: &Vec<f32>) -> Result<Evaluation<Vec<f32>>> {
+        let (splines, damping) = (&self.ground.splines, self.damping);
+        let (traced, slope) = self.at(x);
+        let gradient = splines.adjoint(&traced.gradient().times(slope)).plus(damping, x);
+        // The splines of each size sum to one, so this is the sum of each row of their Hessian.
+        let row_sums = splines.adjoint(&traced.curvature(slope).times(slope));
+        let scaling = row_sums.iter().map(|sum| (damping / (f64::from(sum.max(0.0)) + damping)) as f32).collect();
+        Ok(Evaluation::new(traced.misfit() + 0.5 * damping * x.dot(x), gradient).with_scaling(scaling))
+    }
+
+    fn hessian(&mut self, x: &Vec<f32>, _: &Evaluation<Vec<f32>>, direction: &Vec<f32>) -> Result<Vec<f32>> {
+        let (splines, damping) = (&self.ground.splines, self.damping);
+        let (traced, slope) = self.at(x);
+        Ok(splines
+            .adjoint(&traced.curvature(&splines.forward(direction).times(slope)).times(slope))
+            .plus(damping, direction))
+    }
+}
+
+/// What both stages share.
+struct Problem<'a> {
+    study: &'a Study,
+    depths: Depths,
+    /// The bounds of the velocity's logarithm at each node of the study's grid.
+    bounds: Vec<[f32; 2]>,
+}
+
+impl<'a> Problem<'a> {
+    /// Fixed nodes in the ground take `priors.reference`, or else are water.
+    fn new(study: &'a Study, apparent: [f64; 2]) -> Self {
+        let is_free: Vec<bool> = study.limits().map(|limits| limits.free).collect();
+        let priors = &study.priors;
+        let default = [0, 1].map(|side| BOUND_SHARES[side] * apparent[side]);
+        let [least, greatest] = study.inversion.bounds.unwrap_or(default).map(|bound| bound as f32);
+        let columns = study.grid().nodes() / study.grid().z().nodes;
+        let bounds = |node: usize| {
+            let first = study.surface.as_ref().map_or(0, |surface| surface.first_row(node % columns));
+            let node = node.max(first * columns + node % columns);
+            let at = |model: &Option<Model>| model.as_ref().map(|model| model.values()[node]);
+            let lower = at(&priors.lower).unwrap_or(least);
+            let free = [lower, at(&priors.upper).unwrap_or(greatest).max(lower)];
+            if is_free[node] { free } else { [at(&priors.reference).unwrap_or(WATER); 2] }
+        };
+        Self {
+            study,
+            depths: Depths::new(study, &is_free),
+            bounds: (0..is_free.len()).map(|node| bounds(node).map(f32::ln)).collect(),
+        }
+    }
+
+    /// The model on a grid, around a profile of the velocity's logarithm at the levels.
+    fn ground(&self, sizes: &Sizes, profile: &[f32], grid: &Grid) -> Ground {
+        let splines = Splines::new(sizes, &self.depths, grid);
+        let bounds = grid.points().map(|point| self.bounds[self.study.grid().nearest(point)]).collect();
+        Ground { background: splines.interpolated(|level, _| profile[level]), bounds, splines }
+    }
+
+    /// Goes on below the deepest ray with the mean gradient of the half above it, but by no more than half the velocity
+    /// in the same depth again.
+    fn extend(&self, profile: &mut [f32], grid: &Grid, coverage: &[f32]) {
+        let mut lengths = vec![0.0; profile.len()];
+        grid.points()
+            .zip(coverage)
+            .for_each(|(point, &length)| lengths[self.depths.locate(point).0] += f64::from(length));
+        let mut left = COVERED * lengths.iter().sum::<f64>();
+        let is_last = |length: &f64| {
+            left -= length;
+            left <= 0.0
+        };
+        let deepest = lengths.iter().position(is_last).unwrap_or(0).max(1);
+        let depth = self.depths.of_level(deepest);
+        let halfway = (0..deepest).rfind(|&level| self.depths.of_level(level) <= 0.5 * depth).unwrap_or(0);
+        let velocity = f64::from(profile[deepest].exp());
+        let gradient = (velocity - f64::from(profile[halfway].exp())) / (depth - self.depths.of_level(halfway));
+        for (level, value) in profile.iter_mut().enumerate().skip(deepest) {
+            let beyond = self.depths.of_level(level) - depth;
+            // The gradient fades with depth, as compaction does.
+            *value =
+                (velocity + gradient.clamp(0.0, 0.5 * velocity / depth) * depth * (beyond / depth).ln_1p()).ln() as f32;
+        }
+    }
+}
+
+/// A model on the study's grid that fits its first arrivals.
+pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<Tomography> {
+    study.check_for_rays()?;
+    let ([top, bottom], farthest) = apparent_velocities(study, arrivals)?;
+    let problem = Problem::new(study, [top, bottom]);
+    let depths = &problem.depths;
+    let linear =
+        |level: usize| (top + (bottom - top) * (depths.of_level(level) / (0.25 * farthest)).min(1.3)).ln() as f32;
+    let mut profile: Vec<f32> = (0..depths.levels).map(linear).collect();
+
+    let rays = Rays::new(study, arrivals, MOST_NODES, threads)?;
+    let mut few = Rays::new(study, arrivals, MOST_NODES, threads)?;
+    few.thin(LAYERED_STATIONS);
+    let ground = problem.ground(&Sizes::layered(depths), &profile, &few.grid);
+    let mut fit = Fit { rays: &few, ground: &ground, damping: 0.0, latest: None };
+    let (coefficients, layered_iterations) = fit.solve()?;
+    let changes = ground.splines.at_levels(&coefficients);
+    profile
+        .iter_mut()
+        .zip(changes.iter().step_by(changes.len() / depths.levels))
+        .for_each(|(value, change)| *value += change);
+    problem.extend(&mut profile, &few.grid, &fit.at(&coefficients).0.coverage());
+
+    let sizes = Sizes::all(depths, receiver_spacing(&study.shots));
+    let ground = problem.ground(&sizes, &profile, &rays.grid);
+    let mut fit = Fit { rays: &rays, ground: &ground, damping: 0.0, latest: None };
+    let layered_error = fit.at(&vec![0.0; ground.splines.count()]).0.error();
+    let (coefficients, iterations) = fit.solve()?;
+    let (traced, _) = fit.at(&coefficients);
+
+    let grid = study.grid();
+    let on_grid = problem.ground(&sizes, &profile, &grid);
+    // A fixed node keeps its value to the bit.
+    let velocity = |((slowness, limits), node): ((&f32, NodeLimits), usize)| {
+        let held = || study.priors.reference.as_ref().map_or(WATER, |model| model.values()[node]);
+        if limits.free || !study.is_ground(node) { slowness.recip() } else { held() }
+    };
+    let values = on_grid.slowness(&coefficients).0.iter().zip(study.limits()).zip(0..).map(velocity).collect();
+    let finer = Separable::resampling(&rays.grid, &grid, resample::linear);
+    let share = (rays.grid.nodes() as f64 / grid.nodes() as f64) as f32;
+    let mut fits: Vec<_> = traced.fits().collect();
+    fits.sort_by_key(|fit| fit.0);
+    Ok(Tomography {
+        velocity: Model::new(grid, values)?,
+        coverage: finer.apply_to_model(&Model::new(rays.grid, traced.coverage())?, grid)?.map(|length| share * length),
+        fits,
+        layered_error,
+        error: traced.error(),
+        chi_squared: 2.0 * traced.misfit() / rays.count() as f64,
+        iterations: layered_iterations + iterations,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::survey::{Axis, Point, Shot, Surface, TimeAxis, Wavelet};
+
+    #[test]
+    fn the_remainder_of_the_gradient_falls_with_the_square_of_the_step() {
+        let grid = Grid::plane(Axis::new(81, 5.0), Axis::new(31, 5.0)).unwrap();
+        let ground = |x: f64| Point::xz(x, 12.0 + 9.0 * (x / 60.0).sin());
+        let spread: Vec<Point> = (0..40).map(|i| ground(3.0 + 10.0 * f64::from(i))).collect();
+        let shots = [21.0, 187.0, 366.0].map(|x| Shot::new(ground(x), spread.clone())).to_vec();
+        let mut study = Study::new(
+            Model::from_fn(grid, |_| 1000.0),
+            shots,
+            TimeAxis::new(1.0, 0.01).unwrap(),
+            Wavelet::ricker(9.0, 0.2).unwrap(),
+        );
+        study.surface = Some(Surface::from_fn(grid, |point| ground(point.x).z).unwrap());
+        let pick = |shot: &Shot, receiver: Point| {
+            Some(Arrival { time: receiver.distance(shot.source()) / 1200.0, uncertainty: 0.02 })
+        };
+        let picks =
+            study.shots.iter().map(|shot| shot.receivers().map(|receiver| pick(shot, receiver)).collect()).collect();
+        let arrivals = Arrivals { picks, trigger_errors: vec![0.0; 3], delay: 0.0, period: None, are_given: true };
+
+        let problem = Problem::new(&study, [800.0, 3000.0]);
+        let profile: Vec<f32> = (0..problem.depths.levels)
+            .map(|level| (800.0 + 12.0 * problem.depths.of_level(level)).ln() as f32)
+            .collect();
+        let rays = Rays::new(&study, &arrivals, MOST_NODES, 2).unwrap();
+        let ground = problem.ground(&Sizes::all(&problem.depths, 10.0), &profile, &grid);
+        let mut fit = Fit { rays: &rays, ground: &ground, damping: 1.0, latest: None };
+        let direction: Vec<f32> = (0..ground.splines.count()).map(|i| (0.37 * i as f32).sin()).collect();
+        let here = fit.evaluate(&direction.scaled(0.0)).unwrap();
+        let slope = here.gradient.dot(&direction);
+        let remainders = [2e-2, 1e-2, 5e-3]
+            .map(|step| fit.evaluate(&direction.scaled(step)).unwrap().value - here.value - step * slope);
+        assert!(remainders.windows(2).all(|pair| ((pair[0] / pair[1]).log2() - 2.0).abs() < 0.2), "{remainders:?}");
+    }
+}

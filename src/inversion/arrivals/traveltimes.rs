@@ -1,0 +1,233 @@
+//! The misfit of first-arrival traveltimes, with its gradient and its Gauss-Newton Hessian.
+//!
+//! ```text
+//! X = Σ ρ((T − t) / σ)          ρ(r) = ½ r² up to 2, and linear beyond (Huber)
+//! ```
+//!
+//! Invariant: sums run over fixed groups of fans in a fixed order, so threads change no bit.
+
+use std::collections::BTreeMap;
+
+use super::eikonal::Fan;
+use crate::Result;
+use crate::device::{Array, Place, Separable, WithAdjoint};
+use crate::inversion::problem::{Arrival, Arrivals, Study};
+use crate::inversion::sharing::spread_out;
+use crate::linalg::Vector;
+use crate::signal::resample;
+use crate::survey::{Axis, Grid, Model, Point};
+use crate::sync::fork;
+
+/// The standard deviations beyond which a residual counts linearly.
+const HUBER: f64 = 2.0;
+/// The most stations that are marched from, and the groups that their images are summed in.
+const MOST_FANS: usize = 256;
+const GROUPS: usize = 8;
+
+/// One station with its picks.
+struct Gathered {
+    station: Point,
+    points: Vec<Point>,
+    picks: Vec<Arrival>,
+    /// The shot and the receiver of each.
+    traces: Vec<(usize, usize)>,
+}
+
+/// The picks of a study, and the grid that their rays are traced on.
+pub struct Rays {
+    pub grid: Grid,
+    /// Whether each node lies in the ground, or so near it that a station needs it.
+    is_open: Vec<bool>,
+    gathers: Vec<Gathered>,
+    threads: usize,
+}
+
+/// The traveltimes in one model.
+pub struct Traced<'a> {
+    rays: &'a Rays,
+    fans: Vec<Fan>,
+}
+
+/// The picks by shot, or by receiver station if there are fewer of those.
+fn gathered(study: &Study, arrivals: &Arrivals) -> Vec<Gathered> {
+    let by = |is_reciprocal: bool| {
+        let mut gathers = BTreeMap::new();
+        for (index, (shot, picks)) in study.shots.iter().zip(&arrivals.picks).enumerate() {
+            for (receiver, (point, pick)) in shot.receivers().zip(picks).enumerate() {
+                let Some(pick) = pick.filter(|pick| pick.time > 0.0 && point != shot.source()) else { continue };
+                let (station, point) = if is_reciprocal { (point, shot.source()) } else { (shot.source(), point) };
+                let empty = || Gathered { station, points: Vec::new(), picks: Vec::new(), traces: Vec::new() };
+                let gather =
+                    gathers.entry(station.coordinates().map(|position| (1e6 * position) as i64)).or_insert_with(empty);
+                gather.points.push(point);
+                gather.picks.push(pick);
+                gather.traces.push((index, receiver));
+            }
+            if gathers.len() > study.shots.len() {
+                break;
+            }
+        }
+        gathers
+    };
+    let [by_shot, by_receiver] = [false, true].map(by);
+    let all = if by_receiver.len() < by_shot.len() { by_receiver } else { by_shot };
+    let kept = spread_out(all.len(), MOST_FANS);
+    all.into_values().enumerate().filter(|(index, _)| kept.contains(index)).map(|(_, gather)| gather).collect()
+}
+
+impl Rays {
+    /// Takes the study's grid, or a coarser one if marching through it from all stations would take more than `most_nodes`.
+    pub fn new(study: &Study, arrivals: &Arrivals, most_nodes: usize, threads: usize) -> Result<Self> {
+        let gathers = gathered(study, arrivals);
+        let own = study.grid();
+        let factor =
+            ((own.nodes() * gathers.len()) as f64 / most_nodes as f64).powf(1.0 / own.spanned().count() as f64);
+        let coarser = |axis: Axis| {
+            let cells = (((axis.nodes - 1) as f64 / factor).ceil() as usize).max(8);
+            if cells + 1 >= axis.nodes {
+                axis
+            } else {
+                Axis { nodes: cells + 1, spacing: (axis.end() - axis.origin) / cells as f64, ..axis }
+            }
+        };
+        let grid = Grid::from_axes(own.axes().map(coarser))?;
+        let [dx, dy, dz] = grid.axes().map(|axis| axis.spacing);
+        let is_open = |point: Point| {
+            let beside = [(0.0, 0.0), (dx, 0.0), (-dx, 0.0), (0.0, dy), (0.0, -dy)]
+                .map(|(x, y)| Point::new(point.x + 0.5 * x, point.y + 0.5 * y, 0.0));
+            study
+                .surface
+                .as_ref()
+                .is_none_or(|surface| beside.iter().any(|&beside| point.z + dz > surface.depth_at(beside)))
+        };
+        Ok(Self { is_open: grid.points().map(is_open).collect(), grid, gathers, threads })
+    }
+
+    /// The number of picks.
+    pub fn count(&self) -> usize {
+        self.gathers.iter().map(|gather| gather.picks.len()).sum()
+    }
+
+    /// Keeps so many of the stations, from all over the survey.
+    pub fn thin(&mut self, count: usize) {
+        let kept = spread_out(self.gathers.len(), count);
+        let mut indices = 0..;
+        self.gathers.retain(|_| indices.next().is_some_and(|index| kept.contains(&index)));
+    }
+
+    /// Marches through a model of the slowness on its grid.
+    pub fn trace(&self, slowness: &[f32]) -> Traced<'_> {
+        let slowness: Vec<f32> = slowness
+            .iter()
+            .zip(&self.is_open)
+            .map(|(&slowness, &is_open)| if is_open { slowness } else { 0.0 })
+            .collect();
+        let march = |gather: &Gathered| Fan::new(&self.grid, &slowness, gather.station, &gather.points);
+        Traced { rays: self, fans: fork(self.threads, self.gathers.iter().collect(), march) }
+    }
+}
+
+/// A residual in standard deviations. A pick that no ray reaches has none.
+fn residual(time: f64, pick: &Arrival) -> f64 {
+    if time.is_nan() { 0.0 } else { (time - pick.time) / pick.uncertainty }
+}
+
+impl Traced<'_> {
+    /// The shot, the receiver, the pick and the modelled time of each trace that a ray reaches.
+    pub fn fits(&self) -> impl Iterator<Item = ((usize, usize), Arrival, f64)> {
+        let all = self
+            .rays
+            .gathers
+            .iter()
+            .zip(&self.fans)
+            .flat_map(|(gather, fan)| gather.traces.iter().zip(&gather.picks).zip(&fan.times));
+        all.map(|((&trace, &pick), &time)| (trace, pick, time)).filter(|fit| !fit.2.is_nan())
+    }
+
+    /// `X`
+    pub fn misfit(&self) -> f64 {
+        let huber = |size: f64| if size < HUBER { 0.5 * size * size } else { HUBER * (size - 0.5 * HUBER) };
+        self.fits().map(|(_, pick, time)| huber(residual(time, &pick).abs())).sum()
+    }
+
+    /// The root-mean-square residual in seconds.
+    pub fn error(&self) -> f64 {
+        (self.fits().map(|(_, pick, time)| (time - pick.time).powi(2)).sum::<f64>() / self.fits().count().max(1) as f64)
+            .sqrt()
+    }
+
+    /// The transposed Jacobian times the weights that `weights` gives each fan's picks.
+    fn image(&self, weights: impl Fn(&Fan, &[Arrival]) -> Vec<f64> + Sync) -> Vec<f32> {
+        let zeros = || vec![0.0; self.rays.grid.nodes()];
+        let of_group = |group: usize| {
+            let mut sum = zeros();
+            let fans = self.fans.iter().zip(&self.rays.gathers).skip(group).step_by(GROUPS);
+            fans.for_each(|(fan, gather)| fan.adjoint(&weights(fan, &gather.picks), &mut sum));
+            sum
+        };
+        fork(self.rays.threads, (0..GROUPS).collect(), of_group).iter().fold(zeros(), |sum, part| sum.plus(1.0, part))
+    }
+
+    /// `∂X/∂s`
+    pub fn gradient(&self) -> Vec<f32> {
+        let slope = |(&time, pick): (&f64, &Arrival)| residual(time, pick).clamp(-HUBER, HUBER) / pick.uncertainty;
+        self.image(|fan, picks| fan.times.iter().zip(picks).map(slope).collect())
+    }
+
+    /// The Gauss-Newton Hessian, with the weights of reweighted least squares, times a change of the slowness.
+    pub fn curvature(&self, change: &[f32]) -> Vec<f32> {
+        let weighted = |((change, &time), pick): ((f64, &f64), &Arrival)| {
+            change / pick.uncertainty.powi(2) * (HUBER / residual(time, pick).abs()).min(1.0)
+        };
+        self.image(|fan, picks| fan.forward(change).into_iter().zip(&fan.times).zip(picks).map(weighted).collect())
+    }
+
+    /// The metres of ray at each node.
+    pub fn coverage(&self) -> Vec<f32> {
+        self.image(|_, picks| vec![1.0; picks.len()]).into_iter().map(|length| length.max(0.0)).collect()
+    }
+}
+
+/// The mean misfit of a study's picks, as a function of the squared slowness on the study's grid.
+pub struct PickMisfit {
+    rays: Rays,
+    average: WithAdjoint,
+}
+
+impl PickMisfit {
+    /// The nodes that one evaluation marches through. That is far less work than one shot's waves.
+    const NODES: usize = 2_000_000;
+
+    pub fn new(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<Self> {
+        let rays = Rays::new(study, arrivals, Self::NODES, threads)?;
+        Ok(Self { average: WithAdjoint::new(Separable::resampling(&study.grid(), &rays.grid, resample::linear)), rays })
+    }
+
+    fn traced(&self, squared_slowness: &Array) -> Result<Traced<'_>> {
+        Ok(self.rays.trace(&self.average.forward.apply(&squared_slowness.clone().powered(0.5)).to_vec()?))
+    }
+
+    /// A derivative by the rays' slowness as one by the squared slowness, for the mean over the picks.
+    fn returned(&self, image: Vec<f32>, squared_slowness: &Array) -> Array {
+        let image = self.average.adjoint.apply(&squared_slowness.place().array(image));
+        image.weighted(&squared_slowness.clone().powered(-0.5)).affine(0.5 / self.rays.count().max(1) as f64, 0.0)
+    }
+
+    /// The value and the gradient.
+    pub fn evaluate(&self, squared_slowness: &Array) -> Result<(f64, Array)> {
+        let traced = self.traced(squared_slowness)?;
+        Ok((traced.misfit() / self.rays.count().max(1) as f64, self.returned(traced.gradient(), squared_slowness)))
+    }
+
+    /// The Gauss-Newton Hessian times a change.
+    pub fn curvature(&self, squared_slowness: &Array, change: &Array) -> Result<Array> {
+        let change = change.times(&squared_slowness.clone().powered(-0.5)).affine(0.5, 0.0);
+        let image = self.traced(squared_slowness)?.curvature(&self.average.forward.apply(&change).to_vec()?);
+        Ok(self.returned(image, squared_slowness))
+    }
+
+    /// The root-mean-square residual of a velocity model in seconds.
+    pub fn error(&self, velocity: &Model) -> Result<f64> {
+        Ok(self.traced(&Place::Host.array(velocity.values().to_vec()).powered(-2.0))?.error())
+    }
+}

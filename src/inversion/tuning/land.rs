@@ -1,0 +1,85 @@
+//! The settings for geophones on a free surface.
+//!
+//! Most of such a record is ground roll, which the acoustic equation lacks. So only the early arrivals are fitted, by
+//! their shape alone, and their picks hold the model where the waveforms say little.
+
+use super::Tuner;
+use super::bands::{carried_corner, ladder};
+use crate::inversion::arrivals::with_arrivals;
+use crate::inversion::problem::{Band, Misfit, Study};
+use crate::signal::two_digits;
+use crate::wave::Storage;
+use crate::{Error, Result};
+
+/// The first and the last upper corner, in cycles a period of the first arrivals, and the number of bands. A window of
+/// little more than a period holds no lower frequencies, and a start that fits the picks needs none.
+const CORNERS: [f64; 2] = [1.2, 2.4];
+const BANDS: usize = 2;
+/// The weight of the picks' mean misfit. Missing all by their uncertainty then counts like 1 % less correlation.
+const PICKS_WEIGHT: f64 = 0.02;
+
+/// The study with its first arrivals, if it needs any; and cut to them, if it is on land.
+pub fn prepared(study: &Study) -> Result<Study> {
+    let asked = study.processing.early_arrivals;
+    let weighs = study.inversion.picks_weight.is_some_and(|weight| weight > 0.0);
+    let is_free =
+        study.inversion.encode.values().iter().all(|&shots| shots == 1) && study.solver.storage != Storage::Spectral;
+    if asked.is_none() && study.observed.is_some() && is_free && study.is_on_land() {
+        // Data without first breaks are fitted whole.
+        match with_arrivals(study, true, weighs) {
+            Err(Error::Input(_)) => {}
+            outcome => return outcome,
+        }
+    }
+    with_arrivals(study, asked == Some(true), weighs)
+}
+
+impl Tuner<'_> {
+    /// Chooses the settings of a study that is cut to its early arrivals, and returns whether it is.
+    pub(super) fn choose_for_land(&mut self) -> Result<bool> {
+        let study = self.study;
+        let period = study.arrivals.as_ref().and_then(|arrivals| arrivals.period);
+        let Some(period) = period.filter(|_| study.processing.early_arrivals == Some(true)) else { return Ok(false) };
+        self.recipe.cuts_to_early_arrivals = true;
+        self.explain(
+            "processing.early_arrivals",
+            true,
+            "the acoustic equation explains only what precedes the shear waves and the ground roll",
+        );
+        let frequency = two_digits(1.0 / period);
+        if study.wavelet_is_open() {
+            self.recipe.ricker = Some(two_digits(1.3 * frequency));
+            self.explain(
+                "wavelet.ricker",
+                format!("{} Hz", two_digits(1.3 * frequency)),
+                "the first guess at the wavelet spans the first arrivals' spectrum",
+            );
+        }
+        if study.inversion.bands.is_empty() {
+            let last =
+                carried_corner(&self.recipe.apply(study)?, (CORNERS[1] * frequency).min(0.3 / study.time.interval));
+            let corners = ladder(last * CORNERS[0] / CORNERS[1], last, study.inversion.listed_bands().unwrap_or(BANDS));
+            self.recipe.bands = corners.into_iter().map(Band::LowPass).collect();
+            let names: Vec<_> = self.recipe.bands.iter().map(ToString::to_string).collect();
+            self.explain("inversion.bands", names.join(", "), format!("the first arrivals lie around {frequency} Hz"));
+        }
+        if study.inversion.misfit.is_open() {
+            self.recipe.misfit = Misfit::Correlation.into();
+            self.explain(
+                "inversion.misfit",
+                "correlation",
+                "coupling, attenuation and conversion to shear set the amplitudes",
+            );
+        }
+        if study.inversion.picks_weight.is_none() {
+            self.recipe.picks_weight = PICKS_WEIGHT;
+            self.explain(
+                "inversion.picks_weight",
+                PICKS_WEIGHT,
+                "the first arrivals hold what the waveforms leave open",
+            );
+        }
+        self.recipe.whitening = 1.0;
+        Ok(true)
+    }
+}
