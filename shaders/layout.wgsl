@@ -137,7 +137,7 @@ fn profile_x(quad: u32, which: u32) -> vec4<f32> {
 }
 
 // Along y and z, two quads for each node: the decay of ζ with the damping, and the decay of ψ from two nodes before it
-// to one after.
+// to one after. Along z, the first ends in J² and the potential of a stretched row; see `wave::stretch`.
 fn profile(cpml: Cpml, i: u32, which: u32) -> vec4<f32> {
     return floats(cpml.profile + 2u * i + which);
 }

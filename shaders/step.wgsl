@@ -1,8 +1,9 @@
-// One time step of the acoustic equation at one quad. The CPU twin is `wave::cpu::step`.
+// One time step of the acoustic equation at one quad. The CPU twin is `wave::cpu::kernels`.
 //
 //     u_next = 2 u − u_before + C (Σ_axes D²u − V u + source)        with the squared Courant number C
 //
-// `wave::acoustic` derives it. tiled.wgsl and resident.wgsl share the quads out, and hold the two time levels.
+// `wave::acoustic` derives it, and `wave::stretch` gives each row a factor on its horizontal terms.
+// tiled.wgsl and resident.wgsl share the quads out, and hold the two time levels.
 //
 // Invariant: u_next overwrites u_before, which no other quad reads.
 
@@ -41,15 +42,16 @@ fn acceleration(slot: u32, wavefield: u32, node: vec3<u32>, column: ptr<function
     let at = field * grid.size + cell_of(node);
     let base = field * grid.memory;
     let here = (*column)[4];
-    var sum = across(grid.z, *column, node, vec3(0u, 0u, 1u), base, time.parity);
+    let stretched = profile(grid.z, node.z, 0u).zw;
+    var sum = fma(vec4(-stretched.y), here, across(grid.z, *column, node, vec3(0u, 0u, 1u), base, time.parity));
     if holds(grid.x, node.x) {
-        sum += absorbed_along(current(at - 1u), here, current(at + 1u), node, base, time.parity);
+        sum += stretched.x * absorbed_along(current(at - 1u), here, current(at + 1u), node, base, time.parity);
         // Loading the column again from the cache frees its registers for the layer, which few quads lie in.
         if ROWS > 1u { *column = whole_column(at, grid.plane); }
     } else {
-        sum += second_derivative(grid.x, shifts(current(at - 1u), here, current(at + 1u)));
+        sum += stretched.x * second_derivative(grid.x, shifts(current(at - 1u), here, current(at + 1u)));
     }
-    if IS_3D { sum += across(grid.y, whole_column(at, grid.row), node, vec3(0u, 1u, 0u), base, time.parity); }
+    if IS_3D { sum += stretched.x * across(grid.y, whole_column(at, grid.row), node, vec3(0u, 1u, 0u), base, time.parity); }
     if HAS_POTENTIAL { sum = fma(-coefficient(slot, 1u, node), here, sum); }
     return coefficient(slot, 0u, node) * inject(sum, slot, wavefield, 0u, node, time);
 }

@@ -14,6 +14,7 @@ fn horizontal_force(slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> v
         sum = second_derivative(grid.x, shifts(current(at - 1u), here, current(at + 1u)));
     }
     if IS_3D { sum += across(grid.y, whole_column(at, grid.row), node, vec3(0u, 1u, 0u), base, time.parity); }
+    sum *= profile(grid.z, node.z, 0u).z;
     if HAS_POTENTIAL { sum = fma(-coefficient(slot, 2u, node), here, sum); }
     return inject(sum, slot, wavefield, 1u, node, time);
 }
@@ -22,6 +23,7 @@ fn horizontal_force(slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> v
 fn vertical_force(slot: u32, wavefield: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
     let column = whole_column(level_of(slot, wavefield) + cell_of(node), grid.plane);
     var sum = across(grid.z, column, node, vec3(0u, 0u, 1u), (slot * grid.wavefields + wavefield) * grid.memory, time.parity);
+    sum = fma(vec4(-profile(grid.z, node.z, 0u).w), column[4], sum);
     if HAS_POTENTIAL { sum = fma(-coefficient(slot, 1u, node), column[4], sum); }
     return inject(sum, slot, wavefield, 0u, node, time);
 }

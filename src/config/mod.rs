@@ -85,6 +85,7 @@ impl Loaded {
         let mut config = self.config.clone();
         config.model.q_frequency = study.reference_frequency();
         config.processing = study.processing.clone();
+        config.solver.thin_layers = Some(study.solver.thins_layers());
         config.inversion =
             InversionSettings { bands: study.bands(), bounds: Some(study.bounds()), ..study.inversion.clone() };
         if let Some(peak) = study.guessed_peak {

@@ -55,6 +55,14 @@ impl Separable {
         })
     }
 
+    /// Multiplies each depth row of a grid by a factor.
+    pub fn by_rows(grid: &Grid, factor: impl Fn(usize) -> f64) -> Self {
+        let rows = grid.z().nodes;
+        Self::new(grid.shape(), |a| {
+            (a == 2).then(|| Banded::from_rows(rows, (0..rows).map(|row| [(row, factor(row))])))
+        })
+    }
+
     /// Gaussian smoothing with a standard deviation in metres along each axis.
     pub fn smoothing(grid: &Grid, sigma: [f64; 3]) -> Self {
         Self::new(grid.shape(), |a| {

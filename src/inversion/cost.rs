@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::modelling::{SimulationNeeds, solves};
+use super::modelling::{RowSpeeds, SimulationNeeds, solves};
 use super::objective::{band_needs, judging_shots, unfiltered_needs};
 use super::sharing::Batches;
 use super::{Band, Born, InversionMethod, MigrationMethod, MigrationSettings, Study, Subject, Warning};
@@ -60,7 +60,7 @@ impl BandCost {
         needs: &SimulationNeeds,
         wave_solves: u64,
     ) -> Result<Self> {
-        let simulation = needs.simulation(study, band)?;
+        let simulation = needs.simulation(study, band, &needs.grid(study, band)?)?;
         let allocation = allocate(&simulation, device, &needs.request(study, band, device))?;
         let plan = &simulation.plan;
         let grid = plan.grid;
@@ -72,7 +72,7 @@ impl BandCost {
             spacing: coarsest,
             time_step: plan.sampling.step,
             steps: plan.sampling.steps(),
-            points_per_wavelength: needs.velocities.slowest / (study.top_frequency(band) * coarsest),
+            points_per_wavelength: needs.slowest / (study.top_frequency(band) * coarsest),
             storage: allocation.store.name(),
             shots_at_once: allocation.workers * allocation.slots,
             memory: allocation.bytes.0,
@@ -129,11 +129,12 @@ impl CostEstimate {
         study.check()?;
         let settings = &study.inversion;
         let stochastic = method.solver().is_stochastic();
+        let speeds = RowSpeeds::of(&study.start);
         let mut drawn = 0u64;
         let of_band = |(index, band): (usize, &Band)| {
             let batches = Batches::new(study, stochastic, index);
             let iterations = settings.iterations_in(index) as u64;
-            let needs = band_needs(study, method, index, &batches);
+            let needs = band_needs(study, method, index, &batches, &speeds);
             let gradients = if stochastic { 2 * iterations } else { iterations + 1 };
             let products = if needs.calculation == Calculation::Gradient {
                 0

@@ -163,7 +163,8 @@ impl Section {
             .label_style(LABEL)
             .x_labels((width / 85).max(2) as usize)
             .y_labels(6);
-        mesh.x_label_formatter(&tick).y_label_formatter(&tick).draw()?;
+        let [along, down] = self.axes.map(|(axis, _)| move |value: &f64| tick_within(*value, axis.spacing));
+        mesh.x_label_formatter(&along).y_label_formatter(&down).draw()?;
         chart.draw_series(self.marks[0].iter().map(|&at| Circle::new(at, 6, RGBColor(230, 20, 30).filled())))?;
         chart.draw_series(self.marks[1].iter().map(|&at| Circle::new(at, 3, BLACK.filled())))?;
         chart.draw_series(self.marks[1].iter().map(|&at| Circle::new(at, 2, WHITE.filled())))?;

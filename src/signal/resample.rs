@@ -9,16 +9,28 @@ use super::{Banded, Passband, fft_length};
 
 /// What an axis holds before its first node. After its last node, that node repeats.
 #[derive(Clone, Copy)]
-enum Before {
+pub enum Before {
     Repeated,
     Mirrored,
 }
 
-/// Rows of a kernel of half-width `radius` around each centre. Each row sums to one.
+/// A new node: where it lies, and the length of its cell, both in old cells.
+#[derive(Clone, Copy)]
+pub struct Cell {
+    pub centre: f64,
+    pub length: f64,
+}
+
+/// `rows` cells, `step` old cells apart from `first` on.
+pub fn even_cells(rows: usize, [first, step]: [f64; 2]) -> impl Iterator<Item = Cell> {
+    (0..rows).map(move |i| Cell { centre: first + i as f64 * step, length: step })
+}
+
+/// Rows of a kernel that reaches `radius` cells to each side. Each row sums to one.
 fn averaging(
     columns: usize,
     before: Before,
-    centres: impl Iterator<Item = f64>,
+    cells: impl Iterator<Item = Cell>,
     radius: f64,
     kernel: impl Fn(f64) -> f64,
 ) -> Banded {
@@ -26,44 +38,42 @@ fn averaging(
         Before::Repeated => i.clamp(0, columns as i64 - 1) as usize,
         Before::Mirrored => i.abs().min(columns as i64 - 1) as usize,
     };
-    Banded::from_rows(
-        columns,
-        centres.map(|centre| {
-            let taps = (centre - radius).ceil() as i64..=(centre + radius).floor() as i64;
-            let sum: f64 = taps.clone().map(|i| kernel(i as f64 - centre)).sum();
-            taps.map(|i| (column(i), kernel(i as f64 - centre) / sum)).collect::<Vec<_>>()
-        }),
-    )
+    let row = |Cell { centre, length }: Cell| {
+        let width = length.max(1.0);
+        let weight = |i: i64| kernel((i as f64 - centre) / width);
+        let taps = (centre - radius * width).ceil() as i64..=(centre + radius * width).floor() as i64;
+        let sum: f64 = taps.clone().map(weight).sum();
+        taps.map(|i| (column(i), weight(i) / sum)).collect::<Vec<_>>()
+    };
+    Banded::from_rows(columns, cells.map(row))
 }
 
-fn windowed_sinc(columns: usize, before: Before, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    let width = step.max(1.0);
-    let sinc = |x: f64| if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) };
-    let centres = (0..rows).map(|i| first + i as f64 * step);
-    averaging(columns, before, centres, 3.0 * width, |x| sinc(x / width) * sinc(x / width / 3.0))
+/// Takes some cells with a Lanczos kernel, which is widened to prevent aliasing.
+pub fn lanczos_at(columns: usize, before: Before, cells: impl Iterator<Item = Cell>) -> Banded {
+    let sinc =
+        |x: f64| if (x - x.round()).abs() < 1e-9 { f64::from(x.round() == 0.0) } else { (PI * x).sin() / (PI * x) };
+    averaging(columns, before, cells, 3.0, |x| sinc(x) * sinc(x / 3.0))
 }
 
-/// Takes `rows` nodes, `step` old cells apart from `first` on, with a Lanczos kernel widened to prevent aliasing.
-pub fn lanczos(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    windowed_sinc(columns, Before::Repeated, rows, [first, step])
+/// Like [`lanczos_at`] with a triangular kernel: blunter, but the output stays within the range of the input.
+pub fn linear_at(columns: usize, cells: impl Iterator<Item = Cell>) -> Banded {
+    averaging(columns, Before::Repeated, cells, 1.0, |x| (1.0 - x.abs()).max(0.0))
 }
 
-/// Like [`lanczos`] for an axis that is mirrored at its first node.
-pub fn mirrored_lanczos(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    windowed_sinc(columns, Before::Mirrored, rows, [first, step])
+/// [`lanczos_at`] for [`even_cells`].
+pub fn lanczos(columns: usize, rows: usize, placing: [f64; 2]) -> Banded {
+    lanczos_at(columns, Before::Repeated, even_cells(rows, placing))
 }
 
-/// Like [`lanczos`] with a triangular kernel: blunter, but the output stays within the range of the input.
-pub fn linear(columns: usize, rows: usize, [first, step]: [f64; 2]) -> Banded {
-    let width = step.max(1.0);
-    let centres = (0..rows).map(|i| first + i as f64 * step);
-    averaging(columns, Before::Repeated, centres, width, |x| (1.0 - x.abs() / width).max(0.0))
+/// [`linear_at`] for [`even_cells`].
+pub fn linear(columns: usize, rows: usize, placing: [f64; 2]) -> Banded {
+    linear_at(columns, even_cells(rows, placing))
 }
 
 /// Gaussian smoothing with a standard deviation in cells.
 pub fn gaussian(nodes: usize, sigma: f64) -> Banded {
     let sigma = sigma.clamp(1e-3, 4.0 * nodes as f64);
-    averaging(nodes, Before::Repeated, (0..nodes).map(|i| i as f64), 4.0 * sigma, |x| {
+    averaging(nodes, Before::Repeated, even_cells(nodes, [0.0, 1.0]), 4.0 * sigma, |x| {
         (-0.5 * (x / sigma).powi(2)).exp()
     })
 }

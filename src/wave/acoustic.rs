@@ -72,19 +72,23 @@ impl Acoustic {
         Self { attenuation, ..self }
     }
 
-    /// The CFL stability limit: the longest time step in seconds, for vertical speeds up to `fastest`.
+    /// The CFL stability limit in each row: the most metres that a vertical wave may travel in a step.
     ///
     /// Leapfrog is stable while `c² dt² λ ≤ 4` for the greatest eigenvalue `λ` of `V − Δ`.
-    pub fn stable_step(&self, spec: &PlanSpec, earth: &Earth, stencils: &[Stencil; 3], fastest: f64) -> f64 {
+    pub fn stable_distances(&self, spec: &PlanSpec, earth: &Earth, stencils: &[Stencil; 3]) -> Vec<f64> {
         let allowance = if earth.varied.has(Property::Density) { POTENTIAL_ALLOWANCE } else { 0.0 };
         let along = |a: usize| {
             let of_laplacian = stencils[a].spectral_radius() / spec.grid.axes()[a].spacing.powi(2);
             let is_mirrored = a == 2 && spec.physics.free_surface;
             let of_density = self.density.as_ref().map_or(0.0, |own| own.potential_bound(a, &stencils[a], is_mirrored));
-            let stiffening = if a == 2 { 1.0 } else { Anisotropy::greatest_stiffening(earth) };
-            stiffening * (of_laplacian * (1.0 + allowance) + of_density)
+            of_laplacian * (1.0 + allowance) + of_density
         };
-        CFL_SAFETY * 2.0 / (fastest * spec.grid.spanned().map(along).sum::<f64>().sqrt())
+        let horizontal =
+            Anisotropy::greatest_stiffening(earth) * spec.grid.spanned().filter(|&a| a < 2).map(along).sum::<f64>();
+        let vertical = along(2);
+        (0..spec.grid.z().nodes)
+            .map(|row| CFL_SAFETY * 2.0 / (horizontal + vertical / spec.height(row).powi(2)).sqrt())
+            .collect()
     }
 
     /// The nodes that it needs between the model and the CPML. That does not stretch `V`, which reaches a stencil's
@@ -224,7 +228,7 @@ impl AcousticModel<'_> {
     fn by_mass(of: &mut Correlations, product: Product, component: usize) -> Array {
         let mass = of.maps.surface.as_ref().map(|surface| surface.inverse_mass.clone().powered(-1.0));
         let sum = times((of.sum)(Sum::Of(product, component)), mass.as_ref());
-        of.maps.without_corners(|map| &map.adjoint, &sum).affine(-of.scale, 0.0)
+        of.maps.times_row_mass(of.maps.without_corners(|map| &map.adjoint, &sum)).affine(-of.scale, 0.0)
     }
 }
 
@@ -241,7 +245,7 @@ impl Coefficients for AcousticModel<'_> {
         // `1 / (1 + τ B)` is `1 − g B`.
         let stiffening =
             self.strength.clone().map(|strength| strength.affine(-f64::from(update.relaxation.instant()), 1.0));
-        let courant = padding.apply(&times(self.courant.clone(), stiffening.as_ref()));
+        let courant = padding.apply(&maps.over_row_mass(times(self.courant.clone(), stiffening.as_ref())));
         let mut fields = vec![times(courant, maps.surface.as_ref().map(|surface| &surface.inverse_mass))];
         if update.has_potential {
             fields.extend(self.axes().iter().map(|axes| self.potential(aperture, maps, axes)));

@@ -31,6 +31,8 @@ pub struct BlockSpeeds {
     shape: [usize; 3],
     /// In cells along x per interval.
     speeds: Vec<f32>,
+    /// The least height of a row, in each layer of blocks.
+    heights: Vec<f32>,
 }
 
 /// The blocks that a window overlaps.
@@ -41,9 +43,9 @@ struct BlocksInAperture<'a> {
     shape: [usize; 3],
 }
 
-/// How many times longer than the straight line a path over the neighbours of the lattice can be.
-fn detour(plan: &Plan) -> f64 {
-    let mut sides: Vec<f64> = plan.grid.spanned().map(|a| plan.cell(a)).collect();
+/// How many times longer than the straight line a path over the neighbours of the lattice can be, in rows of some height.
+fn detour(plan: &Plan, height: f64) -> f64 {
+    let mut sides: Vec<f64> = plan.grid.spanned().map(|a| plan.cell(a) * if a == 2 { height } else { 1.0 }).collect();
     sides.sort_by(f64::total_cmp);
     // The worst direction lies between the shortest side and the diagonals through it.
     let add = |(diagonal, sum): (f64, f64), &side: &f64| {
@@ -64,9 +66,14 @@ impl BlockSpeeds {
             (shape[a] > 1).then(|| Banded::from_rows(shape[a], (0..shape[a].div_ceil(edge)).map(block)))
         });
 
-        let factor = (detour(plan) * plan.sampling.speed_margin * plan.sampling.taps.len() as f64) as f32;
-        let speeds = pool.greatest(courant).values()?.iter().map(|c| c.sqrt() * factor).collect();
-        Ok(Self { edge, shape: pool.output_shape(), speeds })
+        let shape = pool.output_shape();
+        let heights: Vec<f32> = plan.heights.iter().step_by(edge).map(|&height| height as f32).collect();
+        let mut speeds = pool.greatest(courant).to_vec()?;
+        for (layer, &height) in speeds.chunks_exact_mut(shape[0] * shape[1]).zip(&heights) {
+            let factor = detour(plan, height.into()) * plan.sampling.speed_margin * plan.sampling.taps.len() as f64;
+            layer.iter_mut().for_each(|speed| *speed = speed.sqrt() * factor as f32);
+        }
+        Ok(Self { edge, shape, speeds, heights })
     }
 
     /// When each block of a window matters to a supershot.
@@ -209,10 +216,14 @@ impl BlocksInAperture<'_> {
     /// Intervals from the nearest of the points to each block, by Dijkstra's algorithm.
     fn traveltimes(&self, points: impl Iterator<Item = Point>) -> Vec<f32> {
         let sizes = [0, 1, 2].map(|a| (self.blocks.edge as f64 * self.plan.cell(a)) as f32);
-        let moves: Vec<([isize; 3], f32)> = (0..27)
+        // Each move with the squares of its horizontal and its vertical length.
+        let moves: Vec<([isize; 3], [f32; 2])> = (0..27)
             .map(|i| [i % 3 - 1, i / 3 % 3 - 1, i / 9 - 1])
             .filter(|step| *step != [0; 3] && (step[1] == 0 || self.shape[1] > 1))
-            .map(|step| (step, (0..3).map(|a| (step[a] as f32 * sizes[a]).powi(2)).sum::<f32>().sqrt()))
+            .map(|step| {
+                let [x, y, z] = [0, 1, 2].map(|a| (step[a] as f32 * sizes[a]).powi(2));
+                (step, [x + y, z])
+            })
             .collect();
         let mut times = vec![f32::MAX; self.shape.iter().product()];
         // The bits of floats that are not negative sort as the floats do.
@@ -230,11 +241,12 @@ impl BlocksInAperture<'_> {
             if time > times[block] {
                 continue;
             }
-            for (step, length) in &moves {
+            for (step, [horizontal, vertical]) in &moves {
                 let there = [0, 1, 2].map(|a| here[a].wrapping_add_signed(step[a]));
                 if (0..3).all(|a| there[a] < self.shape[a]) {
                     // A point may lie at the edge of its block, so the first move is almost free.
-                    let length = if time == 0.0 { 1e-3 } else { *length };
+                    let height = self.blocks.heights[here[2].min(there[2])];
+                    let length = if time == 0.0 { 1e-3 } else { (horizontal + vertical * height * height).sqrt() };
                     let arrival = time + length / self.speed(here).max(self.speed(there));
                     let next = self.index(there);
                     if arrival < times[next] {

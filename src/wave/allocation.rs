@@ -288,6 +288,8 @@ mod tests {
     fn a_run_keeps_the_precision_of_its_store_whatever_memory_is_free() {
         let spec = PlanSpec {
             grid: Grid::plane(Axis::new(400, 10.0), Axis::new(200, 10.0)).unwrap(),
+            stretch: None,
+            fastest_in_rows: None,
             fit: None,
             surface: None,
             physics: Physics::default(),

@@ -26,6 +26,8 @@ pub struct ApertureMaps {
     pub padding: WithAdjoint,
     /// See [`Aperture::corners`].
     corners: Option<WithAdjoint>,
+    /// In stretched rows: multiplying by `J²`, and dividing by it.
+    row_mass: Option<[Separable; 2]>,
     /// The topography, if there is any.
     pub surface: Option<SurfaceFields>,
 }
@@ -37,12 +39,27 @@ impl ApertureMaps {
         let column = |x: i64, y: i64| aperture.node([x, y, 0]);
         Self {
             padding: WithAdjoint::new(aperture.padding()),
+            row_mass: plan
+                .heights
+                .iter()
+                .any(|&height| height != 1.0)
+                .then(|| [2, -2].map(|power| Separable::by_rows(&plan.grid, |row| plan.heights[row].powi(power)))),
             corners: aperture.corners().map(WithAdjoint::new),
             surface: plan
                 .topography
                 .as_ref()
                 .map(|topography| SurfaceFields::new(plan, layout, &topography.own, column)),
         }
+    }
+
+    /// An array on the grid, times the factor by which a stretched row has more mass.
+    pub fn times_row_mass(&self, array: Array) -> Array {
+        self.row_mass.iter().fold(array, |array, [times, _]| times.apply(&array))
+    }
+
+    /// The same over that factor.
+    pub fn over_row_mass(&self, array: Array) -> Array {
+        self.row_mass.iter().fold(array, |array, [_, over]| over.apply(&array))
     }
 
     /// Applies one direction of the padding, less its corners.

@@ -14,13 +14,8 @@
 
 use std::ops::Range;
 
+use super::padding::{Layer, PSI_REACH};
 use super::plan::Plan;
-
-/// The nominal reflection coefficient at normal incidence. At an angle θ it is this to the power cos θ, so waves that
-/// graze a layer at 80° still return below 10⁻³.
-const REFLECTION: f64 = 1e-18;
-/// The nodes beyond a layer that the derivative of ψ reaches.
-const PSI_REACH: usize = 2;
 
 /// The two absorbing layers across one axis, and where their memory variables lie.
 ///
@@ -54,24 +49,26 @@ impl Cpml {
     /// The layers across an axis, for rows of `row` values in vectors of `lanes`. Their memory variables begin at `start`.
     pub fn new(plan: &Plan, axis: usize, row: usize, lanes: usize, start: usize) -> Self {
         let nodes = plan.nodes()[axis];
-        let cells = plan.physics.absorbing;
-        // A free surface has no layer above it.
-        let first_cells = if plan.padding[axis].before == 0 { 0 } else { cells };
+        let [first, last] = plan.padding[axis].layers;
         let mut extent = [row, plan.nodes()[1], plan.nodes()[2]];
         let align = if axis == 0 { lanes } else { 1 };
-        let mut low = if first_cells == 0 { 0 } else { (first_cells + PSI_REACH).next_multiple_of(align) };
-        let mut high = (nodes - cells - PSI_REACH) / align * align;
+        let mut low = if first.cells == 0 { 0 } else { (first.cells + PSI_REACH).next_multiple_of(align) };
+        let mut high = (nodes - last.cells - PSI_REACH) / align * align;
         if low > high {
             (low, high) = (extent[axis], extent[axis]);
         }
 
         // The peak of a quadratic profile is 3 c ln(1 / R) / (2 L) (Collino and Tsogka, 2001).
-        let thickness = cells as f64 * plan.grid.axes()[axis].spacing;
-        let peak = -1.5 * REFLECTION.ln() * plan.absorbed_speed * plan.sampling.step / thickness;
+        let profile = |Layer { cells, reflection }: Layer, height: f64, depth: f64| {
+            let thickness = cells as f64 * height * plan.grid.axes()[axis].spacing;
+            let peak = -1.5 * reflection.ln() * plan.absorbed_speed * plan.sampling.step / thickness;
+            if cells > 0 && depth > 0.0 { peak * (depth / cells as f64).powi(2) } else { 0.0 }
+        };
+        let last_height = if axis == 2 { plan.tallest() } else { 1.0 };
         let damping = |position: f64| {
-            let depth =
-                (first_cells as f64 - position).max(position - (nodes - 1 - cells) as f64).max(0.0) / cells as f64;
-            if position > (nodes - 1) as f64 { 0.0 } else { peak * depth * depth }
+            let in_first = profile(first, 1.0, first.cells as f64 - position);
+            let in_last = profile(last, last_height, position - (nodes - 1 - last.cells) as f64);
+            if position > (nodes - 1) as f64 { 0.0 } else { in_first + in_last }
         };
         let table = |of_node: &dyn Fn(f64) -> f64| (0..extent[axis]).map(|i| of_node(i as f64) as f32).collect();
         let decay = table(&|i| 1.0 / (1.0 + damping(i)));

@@ -35,11 +35,21 @@ pub struct Density {
 }
 
 /// The second derivative along an axis, from the grid to a field.
+///
+/// In stretched rows the horizontal ones have the factor `J²`, and the vertical one takes `s a`, less the rows' own potential.
 fn second_derivative(aperture: &Aperture, along: usize) -> Separable {
     let plan = aperture.plan;
-    aperture.map(|a, node| match a == along {
-        true => plan.stencils[a].row(plan.cell(a).powi(-2), node, |i| aperture.grid_node(a, i)),
-        false => vec![(aperture.grid_node(a, node as i64), 1.0)],
+    aperture.map(|a, node| {
+        let own = aperture.grid_node(a, node as i64);
+        if a != along {
+            return vec![(own, if a == 2 { plan.heights[own].powi(2) } else { 1.0 })];
+        }
+        let mut row = plan.stencils[a].row(plan.cell(a).powi(-2), node, |i| aperture.grid_node(a, i));
+        if a == 2 {
+            row.iter_mut().for_each(|(other, weight)| *weight *= (plan.heights[own] / plan.heights[*other]).sqrt());
+            row.push((own, -f64::from(aperture.layout.rows[node].potential)));
+        }
+        row
     })
 }
 
@@ -52,7 +62,9 @@ fn laplacian(aperture: &Aperture, axes: &[usize], inverse_root: &Array) -> Array
 
 /// The field `V` of the derivatives along some axes, with the stencil that steps the wavefield.
 pub fn potential(aperture: &Aperture, padding: &Separable, axes: &[usize], inverse_root: &Array) -> Array {
-    let bias = POTENTIAL_BIAS * axes.iter().map(|&a| f64::from(-aperture.layout.weights[a].centre)).sum::<f64>();
+    let tallest = aperture.plan.tallest().powi(2);
+    let centre = |&a: &usize| f64::from(-aperture.layout.weights[a].centre) * if a < 2 { tallest } else { 1.0 };
+    let bias = POTENTIAL_BIAS * axes.iter().map(centre).sum::<f64>();
     laplacian(aperture, axes, inverse_root).weighted(&padding.apply(inverse_root).powered(-1.0)).affine(1.0, bias)
 }
 

@@ -9,9 +9,19 @@ use std::ops::Range;
 use super::cpml::Cpml;
 use super::plan::Plan;
 use super::stencil::{HALO, Weights};
+use super::stretch;
 
 /// A box of nodes: ranges along x, y and z.
 pub type Region = [Range<usize>; 3];
+
+/// What `stretch` adds to the update in one row.
+#[derive(Debug, Clone, Copy)]
+pub struct RowWeights {
+    /// `J²`, which multiplies the horizontal derivatives.
+    pub horizontal: f32,
+    /// `s″ / s`
+    pub potential: f32,
+}
 
 /// The memory layout of one wavefield, for a back end whose vectors have `lanes` values.
 #[derive(Debug, Clone)]
@@ -30,6 +40,8 @@ pub struct Layout {
     pub memory: usize,
     /// The differences along x, y and z.
     pub weights: [Weights; 3],
+    /// Those of each stepped row.
+    pub rows: Vec<RowWeights>,
     /// The radius of the second derivative.
     pub radius: usize,
     /// Whether the top row is a free surface.
@@ -46,6 +58,11 @@ impl Layout {
             row += lanes;
         }
         let shape = [row, nodes[1] + if plan.grid.is_3d() { HALO } else { 0 }, nodes[2] + 2 * HALO];
+        let of_row = |row: i64| RowWeights {
+            horizontal: plan.height(row).powi(2) as f32,
+            potential: (stretch::potential(&plan.stencils[2], |distance| plan.height(row + distance))
+                / plan.cell(2).powi(2)) as f32,
+        };
         let mut layout = Self {
             nodes,
             shape,
@@ -54,6 +71,7 @@ impl Layout {
             cpml: Default::default(),
             memory: 0,
             weights: Default::default(),
+            rows: (0..nodes[2] as i64).map(of_row).collect(),
             radius: plan.physics.order / 2,
             free_surface: plan.physics.free_surface,
         };

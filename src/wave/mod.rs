@@ -14,7 +14,7 @@
 //! | `equation`, `scheme`, `taps`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
 //! | `attenuation`, `relaxation`, `anisotropy` | constant Q, and VTI |
 //! | `aperture`, `topography`, `layout`, `cpml` | one shot's part of the model in memory, with its surface and absorbing layers |
-//! | `plan`, `sampling`, `stencil` | the discretisation in time and space |
+//! | `plan`, `padding`, `stretch`, `sampling`, `stencil` | the discretisation in time and space |
 //! | `physics`, `earth`, `calculation`, `supershot` | what the caller asks for |
 
 mod acoustic;
@@ -34,6 +34,7 @@ mod footprint;
 mod gpu;
 mod layout;
 mod ledger;
+mod padding;
 mod physics;
 mod plan;
 mod point_weights;
@@ -46,6 +47,7 @@ mod shot_tables;
 mod simulation;
 mod stencil;
 mod store;
+mod stretch;
 mod supershot;
 mod taps;
 mod throughput;
@@ -57,10 +59,12 @@ pub use earth::{Earth, Varied};
 pub use engine::{Engine, allocate};
 #[cfg(feature = "internals")]
 pub use gpu::{shaders, uniform_members};
+pub use padding::POINT_ROWS;
 pub use physics::{Component, KernelShape, Physics, SourceKind, Storage};
 pub use plan::{PlanSpec, SpeedRange};
 pub use sampling::{Adjoint, highest_frequency};
 pub use simulation::Simulation;
+pub use stretch::Stretch;
 pub use supershot::{Source, Supershot};
 #[cfg(feature = "internals")]
 pub use throughput::throughput;

@@ -89,6 +89,8 @@ pub struct Physics {
     pub free_surface: bool,
     /// Cells in each absorbing layer.
     pub absorbing: usize,
+    /// Whether a layer that no wave grazes may be thinner.
+    pub thin_layers: bool,
     /// Metres of model kept beside a shot's source and receivers; `None` keeps all that a wave could return from.
     pub aperture: Option<f64>,
     /// What the sources do.
@@ -107,11 +109,24 @@ impl Default for Physics {
             order: 8,
             free_surface: false,
             absorbing: 12,
+            thin_layers: false,
             aperture: None,
             source_kind: SourceKind::Pressure,
             component: Component::Pressure,
             skip: true,
             q_frequency: 1.0,
         }
+    }
+}
+
+impl Physics {
+    /// The axis along which the points that inject are dipoles.
+    pub(super) fn source_axis(&self) -> Option<usize> {
+        self.source_kind.axis()
+    }
+
+    /// The axis along which the points that record differentiate.
+    pub(super) fn receiver_axis(&self) -> Option<usize> {
+        self.component.axis()
     }
 }

@@ -5,14 +5,15 @@
 
 use std::f64::consts::PI;
 
+use super::padding::{Padding, padding};
 use super::sampling::{Adjoint, SamplingSpec, TimeSampling, highest_frequency};
 use super::stencil::Stencil;
 use super::supershot::span;
-use super::{Component, Physics};
+use super::{Component, Physics, Stretch};
 use crate::Result;
 use crate::device::{Place, Separable};
 use crate::signal::{Passband, SINC_TAPS, resample};
-use crate::survey::{Axis, Grid, Point, Shot, Surface, TimeAxis, Wavelet};
+use crate::survey::{Axis, Grid, Shot, Surface, TimeAxis, Wavelet};
 
 /// The shape of the Kaiser window for points between nodes. Hicks (2002) finds it best for eight taps and four or
 /// more nodes in a wavelength.
@@ -42,9 +43,9 @@ fn ladder(value: f64, rungs: f64) -> f64 {
 }
 
 impl SpeedRange {
-    /// The range with its top raised by at most 1.5 %, to a rung that similar models share.
-    pub(super) fn rounded(self) -> Self {
-        Self { fastest: ladder(self.fastest, 48.0), ..self }
+    /// A speed raised by at most 1.5 %, to a rung that similar models share.
+    pub(super) fn rounded(speed: f64) -> f64 {
+        ladder(speed, 48.0)
     }
 }
 
@@ -53,6 +54,8 @@ impl SpeedRange {
 pub struct PlanSpec<'a> {
     /// The grid to propagate on.
     pub grid: Grid,
+    /// The heights of its rows, unless they are all those of its axis.
+    pub stretch: Option<&'a Stretch>,
     /// The frequency in Hz to fit the stencils to, on a grid that was coarsened for it.
     pub fit: Option<f64>,
     /// The user's choices.
@@ -61,6 +64,8 @@ pub struct PlanSpec<'a> {
     pub surface: Option<&'a Surface>,
     /// The range of the velocity models.
     pub velocities: SpeedRange,
+    /// The greatest velocity in each row, if that is known to be less.
+    pub fastest_in_rows: Option<&'a [f64]>,
     /// The source signature.
     pub wavelet: &'a Wavelet,
     /// The filter on the wavelet.
@@ -79,6 +84,11 @@ impl PlanSpec<'_> {
     /// The highest frequency in Hz that the grid holds at a speed.
     pub(super) fn grid_nyquist(&self, speed: f64) -> f64 {
         0.5 * speed / self.grid.spanned().map(|a| self.grid.axes()[a].spacing).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The height of a row, in cells of the vertical axis.
+    pub(super) fn height(&self, row: usize) -> f64 {
+        self.stretch.map_or(1.0, |stretch| stretch.heights()[row])
     }
 
     /// The finite differences along x, y and z.
@@ -133,15 +143,6 @@ impl Topography {
     }
 }
 
-/// The nodes that are added along one axis.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Padding {
-    /// Before the window's first node.
-    pub before: usize,
-    /// After its last.
-    pub after: usize,
-}
-
 /// The grid, the absorbing layers and the time sampling of a simulation.
 #[derive(Debug)]
 pub struct Plan {
@@ -155,10 +156,10 @@ pub struct Plan {
     pub traces: TimeAxis,
     /// The nodes of the grid that one shot needs, along x, y and z.
     pub window: [usize; 3],
-    /// The greatest speed that is stable, in m/s.
-    pub fastest: f64,
     /// The most receivers of any shot.
     pub receivers: usize,
+    /// The height of each row, in cells of the vertical axis.
+    pub heights: Vec<f64>,
     pub(super) topography: Option<Topography>,
     pub(super) is_anisotropic: bool,
     pub(super) padding: [Padding; 3],
@@ -187,16 +188,18 @@ impl Plan {
         let reach = point_reach(&grid, limits.is_anisotropic);
         // No wave returns from further away within the record.
         let farthest = 0.5 * fastest * (sampling.intervals.end() - sampling.intervals.start);
+        let aperture = physics.aperture.map_or(farthest, |aperture| aperture.min(farthest));
+        let window = window(spec, aperture, reach);
         Ok(Self {
             grid,
             physics,
             traces: spec.traces,
-            window: window(spec, physics.aperture.map_or(farthest, |aperture| aperture.min(farthest)), reach),
-            fastest,
+            window,
+            heights: (0..grid.z().nodes).map(|row| spec.height(row)).collect(),
             receivers: spec.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
             topography: spec.surface.map(|surface| Topography::new(surface, grid)).transpose()?,
             is_anisotropic: limits.is_anisotropic,
-            padding: padding(spec, &limits),
+            padding: padding(spec, &limits, window, aperture),
             stencils,
             sinc_shape: if spec.fit.is_some() { COARSE_SINC_SHAPE } else { SINC_SHAPE },
             absorbed_speed: ladder((slowest * fastest).sqrt(), 3.0),
@@ -207,6 +210,16 @@ impl Plan {
     /// The nodes that are stepped along x, y and z.
     pub fn nodes(&self) -> [usize; 3] {
         std::array::from_fn(|a| self.padding[a].before + self.window[a] + self.padding[a].after)
+    }
+
+    /// The height of the last row, which is the greatest.
+    pub(super) fn tallest(&self) -> f64 {
+        self.heights[self.heights.len() - 1]
+    }
+
+    /// The height of a stepped row. The padding repeats the grid's edge.
+    pub(super) fn height(&self, row: i64) -> f64 {
+        self.heights[(row - self.padding[2].before as i64).clamp(0, self.heights.len() as i64 - 1) as usize]
     }
 
     /// The cell updates of one wave solve, if nothing is skipped.
@@ -249,37 +262,4 @@ fn window(spec: &PlanSpec, aperture: f64, reach: usize) -> [usize; 3] {
         let widest = spans.fold(0.0f64, |widest, [low, high]| widest.max(high - low));
         ((widest / axis.spacing + around).ceil() as usize).min(axis.nodes)
     })
-}
-
-/// The absorbing layers, moved outwards by the equation's margin, and further where the weights of a point would reach into them.
-fn padding(spec: &PlanSpec, limits: &Limits) -> [Padding; 3] {
-    let Limits { margin, is_anisotropic, .. } = *limits;
-    let reach = point_reach(&spec.grid, is_anisotropic);
-    let PlanSpec { grid, physics, shots, .. } = *spec;
-    let mut margins = [Padding { before: margin, after: margin }; 3];
-    let mut widen = |point: Point, differentiated: Option<usize>| {
-        for a in grid.spanned() {
-            let (node, fraction) = locate(&grid.axes()[a], point.coordinates()[a]);
-            if fraction != 0.0 || differentiated == Some(a) || is_anisotropic {
-                let Padding { before, after } = &mut margins[a];
-                *before = (reach - 1).saturating_sub(node).max(*before);
-                *after = (node + reach + 1).saturating_sub(grid.shape()[a]).max(*after);
-            }
-        }
-    };
-    for (i, shot) in shots.iter().enumerate() {
-        widen(shot.source(), physics.source_kind.axis());
-        if i == 0 || !shot.has_receivers_of(&shots[i - 1]) {
-            shot.receivers().for_each(|receiver| widen(receiver, physics.component.axis()));
-        }
-    }
-    let mut padding = margins
-        .map(|margin| Padding { before: margin.before + physics.absorbing, after: margin.after + physics.absorbing });
-    if !grid.is_3d() {
-        padding[1] = Padding::default();
-    }
-    if physics.free_surface || spec.surface.is_some() {
-        padding[2].before = 0;
-    }
-    padding
 }

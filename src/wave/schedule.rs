@@ -172,7 +172,8 @@ impl<'a> Schedule<'a> {
                 scale: source.scale,
                 receiver_products: &source.receiver_products,
             })?;
-            let illumination = shot.maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination));
+            let illumination =
+                shot.maps.times_row_mass(shot.maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination)));
             let block = |property: Property| imaged.get(property).cloned().unwrap_or_else(|| illumination.filled(0.0));
             Ok(Image {
                 gradient: self.properties.iter().map(|&property| (property, block(property))).collect(),

@@ -16,8 +16,8 @@ use crate::survey::Property;
 pub struct Simulation {
     /// The discretisation.
     pub plan: Arc<Plan>,
-    /// The greatest velocity of a model that is stable, in m/s.
-    pub greatest_velocity: f64,
+    /// For each row, the greatest velocity of a model that is stable, in m/s.
+    pub greatest_velocities: Vec<f64>,
     pub(super) equation: Arc<dyn Equation>,
 }
 
@@ -29,17 +29,25 @@ impl Simulation {
         let losses = earth.models.get(Property::Quality).map(|loss| Losses::new(loss, varied, spec)).transpose()?;
         let of_anisotropy = Anisotropy::greatest_stiffening(earth).sqrt();
         let factor = of_anisotropy * losses.as_ref().map_or(1.0, Losses::speed_factor);
-        let speeds = SpeedRange { fastest: factor * spec.velocities.fastest, ..spec.velocities }.rounded();
+        let speeds = SpeedRange { fastest: SpeedRange::rounded(factor * spec.velocities.fastest), ..spec.velocities };
         let stencils = spec.stencils(speeds.slowest);
+        let distances = equation.stable_distances(spec, earth, &stencils);
+        // The speed that would ask as much of the step in the first row as the most demanding row does.
+        let demand = |(row, distance): (usize, &f64)| {
+            spec.fastest_in_rows.map_or(spec.velocities.fastest, |rows| rows[row]) * (distances[0] / distance)
+        };
+        let demanding = SpeedRange::rounded(factor * distances.iter().enumerate().map(demand).fold(0.0, f64::max));
         let limits = Limits {
             speeds,
-            stable_step: equation.stable_step(spec, earth, &stencils, speeds.fastest / of_anisotropy),
+            stable_step: distances[0] / (demanding / of_anisotropy),
             margin: equation.margin(),
             is_anisotropic: equation.scheme().update.is_anisotropic,
         };
         let plan = Plan::new(spec, stencils, limits)?;
         let equation = equation.with_attenuation(losses.map(|losses| losses.with_step(plan.sampling.step)));
-        Ok(Self { greatest_velocity: plan.fastest / factor, plan: Arc::new(plan), equation: Arc::new(equation) })
+        let greatest_velocities =
+            distances.iter().map(|distance| distance / plan.sampling.step * of_anisotropy / factor).collect();
+        Ok(Self { greatest_velocities, plan: Arc::new(plan), equation: Arc::new(equation) })
     }
 
     /// What the traces of an engine are multiplied by to give pressures or particle velocities.

@@ -64,6 +64,8 @@ pub fn throughput_in(
     };
     let spec = PlanSpec {
         grid,
+        stretch: None,
+        fastest_in_rows: None,
         fit: None,
         surface: None,
         physics: Physics { skip: false, q_frequency: peak, ..Physics::default() },

@@ -67,7 +67,7 @@ impl Examiner<'_> {
     /// Whether the band's grid adds so much to the residuals of its `models` that the inversion would fit its error.
     pub fn grid_spoils(&mut self, models: Medium<Model>) -> Result<bool> {
         let mut study = Study::clone(&self.context.study);
-        study.solver.band_grids = false;
+        (study.solver.band_grids, study.solver.stretch) = (false, None);
         let model = &models[Property::Velocity].clone();
         let others = models.into_iter().filter(|(property, _)| *property != Property::Velocity);
         others.for_each(|(property, model)| study.set_property(property, model));

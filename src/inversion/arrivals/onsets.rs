@@ -38,6 +38,9 @@ const STEP_COST: f64 = 0.3;
 /// The least ratio of the amplitudes after and before a break that is kept.
 const LEAST_RISE: f64 = 1.5;
 
+/// The trace at a source has broken when it reaches this share of its greatest amplitude.
+const SHARE_AT_SOURCE: f64 = 0.03;
+
 /// The first breaks of a survey, in the time of its traces.
 pub struct Onsets {
     pub picks: ByTrace<Arrival>,
@@ -95,14 +98,16 @@ impl Trace {
         Self { receiver, power: running_mean(&squares, ((WINDOW * period) as usize).max(1)), squares, peak, noise }
     }
 
-    /// How well each sample would do as the break: zero at best.
-    fn scores(&self, period: f64) -> Vec<f64> {
+    /// How well each sample would do as the break: zero at best. All before `earliest` count as quiet.
+    fn scores(&self, period: f64, earliest: usize) -> Vec<f64> {
         let stride = ((period / 16.0) as usize).max(1);
         let mut sum = 0.0;
         let mut scores = Vec::with_capacity(self.power.len());
         for (i, &power) in self.power.iter().enumerate() {
             let evidence = if i >= self.peak {
                 EVIDENCE[1]
+            } else if i < earliest {
+                EVIDENCE[0]
             } else {
                 let coming =
                     self.power[i..].iter().take((0.75 * period) as usize).step_by(stride).copied().fold(0.0, f64::max);
@@ -116,6 +121,12 @@ impl Trace {
         }
         let best = scores.iter().copied().fold(f64::MIN, f64::max);
         scores.iter().map(|score| (score - best).max(-MOST_OBJECTION)).collect()
+    }
+
+    /// The first sample that is strong beside the trace's peak.
+    fn strong_onset(&self) -> usize {
+        let threshold = SHARE_AT_SOURCE.powi(2) * self.power.iter().copied().fold(0.0, f64::max);
+        self.power.iter().position(|&power| power > threshold).unwrap_or(0)
     }
 
     /// Measures the noise anew, in the four periods before a break.
@@ -166,9 +177,13 @@ fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64) -> Vec
     let usual = median((1..traces.len()).map(gap)).unwrap_or(0.0);
     let costs: Vec<f64> =
         (0..traces.len()).map(|i| if gap(i) > 5.0 * usual { 0.0 } else { STEP_COST / period }).collect();
+    // Swinging a hammer shakes the ground before the blow does. No break precedes that at the source, or else time zero.
+    let at_source = traces.iter().filter(|trace| receivers[trace.receiver].distance(shot.source()) < 1.6 * usual);
+    let blow = at_source.map(Trace::strong_onset).min().map_or(-time.start / time.interval, |onset| onset as f64);
+    let earliest = (blow - 0.5 * period) as usize;
     let mut path = Vec::new();
     for _ in 0..2 {
-        path = best_path(traces.iter().map(|trace| trace.scores(period)).collect(), &costs);
+        path = best_path(traces.iter().map(|trace| trace.scores(period, earliest)).collect(), &costs);
         traces.iter_mut().zip(&path).for_each(|(trace, &onset)| trace.measure_noise(onset, period));
     }
 

@@ -23,7 +23,7 @@ const BY_BAND: [&str; 6] = [
     "inversion.smoothing_length",
 ];
 /// Keys that tell more about what an older key covers. They are not compared with a checkpoint that lacks them.
-const REFINEMENTS: [&str; 1] = ["wavelet.samples"];
+const REFINEMENTS: [&str; 2] = ["wavelet.samples", "solver.thin_layers"];
 /// The most bytes of observed data that are read for their checksum.
 const SAMPLED_BYTES: usize = 128 << 20;
 
@@ -67,6 +67,7 @@ fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &P
             values.as_object().into_iter().flatten().map(|(key, value)| (format!("{table}.{key}"), value.clone())),
         );
     }
+    settings.insert("solver.thin_layers".into(), json!(solver.thins_layers()));
     // A band's properties count as one value. All that ever change decide which blocks a vector has.
     let names =
         |properties: Vec<Property>| json!(properties.iter().map(Property::to_string).collect::<Vec<_>>().join(" + "));

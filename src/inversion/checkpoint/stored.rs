@@ -13,11 +13,13 @@ use serde_json::Value;
 use super::Snapshot;
 use crate::inversion::data::{Gains, Stations};
 use crate::inversion::driver::{BandRecord, Iteration, Progress, Setback, Stop, Terms, Weights};
+use crate::inversion::modelling::RowSpeeds;
 use crate::inversion::objective::Adaptation;
 use crate::inversion::problem::{Band, Misfit, PerBand, Power, Spectra};
 use crate::inversion::tuning::{Choice, Recipe};
 use crate::optimize::{Solver, Stopper};
 use crate::survey::Property;
+use crate::wave::SpeedRange;
 
 /// The version that is written.
 pub const VERSION: u32 = 3;
@@ -159,6 +161,8 @@ pub struct StoredAdaptation {
     gains: StoredGains,
     on_user_grid: bool,
     slowest: Option<f64>,
+    /// The least and the greatest velocity of each row.
+    speeds: Option<Vec<[f64; 2]>>,
     first_budget: Option<u64>,
 }
 
@@ -181,12 +185,20 @@ impl StoredState for Adaptation {
     type Stored = StoredAdaptation;
 
     fn store(&self) -> StoredAdaptation {
-        let Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, first_budget } = self.clone();
+        let Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, speeds, first_budget } =
+            self.clone();
+        let speeds = speeds.map(|rows| rows.0.iter().map(|row| [row.slowest, row.fastest]).collect());
         let stations = match stations {
             Stations::Channels => StoredStations::Channels,
             Stations::Positions(unit) => StoredStations::Positions(unit),
         };
-        StoredAdaptation { gains: StoredGains { sources, stations, receivers }, on_user_grid, slowest, first_budget }
+        StoredAdaptation {
+            gains: StoredGains { sources, stations, receivers },
+            on_user_grid,
+            slowest,
+            speeds,
+            first_budget,
+        }
     }
 
     fn restore(stored: StoredAdaptation) -> Self {
@@ -194,13 +206,17 @@ impl StoredState for Adaptation {
             gains: StoredGains { sources, stations, receivers },
             on_user_grid,
             slowest,
+            speeds,
             first_budget,
         } = stored;
+        let speeds = speeds.map(|rows| {
+            RowSpeeds(rows.into_iter().map(|[slowest, fastest]| SpeedRange { slowest, fastest }).collect())
+        });
         let stations = match stations {
             StoredStations::Channels => Stations::Channels,
             StoredStations::Positions(unit) => Stations::Positions(unit),
         };
-        Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, first_budget }
+        Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, speeds, first_budget }
     }
 }
 

@@ -182,8 +182,7 @@ impl<O: BandObjective> Driver<O> {
         progress.ended = None;
         progress.record = None;
         progress.stopper = Stopper::new(StopRules::default());
-        self.objective.leave_band();
-        Ok(())
+        self.objective.leave_band(progress.solver.x())
     }
 
     /// Records the misfit of the judging shots, if a rule follows it.

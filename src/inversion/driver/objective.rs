@@ -39,8 +39,8 @@ pub trait BandObjective: Objective<Blocks> {
         Ok(None)
     }
 
-    /// Forgets what it has adapted to in the current band.
-    fn leave_band(&mut self);
+    /// Forgets what it has adapted to in the current band. The next starts from `x`.
+    fn leave_band(&mut self, x: &Blocks) -> Result<()>;
 
     /// Adapts to the model before an iteration, more freely if that `begins` the band. It sets `has_changed` if the function
     /// has changed within the band, even if it then fails. The solver must then forget its values.

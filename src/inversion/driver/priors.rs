@@ -191,9 +191,9 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
         Ok(start)
     }
 
-    fn leave_band(&mut self) {
+    fn leave_band(&mut self, x: &Blocks) -> Result<()> {
         self.weights = None;
-        self.data.leave_band();
+        self.data.leave_band(x)
     }
 
     fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()> {

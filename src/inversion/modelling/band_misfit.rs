@@ -50,7 +50,7 @@ impl BandMisfit {
         let study = &*context.study;
         let data = BandData::new(study, band);
         let mut rules = ComparisonRules {
-            processing: TraceProcessing::new(study, band, data.time, &needs.grid(study, band)?),
+            processing: TraceProcessing::new(study, band, data.time, &needs.grid(study, band)?.even),
             misfit: study.inversion.misfit_in(index),
             huber: study.inversion.huber,
             modelled_scale: 1.0,

@@ -89,7 +89,7 @@ impl Born {
             crate::wave::Bytes(available)
         );
         let propagation = Propagation::new(study, band, device, &Self::needs(study))?;
-        let processing = TraceProcessing::new(study, band, time, &propagation.simulation.plan.grid);
+        let processing = TraceProcessing::new(study, band, time, &propagation.grid.even);
         let supershots = study.shots.iter().map(Supershot::from).collect::<Vec<_>>();
         let mut weights = Vec::with_capacity(starts[starts.len() - 1]);
         for (supershot, receiver) in supershots

@@ -2,18 +2,21 @@
 
 mod air;
 mod band_grid;
+mod band_maps;
 mod band_misfit;
 mod born;
 mod context;
 mod needs;
 mod propagation;
+mod row_speeds;
 mod simulator;
 mod straddle;
 
-pub use band_grid::{BandMaps, follows_contrasts};
+pub use band_grid::follows_contrasts;
 pub use band_misfit::{BandMisfit, Outcome, solves};
 pub use born::Born;
 pub use context::RunContext;
 pub use needs::SimulationNeeds;
-pub use propagation::squared_slowness;
+pub use propagation::{Strain, squared_slowness};
+pub use row_speeds::RowSpeeds;
 pub use simulator::Simulator;

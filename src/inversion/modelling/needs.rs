@@ -1,12 +1,14 @@
 //! From what a caller needs of a band to its grid, its simulation and its memory.
 
-use super::band_grid;
+use super::RowSpeeds;
+use super::band_grid::{self, BandGrid};
+use super::band_maps::other_properties;
 use crate::Result;
 use crate::device::Device;
 use crate::inversion::data::BandData;
 use crate::inversion::fit::{Lags, carrier};
 use crate::inversion::problem::{Band, Study};
-use crate::survey::{Grid, Medium, Model};
+use crate::survey::{Medium, Model};
 use crate::wave::{Adjoint, Calculation, Earth, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage, Varied};
 
 /// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
@@ -30,8 +32,9 @@ pub struct SimulationNeeds {
     pub compared: bool,
     /// Whether a band stays on the user's grid, though a coarser one would carry it.
     pub on_user_grid: bool,
-    /// The range of the velocity models.
-    pub velocities: SpeedRange,
+    /// The least velocity of the models in m/s, and their range at each depth.
+    pub slowest: f64,
+    pub speeds: RowSpeeds,
     /// The properties besides the velocity that tasks give models of.
     pub varied: Medium<Varied>,
     /// The arrays of the size of the model that the caller holds.
@@ -43,7 +46,6 @@ pub struct SimulationNeeds {
 impl SimulationNeeds {
     /// A calculation for so many single shots in one model.
     pub fn in_model(model: &Model, calculation: Calculation, supershots: usize) -> Self {
-        let (least, greatest) = model.range();
         Self {
             calculation,
             adjoint: if calculation.forward_wavefields() == 2 { Adjoint::OfOperator } else { Adjoint::OfMisfit },
@@ -51,7 +53,8 @@ impl SimulationNeeds {
             blended: false,
             compared: false,
             on_user_grid: false,
-            velocities: SpeedRange { slowest: least.into(), fastest: greatest.into() },
+            slowest: model.range().0.into(),
+            speeds: RowSpeeds::of(model),
             varied: Medium::default(),
             arrays: 2 + 2 * calculation.adjoint_wavefields(),
             first_budget: None,
@@ -74,26 +77,30 @@ impl SimulationNeeds {
     }
 
     /// The grid of a band, or of the unfiltered data.
-    pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<Grid> {
+    pub fn grid(&self, study: &Study, band: Option<&Band>) -> Result<BandGrid> {
         // A band's grid changes amplitudes by a few per cent, which Q and ε would try to explain.
         let is_delicate = self.varied.iter().any(|(property, varied)| varied.is_imaged && property.is_weakly_held());
         let needs_user_grid = self.on_user_grid || (is_delicate && study.solver.points_per_wavelength.is_none());
-        let band = band.filter(|_| study.solver.band_grids && !needs_user_grid);
-        band.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.velocities.slowest))
+        let coarsened = band.filter(|_| study.solver.band_grids && !needs_user_grid);
+        let even = coarsened.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.slowest))?;
+        let stretches = study.solver.stretch.unwrap_or(study.solver.band_grids) && !needs_user_grid;
+        BandGrid::new(study, band, even, self.slowest, stretches.then_some(&self.speeds))
     }
 
-    /// The simulation of a band, or of the unfiltered data.
-    pub fn simulation(&self, study: &Study, band: Option<&Band>) -> Result<Simulation> {
-        let grid = self.grid(study, band)?;
+    /// The simulation of a band, or of the unfiltered data, on its grid.
+    pub fn simulation(&self, study: &Study, band: Option<&Band>, grid: &BandGrid) -> Result<Simulation> {
+        let fastest: Vec<f64> = grid.cells(study, 2).into_iter().map(|cell| self.speeds.fastest_in(cell)).collect();
         let (time, _) = BandData::sampling(study, band);
         let lags = Lags::new(study, band, time).filter(|_| self.compared);
         let carrier = lags.map(|_| carrier(study)).transpose()?;
         let spec = PlanSpec {
-            grid,
-            fit: (grid != study.grid()).then(|| FITTED_SHARE * study.top_frequency(band)),
+            grid: grid.nodes,
+            stretch: grid.stretch.as_ref(),
+            fastest_in_rows: Some(&fastest),
+            fit: (grid.even != study.grid()).then(|| FITTED_SHARE * study.top_frequency(band)),
             physics: study.physics(),
             surface: study.surface.as_ref(),
-            velocities: self.velocities,
+            velocities: SpeedRange { slowest: self.slowest, fastest: self.speeds.fastest() },
             wavelet: carrier.as_ref().unwrap_or(&study.wavelet),
             band: band.map(Band::passband),
             adjoint: self.adjoint,
@@ -101,10 +108,7 @@ impl SimulationNeeds {
             shots: &study.shots,
             blended: self.blended,
         };
-        Simulation::new(
-            &spec,
-            &Earth { models: band_grid::other_properties(study, &grid)?, varied: self.varied.clone() },
-        )
+        Simulation::new(&spec, &Earth { models: other_properties(study, grid)?, varied: self.varied.clone() })
     }
 
     /// What the engine of a band has to provide.

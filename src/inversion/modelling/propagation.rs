@@ -2,13 +2,15 @@
 
 use super::SimulationNeeds;
 use super::air::AirFill;
-use super::band_grid::BandMaps;
+use super::band_grid::BandGrid;
+use super::band_maps::BandMaps;
 use super::straddle::{Straddle, Straddler};
 use crate::Result;
-use crate::device::{Array, Blocks, Device};
+use crate::device::{Array, Blocks, Device, Separable};
 use crate::inversion::data::Spill;
 use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::Blend;
+use crate::linalg::{Scalar, Vector};
 use crate::survey::{Gather, Model, Property};
 use crate::wave::{Calculation, Engine, Image, PropagationTask, Simulation, Source, Supershot};
 
@@ -24,13 +26,31 @@ pub fn squared_slowness(velocity: &Model, device: &Device) -> Blocks {
     Blocks::of(Property::Velocity, device.array(velocity.values()).powered(-2.0))
 }
 
+/// The share of the CFL limit's safety margin that rounding may take.
+const ROUNDING: f64 = 1e-3;
+
+/// How near a model comes to what a band's simulation was planned for. Each is a ratio of squared velocities, and one at the limit.
+#[derive(Clone)]
+pub struct Strain {
+    /// On the grid, which a slow model outgrows.
+    pub slow: Scalar,
+    /// On the time step, which a fast one does.
+    pub fast: Scalar,
+}
+
 /// The engine of one band, with the maps to its grid.
 pub struct Propagation {
     /// What the engine solves.
     pub simulation: Simulation,
     engine: Engine,
-    /// `None` if the band's grid is the user's.
-    pub maps: Option<BandMaps>,
+    pub grid: BandGrid,
+    /// `None` if that is the user's.
+    maps: Option<BandMaps>,
+    /// Multiply each row by the square of its greatest stable velocity, by the inverse of that, and by the square of
+    /// the least velocity that it carries.
+    over_least: Separable,
+    times_least: Separable,
+    over_carried: Separable,
     air: Option<AirFill>,
     /// What makes the changes of the traces, if properties besides the velocity are imaged.
     pub straddler: Option<Straddler>,
@@ -39,14 +59,36 @@ pub struct Propagation {
 impl Propagation {
     /// Plans a band and allocates its wavefields.
     pub fn new(study: &Study, band: Option<&Band>, device: &Device, needs: &SimulationNeeds) -> Result<Self> {
-        let simulation = needs.simulation(study, band)?;
+        let grid = needs.grid(study, band)?;
+        let simulation = needs.simulation(study, band, &grid)?;
+        let limits = |power: i32| {
+            Separable::by_rows(&grid.nodes, |row| ((1.0 + ROUNDING) * simulation.greatest_velocities[row]).powi(power))
+        };
         Ok(Self {
-            maps: BandMaps::new(study, &simulation.plan.grid, &device.place()),
+            maps: BandMaps::new(study, &grid, &device.place()),
+            over_least: limits(2),
+            times_least: limits(-2),
+            over_carried: Separable::by_rows(&grid.nodes, |row| grid.carried(row).powi(2)),
+            grid,
             engine: Engine::new(simulation.clone(), device, &needs.request(study, band, device))?,
             air: study.surface.as_ref().map(|surface| AirFill::new(surface, device)),
             straddler: needs.images_others().then(|| Straddler::new(study, device)),
             simulation,
         })
+    }
+
+    /// Whether the band's grid differs from the user's.
+    pub fn is_resampled(&self) -> bool {
+        self.maps.is_some()
+    }
+
+    /// The strain of a squared slowness on the user's grid.
+    pub fn strain(&self, slowness: &Array) -> Strain {
+        let mean = self.maps.as_ref().map_or_else(|| slowness.clone(), |maps| maps.mean(slowness));
+        Strain {
+            slow: self.over_carried.apply(&mean).norm_max_later(),
+            fast: self.over_least.apply(&mean).powered(-1.0).norm_max_later(),
+        }
     }
 
     /// Like [`Engine::run`], with the task and the image on the user's grid. With a straddler, it makes no exact Hessian.
@@ -105,23 +147,28 @@ impl Propagation {
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
-        let Some(maps) = &self.maps else { return self.engine.run(task, supershots, respond) };
-        let maps = maps.in_model(task.model);
-        // Resampling overshoots at sharp contrasts, and must not carry the velocity past the CFL limit. Where it is
-        // clamped for that, the coarse model does not depend on the user's.
-        let mut model = maps.coarsen(task.model);
-        let slowness = model[Property::Velocity].clone();
-        let least = self.simulation.greatest_velocity.powi(-2);
-        let unclamped = |block: Array| block.where_within(&slowness, least, f64::MAX);
-        model[Property::Velocity] = slowness.clone().clamped(least, f64::MAX);
-        let coarse_change = |change: &Blocks| unclamped(maps.coarse_slowness(&change[Property::Velocity]));
-        let change = task.change.map(|change| Blocks::of(Property::Velocity, coarse_change(change)));
+        let maps = self.maps.as_ref().map(|maps| maps.in_model(task.model));
+        // A trial model, or the overshoot of resampling at a sharp contrast, must not carry the velocity past the CFL
+        // limit. Where it is clamped for that, the engine's model does not depend on the user's.
+        let mut model = maps.as_ref().map_or_else(|| task.model.clone(), |maps| maps.coarsen(task.model));
+        let slack = self.over_least.apply(&model[Property::Velocity]);
+        let unclamped = |block: Array| block.where_within(&slack, 1.0, f64::MAX);
+        let lacking = self.times_least.apply(&slack.clone().affine(-1.0, 1.0).clamped(0.0, f64::MAX));
+        model[Property::Velocity].add_scaled(1.0, &lacking);
+        drop(lacking);
+        let coarse = |change: &Array| maps.as_ref().map_or_else(|| change.clone(), |maps| maps.coarse_slowness(change));
+        let change =
+            task.change.map(|change| Blocks::of(Property::Velocity, unclamped(coarse(&change[Property::Velocity]))));
         let on_band_grid = PropagationTask { model: &model, change: change.as_ref(), ..task };
         let (results, image) = self.engine.run(on_band_grid, supershots, respond)?;
         let refine = |Image { gradient, illumination }| {
             let gradient = gradient
                 .into_map(|property, block| if property == Property::Velocity { unclamped(block) } else { block });
-            maps.refine(Image { gradient, illumination }, task.model, &model)
+            let image = Image { gradient, illumination };
+            match &maps {
+                Some(maps) => maps.refine(image, task.model, &model),
+                None => image,
+            }
         };
         Ok((results, image.map(refine)))
     }

@@ -1,4 +1,4 @@
-//! How the objective follows the model: with the grid of its band, and with the gains of sources and receivers.
+//! How the objective follows the model: with the grid and the time step of its band, and with the gains of sources and receivers.
 
 use super::FwiObjective;
 use crate::Result;
@@ -6,8 +6,7 @@ use crate::device::Blocks;
 use crate::inversion::appraisal;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::Position;
-use crate::inversion::modelling::{BandMaps, SimulationNeeds, follows_contrasts};
-use crate::linalg::Scalar;
+use crate::inversion::modelling::{RowSpeeds, SimulationNeeds, Strain, follows_contrasts};
 use crate::survey::Property;
 use crate::wave::{Calculation, MemoryRequest, allocate};
 
@@ -15,34 +14,46 @@ use crate::wave::{Calculation, MemoryRequest, allocate};
 /// points per wavelength have that much to spare.
 const OUTGROWN: f64 = 0.93;
 
-/// The greatest squared slowness that the open band's waves meet in a model.
-pub(super) struct GreatestSlowness {
+/// The strain of one model on the open band.
+pub(super) struct KnownStrain {
     /// The stamp of that model.
     of: u64,
-    value: Scalar,
+    strain: Strain,
 }
 
 impl FwiObjective {
-    /// The greatest squared slowness on the band's grid; `None` on the user's grid, which is never made anew.
-    pub(super) fn measure_slowness(&mut self, x: &Blocks) -> Result<Option<Scalar>> {
+    /// How near a model comes to what the open band was planned for.
+    pub(super) fn strain(&mut self, x: &Blocks) -> Result<Strain> {
         let of = x[Property::Velocity].stamp();
-        if self.greatest_slowness.as_ref().is_none_or(|known| known.of != of) {
-            let maps = &self.misfit.band_misfit()?.0.propagation.maps;
-            let measure = |maps: &BandMaps| maps.greatest_slowness(&self.parametrisation.model(x));
-            self.greatest_slowness = maps.as_ref().map(|maps| GreatestSlowness { of, value: measure(maps) });
+        if let Some(known) = self.known_strain.as_ref().filter(|known| known.of == of) {
+            return Ok(known.strain.clone());
         }
-        Ok(self.greatest_slowness.as_ref().map(|known| known.value.clone()))
+        let slowness = self.parametrisation.model(x).into_value(Property::Velocity);
+        let strain = self.misfit.band_misfit()?.0.propagation.strain(&slowness);
+        Ok(self.known_strain.insert(KnownStrain { of, strain }).strain.clone())
     }
 
-    /// Notes the least velocity if the model has become too slow for the band's grid, and returns whether it has.
-    pub(super) fn follow_slowest(&mut self, x: &Blocks) -> Result<bool> {
-        let Some(reached) = self.measure_slowness(x)?.map(|slowness| slowness.value().powf(-0.5)) else {
-            return Ok(false);
-        };
-        let planned = self.adaptation.slowest.unwrap_or(self.context().study.start.range().0.into());
-        let is_outgrown = reached < OUTGROWN * planned;
-        if is_outgrown {
+    /// Notes the velocities of a model for the next plan. That also has to hold the start, which judges the result.
+    pub(super) fn note_speeds(&mut self, x: &Blocks) -> Result<()> {
+        let study = &self.context().study;
+        let velocity = self.parametrisation.property(Property::Velocity, x, study)?;
+        let in_ground = study.surface.iter().fold(velocity, |model, surface| surface.filled(&model));
+        let speeds = RowSpeeds::of(&in_ground).with(&RowSpeeds::of(&study.start));
+        let planned = self.adaptation.slowest.unwrap_or(study.start.range().0.into());
+        let reached = speeds.slowest_from()[0];
+        if reached < OUTGROWN * planned {
             self.adaptation.slowest = Some(reached);
+        }
+        self.adaptation.speeds = Some(speeds);
+        Ok(())
+    }
+
+    /// Notes the velocities if the model has outgrown the band's grid or its time step, and returns whether it has.
+    pub(super) fn follow_speeds(&mut self, x: &Blocks) -> Result<bool> {
+        let Strain { slow, fast } = self.strain(x)?;
+        let is_outgrown = slow.value() > OUTGROWN.powi(-2) || fast.value() > 1.0;
+        if is_outgrown {
+            self.note_speeds(x)?;
         }
         Ok(is_outgrown)
     }
@@ -50,7 +61,7 @@ impl FwiObjective {
     /// Moves the band to the user's grid if its own spoils the model's sharp contrasts, and if memory allows.
     pub(super) fn follow_contrasts(&mut self, x: &Blocks, at: Position) -> Result<()> {
         let (band_misfit, context) = self.misfit.band_misfit()?;
-        if band_misfit.propagation.maps.is_none() || !follows_contrasts(&context.study) {
+        if !band_misfit.propagation.is_resampled() || !follows_contrasts(&context.study) {
             return Ok(());
         }
         let Some(open) = &self.band else { return Ok(()) };
@@ -61,7 +72,10 @@ impl FwiObjective {
         // The budget that the run began with decides, so that the memory that is free now changes no result.
         let request = fine.request(study, band, device);
         let request = MemoryRequest { budget: request.first_budget.unwrap_or(request.budget), ..request };
-        let fits = fine.simulation(study, band).and_then(|simulation| allocate(&simulation, device, &request));
+        let fits = fine
+            .grid(study, band)
+            .and_then(|grid| fine.simulation(study, band, &grid))
+            .and_then(|simulation| allocate(&simulation, device, &request));
         let models = self.parametrisation.models(x, study)?;
         if fits.is_ok() && self.examiner(x)?.grid_spoils(models)? {
             self.adaptation.on_user_grid = true;

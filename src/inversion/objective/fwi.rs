@@ -9,7 +9,7 @@
 //!
 //! Invariant: between two draws, and until it adapts, the objective depends on `x` alone.
 
-use super::adaptation::GreatestSlowness;
+use super::adaptation::KnownStrain;
 use super::distributed::DistributedMisfit;
 use super::precondition::{self, Preconditioner};
 use crate::device::{Array, Blocks};
@@ -17,33 +17,41 @@ use crate::inversion::appraisal::{self, Examiner};
 use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, solver_settings};
-use crate::inversion::modelling::{Outcome, RunContext, SimulationNeeds, solves};
+use crate::inversion::modelling::{Outcome, RowSpeeds, RunContext, SimulationNeeds, solves};
 use crate::inversion::problem::{HessianKind, InversionMethod, Parameter, Study};
 use crate::inversion::sharing::{Batches, Blend, singly, spread_out, withheld};
 use crate::inversion::tuning::{Recipe, covering_batch};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Method, Objective, Settings, Solver};
 use crate::survey::{Medium, Model, Property, sediment_density};
-use crate::wave::{Adjoint, Calculation, Image, PropagationTask, SpeedRange, Varied};
+use crate::wave::{Adjoint, Calculation, Image, PropagationTask, Varied};
 use crate::{Error, Result};
 
 /// The arrays of a run besides the solver's: two bounds, the mask, the band's best model, and the model, its derivative
 /// and the image on their way through the engine.
 const OWN_ARRAYS: usize = 7;
 
+/// How many times faster the model may become before the time step is chosen anew.
+const HEADROOM: f64 = 1.08;
+
 /// The solver's settings for a method.
 pub fn fwi_solver_settings(study: &Study, method: InversionMethod) -> Settings {
     solver_settings(study, method, precondition::is_needed(study, method))
 }
 
-/// What a band of a method is propagated for, in the starting model.
-pub fn band_needs(study: &Study, method: InversionMethod, band: usize, batches: &Batches) -> SimulationNeeds {
+/// What a band of a method is propagated for, in models that begin with these `speeds`.
+pub fn band_needs(
+    study: &Study,
+    method: InversionMethod,
+    band: usize,
+    batches: &Batches,
+    speeds: &RowSpeeds,
+) -> SimulationNeeds {
     let variables = study.inversion.variables();
     let updated = study.inversion.properties_in(band);
     let varied = |&property: &Property| {
         (property, Varied { bounds: study.bounds_of(property), is_imaged: updated.contains(&property) })
     };
-    let (least, greatest) = study.start.range();
     let settings = fwi_solver_settings(study, method);
     let is_newton = matches!(settings.method, Method::Newton | Method::TrustRegion);
     SimulationNeeds {
@@ -53,7 +61,8 @@ pub fn band_needs(study: &Study, method: InversionMethod, band: usize, batches: 
         blended: batches.blended(),
         compared: true,
         on_user_grid: false,
-        velocities: SpeedRange { slowest: least.into(), fastest: study.bounds()[1].max(greatest.into()) },
+        slowest: study.start.range().0.into(),
+        speeds: speeds.with_headroom(HEADROOM, study.bounds()[1]),
         varied: variables[1..].iter().map(varied).collect(),
         arrays: variables.len() * (Solver::<Blocks>::vectors_held(&settings) + OWN_ARRAYS)
             + usize::from(study.truth.is_some()),
@@ -85,6 +94,8 @@ pub struct Adaptation {
     pub on_user_grid: bool,
     /// The velocity in m/s that band grids are made for, once the model has become slower than the start.
     pub slowest: Option<f64>,
+    /// The velocities that the current band is planned for, unless they are the start's.
+    pub speeds: Option<RowSpeeds>,
     /// The default memory budget when the run began.
     pub first_budget: Option<u64>,
 }
@@ -110,7 +121,7 @@ pub struct FwiObjective {
     expense: Expense,
     /// The true velocity on the device, if it is known; zero in the air.
     truth: Option<Array>,
-    pub(super) greatest_slowness: Option<GreatestSlowness>,
+    pub(super) known_strain: Option<KnownStrain>,
     /// The misfit of the first arrivals and its weight, if they count.
     picks: Option<(PickMisfit, f64)>,
 }
@@ -121,7 +132,7 @@ impl FwiObjective {
             parametrisation,
             truth: None,
             picks: None,
-            greatest_slowness: None,
+            known_strain: None,
             misfit: DistributedMisfit::new(context),
             method,
             adaptation: Adaptation::default(),
@@ -226,19 +237,20 @@ impl FwiObjective {
     /// What the open band is propagated for, after what the objective has adapted to.
     pub(super) fn needs(&self, band: usize, batches: &Batches) -> SimulationNeeds {
         let Adaptation { on_user_grid, slowest, first_budget, .. } = self.adaptation;
+        let speeds = self.adaptation.speeds.clone().unwrap_or_else(|| RowSpeeds::of(&self.context().study.start));
         let mut needs = SimulationNeeds {
             on_user_grid,
             first_budget,
-            ..band_needs(&self.context().study, self.method, band, batches)
+            ..band_needs(&self.context().study, self.method, band, batches, &speeds)
         };
-        needs.velocities.slowest = slowest.unwrap_or(needs.velocities.slowest);
+        needs.slowest = slowest.unwrap_or(needs.slowest);
         needs
     }
 
     /// Allocates a band's engine anew.
     pub(super) fn reopen(&mut self, at: Position) -> Result<()> {
         self.band = None;
-        self.greatest_slowness = None;
+        self.known_strain = None;
         let study = self.context().study.clone();
         let is_stochastic = self.method.solver().is_stochastic();
         let batches = Batches::new(&study, is_stochastic, at.band);
@@ -329,13 +341,14 @@ impl BandObjective for FwiObjective {
         Ok(Some(start))
     }
 
-    fn leave_band(&mut self) {
+    fn leave_band(&mut self, x: &Blocks) -> Result<()> {
         self.adaptation.gains = Gains::default();
         self.adaptation.on_user_grid = false;
+        self.note_speeds(x)
     }
 
     fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()> {
-        if self.follow_slowest(x)? {
+        if self.follow_speeds(x)? {
             *has_changed = true;
             self.reopen(at)?;
         }
@@ -366,7 +379,7 @@ impl BandObjective for FwiObjective {
 
     fn model_error(&mut self, x: &Blocks) -> Result<Option<f64>> {
         // The next iteration begins by asking for this, and one wait for a GPU then serves both.
-        self.measure_slowness(x)?;
+        self.strain(x)?;
         let Some(truth) = &self.truth else { return Ok(None) };
         let difference = self.parametrisation.values(Property::Velocity, x).plus(-1.0, truth);
         let error = difference.where_within(truth, 1e-30, f64::MAX).norm_later() / truth.norm_later();

@@ -27,11 +27,6 @@ pub struct Arrivals {
 }
 
 impl Arrivals {
-    /// The number of picks.
-    pub fn count(&self) -> usize {
-        self.picks.iter().flatten().flatten().count()
-    }
-
     /// The shots that are mistimed, each with its trigger error.
     pub fn mistimed(&self) -> impl Iterator<Item = (usize, f64)> {
         self.trigger_errors.iter().copied().enumerate().filter(|(_, error)| *error != 0.0)

@@ -99,6 +99,16 @@ impl Study {
         self.truth.as_ref().map(|truth| in_ground(model).error(&in_ground(truth))).transpose()
     }
 
+    /// The greatest depth in metres of a source, a receiver or the free surface.
+    pub(crate) fn deepest_station(&self) -> f64 {
+        let is_new = |i: &usize| *i == 0 || !self.shots[*i].has_receivers_of(&self.shots[i - 1]);
+        let receivers = (0..self.shots.len()).filter(is_new).flat_map(|i| self.shots[i].receivers());
+        let stations = self.shots.iter().map(|shot| shot.source()).chain(receivers).map(|point| point.z);
+        stations
+            .chain(self.surface.iter().flat_map(|surface| surface.depths()).copied())
+            .fold(self.grid().z().origin, f64::max)
+    }
+
     /// Whether most receivers are geophones that stand on a free surface.
     pub(crate) fn is_on_land(&self) -> bool {
         let shots = self.shots.iter().step_by(self.shots.len().div_ceil(STATIONS));

@@ -80,12 +80,16 @@ pub struct SolverSettings {
     pub storage: Storage,
     /// Cells in each absorbing layer.
     pub absorbing_cells: usize,
+    /// Whether those that no wave grazes are thinner. If absent, they are while `absorbing_cells` is left alone.
+    pub thin_layers: Option<bool>,
     /// Metres of model kept beside each shot's source and receivers.
     pub aperture: Option<f64>,
     /// Whether to skip the cells that cannot affect the traces.
     pub skip_unreached: bool,
     /// Whether each band runs on the coarsest grid that carries it.
     pub band_grids: bool,
+    /// Whether the rows grow taller with the velocity beneath the stations. If absent, as `band_grids`.
+    pub stretch: Option<bool>,
     /// Points per wavelength of those grids. The default follows from the order.
     pub points_per_wavelength: Option<f64>,
     /// The shape of the GPU's stepping kernel.
@@ -100,6 +104,8 @@ impl Default for SolverSettings {
             memory: None,
             storage: Storage::Auto,
             absorbing_cells: 12,
+            thin_layers: None,
+            stretch: None,
             aperture: None,
             skip_unreached: true,
             band_grids: true,
@@ -110,6 +116,11 @@ impl Default for SolverSettings {
 }
 
 impl SolverSettings {
+    /// Whether layers that no wave grazes are thinner.
+    pub(crate) fn thins_layers(&self) -> bool {
+        self.thin_layers.unwrap_or(self.absorbing_cells == Self::default().absorbing_cells)
+    }
+
     /// The points per wavelength that the order needs where the spectrum has fallen to a tenth of its peak.
     pub(crate) fn needed_points(&self) -> f64 {
         [14.0, 5.5, 4.0, 3.4][self.order / 2 - 1]

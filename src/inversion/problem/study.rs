@@ -151,6 +151,7 @@ impl Study {
             order,
             free_surface,
             absorbing,
+            thin_layers: self.solver.thins_layers(),
             aperture,
             source_kind: self.source_kind,
             component: self.component,

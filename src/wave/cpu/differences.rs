@@ -7,9 +7,14 @@ use fearless_simd::{Simd, prelude::*};
 use super::simd::{load, opaque, splat, store};
 use crate::wave::stencil::Weights;
 
-/// Adds the neighbours' share of the second derivative along x to `sum`.
+/// The neighbours' share of the second derivative along x, plus `centre`.
 #[inline(always)]
-pub unsafe fn along_x<S: Simd, const R: usize>(simd: S, p: *const f32, weights: &Weights, mut sum: S::f32s) -> S::f32s {
+pub unsafe fn along_x<S: Simd, const R: usize>(
+    simd: S,
+    p: *const f32,
+    weights: &Weights,
+    centre: Option<S::f32s>,
+) -> S::f32s {
     // SAFETY: the caller's promise.
     let pairs = unsafe {
         let before = load(simd, p.sub(4));
@@ -32,7 +37,11 @@ pub unsafe fn along_x<S: Simd, const R: usize>(simd: S, p: *const f32, weights: 
             ]
         }
     };
-    for (&weight, pair) in weights.neighbours.iter().zip(pairs).take(R) {
+    let mut sum = match centre {
+        Some(centre) => pairs[0].mul_add(weights.neighbours[0], centre),
+        None => pairs[0] * weights.neighbours[0],
+    };
+    for (&weight, pair) in weights.neighbours.iter().zip(pairs).take(R).skip(1) {
         sum = pair.mul_add(weight, sum);
     }
     sum
@@ -62,7 +71,7 @@ pub unsafe fn across<S: Simd, const R: usize>(
     }
 }
 
-/// The second derivative along y or z in a row and in the next, which share most of what they load. `centre` weighs
+/// The second derivative along y or z in a row and in the next, which share most of what they load. `centres` weigh
 /// each cell's own value. Also returns those values.
 #[inline(always)]
 pub unsafe fn across_pair<S: Simd, const R: usize>(
@@ -70,14 +79,14 @@ pub unsafe fn across_pair<S: Simd, const R: usize>(
     upper: *const f32,
     pitch: usize,
     weights: &Weights,
-    centre: f32,
+    centres: [f32; 2],
 ) -> [[S::f32s; 2]; 2] {
     // SAFETY: the caller's promise.
     unsafe {
         let (top, lower) = (opaque(upper.sub(R * pitch)), opaque(upper.add(pitch)));
         let here = [load(simd, upper), load(simd, lower)];
         let mut nearer = here;
-        let mut sums = [here[0] * centre, here[1] * centre];
+        let mut sums = [here[0] * centres[0], here[1] * centres[1]];
         for (j, weight) in (1..=R).zip(weights.neighbours) {
             let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
             sums =

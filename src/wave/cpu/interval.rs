@@ -6,13 +6,12 @@
 use super::aligned::Aligned;
 use super::imaging::{Row, rows};
 use super::points::{self, SourceRing};
-use super::simd::with_simd;
-use super::step::{self, BLOCK_ROWS, Coefficients, Extent, Stage, StateView};
+use super::step::{self, BLOCK_ROWS, Coefficients, Extent, StateView};
 use crate::Result;
 use crate::wave::active_region::Front;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::sampling::TIME_TAPS;
-use crate::wave::scheme::{HORIZONTAL_STRESS, Scheme};
+use crate::wave::scheme::Scheme;
 use crate::wave::stencil::HALO;
 use crate::wave::taps::PointWeights;
 
@@ -74,25 +73,6 @@ impl State {
     }
 }
 
-/// `target += scatter * (factors[0] * a + factors[1] * b)` over a region, for each component of three time levels.
-fn add_scattered(
-    layout: &Layout,
-    region: &Region,
-    target: &mut [f32],
-    [scatter, a, b]: [&[f32]; 3],
-    factors: [f32; 2],
-) {
-    let fields =
-        target.chunks_exact_mut(layout.size()).zip(a.chunks_exact(layout.size()).zip(b.chunks_exact(layout.size())));
-    for (target, (a, b)) in fields.take(HORIZONTAL_STRESS) {
-        with_simd!(_ => for Row { cells, .. } in rows(layout, region) {
-            let target = &mut target[cells.clone()];
-            let [scatter, a, b] = [scatter, a, b].map(|field| &field[cells.clone()]);
-            (0..target.len()).for_each(|i| target[i] += scatter[i] * (factors[0] * a[i] + factors[1] * b[i]));
-        });
-    }
-}
-
 /// What the steps of an interval share.
 pub struct Interval<'a> {
     pub layout: &'a Layout,
@@ -110,14 +90,20 @@ pub struct Interval<'a> {
 }
 
 impl Interval<'_> {
+    /// The depth rows that are stepped at a time in a pass of several steps.
+    fn block(&self) -> usize {
+        if self.layout.is_3d() { step::knob("BL", BLOCK_ROWS) } else { BLOCK_ROWS }
+    }
+
     /// The steps that one pass can make within the cache.
     fn steps_in_pass(&self, wavefields: usize) -> usize {
         let update = self.scheme.update;
         let fields =
             wavefields * (2 * update.level_fields() + update.relaxed_fields()) + update.coefficients() + wavefields - 1;
-        let rows = PASS_BYTES / (size_of::<f32>() * fields * self.region[0].len()).max(1);
-        let fits = rows >= self.region[2].len();
-        if fits || self.parts > 1 || self.layout.is_3d() { 1 } else { (rows / BLOCK_ROWS).max(1) }
+        let [x, y, z] = self.region;
+        let bytes = if self.layout.is_3d() { step::knob("PB", 8 << 20) } else { PASS_BYTES };
+        let rows = bytes / (size_of::<f32>() * fields * x.len() * y.len()).max(1);
+        if rows >= z.len() || self.parts > 1 { 1 } else { (rows / self.block()).max(1) }
     }
 
     /// Makes a step for each set of source weights.
@@ -128,7 +114,8 @@ impl Interval<'_> {
             return all_taps.iter().for_each(|taps| self.step(states, taps, self.region));
         }
         for pass in all_taps.chunks(all_taps.len().div_ceil(all_taps.len().div_ceil(most))) {
-            let blocks = z.start / BLOCK_ROWS..z.end.div_ceil(BLOCK_ROWS);
+            let depth = self.block();
+            let blocks = z.start / depth..z.end.div_ceil(depth);
             for lead in blocks.start..blocks.end + pass.len() - 1 {
                 // Each round goes through all time levels of the pass, from the first.
                 if lead > blocks.start && pass.len() % 2 == 1 {
@@ -137,7 +124,7 @@ impl Interval<'_> {
                 for (lag, taps) in pass.iter().enumerate() {
                     match lead.checked_sub(lag).filter(|block| blocks.contains(block)) {
                         Some(block) => {
-                            let rows = z.start.max(block * BLOCK_ROWS)..z.end.min((block + 1) * BLOCK_ROWS);
+                            let rows = z.start.max(block * depth)..z.end.min((block + 1) * depth);
                             self.step(states, taps, &[x.clone(), y.clone(), rows]);
                         }
                         None => states.iter_mut().for_each(State::turn),
@@ -152,43 +139,30 @@ impl Interval<'_> {
         let Self { layout, coefficients, injecting, .. } = *self;
         let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
         let extent = Extent { region, front: self.front, is_continued: region[2].start > self.region[2].start };
-        let sweep =
-            |state: &mut State, stage| step::step(layout, state.view(), coefficients, stage, extent, self.parts);
-        // The losses need the earlier time level before any source is in it. The Born source needs them, so with a
-        // scatterer they get a sweep of their own. Without one, they join the step and the sources come after it.
-        let is_fused = coefficients.losses.is_some() && self.scatterer.is_none();
-        if coefficients.losses.is_some() && !is_fused {
-            states.iter_mut().for_each(|state| sweep(state, Stage::Losses));
+        // The scattered wavefield goes first, so that the incident one can add the Born source to its next time level.
+        let (incident, mut scattered) = match states {
+            [incident, scattered] => (incident, Some(scattered)),
+            _ => (&mut states[0], None),
+        };
+        if let Some(scattered) = &mut scattered {
+            step::step(layout, scattered.view(), coefficients, None, extent, self.parts);
         }
-        // The Born source is the scatterer times the incident wavefield's second time difference. Two of its three
-        // time levels are added before the step, and the third after it.
-        if let ([incident, scattered], Some(scatter)) = (&mut *states, self.scatterer) {
-            add_scattered(
-                layout,
-                region,
-                &mut scattered.before,
-                [scatter, &incident.now, &incident.before],
-                [2.0, -1.0],
-            );
+        let scattering = self.scatterer.zip(scattered.as_mut().map(|scattered| &mut *scattered.before));
+        step::step(layout, incident.view(), coefficients, scattering, extent, self.parts);
+
+        let inject = |ring: &SourceRing, scatterer, state: &mut State| {
+            ring.inject(injecting, taps, (coefficients.courant, scatterer), &mut state.before, &cells)
+        };
+        inject(&self.rings[0], None, incident);
+        if let Some(scattered) = scattered {
+            inject(&self.rings[0], self.scatterer, scattered);
+            inject(&self.rings[1], None, scattered);
         }
-        for (state, ring) in states.iter_mut().zip(self.rings) {
-            if is_fused {
-                sweep(state, Stage::Whole);
-                ring.inject(injecting, &taps.map(|tap| -tap), coefficients.courant, &mut state.before, &cells);
-                coefficients
-                    .thomsen
-                    .inspect(|thomsen| points::update_stress(injecting, thomsen, &mut state.before, &cells));
-            } else {
-                ring.inject(injecting, taps, coefficients.courant, &mut state.before, &cells);
-                sweep(state, Stage::Waves);
-            }
+        for state in &mut *states {
+            coefficients
+                .thomsen
+                .inspect(|thomsen| points::update_stress(injecting, thomsen, &mut state.before, &cells));
             state.turn();
-        }
-        if let ([incident, scattered], Some(scatter)) = (&mut *states, self.scatterer) {
-            add_scattered(layout, region, &mut scattered.now, [scatter, &incident.now, &incident.now], [1.0, 0.0]);
-            if let Some(thomsen) = coefficients.thomsen {
-                with_simd!(_ => rows(layout, region).for_each(|row| thomsen.update_stress(&mut scattered.now, row.cells)));
-            }
         }
         if layout.free_surface {
             states.iter_mut().for_each(|state| state.mirror(layout, region));

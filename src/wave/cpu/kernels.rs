@@ -4,7 +4,7 @@
 //! u_next = 2 u − u_before + C (Σ_axes D²u − V u)        with the squared Courant number C
 //! ```
 //!
-//! `wave::acoustic` derives it, and `wave::cpml` says what becomes of `D²` in the absorbing layers.
+//! `wave::acoustic` derives it. `wave::cpml` says what becomes of `D²` in the absorbing layers, and `wave::stretch` in tall rows.
 //! `tests/waves/reference.rs` is the same step as a plain loop.
 //!
 //! Invariant: `u_next` overwrites `u_before`.
@@ -16,18 +16,27 @@ use fearless_simd::{Simd, prelude::*};
 use super::differences::{absorbed, across, across_pair, along_x, stretch};
 use super::relaxation::{RowOf, relax};
 use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
-use super::step::Stage;
 use super::vti;
 use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
-use crate::wave::layout::Layout;
+use crate::wave::layout::{Layout, RowWeights};
+use crate::wave::stencil::Weights;
 
 /// What the innermost loop is compiled for.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
     Plain,
-    Potential,
+    /// With a potential, a Born source, or both.
+    General,
     Anisotropic,
+}
+
+/// Where a step adds the Born source: the scatterer times the acceleration.
+#[derive(Clone, Copy)]
+pub struct Scattering {
+    pub scatterer: *const f32,
+    /// The next time level of the scattered wavefield.
+    pub next: *mut f32,
 }
 
 /// The fields of one step, each at its first cell.
@@ -45,7 +54,7 @@ pub struct Sweep<'a> {
     pub vti: Option<vti::Fields>,
     pub losses: Option<(&'a Relaxation, &'a [f32])>,
     pub relaxed: *mut f32,
-    pub stage: Stage,
+    pub scattering: Option<Scattering>,
     pub front: Option<&'a Front<'a>>,
     pub is_continued: bool,
 }
@@ -64,9 +73,9 @@ pub struct Rows {
 /// The kernels share one contract: their cells must satisfy the assertions in [`step`](super::step::step).
 impl Sweep<'_> {
     fn form(&self) -> Form {
-        match (self.vti, self.potentials[0].is_null()) {
+        match (self.vti, self.potentials[0].is_null() && self.scattering.is_none()) {
             (Some(_), _) => Form::Anisotropic,
-            (None, false) => Form::Potential,
+            (None, false) => Form::General,
             (None, true) => Form::Plain,
         }
     }
@@ -109,7 +118,7 @@ impl Sweep<'_> {
         let now = if AXIS == 2 { self.now } else { self.horizontal }.wrapping_add(cell);
         let memory = self.memory.wrapping_add(memory);
         let decay = &cpml.decay_half[first[AXIS]..];
-        if (AXIS != 0 && decay[0] == 1.0) || self.stage == Stage::Losses {
+        if AXIS != 0 && decay[0] == 1.0 {
             return;
         }
         with_simd!(simd => for i in (0..x.len()).step_by(lanes_of(simd)) {
@@ -127,50 +136,83 @@ impl Sweep<'_> {
         });
     }
 
-    /// Updates the pressure between the layers in 2D, two rows at a time. There is no potential.
+    /// Updates the pressure between the layers in 2D, two rows at a time.
     pub unsafe fn pairs<const R: usize>(&self, x: &Range<usize>, rows: Rows) {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
-            match self.vti {
-                None => self.cell_pairs::<_, R>(simd, x, rows, None),
-                Some(fields) => self.cell_pairs::<_, R>(simd, x, rows, Some(fields)),
+            match self.form() {
+                Form::Plain => self.cell_pairs::<_, R>(simd, x, rows, Form::Plain),
+                Form::General => self.cell_pairs::<_, R>(simd, x, rows, Form::General),
+                Form::Anisotropic => self.cell_pairs::<_, R>(simd, x, rows, Form::Anisotropic),
             }
         });
     }
 
     #[inline(always)]
-    unsafe fn cell_pairs<S: Simd, const R: usize>(
-        &self,
-        simd: S,
-        x: &Range<usize>,
-        rows: Rows,
-        vti: Option<vti::Fields>,
-    ) {
-        let pitch = self.layout.pitch[2];
-        let [wx, _, wz] = self.layout.weights;
-        let centre = if vti.is_some() { wz.centre } else { wx.centre + wz.centre };
-        let Self { now, horizontal, other, courant, .. } = *self;
-        for first in (rows.z..rows.z + rows.count).step_by(2).map(|z| self.layout.index([x.start, 0, z])) {
+    unsafe fn cell_pairs<S: Simd, const R: usize>(&self, simd: S, x: &Range<usize>, rows: Rows, form: Form) {
+        let sweep = *self;
+        let pitch = sweep.layout.pitch[2];
+        let [wx, _, wz] = sweep.layout.weights;
+        let is_anisotropic = form == Form::Anisotropic;
+        for z in (rows.z..rows.z + rows.count).step_by(2) {
+            let stretched = [sweep.layout.rows[z], sweep.layout.rows[z + 1]];
+            // The centre weights of both axes act as one, if they act on one field.
+            let along = if is_anisotropic { 0.0 } else { f64::from(wx.centre) };
+            let centres = stretched.map(|row| {
+                (f64::from(row.horizontal) * along + f64::from(wz.centre) - f64::from(row.potential)) as f32
+            });
+            let first = sweep.layout.index([x.start, 0, z]);
             for cell in (first..first + x.len()).step_by(S::f32s::LEN) {
                 // SAFETY: the kernels' contract.
                 unsafe {
-                    let [vertical, here] = across_pair::<S, R>(simd, opaque(now.add(cell)), pitch, &wz, centre);
+                    let [vertical, here] = across_pair::<S, R>(simd, opaque(sweep.now.add(cell)), pitch, &wz, centres);
                     for (i, cell) in [cell, cell + pitch].into_iter().enumerate() {
-                        if let Some(fields) = vti {
-                            let p = opaque(horizontal.add(cell));
-                            fields.advance(
-                                simd,
-                                cell,
-                                along_x::<S, R>(simd, p, &wx, load(simd, p) * wx.centre),
-                                vertical[i],
-                            );
-                        } else {
-                            let sum = along_x::<S, R>(simd, opaque(now.add(cell)), &wx, vertical[i]);
-                            let extrapolated = here[i].mul_sub(2.0, load(simd, other.add(cell)));
-                            store(simd, load(simd, courant.add(cell)).mul_add(sum, extrapolated), other.add(cell));
-                        }
+                        let p = opaque(if is_anisotropic { sweep.horizontal } else { sweep.now }.add(cell));
+                        let centre = if is_anisotropic { Some(load(simd, p) * wx.centre) } else { None };
+                        let horizontal = along_x::<S, R>(simd, p, &wx, centre);
+                        sweep.advance(simd, form, cell, [here[i], horizontal, vertical[i]], stretched[i].horizontal);
                     }
                 }
+            }
+        }
+    }
+
+    /// Writes the next time level at a vector of cells, given their value, their horizontal and their vertical
+    /// derivatives, and the row's factor on the former.
+    #[inline(always)]
+    unsafe fn advance<S: Simd>(
+        &self,
+        simd: S,
+        form: Form,
+        cell: usize,
+        [here, horizontal, mut vertical]: [S::f32s; 3],
+        factor: f32,
+    ) {
+        // SAFETY: the kernels' contract.
+        unsafe {
+            let has_potential = form != Form::Plain && !self.potentials[0].is_null();
+            if has_potential {
+                vertical -= load(simd, self.potentials[0].add(cell)) * here;
+            }
+            if form == Form::Anisotropic {
+                let mut horizontal = horizontal * factor;
+                if has_potential {
+                    horizontal -= load(simd, self.potentials[1].add(cell)) * load(simd, self.horizontal.add(cell));
+                }
+                return self.vti.unwrap_unchecked().advance(simd, cell, [here, horizontal, vertical], self.scattering);
+            }
+            let (courant, sum) = (load(simd, self.courant.add(cell)), horizontal.mul_add(factor, vertical));
+            store(
+                simd,
+                courant.mul_add(sum, here.mul_sub(2.0, load(simd, self.other.add(cell)))),
+                self.other.add(cell),
+            );
+            if let Some(Scattering { scatterer, next }) = self.scattering.filter(|_| form != Form::Plain) {
+                store(
+                    simd,
+                    load(simd, scatterer.add(cell)).mul_add(courant * sum, load(simd, next.add(cell))),
+                    next.add(cell),
+                );
             }
         }
     }
@@ -185,7 +227,7 @@ impl Sweep<'_> {
         with_simd!(simd => unsafe {
             match self.form() {
                 Form::Plain => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Plain),
-                Form::Potential => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Potential),
+                Form::General => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::General),
                 Form::Anisotropic => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Anisotropic),
             }
         });
@@ -208,11 +250,8 @@ impl Sweep<'_> {
         let [_, row, plane] = layout.pitch;
         let [wx, wy, wz] = layout.weights;
         let is_anisotropic = form == Form::Anisotropic;
-        // The centre weights of the axes without a layer act as one, as far as they act on one field.
-        let centre = (0..3 - usize::from(is_anisotropic))
-            .filter(|&a| !absorbs[a])
-            .map(|a| layout.weights[a].centre)
-            .sum::<f32>();
+        // The centre weights of the horizontal axes without a layer act as one.
+        let centre = (0..2).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
         let sizes = [cpml[0].size, cpml[1].size, cpml[2].size];
         let memory = |a: usize| self.memory.wrapping_add(if absorbs[a] { cpml[a].index(a, first) } else { 0 });
         let mut psi_x = memory(0);
@@ -223,7 +262,7 @@ impl Sweep<'_> {
         let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 });
         let skip = rest(layout.pitch[along]);
         let decay_x = cpml[0].decay[x.clone()].as_ptr();
-        let Self { now, horizontal, other, courant, potentials, vti, .. } = *self;
+        let sweep = *self;
         let mut cell = layout.index(first);
         for index in 0..rows.count {
             let decays = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
@@ -232,14 +271,16 @@ impl Sweep<'_> {
             };
             let decays_y = decays(1);
             let decays_z = decays(2);
+            let RowWeights { horizontal: factor, potential } = layout.rows[rows.z + if IS_3D { 0 } else { index }];
+            let wz = Weights { centre: wz.centre - potential, ..wz };
             let mut i = 0;
             loop {
                 // SAFETY: the kernels' contract.
                 unsafe {
-                    let p = opaque(if is_anisotropic { horizontal } else { now }.add(cell));
+                    let p = opaque(if is_anisotropic { sweep.horizontal } else { sweep.now }.add(cell));
                     let here = load(simd, p);
                     // One chain of sums for each axis: a single one would make the CPU wait for it.
-                    let mut sum = along_x::<S, R>(simd, p, &wx, here * if X { wx.centre } else { centre });
+                    let mut sum = along_x::<S, R>(simd, p, &wx, Some(here * if X { wx.centre } else { centre }));
                     if X {
                         let psi = [psi_x.sub(2), psi_x.sub(1), psi_x, psi_x.add(1)];
                         let psi = [load(simd, psi[0]), load(simd, psi[1]), load(simd, psi[2]), load(simd, psi[3])];
@@ -247,39 +288,21 @@ impl Sweep<'_> {
                     }
                     let layer_y = (psi_y, pitch_y, sizes[1]);
                     let layer_z = (psi_z, pitch_z, sizes[2]);
-                    if let Some(fields) = vti.filter(|_| is_anisotropic) {
-                        if Y {
-                            sum += absorbed::<S, R>(simd, (p, row), &wy, layer_y, decays_y);
-                        } else if IS_3D {
-                            sum += across::<S, R>(simd, p, row, &wy, X.then(|| here * centre));
-                        }
-                        let q = opaque(now.add(cell));
-                        let mut vertical = match Z {
-                            true => absorbed::<S, R>(simd, (q, plane), &wz, layer_z, decays_z),
-                            false => across::<S, R>(simd, q, plane, &wz, Some(load(simd, q) * wz.centre)),
-                        };
-                        if !potentials[0].is_null() {
-                            vertical -= load(simd, potentials[0].add(cell)) * load(simd, q);
-                            sum -= load(simd, potentials[1].add(cell)) * here;
-                        }
-                        fields.advance(simd, cell, sum, vertical);
-                    } else if !is_anisotropic {
-                        let mut others = match Z {
-                            true => absorbed::<S, R>(simd, (p, plane), &wz, layer_z, decays_z),
-                            false => across::<S, R>(simd, p, plane, &wz, X.then(|| here * centre)),
-                        };
-                        if Y {
-                            others += absorbed::<S, R>(simd, (p, row), &wy, layer_y, decays_y);
-                        } else if IS_3D {
-                            others += across::<S, R>(simd, p, row, &wy, (X && Z).then(|| here * centre));
-                        }
-                        sum += others;
-                        if form == Form::Potential {
-                            sum -= load(simd, potentials[0].add(cell)) * here;
-                        }
-                        let extrapolated = here.mul_sub(2.0, load(simd, other.add(cell)));
-                        store(simd, load(simd, courant.add(cell)).mul_add(sum, extrapolated), other.add(cell));
+                    if Y {
+                        sum += absorbed::<S, R>(simd, (p, row), &wy, layer_y, decays_y);
+                    } else if IS_3D {
+                        sum += across::<S, R>(simd, p, row, &wy, X.then(|| here * centre));
                     }
+                    let (q, here) = if is_anisotropic {
+                        (opaque(sweep.now.add(cell)), load(simd, sweep.now.add(cell)))
+                    } else {
+                        (p, here)
+                    };
+                    let vertical = match Z {
+                        true => absorbed::<S, R>(simd, (q, plane), &wz, layer_z, decays_z),
+                        false => across::<S, R>(simd, q, plane, &wz, Some(here * wz.centre)),
+                    };
+                    sweep.advance(simd, form, cell, [here, sum, vertical], factor);
                 }
                 let next = |psi: *mut f32, absorbs: bool| {
                     if absorbs { opaque(psi.wrapping_add(lanes)).cast_mut() } else { psi }

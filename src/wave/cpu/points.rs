@@ -127,19 +127,22 @@ impl SourceRing {
         }
     }
 
-    /// Subtracts one step's source term from a time level. If that is the earlier one, the step adds it to the next.
+    /// Adds one step's source term to the next time level: times the squared Courant number, and any scatterer.
     pub fn inject(
         &self,
         point_set: &PointWeights,
         taps: &[f32; TIME_TAPS],
-        courant: &[f32],
+        (courant, scatterer): (&[f32], Option<&[f32]>),
         level: &mut [f32],
         cells: &Range<usize>,
     ) {
         let size = courant.len();
         with_simd!(_ => self.for_each_run(point_set, taps, (cells, size), #[inline(always)] |field, cells, values| {
-            let driven = level[field * size..][cells.clone()].iter_mut();
-            driven.zip(&courant[cells]).zip(values).for_each(|((u, courant), value)| *u -= courant * value);
+            let driven = level[field * size..][cells.clone()].iter_mut().zip(&courant[cells.clone()]).zip(values);
+            match scatterer {
+                None => driven.for_each(|((u, courant), value)| *u += courant * value),
+                Some(scatterer) => driven.zip(&scatterer[cells]).for_each(|(((u, courant), value), share)| *u += share * courant * value),
+            }
         }));
     }
 

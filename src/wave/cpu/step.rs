@@ -10,7 +10,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::aligned::Aligned;
-use super::kernels::{Rows, Sweep};
+use super::kernels::{Rows, Scattering, Sweep};
 use super::vti::{self, Thomsen};
 use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
@@ -77,23 +77,14 @@ pub struct Extent<'a> {
     pub is_continued: bool,
 }
 
-/// Which parts of a step are made.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Stage {
-    /// Only the losses, which go into the earlier time level.
-    Losses,
-    /// All but them.
-    Waves,
-    /// Both, for each block of rows while it is in the cache.
-    Whole,
-}
-
 /// Advances the nodes of a region that lie within its front by one step, cut into `parts` slabs for the current thread pool.
+///
+/// `scattering` has a scatterer, and the next time level of the wavefield that gets the Born source.
 pub fn step(
     layout: &Layout,
     state: StateView,
     Coefficients { courant, potentials, losses, thomsen }: Coefficients,
-    stage: Stage,
+    scattering: Option<(&[f32], &mut [f32])>,
     Extent { region, front, is_continued }: Extent,
     parts: usize,
 ) {
@@ -109,6 +100,11 @@ pub fn step(
     );
     assert!(
         losses.is_none_or(|(relaxation, _)| state.relaxed.len() == components * relaxation.mechanisms().len() * size)
+    );
+    assert!(
+        scattering
+            .as_ref()
+            .is_none_or(|(scatterer, next)| [fields * scatterer.len(), next.len()] == [fields * size; 2])
     );
     assert!(region.iter().zip(layout.everywhere()).all(|(range, all)| range.end <= all.end));
     assert!(region[0].start.is_multiple_of(layout.lanes) && region[0].end.is_multiple_of(layout.lanes));
@@ -129,9 +125,10 @@ pub fn step(
             ratio: ratio.as_ptr(),
             anellipticity: anellipticity.as_ptr(),
         }),
-        losses: losses.filter(|_| stage != Stage::Waves),
+        losses,
         relaxed: state.relaxed.as_mut_ptr(),
-        stage,
+        scattering: scattering
+            .map(|(scatterer, next)| Scattering { scatterer: scatterer.as_ptr(), next: next.as_mut_ptr() }),
         front,
         is_continued,
     };
@@ -156,14 +153,16 @@ impl Sweep<'_> {
         if region.iter().any(Range::is_empty) {
             return;
         }
-        // The lower orders have zeros for the weights that they lack.
+        // The second order has zeros for the weights that it lacks.
         // SAFETY: the kernels' contract.
         unsafe {
-            match (self.layout.radius > 2, self.layout.is_3d()) {
-                (false, false) => self.tiles::<2, false>(region),
-                (false, true) => self.tiles::<2, true>(region),
-                (true, false) => self.tiles::<4, false>(region),
-                (true, true) => self.tiles::<4, true>(region),
+            match (self.layout.radius, self.layout.is_3d()) {
+                (..=2, false) => self.tiles::<2, false>(region),
+                (..=2, true) => self.tiles::<2, true>(region),
+                (3, false) => self.tiles::<3, false>(region),
+                (3, true) => self.tiles::<3, true>(region),
+                (_, false) => self.tiles::<4, false>(region),
+                (_, true) => self.tiles::<4, true>(region),
             }
         }
     }
@@ -189,7 +188,7 @@ impl Sweep<'_> {
                 }
                 return;
             }
-            let tiles = y.len().div_ceil((TILE_BYTES / (4 * (2 * R + 1) * x.len())).max(8));
+            let tiles = y.len().div_ceil((knob("TB", TILE_BYTES) / (4 * (2 * R + 1) * x.len())).max(8));
             for (first, count) in blocks(y.clone(), y.len().div_ceil(tiles).next_multiple_of(BLOCK_ROWS)) {
                 for z in z.clone() {
                     if first == y.start && cpml[1].holds(first) {
@@ -215,9 +214,6 @@ impl Sweep<'_> {
                 unsafe { self.relax(losses, component, &span, rows) };
             }
         }
-        if self.stage == Stage::Losses {
-            return;
-        }
         let [left, middle, right] = cpml[0].split(&span);
         for (x, side) in [(middle, false), (left, true), (right, true)].into_iter().filter(|part| !part.0.is_empty()) {
             // SAFETY: the kernels' contract.
@@ -226,9 +222,7 @@ impl Sweep<'_> {
                     self.update_psi::<0>(&x, rows);
                 }
                 match (side, IS_3D && cpml[1].holds(rows.y), cpml[2].holds(rows.z)) {
-                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) && self.potentials[0].is_null() => {
-                        self.pairs::<R>(&x, rows)
-                    }
+                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) => self.pairs::<R>(&x, rows),
                     (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(&x, rows),
                     (false, false, true) => self.pressure::<R, IS_3D, false, false, true>(&x, rows),
                     (false, true, false) => self.pressure::<R, IS_3D, false, IS_3D, false>(&x, rows),
@@ -241,4 +235,18 @@ impl Sweep<'_> {
             }
         }
     }
+}
+pub fn knob(name: &'static str, default: usize) -> usize {
+    thread_local!(static K: std::cell::RefCell<Vec<(&'static str, usize)>> = Default::default());
+    K.with_borrow_mut(|k| {
+        if let Some(e) = k.iter().find(|e| e.0 == name) {
+            return e.1;
+        }
+        let v = std::env::var(name)
+            .ok()
+            .and_then(|v| v.parse::<usize>().ok())
+            .map_or(default, |v| if default > 1000 { v << 10 } else { v });
+        k.push((name, v));
+        v
+    })
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use fearless_simd::{Simd, prelude::*};
 
+use super::kernels::Scattering;
 use super::simd::{load, opaque, store};
 use crate::wave::scheme::HORIZONTAL_STRESS;
 
@@ -42,25 +43,44 @@ pub struct Fields {
 }
 
 impl Fields {
-    /// Writes the next time level, given `H p` and `Z q` with their potentials.
+    /// Writes the next time level, given `q`, and `H p` and `Z q` with their potentials.
     ///
     /// # Safety
     /// A whole vector from `cell` must lie within every field.
     #[inline(always)]
-    pub unsafe fn advance<S: Simd>(self, simd: S, cell: usize, horizontal: S::f32s, vertical: S::f32s) {
+    pub unsafe fn advance<S: Simd>(
+        self,
+        simd: S,
+        cell: usize,
+        [q, horizontal, vertical]: [S::f32s; 3],
+        scattering: Option<Scattering>,
+    ) {
         // SAFETY: the caller's promise.
         unsafe {
             let (now, other) = (opaque(self.now.add(cell)), opaque(self.other.add(cell)).cast_mut());
             let courant = load(simd, self.courant.add(cell));
-            let ratio = load(simd, self.ratio.add(cell));
-            let q =
-                courant.mul_add(ratio.mul_add(horizontal, vertical), load(simd, now).mul_sub(2.0, load(simd, other)));
-            let extrapolated = load(simd, now.add(self.size)).mul_sub(2.0, load(simd, other.add(self.size)));
-            let w = courant.mul_add(horizontal, extrapolated);
-            store(simd, q, other);
-            store(simd, w, other.add(self.size));
-            let p = load(simd, self.anellipticity.add(cell)).mul_add(w, ratio * q);
-            store(simd, p, other.add(HORIZONTAL_STRESS * self.size));
+            let thomsen = [load(simd, self.ratio.add(cell)), load(simd, self.anellipticity.add(cell))];
+            let force = thomsen[0].mul_add(horizontal, vertical);
+            let q = courant.mul_add(force, q.mul_sub(2.0, load(simd, other)));
+            let w = courant
+                .mul_add(horizontal, load(simd, now.add(self.size)).mul_sub(2.0, load(simd, other.add(self.size))));
+            self.write(simd, other, [q, w], thomsen);
+            if let Some(Scattering { scatterer, next }) = scattering {
+                let (factor, next) = (courant * load(simd, scatterer.add(cell)), next.add(cell));
+                let q = factor.mul_add(force, load(simd, next));
+                self.write(simd, next, [q, factor.mul_add(horizontal, load(simd, next.add(self.size)))], thomsen);
+            }
+        }
+    }
+
+    /// Writes both components and the horizontal stress at a cell of a time level.
+    #[inline(always)]
+    unsafe fn write<S: Simd>(self, simd: S, to: *mut f32, [q, w]: [S::f32s; 2], [ratio, anellipticity]: [S::f32s; 2]) {
+        // SAFETY: the promise of `advance`.
+        unsafe {
+            store(simd, q, to);
+            store(simd, w, to.add(self.size));
+            store(simd, anellipticity.mul_add(w, ratio * q), to.add(HORIZONTAL_STRESS * self.size));
         }
     }
 }

@@ -123,8 +123,15 @@ fn cpml_block(layout: &Layout, axis: usize, words: &mut Vec<u32>) -> CpmlBlock {
                 &[psi(node, -2), psi(node, -1), psi(node, 4), 1.0],
             ]
             .concat(),
-            _ => [[cpml.decay[node], cpml.damping[node], 0.0, 0.0], [-2, -1, 0, 1].map(|offset| psi(node, offset))]
-                .concat(),
+            _ => {
+                let [horizontal, potential] =
+                    if axis == 2 { [layout.rows[node].horizontal, layout.rows[node].potential] } else { [0.0; 2] };
+                [
+                    [cpml.decay[node], cpml.damping[node], horizontal, potential],
+                    [-2, -1, 0, 1].map(|offset| psi(node, offset)),
+                ]
+                .concat()
+            }
         };
         words.extend(values.into_iter().map(f32::to_bits));
     }

@@ -38,8 +38,9 @@ impl BandObjective for Distance {
         Ok(())
     }
 
-    fn leave_band(&mut self) {
+    fn leave_band(&mut self, _: &Blocks) -> Result<()> {
         self.at = None;
+        Ok(())
     }
 
     fn adapt(&mut self, _: &Blocks, _: Position, _: bool, _: &mut bool) -> Result<()> {
