@@ -36,7 +36,9 @@ pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Config> {
     let table: Table = text.parse().map_err(|cause| syntax_error(path, text, &cause))?;
     let mut root = lower_case(Value::Table(table), "").map_err(|cause| cause.at(path.display()))?;
     let overridden = overrides.iter().map(|setting| apply(&mut root, setting)).collect::<Result<Vec<_>>>()?;
-    if let Some(solver) = root.get_mut("solver").and_then(Value::as_table_mut).filter(|solver| solver.contains_key("absorbing_cells")) {
+    if let Some(solver) =
+        root.get_mut("solver").and_then(Value::as_table_mut).filter(|solver| solver.contains_key("absorbing_cells"))
+    {
         solver.entry("thin_layers").or_insert(false.into());
     }
     let inversion_keys =

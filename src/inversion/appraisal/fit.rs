@@ -40,6 +40,12 @@ impl TraceFit {
         (self.observed - 2.0 * self.cross + self.modelled).max(0.0)
     }
 
+    /// The same with the modelled trace at the amplitude that fits best.
+    fn in_shape(self) -> Self {
+        let explained = self.observed * self.correlation().max(0.0).powi(2);
+        Self { modelled: explained, cross: explained, ..self }
+    }
+
     /// The correlation coefficient of the two traces.
     pub fn correlation(&self) -> f64 {
         self.cross / (self.observed * self.modelled).sqrt().max(f64::MIN_POSITIVE)
@@ -156,12 +162,15 @@ impl Examiner<'_> {
         let examine = |place: usize, comparison: &Comparison, matching: Option<&Matching<f64>>| {
             let index = shots[place];
             let shot = &study.shots[shots[place]];
-            let fit = ShotFit {
+            let mut fit = ShotFit {
                 shot: index,
                 withheld: withheld.binary_search(&index).is_ok(),
                 traces: trace_fits(shot, comparison, matching, stride),
                 filter: matching.map_or(Vec::new(), |matching| matching.filter.clone()),
             };
+            if study.early_arrivals().is_some() {
+                fit.traces.iter_mut().for_each(|trace| *trace = trace.in_shape());
+            }
             ((fit, (place == shots.len() / 2).then(|| gathers(index, shot, comparison, matching))), Vec::new())
         };
         let (results, _) = self.band_misfit.compare(

@@ -94,7 +94,7 @@ impl PickFit {
         let Some(arrivals) = &study.arrivals else { return Ok(None) };
         let misfit = PickMisfit::new(study, arrivals, threads)?;
         let in_ground = study.surface.as_ref().map_or_else(|| model.clone(), |surface| surface.filled(model));
-        let uncertainty = median(arrivals.picks.iter().flatten().flatten().map(|pick| pick.uncertainty)).unwrap_or(0.0);
+        let uncertainty = misfit.uncertainty();
         Ok(Some(Self { error: misfit.error(&in_ground)?, error_of_start: misfit.error(&study.start)?, uncertainty }))
     }
 
@@ -335,7 +335,7 @@ impl Evidence {
         // A sharp model has fast paths that no wave of the band follows, so only on land must the picks hold.
         let spoilt = |picks: PickFit| picks.error > SPOILT_PICKS * picks.error_of_start.max(picks.uncertainty);
         object(
-            study.processing.early_arrivals == Some(true) && self.picks.is_some_and(spoilt),
+            study.early_arrivals().is_some() && self.picks.is_some_and(spoilt),
             poor,
             "the waveforms have pulled the model away from the first arrivals. Raise inversion.picks_weight".into(),
         );

@@ -20,6 +20,7 @@ mod triggers;
 
 pub use consistency::receiver_spacing;
 pub use early::with_arrivals;
+pub use prior::Splines;
 pub use tomography::{Tomography, apparent_velocities, tomography};
 pub use traveltimes::PickMisfit;
 

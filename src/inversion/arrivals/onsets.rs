@@ -38,8 +38,8 @@ const STEP_COST: f64 = 0.3;
 /// The least ratio of the amplitudes after and before a break that is kept.
 const LEAST_RISE: f64 = 1.5;
 
-/// The trace at a source has broken when it reaches this share of its greatest amplitude.
-const SHARE_AT_SOURCE: f64 = 0.03;
+/// The trace at a source has broken when it reaches this share of its greatest slope.
+const SHARE_AT_SOURCE: f32 = 0.25;
 
 /// The first breaks of a survey, in the time of its traces.
 pub struct Onsets {
@@ -75,6 +75,13 @@ fn low_cut(trace: &[f32], period: f64) -> Vec<f32> {
         output as f32
     };
     trace.iter().map(filter).collect()
+}
+
+/// The sample where the trace at a source first turns steep.
+fn blow(trace: &[f32]) -> Option<usize> {
+    let slopes = || trace.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    let threshold = SHARE_AT_SOURCE * slopes().fold(0.0, f32::max);
+    slopes().position(|slope| slope > threshold)
 }
 
 /// One live trace.
@@ -121,12 +128,6 @@ impl Trace {
         }
         let best = scores.iter().copied().fold(f64::MIN, f64::max);
         scores.iter().map(|score| (score - best).max(-MOST_OBJECTION)).collect()
-    }
-
-    /// The first sample that is strong beside the trace's peak.
-    fn strong_onset(&self) -> usize {
-        let threshold = SHARE_AT_SOURCE.powi(2) * self.power.iter().copied().fold(0.0, f64::max);
-        self.power.iter().position(|&power| power > threshold).unwrap_or(0)
     }
 
     /// Measures the noise anew, in the four periods before a break.
@@ -178,9 +179,11 @@ fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64) -> Vec
     let costs: Vec<f64> =
         (0..traces.len()).map(|i| if gap(i) > 5.0 * usual { 0.0 } else { STEP_COST / period }).collect();
     // Swinging a hammer shakes the ground before the blow does. No break precedes that at the source, or else time zero.
-    let at_source = traces.iter().filter(|trace| receivers[trace.receiver].distance(shot.source()) < 1.6 * usual);
-    let blow = at_source.map(Trace::strong_onset).min().map_or(-time.start / time.interval, |onset| onset as f64);
-    let earliest = (blow - 0.5 * period) as usize;
+    let at_source =
+        gather.traces().zip(&receivers).filter(|(_, receiver)| receiver.distance(shot.source()) < 1.6 * usual);
+    let first =
+        at_source.filter_map(|(trace, _)| blow(trace)).min().map_or(-time.start / time.interval, |onset| onset as f64);
+    let earliest = (first - 0.5 * period) as usize;
     let mut path = Vec::new();
     for _ in 0..2 {
         path = best_path(traces.iter().map(|trace| trace.scores(period, earliest)).collect(), &costs);

@@ -4,6 +4,7 @@
 //! Depth counts from the ground or the sea floor, and is stretched as `ζ = ln(1 + depth / d₀)`, since resolution falls
 //! with it. Where no ray passes, the coefficients stay zero, and the model follows the larger splines around it.
 
+use super::consistency::receiver_spacing;
 use crate::device::{Place, Separable, WithAdjoint};
 use crate::inversion::problem::Study;
 use crate::linalg::Vector;
@@ -135,6 +136,26 @@ impl Splines {
             columns: nx * ny,
             levels: depths.levels,
         }
+    }
+
+    /// All sizes, on a study's own grid.
+    pub fn of_study(study: &Study) -> Self {
+        let depths = Depths::new(study, &Vec::from_iter(study.limits().map(|limits| limits.free)));
+        Self::new(&Sizes::all(&depths, receiver_spacing(&study.shots)), &depths, &study.grid())
+    }
+
+    /// A gradient as a sum of splines: the map times its transpose, with more weight on the small sizes.
+    pub fn covariance(&self, gradient: &[f32]) -> Vec<f32> {
+        let knob = |name: &str, default: f32| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
+        let (power, lateral) = (knob("SP", 1.0), knob("SL", 1.0));
+        let weights = self.sizes.iter().enumerate().flat_map(|(i, &(count, _))| {
+            std::iter::repeat_n(
+                (count as f32).powf(power) / gradient.len() as f32
+                    * if i > self.sizes.iter().position(|s| s.0 == 4).unwrap() { lateral } else { 1.0 },
+                count,
+            )
+        });
+        self.forward(&Vec::from_iter(self.adjoint(gradient).into_iter().zip(weights).map(|(sum, weight)| weight * sum)))
     }
 
     /// The number of coefficients.

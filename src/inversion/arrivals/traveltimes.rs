@@ -14,7 +14,7 @@ use crate::device::{Array, Place, Separable, WithAdjoint};
 use crate::inversion::problem::{Arrival, Arrivals, Study};
 use crate::inversion::sharing::spread_out;
 use crate::linalg::Vector;
-use crate::signal::resample;
+use crate::signal::{median, resample};
 use crate::survey::{Axis, Grid, Model, Point};
 use crate::sync::fork;
 
@@ -197,9 +197,16 @@ pub struct PickMisfit {
 impl PickMisfit {
     /// The nodes that one evaluation marches through. That is far less work than one shot's waves.
     const NODES: usize = 2_000_000;
+    /// The periods by which the first break of a wave may differ from the time of a ray, in a model that waves have shaped.
+    const RAY_ERROR: f64 = 0.05;
 
     pub fn new(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<Self> {
-        let rays = Rays::new(study, arrivals, Self::NODES, threads)?;
+        let of_waves = arrivals.period.map_or(0.0, |period| Self::RAY_ERROR * period);
+        let mut rays = Rays::new(study, arrivals, Self::NODES, threads)?;
+        rays.gathers
+            .iter_mut()
+            .flat_map(|gather| &mut gather.picks)
+            .for_each(|pick| pick.uncertainty = pick.uncertainty.hypot(of_waves));
         Ok(Self { average: WithAdjoint::new(Separable::resampling(&study.grid(), &rays.grid, resample::linear)), rays })
     }
 
@@ -224,6 +231,11 @@ impl PickMisfit {
         let change = change.times(&squared_slowness.clone().powered(-0.5)).affine(0.5, 0.0);
         let image = self.traced(squared_slowness)?.curvature(&self.average.forward.apply(&change).to_vec()?);
         Ok(self.returned(image, squared_slowness))
+    }
+
+    /// The standard deviation of a typical pick in seconds, as it counts here.
+    pub fn uncertainty(&self) -> f64 {
+        median(self.rays.gathers.iter().flat_map(|gather| &gather.picks).map(|pick| pick.uncertainty)).unwrap_or(0.0)
     }
 
     /// The root-mean-square residual of a velocity model in seconds.

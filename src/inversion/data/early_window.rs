@@ -30,6 +30,14 @@ impl EarlyWindow {
         (length >= SHORTEST * period).then_some(Self { start: onset - LEAD * period, end: onset + length, period })
     }
 
+    /// The seconds that an estimated wavelet may span: from the blow to a little beyond a window's length.
+    ///
+    /// A longer one would move later or earlier waves into the windows, and the model would be shaped to suit that.
+    pub fn of_wavelet(arrivals: &Arrivals) -> Option<[f64; 2]> {
+        let blow = arrivals.delay.max(0.0);
+        Some([blow, blow + (LENGTH + LEAD) * arrivals.period?])
+    }
+
     /// The weight of a sample.
     pub fn weight(&self, time: f64) -> f64 {
         ramp((time - self.start) / (TAPERS[0] * self.period)) * ramp((self.end - time) / (TAPERS[1] * self.period))

@@ -211,8 +211,7 @@ impl BandData {
                 let end = (recorded - 1) as f64 * observations.study.time.interval / self.time.interval;
                 edits.cut(trace, end, self.scale.period as f64, self.time.samples);
             }
-            let study = &observations.study;
-            if let Some(arrivals) = study.arrivals.as_ref().filter(|_| study.processing.early_arrivals == Some(true)) {
+            if let Some(arrivals) = observations.study.early_arrivals() {
                 for (i, trace) in gather.traces().enumerate() {
                     match EarlyWindow::of(arrivals, index, i).and_then(|window| self.balanced(window, trace)) {
                         Some(weights) => edits.scale(i, weights),

@@ -20,9 +20,11 @@ pub fn solver_settings(study: &Study, method: InversionMethod, preconditioned: b
     let settings = &study.inversion;
     let parametrisation = Parametrisation::of_inversion(study);
     let [lower, upper] = study.bounds();
-    let slowest = f64::from(study.start.range().0);
-    let first_step = settings.first_step.unwrap_or(FIRST_STEP * slowest);
-    let max_step = settings.max_step.unwrap_or((upper - lower).min(LONGEST_STEP * slowest));
+    // Under early arrivals, each node changes in proportion to its velocity.
+    let (least, greatest) = study.start.range();
+    let unit = f64::from(if study.early_arrivals().is_some() { 0.5 * greatest } else { least });
+    let first_step = settings.first_step.unwrap_or(FIRST_STEP * unit);
+    let max_step = settings.max_step.unwrap_or((upper - lower).min(LONGEST_STEP * unit));
     Settings {
         method: method.solver(),
         preconditioned,

@@ -15,6 +15,7 @@
 use std::f64::consts::TAU;
 
 use crate::Result;
+use crate::inversion::data::EarlyWindow;
 use crate::inversion::problem::{Band, Estimate, Study};
 use crate::signal::ramp;
 use crate::signal::{Real, add_scaled, dot};
@@ -61,7 +62,8 @@ pub struct Lags {
 impl Lags {
     /// The lags for traces sampled at `time`; `None` if the study's wavelet is known.
     ///
-    /// They span the first half of the record, and reach back before time zero for a zero-phase wavelet.
+    /// They span the first half of the record, and reach back before time zero for a zero-phase wavelet. Early
+    /// arrivals get far fewer.
     pub fn new(study: &Study, band: Option<&Band>, time: TimeAxis) -> Option<Self> {
         if study.estimate == Estimate::None {
             return None;
@@ -73,8 +75,10 @@ impl Lags {
         let period = study.dominant_period();
         let guessed = study.wavelet.centre();
         let reach = 0.5 * MOST_LAGS as f64 * spacing;
-        let earliest = (guessed.min(0.0) - 1.2 * period - 2.0 * spacing).max(guessed - reach);
-        let latest = (0.5 * time.end()).max(guessed.max(0.0) + 3.0 * period);
+        let [earliest, latest] = study.early_arrivals().and_then(EarlyWindow::of_wavelet).unwrap_or([
+            (guessed.min(0.0) - 1.2 * period - 2.0 * spacing).max(guessed - reach),
+            (0.5 * time.end()).max(guessed.max(0.0) + 3.0 * period),
+        ]);
         let first = (earliest / spacing).floor() as i64;
         let count = (((latest / spacing).ceil() as i64 - first + 1) as usize).min(MOST_LAGS);
         Some(Self { count, step, latest: (first + count as i64 - 1) * step as i64 })

@@ -283,8 +283,9 @@ impl Objective<Blocks> for FwiObjective {
         let evaluation = Evaluation::new(value, gradient.weighted(&self.parametrisation.first_derivative(x)));
         let Some(OpenBand { preconditioners, .. }) = &self.band else { return Ok(evaluation) };
         let derivatives = self.parametrisation.scattering(x);
-        let scaling =
-            derivatives.into_map(|property, derivative| preconditioners[property].scaling(&illumination, &derivative));
+        let scaling = derivatives.into_map(|property, derivative| {
+            preconditioners[property].scaling(&illumination, &x[property], &derivative)
+        });
         Ok(evaluation.with_scaling(scaling))
     }
 

@@ -7,6 +7,7 @@
 //! Invariant: with all its parts it stays symmetric and positive, as L-BFGS and conjugate gradients need.
 
 use crate::device::{Array, Separable, WithAdjoint};
+use crate::inversion::arrivals::Splines;
 use crate::inversion::driver::Differences;
 use crate::inversion::problem::{InversionMethod, Study};
 use crate::inversion::sharing::spread_out;
@@ -109,7 +110,8 @@ pub struct Preconditioner {
     /// Differences per `length / 2π`, and the iterations that solving with them takes.
     sobolev: Option<(Differences, usize)>,
     ends: Vec<EdgeModes>,
-    is_on_land: bool,
+    /// For the velocity under early arrivals, these take the place of the pseudo-Hessian.
+    splines: Option<Splines>,
 }
 
 impl Preconditioner {
@@ -130,11 +132,12 @@ impl Preconditioner {
         let last =
             |row: usize| if study.surface.is_some() { (row + antinode).min(z.nodes - 1) } else { row.max(antinode) };
         let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=last(row)).map(|i| (i, 1.0))));
-        let sides = grid
-            .spanned()
-            .filter(|&a| a < 2 && illuminated && settings.edge_boost > 0.0 && property == Property::Velocity);
+        let is_on_land = illuminated && property == Property::Velocity && study.early_arrivals().is_some();
+        let sides = grid.spanned().filter(|&a| {
+            a < 2 && illuminated && !is_on_land && settings.edge_boost > 0.0 && property == Property::Velocity
+        });
         Self {
-            is_on_land: study.processing.early_arrivals == Some(true),
+            splines: is_on_land.then(|| Splines::of_study(study)),
             damping: illuminated.then_some(settings.damping),
             further_damping: if property.is_weakly_held() { WEAK_DAMPING } else { 0.0 },
             below_surface: study.has_free_surface().then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),
@@ -145,22 +148,18 @@ impl Preconditioner {
         }
     }
 
-    /// The diagonal part, from the illumination and the derivative of the squared slowness by the variable.
-    pub fn scaling(&self, illumination: &Array, derivative: &Array) -> Array {
+    /// The diagonal part, from the illumination, the variable, and the derivative of the squared slowness by it.
+    pub fn scaling(&self, illumination: &Array, variable: &Array, derivative: &Array) -> Array {
+        if self.splines.is_some() {
+            // Each node then changes in proportion to its velocity.
+            return variable.clone().affine(variable.norm_max_later().recip(), 0.0).powered(2.0);
+        }
         let Some(damping) = self.damping else { return illumination.filled(1.0) };
         // The pressure vanishes at a free surface. Dividing by that would put the whole update into the top rows.
         let illumination =
             self.below_surface.as_ref().map_or_else(|| illumination.clone(), |rows| rows.greatest(illumination));
         let brightest = illumination.norm_max_later().max(1e-30);
         let relative = illumination.affine(brightest.recip(), 0.0).powered(ILLUMINATION_POWER);
-        if self.is_on_land {
-            let knob =
-                |name: &str, default: f64| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
-            let size = derivative.times(derivative).powered(knob("LP", 1.0));
-            let inverse = damped_inverse(relative.weighted(&size), damping)
-                .weighted(&derivative.times(derivative).powered(-knob("LV", 0.0)));
-            return inverse.clone().affine(inverse.norm_max_later().recip(), 0.0);
-        }
         let whole = damping + self.further_damping;
         let scaling = damped_inverse(relative.weighted(derivative).weighted(derivative), whole);
         // Where the model is bright, all properties keep the same scaling.
@@ -188,12 +187,17 @@ impl Preconditioner {
     }
 
     fn scale_and_smooth(&self, scaling: &Array, vector: &Array) -> Array {
-        if self.gaussian.is_none() && self.sobolev.is_none() {
+        if self.gaussian.is_none() && self.sobolev.is_none() && self.splines.is_none() {
             return vector.times(scaling);
         }
         let root = scaling.clone().powered(0.5);
 
         let mut middle = self.smoothed_back(vector.times(&root));
+        if let Some(splines) = &self.splines {
+            middle = middle
+                .place()
+                .array(splines.covariance(&middle.to_vec().unwrap_or_else(|_| vec![f32::NAN; middle.dimension()])));
+        }
         if let Some((differences, iterations)) = &self.sobolev {
             // Equation 6 of Adriaens et al., `1 / scaling - (length / 2π)² Δ`, scaled symmetrically to a unit diagonal term.
             let metric = |z: &Array| {

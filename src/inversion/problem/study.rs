@@ -138,6 +138,11 @@ impl Study {
         }
     }
 
+    /// The first arrivals, if only the waves just after them are fitted.
+    pub(crate) fn early_arrivals(&self) -> Option<&Arrivals> {
+        self.arrivals.as_deref().filter(|_| self.processing.early_arrivals == Some(true))
+    }
+
     pub(crate) fn grid(&self) -> Grid {
         *self.start.grid()
     }

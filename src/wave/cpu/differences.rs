@@ -17,23 +17,21 @@ pub unsafe fn along_x<S: Simd, const R: usize>(
 ) -> S::f32s {
     // SAFETY: the caller's promise.
     let pairs = unsafe {
-        let before = load(simd, p.sub(4));
-        let here = load(simd, p);
-        let after = load(simd, p.add(4));
         // An unaligned load is cheaper than a shuffle, unless it is so wide that it always spans two cache lines.
         if S::f32s::LEN < 16 {
             [
                 load(simd, p.sub(1)) + load(simd, p.add(1)),
                 load(simd, p.sub(2)) + load(simd, p.add(2)),
                 load(simd, p.sub(3)) + load(simd, p.add(3)),
-                before + after,
+                load(simd, p.sub(4)) + load(simd, p.add(4)),
             ]
         } else {
+            let (before, here, after) = (load(simd, p.sub(16)), load(simd, p), load(simd, p.add(16)));
             [
-                before.slide_within_blocks::<3>(here) + here.slide_within_blocks::<1>(after),
-                before.slide_within_blocks::<2>(here) + here.slide_within_blocks::<2>(after),
-                before.slide_within_blocks::<1>(here) + here.slide_within_blocks::<3>(after),
-                before + after,
+                before.slide::<15>(here) + here.slide::<1>(after),
+                before.slide::<14>(here) + here.slide::<2>(after),
+                before.slide::<13>(here) + here.slide::<3>(after),
+                before.slide::<12>(here) + here.slide::<4>(after),
             ]
         }
     };

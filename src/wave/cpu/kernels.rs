@@ -15,7 +15,7 @@ use fearless_simd::{Simd, prelude::*};
 
 use super::differences::{absorbed, across, across_pair, along_x, stretch};
 use super::relaxation::{RowOf, relax};
-use super::simd::{lanes_of, load, opaque, splat, store, with_simd};
+use super::simd::{lanes_of, load, opaque, prefetch, splat, store, with_simd};
 use super::vti;
 use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
@@ -57,6 +57,8 @@ pub struct Sweep<'a> {
     pub scattering: Option<Scattering>,
     pub front: Option<&'a Front<'a>>,
     pub is_continued: bool,
+    pub ahead: usize,
+    pub rows: usize,
 }
 
 // SAFETY: threads sweep disjoint depth ranges, and write only at their own nodes and in layers that they own whole.
@@ -263,6 +265,7 @@ impl Sweep<'_> {
         let skip = rest(layout.pitch[along]);
         let decay_x = cpml[0].decay[x.clone()].as_ptr();
         let sweep = *self;
+        let ahead = self.ahead;
         let mut cell = layout.index(first);
         for index in 0..rows.count {
             let decays = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
@@ -279,6 +282,22 @@ impl Sweep<'_> {
                 unsafe {
                     let p = opaque(if is_anisotropic { sweep.horizontal } else { sweep.now }.add(cell));
                     let here = load(simd, p);
+                    if IS_3D {
+                        // A block's rows are too short for the processor to see what comes next.
+                        let coming = cell + ahead * row;
+                        prefetch(sweep.now.wrapping_add(coming + R * plane));
+                        prefetch(sweep.other.wrapping_add(coming));
+                        prefetch(sweep.courant.wrapping_add(coming));
+                        for (a, psi) in [psi_x, psi_y, psi_z.wrapping_add(pitch_z)]
+                            .into_iter()
+                            .enumerate()
+                            .filter(|(a, _)| absorbs[*a])
+                        {
+                            let psi = psi.wrapping_add(ahead * cpml[a].pitch[1]);
+                            prefetch(psi);
+                            prefetch(psi.wrapping_add(sizes[a]).wrapping_sub(if a == 2 { pitch_z } else { 0 }));
+                        }
+                    }
                     // One chain of sums for each axis: a single one would make the CPU wait for it.
                     let mut sum = along_x::<S, R>(simd, p, &wx, Some(here * if X { wx.centre } else { centre }));
                     if X {

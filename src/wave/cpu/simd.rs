@@ -50,6 +50,23 @@ pub unsafe fn store<S: Simd>(_: S, value: S::f32s, to: *mut f32) {
     }
 }
 
+/// Starts a cache line on its way from memory. The address need not be valid.
+#[inline(always)]
+pub fn prefetch(address: *const f32) {
+    // SAFETY: a prefetch has no effect but on the cache.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    // SAFETY: likewise.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let _ = address;
+}
+
 /// The same pointer, with its origin hidden from the optimiser.
 ///
 /// That would otherwise give each of a stencil's two dozen addresses a counter of its own, and spill most of them.

@@ -131,6 +131,8 @@ pub fn step(
             .map(|(scatterer, next)| Scattering { scatterer: scatterer.as_ptr(), next: next.as_mut_ptr() }),
         front,
         is_continued,
+        ahead: knob("AH", 8),
+        rows: knob("RW", 8),
     };
     let ([x, y, z], cpml) = (region, &layout.cpml[2]);
     // A row of a layer needs the ψ that the row before it has just made, so no cut may pass through a layer.
@@ -195,7 +197,7 @@ impl Sweep<'_> {
                         self.update_psi::<1>(x, Rows { y: first, z, count: 1 });
                     }
                     for part in cpml[1].split(&(first..first + count)) {
-                        blocks(part, BLOCK_ROWS).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
+                        blocks(part, self.rows).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
                     }
                 }
             }
