@@ -16,10 +16,11 @@ use crate::{Error, Result};
 const RESULTS: [&str; 7] =
     ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
 /// Other files that a command writes, which must not outlive their results.
-const COMPANIONS: [&str; 12] = [
+const COMPANIONS: [&str; 13] = [
     "vp.segy",
     "properties.png",
     "constraint.npy",
+    "vp-start.npy",
     "gains.csv",
     "models.png",
     "report.html",

@@ -63,6 +63,9 @@ impl<'a> Results<'a> {
         let path = folder.file("history.csv");
         let settings = session.loaded.resolved(study)?;
         folder.write("resolved.toml", &settings)?;
+        if session.loaded.config.has_automatic_start() {
+            folder.deliver(&folder.file("vp-start.npy"), |path| io::write_model(path, &study.start))?;
+        }
         let rows = HEADER.to_owned() + &csv(&inversion.progress().history, false)?;
         io::write_atomic(&path, |file| file.write_all(rows.as_bytes()))?;
         let history = File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
@@ -215,7 +218,7 @@ impl<'a> Results<'a> {
             return Ok(());
         }
         self.meter.say(format_args!("note: gains were fitted ({}); see gains.csv", describe(gains)));
-        self.folder.write("gains.csv", &csv(gains.rows(&self.study.shots), true)?)
+        self.folder.write("gains.csv", &csv(gains.rows(self.study), true)?)
     }
 
     fn errors(&self, model: &Model) -> Result<Option<[f64; 2]>> {

@@ -247,6 +247,11 @@ impl ReceiversTable {
 }
 
 impl Config {
+    /// Whether the starting model comes from the first arrivals.
+    pub fn has_automatic_start(&self) -> bool {
+        matches!(self.model.start, Some(ModelSource::Auto(_)))
+    }
+
     /// `[sources]`, unless it gives only their kind.
     pub(super) fn source_positions(&self) -> Option<&Positions> {
         let is_kind_alone = |table: &Positions| {

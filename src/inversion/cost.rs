@@ -104,9 +104,11 @@ impl CostEstimate {
 
     /// The plan of one pass of a calculation over all shots, without a band filter. A gradient is by `property`.
     pub fn single(study: &Study, device: &Device, calculation: Calculation, property: Property) -> Result<Self> {
-        let shots = study.shots.len() as u64;
         if calculation.adjoint_wavefields() == 0 {
             study.check_survey()?;
+            let exchanged = study.exchanged();
+            let study = exchanged.as_ref().unwrap_or(study);
+            let shots = study.shots.len() as u64;
             let model = study.truth.as_ref().filter(|_| calculation == Calculation::Modelling).unwrap_or(&study.start);
             return Ok(Self {
                 synthetic: None,
@@ -115,6 +117,8 @@ impl CostEstimate {
         }
         study.check_misfit()?;
         study.check_invertible("--property", property)?;
+        let study = &study.for_derivatives();
+        let shots = study.shots.len() as u64;
         let needs = unfiltered_needs(study, calculation, property);
         Self::with_data(
             study,
@@ -158,6 +162,7 @@ impl CostEstimate {
     /// The plan of a migration.
     pub fn migration(study: &Study, device: &Device, settings: &MigrationSettings) -> Result<Self> {
         settings.check(study)?;
+        let study = &study.for_derivatives();
         let iterations = if settings.method == MigrationMethod::Rtm { 0 } else { settings.iterations as u64 };
         let solves = (4 + 4 * iterations) * study.shots.len() as u64;
         Ok(Self {

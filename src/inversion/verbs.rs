@@ -39,8 +39,14 @@ pub fn simulate_each(
         (None, true) => refuse!("Born data need both model.true and model.start"),
         (truth, false) => (truth.as_ref().unwrap_or(&study.start), None),
     };
-    let shots: Vec<usize> = (0..study.shots.len()).collect();
-    Simulator::new(study, device, model, target, shots.len())?.run(&shots, |_, gather| sink(gather))
+    let propagate = |study: &Study, sink: &mut dyn FnMut(usize, Gather) -> Result<()>| {
+        let shots: Vec<usize> = (0..study.shots.len()).collect();
+        Simulator::new(study, device, model, target, shots.len())?.run(&shots, sink)
+    };
+    match study.exchanged() {
+        Some(exchanged) => study.shots_from_stations(|keep| propagate(&exchanged, keep), sink),
+        None => propagate(study, &mut |_, gather| sink(gather)),
+    }
 }
 
 /// The misfit at the starting model, and its derivative.
@@ -70,9 +76,10 @@ impl Unfiltered {
         calculation: Calculation,
         property: Property,
     ) -> Result<Self> {
-        let study = Arc::new(study.effective());
+        let study = study.effective();
         study.check_misfit()?;
         study.check_invertible("the gradient", property)?;
+        let study = Arc::new(study.for_derivatives());
         let waveforms =
             FwiObjective::unfiltered(RunContext::new(study.clone(), device, communicator), calculation, property)?;
         let parametrisation = waveforms.parametrisation().clone();

@@ -12,6 +12,9 @@ use super::{Forcing, Method, Settings};
 use crate::Result;
 use crate::linalg::Vector;
 
+/// The share of the predicted decrease that a full step has to achieve for the radius to grow.
+const FORESEEN: f64 = 0.75;
+
 /// The second-order expansion of the objective in the free variables.
 struct Expansion<'a, 'p, V> {
     problem: &'a mut Problem<'p, V>,
@@ -108,6 +111,10 @@ impl<V: Vector> MethodState<V> {
         error.add_scaled(1.0, &end.at.gradient);
         let mut squared_norm = |v: &V| problem.precondition(start, v.clone()).map(|product| product.dot(v));
         let mut forcing = (squared_norm(&error)? / squared_norm(&start.at.gradient)?).sqrt();
+        // A step that was cut short is predicted well because it is short. The direction was too exact, if anything.
+        if end.length < 1.0 {
+            forcing = forcing.max(self.forcing(&problem.settings));
+        }
         // One lucky prediction must not buy a needlessly exact solution.
         let floor = self.forcing(&problem.settings).powf(GOLDEN_RATIO);
         if floor > 0.1 {
@@ -118,10 +125,30 @@ impl<V: Vector> MethodState<V> {
     }
 
     /// A step of truncated Newton. `None` also when the very first direction has negative curvature.
+    ///
+    /// Far from the minimum, the Newton step is long where the data say little. So with a `first_step` to begin from, the
+    /// inner iterations end at a radius that follows the line search (Nocedal and Yuan, 1998).
     pub fn newton(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
-        let step = solve(problem, start, self.forcing(&problem.settings), &Region::Anywhere)?;
+        let reach = problem.settings.first_step.map(|_| self.reach(problem, start)).transpose()?;
+        let region = reach
+            .map(|(mu, norm)| mu * norm)
+            .filter(|radius| radius.is_normal())
+            .map_or(Region::Anywhere, Region::Ball);
+        let step = solve(problem, start, self.forcing(&problem.settings), &region)?;
         let Some(end) = search(problem, start, &step.direction)? else { return Ok(None) };
+        if let Some((mu, norm)) = reach {
+            let taken = end.length * step.distance / norm;
+            let is_foreseen = start.at.value - end.at.value > FORESEEN * step.decrease;
+            let next = if end.length >= 1.0 && is_foreseen { mu.max(2.0 * taken) } else { taken };
+            self.length = Some(next).filter(|mu| mu.is_normal());
+        }
         self.update_forcing(problem, start, &end, step.residual)?;
         Ok(Some(end))
+    }
+
+    /// The length of a step of steepest descent, and the norm of the gradient. Their product is a radius.
+    pub fn reach(&self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<(f64, f64)> {
+        let steepest = self.steepest(problem, start)?;
+        Ok((steepest.length, (-start.at.gradient.dot(&steepest.vector)).sqrt()))
     }
 }

@@ -23,10 +23,7 @@ impl<V: Vector> MethodState<V> {
             RadiusRule::B => (0.75, 0.25, 2.0),
             RadiusRule::C => (0.9, 0.5, 2.0),
         };
-        let (mut mu, gradient_norm) = {
-            let steepest = self.steepest(problem, start)?;
-            (steepest.length, (-start.at.gradient.dot(&steepest.vector)).sqrt())
-        };
+        let (mut mu, gradient_norm) = self.reach(problem, start)?;
         for _ in 0..ATTEMPTS {
             let radius = mu * gradient_norm;
             if !radius.is_normal() {

@@ -143,9 +143,9 @@ pub fn properties(study: &Study, results: &Medium<Model>) -> Option<Figure> {
 /// The sources, and the receivers of the middle shot, over the starting model.
 pub(super) fn survey(study: &Study) -> Figure {
     let thinned = |points: Vec<Point>| points.iter().step_by(points.len().div_ceil(MARKS).max(1)).copied().collect();
-    let middle = study.shots.len() / 2;
-    let marks = [study.shots.iter().map(|shot| shot.source()).collect(), study.shots[middle].receivers().collect()]
-        .map(thinned);
+    let shots = study.survey();
+    let middle = shots.len() / 2;
+    let marks = [shots.iter().map(|shot| shot.source()).collect(), shots[middle].receivers().collect()].map(thinned);
     let grid = study.grid();
     let palette = Palette::spanning([&study.start], "velocity (m/s)");
     let title = if grid.is_3d() {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::frame_file;
 use super::layout::Layout;
 use super::plan::{Plan, point_reach};
 use super::sampling::TIME_TAPS;
@@ -29,6 +30,16 @@ const BYTES_PER_INTERVAL: u64 = 12;
 const BYTES_PER_SAMPLE: u64 = 32;
 /// The bytes for one row of a point's weights, on the host and in a back end's tables.
 const BYTES_PER_TAP: u64 = 64;
+
+/// The cells of frames that go to a disk at a time, at least.
+const DISK_BLOCK: usize = 1 << 20;
+/// What the costs of the stores are reckoned with: the bytes a second that one shot gets of a disk, and the cell updates a
+/// second of one core and of a GPU.
+const DISK_SPEED: f64 = 2.5e8;
+const CORE_SPEED: f64 = 1e9;
+const GPU_SPEED: f64 = 2e10;
+/// The time that packing frames adds to a gradient.
+const PACKING_COST: f64 = 0.03;
 
 /// A number of bytes that prints in binary units.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -105,7 +116,7 @@ struct Sizes<'a> {
     scheme: Scheme,
     layout: &'a Layout,
     memory_variables: usize,
-    spare_arrays: u64,
+    is_on_gpu: bool,
     request: &'a MemoryRequest,
 }
 
@@ -123,7 +134,9 @@ impl Sizes<'_> {
 
     /// The bytes that all shots share: the caller's, the model in the kernels' units, and the two sums.
     fn shared(&self) -> u64 {
-        let arrays = 1 + 2 * self.request.calculation.adjoint_wavefields().min(1) as u64 + self.spare_arrays;
+        let arrays = 1
+            + 2 * self.request.calculation.adjoint_wavefields().min(1) as u64
+            + u64::from(self.is_on_gpu) * SPARE_ARRAYS;
         OVERHEAD + self.request.reserved + 4 * self.plan.grid.nodes() as u64 * arrays
     }
 
@@ -136,7 +149,7 @@ impl Sizes<'_> {
         let state = 2 * self.scheme.update.level_fields() as u64 * field + 4 * self.memory_variables as u64;
         let states = (store.states() as u64 * wavefields + store.checkpoints(plan) as u64 * kept) * state;
         let medium = self.medium_fields() as u64 * field;
-        let frames = kept * (store.frames(plan) * self.scheme.parts() * layout.size() * store.value_bytes()) as u64;
+        let frames = (store.frames(plan) * self.frame_bytes(store)) as u64;
         let sums = 1 + self.scheme.products() as u64;
         let folded = (FOLDED_ARRAYS + sums - 2) * field.max(4 * plan.grid.nodes() as u64);
         let transient = if kept > 0 { sums * field + folded } else { medium + field };
@@ -168,13 +181,43 @@ impl Sizes<'_> {
         4 * (fields * layout.size()).max(calculation.forward_wavefields() * per_wavefield) as u64
     }
 
-    /// The stores that a choice of storage allows, the fastest first.
+    /// The bytes of one interval's frame.
+    fn frame_bytes(&self, store: &WavefieldStore) -> usize {
+        self.request.calculation.adjoint_wavefields() * self.scheme.parts() * self.layout.size() * store.value_bytes()
+    }
+
+    /// The time of a gradient with a store, over that with snapshots.
+    fn cost(&self, store: &WavefieldStore) -> f64 {
+        let Self { plan, request, .. } = *self;
+        let intervals = plan.sampling.count() as f64;
+        let solves = request.calculation.solves() as f64;
+        let not_held = 1.0 - store.frames(plan) as f64 / intervals;
+        let extra = match store {
+            WavefieldStore::Checkpoints { .. } => not_held * request.calculation.adjoint_wavefields() as f64 / solves,
+            WavefieldStore::Disk { .. } => {
+                let stepping = solves * plan.cell_updates() / if self.is_on_gpu { GPU_SPEED } else { CORE_SPEED };
+                2.0 * not_held * intervals * self.frame_bytes(store) as f64 / DISK_SPEED / stepping
+            }
+            _ => 0.0,
+        };
+        1.0 + extra + if store.value_bytes() == 2 { PACKING_COST } else { 0.0 }
+    }
+
+    /// The shots that the temporary folder has room for.
+    fn shots_on_disk(&self, store: &WavefieldStore) -> usize {
+        let free = matches!(store, WavefieldStore::Disk { .. }).then(frame_file::free_bytes).flatten();
+        free.map_or(usize::MAX, |free| (free / (self.plan.sampling.count() * self.frame_bytes(store)) as u64) as usize)
+    }
+
+    /// The stores that a choice of storage allows, the cheapest first.
     fn candidates(&self, storage: Storage) -> Result<Vec<WavefieldStore>> {
         let Self { plan, request, .. } = *self;
         let checkpoints = [false, true].map(|compressed| {
             let all = (1..plan.sampling.count()).map(|segment| WavefieldStore::Checkpoints { segment, compressed });
             all.min_by_key(|store| self.of_shot(store)).unwrap_or(WavefieldStore::Snapshots)
         });
+        let segment = (DISK_BLOCK / self.layout.size()).clamp(1, (plan.sampling.count() / 4).max(1));
+        let disk = [false, true].map(|compressed| WavefieldStore::Disk { segment, compressed });
         let spectral = || {
             require!(
                 !request.frequencies.is_empty(),
@@ -190,7 +233,13 @@ impl Sizes<'_> {
             Storage::Compressed => vec![WavefieldStore::Compressed],
             Storage::Checkpoints => checkpoints.to_vec(),
             Storage::Spectral => vec![spectral()?],
-            Storage::Auto => snapshots.into_iter().chain(checkpoints).chain(spectral().ok()).collect(),
+            Storage::Disk => disk.to_vec(),
+            Storage::Auto => {
+                let mut exact = [snapshots, checkpoints, disk].concat();
+                exact.sort_by(|a, b| self.cost(a).total_cmp(&self.cost(b)));
+                // A running transform is cheap, but its gradient errs by a few per cent.
+                exact.into_iter().chain(spectral().ok()).collect()
+            }
         })
     }
 
@@ -198,13 +247,18 @@ impl Sizes<'_> {
     fn store(&self) -> Result<WavefieldStore> {
         let MemoryRequest { storage, budget, first_budget, .. } = *self.request;
         let candidates = self.candidates(storage)?;
-        let within = |budget: u64| candidates.iter().filter(move |store| self.least(store) <= budget);
+        let within = |budget: u64| {
+            candidates.iter().filter(move |store| self.least(store) <= budget && self.shots_on_disk(store) > 0)
+        };
         let first_choice = first_budget.and_then(|budget| within(budget).next());
         let alike = first_choice.and_then(|first| within(budget).find(|store| store.gives_results_of(first)));
         if let Some(store) = alike.or(within(budget).next()) {
             return Ok(store.clone());
         }
-        let describe = |store: &WavefieldStore| format!("{} with storage {}", Bytes(self.least(store)), store.name());
+        let describe = |store: &WavefieldStore| {
+            let lack = if self.shots_on_disk(store) == 0 { " and more room under TMPDIR" } else { "" };
+            format!("{} with storage {}{lack}", Bytes(self.least(store)), store.name())
+        };
         refuse!(
             "the run does not fit in {} of memory. It needs {}. Raise solver.memory if the device has more, or shrink the problem with \
              solver.aperture, a coarser grid or shorter traces",
@@ -228,11 +282,12 @@ impl Allocation {
         // A GPU keeps two copies of ψ beside ζ.
         let of_cpml = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
         let memory_variables = of_cpml + scheme.update.relaxed_fields() * layout.size();
-        let spare_arrays = if capacity.binding.is_some() { SPARE_ARRAYS } else { 0 };
-        let sizes = Sizes { plan, scheme, layout: &layout, memory_variables, spare_arrays, request };
+        let sizes =
+            Sizes { plan, scheme, layout: &layout, memory_variables, is_on_gpu: capacity.binding.is_some(), request };
         let store = sizes.store()?;
         let supershots = request.supershots.max(1);
         let affordable = ((request.budget - sizes.shared()) / sizes.of_shot(&store)) as usize;
+        let affordable = affordable.min(sizes.shots_on_disk(&store));
         let fitting = affordable.min(supershots);
         let (workers, slots) = match capacity.binding {
             None => (fitting.min(capacity.threads), 1),

@@ -108,12 +108,17 @@ impl Density {
         by_value.add_scaled(1.0, &maps.padding.adjoint.apply(&by_logarithm.weighted(&reciprocal)));
 
         let grid = aperture.plan.grid;
-        let sources = of.supershot.source_positions().zip(source_products.iter().map(|product| scale * product));
-        let are_geophones = aperture.plan.physics.component.axis().is_some();
-        let geophones =
-            of.supershot.shot.receivers().zip(of.receiver_products.iter().copied()).filter(|_| are_geophones);
+        let physics = aperture.plan.physics;
+        let counts = |injects: bool| injects != physics.is_reciprocal || physics.component.axis().is_some();
+        let injecting = of
+            .supershot
+            .source_positions()
+            .zip(source_products.iter().map(|product| scale * product))
+            .filter(|_| counts(true));
+        let recording =
+            of.supershot.shot.receivers().zip(of.receiver_products.iter().copied()).filter(|_| counts(false));
         let mut by_strength = vec![0.0; grid.nodes()];
-        for (node, product) in sources.chain(geophones).map(|(point, product)| (grid.nearest(point), product)) {
+        for (node, product) in injecting.chain(recording).map(|(point, product)| (grid.nearest(point), product)) {
             by_strength[node] += (2.0 * product) as f32 / self.inverse_root.values()[node];
         }
 

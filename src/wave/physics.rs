@@ -49,7 +49,7 @@ impl SourceKind {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Storage {
-    /// The first of the others that fits the memory budget.
+    /// The cheapest of the others that fits the memory budget.
     #[default]
     Auto,
     /// Snapshots at the band's sampling rate.
@@ -60,6 +60,8 @@ pub enum Storage {
     Checkpoints,
     /// A running Fourier transform; for bands of discrete frequencies only.
     Spectral,
+    /// Snapshots in a temporary file.
+    Disk,
 }
 
 /// How the GPU's stepping kernel divides the grid: the depth rows that each thread marches through.
@@ -97,6 +99,8 @@ pub struct Physics {
     pub source_kind: SourceKind,
     /// What the receivers record.
     pub component: Component,
+    /// Whether the waves start at the receivers and are recorded at the sources. Each keeps its own nature.
+    pub is_reciprocal: bool,
     /// Whether to leave out cells that no wave has reached, or from which none can return in time.
     pub skip: bool,
     /// In an attenuating medium, the frequency in Hz at which a model's velocity is the phase velocity.
@@ -113,6 +117,7 @@ impl Default for Physics {
             aperture: None,
             source_kind: SourceKind::Pressure,
             component: Component::Pressure,
+            is_reciprocal: false,
             skip: true,
             q_frequency: 1.0,
         }
@@ -122,11 +127,11 @@ impl Default for Physics {
 impl Physics {
     /// The axis along which the points that inject are dipoles.
     pub(super) fn source_axis(&self) -> Option<usize> {
-        self.source_kind.axis()
+        if self.is_reciprocal { self.component.axis() } else { self.source_kind.axis() }
     }
 
     /// The axis along which the points that record differentiate.
     pub(super) fn receiver_axis(&self) -> Option<usize> {
-        self.component.axis()
+        if self.is_reciprocal { self.source_kind.axis() } else { self.component.axis() }
     }
 }

@@ -12,11 +12,20 @@ use super::taps::PointWeights;
 use crate::signal::{SINC_TAPS, sinc_slope_weights, sinc_weights};
 use crate::survey::Point;
 
+/// What a point that `injects`, or else records, is multiplied by.
+fn own_strength(Aperture { plan, .. }: &Aperture, equation: &dyn Equation, point: Point, injects: bool) -> f64 {
+    if injects != plan.physics.is_reciprocal {
+        equation.source_strength(plan, point)
+    } else {
+        equation.receiver_strength(plan, point)
+    }
+}
+
 /// The weights of a supershot's sources.
 pub fn of_sources(aperture: &Aperture, equation: &dyn Equation, sources: &[Source]) -> PointWeights {
     let strength =
-        |source: &Source| f64::from(source.strength) * equation.source_strength(aperture.plan, source.position);
-    let slope = aperture.plan.physics.source_kind.axis();
+        |source: &Source| f64::from(source.strength) * own_strength(aperture, equation, source.position, true);
+    let slope = aperture.plan.physics.source_axis();
     PointWeights::new(sources.iter().map(|source| taps(aperture, equation, source.position, strength(source), slope)))
 }
 
@@ -26,8 +35,8 @@ pub fn of_receivers(
     equation: &dyn Equation,
     receivers: impl Iterator<Item = Point>,
 ) -> PointWeights {
-    let slope = aperture.plan.physics.component.axis();
-    let strength = |point: Point| equation.receiver_strength(aperture.plan, point);
+    let slope = aperture.plan.physics.receiver_axis();
+    let strength = |point: Point| own_strength(aperture, equation, point, false);
     PointWeights::new(receivers.map(|point| taps(aperture, equation, point, strength(point), slope)))
 }
 

@@ -94,6 +94,10 @@ pub trait Propagator: Send {
     fn save(&mut self, checkpoint: usize);
     /// Copies a checkpoint to the forward state.
     fn restore(&mut self, checkpoint: usize);
+    /// Copies the frames to a file, as those of a segment.
+    fn write_frames(&mut self, segment: usize) -> Result<()>;
+    /// Copies them back.
+    fn read_frames(&mut self, segment: usize) -> Result<()>;
     /// Sets the work so far off, and asks for what it records.
     fn recorded(&mut self, wavefields: usize) -> Recording;
     /// One of a slot's sums, as a field.

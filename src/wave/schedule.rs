@@ -116,7 +116,7 @@ impl<'a> Schedule<'a> {
         let (slots, shots) = self.slots(supershots);
         propagator.load(slots)?;
         propagator.begin(Direction::Forward, supershots.iter().map(|shot| self.source_panel(shot)).collect());
-        self.step_forward(propagator);
+        self.step_forward(propagator)?;
         Ok((propagator.recorded(self.calculation.forward_wavefields()), Tape { propagator, shots }))
     }
 
@@ -160,7 +160,7 @@ impl<'a> Schedule<'a> {
     ) -> Result<Vec<Image>> {
         propagator
             .begin(Direction::Adjoint, sources.iter_mut().map(|source| std::mem::take(&mut source.panel)).collect());
-        self.step_adjoint(*propagator);
+        self.step_adjoint(*propagator)?;
 
         let image = |(slot, (shot, source)): (usize, (&TapedShot, &AdjointSource))| {
             let imaged = self.coefficients.gradient(Correlations {
@@ -228,13 +228,17 @@ impl<'a> Schedule<'a> {
     /// The last interval is left out: the adjoint wavefield is still at rest at its end.
     fn segments(&self) -> impl DoubleEndedIterator<Item = Range<usize>> + ExactSizeIterator {
         let imaged = self.plan.sampling.count() - 1;
-        let length =
-            if let WavefieldStore::Checkpoints { segment, .. } = self.allocation.store { segment } else { imaged };
+        let length = match self.allocation.store {
+            WavefieldStore::Checkpoints { segment, .. } | WavefieldStore::Disk { segment, .. } => segment,
+            _ => imaged,
+        };
         (0..imaged).step_by(length).map(move |start| start..imaged.min(start + length))
     }
 
-    /// Steps to the end of the record. It keeps the frames of the last segment, and a checkpoint of each other.
-    fn step_forward(&self, propagator: &mut dyn Propagator) {
+    /// Steps to the end of the record. It keeps the frames of the last segment, and of each other a
+    /// checkpoint, or its frames on disk.
+    fn step_forward(&self, propagator: &mut dyn Propagator) -> Result<()> {
+        let is_on_disk = matches!(self.allocation.store, WavefieldStore::Disk { .. });
         let wavefields = self.calculation.forward_wavefields();
         let kept = self.calculation.adjoint_wavefields();
         let last = self.segments().len() - 1;
@@ -247,19 +251,26 @@ impl<'a> Schedule<'a> {
             imaging,
         };
         for (index, segment) in self.segments().enumerate() {
-            if kept > 0 && index < last {
+            if kept > 0 && index < last && !is_on_disk {
                 propagator.save(index);
             }
             for (frame, interval) in segment.enumerate() {
                 let keep = Imaging::Keep { frame, wavefields: kept };
-                propagator.advance(advance(interval, if kept > 0 && index == last { keep } else { Imaging::None }));
+                propagator.advance(advance(
+                    interval,
+                    if kept > 0 && (index == last || is_on_disk) { keep } else { Imaging::None },
+                ));
+            }
+            if kept > 0 && index < last && is_on_disk {
+                propagator.write_frames(index)?;
             }
         }
         propagator.advance(advance(self.plan.sampling.count() - 1, Imaging::None));
+        Ok(())
     }
 
-    /// Steps the adjoint back through the segments. The frames of each but the last are first made from its checkpoint.
-    fn step_adjoint(&self, propagator: &mut dyn Propagator) {
+    /// Steps the adjoint back through the segments. The frames of each but the last are first read, or made again.
+    fn step_adjoint(&self, propagator: &mut dyn Propagator) -> Result<()> {
         let wavefields = self.calculation.adjoint_wavefields();
         let last = self.segments().len() - 1;
         let advance = |direction, interval, region, imaging| Advance {
@@ -271,7 +282,9 @@ impl<'a> Schedule<'a> {
             imaging,
         };
         for (index, segment) in self.segments().enumerate().rev() {
-            if index < last {
+            if index < last && matches!(self.allocation.store, WavefieldStore::Disk { .. }) {
+                propagator.read_frames(index)?;
+            } else if index < last {
                 propagator.restore(index);
                 for (frame, interval) in segment.clone().enumerate() {
                     let keep = Imaging::Keep { frame, wavefields };
@@ -283,5 +296,6 @@ impl<'a> Schedule<'a> {
                 propagator.advance(advance(Direction::Adjoint, interval, forward, Imaging::Correlate { frame }));
             }
         }
+        Ok(())
     }
 }

@@ -77,6 +77,8 @@ pub enum WavefieldStore {
     Compressed,
     /// Frames for `segment` intervals, and the state at the start of every such segment but the last.
     Checkpoints { segment: usize, compressed: bool },
+    /// Frames for `segment` intervals. Those of all earlier segments lie in a file.
+    Disk { segment: usize, compressed: bool },
     /// Frames that are sums over all intervals.
     Spectral(Arc<RunningTransform>),
 }
@@ -87,7 +89,7 @@ impl WavefieldStore {
         match self {
             Self::None => 0,
             Self::Snapshots | Self::Compressed => plan.sampling.count() - 1,
-            Self::Checkpoints { segment, .. } => *segment,
+            Self::Checkpoints { segment, .. } | Self::Disk { segment, .. } => *segment,
             Self::Spectral(transform) => transform.terms,
         }
     }
@@ -103,7 +105,14 @@ impl WavefieldStore {
 
     /// Bytes for a value in a frame.
     pub fn value_bytes(&self) -> usize {
-        if matches!(self, Self::Compressed | Self::Checkpoints { compressed: true, .. }) { 2 } else { 4 }
+        if matches!(
+            self,
+            Self::Compressed | Self::Checkpoints { compressed: true, .. } | Self::Disk { compressed: true, .. }
+        ) {
+            2
+        } else {
+            4
+        }
     }
 
     /// The states that are alive at once: recomputation needs the forward one beside the adjoint one.
@@ -125,6 +134,8 @@ impl WavefieldStore {
             Self::Compressed => "compressed",
             Self::Checkpoints { compressed: false, .. } => "checkpoints",
             Self::Checkpoints { compressed: true, .. } => "compressed checkpoints",
+            Self::Disk { compressed: false, .. } => "disk",
+            Self::Disk { compressed: true, .. } => "compressed disk",
             Self::Spectral(_) => "spectral",
         }
     }

@@ -63,8 +63,14 @@ impl Examiner<'_> {
             .affine(scale.min(1e30), 0.0)
             .clamped(-1e9, 1e9);
         let ratio = Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).to_vec()?;
-        let share =
-            |(ratio, limits): (f32, NodeLimits)| if limits.free && ratio > 0.0 { ratio / (1.0 + ratio) } else { 0.0 };
-        Model::new(grid, ratio.into_iter().zip(study.limits()).map(share).collect())
+        // On land the wavelength, and the anomaly with it, grows many times over with depth.
+        let power = if study.early_arrivals().is_some() { 2 * grid.spanned().count() as i32 } else { 0 };
+        let least = study.start.range().0;
+        let ratio =
+            ratio.into_iter().zip(study.start.values()).map(|(ratio, velocity)| ratio * (velocity / least).powi(power));
+        let share = |(ratio, limits): (f32, NodeLimits)| {
+            if limits.free && ratio > 0.0 { 1.0 / (1.0 + 1.0 / ratio) } else { 0.0 }
+        };
+        Model::new(grid, ratio.zip(study.limits()).map(share).collect())
     }
 }

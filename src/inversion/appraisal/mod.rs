@@ -98,8 +98,7 @@ pub fn few_shots(study: &Study) -> Vec<usize> {
 /// The shots that gains and the verdict rest on, in rising order: three batches' worth, and those withheld.
 pub fn many_shots(study: &Study) -> Vec<usize> {
     // A run that blends its shots is too quick for many single ones.
-    let blended = study.inversion.encode.values().iter().any(|&shots| shots > 1);
-    let mut shots = spread_out(study.shots.len(), covering_batch(study) * if blended { 1 } else { 3 });
+    let mut shots = spread_out(study.shots.len(), covering_batch(study) * if study.inversion.blends() { 1 } else { 3 });
     shots.extend(withheld(study));
     shots.sort_unstable();
     shots.dedup();

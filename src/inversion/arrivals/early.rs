@@ -51,10 +51,12 @@ impl Records for Retimed {
 }
 
 /// The study with its first arrivals found and its data retimed, if it has picks, `cuts` to the early arrivals or
-/// `weighs` their times.
-pub fn with_arrivals(study: &Study, cuts: bool, weighs: bool) -> Result<Study> {
+/// weighs their times.
+pub fn with_arrivals(study: &Study, cuts: bool) -> Result<Study> {
     let mut study = study.clone();
-    if study.is_retimed || !(cuts || weighs || study.picks.is_some() || study.arrivals.is_some()) {
+    if study.is_retimed
+        || !(cuts || study.inversion.weighs_picks() || study.picks.is_some() || study.arrivals.is_some())
+    {
         return Ok(study);
     }
     let known = study.arrivals.clone().filter(|arrivals| arrivals.period.is_some() || study.observed.is_none());

@@ -146,15 +146,8 @@ impl Splines {
 
     /// A gradient as a sum of splines: the map times its transpose, with more weight on the small sizes.
     pub fn covariance(&self, gradient: &[f32]) -> Vec<f32> {
-        let knob = |name: &str, default: f32| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
-        let (power, lateral) = (knob("SP", 1.0), knob("SL", 1.0));
-        let weights = self.sizes.iter().enumerate().flat_map(|(i, &(count, _))| {
-            std::iter::repeat_n(
-                (count as f32).powf(power) / gradient.len() as f32
-                    * if i > self.sizes.iter().position(|s| s.0 == 4).unwrap() { lateral } else { 1.0 },
-                count,
-            )
-        });
+        let weights =
+            self.sizes.iter().flat_map(|&(count, _)| std::iter::repeat_n(count as f32 / gradient.len() as f32, count));
         self.forward(&Vec::from_iter(self.adjoint(gradient).into_iter().zip(weights).map(|(sum, weight)| weight * sum)))
     }
 

@@ -149,7 +149,7 @@ impl<'a> Fit<'a> {
     fn solve(&mut self) -> Result<(Vec<f32>, usize)> {
         let mut settings = Settings::new(Method::Newton);
         (settings.inner_iterations, settings.forcing) = (25, Some(Forcing::Constant(0.05)));
-        (settings.first_step, settings.max_step) = (Some(0.1), Some(0.4));
+        settings.max_step = Some(0.4);
         let mut solver = Solver::new(settings, vec![0.0; self.ground.splines.count()])?;
         let mut misfit = self.at(solver.x()).0.misfit();
         let mut stalls = 0;

@@ -52,7 +52,7 @@ pub struct Traced<'a> {
 fn gathered(study: &Study, arrivals: &Arrivals) -> Vec<Gathered> {
     let by = |is_reciprocal: bool| {
         let mut gathers = BTreeMap::new();
-        for (index, (shot, picks)) in study.shots.iter().zip(&arrivals.picks).enumerate() {
+        for (index, (shot, picks)) in study.survey().iter().zip(&arrivals.picks).enumerate() {
             for (receiver, (point, pick)) in shot.receivers().zip(picks).enumerate() {
                 let Some(pick) = pick.filter(|pick| pick.time > 0.0 && point != shot.source()) else { continue };
                 let (station, point) = if is_reciprocal { (point, shot.source()) } else { (shot.source(), point) };
@@ -63,7 +63,7 @@ fn gathered(study: &Study, arrivals: &Arrivals) -> Vec<Gathered> {
                 gather.picks.push(pick);
                 gather.traces.push((index, receiver));
             }
-            if gathers.len() > study.shots.len() {
+            if gathers.len() > study.survey().len() {
                 break;
             }
         }

@@ -14,8 +14,9 @@ use crate::survey::{Model, Property, Wavelet};
 /// Keys that may change, because they leave the problem and the work that is done as they are.
 const FREE: [&str; 5] = ["inversion.iterations", "inversion.stop", "solver.memory", "solver.storage", "solver.kernel"];
 /// Keys with a value for each band, which may change for bands that have not begun.
-const BY_BAND: [&str; 6] = [
+const BY_BAND: [&str; 7] = [
     "inversion.bands",
+    "inversion.picks_weight",
     "inversion.properties",
     "inversion.batch",
     "inversion.encode",

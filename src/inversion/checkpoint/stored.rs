@@ -238,8 +238,10 @@ pub struct StoredRecipe {
     early_arrivals: bool,
     #[serde(default)]
     cuts_to_early_arrivals: bool,
+    picks_weight: Option<PerBand<f64>>,
+    encode: Option<PerBand<usize>>,
     #[serde(default)]
-    picks_weight: f64,
+    is_reciprocal: bool,
     unencoded: bool,
     choices: Vec<StoredChoice>,
 }
@@ -261,7 +263,9 @@ impl From<Recipe> for StoredRecipe {
             spectra: recipe.spectra.map(|Spectra(powers)| converted(powers)),
             early_arrivals: recipe.early_arrivals,
             cuts_to_early_arrivals: recipe.cuts_to_early_arrivals,
-            picks_weight: recipe.picks_weight,
+            picks_weight: Some(recipe.picks_weight),
+            encode: Some(recipe.encode),
+            is_reciprocal: recipe.is_reciprocal,
             unencoded: recipe.unencoded,
             choices: converted(recipe.choices),
         }
@@ -285,7 +289,9 @@ impl From<StoredRecipe> for Recipe {
             spectra: stored.spectra.map(|powers| Spectra(converted(powers))),
             early_arrivals: stored.early_arrivals,
             cuts_to_early_arrivals: stored.cuts_to_early_arrivals,
-            picks_weight: stored.picks_weight,
+            picks_weight: stored.picks_weight.unwrap_or(0.0.into()),
+            encode: stored.encode.unwrap_or(1.into()),
+            is_reciprocal: stored.is_reciprocal,
             unencoded: stored.unencoded,
             choices: converted(stored.choices),
         }

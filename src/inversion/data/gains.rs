@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::inversion::problem::Study;
 use crate::survey::{Gather, Point, Shot};
 
 /// What makes the traces of different shots share a gain.
@@ -53,17 +54,23 @@ pub struct GainRow {
 
 impl Gains {
     /// The gains that are not one.
-    pub fn rows(&self, shots: &[Shot]) -> Vec<GainRow> {
+    pub fn rows(&self, study: &Study) -> Vec<GainRow> {
+        let shots = &study.shots;
+        let [source, channel, receiver] = if study.stated_shots.is_some() {
+            ["receiver", "source", "source"]
+        } else {
+            ["source", "channel", "receiver"]
+        };
         let row = |kind, number, place: Option<[f64; 3]>, gain| {
             let [x, y, z] = [0, 1, 2].map(|axis| place.map(|place| place[axis]));
             GainRow { kind, number, x, y, z, gain }
         };
         let sources = self.sources.iter().zip(shots).zip(1..).filter(|((gain, _), _)| **gain != 1.0);
         let sources =
-            sources.map(|((&gain, shot), number)| row("source", Some(number), Some(shot.source().coordinates()), gain));
+            sources.map(|((&gain, shot), number)| row(source, Some(number), Some(shot.source().coordinates()), gain));
         let receivers = self.receivers.iter().map(|&(station, gain)| match self.stations {
-            Stations::Channels => row("channel", Some(station[0] + 1), None, gain),
-            Stations::Positions(unit) => row("receiver", None, Some(station.map(|steps| steps as f64 * unit)), gain),
+            Stations::Channels => row(channel, Some(station[0] + 1), None, gain),
+            Stations::Positions(unit) => row(receiver, None, Some(station.map(|steps| steps as f64 * unit)), gain),
         });
         sources.chain(receivers).collect()
     }

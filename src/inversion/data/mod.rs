@@ -6,6 +6,7 @@ mod gains;
 mod hum;
 mod observations;
 mod profile;
+mod reciprocal;
 mod spill;
 mod spreading;
 mod trace_processing;

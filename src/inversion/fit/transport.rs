@@ -12,10 +12,6 @@
 /// The periods over which moving a sample costs as much as changing it by the trace's greatest amplitude.
 const REACH: f64 = 3.0;
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-
 /// For each modelled sample: the observed value that it goes to, and the square of what its move in time costs.
 pub fn matched(modelled: &[f64], observed: &[f64]) -> Vec<(f64, f64)> {
     let energy: f64 = observed.iter().map(|v| v * v).sum();
@@ -25,53 +21,8 @@ pub fn matched(modelled: &[f64], observed: &[f64]) -> Vec<(f64, f64)> {
         return observed.iter().map(|&d| (d, 0.0)).collect();
     }
     let period = std::f64::consts::PI / (0.5 * (roughness / energy).sqrt()).min(1.0).asin();
-    let reach = knob("TR", REACH) * period;
+    let reach = REACH * period;
     let moved = |i: usize, j: usize| (peak * i.abs_diff(j) as f64 / reach).powi(2);
-    if knob("TW", 0.0) > 0.0 {
-        let n = observed.len();
-        let sub = 4usize;
-        let lags = (period * 1.5 * sub as f64) as usize;
-        let w = 2 * lags + 1;
-        let fine = crate::signal::resample::lanczos(n, (n - 1) * sub + 1, [0.0, 1.0 / sub as f64])
-            .apply(&observed.iter().map(|&v| v as f32).collect::<Vec<_>>(), 1);
-        let at = |i: usize, l: usize| f64::from(fine[(i * sub + l).saturating_sub(lags).min(fine.len() - 1)]);
-        let local: Vec<f64> = (0..n)
-            .map(|i| {
-                let r = period as usize;
-                let s = &observed[i.saturating_sub(r)..n.min(i + r + 1)];
-                s.iter().map(|v| v * v).sum::<f64>() / s.len() as f64
-            })
-            .collect();
-        let pen = |i: usize, l: usize| 2.0 * local[i] * ((l as f64 - lags as f64) / sub as f64 / reach).powi(2);
-        let step = knob("TW", 0.0) * energy / n as f64;
-        let mut acc = vec![vec![0.0; w]; n];
-        for i in 0..n {
-            for l in 0..w {
-                let before = if i == 0 {
-                    0.0
-                } else {
-                    (l.saturating_sub(1)..w.min(l + 2))
-                        .map(|k| acc[i - 1][k] + if k != l { step } else { 0.0 })
-                        .fold(f64::MAX, f64::min)
-                };
-                acc[i][l] = before + (modelled[i] - at(i, l)).powi(2) + pen(i, l);
-            }
-        }
-        let mut l = (0..w).min_by(|&a, &b| acc[n - 1][a].total_cmp(&acc[n - 1][b])).unwrap();
-        let mut out = vec![(0.0, 0.0); n];
-        for i in (0..n).rev() {
-            out[i] = (at(i, l), pen(i, l));
-            if i > 0 {
-                let c = |k: usize| acc[i - 1][k] + if k != l { step } else { 0.0 };
-                let k = (l.saturating_sub(1)..w.min(l + 2)).min_by(|&a, &b| c(a).total_cmp(&c(b))).unwrap();
-                if k != l {
-                    out[i].1 += step;
-                }
-                l = k;
-            }
-        }
-        return out;
-    }
     let targets = assignment(observed.len(), (2.0 * reach).ceil() as usize, |i, j| {
         (modelled[i] - observed[j]).powi(2) + moved(i, j)
     });

@@ -18,6 +18,8 @@ use crate::{Error, Result};
 enum Order {
     /// Fill in the settings that the study leaves open.
     Follow(Box<Recipe>),
+    /// Exchange sources and receivers.
+    Exchange,
     /// Divide the observed traces of the open band by these gains.
     Balance(Gains),
     /// Open a band, after making the synthetic data of the shots listed for each rank.
@@ -82,6 +84,9 @@ impl DistributedMisfit {
         batches: impl Iterator<Item = Vec<Blend>>,
     ) -> Result<()> {
         let study = &self.context.study;
+        if band.is_none() && study.stated_shots.is_some() {
+            self.send(&Order::Exchange, &[])?;
+        }
         let size = self.context.communicator.size;
         // Making synthetic data first lets their simulator go before the band's memory is allocated.
         let mut needed = vec![std::collections::BTreeSet::new(); size];
@@ -118,6 +123,14 @@ impl DistributedMisfit {
             Order::Follow(recipe) => {
                 let RunContext { study, device, communicator, .. } = &self.context;
                 *self = Self::new(RunContext::new(Arc::new(recipe.apply(study)?), device, *communicator));
+            }
+            Order::Exchange => {
+                let RunContext { study, device, communicator, .. } = &self.context;
+                *self = Self::new(RunContext::new(
+                    study.exchanged().map_or_else(|| study.clone(), Arc::new),
+                    device,
+                    *communicator,
+                ));
             }
             Order::Balance(gains) => self.band_misfit()?.0.set_gains(gains),
             Order::Open { band, needs, needed } => {

@@ -122,8 +122,8 @@ pub struct FwiObjective {
     /// The true velocity on the device, if it is known; zero in the air.
     truth: Option<Array>,
     pub(super) known_strain: Option<KnownStrain>,
-    /// The misfit of the first arrivals and its weight, if they count.
-    picks: Option<(PickMisfit, f64)>,
+    /// The misfit of the first arrivals, if they count in any band.
+    picks: Option<PickMisfit>,
 }
 
 impl FwiObjective {
@@ -155,12 +155,8 @@ impl FwiObjective {
         let parametrisation = Parametrisation::of_inversion(study);
         let in_ground = |truth: &Model| truth.map_nodes(|node, value| if study.is_ground(node) { value } else { 0.0 });
         let truth = study.truth.as_ref().map(|truth| context.device.array(in_ground(truth).values()));
-        let weighed = study.arrivals.as_ref().zip(study.inversion.picks_weight.filter(|&weight| weight > 0.0));
-        let picks = weighed
-            .map(|(arrivals, weight)| {
-                PickMisfit::new(study, arrivals, context.device.threads()).map(|misfit| (misfit, weight))
-            })
-            .transpose()?;
+        let weighed = study.arrivals.as_ref().filter(|_| study.inversion.weighs_picks());
+        let picks = weighed.map(|arrivals| PickMisfit::new(study, arrivals, context.device.threads())).transpose()?;
         let objective = Self { adaptation, truth, picks, ..Self::new(context, parametrisation, method, expense) };
         objective.misfit.share(recipe)?;
         Ok(objective)
@@ -208,6 +204,12 @@ impl FwiObjective {
         let model = self.parametrisation.model(x);
         let task = PropagationTask { calculation: Calculation::Modelling, model: &model, change: None };
         Ok(self.misfit.evaluate(task, shots)?.value)
+    }
+
+    /// The misfit of the first arrivals and its weight, if they count in the open band.
+    fn weighed_picks(&self) -> Option<(&PickMisfit, f64)> {
+        let weight = self.context().study.inversion.picks_weight.of(self.band.as_ref()?.at.band, 0.0);
+        self.picks.as_ref().zip((weight > 0.0).then_some(weight))
     }
 
     /// Counts the wave solves of a calculation for so many supershots, and returns whether the budget allows them.
@@ -275,10 +277,10 @@ impl FwiObjective {
 impl Objective<Blocks> for FwiObjective {
     fn evaluate(&mut self, x: &Blocks) -> Result<Evaluation<Blocks>> {
         let (mut value, Image { mut gradient, illumination }) = self.image(Calculation::Gradient, x, None)?;
-        if let Some((picks, weight)) = self.picks.as_ref().filter(|_| value.is_finite()) {
+        if let Some((picks, weight)) = self.weighed_picks().filter(|_| value.is_finite()) {
             let (misfit, slope) = picks.evaluate(&self.parametrisation.model(x)[Property::Velocity])?;
             value += weight * misfit;
-            gradient[Property::Velocity].add_scaled(*weight, &slope);
+            gradient[Property::Velocity].add_scaled(weight, &slope);
         }
         let evaluation = Evaluation::new(value, gradient.weighted(&self.parametrisation.first_derivative(x)));
         let Some(OpenBand { preconditioners, .. }) = &self.band else { return Ok(evaluation) };
@@ -295,10 +297,10 @@ impl Objective<Blocks> for FwiObjective {
         let derivative = self.parametrisation.first_derivative(x);
         let change = direction.times(&derivative);
         let (_, mut image) = self.image(kind.calculation(), x, Some(&change))?;
-        if let Some((picks, weight)) = &self.picks {
+        if let Some((picks, weight)) = self.weighed_picks() {
             let curvature =
                 picks.curvature(&self.parametrisation.model(x)[Property::Velocity], &change[Property::Velocity])?;
-            image.gradient[Property::Velocity].add_scaled(*weight, &curvature);
+            image.gradient[Property::Velocity].add_scaled(weight, &curvature);
         }
         let mut product = image.gradient.weighted(&derivative);
         if kind == HessianKind::Exact {
@@ -362,7 +364,7 @@ impl BandObjective for FwiObjective {
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
         let misfit = self.misfit_of(x, &judging_shots(&self.context().study))?;
-        let Some((picks, weight)) = self.picks.as_ref().filter(|_| misfit.is_finite()) else { return Ok(misfit) };
+        let Some((picks, weight)) = self.weighed_picks().filter(|_| misfit.is_finite()) else { return Ok(misfit) };
         Ok(misfit + weight * picks.evaluate(&self.parametrisation.model(x)[Property::Velocity])?.0)
     }
 

@@ -9,7 +9,7 @@
 use crate::device::{Array, Separable, WithAdjoint};
 use crate::inversion::arrivals::Splines;
 use crate::inversion::driver::Differences;
-use crate::inversion::problem::{InversionMethod, Study};
+use crate::inversion::problem::{InversionMethod, Misfit, Study};
 use crate::inversion::sharing::spread_out;
 use crate::linalg::Vector;
 use crate::signal::Banded;
@@ -110,7 +110,7 @@ pub struct Preconditioner {
     /// Differences per `length / 2π`, and the iterations that solving with them takes.
     sobolev: Option<(Differences, usize)>,
     ends: Vec<EdgeModes>,
-    /// For the velocity under early arrivals, these take the place of the pseudo-Hessian.
+    /// For the velocity under early arrivals or transport, which see its smooth part, these take the place of the pseudo-Hessian.
     splines: Option<Splines>,
 }
 
@@ -132,12 +132,13 @@ impl Preconditioner {
         let last =
             |row: usize| if study.surface.is_some() { (row + antinode).min(z.nodes - 1) } else { row.max(antinode) };
         let rows = || Banded::from_rows(z.nodes, (0..z.nodes).map(|row| (row..=last(row)).map(|i| (i, 1.0))));
-        let is_on_land = illuminated && property == Property::Velocity && study.early_arrivals().is_some();
+        let fits_times = study.early_arrivals().is_some() || settings.misfit_in(index) == Misfit::Transport;
+        let is_tomographic = illuminated && property == Property::Velocity && fits_times;
         let sides = grid.spanned().filter(|&a| {
-            a < 2 && illuminated && !is_on_land && settings.edge_boost > 0.0 && property == Property::Velocity
+            a < 2 && illuminated && !is_tomographic && settings.edge_boost > 0.0 && property == Property::Velocity
         });
         Self {
-            splines: is_on_land.then(|| Splines::of_study(study)),
+            splines: is_tomographic.then(|| Splines::of_study(study)),
             damping: illuminated.then_some(settings.damping),
             further_damping: if property.is_weakly_held() { WEAK_DAMPING } else { 0.0 },
             below_surface: study.has_free_surface().then(|| Separable::new(grid.shape(), |a| (a == 2).then(rows))),

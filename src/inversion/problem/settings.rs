@@ -92,6 +92,8 @@ pub struct SolverSettings {
     pub stretch: Option<bool>,
     /// Points per wavelength of those grids. The default follows from the order.
     pub points_per_wavelength: Option<f64>,
+    /// Whether a survey with fewer receiver stations than shots is propagated from the stations.
+    pub reciprocity: bool,
     /// The shape of the GPU's stepping kernel.
     pub kernel: KernelShape,
 }
@@ -110,6 +112,7 @@ impl Default for SolverSettings {
             skip_unreached: true,
             band_grids: true,
             points_per_wavelength: None,
+            reciprocity: true,
             kernel: KernelShape::Auto,
         }
     }
@@ -241,8 +244,8 @@ pub struct InversionSettings {
     pub fixed_above: Option<f64>,
     /// The measure of the fit.
     pub misfit: PerBand<Misfit>,
-    /// The weight of the first arrivals' mean misfit beside that of the traces. If absent, it is chosen.
-    pub picks_weight: Option<f64>,
+    /// The weight of the first arrivals' mean misfit beside that of the traces. If open, it is chosen.
+    pub picks_weight: PerBand<f64>,
     /// Where the Huber misfit turns linear, in units of a gather's root-mean-square amplitude.
     pub huber: f64,
     /// The most that a band's weak frequencies are raised by to flatten the wavelet's spectrum; one for not at all.
@@ -306,7 +309,7 @@ impl Default for InversionSettings {
             bounds: None,
             fixed_above: None,
             misfit: Misfit::L2.into(),
-            picks_weight: None,
+            picks_weight: PerBand::open(),
             huber: 0.5,
             whitening: WHITENING,
             parameter: Parameter::Velocity,
@@ -348,6 +351,16 @@ impl InversionSettings {
         self.misfit.of(band, Misfit::L2)
     }
 
+    /// Whether any band counts the first arrivals.
+    pub(crate) fn weighs_picks(&self) -> bool {
+        self.picks_weight.values().iter().any(|&weight| weight > 0.0)
+    }
+
+    /// Whether any band fires several shots at once.
+    pub(crate) fn blends(&self) -> bool {
+        self.encode.values().iter().any(|&shots| shots > 1)
+    }
+
     /// The shots that a stochastic method asks for in each iteration of a band.
     pub(crate) fn shots_in_batch(&self, band: usize) -> usize {
         self.batch_in(band).saturating_mul(self.encode_in(band))
@@ -357,7 +370,11 @@ impl InversionSettings {
     pub(crate) fn listed_bands(&self) -> Option<usize> {
         let counts = [&self.iterations, &self.batch, &self.encode].into_iter().find_map(PerBand::listed);
         let of_properties = Some(self.properties.len()).filter(|&lists| lists > 1);
-        counts.or(self.misfit.listed()).or(self.smoothing_length.listed()).or(of_properties)
+        counts
+            .or(self.misfit.listed())
+            .or(self.smoothing_length.listed())
+            .or(self.picks_weight.listed())
+            .or(of_properties)
     }
 
     /// Whether a method divides its gradient by the illumination.

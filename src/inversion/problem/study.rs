@@ -70,6 +70,8 @@ pub struct Study {
     /// The first arrivals once they have been found, and whether the observed data have been shifted to them.
     pub(crate) arrivals: Option<Arc<Arrivals>>,
     pub(crate) is_retimed: bool,
+    /// The user's shots, if `shots` are the gathers of the receiver stations, by reciprocity.
+    pub(crate) stated_shots: Option<Arc<[Shot]>>,
     /// The signal and the noise in the observed data, once an inversion has looked at them.
     pub(crate) spectra: Option<Arc<Spectra>>,
     /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
@@ -103,6 +105,7 @@ impl Study {
             picks: None,
             arrivals: None,
             is_retimed: false,
+            stated_shots: None,
             source_kind: SourceKind::Pressure,
             spreading: Spreading::Line,
             processing: Processing::default(),
@@ -138,6 +141,11 @@ impl Study {
         }
     }
 
+    /// The shots as they were fired.
+    pub(crate) fn survey(&self) -> &[Shot] {
+        self.stated_shots.as_deref().unwrap_or(&self.shots)
+    }
+
     /// The first arrivals, if only the waves just after them are fitted.
     pub(crate) fn early_arrivals(&self) -> Option<&Arrivals> {
         self.arrivals.as_deref().filter(|_| self.processing.early_arrivals == Some(true))
@@ -157,6 +165,7 @@ impl Study {
             free_surface,
             absorbing,
             thin_layers: self.solver.thins_layers(),
+            is_reciprocal: self.stated_shots.is_some(),
             aperture,
             source_kind: self.source_kind,
             component: self.component,

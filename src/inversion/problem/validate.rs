@@ -38,7 +38,8 @@ impl Study {
             self.component != Component::Vy || self.grid().is_3d(),
             "receivers.component is \"vy\", but the grid is 2D; use \"vx\" or \"vz\""
         );
-        self.check_geometry()
+        // A survey is checked before its sources and receivers change places.
+        if self.stated_shots.is_some() { Ok(()) } else { self.check_geometry() }
     }
 
     /// Checks what tomography needs: stations in the model and under the surface, whatever their kind.
@@ -62,7 +63,7 @@ impl Study {
     pub(crate) fn check_picks(&self) -> Result<()> {
         for pick in self.picks.as_deref().unwrap_or_default() {
             let (shot, receiver) = (pick.shot + 1, pick.receiver + 1);
-            let exists = self.shots.get(pick.shot).is_some_and(|shot| pick.receiver < shot.receivers().len());
+            let exists = self.survey().get(pick.shot).is_some_and(|shot| pick.receiver < shot.receivers().len());
             require!(exists, "data.picks has receiver {receiver} of shot {shot}, which the survey does not have");
             let is_sound = pick.time.is_finite() && pick.uncertainty.is_none_or(|own| own > 0.0 && own.is_finite());
             require!(
@@ -295,11 +296,15 @@ impl Study {
                 "solver.storage = \"spectral\" cannot be combined with time windows, mutes, processing.edit, inversion.encode or wavelet.estimate"
             );
         }
-        within("inversion.picks_weight", settings.picks_weight.unwrap_or(0.0), 0.0, 1e6)?;
+        per_band("inversion.picks_weight", &settings.picks_weight, self.band_count())?;
+        settings
+            .picks_weight
+            .values()
+            .iter()
+            .try_for_each(|&weight| within("inversion.picks_weight", weight, 0.0, 1e6))?;
         require!(
             self.observed.is_some()
-                || (self.processing.early_arrivals != Some(true)
-                    && (self.picks.is_some() || settings.picks_weight.is_none_or(|weight| weight == 0.0))),
+                || (self.processing.early_arrivals != Some(true) && (self.picks.is_some() || !settings.weighs_picks())),
             "processing.early_arrivals and inversion.picks_weight need first arrivals; give data.observed to pick them in"
         );
         self.check_picks()?;
@@ -317,7 +322,7 @@ impl Study {
             && processing.early_arrivals != Some(true)
             && processing.edit != Some(true)
             && self.estimate == Estimate::None
-            && inversion.encode.values().iter().all(|&shots| shots == 1)
+            && !inversion.blends()
     }
 
     pub(crate) fn check_band(&self, band: &Band) -> Result<()> {
@@ -339,17 +344,19 @@ impl Study {
         Ok(())
     }
 
-    fn check_encoding(&self) -> Result<()> {
-        if self.inversion.encode.values().iter().all(|&shots| shots == 1) {
-            return Ok(());
-        }
-        let obstacle = if !self.shots.iter().all(|shot| shot.has_receivers_of(&self.shots[0])) {
-            "the shots have different receivers"
+    /// Why the shots cannot be fired at once, if they cannot.
+    pub(crate) fn obstacle_to_blends(&self) -> Option<&'static str> {
+        if !self.shots.iter().all(|shot| shot.has_receivers_of(&self.shots[0])) {
+            Some("the shots have different receivers")
         } else if self.processing.depends_on_offset() {
-            "[processing] has settings that depend on offset"
-        } else if self.estimate != Estimate::None {
-            "the wavelet is estimated"
+            Some("[processing] has settings that depend on offset")
         } else {
+            (self.estimate != Estimate::None).then_some("the wavelet is estimated")
+        }
+    }
+
+    fn check_encoding(&self) -> Result<()> {
+        let Some(obstacle) = self.inversion.blends().then(|| self.obstacle_to_blends()).flatten() else {
             return Ok(());
         };
         refuse!("inversion.encode fires shots at once, which cannot work because {obstacle}; set it to 1")

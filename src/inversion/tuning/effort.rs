@@ -1,17 +1,27 @@
 //! Choosing how many shots an iteration fits, and how many are withheld to judge it.
 
-use crate::inversion::problem::BATCH;
-use crate::inversion::problem::Study;
+use super::{Sample, Tuner};
+use crate::inversion::problem::{BATCH, Estimate, ITERATIONS, Misfit, PerBand, Study};
 use crate::inversion::sharing::spread_out;
 use crate::signal::median;
+use crate::wave::Storage;
 
 /// The shots of a batch over each place. With fewer, the update is right under one shot and wrong beside it.
 const FOLD: f64 = 4.0;
 /// At most one shot in this many is withheld.
 const WITHHELD_ONE_IN: usize = 8;
 
+/// Data without noise give up no shots unless they have this many, as each one still adds to the model.
+const SHOTS_TO_SPARE: usize = 32;
+/// A band ends when the misfit of the withheld shots gains less than this share; see `driver::judge`.
+const LEAST_GAIN: f64 = 0.02;
+/// The propagations in a batch of blends, and the most shots in each: in the first band, and in the others.
+/// Far from the answer, crosstalk leads astray.
+const BLENDS: usize = 4;
+const MOST_BLENDED: [usize; 2] = [8, 40];
+
 /// How many times the spread of a typical shot fits into the whole survey.
-pub fn spreads_in_survey(study: &Study) -> f64 {
+fn spreads_in_survey(study: &Study) -> f64 {
     let wavelength = f64::from(study.start.range().0) * study.dominant_period();
     let along = |axis: usize| {
         let span = |index: usize| {
@@ -33,6 +43,94 @@ pub fn covering_batch(study: &Study) -> usize {
 }
 
 /// The shots to withhold. Modelling them after each iteration adds about an eighth to its cost.
-pub fn withheld(study: &Study) -> usize {
+fn withheld(study: &Study) -> usize {
     (study.shots.len() / WITHHELD_ONE_IN).min((covering_batch(study) / 2).max(3))
+}
+
+/// The study as the gathers of its receiver stations, if there are fewer of those and no setting speaks of its shots.
+pub fn by_stations(study: &Study) -> Option<Study> {
+    let settings = &study.inversion;
+    let counts_shots = settings.withheld.is_some_and(|count| count > 0) || settings.blends();
+    (!counts_shots && study.estimate != Estimate::Shot && study.early_arrivals().is_none())
+        .then(|| study.exchanged())
+        .flatten()
+}
+
+impl Tuner<'_> {
+    /// Chooses the batch, the withheld shots and the end of a band.
+    pub(super) fn choose_effort(&mut self, ranks: usize, sample: Option<&Sample>) {
+        let (study, settings) = (self.study, &self.study.inversion);
+        if settings.batch.is_open() && settings.method.solver().is_stochastic() {
+            if self.can_blend(sample) { self.choose_blends(ranks) } else { self.choose_batch(ranks) }
+        }
+        self.choose_withheld(
+            self.noisy().is_some() || (settings.iterations.is_open() && study.shots.len() >= SHOTS_TO_SPARE),
+        );
+        if settings.iterations.is_open() && self.recipe.withheld > 0 {
+            self.recipe.least_gain = Some(LEAST_GAIN);
+            let reason = "a band ends sooner when the withheld shots stop improving";
+            self.explain("inversion.iterations", format!("up to {ITERATIONS}"), reason);
+        }
+    }
+
+    /// Whether the data are clean and complete, and nothing in the settings needs the shots apart.
+    fn can_blend(&self, sample: Option<&Sample>) -> bool {
+        let Self { study, recipe, .. } = self;
+        let (settings, processing) = (&study.inversion, &study.processing);
+        let is_clean = self.noisy().is_none()
+            && sample.is_none_or(|sample| sample.is_complete)
+            && !processing.edit.unwrap_or(recipe.edit)
+            && !processing.gains.unwrap_or(recipe.gains);
+        let misfits = if settings.misfit.is_open() { &recipe.misfit } else { &settings.misfit };
+        settings.encode.is_open()
+            && study.shots.len() >= SHOTS_TO_SPARE
+            && is_clean
+            && misfits.values().iter().all(|&misfit| misfit == Misfit::L2)
+            && study.obstacle_to_blends().is_none()
+            && study.solver.storage != Storage::Spectral
+            && !study.corrects_spreading()
+    }
+
+    fn choose_blends(&mut self, ranks: usize) {
+        let batch = BLENDS.max(ranks);
+        let each = |band: usize| MOST_BLENDED[band.min(1)].min(self.study.shots.len().div_ceil(batch));
+        let encode: Vec<usize> = (0..self.recipe.bands.len()).map(each).collect();
+        let counts: Vec<_> = encode.iter().map(usize::to_string).collect();
+        (self.recipe.batch, self.recipe.encode) = (batch.into(), PerBand::Each(encode));
+        self.explain(
+            "inversion.encode",
+            counts.join(", "),
+            "the spread is fixed, the wavelet known, and the data clean",
+        );
+        self.explain("inversion.batch", batch, "each blend covers the survey");
+    }
+
+    fn choose_batch(&mut self, ranks: usize) {
+        let study = self.study;
+        let reason = match ranks > covering_batch(study) {
+            true => format!("each of the {ranks} ranks gets a shot"),
+            false => format!("the survey is {:.1} spreads wide", spreads_in_survey(study)),
+        };
+        let batch = covering_batch(study).max(ranks);
+        self.recipe.batch = batch.into();
+        self.explain("inversion.batch", batch.min(study.shots.len()), reason);
+    }
+
+    /// Withholds shots if that is `wanted`, and the user's batch leaves enough.
+    pub(super) fn choose_withheld(&mut self, wanted: bool) {
+        let (study, settings) = (self.study, &self.study.inversion);
+        let count = settings.withheld.unwrap_or_else(|| withheld(study));
+        let greatest_batch = match settings.batch.is_open() {
+            true => 0,
+            false => (0..self.recipe.bands.len()).map(|band| settings.shots_in_batch(band)).max().unwrap_or(0),
+        };
+        let affordable = match settings.method.solver().is_stochastic() {
+            true => greatest_batch.saturating_add(count) <= study.shots.len(),
+            false => settings.iterations.is_open(),
+        };
+        self.recipe.withheld = settings.withheld.unwrap_or(if wanted && affordable { count } else { 0 });
+        if settings.withheld.is_none() && self.recipe.withheld > 0 {
+            self.explain("inversion.withheld", count, "these shots are never fitted, so they can judge the model");
+        }
+    }
 }

@@ -3,35 +3,37 @@
 //! Most of such a record is ground roll, which the acoustic equation lacks. So only the early arrivals are fitted, by
 //! their shape alone, and their picks hold the model where the waveforms say little.
 
-use super::Tuner;
 use super::bands::{carried_corner, ladder};
+use super::{Tuner, covering_batch};
 use crate::inversion::arrivals::with_arrivals;
 use crate::inversion::problem::{Band, Misfit, Study};
 use crate::signal::two_digits;
 use crate::wave::Storage;
 use crate::{Error, Result};
 
-/// The first and the last upper corner, in cycles a period of the first arrivals, and the number of bands. A window of
-/// little more than a period holds no lower frequencies, and a start that fits the picks needs none.
-const CORNERS: [f64; 2] = [1.2, 2.4];
-const BANDS: usize = 2;
-/// The weight of the picks' mean misfit. Missing all by their uncertainty then counts like 1 % less correlation.
-const PICKS_WEIGHT: f64 = 0.02;
+/// The upper corner of the band in cycles a period of the first arrivals, and the share of it that a list of bands begins at.
+/// A window of little more than a period holds no lower frequencies, and a start that fits the picks needs none.
+const CORNER: f64 = 3.5;
+const FIRST_SHARE: f64 = 0.4;
+/// The weight of the picks' mean misfit. Missing all by their uncertainty then counts like 2 % less correlation.
+const PICKS_WEIGHT: f64 = 0.04;
+/// What the equation leaves out differs from shot to shot, so a batch is this many times as large as otherwise.
+const BATCHES: usize = 2;
+/// Further iterations fit what the equation leaves out.
+const ITERATIONS: usize = 12;
 
 /// The study with its first arrivals, if it needs any; and cut to them, if it is on land.
 pub fn prepared(study: &Study) -> Result<Study> {
     let asked = study.processing.early_arrivals;
-    let weighs = study.inversion.picks_weight.is_some_and(|weight| weight > 0.0);
-    let is_free =
-        study.inversion.encode.values().iter().all(|&shots| shots == 1) && study.solver.storage != Storage::Spectral;
+    let is_free = !study.inversion.blends() && study.solver.storage != Storage::Spectral;
     if asked.is_none() && study.observed.is_some() && is_free && study.is_on_land() {
         // Data without first breaks are fitted whole.
-        match with_arrivals(study, true, weighs) {
+        match with_arrivals(study, true) {
             Err(Error::Input(_)) => {}
             outcome => return outcome,
         }
     }
-    with_arrivals(study, asked == Some(true), weighs)
+    with_arrivals(study, asked == Some(true))
 }
 
 impl Tuner<'_> {
@@ -56,9 +58,12 @@ impl Tuner<'_> {
             );
         }
         if study.inversion.bands.is_empty() {
-            let last =
-                carried_corner(&self.recipe.apply(study)?, (CORNERS[1] * frequency).min(0.3 / study.time.interval));
-            let corners = ladder(last * CORNERS[0] / CORNERS[1], last, study.inversion.listed_bands().unwrap_or(BANDS));
+            let last = carried_corner(&self.recipe.apply(study)?, (CORNER * frequency).min(0.3 / study.time.interval));
+            let corners = study
+                .inversion
+                .listed_bands()
+                .filter(|&bands| bands > 1)
+                .map_or(vec![last], |bands| ladder(FIRST_SHARE * last, last, bands));
             self.recipe.bands = corners.into_iter().map(Band::LowPass).collect();
             let names: Vec<_> = self.recipe.bands.iter().map(ToString::to_string).collect();
             self.explain("inversion.bands", names.join(", "), format!("the first arrivals lie around {frequency} Hz"));
@@ -71,8 +76,8 @@ impl Tuner<'_> {
                 "coupling, attenuation and conversion to shear set the amplitudes",
             );
         }
-        if study.inversion.picks_weight.is_none() {
-            self.recipe.picks_weight = PICKS_WEIGHT;
+        if study.inversion.picks_weight.is_open() {
+            self.recipe.picks_weight = PICKS_WEIGHT.into();
             self.explain(
                 "inversion.picks_weight",
                 PICKS_WEIGHT,
@@ -81,5 +86,24 @@ impl Tuner<'_> {
         }
         self.recipe.whitening = 1.0;
         Ok(true)
+    }
+
+    /// Chooses the batch and the iterations for early arrivals.
+    pub(super) fn choose_effort_on_land(&mut self, ranks: usize) {
+        let (study, settings) = (self.study, &self.study.inversion);
+        if settings.batch.is_open() && settings.method.solver().is_stochastic() {
+            let batch = (BATCHES * covering_batch(study)).max(ranks);
+            self.recipe.batch = batch.into();
+            self.explain(
+                "inversion.batch",
+                batch.min(study.shots.len()),
+                "what the equation leaves out differs from shot to shot",
+            );
+        }
+        if settings.iterations.is_open() {
+            self.recipe.iterations = ITERATIONS.into();
+            self.explain("inversion.iterations", ITERATIONS, "further ones would fit what the equation leaves out");
+        }
+        self.choose_withheld(true);
     }
 }

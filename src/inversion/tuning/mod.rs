@@ -21,16 +21,12 @@ pub use recipe::Recipe;
 use sample::Sample;
 
 use super::data::{BandData, HumFilter, Observations};
-use super::problem::{ITERATIONS, Misfit, Spectra, Study, WHITENING};
+use super::problem::{Misfit, Spectra, Study, WHITENING};
 use super::sharing::EncodedShot;
 use crate::Result;
 use crate::signal::two_digits;
 use crate::wave::Storage;
 
-/// A band ends when the misfit of the withheld shots gains less than this share; see `driver::judge`.
-const LEAST_GAIN: f64 = 0.02;
-/// Data without noise give up no shots unless they have this many, as each one still adds to the model.
-const SHOTS_TO_SPARE: usize = 32;
 /// The unevenness of amplitudes from which gains are tried. Geology alone stays below half of it.
 const UNEVEN: f64 = 0.05;
 /// A Ricker wavelet falls to a tenth of its amplitude at this multiple of its peak frequency.
@@ -55,18 +51,31 @@ impl Tuned {
     pub fn for_ranks(study: &Study, ranks: usize) -> Result<Self> {
         let study = &study.effective();
         study.check()?;
-        let study = &land::prepared(study)?;
-        let mut tuner = Tuner::new(study);
-        if !tuner.choose_for_land()? {
+        let stated = land::prepared(study)?;
+        let exchanged = effort::by_stations(&stated);
+        let study = exchanged.as_ref().unwrap_or(&stated);
+        let mut tuner = Tuner::new(study, &stated);
+        if exchanged.is_some() {
+            tuner.recipe.is_reciprocal = true;
+            let reason = format!(
+                "{} shots share {} receiver stations. From here on, a shot is the gather of one station",
+                stated.shots.len(),
+                study.shots.len()
+            );
+            tuner.explain("solver.reciprocity", true, reason);
+        }
+        if tuner.choose_for_land()? {
+            tuner.choose_effort_on_land(ranks);
+        } else {
             let sample = tuner.inspect()?;
             tuner.choose_wavelet();
             tuner.choose_bands()?;
             tuner.choose_misfit();
             tuner.choose_editing(sample.as_ref())?;
             tuner.choose_reach()?;
+            tuner.choose_effort(ranks, sample.as_ref());
         }
-        tuner.choose_effort(ranks);
-        Self::following(study, tuner.recipe)
+        Self::following(&stated, tuner.recipe)
     }
 
     /// Fills what is open from an earlier run's recipe.
@@ -80,13 +89,16 @@ impl Tuned {
 /// A recipe in the making. It starts from the values for data without noise.
 struct Tuner<'a> {
     study: &'a Study,
+    /// The same with the user's shots, where `study` has the gathers of the receiver stations.
+    stated: &'a Study,
     recipe: Recipe,
 }
 
 impl<'a> Tuner<'a> {
-    fn new(study: &'a Study) -> Self {
+    fn new(study: &'a Study, stated: &'a Study) -> Self {
         Self {
             study,
+            stated,
             recipe: Recipe { bands: study.bands(), batch: covering_batch(study).into(), ..Recipe::default() },
         }
     }
@@ -200,40 +212,5 @@ impl<'a> Tuner<'a> {
             );
         }
         Ok(())
-    }
-
-    fn choose_effort(&mut self, ranks: usize) {
-        let (study, settings) = (self.study, &self.study.inversion);
-        let stochastic = settings.method.solver().is_stochastic();
-        if settings.batch.is_open() && stochastic {
-            let reason = match ranks > covering_batch(study) {
-                true => format!("each of the {ranks} ranks gets a shot"),
-                false => format!("the survey is {:.1} spreads wide", effort::spreads_in_survey(study)),
-            };
-            let batch = covering_batch(study).max(ranks);
-            self.recipe.batch = batch.into();
-            self.explain("inversion.batch", batch.min(study.shots.len()), reason);
-        }
-        let count = settings.withheld.unwrap_or_else(|| effort::withheld(study));
-        let greatest_batch = match settings.batch.is_open() {
-            true => 0,
-            false => (0..self.recipe.bands.len()).map(|band| settings.shots_in_batch(band)).max().unwrap_or(0),
-        };
-        let affordable = match stochastic {
-            true => greatest_batch.saturating_add(count) <= study.shots.len(),
-            false => settings.iterations.is_open(),
-        };
-        let wanted = self.noisy().is_some()
-            || self.recipe.cuts_to_early_arrivals
-            || (settings.iterations.is_open() && study.shots.len() >= SHOTS_TO_SPARE);
-        self.recipe.withheld = settings.withheld.unwrap_or(if wanted && affordable { count } else { 0 });
-        if settings.withheld.is_none() && self.recipe.withheld > 0 {
-            self.explain("inversion.withheld", count, "these shots are never fitted, so they can judge the model");
-        }
-        if settings.iterations.is_open() && self.recipe.withheld > 0 {
-            self.recipe.least_gain = Some(LEAST_GAIN);
-            let reason = "a band ends sooner when the withheld shots stop improving";
-            self.explain("inversion.iterations", format!("up to {ITERATIONS}"), reason);
-        }
     }
 }

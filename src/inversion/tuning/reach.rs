@@ -1,15 +1,18 @@
 //! Beginning with a misfit that sees beyond half a cycle, if the first band is out of the start's reach.
 
 use super::Tuner;
-use crate::Result;
 use crate::inversion::appraisal::skipped_at_start;
+use crate::inversion::arrivals::find_arrivals;
 use crate::inversion::problem::{Misfit, PerBand};
+use crate::{Device, Error, Result};
 
 /// The share of the traces more than half a cycle off, from which least squares is likely to match the wrong cycles.
 const OUT_OF_REACH: f64 = 0.3;
+/// The weight of the picks in that band. They lead until they are fitted: transport is nearly flat cycles away.
+const PICKS_WEIGHT: f64 = 0.1;
 
 impl Tuner<'_> {
-    /// Repeats the first band with optimal transport in front, if neither bands nor misfit are the user's.
+    /// Puts a band with optimal transport and the first arrivals in front, if neither bands nor misfit are the user's.
     pub(super) fn choose_reach(&mut self) -> Result<()> {
         let settings = &self.study.inversion;
         let is_open = settings.bands.is_empty() && settings.listed_bands().is_none() && settings.misfit.is_open();
@@ -21,13 +24,33 @@ impl Tuner<'_> {
             return Ok(());
         };
         let later = vec![self.recipe.misfit.of(0, Misfit::L2); self.recipe.bands.len()];
-        self.recipe.bands.insert(0, self.recipe.bands[0].clone());
+        // Transport tells cycles apart by their amplitudes, so it needs a shorter pulse than the first band's.
+        self.recipe.bands.insert(0, self.recipe.bands[1.min(later.len() - 1)].clone());
         self.recipe.misfit = PerBand::Each([vec![Misfit::Transport], later].concat());
         let reason = format!(
-            "{:.0} % of the start's traces are more than half a cycle off, so that band runs twice",
+            "{:.0} % of the start's traces are more than half a cycle off, so a band for the smooth part goes first",
             100.0 * skipped
         );
         self.explain("inversion.misfit", "transport, in the first band", reason);
+        if settings.picks_weight.is_open() && self.has_arrivals()? {
+            let weights = (0..self.recipe.bands.len()).map(|band| if band == 0 { PICKS_WEIGHT } else { 0.0 });
+            self.recipe.picks_weight = PerBand::Each(weights.collect());
+            self.explain(
+                "inversion.picks_weight",
+                format!("{PICKS_WEIGHT}, in the first band"),
+                "first arrivals skip no cycles",
+            );
+        }
         Ok(())
+    }
+
+    fn has_arrivals(&self) -> Result<bool> {
+        if self.study.arrivals.is_some() {
+            return Ok(true);
+        }
+        match find_arrivals(self.stated, Device::cpu().threads(), true) {
+            Err(Error::Input(_)) => Ok(false),
+            outcome => outcome.map(|_| true),
+        }
     }
 }

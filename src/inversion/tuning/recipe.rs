@@ -32,6 +32,10 @@ pub struct Recipe {
     pub least_gain: Option<f64>,
     /// `inversion.batch`
     pub batch: PerBand<usize>,
+    /// `inversion.encode`
+    pub encode: PerBand<usize>,
+    /// Whether sources and receivers change places.
+    pub is_reciprocal: bool,
     /// `inversion.withheld`
     pub withheld: usize,
     /// `inversion.misfit`
@@ -53,7 +57,7 @@ pub struct Recipe {
     /// `processing.early_arrivals`
     pub cuts_to_early_arrivals: bool,
     /// `inversion.picks_weight`
-    pub picks_weight: f64,
+    pub picks_weight: PerBand<f64>,
     /// Whether full-batch methods ignore `inversion.encode`, as in a run with a checkpoint of version 1.
     pub unencoded: bool,
     /// The settings that were left open, with the reasons for their values.
@@ -69,6 +73,8 @@ impl Default for Recipe {
             iterations,
             least_gain: None,
             batch,
+            encode: 1.into(),
+            is_reciprocal: false,
             withheld: 0,
             misfit,
             whitening,
@@ -79,7 +85,7 @@ impl Default for Recipe {
             spectra: None,
             early_arrivals: false,
             cuts_to_early_arrivals: false,
-            picks_weight: 0.0,
+            picks_weight: 0.0.into(),
             unencoded: false,
             choices: Vec::new(),
         }
@@ -90,8 +96,14 @@ impl Recipe {
     /// The study with every open setting filled in. What the user has set stays.
     pub fn apply(&self, study: &Study) -> Result<Study> {
         let cuts = study.processing.early_arrivals.unwrap_or(self.cuts_to_early_arrivals);
-        let weighs = study.inversion.picks_weight.unwrap_or(self.picks_weight) > 0.0;
-        let mut study = with_arrivals(study, cuts, weighs)?;
+        let mut study = study.clone();
+        if study.inversion.picks_weight.is_open() {
+            study.inversion.picks_weight.clone_from(&self.picks_weight);
+        }
+        study = with_arrivals(&study, cuts)?;
+        if let Some(exchanged) = self.is_reciprocal.then(|| study.exchanged()).flatten() {
+            study = exchanged;
+        }
         let settings = &mut study.inversion;
         let processing = &mut study.processing;
         if settings.bands.is_empty() {
@@ -104,11 +116,13 @@ impl Recipe {
         if settings.batch.is_open() {
             settings.batch.clone_from(&self.batch);
         }
+        if settings.encode.is_open() {
+            settings.encode.clone_from(&self.encode);
+        }
         if settings.misfit.is_open() {
             settings.misfit.clone_from(&self.misfit);
         }
         settings.withheld.get_or_insert(self.withheld);
-        settings.picks_weight.get_or_insert(self.picks_weight);
         processing.early_arrivals.get_or_insert(false);
         processing.edit.get_or_insert(self.edit);
         processing.hum.get_or_insert_with(|| self.hum.clone());
@@ -133,6 +147,7 @@ impl Recipe {
             iterations: settings.iterations.clone(),
             least_gain: settings.stop.withheld,
             batch: settings.batch.clone(),
+            encode: settings.encode.clone(),
             withheld: settings.withheld.unwrap_or(self.withheld),
             misfit: settings.misfit.clone(),
             whitening: settings.whitening,
@@ -140,7 +155,7 @@ impl Recipe {
             hum: processing.hum.clone().unwrap_or(self.hum),
             gains: processing.gains.unwrap_or(self.gains),
             cuts_to_early_arrivals: processing.early_arrivals == Some(true),
-            picks_weight: settings.picks_weight.unwrap_or(self.picks_weight),
+            picks_weight: settings.picks_weight.clone(),
             ..self
         }
     }

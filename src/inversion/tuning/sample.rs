@@ -38,6 +38,8 @@ pub struct Sample {
     pub shots: Vec<usize>,
     /// The groups.
     pub groups: Vec<Vec<Trace>>,
+    /// Whether none of their traces is dead.
+    pub is_complete: bool,
     /// The logarithm of each shot's amplitude on its nearest traces, where the earth matters least.
     shot_levels: Vec<f64>,
 }
@@ -50,8 +52,12 @@ impl Sample {
         let groups_of_shot = (SAMPLES / (SHOTS * GROUP * time.samples)).clamp(1, GROUPS);
         // An unknown wavelet is taken to begin at time zero.
         let onset = if study.estimate == crate::Estimate::None { study.wavelet.time().start.min(0.0) } else { 0.0 };
-        let mut sample =
-            Self { shots: spread_out(study.shots.len(), SHOTS), groups: Vec::new(), shot_levels: Vec::new() };
+        let mut sample = Self {
+            shots: spread_out(study.shots.len(), SHOTS),
+            groups: Vec::new(),
+            is_complete: true,
+            shot_levels: Vec::new(),
+        };
         for &index in &sample.shots {
             let shot = &study.shots[index];
             let gather = observations.recorded(index)?;
@@ -59,6 +65,7 @@ impl Sample {
                 study.processing.keeps(shot.source(), *receiver) && trace.iter().any(|&v| v != 0.0)
             });
             let used: Vec<_> = used.collect();
+            sample.is_complete &= used.len() == shot.receivers().len();
             let mut near = used.clone();
             near.sort_by(|a, b| a.0.distance(shot.source()).total_cmp(&b.0.distance(shot.source())));
             let level =

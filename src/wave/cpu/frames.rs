@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::aligned::Aligned;
 use crate::Result;
+use crate::wave::frame_file::FrameFile;
 use crate::wave::layout::Layout;
 use crate::wave::plan::Plan;
 use crate::wave::store::{RunningTransform, WavefieldStore};
@@ -15,6 +16,7 @@ pub struct Frames {
     /// For 16-bit values, the unit of each row of each field.
     units: Vec<f32>,
     transform: Option<Arc<RunningTransform>>,
+    file: FrameFile,
     /// The fields in a frame, the values in a field, and those in a row.
     fields: usize,
     size: usize,
@@ -30,6 +32,7 @@ impl Frames {
             units: vec![0.0; if store.value_bytes() == 2 { values / layout.shape[0] } else { 0 }],
             transform: if let WavefieldStore::Spectral(transform) = store { Some(transform.clone()) } else { None },
             fields,
+            file: FrameFile::default(),
             size: layout.size(),
             pitch: layout.shape[0],
         })
@@ -40,6 +43,17 @@ impl Frames {
         if self.transform.is_some() {
             self.values.fill(0.0);
         }
+    }
+
+    /// Has `copy` move all values between here and the place of a segment in the file.
+    pub fn with_file(
+        &mut self,
+        segment: usize,
+        copy: impl Fn(&mut FrameFile, usize, &mut [f32]) -> Result<()>,
+    ) -> Result<()> {
+        let first = segment * (self.values.len() + self.units.len());
+        copy(&mut self.file, first, &mut self.values)?;
+        copy(&mut self.file, first + self.values.len(), &mut self.units)
     }
 
     /// Keeps the values of some cells of a row, in one field of a frame.

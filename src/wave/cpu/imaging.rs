@@ -132,7 +132,7 @@ pub struct Forces<'a> {
 /// The frames and the sums of one shot.
 pub struct Imager {
     scheme: Scheme,
-    frames: Frames,
+    pub frames: Frames,
     /// The fields of [`Scheme::product`].
     products: Aligned,
     illumination: Aligned,

@@ -1,7 +1,10 @@
 //! The steps of one interval: their sources, the Born source, the free surface, and their order.
 //!
-//! A 2D grid that outgrows the cache takes several steps in each pass over memory. Each follows the one before it at a
-//! distance of one block of rows, which is more than a stencil reaches. So it gives the bits of one step after the other.
+//! A grid that outgrows the cache takes several steps in each pass over memory. Each follows the one before it at a
+//! distance of one block of rows, which is as far as a stencil reaches. So it gives the bits of one step after the other.
+//! Large planes of a 3D grid are passed in strips, in which the steps follow each other along y too.
+
+use std::ops::Range;
 
 use super::aligned::Aligned;
 use super::imaging::{Row, rows};
@@ -15,8 +18,13 @@ use crate::wave::scheme::Scheme;
 use crate::wave::stencil::HALO;
 use crate::wave::taps::PointWeights;
 
-/// The bytes of the rows that a pass works on at once; they should stay in the second-level cache.
-const PASS_BYTES: usize = 640 << 10;
+/// The bytes that a pass works on at once. They should stay in the second-level cache in 2D, and in one core's share of
+/// the third in 3D.
+const PASS_BYTES: [usize; 2] = [640 << 10, 4 << 20];
+/// The steps of a pass that the strips of a 3D grid leave room for.
+const STEPS_IN_STRIP: usize = 4;
+/// The fewest rows in a strip.
+const NARROWEST_STRIP: usize = 4 * BLOCK_ROWS;
 
 /// One wavefield.
 pub struct State {
@@ -92,53 +100,89 @@ pub struct Interval<'a> {
 impl Interval<'_> {
     /// The depth rows that are stepped at a time in a pass of several steps.
     fn block(&self) -> usize {
-        if self.layout.is_3d() { step::knob("BL", BLOCK_ROWS) } else { BLOCK_ROWS }
+        if self.layout.is_3d() { HALO } else { BLOCK_ROWS }
     }
 
-    /// The steps that one pass can make within the cache.
-    fn steps_in_pass(&self, wavefields: usize) -> usize {
+    /// The steps that one pass can make within the cache, and the rows along y in its strips.
+    fn pass_size(&self, wavefields: usize) -> (usize, usize) {
         let update = self.scheme.update;
         let fields =
             wavefields * (2 * update.level_fields() + update.relaxed_fields()) + update.coefficients() + wavefields - 1;
         let [x, y, z] = self.region;
-        let bytes = if self.layout.is_3d() { step::knob("PB", 8 << 20) } else { PASS_BYTES };
-        let rows = bytes / (size_of::<f32>() * fields * x.len() * y.len()).max(1);
-        if rows >= z.len() || self.parts > 1 { 1 } else { (rows / self.block()).max(1) }
+        let rows = PASS_BYTES[usize::from(self.layout.is_3d())] / (size_of::<f32>() * fields * x.len()).max(1);
+        if rows >= y.len() * z.len() || self.parts > 1 {
+            return (1, y.len());
+        }
+        let strips = y.len().div_ceil((rows / (STEPS_IN_STRIP * self.block())).max(NARROWEST_STRIP));
+        let width = y.len().div_ceil(strips);
+        ((rows / (width * self.block())).max(1), width)
     }
 
     /// Makes a step for each set of source weights.
     pub fn run(&self, states: &mut [State], all_taps: &[[f32; TIME_TAPS]]) {
-        let [x, y, z] = self.region;
-        let most = self.steps_in_pass(states.len());
+        let y = &self.region[1];
+        let (most, width) = self.pass_size(states.len());
         if most == 1 {
             return all_taps.iter().for_each(|taps| self.step(states, taps, self.region));
         }
         for pass in all_taps.chunks(all_taps.len().div_ceil(all_taps.len().div_ceil(most))) {
-            let depth = self.block();
-            let blocks = z.start / depth..z.end.div_ceil(depth);
-            for lead in blocks.start..blocks.end + pass.len() - 1 {
-                // Each round goes through all time levels of the pass, from the first.
-                if lead > blocks.start && pass.len() % 2 == 1 {
-                    states.iter_mut().for_each(State::turn);
-                }
-                for (lag, taps) in pass.iter().enumerate() {
-                    match lead.checked_sub(lag).filter(|block| blocks.contains(block)) {
-                        Some(block) => {
-                            let rows = z.start.max(block * depth)..z.end.min((block + 1) * depth);
-                            self.step(states, taps, &[x.clone(), y.clone(), rows]);
-                        }
-                        None => states.iter_mut().for_each(State::turn),
+            // Where a strip begins for the step that lags by so many.
+            let edge = |strip: usize, lag: usize| {
+                match y.start + strip * width {
+                    row if strip == 0 || row >= y.end => row.min(y.end),
+                    row => {
+                        (row + (pass.len() / 2) * BLOCK_ROWS).saturating_sub(lag * BLOCK_ROWS) / BLOCK_ROWS * BLOCK_ROWS
                     }
+                }
+                .clamp(y.start, y.end)
+            };
+            for strip in 0..y.len().div_ceil(width) {
+                self.descend(states, pass, strip == 0, |lag| edge(strip, lag)..edge(strip + 1, lag));
+            }
+        }
+    }
+
+    /// Takes the steps of a pass from the top of a strip to its bottom.
+    fn descend(
+        &self,
+        states: &mut [State],
+        pass: &[[f32; TIME_TAPS]],
+        is_first: bool,
+        rows_of: impl Fn(usize) -> Range<usize>,
+    ) {
+        let ([x, _, z], depth) = (self.region, self.block());
+        let blocks = z.start / depth..z.end.div_ceil(depth);
+        for lead in blocks.start..blocks.end + pass.len() - 1 {
+            // Each round goes through all time levels of the pass, from the first.
+            if (lead > blocks.start || !is_first) && pass.len() % 2 == 1 {
+                states.iter_mut().for_each(State::turn);
+            }
+            for (lag, taps) in pass.iter().enumerate() {
+                match lead.checked_sub(lag).filter(|block| blocks.contains(block)) {
+                    Some(block) => {
+                        let z = z.start.max(block * depth)..z.end.min((block + 1) * depth);
+                        self.step(states, taps, &[x.clone(), rows_of(lag), z]);
+                    }
+                    None => states.iter_mut().for_each(State::turn),
                 }
             }
         }
     }
 
+    /// The runs of cells that hold a part of the region: one for each plane of a strip, or else one in all.
+    fn runs(&self, [_, y, z]: &Region) -> impl Iterator<Item = Range<usize>> {
+        let (layout, y) = (self.layout, y.clone());
+        let is_whole = y == self.region[1];
+        let whole = is_whole.then(|| layout.index([0, 0, z.start])..layout.index([0, 0, z.end]));
+        let planes = if is_whole { 0..0 } else { z.clone() };
+        planes.map(move |z| layout.index([0, y.start, z])..layout.index([0, y.end, z])).chain(whole)
+    }
+
     /// Makes one step in some of the region's rows, and lets the time levels change places.
     fn step(&self, states: &mut [State], taps: &[f32; TIME_TAPS], region: &Region) {
         let Self { layout, coefficients, injecting, .. } = *self;
-        let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
-        let extent = Extent { region, front: self.front, is_continued: region[2].start > self.region[2].start };
+        let is_continued = std::array::from_fn(|axis| region[axis].start > self.region[axis].start);
+        let extent = Extent { region, front: self.front, is_continued };
         // The scattered wavefield goes first, so that the incident one can add the Born source to its next time level.
         let (incident, mut scattered) = match states {
             [incident, scattered] => (incident, Some(scattered)),
@@ -151,7 +195,9 @@ impl Interval<'_> {
         step::step(layout, incident.view(), coefficients, scattering, extent, self.parts);
 
         let inject = |ring: &SourceRing, scatterer, state: &mut State| {
-            ring.inject(injecting, taps, (coefficients.courant, scatterer), &mut state.before, &cells)
+            for cells in self.runs(region) {
+                ring.inject(injecting, taps, (coefficients.courant, scatterer), &mut state.before, &cells);
+            }
         };
         inject(&self.rings[0], None, incident);
         if let Some(scattered) = scattered {
@@ -159,9 +205,10 @@ impl Interval<'_> {
             inject(&self.rings[1], None, scattered);
         }
         for state in &mut *states {
-            coefficients
-                .thomsen
-                .inspect(|thomsen| points::update_stress(injecting, thomsen, &mut state.before, &cells));
+            if let Some(thomsen) = &coefficients.thomsen {
+                self.runs(region)
+                    .for_each(|cells| points::update_stress(injecting, thomsen, &mut state.before, &cells));
+            }
             state.turn();
         }
         if layout.free_surface {

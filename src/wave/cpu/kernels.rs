@@ -22,6 +22,9 @@ use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, RowWeights};
 use crate::wave::stencil::Weights;
 
+/// How far ahead the fields of a 3D grid are fetched.
+const ROWS_AHEAD: usize = 4;
+
 /// What the innermost loop is compiled for.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
@@ -56,9 +59,7 @@ pub struct Sweep<'a> {
     pub relaxed: *mut f32,
     pub scattering: Option<Scattering>,
     pub front: Option<&'a Front<'a>>,
-    pub is_continued: bool,
-    pub ahead: usize,
-    pub rows: usize,
+    pub is_continued: [bool; 3],
 }
 
 // SAFETY: threads sweep disjoint depth ranges, and write only at their own nodes and in layers that they own whole.
@@ -261,11 +262,12 @@ impl Sweep<'_> {
         let mut psi_z = memory(2);
         let (pitch_y, pitch_z) = (cpml[1].pitch[1], cpml[2].pitch[2]);
         let rest = |pitch: usize| pitch - x.len();
-        let skips = [0, 1, 2].map(|a| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 });
+        let skip_of = |a: usize| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 };
+        let skips = [skip_of(0), skip_of(1), skip_of(2)];
+        let ahead = [ROWS_AHEAD * cpml[0].pitch[1], ROWS_AHEAD * cpml[1].pitch[1], ROWS_AHEAD * cpml[2].pitch[1]];
         let skip = rest(layout.pitch[along]);
         let decay_x = cpml[0].decay[x.clone()].as_ptr();
         let sweep = *self;
-        let ahead = self.ahead;
         let mut cell = layout.index(first);
         for index in 0..rows.count {
             let decays = |a: usize| match (absorbs[a], first[a] + if a == along { index } else { 0 }) {
@@ -284,19 +286,19 @@ impl Sweep<'_> {
                     let here = load(simd, p);
                     if IS_3D {
                         // A block's rows are too short for the processor to see what comes next.
-                        let coming = cell + ahead * row;
+                        let coming = cell + ROWS_AHEAD * row;
                         prefetch(sweep.now.wrapping_add(coming + R * plane));
                         prefetch(sweep.other.wrapping_add(coming));
                         prefetch(sweep.courant.wrapping_add(coming));
-                        for (a, psi) in [psi_x, psi_y, psi_z.wrapping_add(pitch_z)]
-                            .into_iter()
-                            .enumerate()
-                            .filter(|(a, _)| absorbs[*a])
-                        {
-                            let psi = psi.wrapping_add(ahead * cpml[a].pitch[1]);
-                            prefetch(psi);
-                            prefetch(psi.wrapping_add(sizes[a]).wrapping_sub(if a == 2 { pitch_z } else { 0 }));
-                        }
+                        let fetch = |a: usize, psi: *mut f32, to_next: usize| {
+                            if absorbs[a] {
+                                prefetch(psi.wrapping_add(ahead[a] + to_next));
+                                prefetch(psi.wrapping_add(ahead[a] + sizes[a]));
+                            }
+                        };
+                        fetch(0, psi_x, 0);
+                        fetch(1, psi_y, 0);
+                        fetch(2, psi_z, pitch_z);
                     }
                     // One chain of sums for each axis: a single one would make the CPU wait for it.
                     let mut sum = along_x::<S, R>(simd, p, &wx, Some(here * if X { wx.centre } else { centre }));

@@ -24,6 +24,7 @@ use step::Coefficients;
 
 use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
+use super::frame_file::FrameFile;
 use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
@@ -232,6 +233,14 @@ impl Propagator for CpuPropagator {
             .iter_mut()
             .zip(&self.shot.checkpoints[checkpoint])
             .for_each(|(to, from)| to.copy_from(from));
+    }
+
+    fn write_frames(&mut self, segment: usize) -> Result<()> {
+        self.shot.imager.frames.with_file(segment, |file, first, values| file.write(first, values))
+    }
+
+    fn read_frames(&mut self, segment: usize) -> Result<()> {
+        self.shot.imager.frames.with_file(segment, FrameFile::read)
     }
 
     fn recorded(&mut self, wavefields: usize) -> Recording {

@@ -19,6 +19,8 @@ use crate::wave::scheme::{HORIZONTAL_STRESS, Update};
 
 /// The bytes of the planes that a 3D tile reads at once; they should stay in the second-level cache.
 const TILE_BYTES: usize = 160 << 10;
+/// Planes that take no more than this are swept whole.
+const UNTILED_BYTES: usize = 1 << 20;
 /// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
 pub const BLOCK_ROWS: usize = 8;
 
@@ -73,8 +75,8 @@ pub struct Extent<'a> {
     pub region: &'a Region,
     /// Those within it, unless they are all.
     pub front: Option<&'a Front<'a>>,
-    /// Whether the same step has just advanced the row above it.
-    pub is_continued: bool,
+    /// Whether the same step has already advanced the row before it, along each axis.
+    pub is_continued: [bool; 3],
 }
 
 /// Advances the nodes of a region that lie within its front by one step, cut into `parts` slabs for the current thread pool.
@@ -131,8 +133,6 @@ pub fn step(
             .map(|(scatterer, next)| Scattering { scatterer: scatterer.as_ptr(), next: next.as_mut_ptr() }),
         front,
         is_continued,
-        ahead: knob("AH", 8),
-        rows: knob("RW", 8),
     };
     let ([x, y, z], cpml) = (region, &layout.cpml[2]);
     // A row of a layer needs the ψ that the row before it has just made, so no cut may pass through a layer.
@@ -181,7 +181,7 @@ impl Sweep<'_> {
         // SAFETY: the kernels' contract.
         unsafe {
             // Each row brings the ψ after it up to date, which leaves the region's first.
-            if cpml[2].holds(z.start) && !self.is_continued {
+            if cpml[2].holds(z.start) && !self.is_continued[2] {
                 self.update_psi::<2>(x, Rows { y: y.start, z: z.start, count: y.len() });
             }
             if !IS_3D {
@@ -190,14 +190,19 @@ impl Sweep<'_> {
                 }
                 return;
             }
-            let tiles = y.len().div_ceil((knob("TB", TILE_BYTES) / (4 * (2 * R + 1) * x.len())).max(8));
+            let row_bytes = size_of::<f32>() * (2 * R + 1) * x.len();
+            let tiles = if row_bytes * y.len() <= UNTILED_BYTES {
+                1
+            } else {
+                y.len().div_ceil((TILE_BYTES / row_bytes).max(BLOCK_ROWS))
+            };
             for (first, count) in blocks(y.clone(), y.len().div_ceil(tiles).next_multiple_of(BLOCK_ROWS)) {
                 for z in z.clone() {
-                    if first == y.start && cpml[1].holds(first) {
+                    if first == y.start && cpml[1].holds(first) && !self.is_continued[1] {
                         self.update_psi::<1>(x, Rows { y: first, z, count: 1 });
                     }
                     for part in cpml[1].split(&(first..first + count)) {
-                        blocks(part, self.rows).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
+                        blocks(part, BLOCK_ROWS).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
                     }
                 }
             }
@@ -237,18 +242,4 @@ impl Sweep<'_> {
             }
         }
     }
-}
-pub fn knob(name: &'static str, default: usize) -> usize {
-    thread_local!(static K: std::cell::RefCell<Vec<(&'static str, usize)>> = Default::default());
-    K.with_borrow_mut(|k| {
-        if let Some(e) = k.iter().find(|e| e.0 == name) {
-            return e.1;
-        }
-        let v = std::env::var(name)
-            .ok()
-            .and_then(|v| v.parse::<usize>().ok())
-            .map_or(default, |v| if default > 1000 { v << 10 } else { v });
-        k.push((name, v));
-        v
-    })
 }

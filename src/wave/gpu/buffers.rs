@@ -11,6 +11,9 @@ use crate::wave::store::WavefieldStore;
 /// The most bytes of frames in one buffer. Drivers place smaller ones more easily.
 const FRAMES_BYTES: u64 = 1 << 30;
 
+/// The most values of frames that are copied to or from the host at once.
+const PIECE: usize = 1 << 22;
+
 /// Some wavefields of every slot.
 pub struct State {
     /// The two time levels.
@@ -110,6 +113,18 @@ impl Buffers {
             store: spans.collect(),
             frames_per_buffer,
         })
+    }
+
+    /// The frames in pieces that can be copied at once, each with its place in a file of such segments.
+    pub fn pieces_of_frames(&self, segment: usize) -> Vec<(usize, Span)> {
+        let mut first = segment * self.store.iter().map(|span| span.length).sum::<usize>();
+        let mut pieces = Vec::new();
+        for span in &self.store {
+            let piece = |start: usize| (first + start, span.buffer.span(start, PIECE.min(span.length - start)));
+            pieces.extend((0..span.length).step_by(PIECE).map(piece));
+            first += span.length;
+        }
+        pieces
     }
 
     /// Which of the states a direction steps.

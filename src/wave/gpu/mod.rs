@@ -23,6 +23,7 @@ use variants::{FrameFormat, TILED_SHAPES};
 
 use super::KernelShape;
 use super::allocation::Allocation;
+use super::frame_file::FrameFile;
 use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
@@ -52,6 +53,7 @@ pub struct GpuPropagator {
     shared: Vec<u32>,
     sets: Arc<Mutex<StoredSets>>,
     buffers: Buffers,
+    file: FrameFile,
     batch: Option<Arc<Batch>>,
     bound: [Option<Arc<Bound>>; 2],
     /// The intervals that the resident kernel has not been launched for yet.
@@ -70,8 +72,8 @@ impl GpuPropagator {
     ) -> Option<Self> {
         let (grid, shared) = blocks::grid_block(plan, allocation);
         let format = match allocation.store {
-            WavefieldStore::Compressed | WavefieldStore::Checkpoints { compressed: true, .. } => FrameFormat::Packed,
             WavefieldStore::Spectral(_) => FrameFormat::Spectral,
+            _ if allocation.store.value_bytes() == 2 => FrameFormat::Packed,
             _ => FrameFormat::Floats,
         };
         let shape = match allocation.kernel {
@@ -84,6 +86,7 @@ impl GpuPropagator {
             uniform: gpu.upload(&[grid]),
             shared,
             sets: sets.clone(),
+            file: FrameFile::default(),
             batch: None,
             bound: [None, None],
             waiting: None,
@@ -194,6 +197,23 @@ impl Propagator for GpuPropagator {
     fn restore(&mut self, checkpoint: usize) {
         self.launched();
         self.buffers.states[0].copy_from(&self.gpu, &self.buffers.checkpoints[checkpoint], self.grid.slots as usize);
+    }
+
+    fn write_frames(&mut self, segment: usize) -> Result<()> {
+        self.launched();
+        let pieces = self.buffers.pieces_of_frames(segment);
+        pieces.into_iter().try_for_each(|(first, piece)| self.file.write(first, &self.gpu.read(piece).wait()?))
+    }
+
+    fn read_frames(&mut self, segment: usize) -> Result<()> {
+        self.launched();
+        for (first, piece) in self.buffers.pieces_of_frames(segment) {
+            let mut values = vec![0.0; piece.length];
+            self.file.read(first, &mut values)?;
+            self.gpu.write(&piece.buffer, piece.start, &values);
+        }
+        // Without this, the frames of many segments would wait in the host's memory.
+        self.gpu.finish()
     }
 
     fn recorded(&mut self, wavefields: usize) -> Recording {

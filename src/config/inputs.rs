@@ -1,0 +1,128 @@
+//! Putting a study together from its configuration and the files of its data.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::signature::{time, wavelet};
+use super::tables::{Either, GridTable};
+use super::{Axes, Config, Loaded, geometry, horizon, models, picks, proposal};
+use crate::Result;
+use crate::inversion::{PerBand, Study};
+use crate::io::{self, Notes, ShotFiles, Site};
+use crate::survey::{Axis, Model, Property, TimeAxis, Wavelet};
+
+/// The files of data that a configuration names.
+pub struct Inputs<'a> {
+    pub path: &'a Path,
+    pub files: Option<Arc<ShotFiles>>,
+    pub picks: Option<io::PickFile>,
+    /// Whether the sampling and the wavelet may be missing.
+    pub is_lenient: bool,
+}
+
+impl Inputs<'_> {
+    /// The survey and the data of a configuration without its models, on a grid that merely holds them.
+    pub fn on_provisional_grid(&self, config: &Config) -> Result<Study> {
+        let grid = proposal::provisional(&geometry::unplaced(config, self.files.as_deref())?)?;
+        let [x, y, z] = grid.axes().map(Some);
+        let along = |value: fn(Axis) -> f64| Axes {
+            x: x.map(value),
+            y: y.filter(|_| grid.is_3d()).map(value),
+            z: z.map(value),
+        };
+        let shape = Axes { x: x.map(|axis| axis.nodes), y: y.map(|axis| axis.nodes), z: z.map(|axis| axis.nodes) };
+        let mut bare = Config { model: Default::default(), priors: Default::default(), ..config.clone() };
+        bare.model.start.clone_from(&config.model.start);
+        bare.grid = GridTable {
+            spacing: Some(Either::Table(along(|axis| axis.spacing))),
+            shape: Some(shape),
+            origin: Some(along(|axis| axis.origin)),
+            map: config.grid.map,
+        };
+        Ok(self.study(bare, &mut Notes::default())?.study)
+    }
+
+    /// The study of a configuration that has its grid.
+    pub fn study(&self, mut config: Config, notes: &mut Notes) -> Result<Loaded> {
+        let Self { path, files, is_lenient, .. } = self;
+        let reader = models::Reader::new(&config, notes)?;
+        let grid = reader.grid;
+        let (frame, footprint) = reader.place_on_map(&config)?;
+        let (survey, selection) = geometry::survey(&config, &grid, &frame, files.as_deref(), notes)?;
+        let surface = config
+            .model
+            .surface
+            .as_ref()
+            .map(|source| horizon::surface(source, &grid, &survey, config.source_kind(), notes));
+        let surface = surface.transpose().map_err(|cause| cause.at("model.surface"))?;
+        let mut models = reader.read(&config, surface.clone(), notes)?;
+        if let Some(source) = &config.priors.sea_floor {
+            let depths = horizon::depths(source, &grid, &survey.placement, horizon::Between::Steps, notes)
+                .map_err(|cause| cause.at("priors.sea_floor"))?;
+            let priors = &mut models.priors[Property::Velocity];
+            let mut mask = priors.mask.take().map_or(vec![1.0; grid.nodes()], Model::into_values);
+            let nodes = mask.iter_mut().zip(grid.points().zip(depths.iter().cycle()));
+            nodes.filter(|(_, (node, floor))| node.z < **floor).for_each(|(weight, _)| *weight = 0.0);
+            priors.mask = Some(Model::new(grid, mask)?);
+        }
+        let time =
+            if *is_lenient && files.is_none() { TimeAxis::new(1.0, 0.001)? } else { time(&config, files.as_deref())? };
+        let observed = files.clone().map(|files| selection.records(files));
+        let of_study = |(path, file): (&PathBuf, _)| {
+            picks::of_study(path, file, &survey, notes).map_err(|cause| cause.at("data.picks"))
+        };
+        let picks = config.data.picks.as_ref().zip(self.picks.as_ref()).map(of_study).transpose()?;
+        let guessed = config.wavelet.ricker.is_none() && config.wavelet.delay.is_none();
+        let wavelet = match is_lenient {
+            true => Wavelet::ricker(0.05 / time.interval, 30.0 * time.interval)?,
+            false => {
+                wavelet(&mut config, time, observed.as_deref().map(|records| (records, survey.shots.len() / 2)), notes)?
+            }
+        };
+        let is_open = |key: &str| !config.inversion_keys.iter().any(|given| given == key);
+        let mut inversion = config.inversion.clone();
+        if is_open("iterations") {
+            inversion.iterations = PerBand::open();
+        }
+        if is_open("batch") {
+            inversion.batch = PerBand::open();
+        }
+        if is_open("encode") {
+            inversion.encode = PerBand::open();
+        }
+        if is_open("misfit") {
+            inversion.misfit = PerBand::open();
+        }
+        let mut study = Study {
+            truth: models.truth,
+            surface,
+            q_frequency: config.model.q_frequency,
+            component: config.receivers.component,
+            estimate: config.wavelet.estimate.0,
+            observed,
+            picks: picks.map(Into::into),
+            source_kind: config.source_kind(),
+            processing: config.processing.clone(),
+            solver: config.solver.clone(),
+            inversion,
+            spreading: config.data.spreading,
+            guessed_peak: config.wavelet.ricker.filter(|_| guessed),
+            default_whitening: is_open("whitening"),
+            ..Study::new(models.start[Property::Velocity].clone(), survey.shots, time, wavelet)
+        };
+        models.start.into_iter().for_each(|(property, model)| study.set_property(property, model));
+        models.priors.into_iter().for_each(|(property, priors)| *study.priors_mut(property) = priors);
+        study.limited_delta().into_iter().for_each(|warning| notes.warn(warning));
+        let study = study.effective();
+        let site = Site { frame: survey.placement.frame, footprint };
+        Ok(Loaded {
+            path: path.into(),
+            config,
+            study,
+            notes: Notes::default(),
+            site,
+            shots_on_map: survey.on_map,
+            numbering: survey.numbering,
+        })
+    }
+}

@@ -1,0 +1,45 @@
+//! Frames of the forward wavefield in a temporary file.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use crate::{Error, Result};
+
+/// The file has no name, so it disappears however the program ends.
+#[derive(Default)]
+pub struct FrameFile(Option<File>);
+
+fn failure(cause: io::Error) -> Error {
+    Error::Run(format!(
+        "cannot keep the wavefield in {}: {cause}. Point TMPDIR at a disk with room, or raise solver.memory",
+        std::env::temp_dir().display()
+    ))
+}
+
+/// The bytes that are free for such files, if the system says.
+pub fn free_bytes() -> Option<u64> {
+    let folder = std::env::temp_dir().canonicalize().ok()?;
+    let disks = sysinfo::Disks::new_with_refreshed_list();
+    let holding = disks.iter().filter(|disk| folder.starts_with(disk.mount_point()));
+    holding.max_by_key(|disk| disk.mount_point().as_os_str().len()).map(sysinfo::Disk::available_space)
+}
+
+impl FrameFile {
+    fn at(&mut self, value: usize) -> io::Result<&mut File> {
+        let file = match &mut self.0 {
+            Some(file) => file,
+            none => none.insert(tempfile::tempfile()?),
+        };
+        file.seek(SeekFrom::Start(4 * value as u64)).map(|_| file)
+    }
+
+    /// Writes values, after so many others.
+    pub fn write(&mut self, first: usize, values: &[f32]) -> Result<()> {
+        self.at(first).and_then(|file| file.write_all(bytemuck::cast_slice(values))).map_err(failure)
+    }
+
+    /// Reads them back.
+    pub fn read(&mut self, first: usize, values: &mut [f32]) -> Result<()> {
+        self.at(first).and_then(|file| file.read_exact(bytemuck::cast_slice_mut(values))).map_err(failure)
+    }
+}
