@@ -228,6 +228,8 @@ impl Array {
             -2.0 => 1.0 / (x * x),
             2.0 => x * x,
             1.0 => x,
+            0.5 => x.sqrt(),
+            0.75 => x.sqrt() * x.sqrt().sqrt(),
             _ => x.powf(a),
         });
         self

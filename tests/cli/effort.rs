@@ -145,3 +145,35 @@ fn the_data_constrain_only_what_the_waves_reach() {
     let at = |x: usize, z: usize| constraint[z * SHAPE[1] + x];
     assert!(at(6, 4) > 0.9 && at(40, 20) < 0.1 && at(6, 0) == 0.0, "{} {}", at(6, 4), at(40, 20));
 }
+
+#[test]
+fn clean_shots_on_a_fixed_spread_are_blended_unless_something_needs_them_apart() {
+    let project = Project::new();
+    project.write(
+        "run.toml",
+        CONFIG.replace("batch = 2\n", "").replace("count = 6", "count = 32").replace("count = 21", "count = 41"),
+    );
+    let run = |settings: &str| {
+        let summary = project.run(&format!("invert run.toml --out run --force {settings}"));
+        (summary["choices"].to_string().contains("inversion.encode"), summary["wave_solves"].as_u64().unwrap())
+    };
+    let (blended, apart) = (run(""), run("inversion.encode=1"));
+    assert!(blended.0 && !apart.0 && 3 * blended.1 < 2 * apart.1, "{blended:?} against {apart:?}");
+    project.run("simulate run.toml --out noisy.npy --noise 0.2");
+    for settings in ["inversion.batch=4", "wavelet.estimate=true", "inversion.misfit=huber", "data.observed=noisy.npy"]
+    {
+        assert!(!run(settings).0, "{settings}");
+    }
+}
+
+#[test]
+fn a_run_from_few_stations_resumes_to_the_same_model() {
+    let project = Project::new();
+    let nodes = "receivers.line.count=3 sources.line.count=12";
+    project.run(&format!("simulate run.toml --out shots.npy {nodes}"));
+    let survey = format!("{nodes} data.observed=shots.npy");
+    let summary = project.run(&format!("invert run.toml --out run {survey} inversion.iterations=[3,1]"));
+    assert!(summary["choices"].to_string().contains("solver.reciprocity"));
+    project.run(&format!("invert run.toml --out run --resume {survey}"));
+    assert_eq!(project.array("run/vp.npy"), project.invert(&survey));
+}

@@ -1,5 +1,6 @@
 //! The program, run as a user runs it.
 
+mod arrivals;
 mod bad_input;
 mod commands;
 mod earth;

@@ -28,6 +28,19 @@ fn ranks_give_the_result_of_one_process_even_if_they_outnumber_the_shots() {
 }
 
 #[test]
+fn ranks_share_the_receiver_stations_of_a_reciprocal_survey() {
+    let project = Project::new();
+    let nodes = "receivers.line.count=3";
+    for line in ["invert run.toml --out run", "gradient run.toml --out shared.npy"] {
+        let output = launch(&project, "2", &format!("{line} {nodes}"));
+        assert!(output.status.success(), "{}", stderr(&output));
+    }
+    assert!(difference(&project.array("run/vp.npy"), &project.invert(nodes)) < 1e-4);
+    project.run(&format!("gradient run.toml --out alone.npy {nodes}"));
+    assert!(difference(&project.array("shared.npy"), &project.array("alone.npy")) < 1e-4);
+}
+
+#[test]
 fn a_run_resumes_on_another_number_of_ranks() {
     let project = Project::new();
     project.run("invert run.toml --out run inversion.iterations=[3,1]");

@@ -13,6 +13,7 @@ mod kernels;
 mod physics;
 mod properties;
 mod reference;
+mod savings;
 mod shaders;
 mod storage;
 mod studies;
@@ -62,6 +63,7 @@ fn main() -> std::process::ExitCode {
         derivatives::register,
         band_derivatives::register,
         storage::register,
+        savings::register,
         inversions::register,
         shaders::register,
         faults::register,

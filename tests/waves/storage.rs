@@ -40,7 +40,7 @@ fn storages(is_3d: bool, device: &Device) -> Result<()> {
         Result::<_>::Ok([gradient(&study, device)?.values, product])
     };
     let want = with(Storage::Snapshots)?;
-    for (storage, limit) in [(Storage::Checkpoints, 0.0), (Storage::Compressed, 2e-3)] {
+    for (storage, limit) in [(Storage::Checkpoints, 0.0), (Storage::Disk, 0.0), (Storage::Compressed, 2e-3)] {
         for (got, want) in with(storage)?.iter().zip(&want) {
             assert_below(&format!("the error of {storage:?}"), difference(got.values(), want.values()), limit);
         }

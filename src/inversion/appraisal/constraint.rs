@@ -2,7 +2,7 @@
 //!
 //! Back-propagating white noise `n`, divided by each trace's residual amplitude `σ`, gives `Jᵀ(n / σ)`. Its mean square
 //! is the diagonal of `Jᵀ σ⁻² J`, from which an anomaly of half a wavelength changes the data by `χ²`. The constraint
-//! is `χ² / (χ² + margin)`.
+//! is `χ² / (χ² + margin)`. Early arrivals follow the rays, so for them it is `n / (n + 1)` for `n` rays in a cell.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -10,6 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::Examiner;
 use crate::Result;
 use crate::device::Separable;
+use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::fit::{Comparison, Matching, ProcessedPair};
 use crate::inversion::problem::NodeLimits;
 use crate::inversion::sharing::Batches;
@@ -25,8 +26,21 @@ const ANOMALY: f64 = 0.05;
 const MARGIN: f64 = 500.0;
 
 impl Examiner<'_> {
-    /// From 0 where the model is fixed or unseen to 1 where the data determine it. It costs one batch's gradient.
+    /// From 0 where the model is fixed or unseen to 1 where the data determine it.
     pub fn constraint(&mut self) -> Result<Model> {
+        let study = self.context.study.clone();
+        let ratio = match study.early_arrivals() {
+            Some(arrivals) => PickMisfit::new(&study, arrivals, self.context.device.threads())?
+                .rays_in_cells(&study, &self.model[Property::Velocity])?,
+            None => self.over_margin()?,
+        };
+        let share =
+            |(ratio, limits): (f32, NodeLimits)| if limits.free && ratio > 0.0 { ratio / (1.0 + ratio) } else { 0.0 };
+        Model::new(study.grid(), ratio.into_iter().zip(study.limits()).map(share).collect())
+    }
+
+    /// `χ² / margin` at each node. It costs one batch's gradient.
+    fn over_margin(&mut self) -> Result<Vec<f32>> {
         let study = &*self.context.study;
         let grid = self.context.study.grid();
         let batches = Batches::new(study, true, self.band);
@@ -47,7 +61,7 @@ impl Examiner<'_> {
         };
         let task = PropagationTask { calculation: Calculation::Gradient, model: &self.model, change: None };
         let (_, image) = self.band_misfit.compare(self.context, Communicator::SOLO, task, &batch, probe)?;
-        let Some(image) = image else { return Ok(Model::from_fn(grid, |_| 0.0)) };
+        let Some(image) = image else { return Ok(vec![0.0; grid.nodes()]) };
 
         let wavelength = f64::from(study.start.range().0) / self.band().passband().high;
         let nodes: f64 = grid.spanned().map(|a| 0.5 * wavelength / grid.axes()[a].spacing).product();
@@ -62,15 +76,6 @@ impl Examiner<'_> {
             .into_value(Property::Velocity)
             .affine(scale.min(1e30), 0.0)
             .clamped(-1e9, 1e9);
-        let ratio = Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).to_vec()?;
-        // On land the wavelength, and the anomaly with it, grows many times over with depth.
-        let power = if study.early_arrivals().is_some() { 2 * grid.spanned().count() as i32 } else { 0 };
-        let least = study.start.range().0;
-        let ratio =
-            ratio.into_iter().zip(study.start.values()).map(|(ratio, velocity)| ratio * (velocity / least).powi(power));
-        let share = |(ratio, limits): (f32, NodeLimits)| {
-            if limits.free && ratio > 0.0 { 1.0 / (1.0 + 1.0 / ratio) } else { 0.0 }
-        };
-        Model::new(grid, ratio.zip(study.limits()).map(share).collect())
+        Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).to_vec()
     }
 }

@@ -51,6 +51,16 @@ fn shift(picks: &mut ByTrace<Arrival>, by: impl Fn(usize) -> f64) {
 pub fn find_arrivals(study: &Study, threads: usize, with_traces: bool) -> Result<Arrivals> {
     study.check_picks()?;
     let given = given(study);
+    // Picks are checked against their neighbours, so those have to be near.
+    let is_denser = |stations: &Study| 2.0 * receiver_spacing(&stations.shots) < receiver_spacing(&study.shots);
+    if let Some(stations) = given.is_none().then(|| study.exchanged()).flatten().filter(is_denser) {
+        let found = find_arrivals(&stations, threads, with_traces)?;
+        return Ok(Arrivals {
+            picks: study.by_shot(&found.picks),
+            trigger_errors: vec![0.0; study.shots.len()],
+            ..found
+        });
+    }
     let reads = study.observed.is_some() && (with_traces || given.is_none());
     let own = reads.then(|| onsets::pick(study, threads)).transpose()?.flatten();
     let period = own.as_ref().map(|own| own.period);
@@ -62,7 +72,10 @@ pub fn find_arrivals(study: &Study, threads: usize, with_traces: bool) -> Result
         );
     };
 
-    let mut trigger_errors = triggers::by_reciprocity(&study.shots, &picks, period);
+    let mut trigger_errors = match study.stated_shots {
+        None => triggers::by_reciprocity(&study.shots, &picks, period),
+        Some(_) => vec![0.0; study.shots.len()],
+    };
     shift(&mut picks, |shot| trigger_errors[shot]);
     let mut delay = 0.0;
     match own {

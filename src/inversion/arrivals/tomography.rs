@@ -29,7 +29,7 @@ const LEAST_DAMPING: f64 = 4.0;
 const LEAST_GAIN: f64 = 0.03;
 const MOST_ITERATIONS: usize = 25;
 /// Unless the user gives bounds, the velocity stays within these shares of the least and the greatest apparent one.
-const BOUND_SHARES: [f64; 2] = [0.5, 1.5];
+const BOUND_SHARES: [f64; 2] = [0.4, 1.5];
 /// The share of all ray length that lies above the depth which counts as the deepest.
 const COVERED: f64 = 0.98;
 
@@ -93,7 +93,9 @@ pub fn apparent_velocities(study: &Study, arrivals: &Arrivals) -> Result<([f64; 
     );
     curve.sort_by(|a, b| a.0.total_cmp(&b.0));
     let straight = |part: &[(f64, f64)]| median(part.iter().map(|(distance, time)| distance / time)).unwrap_or(0.0);
-    let (near, far) = (straight(&curve[..curve.len().div_ceil(50)]), &curve[curve.len() * 2 / 3..]);
+    // The very nearest traces may break with the blow itself, so the slowest group of the nearer third counts.
+    let groups = curve[..curve.len() / 3].chunks(curve.len().div_ceil(50));
+    let (near, far) = (groups.map(straight).fold(f64::MAX, f64::min), &curve[curve.len() * 2 / 3..]);
     // Each far pick is paired with one of the other half. Between wells the distances hardly differ, and say nothing.
     let pairs = far.iter().zip(&far[far.len() / 2..]).filter(|(a, b)| b.0 > 1.1 * a.0);
     let slope = median(pairs.map(|(a, b)| (b.1 - a.1) / (b.0 - a.0))).filter(|_| curve[0].0 < 0.4 * farthest);

@@ -8,6 +8,7 @@
 
 use std::collections::BTreeMap;
 
+use super::consistency::receiver_spacing;
 use super::eikonal::Fan;
 use crate::Result;
 use crate::device::{Array, Place, Separable, WithAdjoint};
@@ -231,6 +232,14 @@ impl PickMisfit {
         let change = change.times(&squared_slowness.clone().powered(-0.5)).affine(0.5, 0.0);
         let image = self.traced(squared_slowness)?.curvature(&self.average.forward.apply(&change).to_vec()?);
         Ok(self.returned(image, squared_slowness))
+    }
+
+    /// The rays that cross each cell of the study's grid, on average over a receiver spacing.
+    pub fn rays_in_cells(&self, study: &Study, squared_slowness: &Array) -> Result<Vec<f32>> {
+        let lengths = self.average.adjoint.apply(&Place::Host.array(self.traced(squared_slowness)?.coverage()));
+        let grid = study.grid();
+        let smoothing = Separable::smoothing(&grid, [receiver_spacing(study.survey()); 3]);
+        smoothing.apply(&lengths).affine(grid.x().spacing.recip(), 0.0).to_vec()
     }
 
     /// The standard deviation of a typical pick in seconds, as it counts here.

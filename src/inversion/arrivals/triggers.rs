@@ -38,11 +38,13 @@ fn nearest(shot: &Shot, picks: &[Option<Arrival>], count: usize) -> Vec<(f64, f6
     all
 }
 
-/// By how much a shot's near picks are later than another's at the same distances.
-fn near_excess(own: &[(f64, f64)], other: &[(f64, f64)], reach: f64) -> Option<f64> {
+/// By how much a shot's near picks are later than another's at the same distances: within `reach` metres, which
+/// take a wave at most `least` seconds.
+fn near_excess(own: &[(f64, f64)], other: &[(f64, f64)], reach: f64, least: f64) -> Option<f64> {
     let excess = |&(distance, time): &(f64, f64)| {
         let twin = other.iter().min_by(|a, b| (a.0 - distance).abs().total_cmp(&(b.0 - distance).abs()))?;
-        ((twin.0 - distance).abs() <= reach).then_some(time - twin.1)
+        let gap = (twin.0 - distance).abs();
+        (gap <= reach && gap * time.abs() <= least * distance).then_some(time - twin.1)
     };
     median(own.iter().filter_map(excess))
 }
@@ -59,7 +61,7 @@ pub fn by_reciprocity(shots: &[Shot], picks: &ByTrace<Arrival>, period: Option<f
     for shot in (0..shots.len()).filter(|&shot| !is_reciprocal[shot]) {
         let beside = (shot.saturating_sub(NEIGHBOURS / 2)..shots.len()).filter(|&other| other != shot).take(NEIGHBOURS);
         pairs[shot] =
-            beside.filter_map(|other| Some((other, near_excess(&near[shot], &near[other], reach)?))).collect();
+            beside.filter_map(|other| Some((other, near_excess(&near[shot], &near[other], reach, least)?))).collect();
     }
 
     // The second round allows for the errors of the partners.

@@ -139,6 +139,13 @@ impl Study {
         is_by_trace.then(|| self.exchanged()).flatten().unwrap_or_else(|| self.clone())
     }
 
+    /// A value for each trace of each shot, from those of the gathers of [`Self::exchanged`].
+    pub(crate) fn by_shot<T: Copy>(&self, by_station: &[Vec<T>]) -> Vec<Vec<T>> {
+        let places = Sorting::by_station(self).map_or(Vec::new(), |(sorting, _)| sorting.places);
+        let value = |&[station, place]: &[u32; 2]| by_station[station as usize][place as usize];
+        places.iter().map(|places| places.iter().map(value).collect()).collect()
+    }
+
     /// Hands the shots to `sink`, after `make` has handed over the gathers of this study's receiver stations.
     pub(crate) fn shots_from_stations(
         &self,

@@ -4,11 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::aligned::Aligned;
+use super::simd::prefetch;
 use crate::Result;
 use crate::wave::frame_file::FrameFile;
 use crate::wave::layout::Layout;
 use crate::wave::plan::Plan;
 use crate::wave::store::{RunningTransform, WavefieldStore};
+
+/// The values in a line of the cache.
+const CACHE_LINE: usize = 16;
 
 /// The frames of a store.
 pub struct Frames {
@@ -56,6 +60,13 @@ impl Frames {
         copy(&mut self.file, first + self.values.len(), &mut self.units)
     }
 
+    /// Starts the values that lie a row beyond these on their way from memory.
+    #[inline(always)]
+    fn fetch_next_row(&self, first: usize, length: usize) {
+        let next = self.values.as_ptr().wrapping_add(first + self.pitch);
+        (0..length).step_by(CACHE_LINE).for_each(|i| prefetch(next.wrapping_add(i)));
+    }
+
     /// Keeps the values of some cells of a row, in one field of a frame.
     #[inline(always)]
     pub fn keep(&mut self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32]) {
@@ -65,6 +76,7 @@ impl Frames {
                 self.values[start(term)..].iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
             }
         } else if self.units.is_empty() {
+            self.fetch_next_row(start(frame), line.len());
             self.values[start(frame)..][..line.len()].copy_from_slice(line);
         } else {
             let packed: &mut [i16] = bytemuck::cast_slice_mut(&mut self.values);
@@ -83,6 +95,7 @@ impl Frames {
                 add_products(sum, line, &self.values[start(term)..], weight);
             }
         } else if self.units.is_empty() {
+            self.fetch_next_row(start(frame), line.len());
             add_products(sum, line, &self.values[start(frame)..], 1.0);
         } else {
             let packed: &[i16] = bytemuck::cast_slice(&self.values);
