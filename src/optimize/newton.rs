@@ -127,9 +127,11 @@ impl<V: Vector> MethodState<V> {
     /// A step of truncated Newton. `None` also when the very first direction has negative curvature.
     ///
     /// Far from the minimum, the Newton step is long where the data say little. So with a `first_step` to begin from, the
-    /// inner iterations end at a radius that follows the line search (Nocedal and Yuan, 1998).
+    /// inner iterations end at a radius that follows the line search (Nocedal and Yuan, 1998). A constant forcing term
+    /// overrules that.
     pub fn newton(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
-        let reach = problem.settings.first_step.map(|_| self.reach(problem, start)).transpose()?;
+        let is_bounded = problem.settings.first_step.is_some() && constant_forcing(&problem.settings).is_none();
+        let reach = is_bounded.then(|| self.reach(problem, start)).transpose()?;
         let region = reach
             .map(|(mu, norm)| mu * norm)
             .filter(|radius| radius.is_normal())

@@ -95,10 +95,10 @@ fn counts(_: &Device) -> Result<()> {
         assert!(long["time"]["device"].as_f64() > Some(0.0), "{long}");
         ["/gpu/dispatches", "/gpu/stalls", "/gpu/buffers"].map(|key| 4.0 * more(key) / more("/wave_solves"))
     };
-    // Two propagators each step forward and back 120 times.
-    let steps = 4.0 * 120.0;
+    // Two propagators each step forward and back 90 times. The rest does not depend on the steps.
+    let steps = 4.0 * 90.0;
     let [dispatches, stalls, buffers] = per_gradient("short");
-    assert!((steps..1.6 * steps).contains(&dispatches), "{dispatches}");
+    assert!((steps..steps + 288.0).contains(&dispatches), "{dispatches}");
     assert_below("the stalls", stalls, 2.5);
     assert_below("the new buffers", buffers, 4.0);
     assert_below("the resident kernel's dispatches", per_gradient("resident")[0], dispatches - 0.9 * steps);

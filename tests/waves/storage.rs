@@ -82,6 +82,7 @@ fn skipping(device: &Device) -> Result<()> {
 fn skipped_illumination(device: &Device) -> Result<()> {
     let mut study = uniform([161, 1, 81], Point::xz(300.0, 20.0), &[Point::xz(1200.0, 30.0)], 0.85)?;
     study.truth = Some(Model::from_fn(*study.start.grid(), |_| 2050.0));
+    study.solver.thin_layers = Some(false);
     let mut study = observed(study)?;
     let skipping = illumination(&study, device)?;
     study.solver.skip_unreached = false;

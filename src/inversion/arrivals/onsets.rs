@@ -30,6 +30,8 @@ const WINDOW: f64 = 0.12;
 /// A wave exceeds the noise's amplitude by this factor, and has this share of what follows within most of a period.
 const OVER_NOISE: f64 = 2.5;
 const SHARE_OF_PEAK: f64 = 0.06;
+/// Noise counts as at least this share of a trace's greatest amplitude. Synthetic traces have ripples beneath it.
+const LEAST_NOISE: f64 = 1e-3;
 /// The bounds of a sample's evidence. Quiet counts for less, as every wave passes through zero.
 const EVIDENCE: [f64; 2] = [-0.3, 2.0];
 /// The most that one trace can object to a path, and the cost of a step of one period between neighbours.
@@ -92,8 +94,9 @@ struct Trace {
     power: Vec<f64>,
     /// The sample where it is strongest. Its break is no later.
     peak: usize,
-    /// The power before its break.
+    /// The power before its break, and the least that it counts as.
     noise: f64,
+    floor: f64,
 }
 
 impl Trace {
@@ -101,8 +104,16 @@ impl Trace {
         let squares: Vec<f64> = samples.iter().map(|&v| f64::from(v).powi(2)).collect();
         let over_period = running_mean(&squares, period as usize);
         let peak = (0..squares.len()).max_by(|&a, &b| over_period[a].total_cmp(&over_period[b])).unwrap_or(0);
+        let floor = (LEAST_NOISE.powi(2) * over_period[peak]).max(f64::MIN_POSITIVE);
         let noise = 1.5 * quantile(over_period[..=peak].iter().copied(), 0.2).unwrap_or(0.0);
-        Self { receiver, power: running_mean(&squares, ((WINDOW * period) as usize).max(1)), squares, peak, noise }
+        Self {
+            receiver,
+            power: running_mean(&squares, ((WINDOW * period) as usize).max(1)),
+            squares,
+            peak,
+            noise,
+            floor,
+        }
     }
 
     /// How well each sample would do as the break: zero at best. All before `earliest` count as quiet.
@@ -118,8 +129,7 @@ impl Trace {
             } else {
                 let coming =
                     self.power[i..].iter().take((0.75 * period) as usize).step_by(stride).copied().fold(0.0, f64::max);
-                let threshold =
-                    (OVER_NOISE.powi(2) * self.noise).max(SHARE_OF_PEAK.powi(2) * coming).max(f64::MIN_POSITIVE);
+                let threshold = (OVER_NOISE.powi(2) * self.noise.max(self.floor)).max(SHARE_OF_PEAK.powi(2) * coming);
                 let excess = (power / threshold).ln();
                 if excess < 0.0 { -EVIDENCE[0] * excess.max(-1.0) } else { excess.min(EVIDENCE[1]) }
             };
@@ -140,7 +150,7 @@ impl Trace {
     /// The amplitude in the period after a break, over that of the noise.
     fn rise(&self, onset: usize, period: f64) -> f64 {
         let after = &self.squares[onset..self.squares.len().min(onset + period.ceil() as usize)];
-        (after.iter().sum::<f64>() / after.len() as f64 / self.noise.max(f64::MIN_POSITIVE)).sqrt()
+        (after.iter().sum::<f64>() / after.len() as f64 / self.noise.max(self.floor)).sqrt()
     }
 }
 
