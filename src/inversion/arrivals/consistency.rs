@@ -12,6 +12,11 @@ pub const SIGMA_PER_DEVIATION: f64 = 1.4826;
 /// The share of a traveltime that no pick is trusted beyond. Rays only approximate waves.
 const RAY_ERROR: f64 = 0.004;
 
+/// The shots, and the picks among theirs, that a pick is compared with.
+const COMPARED: usize = 13;
+/// A stray pick is early by this share of their time, and of a period.
+const STRAY: f64 = 0.2;
+
 /// The typical distance between neighbouring receivers.
 pub fn receiver_spacing(shots: &[Shot]) -> f64 {
     let gaps = |shot: &Shot| Vec::from_iter(shot.receivers().zip(shot.receivers().skip(1)).map(|(a, b)| a.distance(b)));
@@ -94,8 +99,37 @@ pub fn scatter(shots: &[Shot], picks: &ByTrace<Arrival>) -> f64 {
     (SIGMA_PER_DEVIATION * of_neighbours.max(of_reciprocals)).max(RAY_ERROR * typical).max(f64::MIN_POSITIVE)
 }
 
+/// Drops the picks that come well before those at shorter distances, in the shots around theirs. Noise on several channels
+/// leaves such picks, which agree with their neighbours and even with their reciprocals.
+fn drop_strays(shots: &[Shot], picks: &mut ByTrace<Arrival>, period: f64) {
+    let curve = |(shot, picks): (&Shot, &Vec<Option<Arrival>>)| {
+        let traces = shot.receivers().zip(picks);
+        Vec::from_iter(
+            traces.filter_map(|(receiver, pick)| Some((receiver.distance(shot.source()), pick.as_ref()?.time))),
+        )
+    };
+    let curves: Vec<_> = shots.iter().zip(&*picks).map(curve).collect();
+    for (index, (shot, picks)) in shots.iter().zip(picks).enumerate() {
+        let mut pool = curves[index.saturating_sub(COMPARED / 2)..shots.len().min(index + COMPARED / 2 + 1)].concat();
+        pool.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // The latest typical time up to each distance.
+        let mut latest = f64::MIN;
+        let of_group = |group: &[(f64, f64)]| {
+            latest = median(group.iter().map(|own| own.1)).unwrap_or(latest).max(latest);
+            (group[group.len() - 1].0, latest)
+        };
+        let envelope: Vec<_> = pool.chunks(COMPARED).map(of_group).collect();
+        for (receiver, pick) in shot.receivers().zip(picks) {
+            let nearer = envelope.partition_point(|group| group.0 < receiver.distance(shot.source()));
+            let Some(&(_, typical)) = envelope[..nearer].last() else { continue };
+            pick.take_if(|pick| typical - pick.time > (STRAY * typical).max(STRAY * period));
+        }
+    }
+}
+
 /// Widens the uncertainties of automatic picks by their disagreements, and drops those that are half a period off.
 pub fn weigh(shots: &[Shot], picks: &mut ByTrace<Arrival>, period: f64) {
+    drop_strays(shots, picks, period);
     for (shot, picks) in shots.iter().zip(picks.iter_mut()) {
         for (receiver, _, departure) in departures(shot, picks) {
             let widened = |pick: Arrival| Arrival {
