@@ -104,6 +104,8 @@ impl Suspect {
         let mut mended = study.clone();
         let known = study.estimate == Estimate::None;
         match self {
+            // The amplitudes of early arrivals are not the acoustic equation's.
+            Self::PointSources | Self::LineSources | Self::Density if study.early_arrivals().is_some() => return None,
             Self::Polarity if known => {
                 let time = study.wavelet.time();
                 let samples = study.wavelet.samples();
