@@ -135,7 +135,8 @@ impl Study {
     pub(crate) fn for_derivatives(&self) -> Self {
         let is_by_trace = self.inversion.misfit_in(0) == Misfit::L2
             && self.processing.edit != Some(true)
-            && self.estimate != Estimate::Shot;
+            && self.estimate != Estimate::Shot
+            && self.processing.early_arrivals != Some(true);
         is_by_trace.then(|| self.exchanged()).flatten().unwrap_or_else(|| self.clone())
     }
 
