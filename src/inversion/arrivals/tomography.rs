@@ -30,6 +30,9 @@ const LEAST_GAIN: f64 = 0.03;
 const MOST_ITERATIONS: usize = 25;
 /// Unless the user gives bounds, the velocity stays within these shares of the least and the greatest apparent one.
 const BOUND_SHARES: [f64; 2] = [0.4, 1.5];
+/// Under water, the first guess is at least this many times as fast at its top and its bottom. No ray would enter a slower
+/// one, and then nothing could correct it.
+const OVER_WATER: [f64; 2] = [1.15, 1.5];
 /// The share of all ray length that lies above the depth which counts as the deepest.
 const COVERED: f64 = 0.98;
 
@@ -254,7 +257,12 @@ impl<'a> Problem<'a> {
 /// A model on the study's grid that fits its first arrivals.
 pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<Tomography> {
     study.check_for_rays()?;
-    let ([top, bottom], farthest) = apparent_velocities(study, arrivals)?;
+    let ([mut top, mut bottom], farthest) = apparent_velocities(study, arrivals)?;
+    let is_water = |(node, limits): (usize, NodeLimits)| !limits.free && study.is_ground(node);
+    if study.priors.reference.is_none() && study.limits().enumerate().any(is_water) {
+        top = top.max(OVER_WATER[0] * f64::from(WATER));
+        bottom = bottom.max(OVER_WATER[1] * f64::from(WATER)).max(top);
+    }
     let problem = Problem::new(study, [top, bottom]);
     let depths = &problem.depths;
     let linear =
