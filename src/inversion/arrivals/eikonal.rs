@@ -338,14 +338,13 @@ mod tests {
             let slowness: Vec<f32> = grid.points().map(|p| (1500.0 + p.z + 150.0 * wave(p)).recip() as f32).collect();
             let change: Vec<f32> = grid.points().map(|p| (5e-4 * (p.x / 300.0 + p.z / 90.0).cos()) as f32).collect();
             let (source, points) = survey(&grid);
-            let fan = |step: f64| Fan::new(&grid, &slowness.plus(step, &change), source, &points);
-            let here = fan(0.0);
+            // Times jump by microseconds where a difference changes its side or its order. So the step is a few roundings.
+            let moved = slowness.plus(1e-6, &change);
+            let change = moved.plus(-1.0, &slowness);
+            let here = Fan::new(&grid, &slowness, source, &points);
             let slopes = here.forward(&change);
-            let want = fan(1e-3).times.plus(-1.0, &fan(-1e-3).times).scaled(500.0);
-            // A time jumps a little where a difference changes its side or its order, so a few points may disagree.
-            let errors = slopes.plus(-1.0, &want);
-            let jumped = errors.iter().filter(|error| error.abs() > 1e-3 * want.norm_max()).count();
-            assert!(jumped <= points.len() / 8, "{grid}: {errors:?} of {}", want.norm_max());
+            let want = Fan::new(&grid, &moved, source, &points).times.plus(-1.0, &here.times);
+            assert!(slopes.plus(-1.0, &want).norm() < 1e-3 * want.norm(), "{grid}: {slopes:?} for {want:?}");
 
             let weights: Vec<f64> = (0..points.len()).map(|i| (i as f64).sin()).collect();
             let mut image = vec![0.0; grid.nodes()];

@@ -7,7 +7,7 @@ use crate::inversion::problem::{Misfit, PerBand};
 use crate::{Device, Error, Result};
 
 /// The share of the traces more than half a cycle off, from which least squares is likely to match the wrong cycles.
-const OUT_OF_REACH: f64 = 0.3;
+const OUT_OF_REACH: f64 = 0.35;
 /// The weight of the picks in that band. They lead until they are fitted: transport is nearly flat cycles away.
 const PICKS_WEIGHT: f64 = 0.1;
 
