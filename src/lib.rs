@@ -36,6 +36,7 @@ mod io;
 pub mod linalg;
 pub mod optimize;
 mod report;
+mod scratch;
 mod signal;
 pub mod survey;
 mod sync;

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::frame_file;
 use super::layout::Layout;
 use super::plan::{Plan, point_reach};
 use super::sampling::TIME_TAPS;
@@ -12,6 +11,7 @@ use super::store::{RunningTransform, WavefieldStore};
 use super::{Calculation, KernelShape, Simulation, Storage};
 use crate::Result;
 use crate::error::{refuse, require};
+use crate::scratch;
 use crate::signal::SINC_TAPS;
 
 /// The most shots in one dispatch. More would not fill a GPU better.
@@ -205,7 +205,7 @@ impl Sizes<'_> {
 
     /// The shots that the temporary folder has room for.
     fn shots_on_disk(&self, store: &WavefieldStore) -> usize {
-        let free = matches!(store, WavefieldStore::Disk { .. }).then(frame_file::free_bytes).flatten();
+        let free = matches!(store, WavefieldStore::Disk { .. }).then(scratch::free_bytes).flatten();
         free.map_or(usize::MAX, |free| (free / (self.plan.sampling.count() * self.frame_bytes(store)) as u64) as usize)
     }
 

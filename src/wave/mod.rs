@@ -11,7 +11,7 @@
 //! | `propagator`, `allocation`, `shot_tables` | what a back end must do, the memory that it gets, and each shot's tables |
 //! | `simulation`, `acoustic`, `density` | the equation that is solved, and its gradients |
 //! | `point_weights`, `footprint` | its sources and receivers |
-//! | `equation`, `scheme`, `taps`, `active_region`, `store`, `frame_file` | what an equation must supply; which cells are stepped and kept |
+//! | `equation`, `scheme`, `taps`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
 //! | `attenuation`, `relaxation`, `anisotropy` | constant Q, and VTI |
 //! | `aperture`, `topography`, `layout`, `cpml` | one shot's part of the model in memory, with its surface and absorbing layers |
 //! | `plan`, `padding`, `stretch`, `sampling`, `stencil` | the discretisation in time and space |
@@ -31,7 +31,6 @@ mod earth;
 mod engine;
 mod equation;
 mod footprint;
-mod frame_file;
 mod gpu;
 mod layout;
 mod ledger;

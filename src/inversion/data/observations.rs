@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::editing::WaveScale;
 use super::spreading::LineSourceFilter;
 use super::{EarlyWindow, Edits, Gains, HumFilter, Spill};
+use crate::device::Device;
 use crate::error::require;
 use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::{Blend, EncodedShot};
@@ -16,6 +17,10 @@ use crate::{Error, Result};
 
 /// So many zeros at the end of a trace were not recorded. Integer samples of faint noise have a few by chance.
 const PADDING: usize = 8;
+/// The most bytes of a band's gathers that stay in memory, and their greatest share of the host's default budget.
+/// They take what that budget leaves free, so a run with a budget of its own holds none.
+const HELD_BYTES: u64 = 256 << 20;
+const HELD_SHARE: u64 = 16;
 
 /// The traces that are left out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -165,19 +170,21 @@ impl BandData {
             period: ((period / time.interval).round() as usize).clamp(2, time.samples),
             wavelength: period * f64::from(study.start.range().0),
         };
-        Self { time, filter, filtered: Spill::default(), reached, scale, gains: Gains::default() }
+        let may_hold = band.is_some() && study.solver.memory.is_none();
+        let held = if may_hold { HELD_BYTES.min(Device::cpu().default_memory() / HELD_SHARE) } else { 0 };
+        Self { time, filter, filtered: Spill::holding(held), reached, scale, gains: Gains::default() }
     }
 
-    fn shot(&self, observations: &Observations, shot: usize) -> Result<Gather> {
-        let Some(filter) = &self.filter else { return observations.read(shot) };
-        if let Some(gather) = self.filtered.get(shot)? {
+    fn shot(&self, observations: &Observations, shot: usize) -> Result<Arc<Gather>> {
+        let Some(filter) = &self.filter else { return observations.read(shot).map(Arc::new) };
+        if let Some(gather) = self.filtered.shared(shot)? {
             return Ok(gather);
         }
         let raw = observations.read(shot)?;
         let gather = Gather::new(self.time.samples, filter.apply_to_traces(raw.values()))?;
         // Without room for it, the gather is simply filtered again next time.
         self.filtered.put(shot, &gather).unwrap_or(());
-        Ok(gather)
+        Ok(Arc::new(gather))
     }
 
     /// The weights of a window that give a trace unit energy in it; `None` if it has none.
@@ -197,7 +204,9 @@ impl BandData {
         for &EncodedShot { shot: index, sign } in blend {
             let shot = &observations.study.shots[index];
             let mut gather = self.shot(observations, index)?;
-            self.gains.remove(index, shot, &mut gather);
+            if !self.gains.is_empty() {
+                self.gains.remove(index, shot, Arc::make_mut(&mut gather));
+            }
             let silent: Vec<bool> = gather.traces().map(|trace| trace.iter().all(|&v| v == 0.0)).collect();
             for (i, receiver) in shot.receivers().enumerate() {
                 // A trace that is silent because it is far away must not cost the other shots this receiver.

@@ -1,35 +1,39 @@
 //! Gathers kept in a temporary file, so that memory does not grow with the survey.
 
 use std::collections::HashMap;
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
+use crate::Result;
+use crate::scratch::ScratchFile;
 use crate::survey::Gather;
 use crate::sync::lock;
-use crate::{Error, Result};
+
+/// Where a gather is.
+enum Kept {
+    InMemory(Arc<Gather>),
+    InFile { first: usize, traces: usize, samples: usize },
+}
 
 #[derive(Default)]
 struct Contents {
-    /// Has no name, so it disappears however the program ends.
-    file: Option<File>,
-    /// The offset, traces and samples of each gather.
-    index: HashMap<usize, (u64, usize, usize)>,
-    end: u64,
+    index: HashMap<usize, Kept>,
+    /// The further samples that may stay in memory.
+    room: usize,
+    file: ScratchFile,
+    /// The samples in the file.
+    end: usize,
 }
 
 /// Gathers by number.
 #[derive(Default)]
 pub struct Spill(Mutex<Contents>);
 
-fn failure(cause: io::Error) -> Error {
-    Error::Run(format!(
-        "cannot keep traces in {}: {cause}. Point TMPDIR at a disk with room",
-        std::env::temp_dir().display()
-    ))
-}
-
 impl Spill {
+    /// One that holds its first gathers in memory, up to so many bytes.
+    pub fn holding(bytes: u64) -> Self {
+        Self(Mutex::new(Contents { room: bytes as usize / size_of::<f32>(), ..Contents::default() }))
+    }
+
     /// Whether a gather is there.
     pub fn holds(&self, key: usize) -> bool {
         lock(&self.0).index.contains_key(&key)
@@ -37,26 +41,49 @@ impl Spill {
 
     /// Stores a gather.
     pub fn put(&self, key: usize, gather: &Gather) -> Result<()> {
-        let Contents { file, index, end } = &mut *lock(&self.0);
-        let file = match file {
-            Some(file) => file,
-            None => file.insert(tempfile::tempfile().map_err(failure)?),
-        };
-        let bytes: &[u8] = bytemuck::cast_slice(gather.values());
-        file.seek(SeekFrom::Start(*end)).and_then(|_| file.write_all(bytes)).map_err(failure)?;
-        index.insert(key, (*end, gather.traces().len(), gather.samples()));
-        *end += bytes.len() as u64;
+        let Contents { index, room, file, end } = &mut *lock(&self.0);
+        let length = gather.values().len();
+        if length <= *room {
+            index.insert(key, Kept::InMemory(Arc::new(gather.clone())));
+            *room -= length;
+        } else {
+            file.write(*end, gather.values())?;
+            index.insert(key, Kept::InFile { first: *end, traces: gather.traces().len(), samples: gather.samples() });
+            *end += length;
+        }
         Ok(())
     }
 
-    /// A gather, if it is there.
+    /// A gather, if it is there. One in memory is not copied.
+    pub fn shared(&self, key: usize) -> Result<Option<Arc<Gather>>> {
+        let Contents { index, file, .. } = &mut *lock(&self.0);
+        Ok(match index.get(&key) {
+            None => None,
+            Some(Kept::InMemory(gather)) => Some(gather.clone()),
+            Some(&Kept::InFile { first, traces, samples }) => {
+                let mut gather = Gather::zeros(traces, samples);
+                file.read(first, gather.values_mut())?;
+                Some(Arc::new(gather))
+            }
+        })
+    }
+
+    /// A gather for the caller to change, if it is there.
     pub fn get(&self, key: usize) -> Result<Option<Gather>> {
-        let Contents { file, index, .. } = &mut *lock(&self.0);
-        let (Some(file), Some(&(offset, traces, samples))) = (file, index.get(&key)) else { return Ok(None) };
-        let mut gather = Gather::zeros(traces, samples);
-        file.seek(SeekFrom::Start(offset))
-            .and_then(|_| file.read_exact(bytemuck::cast_slice_mut(gather.values_mut())))
-            .map_err(failure)?;
-        Ok(Some(gather))
+        Ok(self.shared(key)?.map(Arc::unwrap_or_clone))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gathers_come_back_whole_from_memory_and_from_the_file() {
+        let gather = |key: usize| Gather::new(3, (0..3 * (key + 1)).map(|i| (100 * key + i) as f32).collect()).unwrap();
+        let spill = Spill::holding(40);
+        (0..5).for_each(|key| spill.put(key, &gather(key)).unwrap());
+        assert_eq!(lock(&spill.0).end, 9 + 12 + 15);
+        assert!((0..6).all(|key| spill.get(key).unwrap() == (key < 5).then(|| gather(key))));
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::aligned::Aligned;
 use super::simd::prefetch;
 use crate::Result;
-use crate::wave::frame_file::FrameFile;
+use crate::scratch::ScratchFile;
 use crate::wave::layout::Layout;
 use crate::wave::plan::Plan;
 use crate::wave::store::{RunningTransform, WavefieldStore};
@@ -20,7 +20,7 @@ pub struct Frames {
     /// For 16-bit values, the unit of each row of each field.
     units: Vec<f32>,
     transform: Option<Arc<RunningTransform>>,
-    file: FrameFile,
+    file: ScratchFile,
     /// The fields in a frame, the values in a field, and those in a row.
     fields: usize,
     size: usize,
@@ -36,7 +36,7 @@ impl Frames {
             units: vec![0.0; if store.value_bytes() == 2 { values / layout.shape[0] } else { 0 }],
             transform: if let WavefieldStore::Spectral(transform) = store { Some(transform.clone()) } else { None },
             fields,
-            file: FrameFile::default(),
+            file: ScratchFile::default(),
             size: layout.size(),
             pitch: layout.shape[0],
         })
@@ -53,7 +53,7 @@ impl Frames {
     pub fn with_file(
         &mut self,
         segment: usize,
-        copy: impl Fn(&mut FrameFile, usize, &mut [f32]) -> Result<()>,
+        copy: impl Fn(&mut ScratchFile, usize, &mut [f32]) -> Result<()>,
     ) -> Result<()> {
         let first = segment * (self.values.len() + self.units.len());
         copy(&mut self.file, first, &mut self.values)?;

@@ -24,12 +24,12 @@ use step::Coefficients;
 
 use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
-use super::frame_file::FrameFile;
 use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
 use super::scheme::{Direction, Scheme, Sum};
 use crate::device::{Array, Place};
+use crate::scratch::ScratchFile;
 use crate::{Error, Result};
 
 /// The fewest cells for which another thread saves more than waking it costs.
@@ -240,7 +240,7 @@ impl Propagator for CpuPropagator {
     }
 
     fn read_frames(&mut self, segment: usize) -> Result<()> {
-        self.shot.imager.frames.with_file(segment, FrameFile::read)
+        self.shot.imager.frames.with_file(segment, ScratchFile::read)
     }
 
     fn recorded(&mut self, wavefields: usize) -> Recording {

@@ -23,7 +23,6 @@ use variants::{FrameFormat, TILED_SHAPES};
 
 use super::KernelShape;
 use super::allocation::Allocation;
-use super::frame_file::FrameFile;
 use super::layout::Layout;
 use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
@@ -32,6 +31,7 @@ use super::store::WavefieldStore;
 use crate::Result;
 use crate::device::Array;
 use crate::gpu::{Buffer, Gpu, GpuVector};
+use crate::scratch::ScratchFile;
 use crate::sync::lock;
 
 /// Values in the vectors that the shaders load.
@@ -53,7 +53,7 @@ pub struct GpuPropagator {
     shared: Vec<u32>,
     sets: Arc<Mutex<StoredSets>>,
     buffers: Buffers,
-    file: FrameFile,
+    file: ScratchFile,
     batch: Option<Arc<Batch>>,
     bound: [Option<Arc<Bound>>; 2],
     /// The intervals that the resident kernel has not been launched for yet.
@@ -86,7 +86,7 @@ impl GpuPropagator {
             uniform: gpu.upload(&[grid]),
             shared,
             sets: sets.clone(),
-            file: FrameFile::default(),
+            file: ScratchFile::default(),
             batch: None,
             bound: [None, None],
             waiting: None,

@@ -1,4 +1,4 @@
-//! Frames of the forward wavefield in a temporary file.
+//! Floats in a temporary file, for what does not fit in memory: frames of a wavefield, and gathers.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -7,11 +7,11 @@ use crate::{Error, Result};
 
 /// The file has no name, so it disappears however the program ends.
 #[derive(Default)]
-pub struct FrameFile(Option<File>);
+pub struct ScratchFile(Option<File>);
 
 fn failure(cause: io::Error) -> Error {
     Error::Run(format!(
-        "cannot keep the wavefield in {}: {cause}. Point TMPDIR at a disk with room, or raise solver.memory",
+        "cannot keep traces or wavefields in {}: {cause}. Point TMPDIR at a disk with room",
         std::env::temp_dir().display()
     ))
 }
@@ -24,7 +24,7 @@ pub fn free_bytes() -> Option<u64> {
     holding.max_by_key(|disk| disk.mount_point().as_os_str().len()).map(sysinfo::Disk::available_space)
 }
 
-impl FrameFile {
+impl ScratchFile {
     fn at(&mut self, value: usize) -> io::Result<&mut File> {
         let file = match &mut self.0 {
             Some(file) => file,
