@@ -29,6 +29,7 @@ const LEAST_DAMPING: f64 = 4.0;
 const LEAST_GAIN: f64 = 0.03;
 const MOST_ITERATIONS: usize = 25;
 /// Unless the user gives bounds, the velocity stays within these shares of the least and the greatest apparent one.
+/// Under water it stays above water's: late picks would dig slow pockets there, which rays then avoid and cannot correct.
 const BOUND_SHARES: [f64; 2] = [0.4, 1.5];
 /// Under water, the first guess is at least this many times as fast at its top and its bottom. No ray would enter a slower
 /// one, and then nothing could correct it.
@@ -200,11 +201,10 @@ struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     /// Fixed nodes in the ground take `priors.reference`, or else are water.
-    fn new(study: &'a Study, apparent: [f64; 2]) -> Self {
+    fn new(study: &'a Study, default_bounds: [f64; 2]) -> Self {
         let is_free: Vec<bool> = study.limits().map(|limits| limits.free).collect();
         let priors = &study.priors;
-        let default = [0, 1].map(|side| BOUND_SHARES[side] * apparent[side]);
-        let [least, greatest] = study.inversion.bounds.unwrap_or(default).map(|bound| bound as f32);
+        let [least, greatest] = study.inversion.bounds.unwrap_or(default_bounds).map(|bound| bound as f32);
         let columns = study.grid().nodes() / study.grid().z().nodes;
         let bounds = |node: usize| {
             let first = study.surface.as_ref().map_or(0, |surface| surface.first_row(node % columns));
@@ -259,11 +259,13 @@ pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<
     study.check_for_rays()?;
     let ([mut top, mut bottom], farthest) = apparent_velocities(study, arrivals)?;
     let is_water = |(node, limits): (usize, NodeLimits)| !limits.free && study.is_ground(node);
+    let mut least = BOUND_SHARES[0] * top;
     if study.priors.reference.is_none() && study.limits().enumerate().any(is_water) {
+        least = WATER.into();
         top = top.max(OVER_WATER[0] * f64::from(WATER));
         bottom = bottom.max(OVER_WATER[1] * f64::from(WATER)).max(top);
     }
-    let problem = Problem::new(study, [top, bottom]);
+    let problem = Problem::new(study, [least, BOUND_SHARES[1] * bottom]);
     let depths = &problem.depths;
     let linear =
         |level: usize| (top + (bottom - top) * (depths.of_level(level) / (0.25 * farthest)).min(1.3)).ln() as f32;
@@ -337,7 +339,7 @@ mod tests {
             study.shots.iter().map(|shot| shot.receivers().map(|receiver| pick(shot, receiver)).collect()).collect();
         let arrivals = Arrivals { picks, trigger_errors: vec![0.0; 3], delay: 0.0, period: None, are_given: true };
 
-        let problem = Problem::new(&study, [800.0, 3000.0]);
+        let problem = Problem::new(&study, [320.0, 4500.0]);
         let profile: Vec<f32> = (0..problem.depths.levels)
             .map(|level| (800.0 + 12.0 * problem.depths.of_level(level)).ln() as f32)
             .collect();
