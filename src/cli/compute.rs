@@ -12,18 +12,20 @@ use super::output::claim_file;
 use super::{Reply, Session};
 use crate::Result;
 use crate::error::require;
-use crate::inversion::{CostEstimate, HessianKind, gradient_with, hessian_with, simulate_each};
+use crate::inversion::{CostEstimate, HessianKind, Study, gradient_with, hessian_with, simulate_each};
 use crate::io::{self, Format, ModelOptions, Notes, ShotWriter};
 use crate::survey::{Model, Property};
 use crate::wave::Calculation;
 
 /// Checks the output file and the study, and prints the plan.
-fn begin(session: &Session, output: &Output, calculation: Calculation, property: Property) -> Result<CostEstimate> {
-    if calculation != Calculation::Modelling {
-        session.require_start()?;
-    }
-    let estimate =
-        session.blame(CostEstimate::single(&session.loaded.study, &session.device, calculation, property))?;
+fn begin(
+    session: &Session,
+    study: &Study,
+    output: &Output,
+    calculation: Calculation,
+    property: Property,
+) -> Result<CostEstimate> {
+    let estimate = session.blame(CostEstimate::single(study, &session.device, calculation, property))?;
     require!(
         Format::of(&output.out).is_written(),
         "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
@@ -42,9 +44,12 @@ fn begin(session: &Session, output: &Output, calculation: Calculation, property:
 /// Models all shots.
 pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -> Result<Reply> {
     noise.check()?;
-    let estimate =
-        begin(session, output, if born { Calculation::Born } else { Calculation::Modelling }, Property::Velocity)?;
+    if born {
+        session.require_start()?;
+    }
     let study = &session.loaded.study;
+    let calculation = if born { Calculation::Born } else { Calculation::Modelling };
+    let estimate = begin(session, study, output, calculation, Property::Velocity)?;
     let began = Instant::now();
     let meter = Meter::new(0.0);
     let mut writer = ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time)?;
@@ -72,9 +77,9 @@ pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -
 
 /// The misfit and its gradient by a property.
 pub fn gradient(session: &Session, output: &Output, property: Property) -> Result<Reply> {
-    let estimate = begin(session, output, Calculation::Gradient, property)?;
-    let gradient =
-        session.blame(gradient_with(&session.loaded.study, &session.device, session.communicator, property))?;
+    let study = &session.study_for_derivatives()?;
+    let estimate = begin(session, study, output, Calculation::Gradient, property)?;
+    let gradient = session.blame(gradient_with(study, &session.device, session.communicator, property))?;
     io::write_model_at(&output.out, &gradient.values, &session.loaded.site)?;
     let json = json!({
         "out": output.out.to_string_lossy(), "property": property, "misfit": gradient.misfit, "device": session.device.to_string(), "seconds": gradient.seconds,
@@ -93,13 +98,13 @@ pub fn gradient(session: &Session, output: &Output, property: Property) -> Resul
 
 /// A Hessian product.
 pub fn hessian(session: &Session, output: &Output, direction: &Path, gauss_newton: bool) -> Result<Reply> {
-    let study = &session.loaded.study;
+    let study = &session.study_for_derivatives()?;
     let kind = if gauss_newton { HessianKind::GaussNewton } else { HessianKind::Exact };
     let direction = Model::new(
         study.grid(),
         io::read_model(direction, &ModelOptions::shaped(study.grid().shape()), &mut Notes::default())?.values,
     )?;
-    let estimate = begin(session, output, kind.calculation(), Property::Velocity)?;
+    let estimate = begin(session, study, output, kind.calculation(), Property::Velocity)?;
     let began = Instant::now();
     let product = session.blame(hessian_with(study, &session.device, session.communicator, &direction, kind))?;
     io::write_model_at(&output.out, &product, &session.loaded.site)?;

@@ -17,15 +17,15 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     let loaded = &session.loaded;
     let settings = &session.loaded.config.migration;
     let began = Instant::now();
-    session.require_start()?;
-    let estimate = session.blame(CostEstimate::migration(&loaded.study, &session.device, settings))?;
+    let study = &session.study_for_derivatives()?;
+    let estimate = session.blame(CostEstimate::migration(study, &session.device, settings))?;
     let folder = Folder::lock(&output.out)?;
     folder.clear(output.force, "")?;
     announce(session, &estimate, None, Vec::new());
 
     let (meter, mut done) = (Meter::new(0.0), 0);
     meter.status("migrating");
-    let migration = session.blame(inversion::migrate(&loaded.study, &session.device, settings, |objective| {
+    let migration = session.blame(inversion::migrate(study, &session.device, settings, |objective| {
         // From here on there is an image that a signal should leave behind.
         catch_signals();
         done += 1;

@@ -34,7 +34,7 @@ pub use verify::vector_kernel_error;
 use crate::config::{Loaded, Purpose};
 use crate::device::Neighbours;
 use crate::inversion::{Communicator, Launch, serve};
-use crate::{Device, Error, Result};
+use crate::{Device, Error, Result, Study};
 
 /// What a command has to say on standard output: one form for people, one for programs.
 struct Reply {
@@ -68,6 +68,13 @@ impl Session {
     /// Refuses a configuration without a starting model.
     fn require_start(&self) -> Result<()> {
         self.blame(self.loaded.require_start())
+    }
+
+    /// The checked study of a gradient, a Hessian product or a migration, for its plan and its run to share.
+    fn study_for_derivatives(&self) -> Result<Study> {
+        self.require_start()?;
+        let study = &self.loaded.study;
+        self.blame(study.check_misfit().and_then(|()| study.for_derivatives()))
     }
 }
 

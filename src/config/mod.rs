@@ -156,13 +156,16 @@ fn load(path: &Path, mut config: Config, purpose: Purpose, threads: usize, notes
     }
 
     let inputs = Inputs { path, files, picks, is_lenient: purpose == Purpose::Arrivals };
-    let is_proposed = is_auto && models::lacks_grid(&config);
-    if is_proposed {
-        config.grid = proposal::grid_table(&config, &inputs.on_provisional_grid(&config)?, threads)
-            .map_err(|cause| cause.at("grid"))?;
+    let mut arrivals = None;
+    if is_auto && models::lacks_grid(&config) {
+        let mut propose = |study: Study| {
+            proposal::grid_table(&config, &study, arrivals.insert(find_arrivals(&study, threads, true)?))
+        };
+        config.grid = propose(inputs.on_provisional_grid(&config)?).map_err(|cause| cause.at("grid"))?;
     }
     let mut loaded = inputs.study(config, notes)?;
-    if is_proposed {
+    if arrivals.is_some() {
+        loaded.study.arrivals = arrivals;
         let grid = loaded.study.grid();
         notes.guess(format!("the grid has {grid} over {}, from the survey; [grid] overrules that", grid.extent()));
     }
@@ -183,7 +186,7 @@ fn finish(loaded: &mut Loaded, needs_start: bool, threads: usize, notes: &mut No
         {
             study.density = Some(result.velocity.map(gardner));
         }
-        (study.start, study.arrivals) = (result.velocity, Some(Arc::new(arrivals)));
+        (study.start, study.arrivals) = (result.velocity, Some(arrivals));
         *study = study.effective();
     }
     loaded.notes = notes.clone();

@@ -4,7 +4,7 @@ use super::Config;
 use super::placement::{self, is_straight};
 use super::tables::{Axes, Either, GridTable};
 use crate::Result;
-use crate::inversion::{Study, apparent_velocities, find_arrivals, receiver_spacing};
+use crate::inversion::{Arrivals, Study, apparent_velocities, receiver_spacing};
 use crate::io::range;
 use crate::survey::{Axis, Grid, Shot};
 use crate::wave::Component;
@@ -40,10 +40,9 @@ fn round_spacing(length: f64) -> f64 {
 }
 
 /// Fills in what `[grid]` leaves out. The study lies on a provisional grid.
-pub fn grid_table(config: &Config, study: &Study, threads: usize) -> Result<GridTable> {
+pub fn grid_table(config: &Config, study: &Study, arrivals: &Arrivals) -> Result<GridTable> {
     let is_3d = study.grid().is_3d();
-    let arrivals = find_arrivals(study, threads, true)?;
-    let ([slowest, _], _) = apparent_velocities(study, &arrivals)?;
+    let ([slowest, _], _) = apparent_velocities(study, arrivals)?;
     let offsets = study.shots.iter().flat_map(|shot| shot.receivers().map(|receiver| receiver.offset(shot.source())));
     let farthest = offsets.fold(0.0, f64::max);
     let mut ranges = [0, 1, 2].map(|a| range(placement::points(&study.shots).map(|point| point.coordinates()[a])));

@@ -117,7 +117,7 @@ impl CostEstimate {
         }
         study.check_misfit()?;
         study.check_invertible("--property", property)?;
-        let study = &study.for_derivatives();
+        let study = &study.for_derivatives()?;
         let shots = study.shots.len() as u64;
         let needs = unfiltered_needs(study, calculation, property);
         Self::with_data(
@@ -162,7 +162,7 @@ impl CostEstimate {
     /// The plan of a migration.
     pub fn migration(study: &Study, device: &Device, settings: &MigrationSettings) -> Result<Self> {
         settings.check(study)?;
-        let study = &study.for_derivatives();
+        let study = &study.for_derivatives()?;
         let iterations = if settings.method == MigrationMethod::Rtm { 0 } else { settings.iterations as u64 };
         let solves = (4 + 4 * iterations) * study.shots.len() as u64;
         Ok(Self {

@@ -129,7 +129,7 @@ pub fn migrate(
     mut observe: impl FnMut(f64) -> bool,
 ) -> Result<Migration> {
     settings.check(study)?;
-    let study = &study.for_derivatives();
+    let study = &study.for_derivatives()?;
     let band = settings.band.as_ref();
     let shots = study.shots.len() as u64;
     let mut born = Born::in_band(study, device, band)?;

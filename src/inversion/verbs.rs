@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::data::Exchange;
 use super::driver::{Parametrisation, WithPriors};
 use super::modelling::{RunContext, Simulator};
 use super::objective::FwiObjective;
@@ -43,8 +44,8 @@ pub fn simulate_each(
         let shots: Vec<usize> = (0..study.shots.len()).collect();
         Simulator::new(study, device, model, target, shots.len())?.run(&shots, sink)
     };
-    match study.exchanged() {
-        Some(exchanged) => study.shots_from_stations(|keep| propagate(&exchanged, keep), sink),
+    match Exchange::of(study) {
+        Some(exchange) => exchange.shots_from_stations(|keep| propagate(&exchange.study, keep), sink),
         None => propagate(study, &mut |_, gather| sink(gather)),
     }
 }
@@ -79,7 +80,7 @@ impl Unfiltered {
         let study = study.effective();
         study.check_misfit()?;
         study.check_invertible("the gradient", property)?;
-        let study = Arc::new(study.for_derivatives());
+        let study = Arc::new(study.for_derivatives()?);
         let waveforms =
             FwiObjective::unfiltered(RunContext::new(study.clone(), device, communicator), calculation, property)?;
         let parametrisation = waveforms.parametrisation().clone();

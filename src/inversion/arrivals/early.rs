@@ -59,8 +59,7 @@ pub fn with_arrivals(study: &Study, cuts: bool) -> Result<Study> {
     {
         return Ok(study);
     }
-    let known = study.arrivals.clone().filter(|arrivals| arrivals.period.is_some() || study.observed.is_none());
-    let arrivals = known.map_or_else(|| find_arrivals(&study, Device::cpu().threads(), true).map(Arc::new), Ok)?;
+    let arrivals = find_arrivals(&study, Device::cpu().threads(), true)?;
     (study.arrivals, study.is_retimed) = (Some(arrivals.clone()), true);
     let Some(records) = study.observed.clone() else { return Ok(study) };
 

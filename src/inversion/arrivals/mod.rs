@@ -24,6 +24,9 @@ pub use prior::Splines;
 pub use tomography::{Tomography, apparent_velocities, tomography};
 pub use traveltimes::PickMisfit;
 
+use std::sync::Arc;
+
+use super::data::Exchange;
 use super::problem::{Arrival, Arrivals, ByTrace, Study};
 use crate::Result;
 use crate::error::{refuse, require};
@@ -45,23 +48,31 @@ fn shift(picks: &mut ByTrace<Arrival>, by: impl Fn(usize) -> f64) {
     }
 }
 
-/// The first arrivals of a study: the user's picks if there are any, and else its own.
+/// The first arrivals of a study: the user's picks if there are any, and else its own. Those that it holds are reused.
 ///
 /// With the user's picks, the traces are only read if `with_traces`, to find the shots that disagree with them.
-pub fn find_arrivals(study: &Study, threads: usize, with_traces: bool) -> Result<Arrivals> {
+pub fn find_arrivals(study: &Study, threads: usize, with_traces: bool) -> Result<Arc<Arrivals>> {
+    let reads = study.observed.is_some() && (with_traces || study.picks.is_none());
+    let suffices =
+        |known: &Arc<Arrivals>| known.are_given == study.picks.is_some() && (known.period.is_some() || !reads);
+    study.arrivals.clone().filter(suffices).map_or_else(|| find_anew(study, threads, reads).map(Arc::new), Ok)
+}
+
+/// Finds them, in the traces too if it `reads`.
+fn find_anew(study: &Study, threads: usize, reads: bool) -> Result<Arrivals> {
     study.check_picks()?;
     let given = given(study);
     // Picks are checked against their neighbours, so those have to be near.
-    let is_denser = |stations: &Study| 2.0 * receiver_spacing(&stations.shots) < receiver_spacing(&study.shots);
-    if let Some(stations) = given.is_none().then(|| study.exchanged()).flatten().filter(is_denser) {
-        let found = find_arrivals(&stations, threads, with_traces)?;
+    let is_denser =
+        |stations: &Exchange| 2.0 * receiver_spacing(&stations.study.shots) < receiver_spacing(&study.shots);
+    if let Some(stations) = given.is_none().then(|| Exchange::of(study)).flatten().filter(is_denser) {
+        let found = find_anew(&stations.study, threads, reads)?;
         return Ok(Arrivals {
-            picks: study.by_shot(&found.picks),
+            picks: stations.by_shot(&found.picks),
             trigger_errors: vec![0.0; study.shots.len()],
             ..found
         });
     }
-    let reads = study.observed.is_some() && (with_traces || given.is_none());
     let own = reads.then(|| onsets::pick(study, threads)).transpose()?.flatten();
     let period = own.as_ref().map(|own| own.period);
     let are_given = given.is_some();

@@ -18,5 +18,6 @@ pub use gains::{Gains, Station, Stations};
 pub use hum::{HumFilter, quietness};
 pub use observations::{BandData, Faults, Observations, Observed};
 pub use profile::Profile;
+pub use reciprocal::Exchange;
 pub use spill::Spill;
 pub use trace_processing::{TraceMap, TraceProcessing};

@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Spill;
 use crate::error::require;
-use crate::inversion::problem::{Estimate, Misfit, Records, Study};
+use crate::inversion::problem::{Records, Study};
 use crate::survey::{Gather, Point, Shot};
 use crate::{Error, Result};
 
@@ -99,7 +99,7 @@ fn kept(spill: &Spill, index: usize) -> Result<Gather> {
 /// Shot records as the gathers of their receiver stations. They are sorted when the first is read.
 struct ByStation {
     shots: Arc<dyn Records>,
-    sorting: Sorting,
+    sorting: Arc<Sorting>,
     sorted: OnceLock<Result<Spill>>,
 }
 
@@ -113,50 +113,53 @@ impl Records for ByStation {
     }
 }
 
-impl Study {
-    /// The same study with sources and receivers exchanged, if that is allowed and saves propagations.
-    pub(crate) fn exchanged(&self) -> Option<Self> {
-        let (sorting, stations) =
-            (self.solver.reciprocity && self.stated_shots.is_none()).then(|| Sorting::by_station(self)).flatten()?;
+/// A study whose shots are the gathers of its receiver stations, with the way back to the user's shots.
+pub struct Exchange {
+    pub study: Study,
+    sorting: Arc<Sorting>,
+}
+
+impl Exchange {
+    /// Exchanges a study's sources and receivers, if that is allowed and saves propagations.
+    pub fn of(study: &Study) -> Option<Self> {
+        let is_allowed = study.solver.reciprocity && study.stated_shots.is_none();
+        let (sorting, stations) = is_allowed.then(|| Sorting::by_station(study)).flatten()?;
+        let sorting = Arc::new(sorting);
         let mut shots: Vec<Shot> = Vec::with_capacity(stations.len());
         for (station, traces) in stations.into_iter().zip(sorting.reversed().places) {
             let own =
-                Shot::new(station, Vec::from_iter(traces.iter().map(|trace| self.shots[trace[0] as usize].source())));
+                Shot::new(station, Vec::from_iter(traces.iter().map(|trace| study.shots[trace[0] as usize].source())));
             shots.push(
                 shots.last().filter(|last| last.has_receivers_of(&own)).map_or(own, |last| last.with_source(station)),
             );
         }
-        let observed =
-            self.observed.clone().map(|shots| Arc::new(ByStation { shots, sorting, sorted: OnceLock::new() }) as _);
-        Some(Self { shots, observed, stated_shots: Some(self.shots.as_slice().into()), ..self.clone() })
+        let by_station = |shots| Arc::new(ByStation { shots, sorting: sorting.clone(), sorted: OnceLock::new() }) as _;
+        let observed = study.observed.clone().map(by_station);
+        let stated_shots = Some(study.shots.as_slice().into());
+        Some(Self { study: Study { shots, observed, stated_shots, ..study.clone() }, sorting })
     }
 
-    /// The study for a gradient or a Hessian product: exchanged, if its misfit knows nothing of gathers.
-    pub(crate) fn for_derivatives(&self) -> Self {
-        let is_by_trace = self.inversion.misfit_in(0) == Misfit::L2
-            && self.processing.edit != Some(true)
-            && self.estimate != Estimate::Shot
-            && self.processing.early_arrivals != Some(true);
-        is_by_trace.then(|| self.exchanged()).flatten().unwrap_or_else(|| self.clone())
-    }
-
-    /// A value for each trace of each shot, from those of the gathers of [`Self::exchanged`].
-    pub(crate) fn by_shot<T: Copy>(&self, by_station: &[Vec<T>]) -> Vec<Vec<T>> {
-        let places = Sorting::by_station(self).map_or(Vec::new(), |(sorting, _)| sorting.places);
+    /// A value for each trace of each shot, from those of the stations' gathers.
+    pub fn by_shot<T: Copy>(&self, by_station: &[Vec<T>]) -> Vec<Vec<T>> {
         let value = |&[station, place]: &[u32; 2]| by_station[station as usize][place as usize];
-        places.iter().map(|places| places.iter().map(value).collect()).collect()
+        self.sorting.places.iter().map(|places| places.iter().map(value).collect()).collect()
     }
 
-    /// Hands the shots to `sink`, after `make` has handed over the gathers of this study's receiver stations.
-    pub(crate) fn shots_from_stations(
+    /// Hands the shots to `sink`, after `make` has handed over the gathers of the stations.
+    pub fn shots_from_stations(
         &self,
         make: impl FnOnce(&mut dyn FnMut(usize, Gather) -> Result<()>) -> Result<()>,
         mut sink: impl FnMut(Gather) -> Result<()>,
     ) -> Result<()> {
-        let (sorting, _) = Sorting::by_station(self)
-            .ok_or_else(|| Error::Run("the survey has no fewer stations than shots".into()))?;
         let stations = Spill::default();
         make(&mut |station, gather| stations.put(station, &gather))?;
-        sorting.reversed().run(|station| kept(&stations, station), |_, gather| sink(gather))
+        self.sorting.reversed().run(|station| kept(&stations, station), |_, gather| sink(gather))
+    }
+}
+
+impl Study {
+    /// The study of its [`Exchange`], if it has one.
+    pub(crate) fn exchanged(&self) -> Option<Self> {
+        Exchange::of(self).map(|exchange| exchange.study)
     }
 }

@@ -6,6 +6,7 @@ mod band_maps;
 mod band_misfit;
 mod born;
 mod context;
+mod derivatives;
 mod needs;
 mod propagation;
 mod row_speeds;

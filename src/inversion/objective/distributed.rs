@@ -18,8 +18,8 @@ use crate::{Error, Result};
 enum Order {
     /// Fill in the settings that the study leaves open.
     Follow(Box<Recipe>),
-    /// Exchange sources and receivers.
-    Exchange,
+    /// Take the study for a single gradient or Hessian product.
+    Derive,
     /// Divide the observed traces of the open band by these gains.
     Balance(Gains),
     /// Open a band, after making the synthetic data of the shots listed for each rank.
@@ -84,8 +84,8 @@ impl DistributedMisfit {
         batches: impl Iterator<Item = Vec<Blend>>,
     ) -> Result<()> {
         let study = &self.context.study;
-        if band.is_none() && study.stated_shots.is_some() {
-            self.send(&Order::Exchange, &[])?;
+        if band.is_none() {
+            self.send(&Order::Derive, &[])?;
         }
         let size = self.context.communicator.size;
         // Making synthetic data first lets their simulator go before the band's memory is allocated.
@@ -117,21 +117,16 @@ impl DistributedMisfit {
         band_misfit.evaluate(context, task, batch)
     }
 
+    /// Starts afresh with another study.
+    fn take(&mut self, study: Study) {
+        *self = Self::new(RunContext::new(Arc::new(study), &self.context.device, self.context.communicator));
+    }
+
     /// Carries out an order as any rank; false after the last.
     fn obey(&mut self, order: Order) -> Result<bool> {
         match order {
-            Order::Follow(recipe) => {
-                let RunContext { study, device, communicator, .. } = &self.context;
-                *self = Self::new(RunContext::new(Arc::new(recipe.apply(study)?), device, *communicator));
-            }
-            Order::Exchange => {
-                let RunContext { study, device, communicator, .. } = &self.context;
-                *self = Self::new(RunContext::new(
-                    study.exchanged().map_or_else(|| study.clone(), Arc::new),
-                    device,
-                    *communicator,
-                ));
-            }
+            Order::Follow(recipe) => self.take(recipe.apply(&self.context.study)?),
+            Order::Derive => self.take(self.context.study.for_derivatives()?),
             Order::Balance(gains) => self.band_misfit()?.0.set_gains(gains),
             Order::Open { band, needs, needed } => {
                 self.band_misfit = None;

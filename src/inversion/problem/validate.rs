@@ -183,6 +183,13 @@ impl Study {
             self.observed.is_some() || self.truth.is_some(),
             "there are no data to fit; give data.observed, or model.true to make them from"
         );
+        require!(
+            self.observed.is_some()
+                || (self.processing.early_arrivals != Some(true)
+                    && (self.picks.is_some() || !self.inversion.weighs_picks())),
+            "processing.early_arrivals and inversion.picks_weight need first arrivals; give data.observed to pick them in"
+        );
+        self.check_picks()?;
         self.check_processing()?;
         let bands = self.band_count();
         per_band("inversion.misfit", &self.inversion.misfit, bands)?;
@@ -302,12 +309,6 @@ impl Study {
             .values()
             .iter()
             .try_for_each(|&weight| within("inversion.picks_weight", weight, 0.0, 1e6))?;
-        require!(
-            self.observed.is_some()
-                || (self.processing.early_arrivals != Some(true) && (self.picks.is_some() || !settings.weighs_picks())),
-            "processing.early_arrivals and inversion.picks_weight need first arrivals; give data.observed to pick them in"
-        );
-        self.check_picks()?;
         self.check_encoding()?;
         self.check_inverted(self.band_count())
     }

@@ -60,8 +60,10 @@ impl Tuner<'_> {
     /// Chooses the batch, the withheld shots and the end of a band.
     pub(super) fn choose_effort(&mut self, ranks: usize, sample: Option<&Sample>) {
         let (study, settings) = (self.study, &self.study.inversion);
-        if settings.batch.is_open() && settings.method.solver().is_stochastic() {
-            if self.can_blend(sample) { self.choose_blends(ranks) } else { self.choose_batch(ranks) }
+        if self.batch_is_open() && self.can_blend(sample) {
+            self.choose_blends(ranks);
+        } else if self.batch_is_open() {
+            self.choose_batch(1, ranks, format!("the survey is {:.1} spreads wide", spreads_in_survey(study)));
         }
         self.choose_withheld(
             self.noisy().is_some() || (settings.iterations.is_open() && study.shots.len() >= SHOTS_TO_SPARE),
@@ -105,15 +107,18 @@ impl Tuner<'_> {
         self.explain("inversion.batch", batch, "each blend covers the survey");
     }
 
-    fn choose_batch(&mut self, ranks: usize) {
-        let study = self.study;
-        let reason = match ranks > covering_batch(study) {
-            true => format!("each of the {ranks} ranks gets a shot"),
-            false => format!("the survey is {:.1} spreads wide", spreads_in_survey(study)),
-        };
-        let batch = covering_batch(study).max(ranks);
+    /// Whether the method draws batches, and the user has left their size open.
+    pub(super) fn batch_is_open(&self) -> bool {
+        self.study.inversion.batch.is_open() && self.study.inversion.method.solver().is_stochastic()
+    }
+
+    /// Chooses a batch that covers the survey so many `times`, unless there are more ranks than that.
+    pub(super) fn choose_batch(&mut self, times: usize, ranks: usize, reason: String) {
+        let covering = times * covering_batch(self.study);
+        let reason = if ranks > covering { format!("each of the {ranks} ranks gets a shot") } else { reason };
+        let batch = covering.max(ranks);
         self.recipe.batch = batch.into();
-        self.explain("inversion.batch", batch.min(study.shots.len()), reason);
+        self.explain("inversion.batch", batch.min(self.study.shots.len()), reason);
     }
 
     /// Withholds shots if that is `wanted`, and the user's batch leaves enough.

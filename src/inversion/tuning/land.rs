@@ -3,8 +3,8 @@
 //! Most of such a record is ground roll, which the acoustic equation lacks. So only the early arrivals are fitted, by
 //! their shape alone, and their picks hold the model where the waveforms say little.
 
+use super::Tuner;
 use super::bands::{carried_corner, ladder};
-use super::{Tuner, covering_batch};
 use crate::inversion::arrivals::with_arrivals;
 use crate::inversion::problem::{Band, Misfit, Study};
 use crate::signal::two_digits;
@@ -90,15 +90,9 @@ impl Tuner<'_> {
 
     /// Chooses the batch and the iterations for early arrivals.
     pub(super) fn choose_effort_on_land(&mut self, ranks: usize) {
-        let (study, settings) = (self.study, &self.study.inversion);
-        if settings.batch.is_open() && settings.method.solver().is_stochastic() {
-            let batch = (BATCHES * covering_batch(study)).max(ranks);
-            self.recipe.batch = batch.into();
-            self.explain(
-                "inversion.batch",
-                batch.min(study.shots.len()),
-                "what the equation leaves out differs from shot to shot",
-            );
+        let settings = &self.study.inversion;
+        if self.batch_is_open() {
+            self.choose_batch(BATCHES, ranks, "what the equation leaves out differs from shot to shot".into());
         }
         if settings.iterations.is_open() {
             self.recipe.iterations = ITERATIONS.into();

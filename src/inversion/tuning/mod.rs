@@ -54,7 +54,7 @@ impl Tuned {
         let stated = land::prepared(study)?;
         let exchanged = effort::by_stations(&stated);
         let study = exchanged.as_ref().unwrap_or(&stated);
-        let mut tuner = Tuner::new(study, &stated);
+        let mut tuner = Tuner::new(study);
         if exchanged.is_some() {
             tuner.recipe.is_reciprocal = true;
             let reason = format!(
@@ -64,6 +64,7 @@ impl Tuned {
             );
             tuner.explain("solver.reciprocity", true, reason);
         }
+        let mut arrivals = stated.arrivals.clone();
         if tuner.choose_for_land()? {
             tuner.choose_effort_on_land(ranks);
         } else {
@@ -72,10 +73,12 @@ impl Tuned {
             tuner.choose_bands()?;
             tuner.choose_misfit();
             tuner.choose_editing(sample.as_ref())?;
-            tuner.choose_reach()?;
+            if tuner.choose_reach()? {
+                arrivals = tuner.choose_picks_for_reach(&stated)?.or(arrivals);
+            }
             tuner.choose_effort(ranks, sample.as_ref());
         }
-        Self::following(&stated, tuner.recipe)
+        Self::following(&Study { arrivals, ..stated.clone() }, tuner.recipe)
     }
 
     /// Fills what is open from an earlier run's recipe.
@@ -89,16 +92,13 @@ impl Tuned {
 /// A recipe in the making. It starts from the values for data without noise.
 struct Tuner<'a> {
     study: &'a Study,
-    /// The same with the user's shots, where `study` has the gathers of the receiver stations.
-    stated: &'a Study,
     recipe: Recipe,
 }
 
 impl<'a> Tuner<'a> {
-    fn new(study: &'a Study, stated: &'a Study) -> Self {
+    fn new(study: &'a Study) -> Self {
         Self {
             study,
-            stated,
             recipe: Recipe { bands: study.bands(), batch: covering_batch(study).into(), ..Recipe::default() },
         }
     }

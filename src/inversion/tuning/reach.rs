@@ -1,9 +1,11 @@
 //! Beginning with a misfit that sees beyond half a cycle, if the first band is out of the start's reach.
 
+use std::sync::Arc;
+
 use super::Tuner;
 use crate::inversion::appraisal::skipped_at_start;
 use crate::inversion::arrivals::find_arrivals;
-use crate::inversion::problem::{Misfit, PerBand};
+use crate::inversion::problem::{Arrivals, Misfit, PerBand, Study};
 use crate::{Device, Error, Result};
 
 /// The share of the traces more than half a cycle off, from which least squares is likely to match the wrong cycles.
@@ -12,16 +14,16 @@ const OUT_OF_REACH: f64 = 0.35;
 const PICKS_WEIGHT: f64 = 0.1;
 
 impl Tuner<'_> {
-    /// Puts a band with optimal transport and the first arrivals in front, if neither bands nor misfit are the user's.
-    pub(super) fn choose_reach(&mut self) -> Result<()> {
+    /// Puts a band with optimal transport in front, if neither bands nor misfit are the user's. Returns whether it has.
+    pub(super) fn choose_reach(&mut self) -> Result<bool> {
         let settings = &self.study.inversion;
         let is_open = settings.bands.is_empty() && settings.listed_bands().is_none() && settings.misfit.is_open();
         if !is_open || self.study.observed.is_none() {
-            return Ok(());
+            return Ok(false);
         }
         let Some(skipped) = skipped_at_start(self.recipe.apply(self.study)?)?.filter(|&skipped| skipped > OUT_OF_REACH)
         else {
-            return Ok(());
+            return Ok(false);
         };
         let later = vec![self.recipe.misfit.of(0, Misfit::L2); self.recipe.bands.len()];
         // Transport tells cycles apart by their amplitudes, so it needs a shorter pulse than the first band's.
@@ -32,25 +34,25 @@ impl Tuner<'_> {
             100.0 * skipped
         );
         self.explain("inversion.misfit", "transport, in the first band", reason);
-        if settings.picks_weight.is_open() && self.has_arrivals()? {
-            let weights = (0..self.recipe.bands.len()).map(|band| if band == 0 { PICKS_WEIGHT } else { 0.0 });
-            self.recipe.picks_weight = PerBand::Each(weights.collect());
-            self.explain(
-                "inversion.picks_weight",
-                format!("{PICKS_WEIGHT}, in the first band"),
-                "first arrivals skip no cycles",
-            );
-        }
-        Ok(())
+        Ok(true)
     }
 
-    fn has_arrivals(&self) -> Result<bool> {
-        if self.study.arrivals.is_some() {
-            return Ok(true);
+    /// Counts the first arrivals in that band, and returns them, if the user's own shots show any.
+    pub(super) fn choose_picks_for_reach(&mut self, stated: &Study) -> Result<Option<Arc<Arrivals>>> {
+        if !stated.inversion.picks_weight.is_open() {
+            return Ok(None);
         }
-        match find_arrivals(self.stated, Device::cpu().threads(), true) {
-            Err(Error::Input(_)) => Ok(false),
-            outcome => outcome.map(|_| true),
-        }
+        let arrivals = match find_arrivals(stated, Device::cpu().threads(), true) {
+            Err(Error::Input(_)) => return Ok(None),
+            outcome => outcome?,
+        };
+        let weights = (0..self.recipe.bands.len()).map(|band| if band == 0 { PICKS_WEIGHT } else { 0.0 });
+        self.recipe.picks_weight = PerBand::Each(weights.collect());
+        self.explain(
+            "inversion.picks_weight",
+            format!("{PICKS_WEIGHT}, in the first band"),
+            "first arrivals skip no cycles",
+        );
+        Ok(Some(arrivals))
     }
 }
