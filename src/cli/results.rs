@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 
@@ -21,6 +22,9 @@ use crate::{Error, Result};
 
 const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit\n";
 
+/// The least time between two reports of a run that is under way. Drawing one takes as long as a quick band does.
+const REPORT_INTERVAL: Duration = Duration::from_secs(10);
+
 /// Writes the results of a run as they come.
 pub struct Results<'a> {
     session: &'a Session,
@@ -30,6 +34,8 @@ pub struct Results<'a> {
     meter: &'a Meter,
     history: File,
     page: Page,
+    /// When it was last written, or when the run began.
+    reported: Instant,
     warnings: Vec<Warning>,
     /// The other set-ups that fit the start better.
     findings: Vec<Finding>,
@@ -80,7 +86,18 @@ impl<'a> Results<'a> {
                 page.set_band(study, band, &Model::new(study.grid(), file.values)?)?;
             }
         }
-        Ok(Self { session, tuned, study, folder, meter, history, page, warnings, findings: Vec::new() })
+        Ok(Self {
+            session,
+            tuned,
+            study,
+            folder,
+            meter,
+            history,
+            page,
+            reported: Instant::now(),
+            warnings,
+            findings: Vec::new(),
+        })
     }
 
     /// Adds a row to `history.csv`.
@@ -130,7 +147,7 @@ impl<'a> Results<'a> {
         Ok(model)
     }
 
-    /// Writes the model and the report after a band that is not the last.
+    /// Writes the model after a band that is not the last, and the report if it is due.
     pub fn end_band(&mut self, inversion: &mut Inversion) -> Result<()> {
         let model = self.keep_band(inversion)?;
         let band = inversion.progress().band;
@@ -138,8 +155,12 @@ impl<'a> Results<'a> {
         let fit = examiner.fit(&few_shots(self.study))?;
         let wavelets = examiner.wavelets(&fit)?;
         self.warn(band_warnings(self.study, band, &fit, Some(&model), &self.findings));
-        self.page.set_fit(&fit, None, &wavelets)?;
         self.write_mean_wavelet(&wavelets)?;
+        if self.reported.elapsed() < REPORT_INTERVAL {
+            return Ok(());
+        }
+        self.reported = Instant::now();
+        self.page.set_fit(&fit, None, &wavelets)?;
         self.write_report(inversion, &model, "running")
     }
 

@@ -222,16 +222,22 @@ impl Array {
 
     /// Each positive value raised to a power; the others become zero.
     pub(crate) fn powered(mut self, exponent: f64) -> Self {
-        self.update(Operation::Power, only(exponent), None, |x, a, _, _| match a {
-            _ if x <= 0.0 => 0.0,
-            -1.0 => 1.0 / x,
-            -2.0 => 1.0 / (x * x),
-            2.0 => x * x,
-            1.0 => x,
-            0.5 => x.sqrt(),
-            0.75 => x.sqrt() * x.sqrt().sqrt(),
-            _ => x.powf(a),
-        });
+        // Each usual power gets a loop of its own, which the compiler can vectorise.
+        macro_rules! raise {
+            (|$x:ident| $power:expr) => {
+                self.update(Operation::Power, only(exponent), None, |$x, _, _, _| if $x <= 0.0 { 0.0 } else { $power })
+            };
+        }
+        match exponent {
+            -3.0 => raise!(|x| 1.0 / (x * x) / x),
+            -2.0 => raise!(|x| 1.0 / (x * x)),
+            -1.0 => raise!(|x| 1.0 / x),
+            0.5 => raise!(|x| x.sqrt()),
+            0.75 => raise!(|x| x.sqrt() * x.sqrt().sqrt()),
+            1.0 => raise!(|x| x),
+            2.0 => raise!(|x| x * x),
+            _ => raise!(|x| x.powf(exponent as f32)),
+        }
         self
     }
 

@@ -1,5 +1,7 @@
 //! What a solver needs from a vector, and its implementation for vectors in host memory.
 
+use fearless_simd::{Level, dispatch};
+
 use super::Scalar;
 
 /// A real vector, wherever it is stored. `Vec<f32>` and `Vec<f64>` implement it, as do vectors on a GPU.
@@ -100,11 +102,13 @@ fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f
     let (a_blocks, a_rest) = a.as_chunks::<8>();
     let (b_blocks, b_rest) = b.as_chunks::<8>();
     let mut chains = [0.0; 8];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        for lane in 0..8 {
-            chains[lane] += term(a[lane].into(), b[lane].into());
+    dispatch!(Level::new(), _ => {
+        for (a, b) in a_blocks.iter().zip(b_blocks) {
+            for lane in 0..8 {
+                chains[lane] += term(a[lane].into(), b[lane].into());
+            }
         }
-    }
+    });
     chains.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into())).sum::<f64>()
 }
 
@@ -152,7 +156,11 @@ macro_rules! host_vector {
             }
 
             fn norm_max(&self) -> f64 {
-                self.iter().fold(0.0, |most: $float, v| most.max(v.abs())).into()
+                let (blocks, rest) = self.as_chunks::<8>();
+                let greater = |most: $float, v: $float| if v.abs() > most { v.abs() } else { most };
+                let chains =
+                    blocks.iter().fold([0.0; 8], |most, block| std::array::from_fn(|i| greater(most[i], block[i])));
+                chains.into_iter().chain(rest.iter().copied()).fold(0.0, greater).into()
             }
         }
     };

@@ -77,6 +77,14 @@ impl PointWeights {
         self.runs.last().map_or(0, |(first, run)| first + run.len())
     }
 
+    /// False if it is quick to tell that no run lies among some cells, in any field of this size.
+    pub fn may_meet(&self, cells: &Range<usize>, field_size: usize) -> bool {
+        let ends = self.runs.first().zip(self.runs.last());
+        ends.is_some_and(|((_, first), (_, last))| {
+            last.end > field_size || (first.start < cells.end && cells.start < last.end)
+        })
+    }
+
     /// The runs that begin among some cells.
     #[inline(always)]
     pub fn runs_within(&self, cells: Range<usize>) -> impl Iterator<Item = &(usize, Range<usize>)> {

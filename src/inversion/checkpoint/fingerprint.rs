@@ -46,7 +46,7 @@ fn checksum(parts: impl Iterator<Item = Vec<u8>>) -> Value {
 }
 
 fn of_floats(values: &[f32]) -> Vec<u8> {
-    values.iter().flat_map(|v| v.to_le_bytes()).collect()
+    Vec::from_iter(values.iter().map(|v| v.to_le_bytes())).into_flattened()
 }
 
 /// The samples of a wavelet to four digits of its peak, whatever its unit. A Ricker wavelet's last bits depend on the

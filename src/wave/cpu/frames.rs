@@ -67,46 +67,79 @@ impl Frames {
         (0..length).step_by(CACHE_LINE).for_each(|i| prefetch(next.wrapping_add(i)));
     }
 
+    /// Whether each frame holds its values as they are.
+    pub fn are_plain(&self) -> bool {
+        self.transform.is_none() && self.units.is_empty()
+    }
+
+    /// Where some cells of a row begin, in one field of a frame.
+    #[inline(always)]
+    fn start(&self, frame: usize, field: usize, cells: &Range<usize>) -> usize {
+        (frame * self.fields + field) * self.size + cells.start
+    }
+
+    /// Their values, if the frames are plain.
+    #[inline(always)]
+    pub fn row_mut(&mut self, frame: usize, field: usize, cells: &Range<usize>) -> &mut [f32] {
+        let first = self.start(frame, field, cells);
+        self.fetch_next_row(first, cells.len());
+        &mut self.values[first..][..cells.len()]
+    }
+
     /// Keeps the values of some cells of a row, in one field of a frame.
     #[inline(always)]
     pub fn keep(&mut self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32]) {
-        let start = |frame: usize| (frame * self.fields + field) * self.size + cells.start;
         if let Some(transform) = &self.transform {
             for (term, weight) in transform.keep[frame * transform.terms..][..transform.terms].iter().enumerate() {
-                self.values[start(term)..].iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
+                let first = self.start(term, field, cells);
+                self.values[first..].iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
             }
         } else if self.units.is_empty() {
-            self.fetch_next_row(start(frame), line.len());
-            self.values[start(frame)..][..line.len()].copy_from_slice(line);
+            self.row_mut(frame, field, cells).copy_from_slice(line);
         } else {
+            let first = self.start(frame, field, cells);
             let packed: &mut [i16] = bytemuck::cast_slice_mut(&mut self.values);
-            self.units[start(frame) / self.pitch] = pack(line, &mut packed[start(frame)..]);
+            self.units[first / self.pitch] = pack(line, &mut packed[first..]);
         }
     }
 
     /// Adds the product of such values and a line of the adjoint to a sum, which is a field.
     #[inline(always)]
-    pub fn correlate(&self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32], sum: &mut [f32]) {
-        let start = |frame: usize| (frame * self.fields + field) * self.size + cells.start;
+    pub fn correlate<L: Iterator<Item = f32>>(
+        &self,
+        frame: usize,
+        field: usize,
+        cells: &Range<usize>,
+        line: impl Fn() -> L,
+        sum: &mut [f32],
+    ) {
+        let start = |frame: usize| self.start(frame, field, cells);
         let sum = &mut sum[cells.clone()];
         if let Some(transform) = &self.transform {
             for (term, &weight) in transform.correlate[frame * transform.terms..][..transform.terms].iter().enumerate()
             {
-                add_products(sum, line, &self.values[start(term)..], weight);
+                add_products(sum, line(), &self.values[start(term)..], weight);
             }
         } else if self.units.is_empty() {
-            self.fetch_next_row(start(frame), line.len());
-            add_products(sum, line, &self.values[start(frame)..], 1.0);
+            self.fetch_next_row(start(frame), cells.len());
+            add_products(sum, line(), &self.values[start(frame)..], 1.0);
         } else {
             let packed: &[i16] = bytemuck::cast_slice(&self.values);
-            add_products(sum, line, &packed[start(frame)..], self.units[start(frame) / self.pitch]);
+            add_products(sum, line(), &packed[start(frame)..], self.units[start(frame) / self.pitch]);
         }
     }
 }
 
 #[inline(always)]
-fn add_products<T: Copy + Into<f32>>(image: &mut [f32], adjoint: &[f32], forward: &[T], weight: f32) {
-    image.iter_mut().zip(adjoint).zip(forward).for_each(|((sum, q), &p)| *sum += weight * p.into() * q);
+fn add_products<T: Copy + Into<f32>>(
+    image: &mut [f32],
+    adjoint: impl Iterator<Item = f32>,
+    forward: &[T],
+    weight: f32,
+) {
+    for ((sum, q), &p) in image.iter_mut().zip(adjoint).zip(forward) {
+        *sum += weight * p.into() * q;
+    }
 }
 
 /// Rounds a row to 16-bit multiples of the unit that it returns.

@@ -80,19 +80,33 @@ impl TimeLevels<'_> {
     /// The exact gradient needs that of each axis once. The forward wavefield takes the greatest of them, and the
     /// adjoint one the others.
     #[inline(always)]
-    fn damping(&self, Row { x, y, z, .. }: &Row, share: Damping, output: &mut [f32]) {
+    fn dampings(&self, Row { x, y, z, .. }: &Row, share: Damping) -> impl Iterator<Item = f32> {
         let cpml = &self.layout.cpml;
         let across = cpml[1].damping[*y];
         let down = cpml[2].damping[*z];
         let (greater, both) = (across.max(down), across + down);
-        for (output, &along) in output.iter_mut().zip(&cpml[0].damping[*x..]) {
+        cpml[0].damping[*x..].iter().map(move |&along| {
             let greatest = if along > greater { along } else { greater };
-            *output = match share {
+            match share {
                 Damping::Greatest => greatest,
                 Damping::Others => along + both - greatest,
                 Damping::All => along + both,
-            };
-        }
+            }
+        })
+    }
+
+    /// Writes them out.
+    #[inline(always)]
+    fn damping(&self, row: &Row, share: Damping, output: &mut [f32]) {
+        output.iter_mut().zip(self.dampings(row, share)).for_each(|(output, damping)| *output = damping);
+    }
+
+    /// The time differences `(1 + κ) now − before` of a component along a row.
+    #[inline(always)]
+    fn differences(&self, component: usize, row: &Row, share: Damping) -> impl Iterator<Item = f32> {
+        let [now, before] = self.along(component, row);
+        let levels = now.iter().zip(before).zip(self.dampings(row, share));
+        levels.map(|((now, before), damping)| now - before + damping * now)
     }
 
     /// The later and the earlier values of a field along a row.
@@ -109,14 +123,6 @@ enum Damping {
     Greatest,
     Others,
     All,
-}
-
-/// The time difference `(1 + κ) now − before`.
-#[inline(always)]
-fn difference([now, before]: [&[f32]; 2], damping: &[f32], output: &mut [f32]) {
-    for (((output, now), before), damping) in output.iter_mut().zip(now).zip(before).zip(damping) {
-        *output = now - before + damping * now;
-    }
 }
 
 /// What drives the last step of an adjoint interval, for the gradient by density.
@@ -171,14 +177,24 @@ impl Imager {
         let Self { scheme, frames, illumination, .. } = self;
         let layout = levels.layout;
         let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
+        // The usual case needs no buffer, and takes one pass over each row.
+        if scheme.parts() == 1 && levels.losses.is_none() && wavefield == 0 && frames.are_plain() {
+            return with_simd!(_ => for row in levels.rows() {
+                let outputs = frames.row_mut(frame, 0, &row.cells).iter_mut().zip(&mut illumination[row.cells.clone()]);
+                for ((kept, sum), difference) in outputs.zip(levels.differences(0, &row, Damping::Greatest)) {
+                    *kept = difference;
+                    *sum += difference * difference;
+                }
+            });
+        }
         let mut buffers = [(); 3].map(|()| vec![0.0; levels.region[0].len()]);
         with_simd!(_ => for row in levels.rows() {
             let [damping, line, relaxed] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
-            levels.damping(&row, Damping::Greatest, damping);
             for component in 0..scheme.update.components() {
-                let [now, before] = levels.along(component, &row);
-                difference([now, before], damping, line);
+                line.iter_mut().zip(levels.differences(component, &row, Damping::Greatest)).for_each(|(v, own)| *v = own);
                 if let Some((relaxation, strength)) = levels.losses {
+                    let [now, before] = levels.along(component, &row);
+                    levels.damping(&row, Damping::Greatest, damping);
                     let strength = &strength[row.cells.start..];
                     let first = relaxation.mechanisms().len() * (component * layout.size() + row.cells.start - row.x) + row.x;
                     let own = RowOf { now, strength, memory: &levels.relaxed[first..], pitch: layout.shape[0] };
@@ -205,12 +221,9 @@ impl Imager {
         let Self { scheme, frames, products, .. } = self;
         let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
         let start = |product: Product, component: usize| scheme.product(product, component) * levels.layout.size();
-        let mut buffers = [(); 2].map(|()| vec![0.0; levels.region[0].len()]);
         with_simd!(_ => for row in levels.rows() {
-            let [damping, line] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
-            levels.damping(&row, Damping::Others, damping);
             for component in 0..scheme.update.components() {
-                difference(levels.along(component, &row), damping, line);
+                let line = || levels.differences(component, &row, Damping::Others);
                 let sum = &mut products[start(Product::Mass, component)..];
                 frames.correlate(frame, field(Part::Difference, component), &row.cells, line, sum);
                 if scheme.images_losses {
@@ -242,9 +255,9 @@ impl Imager {
                     integral[i] += before[i];
                 }
                 let stress = scheme.part(Part::Stress, component);
-                frames.correlate(frame, stress, &row.cells, line, &mut products[start(Product::Potential, component)..]);
+                frames.correlate(frame, stress, &row.cells, || line.iter().copied(), &mut products[start(Product::Potential, component)..]);
                 let source = &forces.adjoint[field * size..][row.cells.clone()];
-                frames.correlate(frame, stress, &row.cells, source, &mut products[start(Product::Receivers, component)..]);
+                frames.correlate(frame, stress, &row.cells, || source.iter().copied(), &mut products[start(Product::Receivers, component)..]);
                 let sum = &mut products[start(Product::Sources, component)..][row.cells.clone()];
                 sum.iter_mut().zip(now).for_each(|(sum, stress)| *sum += forces.wavelet * stress);
             }
