@@ -97,14 +97,17 @@ pub trait Vector: Clone {
     }
 }
 
-/// Sums in eight independent chains, which the compiler turns into SIMD additions.
+/// The independent sums of a reduction. They fill several vectors, so that no addition waits for the one before.
+const CHAINS: usize = 32;
+
+/// Sums a term of each pair.
 fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let (a_blocks, a_rest) = a.as_chunks::<8>();
-    let (b_blocks, b_rest) = b.as_chunks::<8>();
-    let mut chains = [0.0; 8];
+    let (a_blocks, a_rest) = a.as_chunks::<CHAINS>();
+    let (b_blocks, b_rest) = b.as_chunks::<CHAINS>();
+    let mut chains = [0.0; CHAINS];
     dispatch!(Level::new(), _ => {
         for (a, b) in a_blocks.iter().zip(b_blocks) {
-            for lane in 0..8 {
+            for lane in 0..CHAINS {
                 chains[lane] += term(a[lane].into(), b[lane].into());
             }
         }

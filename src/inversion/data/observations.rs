@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
+use fearless_simd::{Level, dispatch};
+
 use super::editing::WaveScale;
 use super::spreading::LineSourceFilter;
 use super::{EarlyWindow, Edits, Gains, HumFilter, Spill};
@@ -95,7 +97,7 @@ impl Observations {
         );
         for trace in gather.traces_mut() {
             // Without their sign, the bits of floats sort by magnitude, with infinity and NaN last.
-            match trace.iter().fold(0, |most, v| most.max(v.abs().to_bits())) {
+            match dispatch!(Level::new(), _ => trace.iter().fold(0, |most, v| most.max(v.abs().to_bits()))) {
                 0 => faults.dead += 1,
                 bits if bits >= f32::INFINITY.to_bits() => {
                     trace.fill(0.0);
@@ -228,7 +230,8 @@ impl BandData {
                     }
                 }
             }
-            sum.values_mut().iter_mut().zip(gather.values()).for_each(|(sum, v)| *sum += sign * v);
+            let terms = sum.values_mut().iter_mut().zip(gather.values());
+            dispatch!(Level::new(), _ => terms.for_each(|(sum, v)| *sum += sign * v));
         }
         let live = heard.iter().zip(lost).map(|(heard, lost)| *heard && !lost).collect();
         Ok(Observed { gather: sum, live, edits })

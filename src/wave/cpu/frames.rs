@@ -80,6 +80,14 @@ impl Frames {
 
     /// Their values, if the frames are plain.
     #[inline(always)]
+    pub fn row(&self, frame: usize, field: usize, cells: &Range<usize>) -> &[f32] {
+        let first = self.start(frame, field, cells);
+        self.fetch_next_row(first, cells.len());
+        &self.values[first..][..cells.len()]
+    }
+
+    /// The same, to be written.
+    #[inline(always)]
     pub fn row_mut(&mut self, frame: usize, field: usize, cells: &Range<usize>) -> &mut [f32] {
         let first = self.start(frame, field, cells);
         self.fetch_next_row(first, cells.len());
@@ -105,41 +113,26 @@ impl Frames {
 
     /// Adds the product of such values and a line of the adjoint to a sum, which is a field.
     #[inline(always)]
-    pub fn correlate<L: Iterator<Item = f32>>(
-        &self,
-        frame: usize,
-        field: usize,
-        cells: &Range<usize>,
-        line: impl Fn() -> L,
-        sum: &mut [f32],
-    ) {
+    pub fn correlate(&self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32], sum: &mut [f32]) {
         let start = |frame: usize| self.start(frame, field, cells);
         let sum = &mut sum[cells.clone()];
         if let Some(transform) = &self.transform {
             for (term, &weight) in transform.correlate[frame * transform.terms..][..transform.terms].iter().enumerate()
             {
-                add_products(sum, line(), &self.values[start(term)..], weight);
+                add_products(sum, line, &self.values[start(term)..], weight);
             }
         } else if self.units.is_empty() {
-            self.fetch_next_row(start(frame), cells.len());
-            add_products(sum, line(), &self.values[start(frame)..], 1.0);
+            add_products(sum, line, self.row(frame, field, cells), 1.0);
         } else {
             let packed: &[i16] = bytemuck::cast_slice(&self.values);
-            add_products(sum, line(), &packed[start(frame)..], self.units[start(frame) / self.pitch]);
+            add_products(sum, line, &packed[start(frame)..], self.units[start(frame) / self.pitch]);
         }
     }
 }
 
 #[inline(always)]
-fn add_products<T: Copy + Into<f32>>(
-    image: &mut [f32],
-    adjoint: impl Iterator<Item = f32>,
-    forward: &[T],
-    weight: f32,
-) {
-    for ((sum, q), &p) in image.iter_mut().zip(adjoint).zip(forward) {
-        *sum += weight * p.into() * q;
-    }
+fn add_products<T: Copy + Into<f32>>(image: &mut [f32], adjoint: &[f32], forward: &[T], weight: f32) {
+    image.iter_mut().zip(adjoint).zip(forward).for_each(|((sum, q), &p)| *sum += weight * p.into() * q);
 }
 
 /// Rounds a row to 16-bit multiples of the unit that it returns.

@@ -80,32 +80,26 @@ impl TimeLevels<'_> {
     /// The exact gradient needs that of each axis once. The forward wavefield takes the greatest of them, and the
     /// adjoint one the others.
     #[inline(always)]
-    fn dampings(&self, Row { x, y, z, .. }: &Row, share: Damping) -> impl Iterator<Item = f32> {
+    fn damping(&self, Row { x, y, z, .. }: &Row, share: Damping) -> impl Iterator<Item = f32> {
         let cpml = &self.layout.cpml;
         let across = cpml[1].damping[*y];
         let down = cpml[2].damping[*z];
-        let (greater, both) = (across.max(down), across + down);
+        let (greater, lesser) = (across.max(down), across.min(down));
         cpml[0].damping[*x..].iter().map(move |&along| {
-            let greatest = if along > greater { along } else { greater };
+            let (greatest, middle) = if along > greater { (along, greater) } else { (greater, along) };
             match share {
                 Damping::Greatest => greatest,
-                Damping::Others => along + both - greatest,
-                Damping::All => along + both,
+                Damping::Others => lesser + middle,
+                Damping::All => along + (across + down),
             }
         })
-    }
-
-    /// Writes them out.
-    #[inline(always)]
-    fn damping(&self, row: &Row, share: Damping, output: &mut [f32]) {
-        output.iter_mut().zip(self.dampings(row, share)).for_each(|(output, damping)| *output = damping);
     }
 
     /// The time differences `(1 + κ) now − before` of a component along a row.
     #[inline(always)]
     fn differences(&self, component: usize, row: &Row, share: Damping) -> impl Iterator<Item = f32> {
         let [now, before] = self.along(component, row);
-        let levels = now.iter().zip(before).zip(self.dampings(row, share));
+        let levels = now.iter().zip(before).zip(self.damping(row, share));
         levels.map(|((now, before), damping)| now - before + damping * now)
     }
 
@@ -123,6 +117,14 @@ enum Damping {
     Greatest,
     Others,
     All,
+}
+
+/// Writes out the values of a row.
+#[inline(always)]
+fn fill(line: &mut [f32], values: impl Iterator<Item = f32>) {
+    for (place, value) in line.iter_mut().zip(values) {
+        *place = value;
+    }
 }
 
 /// What drives the last step of an adjoint interval, for the gradient by density.
@@ -191,10 +193,10 @@ impl Imager {
         with_simd!(_ => for row in levels.rows() {
             let [damping, line, relaxed] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
             for component in 0..scheme.update.components() {
-                line.iter_mut().zip(levels.differences(component, &row, Damping::Greatest)).for_each(|(v, own)| *v = own);
+                fill(line, levels.differences(component, &row, Damping::Greatest));
                 if let Some((relaxation, strength)) = levels.losses {
                     let [now, before] = levels.along(component, &row);
-                    levels.damping(&row, Damping::Greatest, damping);
+                    fill(damping, levels.damping(&row, Damping::Greatest));
                     let strength = &strength[row.cells.start..];
                     let first = relaxation.mechanisms().len() * (component * layout.size() + row.cells.start - row.x) + row.x;
                     let own = RowOf { now, strength, memory: &levels.relaxed[first..], pitch: layout.shape[0] };
@@ -221,9 +223,11 @@ impl Imager {
         let Self { scheme, frames, products, .. } = self;
         let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
         let start = |product: Product, component: usize| scheme.product(product, component) * levels.layout.size();
+        let mut buffer = vec![0.0; levels.region[0].len()];
         with_simd!(_ => for row in levels.rows() {
+            let line = &mut buffer[..row.cells.len()];
             for component in 0..scheme.update.components() {
-                let line = || levels.differences(component, &row, Damping::Others);
+                fill(line, levels.differences(component, &row, Damping::Others));
                 let sum = &mut products[start(Product::Mass, component)..];
                 frames.correlate(frame, field(Part::Difference, component), &row.cells, line, sum);
                 if scheme.images_losses {
@@ -245,7 +249,7 @@ impl Imager {
         let mut buffers = [(); 2].map(|()| vec![0.0; levels.region[0].len()]);
         with_simd!(_ => for row in levels.rows() {
             let [damping, line] = buffers.each_mut().map(|buffer| &mut buffer[..row.cells.len()]);
-            levels.damping(&row, Damping::All, damping);
+            fill(damping, levels.damping(&row, Damping::All));
             for component in 0..scheme.update.components() {
                 let field = HORIZONTAL_STRESS * component;
                 let [now, before] = levels.along(field, &row);
@@ -255,9 +259,9 @@ impl Imager {
                     integral[i] += before[i];
                 }
                 let stress = scheme.part(Part::Stress, component);
-                frames.correlate(frame, stress, &row.cells, || line.iter().copied(), &mut products[start(Product::Potential, component)..]);
+                frames.correlate(frame, stress, &row.cells, line, &mut products[start(Product::Potential, component)..]);
                 let source = &forces.adjoint[field * size..][row.cells.clone()];
-                frames.correlate(frame, stress, &row.cells, || source.iter().copied(), &mut products[start(Product::Receivers, component)..]);
+                frames.correlate(frame, stress, &row.cells, source, &mut products[start(Product::Receivers, component)..]);
                 let sum = &mut products[start(Product::Sources, component)..][row.cells.clone()];
                 sum.iter_mut().zip(now).for_each(|(sum, stress)| *sum += forces.wavelet * stress);
             }

@@ -20,6 +20,8 @@ use crate::wave::taps::{PointWeights, Tap};
 
 /// The nodes of a run whose source term is made at a time.
 const PIECE: usize = 256;
+/// It is made in blocks of so many nodes, which may reach beyond the run. That leaves no slow remainder.
+const BLOCK: usize = 16;
 /// Below this share of a point's greatest weight, a tap holds only the rounding of a cancellation.
 const CANCELLED: f32 = 1e-6;
 
@@ -87,7 +89,7 @@ impl SourceRing {
             self.samples.rotate_left(1);
             let nodes = &mut self.samples[TIME_TAPS - 1];
             nodes.clear();
-            nodes.resize(point_set.nodes(), 0.0);
+            nodes.resize(point_set.nodes() + BLOCK, 0.0);
             let sample = (interval + ahead).checked_sub(2).and_then(|i| panel.chunks_exact(point_set.points()).nth(i));
             with_simd!(_ => {
                 for (point, &value) in sample.unwrap_or_default().iter().enumerate() {
@@ -114,14 +116,19 @@ impl SourceRing {
         for field in 0..HORIZONTAL_STRESS {
             for (node, run) in point_set.runs_within(field * field_size + cells.start..field * field_size + cells.end) {
                 for done in (0..run.len()).step_by(PIECE) {
-                    let values = &mut values[..PIECE.min(run.len() - done)];
-                    let [a, b, c, d, e, f] = self.samples.each_ref().map(|nodes| &nodes[node + done..][..values.len()]);
-                    for i in 0..values.len() {
-                        let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
-                        values[i] = early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]);
+                    let length = PIECE.min(run.len() - done);
+                    for (start, block) in (0..length).step_by(BLOCK).zip(values.as_chunks_mut::<BLOCK>().0) {
+                        let nodes = |tap: usize| &self.samples[tap][node + done + start..][..BLOCK];
+                        let [a, b, c, d, e, f] = [nodes(0), nodes(1), nodes(2), nodes(3), nodes(4), nodes(5)];
+                        let mut sums = [0.0; BLOCK];
+                        for i in 0..BLOCK {
+                            let early = taps[0] * a[i] + taps[1] * b[i] + taps[2] * c[i];
+                            sums[i] = early + (taps[3] * d[i] + taps[4] * e[i] + taps[5] * f[i]);
+                        }
+                        *block = sums;
                     }
                     let first = run.start + done - field * field_size;
-                    sink(field, first..first + values.len(), values);
+                    sink(field, first..first + length, &values[..length]);
                 }
             }
         }
