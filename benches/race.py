@@ -1,7 +1,7 @@
 """Seconds for the gradient of one shot in wavefit, Devito and Deepwave, on the same cores.
 
     pip install numpy devito deepwave
-    python benches/race.py configs/marmousi.f32 [--3d] [--q] [--vti] [--codes wavefit,devito,deepwave] [--cores 2]
+    python benches/race.py configs/marmousi.f32 [--3d] [--q] [--vti] [--codes wavefit,torch,devito,deepwave] [--cores 2]
 
 All use order 8 in space. The peers run one single-threaded shot on each core, step 2 ms, and correlate every eighth
 step; Devito has a 20-cell sponge, Deepwave a 20-cell PML. Start-up and compilation are not counted. The codes take
@@ -10,6 +10,8 @@ turns, and each one's best round counts, so that a noisy machine treats them ali
 With --q the medium has a Q of 50. Devito then steps wavefit's equations with the three relaxation mechanisms that
 wavefit takes for this wavelet. With --vti, epsilon is 0.1 and delta 0.04, and Devito steps the same two stresses.
 Deepwave is raced in the plain medium only.
+
+The code `torch` is wavefit through its Python package: the forward call, a loss in PyTorch, and the backward call.
 """
 
 import argparse
@@ -211,26 +213,54 @@ def time_peer(code: str, work: Workload, cores: int) -> float:
         return max(job.result() for job in jobs)
 
 
-def time_wavefit(binary: str, work: Workload, cores: int) -> float:
+def write_study(work: Workload, folder: Path) -> Path:
     def points(nodes: list[Node]) -> str:
         axes = "xyz" if work.velocity.ndim == 3 else "xz"
-        tables = (", ".join(f"{axis} = {SPACING * i}" for axis, i in zip(axes, node)) for node in nodes)
+        tables = (", ".join(f"{axis} = {SPACING * i}" for axis, i in zip(axes, node, strict=True)) for node in nodes)
         return "[" + ", ".join(f"{{ {table} }}" for table in tables) + "]"
 
     physics = f", q = {QUALITY}" if work.lossy else ""
     physics += f", epsilon = {EPSILON}, delta = {DELTA}" if work.vti else ""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        np.save(folder / "true.npy", work.velocity.T)
-        np.save(folder / "start.npy", 0.999 * work.velocity.T)
-        (folder / "race.toml").write_text(
-            f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy"{physics} }}\n'
-            f"time = {{ duration = {work.seconds}, interval = 0.004 }}\nwavelet.ricker = {PEAK}\n"
-            f"sources.points = {points(work.sources)}\nreceivers.points = {points(work.receivers)}\n"
-        )
-        command = [binary, "gradient", str(folder / "race.toml"), "--out", str(folder / "gradient.npy"), "--json"]
-        done = subprocess.run([*command, "--device", "cpu", "--threads", str(cores)], capture_output=True, check=True)
-        return float(json.loads(done.stdout)["seconds"])
+    np.save(folder / "true.npy", work.velocity.T)
+    np.save(folder / "start.npy", 0.999 * work.velocity.T)
+    (folder / "race.toml").write_text(
+        f'grid.spacing = {SPACING}\nmodel = {{ true = "true.npy", start = "start.npy"{physics} }}\n'
+        f"time = {{ duration = {work.seconds}, interval = 0.004 }}\nwavelet.ricker = {PEAK}\n"
+        f"sources.points = {points(work.sources)}\nreceivers.points = {points(work.receivers)}\n"
+    )
+    return folder / "race.toml"
+
+
+def time_command(binary: str, config: Path, cores: int) -> float:
+    command = [binary, "gradient", str(config), "--out", str(config.with_name("gradient.npy")), "--force", "--json"]
+    done = subprocess.run([*command, "--device", "cpu", "--threads", str(cores)], capture_output=True, check=True)
+    return float(json.loads(done.stdout)["seconds"])
+
+
+def torch_gradient(config: Path, cores: int) -> float:
+    """Seconds for all shots, after one gradient to warm up, as the peers have."""
+    import torch
+    import wavefit.torch
+
+    torch.set_num_threads(cores)
+    study = wavefit.Study.load(config)
+    observed = torch.from_numpy(np.asarray(wavefit.simulate(study, device="cpu", quiet=True)))
+    propagator = wavefit.torch.Propagator(study, "cpu", threads=cores)
+    model = torch.from_numpy(study.vp).requires_grad_()
+    for _ in range(2):
+        began = time.perf_counter()
+        torch.autograd.grad(torch.nn.functional.mse_loss(propagator(model), observed), model)
+    return time.perf_counter() - began
+
+
+def time_code(code: str, work: Workload, binary: str, cores: int) -> float:
+    if code in PEERS:
+        return time_peer(code, work, cores)
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as pool:
+        config = write_study(work, Path(folder))
+        if code == "torch":
+            return pool.submit(torch_gradient, config, cores).result()
+        return time_command(binary, config, cores)
 
 
 def main() -> None:
@@ -248,15 +278,14 @@ def main() -> None:
     work, codes = marmousi(options.model, options.solid, options.lossy, options.vti), options.codes.split(",")
     if (options.lossy or options.vti) and "deepwave" in codes:
         parser.error("deepwave is raced in the plain medium only; add --codes wavefit,devito")
-    if not set(codes) <= {"wavefit", *PEERS} or not 1 <= options.cores <= len(work.sources):
-        parser.error(f"the codes are wavefit, devito and deepwave, on 1 to {len(work.sources)} cores")
+    if not set(codes) <= {"wavefit", "torch", *PEERS} or not 1 <= options.cores <= len(work.sources):
+        parser.error(f"the codes are wavefit, torch, devito and deepwave, on 1 to {len(work.sources)} cores")
     best = dict.fromkeys(codes, float("inf"))
     for code in codes * options.rounds:
-        own = code == "wavefit"
-        seconds = time_wavefit(options.binary, work, options.cores) if own else time_peer(code, work, options.cores)
+        seconds = time_code(code, work, options.binary, options.cores)
         best[code] = min(best[code], seconds / len(work.sources))
     for code, seconds in best.items():
-        print(f"{code:9}{seconds:8.3f} s a shot{seconds / min(best.values()):7.1f} times the fastest")
+        print(f"{code:9}{seconds:8.3f} s a shot{seconds / min(best.values()):7.2f} times the fastest")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@
 mod cli;
 mod config;
 mod device;
+#[doc(hidden)]
+pub mod embedded;
 mod error;
 mod gpu;
 mod inversion;
@@ -49,9 +51,9 @@ pub use error::{Error, Result};
 #[doc(hidden)]
 pub use gpu::quieten_drivers;
 pub use inversion::{
-    Band, Born, Draw, Estimate, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings, Iteration,
-    Memory, Misfit, Mute, Parameter, PerBand, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading,
-    StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
+    Band, Born, Draw, Estimate, GatherPair, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings,
+    Iteration, Memory, Misfit, Mute, OwnMisfit, Parameter, PerBand, Priors, Processing, PropertySettings, Records,
+    SolverSettings, Spreading, StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
 };
 pub use wave::{Component, KernelShape, SourceKind, Storage};
 

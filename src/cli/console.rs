@@ -1,4 +1,4 @@
-//! Messages and progress on standard error: bars on a terminal, plain lines elsewhere.
+//! Messages and progress on standard error: bars on a terminal, plain lines elsewhere. A host gets them instead.
 
 use std::cell::Cell;
 use std::fmt::Display;
@@ -7,9 +7,14 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::host;
+
 /// Prints a line.
 pub fn line(text: impl Display) {
-    writeln!(std::io::stderr(), "{text}").unwrap_or(());
+    match host::current() {
+        Some(host) => host.line(text.to_string()),
+        None => writeln!(std::io::stderr(), "{text}").unwrap_or(()),
+    }
 }
 
 /// Prints something that the user may want to know.
@@ -56,7 +61,7 @@ pub struct Meter {
 impl Meter {
     /// Starts at a share that is already done.
     pub fn new(done: f64) -> Self {
-        let bar = std::io::stderr().is_terminal().then(|| {
+        let bar = (std::io::stderr().is_terminal() && host::current().is_none()).then(|| {
             let style = ProgressStyle::with_template("{spinner} {bar:20.cyan/blue} {wide_msg}")
                 .unwrap_or_else(|_| ProgressStyle::default_bar());
             let bar = ProgressBar::new(1000).with_style(style).with_position((1000.0 * done) as u64);
@@ -84,9 +89,10 @@ impl Meter {
         let (began, before) = self.origin.get();
         let left = began.elapsed().as_secs_f64() * (1.0 - done).max(0.0) / (done - before).max(1e-9);
         let text = format!("{text}  {} left", duration(left));
-        match &self.bar {
-            Some(bar) => bar.clone().with_position((1000.0 * done) as u64).set_message(text),
-            None => line(text),
+        match (&self.bar, host::current()) {
+            (Some(bar), _) => bar.clone().with_position((1000.0 * done) as u64).set_message(text),
+            (None, Some(host)) => host.progress(done, text),
+            (None, None) => line(text),
         }
     }
 

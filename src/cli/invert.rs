@@ -1,14 +1,12 @@
 //! `invert`: the loop of an inversion, with its checkpoints, its signals and its retries.
 
-use std::sync::Arc;
-
 use super::args::Output;
 use super::check::announce;
 use super::console::{self, Meter};
-use super::output::{Folder, claim_file, interrupted};
+use super::output::{Folder, claim_file, interrupted, stop_flag};
 use super::results::Results;
 use super::timing::Stopwatch;
-use super::{Reply, Session};
+use super::{Reply, Session, host};
 use crate::error::require;
 use crate::inversion::{
     Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, Subject, Tuned,
@@ -114,11 +112,8 @@ impl Run<'_> {
             _ => {}
         }
         // Other ranks cannot be told in the middle of an evaluation, so a job of several stops between iterations only.
-        let proceed = move || {
-            if communicator.size == 1 && interrupted() { Err(Error::Run("interrupted".into())) } else { Ok(()) }
-        };
-        let context =
-            RunContext { proceed: Arc::new(proceed), ..RunContext::new(tuned.study.clone(), device, communicator) };
+        let device = if communicator.size == 1 { device.clone().stopped_by(stop_flag()) } else { device.clone() };
+        let context = RunContext::new(tuned.study.clone(), &device, communicator);
         let mut inversion = Inversion::start(context, &tuned.recipe, RunOptions { earlier, ..RunOptions::default() })?;
         let meter = Meter::new(self.share(inversion.progress().band, inversion.progress().done));
         let mut results = Results::new(self.session, tuned, self.folder, &meter, &inversion, warnings)?;
@@ -159,6 +154,7 @@ impl Run<'_> {
                 results.append(&row)?;
                 let done = inversion.progress().done;
                 meter.advance(self.share(row.band - 1, done), self.describe(&row, done));
+                host::current().map_or(Ok(()), |host| host.iterated(&row, inversion))?;
             }
         }
     }

@@ -10,6 +10,7 @@ mod console;
 mod demo;
 mod devices;
 mod files;
+pub mod host;
 mod invert;
 mod migrate;
 mod noise;
@@ -19,6 +20,7 @@ mod results;
 mod timing;
 mod verify;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -26,7 +28,8 @@ use args::{Cli, Command, Hardware, Job};
 use clap::{CommandFactory, Parser};
 #[cfg(feature = "internals")]
 pub use invert::invert_on;
-use reading::Files;
+pub use output::claim_file;
+pub use reading::{Files, FoundModel};
 use serde_json::{Value, json};
 #[cfg(feature = "internals")]
 pub use verify::vector_kernel_error;
@@ -86,7 +89,8 @@ impl Hardware {
         if communicator.rank == 0 && device.gpus().iter().any(|gpu| gpu.adapter().is_software()) {
             console::note("this is a software adapter: it runs the real shaders, but far slower than --device cpu");
         }
-        Ok(self.threads.map_or(device.clone(), |threads| device.with_threads(threads.into())))
+        let device = host::current().into_iter().fold(device, |device, host| device.stopped_by(host.stop_flag()));
+        Ok(self.threads.into_iter().fold(device, |device, threads| device.with_threads(threads.into())))
     }
 }
 
@@ -98,7 +102,11 @@ impl Job {
         purpose: Purpose,
         lead: impl FnOnce(&Session) -> Result<Reply>,
     ) -> Result<Option<Reply>> {
-        let loaded = Loaded::read_on(&self.config, &self.set, purpose, self.hardware.threads.map(usize::from))?;
+        let threads = self.hardware.threads.map(usize::from);
+        let loaded = match host::current() {
+            Some(host) => host.load(purpose, threads)?,
+            None => Loaded::read_on(&self.config, &self.set, purpose, threads)?,
+        };
         loaded.notes.lines().filter(|_| communicator.rank == 0).for_each(console::line);
         let session = Session { device: self.hardware.open(communicator)?, loaded, communicator };
         serve(&session.loaded.study, &session.device, communicator, || lead(&session))
@@ -187,9 +195,39 @@ fn conclude(outcome: Result<Option<Reply>>, communicator: Communicator, as_json:
     }
 }
 
+/// The command of some arguments that a host has put together.
+fn parse(arguments: impl IntoIterator<Item = String>) -> Result<Command> {
+    let cli = Cli::try_parse_from(["wavefit".into()].into_iter().chain(arguments)).map_err(|cause| {
+        Error::Input(cause.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ").into())
+    });
+    cli.map(|cli| cli.command)
+}
+
+/// Runs a command for a host, and returns its JSON.
+pub fn run_hosted(arguments: Vec<String>) -> Result<Value> {
+    Ok(execute(parse(arguments)?, Communicator::SOLO)?.map_or(Value::Null, |reply| reply.json))
+}
+
+/// Hands `read` the files that the arguments of `info` name.
+pub fn with_files<T>(arguments: Vec<String>, read: impl FnOnce(&mut Files) -> Result<T>) -> Result<T> {
+    let Command::Info(reading) = parse(["info".into()].into_iter().chain(arguments))? else { unreachable!() };
+    Files::with(&reading, read)
+}
+
+/// Opens the device that the arguments of `verify` name.
+pub fn open_device(arguments: Vec<String>) -> Result<Device> {
+    let Command::Verify(hardware) = parse(["verify".into()].into_iter().chain(arguments))? else { unreachable!() };
+    hardware.open(Communicator::SOLO)
+}
+
 /// Runs the program on the arguments of this process.
 pub fn main() -> ExitCode {
-    let Cli { command, json } = Cli::parse();
+    ExitCode::from(run(std::env::args_os().collect()))
+}
+
+/// Runs the program on these arguments, of which the first is its name, and returns its exit status.
+pub fn run(arguments: Vec<OsString>) -> u8 {
+    let Cli { command, json } = Cli::parse_from(arguments);
     let shares_work = matches!(
         command,
         Command::Invert { .. } | Command::Compare { .. } | Command::Gradient { .. } | Command::Hessian { .. }
@@ -204,5 +242,5 @@ pub fn main() -> ExitCode {
         }
         Some(_) => Ok(0),
     };
-    ExitCode::from(status.unwrap_or_else(|cause| conclude(Err(cause), Communicator::SOLO, json)))
+    status.unwrap_or_else(|cause| conclude(Err(cause), Communicator::SOLO, json))
 }

@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 
+use super::host;
 use crate::error::{refuse, require};
 use crate::inversion::Checkpoints;
 use crate::io::write_atomic;
@@ -32,10 +34,15 @@ const COMPANIONS: [&str; 13] = [
     "compare.png",
 ];
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// From now on, Ctrl-C, SIGTERM and a hang-up ask the run to stop. A second one ends the process at once.
+///
+/// A host keeps its own handlers.
 pub fn catch_signals() {
+    if host::current().is_some() {
+        return;
+    }
     let handler = || {
         if INTERRUPTED.swap(true, Ordering::Relaxed) {
             std::process::exit(1);
@@ -62,9 +69,14 @@ fn sparing_an_ignored_hangup(set_handlers: impl FnOnce()) {
     set_handlers();
 }
 
-/// Whether a signal has asked the run to stop.
+/// What is set when a signal or the host asks the run to stop.
+pub fn stop_flag() -> Arc<AtomicBool> {
+    host::current().map_or_else(|| INTERRUPTED.clone(), |host| host.stop_flag())
+}
+
+/// Whether it is set.
 pub fn interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
+    stop_flag().load(Ordering::Relaxed)
 }
 
 /// Checks, before any work is done, that a file may and can be written.

@@ -18,6 +18,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use inputs::Inputs;
+pub use parse::{keys, parse};
 pub use placement::describe_line;
 use selection::Numbering;
 use tables::ModelSource;
@@ -31,6 +32,7 @@ use crate::wave::Component;
 use crate::{Device, Error, Result};
 
 /// A configuration with the files that it names read.
+#[derive(Clone)]
 pub struct Loaded {
     /// The file.
     pub path: PathBuf,
@@ -66,7 +68,11 @@ impl Loaded {
 
     /// The same for any purpose. An automatic start takes so many threads, or all.
     pub fn read_on(path: &Path, overrides: &[String], purpose: Purpose, threads: Option<usize>) -> Result<Self> {
-        let config = parse::parse(path, &io::read_text(path)?, overrides)?;
+        Self::of(path, parse(path, &io::read_text(path)?, overrides)?, purpose, threads)
+    }
+
+    /// Reads the files of a configuration that has been parsed. They are relative to the folder of `path`.
+    pub fn of(path: &Path, config: Config, purpose: Purpose, threads: Option<usize>) -> Result<Self> {
         let mut notes = Notes::default();
         load(path, config, purpose, threads.unwrap_or_else(|| Device::cpu().threads()), &mut notes)
             .map_err(|cause| notes.explain(cause.at(path.display())))

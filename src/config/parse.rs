@@ -31,10 +31,15 @@ const WORDS: [&str; 18] = [
     "axes",
 ];
 
+/// The keys of a configuration as they are written, in lower case.
+pub fn keys(path: &Path, text: &str) -> Result<Value> {
+    let table: Table = text.parse().map_err(|cause| syntax_error(path, text, &cause))?;
+    lower_case(Value::Table(table), "").map_err(|cause| cause.at(path.display()))
+}
+
 /// Parses a configuration, then applies overrides of the form `table.key=value`.
 pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Config> {
-    let table: Table = text.parse().map_err(|cause| syntax_error(path, text, &cause))?;
-    let mut root = lower_case(Value::Table(table), "").map_err(|cause| cause.at(path.display()))?;
+    let mut root = keys(path, text)?;
     let overridden = overrides.iter().map(|setting| apply(&mut root, setting)).collect::<Result<Vec<_>>>()?;
     if let Some(solver) =
         root.get_mut("solver").and_then(Value::as_table_mut).filter(|solver| solver.contains_key("absorbing_cells"))

@@ -126,7 +126,7 @@ pub struct TraceChoice {
 }
 
 /// The way between the numbers of shots and receivers in a study, and in the whole survey that it is chosen from.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Numbering {
     /// The receivers of each shot of the survey.
     receivers: Vec<usize>,

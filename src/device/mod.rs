@@ -7,6 +7,7 @@ mod separable;
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 pub use array::{Array, InTransit, Place};
@@ -76,6 +77,8 @@ pub struct Device {
     sharers: usize,
     /// The seconds that the CPU has spent on propagation. Clones share them.
     stepping: Arc<Mutex<f64>>,
+    /// Once it is set, no further shot is propagated.
+    stop: Arc<AtomicBool>,
 }
 
 /// The bytes that a run may plan with on a GPU, if that tells what it has free.
@@ -107,7 +110,7 @@ impl Device {
     /// The CPU, with all its cores.
     pub fn cpu() -> Self {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { gpus: Vec::new(), threads, sharers: 1, stepping: Arc::default() }
+        Self { gpus: Vec::new(), threads, sharers: 1, stepping: Arc::default(), stop: Arc::default() }
     }
 
     /// Opens a device. A GPU that is asked for and missing is an error; nothing falls back to the CPU but `Auto`.
@@ -143,6 +146,16 @@ impl Device {
     pub fn with_threads(mut self, threads: usize) -> Self {
         self.threads = threads.clamp(1, 4096);
         self
+    }
+
+    /// The same device, whose work is broken off between shots once a flag is set.
+    pub(crate) fn stopped_by(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop, ..self }
+    }
+
+    /// Fails if that flag is set.
+    pub(crate) fn proceed(&self) -> Result<()> {
+        if self.stop.load(Ordering::Relaxed) { Err(Error::Run("interrupted".into())) } else { Ok(()) }
     }
 
     /// Copies values to this device.

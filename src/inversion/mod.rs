@@ -44,14 +44,14 @@ pub use cost::{BandCost, CostEstimate};
 pub use data::{Faults, Gains};
 pub use driver::{Iteration, Stop};
 pub use migrate::{Migration, MigrationMethod, MigrationSettings, migrate};
-pub use modelling::{Born, RunContext};
+pub use modelling::{Born, Call, Differentiable, RunContext};
 pub use objective::serve;
 #[cfg(feature = "internals")]
 pub use probe::{FirstBand, illumination};
 pub use problem::{
-    Arrivals, Band, Draw, Estimate, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute, Parameter,
-    PerBand, Power, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading, StopSettings, Study,
-    Subject, Warning, Weight,
+    Arrivals, Band, Draw, Estimate, GatherPair, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute,
+    OwnMisfit, Parameter, PerBand, Power, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading,
+    StopSettings, Study, Subject, Warning, Weight,
 };
 pub use run::{Inversion, RunOptions, RunState};
 pub use sharing::{Communicator, Launch, spread_out};

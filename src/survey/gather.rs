@@ -90,6 +90,10 @@ impl Gather {
         &self.values
     }
 
+    pub(crate) fn into_values(self) -> Vec<f32> {
+        self.values
+    }
+
     pub(crate) fn traces_mut(&mut self) -> std::slice::ChunksExactMut<'_, f32> {
         self.values.chunks_exact_mut(self.samples)
     }

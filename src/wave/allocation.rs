@@ -62,6 +62,8 @@ pub struct MemoryRequest {
     pub calculation: Calculation,
     /// The supershots in a typical task.
     pub supershots: usize,
+    /// Whether the tapes of all of them are wanted at once, as far as they fit.
+    pub holds_tapes: bool,
     /// The user's choice of storage.
     pub storage: Storage,
     /// The user's choice of GPU kernel.
@@ -290,6 +292,7 @@ impl Allocation {
         let affordable = affordable.min(sizes.shots_on_disk(&store));
         let fitting = affordable.min(supershots);
         let (workers, slots) = match capacity.binding {
+            None if request.holds_tapes => (fitting, 1),
             None => (fitting.min(capacity.threads), 1),
             Some(binding) => {
                 let largest = sizes.largest_buffer(&store);
@@ -304,7 +307,8 @@ impl Allocation {
                 // With two propagators, the host processes the traces of one while the device steps the other.
                 let workers = fitting.min(2);
                 let even = if fitting == supershots { supershots.div_ceil(workers) } else { fitting / workers };
-                (workers, even.min(affordable / workers).min((binding / largest) as usize).min(MOST_SLOTS))
+                let slots = even.min(affordable / workers).min((binding / largest) as usize).min(MOST_SLOTS);
+                (if request.holds_tapes { fitting.div_ceil(slots).min(affordable / slots) } else { workers }, slots)
             }
         };
         let in_flight = sizes.of_shot(&store) * (workers * slots) as u64;
@@ -361,6 +365,7 @@ mod tests {
             let request = MemoryRequest {
                 calculation: Calculation::Gradient,
                 supershots: 1,
+                holds_tapes: false,
                 storage: Storage::Auto,
                 kernel: KernelShape::Auto,
                 frequencies: Vec::new(),

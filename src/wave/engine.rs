@@ -3,10 +3,14 @@
 //! On the CPU, each thread has a propagator and compares its own traces. A GPU has one thread and two propagators: while
 //! it steps the batch of one, all the host's cores compare the traces of the other.
 
+mod halves;
+
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
+
+pub use halves::Pass;
 
 use super::allocation::{Allocation, Capacity};
 use super::cpu::{self, CpuPropagator};
@@ -59,6 +63,8 @@ pub struct Engine {
     equation: Arc<dyn Equation>,
     shots: KnownShots,
     sites: Vec<Site>,
+    /// The tapes of a forward pass.
+    paused: Vec<halves::Paused>,
 }
 
 /// What a thread has done in a task.
@@ -74,6 +80,7 @@ struct Effort {
 struct Shift<'a, T, R> {
     schedule: &'a Schedule<'a>,
     ledger: &'a Ledger<T>,
+    device: &'a Device,
     supershots: &'a [Supershot],
     respond: &'a R,
     /// The threads that compare traces.
@@ -104,6 +111,7 @@ impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shif
                 continue;
             };
             let panels = recording()?;
+            self.device.proceed()?;
 
             let began = Instant::now();
             let compare = |(index, panel): (usize, Vec<f32>)| {
@@ -161,20 +169,19 @@ impl Engine {
             device: device.clone(),
             shots: KnownShots::new(tables as usize),
             sites,
+            paused: Vec::new(),
         })
     }
 
     /// The propagators of each device; `None` if a GPU lacks the memory.
     fn start_sites(plan: &Arc<Plan>, device: &Device, allocation: &Allocation) -> Result<Option<Vec<Site>>> {
         if device.gpus().is_empty() {
-            let threads = device.threads() / allocation.workers;
+            let threads = (device.threads() / allocation.workers).max(1);
             let start =
-                || CpuPropagator::new(plan, allocation, threads).map(|cpu| Box::new(cpu) as Box<dyn Propagator>);
+                |()| CpuPropagator::new(plan, allocation, threads).map(|cpu| Box::new(cpu) as Box<dyn Propagator>);
             // Each propagator's thread touches its memory first, which on a machine of several sockets keeps it near.
-            let propagators = std::thread::scope(|scope| {
-                let threads: Vec<_> = (0..allocation.workers).map(|_| scope.spawn(start)).collect();
-                threads.into_iter().map(joined).collect::<Result<_>>()
-            })?;
+            let propagators =
+                fork(device.threads(), vec![(); allocation.workers], start).into_iter().collect::<Result<_>>()?;
             return Ok(Some(vec![Site { place: Place::Host, propagators, speed: 1.0 }]));
         }
         let mut sites = Vec::new();
@@ -226,6 +233,7 @@ impl Engine {
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
+        self.paused.clear();
         self.enter(task.model)?;
         let Self { simulation, equation, allocation, device, shots, sites, .. } = self;
         let on_gpu = !device.gpus().is_empty();
@@ -240,6 +248,7 @@ impl Engine {
             Shift {
                 schedule,
                 ledger: &ledger,
+                device,
                 supershots,
                 respond: &respond,
                 comparers: if on_gpu { device.threads() } else { 1 },
@@ -250,7 +259,10 @@ impl Engine {
         let shifts: Vec<_> = sites.iter().zip(&schedules).map(shift).collect();
         let per_thread = if on_gpu { allocation.workers } else { 1 };
         let mut crews = sites.iter_mut().zip(&shifts).flat_map(|(site, shift)| {
-            site.propagators.chunks_mut(per_thread).map(move |propagators| move || shift.serve(propagators))
+            site.propagators
+                .chunks_mut(per_thread)
+                .take(device.threads())
+                .map(move |propagators| move || shift.serve(propagators))
         });
         let efforts: Vec<Effort> = std::thread::scope(|scope| {
             let own = crews.next();

@@ -56,7 +56,7 @@ mod topography;
 pub use allocation::{Bytes, MemoryRequest};
 pub use calculation::{Calculation, Image, PropagationTask};
 pub use earth::{Earth, Varied};
-pub use engine::{Engine, allocate};
+pub use engine::{Engine, Pass, allocate};
 #[cfg(feature = "internals")]
 pub use gpu::{shaders, uniform_members};
 pub use padding::POINT_ROWS;

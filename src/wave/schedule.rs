@@ -40,7 +40,22 @@ struct TapedShot {
     sources: Arc<PointWeights>,
 }
 
+/// A tape between two calls. Its back end must do nothing meanwhile.
+pub struct PausedTape(Vec<TapedShot>);
+
+impl PausedTape {
+    /// The tape again, with the back end that made it.
+    pub fn resume(self, propagator: &mut dyn Propagator) -> Tape<'_> {
+        Tape { propagator, shots: self.0 }
+    }
+}
+
 impl<'a> Tape<'a> {
+    /// Leaves the wavefields in the back end.
+    pub fn pause(self) -> PausedTape {
+        PausedTape(self.shots)
+    }
+
     /// Gives the wavefields up, and the back end back.
     pub fn release(self) -> &'a mut dyn Propagator {
         self.propagator

@@ -53,6 +53,7 @@ pub fn throughput_in(
     let model = Blocks::of(Property::Velocity, device.array(&vec![velocity.powi(-2) as f32; grid.nodes()]));
     let supershots: Vec<_> = shots.iter().map(Supershot::from).collect();
     let request = MemoryRequest {
+        holds_tapes: false,
         calculation,
         supershots: shots.len(),
         storage: Storage::Auto,

@@ -57,7 +57,7 @@ impl Examiner<'_> {
                 let size = (batch[index].len() as f64 / power(&residual).max(typical.unwrap_or(0.0)).max(1e-14)).sqrt();
                 residual.iter().map(|_| if random.random() { size } else { -size }).collect()
             };
-            ((), comparison.probe(matching, noise))
+            Ok(((), comparison.probe(matching, noise)))
         };
         let task = PropagationTask { calculation: Calculation::Gradient, model: &self.model, change: None };
         let (_, image) = self.band_misfit.compare(self.context, Communicator::SOLO, task, &batch, probe)?;

@@ -171,7 +171,7 @@ impl Examiner<'_> {
             if study.early_arrivals().is_some() {
                 fit.traces.iter_mut().for_each(|trace| *trace = trace.in_shape());
             }
-            ((fit, (place == shots.len() / 2).then(|| gathers(index, shot, comparison, matching))), Vec::new())
+            Ok(((fit, (place == shots.len() / 2).then(|| gathers(index, shot, comparison, matching))), Vec::new()))
         };
         let (results, _) = self.band_misfit.compare(
             self.context,

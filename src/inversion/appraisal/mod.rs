@@ -55,8 +55,7 @@ impl Examiner<'_> {
 /// The fit of a few shots in one band of a variant of a run's study. It has an engine of its own, for modelling only.
 fn fit_of_variant(study: Study, run: &RunContext, band: usize, model: &Model) -> Result<DataFit> {
     let shots = few_shots(&study);
-    let proceed = run.proceed.clone();
-    let context = RunContext { proceed, ..RunContext::new(Arc::new(study), &run.device, Communicator::SOLO) };
+    let context = RunContext::new(Arc::new(study), &run.device, Communicator::SOLO);
     let needs = SimulationNeeds::in_model(model, Calculation::Modelling, shots.len()).compared();
     let mut band_misfit = BandMisfit::new(&context, context.study.inversion.bands.get(band), band, &needs)?;
     let model = squared_slowness(model, &run.device);

@@ -9,11 +9,14 @@
 //! Invariant: both gathers pass the same `W` and `F`, so the true model stays the minimum.
 
 use std::ops::{Add, Range};
+use std::sync::Arc;
 
 use super::misfit::Context;
+use super::own::{OfGather, SeenTrace};
 use super::{Lags, Matching};
+use crate::Result;
 use crate::inversion::data::{Observed, TraceMap, TraceProcessing};
-use crate::inversion::problem::Misfit;
+use crate::inversion::problem::{Misfit, OwnMisfit};
 use crate::signal::Real;
 use crate::survey::Gather;
 use crate::sync::{fork, own_threads};
@@ -55,6 +58,8 @@ pub struct ComparisonRules {
     pub processing: TraceProcessing,
     /// The measure.
     pub misfit: Misfit,
+    /// The caller's, if that is the measure.
+    pub own: Option<Arc<dyn OwnMisfit>>,
     /// Where the Huber misfit turns linear.
     pub huber: f64,
     /// What the modelled traces are multiplied by, to bring them to order one.
@@ -144,7 +149,8 @@ impl<'a> Comparison<'a> {
         observed: &'a Observed,
         gauss_newton: bool,
     ) -> Self {
-        let amplitude = if rules.misfit == Misfit::L2 { 1.0 } else { rules.amplitude(supershot, observed).max(1e-30) };
+        let needs_none = matches!(rules.misfit, Misfit::L2 | Misfit::Own);
+        let amplitude = if needs_none { 1.0 } else { rules.amplitude(supershot, observed).max(1e-30) };
         Self { rules, supershot, modelled, observed, context: Context { amplitude, huber: rules.huber, gauss_newton } }
     }
 
@@ -168,11 +174,32 @@ impl<'a> Comparison<'a> {
         })
     }
 
-    fn measure<T: Real>(&self, predicted: Vec<T>, observed: Vec<f64>) -> (Score, Vec<T>) {
-        let processing = &self.rules.processing;
-        let (score, derivative) =
-            self.rules.misfit.of(processing.observe(predicted), &processing.observe(observed), &self.context);
-        (score, processing.observe_adjoint(derivative))
+    /// What gives the score and the derivative of a trace, from its index and its two processed versions.
+    ///
+    /// An own misfit sees the whole gather, here and once.
+    fn measure<T: Real>(
+        &self,
+        matching: Option<&Matching<T>>,
+    ) -> Result<impl Fn(usize, Vec<T>, Vec<f64>) -> (Score, Vec<T>) + Sync> {
+        let ComparisonRules { processing, misfit, own, .. } = self.rules;
+        let of_gather = |misfit: &Arc<dyn OwnMisfit>| {
+            let seen = |pair: Pair<T>| SeenTrace {
+                index: pair.index,
+                modelled: processing.observe(pair.predicted(matching)),
+                observed: processing.observe(pair.observed),
+            };
+            let (shot, gauss_newton) = (&self.supershot.shot, self.context.gauss_newton);
+            OfGather { misfit: &**misfit, shot, time: processing.time, gauss_newton }
+                .measure(&Vec::from_iter(self.pairs(0..self.traces()).map(seen)))
+        };
+        let measured = own.as_ref().map(of_gather).transpose()?;
+        Ok(move |index: usize, predicted, observed| {
+            let (score, derivative) = match &measured {
+                Some(measured) => measured[index].clone(),
+                None => misfit.of(processing.observe(predicted), &processing.observe(observed), &self.context),
+            };
+            (score, processing.observe_adjoint(derivative))
+        })
     }
 
     /// So many sums, to which each pair adds.
@@ -193,32 +220,35 @@ impl<'a> Comparison<'a> {
     }
 
     /// This supershot's part of the derivative of the misfit by the matching filter.
-    pub fn filter_derivative<T: Real>(&self, matching: &Matching<T>) -> Vec<T> {
-        self.sums(matching.lags.count, |sums, pair| {
-            let (_, derivative) = self.measure(pair.predicted(Some(matching)), pair.observed);
+    pub fn filter_derivative<T: Real>(&self, matching: &Matching<T>) -> Result<Vec<T>> {
+        let measure = self.measure(Some(matching))?;
+        Ok(self.sums(matching.lags.count, |sums, pair| {
+            let (_, derivative) = measure(pair.index, pair.predicted(Some(matching)), pair.observed);
             matching.lags.add_correlation(sums, &pair.modelled, &pair.map.weights, &derivative);
-        })
+        }))
     }
 
     /// The score alone.
-    pub fn score<T: Real>(&self, matching: Option<&Matching<T>>) -> Score {
+    pub fn score<T: Real>(&self, matching: Option<&Matching<T>>) -> Result<Score> {
+        let measure = self.measure(matching)?;
         let of_part = |among| {
-            let scores = self.pairs::<T>(among).map(|pair| self.measure(pair.predicted(matching), pair.observed).0);
+            let scores =
+                self.pairs::<T>(among).map(|pair| measure(pair.index, pair.predicted(matching), pair.observed).0);
             scores.fold(Score::default(), Add::add)
         };
-        in_parts(self.traces(), of_part).into_iter().fold(Score::default(), Add::add)
+        Ok(in_parts(self.traces(), of_part).into_iter().fold(Score::default(), Add::add))
     }
 
     /// The score, and the adjoint source, which is its derivative by the modelled gather: one for each part of `T`.
-    pub fn sources<T: Real>(&self, matching: Option<&Matching<T>>) -> (Score, Vec<Gather>) {
-        let measure = |predicted, observed| self.measure(predicted, observed);
-        let parts = in_parts(self.traces(), |among| self.sources_of(among, matching, measure));
+    pub fn sources<T: Real>(&self, matching: Option<&Matching<T>>) -> Result<(Score, Vec<Gather>)> {
+        let measure = self.measure(matching)?;
+        let parts = in_parts(self.traces(), |among| self.sources_of(among, matching, &measure));
         let mut gathers = vec![Gather::zeros(self.traces(), self.modelled[0].samples()); T::PARTS];
         for (index, gather) in gathers.iter_mut().enumerate() {
             let traces = parts.iter().flat_map(|(_, sources)| sources[index].traces());
             gather.traces_mut().zip(traces).for_each(|(whole, part)| whole.copy_from_slice(part));
         }
-        (parts.iter().map(|(score, _)| *score).fold(Score::default(), Add::add), gathers)
+        Ok((parts.iter().map(|(score, _)| *score).fold(Score::default(), Add::add), gathers))
     }
 
     /// The adjoint source of other residuals: those that `replace` makes of each trace's own, as the misfit sees it.
@@ -228,7 +258,7 @@ impl<'a> Comparison<'a> {
         mut replace: impl FnMut(Vec<f64>) -> Vec<f64>,
     ) -> Vec<Gather> {
         let processing = &self.rules.processing;
-        let replaced = |predicted: Vec<f64>, observed: Vec<f64>| {
+        let replaced = |_, predicted: Vec<f64>, observed: Vec<f64>| {
             let residual = processing.observe(predicted.iter().zip(observed).map(|(u, d)| u - d).collect());
             (Score::default(), processing.observe_adjoint(replace(residual)))
         };
@@ -240,7 +270,7 @@ impl<'a> Comparison<'a> {
         &self,
         among: Range<usize>,
         matching: Option<&Matching<T>>,
-        mut measure: impl FnMut(Vec<T>, Vec<f64>) -> (Score, Vec<T>),
+        mut measure: impl FnMut(usize, Vec<T>, Vec<f64>) -> (Score, Vec<T>),
     ) -> (Score, Vec<Gather>) {
         let samples = self.modelled[0].samples();
         let mut total = Score::default();
@@ -249,7 +279,7 @@ impl<'a> Comparison<'a> {
             let predicted = pair.predicted(matching);
             let residual: Option<Vec<T>> =
                 matching.map(|_| predicted.iter().zip(&pair.observed).map(|(&u, &d)| u - T::constant(d)).collect());
-            let (score, derivative) = measure(predicted, pair.observed);
+            let (score, derivative) = measure(pair.index, predicted, pair.observed);
             let derivative = match matching.zip(residual) {
                 Some((matching, residual)) => {
                     matching.adjoint(&derivative, &residual, &pair.modelled, &pair.map.weights)

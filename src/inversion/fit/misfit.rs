@@ -63,6 +63,7 @@ impl Misfit {
             Self::Envelope => envelope(&modelled, observed, context),
             Self::Adaptive => adaptive(&modelled, observed, context),
             Self::Transport => transport(modelled, observed, context),
+            Self::Own => unreachable!("an own misfit measures whole gathers"),
         }
     }
 }

@@ -6,6 +6,7 @@
 mod comparison;
 mod fourier;
 mod misfit;
+mod own;
 mod transport;
 mod wavelet;
 

@@ -10,7 +10,7 @@ use crate::device::Array;
 use crate::error::refuse;
 use crate::inversion::data::{BandData, Gains, Observed, Spill, TraceProcessing};
 use crate::inversion::fit::{Comparison, ComparisonRules, Lags, Matching, Score};
-use crate::inversion::problem::{Band, Estimate, Study};
+use crate::inversion::problem::{Band, Estimate, Misfit, Study};
 use crate::inversion::sharing::{Blend, Communicator, singly};
 use crate::linalg::Vector;
 use crate::signal::{Dual, Real};
@@ -52,6 +52,7 @@ impl BandMisfit {
         let mut rules = ComparisonRules {
             processing: TraceProcessing::new(study, band, data.time, &needs.grid(study, band)?.even),
             misfit: study.inversion.misfit_in(index),
+            own: study.own_misfit.clone().filter(|_| study.inversion.misfit_in(index) == Misfit::Own),
             huber: study.inversion.huber,
             modelled_scale: 1.0,
             observed_scale: 1.0,
@@ -139,11 +140,11 @@ impl BandMisfit {
         let (scores, image) =
             self.compare::<T, _>(context, context.communicator, task, share, |_, comparison, matching| {
                 if adjoints == 0 {
-                    return (comparison.score(matching), Vec::new());
+                    return Ok((comparison.score(matching)?, Vec::new()));
                 }
-                let (score, mut sources) = comparison.sources(matching);
+                let (score, mut sources) = comparison.sources(matching)?;
                 sources.drain(..sources.len() - adjoints);
-                (score, sources)
+                Ok((score, sources))
             })?;
         Ok((scores.into_iter().fold(Score::default(), |sum, score| sum + score), image))
     }
@@ -158,7 +159,7 @@ impl BandMisfit {
         communicator: Communicator,
         task: PropagationTask,
         share: &[Blend],
-        respond: impl Fn(usize, &Comparison, Option<&Matching<T>>) -> (R, Vec<Gather>) + Sync,
+        respond: impl Fn(usize, &Comparison, Option<&Matching<T>>) -> Result<(R, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<R>, Option<Image>)> {
         context.prepare(share)?;
         let supershots: Vec<Supershot> = share.iter().map(|blend| supershot(&context.study, blend)).collect();
@@ -172,7 +173,6 @@ impl BandMisfit {
         }
         let Self { propagation, data, rules, blends } = self;
         propagation.run(task, &supershots, |i, modelled| {
-            (context.proceed)()?;
             let fresh =
                 blends.observed[i].get().is_none().then(|| data.of(&context.observations, &share[i])).transpose()?;
             let single;
@@ -190,14 +190,15 @@ impl BandMisfit {
                 observed,
                 task.calculation == Calculation::GaussNewton,
             );
-            let own = rules.lags.filter(|_| shared.is_none()).map(|lags| {
+            let of_shot = |lags| {
                 let mut matching = Matching::new(lags, &comparison.normal_sums(lags));
                 if task.calculation.adjoint_wavefields() > 0 {
-                    matching.feed_back(&comparison.filter_derivative(&matching));
+                    matching.feed_back(&comparison.filter_derivative(&matching)?);
                 }
-                matching
-            });
-            Ok(respond(i, &comparison, own.as_ref().or(shared.as_ref())))
+                Ok(matching)
+            };
+            let own = rules.lags.filter(|_| shared.is_none()).map(of_shot).transpose()?;
+            respond(i, &comparison, own.as_ref().or(shared.as_ref()))
         })
     }
 
@@ -214,11 +215,10 @@ impl BandMisfit {
         let spill = Spill::default();
         let calculation = if T::PARTS == 1 { Calculation::Modelling } else { Calculation::Born };
         self.propagation.run(PropagationTask { calculation, ..task }, &supershots, |i, gathers| {
-            (context.proceed)()?;
             gathers.iter().enumerate().try_for_each(|(part, gather)| spill.put(2 * i + part, gather))?;
             Ok(((), Vec::new()))
         })?;
-        let over_batch = |length: usize, of_supershot: &dyn Fn(&Comparison) -> Vec<T>| -> Result<Vec<T>> {
+        let over_batch = |length: usize, of_supershot: &dyn Fn(&Comparison) -> Result<Vec<T>>| -> Result<Vec<T>> {
             let mut totals = vec![0.0; length * T::PARTS];
             for (i, blend) in share.iter().enumerate() {
                 let modelled: Vec<Gather> =
@@ -226,12 +226,12 @@ impl BandMisfit {
                 let observed = self.data.of(&context.observations, blend)?;
                 let gauss_newton = task.calculation == Calculation::GaussNewton;
                 let own =
-                    of_supershot(&Comparison::new(&self.rules, &supershots[i], &modelled, &observed, gauss_newton));
+                    of_supershot(&Comparison::new(&self.rules, &supershots[i], &modelled, &observed, gauss_newton))?;
                 totals.iter_mut().enumerate().for_each(|(j, total)| *total += own[j / T::PARTS].part(j % T::PARTS));
             }
             Ok(communicator.sum(totals).chunks_exact(T::PARTS).map(|parts| T::from_parts(|p| parts[p])).collect())
         };
-        let mut matching = Matching::new(lags, &over_batch(lags.sums(), &|supershot| supershot.normal_sums(lags))?);
+        let mut matching = Matching::new(lags, &over_batch(lags.sums(), &|supershot| Ok(supershot.normal_sums(lags)))?);
         matching.feed_back(&over_batch(lags.count, &|supershot| supershot.filter_derivative(&matching))?);
         Ok(matching)
     }

@@ -20,15 +20,13 @@ pub struct RunContext {
     pub communicator: Communicator,
     /// The observed data. Clones of the context share them.
     pub observations: Arc<Observations>,
-    /// Asked between shots. It fails when the run should be broken off.
-    pub proceed: Arc<dyn Fn() -> Result<()> + Send + Sync>,
 }
 
 impl RunContext {
-    /// The context of a run that is never broken off.
+    /// It reads no data yet.
     pub fn new(study: Arc<Study>, device: &Device, communicator: Communicator) -> Self {
         let observations = Arc::new(Observations::new(&study));
-        Self { study, device: device.clone(), communicator, observations, proceed: Arc::new(|| Ok(())) }
+        Self { study, device: device.clone(), communicator, observations }
     }
 
     /// Simulates the observed data of a batch in the true model, if the study has none and they have not been made.
@@ -39,9 +37,7 @@ impl RunContext {
         if missing.is_empty() {
             return Ok(());
         }
-        Simulator::new(&self.study, &self.device, truth, None, missing.len())?.run(&missing, |shot, gather| {
-            (self.proceed)()?;
-            self.observations.keep_synthetic(shot, &gather)
-        })
+        Simulator::new(&self.study, &self.device, truth, None, missing.len())?
+            .run(&missing, |shot, gather| self.observations.keep_synthetic(shot, &gather))
     }
 }

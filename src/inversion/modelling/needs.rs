@@ -26,6 +26,8 @@ pub struct SimulationNeeds {
     pub adjoint: Adjoint,
     /// The supershots in a typical task.
     pub supershots: usize,
+    /// Whether their tapes wait for a later call. They then take at most half of the default budget.
+    pub holds_tapes: bool,
     /// Whether a supershot may have several sources.
     pub blended: bool,
     /// Whether the traces are compared with observed ones, so that an estimated wavelet is matched to them.
@@ -50,6 +52,7 @@ impl SimulationNeeds {
             calculation,
             adjoint: if calculation.forward_wavefields() == 2 { Adjoint::OfOperator } else { Adjoint::OfMisfit },
             supershots,
+            holds_tapes: false,
             blended: false,
             compared: false,
             on_user_grid: false,
@@ -132,10 +135,14 @@ impl SimulationNeeds {
         MemoryRequest {
             calculation: if self.images_others() { Calculation::Gradient } else { self.calculation },
             supershots: self.supershots,
+            holds_tapes: self.holds_tapes,
             storage: if lacks_frequencies { Storage::Auto } else { study.solver.storage },
             kernel: study.solver.kernel,
             frequencies: band.filter(|_| study.steady_sources()).map_or(Vec::new(), |band| band.frequencies().to_vec()),
-            budget: study.solver.memory.map_or_else(|| device.default_memory(), |memory| memory.0),
+            budget: study
+                .solver
+                .memory
+                .map_or_else(|| device.default_memory() / if self.holds_tapes { 2 } else { 1 }, |memory| memory.0),
             first_budget: self.first_budget.filter(|_| study.solver.memory.is_none()),
             reserved: 4 * arrays as u64 * study.grid().nodes() as u64,
         }

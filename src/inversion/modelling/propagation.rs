@@ -12,7 +12,7 @@ use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::Blend;
 use crate::linalg::{Scalar, Vector};
 use crate::survey::{Gather, Model, Property};
-use crate::wave::{Calculation, Engine, Image, PropagationTask, Simulation, Source, Supershot};
+use crate::wave::{Calculation, Engine, Image, Pass, PropagationTask, Simulation, Source, Supershot};
 
 /// The supershot that fires the shots of a blend.
 pub fn supershot(study: &Study, blend: &Blend) -> Supershot {
@@ -28,14 +28,26 @@ pub fn squared_slowness(velocity: &Model, device: &Device) -> Blocks {
 
 /// The share of the CFL limit's safety margin that rounding may take.
 const ROUNDING: f64 = 1e-3;
+/// How many times faster the model may become before the time step is chosen anew.
+pub const HEADROOM: f64 = 1.08;
+/// A band's grid is made anew when the model falls below this share of the velocity that it was made for. The
+/// points per wavelength have that much to spare.
+pub const OUTGROWN: f64 = 0.93;
 
 /// How near a model comes to what a band's simulation was planned for. Each is a ratio of squared velocities, and one at the limit.
 #[derive(Clone)]
 pub struct Strain {
     /// On the grid, which a slow model outgrows.
-    pub slow: Scalar,
+    slow: Scalar,
     /// On the time step, which a fast one does.
-    pub fast: Scalar,
+    fast: Scalar,
+}
+
+impl Strain {
+    /// Whether the model needs another plan.
+    pub fn is_outgrown(&self) -> bool {
+        self.slow.value() > OUTGROWN.powi(-2) || self.fast.value() > 1.0
+    }
 }
 
 /// The engine of one band, with the maps to its grid.
@@ -82,6 +94,11 @@ impl Propagation {
         self.maps.is_some()
     }
 
+    /// See [`Engine::capacity`].
+    pub fn capacity(&self) -> usize {
+        self.engine.capacity()
+    }
+
     /// The strain of a squared slowness on the user's grid.
     pub fn strain(&self, slowness: &Array) -> Strain {
         let mean = self.maps.as_ref().map_or_else(|| slowness.clone(), |maps| maps.mean(slowness));
@@ -99,34 +116,40 @@ impl Propagation {
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
         let Some((straddler, change)) = self.straddler.as_ref().zip(task.change) else {
-            return self.in_ground(task, supershots, respond);
+            return self.run_pass(Pass::Whole, task, supershots, respond);
         };
         let Straddle { ahead, behind, factor } = straddler.around(task.model, change);
         let sides = Spill::default();
         for (side, model) in [&ahead, &behind].into_iter().enumerate() {
             let task = PropagationTask { calculation: Calculation::Modelling, model, change: None };
-            self.in_ground(task, supershots, |i, gathers| {
+            self.run_pass(Pass::Whole, task, supershots, |i, gathers| {
                 sides.put(2 * i + side, &gathers[0]).map(|()| ((), Vec::new()))
             })?;
         }
         let has_adjoint = task.calculation.adjoint_wavefields() > 0;
         let calculation = if has_adjoint { Calculation::Gradient } else { Calculation::Modelling };
-        self.in_ground(PropagationTask { calculation, change: None, ..task }, supershots, |i, mut gathers| {
-            if let Some((mut change, behind)) = sides.get(2 * i)?.zip(sides.get(2 * i + 1)?) {
-                change
-                    .values_mut()
-                    .iter_mut()
-                    .zip(behind.values())
-                    .for_each(|(v, behind)| *v = (*v - behind) * factor as f32);
-                gathers.push(change);
-            }
-            respond(i, gathers)
-        })
+        self.run_pass(
+            Pass::Whole,
+            PropagationTask { calculation, change: None, ..task },
+            supershots,
+            |i, mut gathers| {
+                if let Some((mut change, behind)) = sides.get(2 * i)?.zip(sides.get(2 * i + 1)?) {
+                    change
+                        .values_mut()
+                        .iter_mut()
+                        .zip(behind.values())
+                        .for_each(|(v, behind)| *v = (*v - behind) * factor as f32);
+                    gathers.push(change);
+                }
+                respond(i, gathers)
+            },
+        )
     }
 
-    /// Runs a task with the air filled from the ground.
-    fn in_ground<T: Send>(
+    /// Runs one pass of a task, with the air filled from the ground. A change of the model counts only in the velocity.
+    pub fn run_pass<T: Send>(
         &mut self,
+        pass: Pass,
         task: PropagationTask,
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
@@ -134,7 +157,7 @@ impl Propagation {
         let filled = |blocks: &Blocks| self.air.as_ref().map_or_else(|| blocks.clone(), |air| air.apply(blocks));
         let (model, change) = (filled(task.model), task.change.map(filled));
         let task = PropagationTask { model: &model, change: change.as_ref(), ..task };
-        let (results, mut image) = self.on_band_grid(task, supershots, respond)?;
+        let (results, mut image) = self.on_band_grid(pass, task, supershots, respond)?;
         if let Some((air, image)) = self.air.as_ref().zip(image.as_mut()) {
             image.gradient = air.adjoint(&image.gradient);
         }
@@ -143,6 +166,7 @@ impl Propagation {
 
     fn on_band_grid<T: Send>(
         &mut self,
+        pass: Pass,
         task: PropagationTask,
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
@@ -160,7 +184,7 @@ impl Propagation {
         let change =
             task.change.map(|change| Blocks::of(Property::Velocity, unclamped(coarse(&change[Property::Velocity]))));
         let on_band_grid = PropagationTask { model: &model, change: change.as_ref(), ..task };
-        let (results, image) = self.engine.run(on_band_grid, supershots, respond)?;
+        let (results, image) = self.engine.run_pass(pass, on_band_grid, supershots, respond)?;
         let refine = |Image { gradient, illumination }| {
             let gradient = gradient
                 .into_map(|property, block| if property == Property::Velocity { unclamped(block) } else { block });

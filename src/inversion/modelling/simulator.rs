@@ -13,6 +13,14 @@ use crate::wave::{Calculation, PropagationTask, Supershot};
 /// The most samples that wait to be handed on: 256 MiB.
 const SAMPLES_HELD: usize = 1 << 26;
 
+/// An engine's gather times the amplitude of its simulation.
+pub fn in_units(mut gather: Gather, amplitude: f64) -> Result<Gather> {
+    gather.values_mut().iter_mut().for_each(|v| *v = (f64::from(*v) * amplitude) as f32);
+    let is_finite = gather.values().iter().fold(true, |all, v| all & v.is_finite());
+    require!(is_finite, "the traces overflow single precision; scale the wavelet down");
+    Ok(gather)
+}
+
 /// Makes the gathers of a study's shots in one model.
 pub struct Simulator<'a> {
     study: &'a Study,
@@ -44,13 +52,7 @@ impl<'a> Simulator<'a> {
         for shots in shots.chunks(self.chunk) {
             let supershots: Vec<_> = shots.iter().map(|&shot| Supershot::from(&self.study.shots[shot])).collect();
             let (gathers, _) = self.propagation.run(task, &supershots, |_, mut gathers| {
-                let mut gather = gathers.swap_remove(gathers.len() - 1);
-                gather.values_mut().iter_mut().for_each(|v| *v = (f64::from(*v) * amplitude) as f32);
-                require!(
-                    gather.values().iter().all(|v| v.is_finite()),
-                    "the traces overflow single precision; scale the wavelet down"
-                );
-                Ok((gather, Vec::new()))
+                Ok((in_units(gathers.swap_remove(gathers.len() - 1), amplitude)?, Vec::new()))
             })?;
             shots.iter().zip(gathers).try_for_each(|(&shot, gather)| sink(shot, gather))?;
         }

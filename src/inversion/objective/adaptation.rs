@@ -6,13 +6,9 @@ use crate::device::Blocks;
 use crate::inversion::appraisal;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::Position;
-use crate::inversion::modelling::{RowSpeeds, SimulationNeeds, Strain, follows_contrasts};
+use crate::inversion::modelling::{OUTGROWN, RowSpeeds, SimulationNeeds, Strain, follows_contrasts};
 use crate::survey::Property;
 use crate::wave::{Calculation, MemoryRequest, allocate};
-
-/// A band's grid is made anew when the model falls below this share of the velocity that it was made for. The
-/// points per wavelength have that much to spare.
-const OUTGROWN: f64 = 0.93;
 
 /// The strain of one model on the open band.
 pub(super) struct KnownStrain {
@@ -50,8 +46,7 @@ impl FwiObjective {
 
     /// Notes the velocities if the model has outgrown the band's grid or its time step, and returns whether it has.
     pub(super) fn follow_speeds(&mut self, x: &Blocks) -> Result<bool> {
-        let Strain { slow, fast } = self.strain(x)?;
-        let is_outgrown = slow.value() > OUTGROWN.powi(-2) || fast.value() > 1.0;
+        let is_outgrown = self.strain(x)?.is_outgrown();
         if is_outgrown {
             self.note_speeds(x)?;
         }

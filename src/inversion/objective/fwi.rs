@@ -17,7 +17,7 @@ use crate::inversion::appraisal::{self, Examiner};
 use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, solver_settings};
-use crate::inversion::modelling::{Outcome, RowSpeeds, RunContext, SimulationNeeds, solves};
+use crate::inversion::modelling::{HEADROOM, Outcome, RowSpeeds, RunContext, SimulationNeeds, solves};
 use crate::inversion::problem::{HessianKind, InversionMethod, Parameter, Study};
 use crate::inversion::sharing::{Batches, Blend, singly, spread_out, withheld};
 use crate::inversion::tuning::{Recipe, covering_batch};
@@ -30,9 +30,6 @@ use crate::{Error, Result};
 /// The arrays of a run besides the solver's: two bounds, the mask, the band's best model, and the model, its derivative
 /// and the image on their way through the engine.
 const OWN_ARRAYS: usize = 7;
-
-/// How many times faster the model may become before the time step is chosen anew.
-const HEADROOM: f64 = 1.08;
 
 /// The solver's settings for a method.
 pub fn fwi_solver_settings(study: &Study, method: InversionMethod) -> Settings {
@@ -58,6 +55,7 @@ pub fn band_needs(
         calculation: if is_newton { study.inversion.hessian.calculation() } else { Calculation::Gradient },
         adjoint: Adjoint::OfMisfit,
         supershots: batches.supershots(),
+        holds_tapes: false,
         blended: batches.blended(),
         compared: true,
         on_user_grid: false,

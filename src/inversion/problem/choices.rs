@@ -50,6 +50,8 @@ pub enum Misfit {
     Adaptive,
     /// Optimal transport between the graphs of the traces, against cycle skipping.
     Transport,
+    /// The one that was given to [`Study::set_misfit`](crate::Study::set_misfit).
+    Own,
 }
 
 /// Which second derivative of the misfit.

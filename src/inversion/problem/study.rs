@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::inverted::BOUND_SHARES;
 use super::{
-    Arrivals, Band, Estimate, InversionSettings, Priors, Processing, Records, SolverSettings, Spectra, Spreading,
-    WHITENING,
+    Arrivals, Band, Estimate, InversionSettings, OwnMisfit, Priors, Processing, Records, SolverSettings, Spectra,
+    Spreading, WHITENING,
 };
 use crate::signal::two_digits;
 use crate::survey::{Grid, Medium, Model, Pick, Property, Shot, Surface, TimeAxis, Wavelet};
@@ -63,6 +63,8 @@ pub struct Study {
     pub solver: SolverSettings,
     /// How the model is updated.
     pub inversion: InversionSettings,
+    /// What [`Misfit::Own`](super::Misfit::Own) stands for.
+    pub(crate) own_misfit: Option<Arc<dyn OwnMisfit>>,
     /// The priors of the other properties.
     pub(crate) other_priors: Medium<Priors>,
     /// The models with the values that the user gave above the surface.
@@ -94,6 +96,7 @@ impl Study {
             epsilon: None,
             delta: None,
             surface: None,
+            own_misfit: None,
             other_priors: Medium::default(),
             stated: Medium::default(),
             shots,

@@ -193,6 +193,10 @@ impl Study {
         self.check_processing()?;
         let bands = self.band_count();
         per_band("inversion.misfit", &self.inversion.misfit, bands)?;
+        require!(
+            self.own_misfit.is_some() || !self.inversion.misfit.values().contains(&Misfit::Own),
+            "inversion.misfit names \"own\", which needs a function from Python or Rust; pass one, or name another misfit"
+        );
         positive("inversion.huber", Some(self.inversion.huber))?;
         self.check_priors()
     }
@@ -297,6 +301,10 @@ impl Study {
             require!(
                 !discrete || !matches!(misfit, Misfit::Envelope | Misfit::Adaptive | Misfit::Transport),
                 "inversion.misfit: the band {band} has no waveform to take an envelope or a matching filter of; use a low-pass band"
+            );
+            require!(
+                !discrete || misfit != Misfit::Own,
+                "inversion.bands: the band {band} has no traces to hand to an own misfit; use a low-pass band"
             );
             require!(
                 self.solver.storage != Storage::Spectral || self.steady_sources(),

@@ -1,0 +1,55 @@
+"""What a command leaves in a folder."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Floats
+from ._job import PathLike
+from ._scratch import Scratch
+
+COUNTS = {"iteration", "band", "batch", "inner_iterations", "rejected", "wave_solves", "shot", "receiver"}
+
+# A structured array with a field for each column.
+Table = NDArray[np.void]
+
+
+class Folder:
+    """The caller's folder, or a temporary one."""
+
+    def __init__(self, out: PathLike | None = None) -> None:
+        self._scratch = Scratch() if out is None else None
+        self.path = self._scratch.path if self._scratch else Path(out or "").absolute()
+
+    @property
+    def is_temporary(self) -> bool:
+        return self._scratch is not None
+
+    def array(self, name: str) -> Floats:
+        return np.asarray(np.load(self.path / name), np.float32)
+
+    def table(self, name: str) -> Table:
+        """A CSV file. An empty cell becomes NaN."""
+        with open(self.path / name, newline="", encoding="utf-8") as file:
+            columns, *rows = csv.reader(file)
+        fields = [(column, np.int64 if column in COUNTS else np.float64) for column in columns]
+        return np.array([tuple(float(cell or "nan") for cell in row) for row in rows], fields)
+
+    def picture(self, name: str) -> bytes:
+        return (self.path / name).read_bytes()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """The command's JSON as `summary`, and its picture as the bytes of a PNG, which a notebook shows."""
+
+    summary: Mapping[str, Any] = field(repr=False)
+    picture: bytes = field(repr=False)
+
+    def _repr_png_(self) -> bytes:
+        return self.picture
