@@ -40,3 +40,25 @@ jobs:
           path: |
             target/release/wavefit
             target/release/wavefit.exe
+
+  wheels:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: PyO3/maturin-action@v1
+        with:
+          args: --release --out dist ${{ runner.os == 'Windows' && '--features dxc' || '' }}
+          manylinux: "2_28"
+      - run: pip install "$(echo dist/*.whl)[test]" && wavefit demo && pytest -q
+        shell: bash
+      - uses: actions/upload-artifact@v4
+        with:
+          name: wheel-${{ runner.os }}-${{ runner.arch }}
+          path: dist/*.whl

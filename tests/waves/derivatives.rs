@@ -7,6 +7,7 @@ use wavefit::{
 };
 
 use crate::Suite;
+use crate::own_misfit::AcrossTraces;
 use crate::studies::*;
 
 type Change = fn(&mut Study);
@@ -32,12 +33,13 @@ const PHYSICS: [(&str, Change); 9] = [
     }),
 ];
 
-const TERMS: [(&str, Change); 9] = [
+const TERMS: [(&str, Change); 10] = [
     ("l2", |_| ()),
     ("huber", |study| (study.inversion.misfit, study.inversion.huber) = (Misfit::Huber.into(), 0.05)),
     ("correlation", |study| study.inversion.misfit = Misfit::Correlation.into()),
     ("envelope", |study| study.inversion.misfit = Misfit::Envelope.into()),
     ("awi", |study| study.inversion.misfit = Misfit::Adaptive.into()),
+    ("own", |study| study.set_misfit(AcrossTraces)),
     ("processing", |study| {
         let processing = &mut study.processing;
         (processing.offset, processing.time) = (Some([20.0, 300.0]), Some([0.05, 0.36]));

@@ -3,6 +3,7 @@
 //! Without an adapter the GPU tests are reported as ignored, with the reason. `WAVEFIT_REQUIRE_GPU=1` fails them.
 
 mod anisotropy;
+mod arrivals;
 mod attenuation;
 mod band_derivatives;
 mod combinations;
@@ -10,6 +11,7 @@ mod derivatives;
 mod faults;
 mod inversions;
 mod kernels;
+mod own_misfit;
 mod physics;
 mod properties;
 mod reference;
@@ -58,6 +60,8 @@ fn main() -> std::process::ExitCode {
         anisotropy::register,
         topography::register,
         combinations::register,
+        arrivals::register,
+        own_misfit::register,
         properties::register,
         kernels::register,
         derivatives::register,
