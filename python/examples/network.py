@@ -21,25 +21,29 @@ observed = torch.tensor(np.asarray(wavefit.simulate(study, quiet=True)))
 propagator = Propagator(study)
 
 torch.manual_seed(1)
-positions = torch.tensor(np.stack([x - 200, z - 300], axis=-1) / 100, dtype=torch.float32)
-network = torch.nn.Sequential(
-    torch.nn.Linear(2, 32), torch.nn.Tanh(), torch.nn.Linear(32, 32), torch.nn.Tanh(), torch.nn.Linear(32, 1)
-)
+positions = torch.tensor(np.stack([x, z], axis=-1), dtype=torch.float32)
+# Waves of random lengths, about 500 m, are the features. They let a small network draw detail.
+phases = positions @ (torch.randn(2, 32) * 0.012)
+features = torch.cat([phases.sin(), phases.cos()], dim=-1)
+output = torch.nn.Linear(64, 1)
+torch.nn.init.zeros_(output.weight)
+torch.nn.init.zeros_(output.bias)
+network = torch.nn.Sequential(torch.nn.Linear(64, 64), torch.nn.ReLU(), output)
 
 
 def velocity() -> torch.Tensor:
-    """It stays within 300 m/s of the start."""
-    return 2000 + 300 * torch.tanh(network(positions)[..., 0])
+    """It begins at 2000 m/s, and stays within 300 m/s of that."""
+    return 2000 + 300 * torch.tanh(network(features)[..., 0])
 
 
 optimiser = torch.optim.Adam(network.parameters(), lr=0.01)
-for step in range(150):
+for step in range(60):
     shots = torch.randperm(len(observed))[:4]
     loss = (propagator(velocity(), shots=shots) - observed[shots]).square().sum() / observed[shots].square().sum()
     optimiser.zero_grad()
     loss.backward()
     optimiser.step()
-    if step % 25 == 0:
+    if step % 10 == 0:
         print(f"step {step}: misfit {loss.item():.2e}")
 
 found = velocity().detach().numpy()

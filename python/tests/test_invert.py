@@ -92,3 +92,17 @@ def test_progress_goes_to_standard_error_unless_it_is_quiet(study, capfd):
     wavefit.invert(study, device="cpu")
     printed = capfd.readouterr()
     assert "band 2/2" in printed.err and not printed.out
+
+
+def test_a_run_that_made_no_iteration_resumes(study, whole, tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        wavefit.invert(study, misfit=lambda modelled, observed: 1 / 0, out=tmp_path)
+    np.testing.assert_array_equal(wavefit.invert(study, out=tmp_path, resume=True, device="cpu").vp, whole.vp)
+
+
+def test_a_paused_run_holds_its_folder_until_its_block_ends(study, tmp_path):
+    with wavefit.Inversion(study, out=tmp_path) as run:
+        run.step()
+        with pytest.raises(wavefit.InputError, match=r"Inversion.stop\(\)"):
+            wavefit.invert(study, out=tmp_path, force=True)
+    assert len(wavefit.invert(study, out=tmp_path, resume=True).history) == 6

@@ -52,3 +52,8 @@ def test_a_misfit_is_never_ignored_or_missing(study):
         wavefit.invert(study.changed({"inversion.misfit": "huber"}), misfit=least_squares)
     with pytest.raises(wavefit.InputError, match="own"):
         wavefit.invert(study.changed({"inversion.misfit": "own"}))
+
+
+def test_an_adjoint_source_of_the_wrong_sign_gets_a_warning(study):
+    with pytest.warns(wavefit.WavefitWarning, match="adjoint source"):
+        wavefit.invert(study, misfit=lambda u, d: (least_squares(u, d)[0], d - u), device="cpu")

@@ -156,3 +156,23 @@ def test_a_warning_points_at_the_caller(study):
     with pytest.warns(wavefit.WavefitWarning, match="delta") as caught:
         wavefit.simulate(study.changed({"model": {"epsilon": 0.05, "delta": 0.1}}), device="cpu", quiet=True)
     assert caught[0].filename == __file__
+
+
+def test_shots_bring_their_timing_and_leave_none_behind(study, shots):
+    late = study.changed({"data.observed": wavefit.Shots(shots[..., 20:], 0.002, start=0.04), "time": None})
+    assert late.times[0] == pytest.approx(0.04)
+    assert late.changed({"data.observed": shots}).times[0] == 0
+    with pytest.raises(wavefit.InputError, match="time.interval"):
+        wavefit.gradient(study.changed({"data.observed": wavefit.Shots(list(shots), 0.0025)}))
+
+
+def test_points_of_an_array_can_be_replaced(study):
+    assert study.changed({"sources.points": [{"x": 100, "z": 30}]}).sources.tolist() == [[100, 0, 30]]
+
+
+def test_a_surface_in_3d_must_not_be_transposed(study):
+    points = {"sources": [(30, 30, 60)], "receivers": [(60, 30, 60)]}
+    solid = study.changed({"model": {"start": np.full((12, 9, 11), 2000), "true": None}, **points})
+    assert solid.changed({"model.surface": np.full((9, 11), 15)}).grid.shape == (12, 9, 11)
+    with pytest.raises(wavefit.InputError, match="transpose"):
+        wavefit.simulate(solid.changed({"model.surface": np.full((11, 9), 15)}))

@@ -79,7 +79,7 @@ def test_calls_may_be_mixed_and_memory_may_be_short(study, device):
 
 def test_a_model_may_leave_the_plan(study):
     propagator = Propagator(study)
-    for factor in (1, 1.8, 0.7):
+    for factor in (1, 3.5, 1, 0.8):
         wanted = wavefit.simulate(study.changed({"model.true": factor * START}))
         assert error(copy.deepcopy(propagator)(torch.tensor(factor * START)), wanted) < 5e-3
         assert error(propagator(leaf(factor * START)).detach(), wanted) < 5e-3
@@ -98,6 +98,7 @@ def test_short_spreads_are_padded(study, shots):
     ("arguments", "message"),
     [
         ({"vp": torch.ones(SHAPE[::-1])}, "transpose"),
+        ({"vp": torch.tensor(START / 1000)}, "km/s"),
         ({"vp": -torch.ones(SHAPE)}, "positive"),
         ({"vp": torch.full(SHAPE, torch.nan)}, "NaN|finite"),
         ({"shots": [4]}, "0 to 3"),
@@ -108,6 +109,14 @@ def test_short_spreads_are_padded(study, shots):
 def test_bad_input_is_refused(study, arguments, message):
     with pytest.raises(wavefit.InputError, match=message):
         Propagator(study)(**arguments)
+
+
+def test_a_slow_model_gets_a_warning_and_a_second_derivative_an_error(study):
+    propagator = Propagator(study)
+    with pytest.warns(wavefit.WavefitWarning, match="disperse"):
+        propagator(torch.tensor(0.3 * START))
+    with pytest.raises(wavefit.InputError, match="second derivative"):
+        torch.autograd.functional.jvp(propagator, torch.tensor(START), torch.ones(SHAPE, dtype=torch.float64))
 
 
 def test_pytorch_is_optional():

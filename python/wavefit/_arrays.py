@@ -35,7 +35,7 @@ def real(value: Any, name: str, blank: float | None = None) -> NDArray[Any]:
 def floats(value: Any, name: str, blank: float | None = None) -> Floats:
     """The same as float32 in C order. It is copied only if it has to be."""
     with np.errstate(over="ignore"):
-        return np.require(real(value, name, blank), np.float32, "CA")
+        return np.require(real(value, name, blank), np.float32, ["C_CONTIGUOUS", "ALIGNED"])
 
 
 def shaped(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
@@ -45,6 +45,14 @@ def shaped(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
         hint = "; transpose it" if array.shape == shape[::-1] else ""
         raise InputError(f"{name} has the shape {array.shape}, but needs {shape}{hint}")
     return array
+
+
+def number(value: Any, name: str) -> float:
+    """One finite number."""
+    array = real(value, name)
+    if array.size != 1 or not np.isfinite(array).all():
+        raise InputError(f"{name} is {value!r}; give one finite number")
+    return float(array.item())
 
 
 def require_axes(array: NDArray[Any], name: str, counts: tuple[int, ...], layout: str) -> None:

@@ -1,5 +1,6 @@
 """The Born operator for SciPy and PyLops."""
 
+from functools import partial
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,13 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
+def _apply(operators: Operators, given: str, wanted: str, vector: ArrayLike) -> Floats:
+    values = floats(vector, f"the vector of {given}")
+    if not np.isfinite(values).all():
+        raise InputError(f"the vector of {given} has values that are not finite")
+    return operators.ask("born", {given: values}).arrays[wanted]
+
+
 def born(study: StudyLike, *, device: str = "auto", threads: int | None = None) -> "LinearOperator":
     """The map from `δv / v` at each node to the traces that it scatters once in the starting model.
 
@@ -27,19 +35,13 @@ def born(study: StudyLike, *, device: str = "auto", threads: int | None = None) 
     operators = Operators(study, device, threads)
     operators.ask("born")
 
-    def apply(vector: ArrayLike, given: str, wanted: str) -> Floats:
-        values = floats(vector, f"the {given}")
-        if not np.isfinite(values).all():
-            raise InputError(f"the {given} must be finite")
-        return operators.ask("born", {given: values}).arrays[wanted]
-
     counts, samples = operators.counts, len(operators.study.times)
     dims = operators.study.grid.shape
     dimsd = (len(counts), counts[0], samples) if len(set(counts)) == 1 else (sum(counts), samples)
     operator = LinearOperator(
         (prod(dimsd), prod(dims)),
-        matvec=lambda vector: apply(vector, "reflectivity", "traces"),
-        rmatvec=lambda vector: apply(vector, "traces", "reflectivity"),
+        matvec=partial(_apply, operators, "reflectivity", "traces"),
+        rmatvec=partial(_apply, operators, "traces", "reflectivity"),
         dtype=np.float32,
     )
     operator.dims, operator.dimsd = dims, dimsd

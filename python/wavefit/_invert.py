@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from ._arrays import Floats
+from ._console import warn
 from ._errors import InputError
 from ._job import Event, Job, PathLike
 from ._misfit import Misfit
@@ -46,7 +47,7 @@ class Iteration(Properties):
         return cls(**{own.name: known[own.name] for own in fields(cls)})
 
     def _repr_png_(self) -> bytes:
-        return Model(self.vp, self.grid)._repr_png_()
+        return Model(self.vp, self.grid)._draw(f"vp after iteration {self.iteration}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,13 +110,14 @@ class Inversion:
         quiet: bool = False,
     ) -> None:
         study = as_study(study)
+        self._has_own_misfit = misfit is not None
         self._folder = _folder_of(out, resume)
         self._study = study._for_run_in(self._folder)
         self._job = self._study._start(
             "invert",
             out=self._folder.path,
             resume=bool(resume),
-            force=force,
+            force=bool(force),
             device=device,
             threads=threads,
             quiet=quiet,
@@ -123,6 +125,12 @@ class Inversion:
             follows=self._follows,
         )
         weakref.finalize(self, _abandon, self._job, self._folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *cause: object) -> None:
+        self._job.stop()
 
     def __iter__(self) -> Self:
         return self
@@ -149,13 +157,16 @@ class Inversion:
         summary, folder = event.facts, self._folder
         is_judged = summary["verdict"] is not None
         has_models = is_judged or summary["iterations"] > 0
+        history = folder.table("history.csv")
+        if self._has_own_misfit and is_judged and not (history["misfit"] < history["misfit_before"]).any():
+            warn("no step has lowered the own misfit; check that its adjoint source is the derivative of its value")
         written = [name for name in self._study.models if (folder.path / f"{name}.npy").exists()]
         return Result(
             verdict=summary["verdict"],
             reasons=summary["reasons"] or [],
             models={name: folder.array(f"{name}.npy") for name in written} if has_models else self._study.models,
             grid=self._study.grid,
-            history=folder.table("history.csv"),
+            history=history,
             constraint=folder.array("constraint.npy") if is_judged else None,
             summary=summary,
             picture=folder.picture("models.png"),

@@ -34,6 +34,13 @@ class Event:
     arrays: dict[str, Floats]
 
 
+def path_of(path: PathLike, name: str = "the path") -> Path:
+    """A path as a shell would take it."""
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise InputError(f"{name} is {path!r}; give a path")
+    return Path(path).expanduser()
+
+
 Answer = Callable[[Event], tuple[float, dict[str, Floats]]]
 
 
@@ -60,8 +67,9 @@ class Workspace:
         """A message with the caller's names for files and flags."""
         for pattern, name in self.names:
             message = re.sub(pattern, name.replace("\\", r"\\"), message)
+        message = message.replace("is running in it;", "is running in it; stop it, as by Inversion.stop(), or")
         message = re.sub(r"(?<!\S)--(force|resume)\b", r"\1=True", message)
-        return re.sub(r"(?<![^\s'])--(out|device|threads|shape|spacing|axes|interval|variable)\b", r"\1", message)
+        return re.sub(r"(?<![^\s'])--([a-z-]+)(?: <\w+>)?", lambda flag: flag[1].replace("-", "_"), message)
 
     def ask(self, verb: str, arrays: Mapping[str, Floats] | None = None, *, quiet: bool = True, **facts: Any) -> Event:
         """Waits for the answer to a request."""
@@ -100,6 +108,7 @@ class Job:
         self._misfit = misfit
         self._patience = float("inf") if saves else PATIENCE_SECONDS
         self._native = workspace.native.start(json.dumps(request, allow_nan=False), dict(arrays or {}))
+        self._process = os.getpid()
         self.last: Event | None = None
 
     def _receive(self) -> Event | None:
@@ -140,6 +149,9 @@ class Job:
 
     def stop(self) -> None:
         """Stops the work between two shots, and waits for that."""
+        # A forked process lacks the job's thread.
+        if os.getpid() != self._process:
+            return
         began = time.monotonic()
         while self.last is None and time.monotonic() - began < self._patience:
             self._native.stop()

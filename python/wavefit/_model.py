@@ -1,6 +1,5 @@
 """Models on their grids, and their files."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -8,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._arrays import Doubles, Floats, floats, require_axes, shaped
+from ._arrays import Doubles, Floats, floats, number, require_axes, shaped
 from ._errors import InputError
-from ._job import PathLike, Workspace, flags
+from ._job import PathLike, Workspace, flags, path_of
 from ._pictures import draw
 
 LAYOUT = "a model indexed (z, x) or (z, y, x)"
@@ -57,11 +56,20 @@ class Model:
     values: Floats = field(repr=False)
     grid: Grid | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, Grid | None):
+            raise InputError(f"a model's grid is {self.grid!r}; give a Grid(shape, spacing, origin)")
+        values = shaped(self.values, "the model", self.grid.shape) if self.grid else floats(self.values, "the model")
+        object.__setattr__(self, "values", values)
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
+    def _draw(self, title: str) -> bytes:
+        return draw(self.values, title, model=True, **(self.grid._keys() if self.grid else {}))
+
     def _repr_png_(self) -> bytes:
-        return draw(self.values, "model", model=True, **(self.grid._keys() if self.grid else {}))
+        return self._draw("model")
 
 
 class Properties:
@@ -102,17 +110,16 @@ def read_model(
 ) -> Model:
     """Reads a model in any format. The keywords give what its file does not, as in `shape={"x": 461, "z": 151}`."""
     options = flags(shape=shape, spacing=spacing, origin=origin, axes=axes, variable=variable)
-    done = Workspace.empty().ask("read_model", arguments=[*options, "--", os.fspath(path)], quiet=False)
+    done = Workspace.empty().ask("read_model", arguments=[*options, "--", str(path_of(path))], quiet=False)
     grid = Grid._of(done.facts["axes"])
     return Model(done.arrays["values"].reshape(grid.shape), grid if done.facts["in_metres"] else None)
 
 
 def _by_axis(given: ByAxis, key: str, names: str) -> dict[str, float]:
     each = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
-    numbers = [each.get(name) for name in names]
-    if not all(isinstance(number, int | float | np.number) and np.isfinite(number) for number in numbers):
-        raise InputError(f"{key} is {given!r}; give metres, as one number or as a dictionary of {', '.join(names)}")
-    return {name: float(each[name]) for name in names}
+    if missing := set(names) - set(each):
+        raise InputError(f"{key} lacks {', '.join(sorted(missing))}; give metres for each axis, or one number for all")
+    return {name: number(each[name], key) for name in names}
 
 
 def write_model(
@@ -124,18 +131,15 @@ def write_model(
     force: bool = False,
 ) -> None:
     """Writes a model in the format of the path's ending. SEG-Y, SU and RSF need the spacing."""
-    values = floats(model, "the model")
+    path, values = path_of(path), floats(model, "the model")
     require_axes(values, "the model", (2, 3), LAYOUT)
-    own: Mapping[str, ByAxis] = {}
-    if isinstance(model, Model) and model.grid:
-        own = model.grid._keys()
-        values = shaped(values, "the model", model.grid.shape)
+    own: Mapping[str, ByAxis] = model.grid._keys() if isinstance(model, Model) and model.grid else {}
     spacing = own.get("spacing") if spacing is None else spacing
-    if spacing is None and os.fspath(path).lower().endswith((".segy", ".sgy", ".su", ".rsf")):
+    if spacing is None and path.suffix.lower() in (".segy", ".sgy", ".su", ".rsf"):
         raise InputError(f"cannot write {path} without the model's spacing; give spacing in metres")
     names = _axis_names(values.ndim)
     nodes = dict(zip(names, values.shape, strict=True))
     steps = _by_axis(1 if spacing is None else spacing, "spacing", names)
     first = _by_axis(own.get("origin", 0) if origin is None else origin, "origin", names)
     axes = [[nodes.get(name, 1), steps.get(name, 1), first.get(name, 0)] for name in "xyz"]
-    Workspace.empty().ask("write_model", {"values": values}, path=os.fspath(path), force=bool(force), axes=axes)
+    Workspace.empty().ask("write_model", {"values": values}, path=str(path), force=bool(force), axes=axes)

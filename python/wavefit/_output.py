@@ -3,14 +3,13 @@
 import csv
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import Floats
-from ._job import PathLike
+from ._job import PathLike, path_of
 from ._scratch import Scratch
 
 COUNTS = {"iteration", "band", "batch", "inner_iterations", "rejected", "wave_solves", "shot", "receiver"}
@@ -23,8 +22,11 @@ class Folder:
     """The caller's folder, or a temporary one."""
 
     def __init__(self, out: PathLike | None = None) -> None:
-        self._scratch = Scratch() if out is None else None
-        self.path = self._scratch.path if self._scratch else Path(out or "").absolute()
+        self._scratch = None
+        if out is None:
+            self._scratch = Scratch()
+            out = self._scratch.path
+        self.path = path_of(out, "out").absolute()
 
     @property
     def is_temporary(self) -> bool:

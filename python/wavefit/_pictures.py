@@ -7,11 +7,12 @@ from ._job import Workspace, flags
 from ._scratch import Scratch
 
 
-def draw(values: Floats, name: str, **options: object) -> bytes:
+def draw(values: Floats, title: str, **options: object) -> bytes:
     """The PNG of a model or a gather. The options are flags of `plot`."""
     folder = Scratch()
-    array, picture = folder.path / f"{name}.npy", folder.path / "picture.png"
-    np.save(array, values)
+    array, picture = folder.path / title, folder.path / "picture.png"
+    with open(array, "wb") as file:
+        np.save(file, values)
     arguments = ["plot", str(array), *flags(out=picture, **options)]
     Workspace.empty().ask("command", arguments=arguments, has_misfit=False, follows=False)
     return picture.read_bytes()

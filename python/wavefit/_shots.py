@@ -1,15 +1,14 @@
 """Shot gathers with their positions and their sampling, and their files."""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._arrays import Doubles, Floats, floats, real, require_axes
+from ._arrays import Doubles, Floats, floats, number, real, require_axes
 from ._errors import InputError
-from ._job import PathLike, Workspace, flags
+from ._job import PathLike, Workspace, flags, path_of
 from ._pictures import draw
 
 LAYOUT = "traces indexed (shot, receiver, sample), or a list of gathers"
@@ -55,7 +54,9 @@ class Shots:
         sources: ArrayLike | None = None,
         receivers: ArrayLike | Sequence[ArrayLike] | None = None,
     ) -> None:
-        each = list(gathers) if isinstance(gathers, list | tuple | Shots) else [gathers]
+        if isinstance(gathers, Shots):
+            raise InputError("these are Shots already; give their gathers, as list(shots), with what is known of them")
+        each = list(gathers) if isinstance(gathers, list | tuple) else [gathers]
         arrays = [floats(gather, "the array of traces", blank=0) for gather in each]
         for array in arrays or [np.empty(0, np.float32)]:
             require_axes(array, "the array of traces", (2, 3), LAYOUT)
@@ -64,10 +65,12 @@ class Shots:
         rows = [array.reshape(-1, array.shape[-1]) for array in arrays]
         self._traces: Floats = rows[0] if len(rows) == 1 else np.concatenate(rows)
         self._counts = [array.shape[-2] for array in arrays for _ in range(len(array) if array.ndim == 3 else 1)]
-        if not np.isfinite(start) or (interval is not None and not 0 < interval < np.inf):
-            raise InputError(f"interval is {interval} and start is {start}; give seconds, and an interval above 0")
-        self.interval = None if interval is None else float(interval)
-        self.start = float(start)
+        self.interval = None if interval is None else number(interval, "interval")
+        self.start = number(start, "start")
+        if self.interval is None and (self.start or sources is not None):
+            raise InputError("shots with a start or with positions need their interval too; give it in seconds")
+        if self.interval is not None and self.interval <= 0:
+            raise InputError(f"interval is {interval}; give the seconds between two samples")
         if (sources is None) != (receivers is None):
             raise InputError("give both sources and receivers, or neither")
         self.sources = None if sources is None else _with_y(sources, "sources")
@@ -76,7 +79,7 @@ class Shots:
             raise InputError(f"there are {len(self.sources)} sources for {len(self)} shots; give one for each")
 
     def _spreads(self, receivers: Any) -> list[Doubles]:
-        is_fixed = np.ndim(receivers[0]) < 2
+        is_fixed = np.ndim(next(iter(receivers), 0)) < 2
         each = [_with_y(own, "receivers") for own in ([receivers] if is_fixed else receivers)]
         spreads = each * len(self) if is_fixed else each
         if [len(spread) for spread in spreads] != self._counts:
@@ -102,10 +105,17 @@ class Shots:
     def __len__(self) -> int:
         return len(self._counts)
 
-    def __getitem__(self, shot: int) -> Floats:
-        count = self._counts[shot]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of their array."""
+        return np.asarray(self).shape
+
+    def __getitem__(self, shot: Any) -> Floats:
+        """A gather. Any other index is one of their array."""
+        if not isinstance(shot, int | np.integer):
+            return np.asarray(np.asarray(self)[shot], np.float32)
         first = sum(self._counts[:shot])
-        return self._traces[first : first + count]
+        return self._traces[first : first + self._counts[shot]]
 
     def __iter__(self) -> Iterator[Floats]:
         return iter(np.split(self._traces, np.cumsum(self._counts[:-1], dtype=int)))
@@ -139,7 +149,10 @@ def read_shots(
             return "{" + ", ".join(f"{key} = {written(inner)}" for key, inner in value.items()) + "}"
         return f"'{value}'" if isinstance(value, str) else str(value)
 
-    files = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    files = [
+        str(path_of(path))
+        for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])
+    ]
     options = flags(interval=interval, variable=variable)
     options += [f"--header={key}={written(value)}" for key, value in (headers or {}).items()]
     done = Workspace.empty().ask("read_shots", arguments=[*options, "--", *files], quiet=False)
@@ -147,17 +160,16 @@ def read_shots(
 
 
 def write_shots(path: PathLike, shots: Shots | ArrayLike, *, force: bool = False) -> None:
-    """Writes shots in the format of the path's ending. SEG-Y and SU need their interval and their positions."""
-    shots = shots if isinstance(shots, Shots) else Shots(shots)
-    sources, receivers = shots.sources, shots.receivers
-    if os.fspath(path).lower().endswith((".segy", ".sgy", ".su")) and (sources is None or shots.interval is None):
+    """Writes shots in the format of the path's ending. SEG-Y and SU need their interval."""
+    path, shots = path_of(path), shots if isinstance(shots, Shots) else Shots(shots)
+    if path.suffix.lower() in (".segy", ".sgy", ".su") and shots.interval is None:
         raise InputError(f"cannot write {path} without headers; give Shots(traces, interval, sources=, receivers=)")
-    if sources is None or receivers is None:
-        sources, receivers = np.zeros((len(shots), 3)), [np.zeros((count, 3)) for count in shots._counts]
+    sources = np.zeros((len(shots), 3)) if shots.sources is None else shots.sources
+    receivers = shots.receivers or [np.zeros((count, 3)) for count in shots._counts]
     Workspace.empty().ask(
         "write_shots",
         {"traces": shots._traces},
-        path=os.fspath(path),
+        path=str(path),
         force=bool(force),
         time=[shots._traces.shape[1], shots.interval or 1.0, shots.start],
         shots=[[source.tolist(), spread.tolist()] for source, spread in zip(sources, receivers, strict=True)],

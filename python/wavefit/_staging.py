@@ -71,7 +71,7 @@ def _positions(key: str, value: Any) -> Staged:
 
 def _rows(key: str, value: Any, names: tuple[str, ...], least: int) -> Staged:
     """A table from a structured array, or from rows of at least the first `least` of some columns."""
-    if fields := np.asarray(value).dtype.names:
+    if not isinstance(value, list | tuple) and (fields := np.asarray(value).dtype.names):
         return _csv(key, {name: real(np.asarray(value)[name], key) for name in fields})
     array = real(value, key)
     if array.ndim != 2 or not least <= array.shape[1] <= len(names):
@@ -99,18 +99,16 @@ def _wavelet(key: str, value: Any) -> dict[str, Any]:
     return {"file": _npy(key, array)}
 
 
-def _observed(key: str, value: Any) -> dict[str, Any]:
-    """The keys of `[data]` for some shots."""
+def _observed(key: str, value: Any) -> Staged | list[Staged]:
     try:
         shots = value if isinstance(value, Shots) else Shots(value)
     except InputError as cause:
         raise InputError(f"{key}: {cause}") from None
-    if shots.sources is not None and shots.interval is not None:
-        return {"observed": Staged(key, "segy", lambda path: write_shots(path, shots))}
-    headers = {"headers": {"interval": shots.interval, "delay": shots.start}} if shots.interval else {}
+    if shots.interval is not None:
+        return Staged(key, "segy", lambda path: write_shots(path, shots))
     if len(set(shots._counts)) == 1:
-        return {"observed": _npy(key, np.asarray(shots)), **headers}
-    return {"observed": [_npy(f"{key}.{index}", gather) for index, gather in enumerate(shots)], **headers}
+        return _npy(key, np.asarray(shots))
+    return [_npy(f"{key}.{index}", gather) for index, gather in enumerate(shots)]
 
 
 def _is_array(value: Any) -> bool:
@@ -128,7 +126,7 @@ def _table_of(key: str) -> Callable[[str, Any], dict[str, Any]] | None:
     if table.split(".")[0] in ("model", "priors") and name in MODELS:
         return _gridded
     if key in ("sources", "receivers"):
-        return lambda key, value: {"file": _positions(key, value)}
+        return lambda key, value: {"points": _positions(key, value)}
     return _wavelet if key == "wavelet" else None
 
 
@@ -136,13 +134,14 @@ def _entries(table: str, name: str, value: Any) -> dict[str, Any]:
     """The entries that one key of a table stands for."""
     key = f"{table}.{name}".removeprefix(".")
     if _is_array(value):
-        is_file = name == "file" or (name == "points" and table in ("sources", "receivers"))
-        if is_file and (convert := _table_of(table)):
+        if table in ("sources", "receivers") and name in ("file", "points"):
+            return {name: _positions(table, value)}
+        if name == "file" and (convert := _table_of(table)):
             return convert(table, value)
         if convert := _table_of(key):
             return {name: convert(key, value)}
         if key == "data.observed":
-            return _observed(key, value)
+            return {name: _observed(key, value)}
         if key == "data.picks":
             return {name: _rows(key, value, PICK_COLUMNS, 3)}
         if key == "data.kill":
@@ -160,6 +159,8 @@ def staged(value: Any, key: str = "") -> Any:
         return table
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, np.floating):
+        return float(value)
     if hasattr(value, "__array__"):
         return staged(value.tolist() if hasattr(value, "tolist") else np.asarray(value).tolist(), key)
     if isinstance(value, list | tuple | range):
@@ -183,7 +184,8 @@ def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 def with_files(value: Any, place: Callable[[Staged], str]) -> Any:
     """A part of a configuration with the path that `place` gives each array, and without the keys that are None."""
     if isinstance(value, dict):
-        return {name: with_files(inner, place) for name, inner in value.items() if inner is not None}
+        renamed = {"points": "file"} if isinstance(value.get("points"), Staged) and not value.get("file") else {}
+        return {renamed.get(name, name): with_files(inner, place) for name, inner in value.items() if inner is not None}
     if isinstance(value, list):
         return [with_files(inner, place) for inner in value]
     return place(value) if isinstance(value, Staged) else value

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import tomli_w
 from . import _native
 from ._arrays import Doubles, Floats
 from ._errors import InputError
-from ._job import Event, Job, PathLike, Workspace, flags
+from ._job import Event, Job, PathLike, Workspace, flags, path_of
 from ._misfit import Misfit, answering
 from ._model import Grid, Properties
 from ._output import Folder
@@ -38,7 +37,7 @@ class Study(Properties):
         if not isinstance(config, Mapping):
             raise InputError(f"a study is a dictionary, not {type(config).__name__}; Study.load reads a file")
         self._config: dict[str, Any] = staged(config)
-        self._folder = Path(folder).absolute()
+        self._folder = path_of(folder, "folder").absolute()
         path = self._folder / "study"
         files: list[Staged] = []
 
@@ -48,6 +47,7 @@ class Study(Properties):
 
         text = tomli_w.dumps(with_files(self._config, place))
         names = [(re.escape(str(file.path)), f"the array of {file.key}") for file in files]
+        names += [(re.escape(f'file = "{file.path.name}"'), "file = array") for file in files]
         names.append((re.escape(str(path)) + r"(, line \d+)?(?=:)", "study"))
         self._workspace = Workspace(_native.Workspace(path, text), tuple(names), tuple(files))
         self._ask("keys")
@@ -55,7 +55,7 @@ class Study(Properties):
     @classmethod
     def load(cls, path: PathLike) -> "Study":
         """Reads a TOML file, as the command line does."""
-        study, whole = cls.__new__(cls), Path(path).absolute()
+        study, whole = cls.__new__(cls), path_of(path).absolute()
         study._folder = whole.parent
         study._workspace = Workspace(_native.Workspace(whole, None), ((re.escape(str(whole)), os.fspath(path)),))
         study._config = study._ask("keys").facts
@@ -66,6 +66,8 @@ class Study(Properties):
 
         A dotted key replaces what stands there, a table of keys replaces each of those, and None removes a key.
         """
+        if not isinstance(changes, Mapping):
+            raise InputError(f"the changes are {type(changes).__name__}; give a dictionary of keys")
         config = self._config
         for key, value in changes.items():
             is_table = isinstance(value, Mapping) and "." not in key

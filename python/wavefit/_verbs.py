@@ -38,7 +38,8 @@ class Gradient(Properties):
     grid: Grid
 
     def _repr_png_(self) -> bytes:
-        return Model(next(iter(self.models.values())), self.grid)._repr_png_()
+        [(name, values)] = self.models.items()
+        return Model(values, self.grid)._draw(f"gradient by {name}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,8 +86,17 @@ def simulate(
     """
     study, folder = as_study(study), Folder()
     out = folder.path / "shots.f32"
-    spoilers = {"noise": noise, "swell": swell, "bad_traces": bad_traces}
-    study._start("simulate", out=out, born=born, device=device, threads=threads, quiet=quiet, **spoilers).next()
+    study._start(
+        "simulate",
+        out=out,
+        born=bool(born),
+        noise=noise,
+        swell=swell,
+        bad_traces=bad_traces,
+        device=device,
+        threads=threads,
+        quiet=quiet,
+    ).next()
     return study._shots(np.fromfile(out, "<f4"), study._ask("describe", simulating=True))
 
 
@@ -129,7 +139,7 @@ def hessian(
         "hessian",
         direction=folder.path / "direction.npy",
         out=folder.path / "product.npy",
-        gauss_newton=gauss_newton,
+        gauss_newton=bool(gauss_newton),
         misfit=misfit,
         device=device,
         threads=threads,
@@ -150,7 +160,7 @@ def migrate(
     """Images the reflectors as `[migration]` says. `out` keeps the command's files."""
     folder = Folder(out)
     study = as_study(study)._for_run_in(folder)
-    job = study._start("migrate", out=folder.path, force=force, device=device, threads=threads, quiet=quiet)
+    job = study._start("migrate", out=folder.path, force=bool(force), device=device, threads=threads, quiet=quiet)
     return Migration(
         summary=job.next().facts,
         image=folder.array("image.npy"),

@@ -59,8 +59,10 @@ class _Propagate(torch.autograd.Function):
         return torch.from_numpy(done.arrays["traces"].reshape(-1, done.facts["time"]["samples"]))
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(context: Any, source: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        # PyTorch would take the derivative of this call for zero.
+        if torch.is_grad_enabled():
+            raise InputError("a Propagator has no second derivative; use wavefit.hessian or wavefit.born")
         call, models = context.call, context.saved_tensors
         found = call.ask("backward", models, traces=shaped(source, "the adjoint source", tuple(source.shape))).arrays
         return None, *(
@@ -112,7 +114,7 @@ class Propagator(torch.nn.Module):
 
         imaged = [name for name, model in models.items() if model.requires_grad and torch.is_grad_enabled()]
         call = _Call(self._operators, list(models), imaged, chosen, is_impulsive=wavelet is not None)
-        traces: torch.Tensor = _Propagate.apply(call, *models.values())  # type: ignore[no-untyped-call]
+        traces: torch.Tensor = _Propagate.apply(call, *models.values())
         traces = traces.to(like.device, dtype)
         counts = [self._operators.counts[shot] for shot in chosen]
         if len(set(counts)) == 1:
@@ -125,7 +127,8 @@ class Propagator(torch.nn.Module):
         every = range(len(self._operators.counts))
         if shots is None or isinstance(shots, slice):
             return list(every[shots or slice(None)])
-        numbers = real(shots, "shots").reshape(-1)
+        listed = list(shots) if isinstance(shots, Iterable) and not hasattr(shots, "__array__") else shots
+        numbers = real(listed, "shots").reshape(-1)
         if numbers.dtype.kind not in "iu" or ((numbers < -len(every)) | (numbers >= len(every))).any():
             raise InputError(f"shots is {numbers}; give whole numbers from 0 to {len(every) - 1}")
         return [every[number] for number in numbers]

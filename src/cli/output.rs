@@ -95,9 +95,16 @@ pub struct Folder {
     /// Where it is.
     pub path: PathBuf,
     /// The system releases its lock however the process ends.
-    _lock: File,
+    lock: File,
     /// What to tell the user of each file that could not be replaced.
     displaced: RefCell<BTreeSet<String>>,
+}
+
+impl Drop for Folder {
+    /// Closing the file would leave the lock with any process that a host has forked meanwhile.
+    fn drop(&mut self) {
+        self.lock.unlock().unwrap_or(());
+    }
 }
 
 impl Folder {
@@ -120,7 +127,7 @@ impl Folder {
             )),
             Ok(()) => {}
         }
-        Ok(Self { path: path.into(), _lock: lock, displaced: RefCell::default() })
+        Ok(Self { path: path.into(), lock, displaced: RefCell::default() })
     }
 
     /// The first file of earlier results, if there is one.
@@ -130,7 +137,13 @@ impl Folder {
 
     /// Whether there are results other than those that a run has before its first checkpoint.
     pub fn has_finished_results(&self) -> bool {
-        let early = ["history.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
+        let mut early = vec!["history.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
+        let summary = serde_json::from_slice(&fs::read(self.file("summary.json")).unwrap_or_default());
+        if summary.is_ok_and(|summary: serde_json::Value| {
+            summary["iterations"] == 0 && summary["stop_reason"] == "interrupted"
+        }) {
+            early.push("summary.json");
+        }
         RESULTS.iter().any(|name| !early.contains(name) && self.file(name).exists())
     }
 

@@ -59,7 +59,13 @@ pub fn depths(
         Some(ModelSourceTable { value: Some(depth), file: None, unit: None, .. }) => columns.map(|_| *depth).collect(),
         Some(ModelSourceTable { file: Some(path), unit: None, variable, .. }) => {
             if matches!(Format::detect(path)?, Format::Npy | Format::Container(_)) {
-                let (_, depths) = io::read_array(path, variable.as_deref(), notes)?;
+                let (shape, depths) = io::read_array(path, variable.as_deref(), notes)?;
+                let [x, y, _] = grid.shape();
+                require!(
+                    shape != [x, y] || x == y || y == 1,
+                    "{} has the shape ({x}, {y}), but the grid's columns are indexed (y, x); transpose it",
+                    path.display()
+                );
                 let count = depths.len();
                 require!(
                     count == columns.count(),

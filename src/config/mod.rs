@@ -20,6 +20,7 @@ use std::sync::Arc;
 use inputs::Inputs;
 pub use parse::{keys, parse};
 pub use placement::describe_line;
+pub use quantity::Quantity;
 use selection::Numbering;
 use tables::ModelSource;
 pub use tables::{Axes, Config};

@@ -66,7 +66,7 @@ impl Quantity {
     }
 
     /// The unit that values in this range are probably in, if that is not the SI one.
-    fn likely_unit(self, least: f32, greatest: f32) -> Option<&'static str> {
+    pub fn likely_unit(self, least: f32, greatest: f32) -> Option<&'static str> {
         match self {
             _ if least <= 0.0 || greatest > 1e6 => None,
             Self::Velocity if greatest < 20.0 => Some("km/s"),

@@ -5,7 +5,8 @@ use serde_json::json;
 
 use super::parcel::{Parcel, of_time, split};
 use crate::cli::host;
-use crate::config::Loaded;
+use crate::config::{Loaded, Quantity};
+use crate::error::refuse;
 use crate::inversion::{Born, Call, CostEstimate, Differentiable};
 use crate::linalg::Operator;
 use crate::survey::{Medium, Model, Property};
@@ -26,30 +27,69 @@ pub struct Propagate {
 pub struct Operators {
     study: Study,
     device: Device,
+    /// The least velocity whose dispersion has been judged.
+    slowest: f32,
     /// With whether it is impulsive.
     modelling: Option<(bool, Differentiable)>,
     born: Option<Born>,
+}
+
+/// A model that is slower than this share of the slowest so far has its dispersion judged.
+const SLOWER: f32 = 0.9;
+
+fn show(lines: impl IntoIterator<Item = String>) {
+    if let Some(host) = host::current() {
+        lines.into_iter().for_each(|line| host.line(line));
+    }
+}
+
+/// Checks the modelling of a study, and shows its warnings.
+fn judge(study: &Study, device: &Device) -> Result<()> {
+    let estimate = CostEstimate::single(study, device, Calculation::Modelling, Property::Velocity)?;
+    show(estimate.warnings(study).iter().map(|warning| format!("warning: {}", warning.text)));
+    Ok(())
+}
+
+/// The model of some values, unless they look like another unit than the study's own.
+fn in_units(study: &Study, property: Property, values: Vec<f32>) -> Result<Model> {
+    let model = Model::new(study.grid(), values)?;
+    let quantity = Quantity::of(property);
+    let likely_unit = |model: &Model| {
+        let (least, greatest) =
+            study.surface.as_ref().map_or_else(|| model.range(), |surface| surface.filled(model).range());
+        // A model that is all NaN has no range.
+        quantity.likely_unit(least, greatest).filter(|_| least <= greatest)
+    };
+    match likely_unit(&model) {
+        Some(unit) if study.property(property).and_then(likely_unit) != Some(unit) => {
+            refuse!("the values look like {unit}; give them in m/s or kg/m3")
+        }
+        _ => Ok(model),
+    }
 }
 
 impl Operators {
     /// Checks a study, and shows its warnings. It allocates nothing yet.
     pub fn new(loaded: &Loaded, device: Device) -> Result<Self> {
         let study = loaded.study.clone();
-        let estimate = CostEstimate::single(&study, &device, Calculation::Modelling, Property::Velocity);
-        let warnings = estimate.map_err(|cause| cause.at(loaded.path.display()))?.warnings(&study);
-        let lines = loaded.notes.lines().chain(warnings.iter().map(|warning| format!("warning: {}", warning.text)));
-        if let Some(host) = host::current() {
-            lines.for_each(|line| host.line(line));
-        }
-        Ok(Self { study, device, modelling: None, born: None })
+        show(loaded.notes.lines());
+        judge(&study, &device).map_err(|cause| cause.at(loaded.path.display()))?;
+        Ok(Self { slowest: study.effective().start.range().0, study, device, modelling: None, born: None })
     }
 
     fn call(&mut self, request: &Propagate, parcel: &mut Parcel) -> Result<(&mut Differentiable, Call, &Study)> {
-        let Self { study, device, modelling, .. } = self;
+        let Self { study, device, slowest, modelling, .. } = self;
         let mut models = Medium::default();
         for property in [Property::Velocity].into_iter().chain(Property::OTHERS) {
             let Some(values) = parcel.take(&property.to_string()) else { continue };
-            models.set(property, Model::new(study.grid(), values).map_err(|cause| cause.at(property))?);
+            models.set(property, in_units(study, property, values).map_err(|cause| cause.at(property))?);
+        }
+        if let Some(velocity) = models.get(Property::Velocity).filter(|model| model.range().0 < SLOWER * *slowest) {
+            let slower = Study { start: velocity.clone(), truth: None, ..study.clone() }.effective();
+            if slower.start.range().0 < SLOWER * *slowest {
+                judge(&slower, device)?;
+                *slowest = slower.start.range().0;
+            }
         }
         modelling.take_if(|(is_impulsive, _)| *is_impulsive != request.is_impulsive);
         let fresh = || (request.is_impulsive, Differentiable::new(study, device, request.is_impulsive));

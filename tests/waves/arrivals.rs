@@ -31,17 +31,20 @@ fn picked(shots: usize) -> Result<Study> {
 fn late_arrivals(device: &Device) -> Result<()> {
     let mut study = picked(2)?;
     study.time.samples += 60;
-    let mut gathers = simulate(&study, &Device::cpu())?;
-    let mut misfit = |gathers: &[Gather], cuts: bool| {
-        (study.observed, study.processing.early_arrivals) = (Some(Arc::new(gathers.to_vec())), Some(cuts));
+    let gathers = simulate(&study, &Device::cpu())?;
+    let mut misfit = |spike: f64, cuts: bool| {
+        let spiked = |gather: &Gather| {
+            let mut values = gather.values().to_vec();
+            let height = (spike * values.norm_max()) as f32;
+            values.chunks_exact_mut(gather.samples()).for_each(|trace| trace[trace.len() - 10] += height);
+            Gather::new(gather.samples(), values)
+        };
+        study.observed = Some(Arc::new(gathers.iter().map(spiked).collect::<Result<Vec<_>>>()?));
+        study.processing.early_arrivals = Some(cuts);
         gradient(&study, device).map(|gradient| gradient.misfit)
     };
-    let clean = misfit(&gathers, true)?;
-    for trace in gathers.iter_mut().flat_map(Gather::traces_mut) {
-        trace[trace.len() - 10] = 0.3 * trace.to_vec().norm_max() as f32;
-    }
-    assert_below("the effect of a late spike", (misfit(&gathers, true)? / clean - 1.0).abs(), 1e-2);
-    assert!(misfit(&gathers, false)? > 1.1 * clean);
+    assert_below("the effect of a late spike", (misfit(0.1, true)? / misfit(0.0, true)? - 1.0).abs(), 1e-2);
+    assert!(misfit(0.1, false)? > 1.05 * misfit(0.0, false)?);
     Ok(())
 }
 

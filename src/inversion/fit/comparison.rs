@@ -22,6 +22,9 @@ use crate::survey::Gather;
 use crate::sync::{fork, own_threads};
 use crate::wave::Supershot;
 
+/// The score of a trace, and its derivative by each sample.
+pub type Measured<T> = (Score, Vec<T>);
+
 /// The most parts that a gather is compared in, and the fewest traces that are worth a part.
 const MOST_PARTS: usize = 16;
 const FEWEST_TRACES: usize = 64;
@@ -180,7 +183,7 @@ impl<'a> Comparison<'a> {
     fn measure<T: Real>(
         &self,
         matching: Option<&Matching<T>>,
-    ) -> Result<impl Fn(usize, Vec<T>, Vec<f64>) -> (Score, Vec<T>) + Sync> {
+    ) -> Result<impl Fn(usize, Vec<T>, Vec<f64>) -> Measured<T> + Sync> {
         let ComparisonRules { processing, misfit, own, .. } = self.rules;
         let of_gather = |misfit: &Arc<dyn OwnMisfit>| {
             let seen = |pair: Pair<T>| SeenTrace {
@@ -270,7 +273,7 @@ impl<'a> Comparison<'a> {
         &self,
         among: Range<usize>,
         matching: Option<&Matching<T>>,
-        mut measure: impl FnMut(usize, Vec<T>, Vec<f64>) -> (Score, Vec<T>),
+        mut measure: impl FnMut(usize, Vec<T>, Vec<f64>) -> Measured<T>,
     ) -> (Score, Vec<Gather>) {
         let samples = self.modelled[0].samples();
         let mut total = Score::default();

@@ -8,6 +8,7 @@
 //! With no residual, the curvature of `½ ‖g(u) − g(d)‖²` is its Gauss-Newton part. At any minimum it is not negative.
 
 use super::Score;
+use super::comparison::Measured;
 use crate::Result;
 use crate::error::require;
 use crate::inversion::problem::{GatherPair, OwnMisfit};
@@ -65,7 +66,7 @@ impl OfGather<'_> {
     }
 
     /// The score and the adjoint source of each trace of the gather. The first that counts has the whole value.
-    pub fn measure<T: Real>(&self, traces: &[SeenTrace<T>]) -> Result<Vec<(Score, Vec<T>)>> {
+    pub fn measure<T: Real>(&self, traces: &[SeenTrace<T>]) -> Result<Vec<Measured<T>>> {
         let samples = self.time.samples;
         let mut measured = vec![(Score::default(), Vec::new()); self.shot.receivers().len()];
         let Some(first) = traces.first() else { return Ok(measured) };

@@ -2,7 +2,7 @@
 //!
 //! The forward call keeps the tapes of as many shots as fit. The backward call propagates the others forward again.
 //!
-//! Invariant: a plan is kept until a model outgrows it, so nearby models meet the same discretisation.
+//! Invariant: a plan is kept until a model outgrows it or is much slower, so nearby models meet the same discretisation.
 
 use super::propagation::Propagation;
 use super::simulator::in_units;
@@ -18,6 +18,8 @@ use crate::{Error, Result};
 
 /// The headroom of the first plan, which may be the only one. It holds the steps of a finite difference.
 const FIRST_HEADROOM: f64 = 1.02;
+/// How many times slower than its plan's model a model may be. The absorbing layers are made for the velocity.
+const SLOWDOWN: f32 = 1.15;
 /// The factors by which the density at a node, and the range of Q, may change within one plan; and the rise of ε.
 const DENSITY_CHANGE: f32 = 1.2;
 const Q_CHANGE: f64 = 1.4;
@@ -76,7 +78,7 @@ impl Planned {
             let is_near = |(a, b): (&f32, &f32)| a.max(*b) <= DENSITY_CHANGE * a.min(*b);
             let (least, greatest) = model.range();
             match self.needs.varied.get(property) {
-                _ if property == Property::Velocity => true,
+                _ if property == Property::Velocity => planned.range().1 <= SLOWDOWN * greatest,
                 None => !varied.contains(&property) && model == planned,
                 Some(_) if property == Property::Density => model.values().iter().zip(planned.values()).all(is_near),
                 Some(Varied { bounds, .. }) => bounds[0] <= least.into() && f64::from(greatest) <= bounds[1],
@@ -163,7 +165,9 @@ impl Differentiable {
                 varied.extend(
                     earlier.iter().flat_map(|planned| planned.needs.varied.iter().map(|(property, _)| property)),
                 );
-                let headroom = if earlier.is_some() { HEADROOM } else { FIRST_HEADROOM };
+                let has_grown =
+                    |planned: &Planned| planned.models[Property::Velocity].range().1 < study.start.range().1;
+                let headroom = if earlier.as_ref().is_some_and(has_grown) { HEADROOM } else { FIRST_HEADROOM };
                 let imaged = |(property, model): (Property, Model)| {
                     varied
                         .contains(&property)
