@@ -75,8 +75,9 @@ fn slopes(device: &Device, change: Change) -> Result<()> {
     let slope = gradient.dot(&direction);
     let mut at = |step: f64| objective.evaluate(&start.plus(step, &direction));
 
-    // Single precision rounds each remainder by up to this much.
-    let rounding = 2e-7;
+    // Single precision rounds the traces by about 2e-7 of their size, and so each of two misfits by that times the
+    // residual's size.
+    let rounding = 2.0 * 2e-7 * (2.0 * value).sqrt();
     let steps = [1.6e-2, 8e-3, 4e-3, 2e-3];
     let mut remainders = Vec::new();
     for step in steps {

@@ -95,12 +95,15 @@ fn moved(study: &Study, step: f64, direction: &Model) -> Result<Study> {
 /// The gradient and the Hessian on a device, against central differences on the CPU.
 fn taylor(study: &Study, device: &Device, hessian_limit: f64) -> Result<()> {
     let (direction, cpu) = (ripple(study, 0.0), Device::cpu());
+    // The adaptive misfit's Wiener filter amplifies rounding, to a per cent of its change over the usual step.
+    let step = if study.inversion.misfit == Misfit::Adaptive.into() { 2.0 } else { 0.5 };
     let (ahead, behind) =
-        (gradient(&moved(study, 0.5, &direction)?, &cpu)?, gradient(&moved(study, -0.5, &direction)?, &cpu)?);
+        (gradient(&moved(study, step, &direction)?, &cpu)?, gradient(&moved(study, -step, &direction)?, &cpu)?);
     let own = gradient(study, device)?.values;
-    assert_below("the error of the slope", ((ahead.misfit - behind.misfit) / dot(&own, &direction) - 1.0).abs(), 1e-2);
+    let slope = (ahead.misfit - behind.misfit) / (2.0 * step);
+    assert_below("the error of the slope", (slope / dot(&own, &direction) - 1.0).abs(), 1e-2);
     assert_below("the distance to the CPU", difference(own.values(), gradient(study, &cpu)?.values.values()), 1e-3);
-    let change = ahead.values.into_values().plus(-1.0, &behind.values.into_values());
+    let change = ahead.values.into_values().plus(-1.0, &behind.values.into_values()).scaled(0.5 / step);
     let product = hessian(study, device, &direction, HessianKind::Exact)?;
     assert_below("the error of the Hessian", difference(product.values(), &change), hessian_limit);
     Ok(())

@@ -39,8 +39,9 @@ pub unsafe fn along_x<S: Simd, const R: usize>(
         Some(centre) => pairs[0].mul_add(weights.neighbours[0], centre),
         None => pairs[0] * weights.neighbours[0],
     };
-    for (&weight, pair) in weights.neighbours.iter().zip(pairs).take(R).skip(1) {
-        sum = pair.mul_add(weight, sum);
+    #[expect(clippy::needless_range_loop, reason = "the build of the tests does not inline a chain of iterators")]
+    for j in 1..R {
+        sum = pairs[j].mul_add(weights.neighbours[j], sum);
     }
     sum
 }
@@ -85,7 +86,8 @@ pub unsafe fn across_pair<S: Simd, const R: usize>(
         let here = [load(simd, upper), load(simd, lower)];
         let mut nearer = here;
         let mut sums = [here[0] * centres[0], here[1] * centres[1]];
-        for (j, weight) in (1..=R).zip(weights.neighbours) {
+        for j in 1..=R {
+            let weight = weights.neighbours[j - 1];
             let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
             sums =
                 [(farther[0] + nearer[1]).mul_add(weight, sums[0]), (nearer[0] + farther[1]).mul_add(weight, sums[1])];
