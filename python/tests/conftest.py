@@ -1,8 +1,12 @@
 import os
+import signal
 
 import numpy as np
 import pytest
 import wavefit
+
+# A shell starts its background jobs deaf to Ctrl-C, which some tests send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 SHAPE = (31, 51)
 
