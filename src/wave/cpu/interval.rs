@@ -5,10 +5,12 @@
 //! Large planes of a 3D grid are passed in strips, in which the steps follow each other along y too.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::aligned::Aligned;
 use super::imaging::{Row, rows};
 use super::points::{self, SourceRing};
+use super::simd::second_level_cache;
 use super::step::{self, BLOCK_ROWS, Coefficients, Extent, StateView};
 use crate::Result;
 use crate::wave::active_region::Front;
@@ -18,9 +20,11 @@ use crate::wave::scheme::Scheme;
 use crate::wave::stencil::HALO;
 use crate::wave::taps::PointWeights;
 
-/// The bytes that a pass works on at once. They should stay in the second-level cache in 2D, and in one core's share of
-/// the third in 3D.
-const PASS_BYTES: [usize; 2] = [640 << 10, 4 << 20];
+/// The bytes that a pass works on at once in 3D. They should stay in one core's share of the third-level cache.
+const VOLUME_PASS_BYTES: usize = 4 << 20;
+/// The same in 2D, where they should stay in the second-level cache.
+static PLANE_PASS_BYTES: LazyLock<usize> =
+    LazyLock::new(|| if second_level_cache().is_some_and(|bytes| bytes <= 512 << 10) { 320 << 10 } else { 640 << 10 });
 /// The steps of a pass that the strips of a 3D grid leave room for.
 const STEPS_IN_STRIP: usize = 4;
 /// The fewest rows in a strip.
@@ -109,7 +113,8 @@ impl Interval<'_> {
         let fields =
             wavefields * (2 * update.level_fields() + update.relaxed_fields()) + update.coefficients() + wavefields - 1;
         let [x, y, z] = self.region;
-        let rows = PASS_BYTES[usize::from(self.layout.is_3d())] / (size_of::<f32>() * fields * x.len()).max(1);
+        let bytes = if self.layout.is_3d() { VOLUME_PASS_BYTES } else { *PLANE_PASS_BYTES };
+        let rows = bytes / (size_of::<f32>() * fields * x.len()).max(1);
         if rows >= y.len() * z.len() || self.parts > 1 {
             return (1, y.len());
         }

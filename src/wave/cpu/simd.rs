@@ -21,6 +21,17 @@ pub fn lanes_of<S: Simd>(_: S) -> usize {
     S::f32s::LEN
 }
 
+/// The bytes of one core's second-level cache, if the CPU says.
+pub fn second_level_cache() -> Option<usize> {
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unused_unsafe, reason = "newer compilers take the instruction for safe")]
+    // SAFETY: every x86-64 CPU answers this query.
+    let kibibytes = unsafe { std::arch::x86_64::__cpuid(0x8000_0006) }.ecx as usize >> 16;
+    #[cfg(not(target_arch = "x86_64"))]
+    let kibibytes = 0;
+    (kibibytes > 0).then_some(kibibytes << 10)
+}
+
 /// A vector of one value.
 #[inline(always)]
 pub fn splat<S: Simd>(simd: S, value: f32) -> S::f32s {
