@@ -6,6 +6,8 @@ use fearless_simd::{Level, dispatch};
 const BLOCK: usize = 32;
 /// The same for a wide array. More sums hide the time that each addition waits for the one before.
 const WIDE_BLOCK: usize = 64;
+/// The lines of that width that stay in the first-level cache.
+const CACHED_LINES: usize = 64;
 
 /// A matrix with one contiguous run of entries in each row.
 #[derive(Debug, Clone, PartialEq)]
@@ -100,9 +102,35 @@ impl Banded {
         // A strip of traces stays in the cache while it is turned, mapped and turned back.
         let of_strip = |strip: &[f32]| {
             let traces = strip.len() / self.columns;
-            transpose(&self.apply(&transpose(strip, self.columns), traces), traces)
+            let lines = transpose(strip, self.columns);
+            let mapped = match traces {
+                WIDE_BLOCK => dispatch!(Level::new(), _ => self.apply_to_strip(lines.as_chunks().0)),
+                _ => self.apply(&lines, traces),
+            };
+            transpose(&mapped, traces)
         };
         input.chunks(WIDE_BLOCK * self.columns).map(of_strip).collect::<Vec<_>>().concat()
+    }
+
+    /// Gives the bits of [`Self::apply`]. All rows take their share of a few lines before the next are fetched.
+    #[inline(always)]
+    fn apply_to_strip(&self, lines: &[[f32; WIDE_BLOCK]]) -> Vec<f32> {
+        let mut output = vec![[0.0; WIDE_BLOCK]; self.rows()];
+        for start in (0..lines.len()).step_by(CACHED_LINES) {
+            for (row, output) in output.iter_mut().enumerate() {
+                let (first, weights) = self.row(row);
+                let shared = first.max(start)..(first + weights.len()).min(start + CACHED_LINES);
+                if shared.is_empty() {
+                    continue;
+                }
+                let mut sums = *output;
+                for (weight, line) in weights[shared.start - first..].iter().zip(&lines[shared]) {
+                    (0..WIDE_BLOCK).for_each(|i| sums[i] += weight * line[i]);
+                }
+                *output = sums;
+            }
+        }
+        output.into_flattened()
     }
 
     /// Like [`Self::apply`], but takes the greatest of the inputs that each row covers, or zero if that is greater.
@@ -148,6 +176,16 @@ pub fn transpose(values: &[f32], columns: usize) -> Vec<f32> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn traces_in_strips_get_the_bits_of_traces_side_by_side() {
+        let (samples, traces) = (3 * CACHED_LINES + 7, 2 * WIDE_BLOCK + 5);
+        let row = |centre: usize| (centre.saturating_sub(70)..samples.min(centre + 50)).map(|i| (i, (i as f64).cos()));
+        let matrix = Banded::from_rows(samples, (0..samples).step_by(9).map(row));
+        let input: Vec<f32> = (0..samples * traces).map(|i| (i as f32 * 0.37).sin()).collect();
+        let side_by_side = matrix.apply(&transpose(&input, samples), traces);
+        assert_eq!(matrix.apply_to_traces(&input), transpose(&side_by_side, traces));
+    }
 
     #[test]
     fn equals_the_dense_product_and_its_transpose_for_every_inner_length() {
