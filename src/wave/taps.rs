@@ -77,12 +77,11 @@ impl PointWeights {
         self.runs.last().map_or(0, |(first, run)| first + run.len())
     }
 
-    /// False if it is quick to tell that no run lies among some cells, in any field of this size.
-    pub fn may_meet(&self, cells: &Range<usize>, field_size: usize) -> bool {
-        let ends = self.runs.first().zip(self.runs.last());
-        ends.is_some_and(|((_, first), (_, last))| {
-            last.end > field_size || (first.start < cells.end && cells.start < last.end)
-        })
+    /// Whether a run begins among some cells, in any field of this size.
+    pub fn meets(&self, cells: &Range<usize>, field_size: usize) -> bool {
+        let end = self.runs.last().map_or(0, |(_, run)| run.end);
+        let mut starts = (cells.start..end).step_by(field_size);
+        starts.any(|start| self.runs_within(start..start + cells.len()).next().is_some())
     }
 
     /// The runs that begin among some cells.

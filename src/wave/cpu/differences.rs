@@ -1,32 +1,37 @@
 //! Second derivatives of one vector of cells, with and without an absorbing layer: the twin of `shaders/cpml.wgsl`.
 //!
 //! The caller of each function promises that the stencil around its pointers, and their memory variables, are in bounds.
+//!
+//! The loops over a stencil count with `0..R`, as the compiler does not always unroll `1..=R`.
 
 use fearless_simd::{Simd, prelude::*};
 
 use super::simd::{load, opaque, splat, store};
 use crate::wave::stencil::Weights;
 
-/// The neighbours' share of the second derivative along x, plus `centre`.
+/// The neighbours' share of the second derivative along x, plus `centre`. The vector at `p` is `here`.
 #[inline(always)]
 pub unsafe fn along_x<S: Simd, const R: usize>(
     simd: S,
-    p: *const f32,
+    (p, here): (*const f32, S::f32s),
     weights: &Weights,
     centre: Option<S::f32s>,
 ) -> S::f32s {
     // SAFETY: the caller's promise.
     let pairs = unsafe {
-        // An unaligned load is cheaper than a shuffle, unless it is so wide that it always spans two cache lines.
+        // An unaligned load is cheaper than a shuffle, unless it spans two cache lines, as the widest always does.
         if S::f32s::LEN < 16 {
-            [
-                load(simd, p.sub(1)) + load(simd, p.add(1)),
-                load(simd, p.sub(2)) + load(simd, p.add(2)),
-                load(simd, p.sub(3)) + load(simd, p.add(3)),
-                load(simd, p.sub(4)) + load(simd, p.add(4)),
-            ]
+            let (before, after) = (load(simd, p.sub(4)), load(simd, p.add(4)));
+            // With eight lanes, one shuffled pair evens out the work of loading and of arithmetic.
+            let second = if S::f32s::LEN == 8 && R == 4 {
+                before.slide_within_blocks::<2>(here) + here.slide_within_blocks::<2>(after)
+            } else {
+                load(simd, p.sub(2)) + load(simd, p.add(2))
+            };
+            let first = load(simd, p.sub(1)) + load(simd, p.add(1));
+            [first, second, load(simd, p.sub(3)) + load(simd, p.add(3)), before + after]
         } else {
-            let (before, here, after) = (load(simd, p.sub(16)), load(simd, p), load(simd, p.add(16)));
+            let (before, after) = (load(simd, p.sub(16)), load(simd, p.add(16)));
             [
                 before.slide::<15>(here) + here.slide::<1>(after),
                 before.slide::<14>(here) + here.slide::<2>(after),
@@ -59,11 +64,11 @@ pub unsafe fn across<S: Simd, const R: usize>(
     unsafe {
         // With a second base, both sides use the same few multiples of the pitch.
         let (first, mut sum) = (opaque(p.sub(R * pitch)), centre);
-        for j in 1..=R {
-            let pair = load(simd, first.add((R - j) * pitch)) + load(simd, p.add(j * pitch));
+        for j in 0..R {
+            let pair = load(simd, first.add((R - 1 - j) * pitch)) + load(simd, p.add((j + 1) * pitch));
             sum = Some(match sum {
-                Some(sum) => pair.mul_add(weights.neighbours[j - 1], sum),
-                None => pair * weights.neighbours[j - 1],
+                Some(sum) => pair.mul_add(weights.neighbours[j], sum),
+                None => pair * weights.neighbours[j],
             });
         }
         sum.unwrap_or(splat(simd, 0.0))
@@ -86,9 +91,9 @@ pub unsafe fn across_pair<S: Simd, const R: usize>(
         let here = [load(simd, upper), load(simd, lower)];
         let mut nearer = here;
         let mut sums = [here[0] * centres[0], here[1] * centres[1]];
-        for j in 1..=R {
-            let weight = weights.neighbours[j - 1];
-            let farther = [load(simd, top.add((R - j) * pitch)), load(simd, lower.add(j * pitch))];
+        for j in 0..R {
+            let weight = weights.neighbours[j];
+            let farther = [load(simd, top.add((R - 1 - j) * pitch)), load(simd, lower.add((j + 1) * pitch))];
             sums =
                 [(farther[0] + nearer[1]).mul_add(weight, sums[0]), (nearer[0] + farther[1]).mul_add(weight, sums[1])];
             nearer = farther;

@@ -7,7 +7,7 @@
 //!
 //! `wave::scheme` lists the further products that the gradients by Q and by density need.
 //!
-//! Invariant: only the cells of an interval's front are kept and read. The others were not stepped, and hold old values.
+//! Invariant: only the cells of an interval's spans are kept and read. The others were not stepped, and hold old values.
 
 use std::ops::Range;
 
@@ -15,9 +15,8 @@ use super::aligned::Aligned;
 use super::frames::Frames;
 use super::relaxation::{RowOf, add_relaxed, relaxed_part};
 use super::simd::with_simd;
-use super::step::{BLOCK_ROWS, stepped_span};
+use super::spans::Spans;
 use crate::Result;
-use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::plan::Plan;
@@ -47,7 +46,7 @@ pub struct TimeLevels<'a> {
     /// The box around those cells.
     pub region: &'a Region,
     /// Those within it, unless they are all.
-    pub front: Option<&'a Front<'a>>,
+    pub spans: Option<&'a Spans>,
     /// The later level.
     pub now: &'a [f32],
     /// The earlier level.
@@ -60,14 +59,9 @@ pub struct TimeLevels<'a> {
 impl TimeLevels<'_> {
     /// The rows of the cells that were stepped.
     fn rows(&self) -> impl Iterator<Item = Row> {
-        let is_3d = self.layout.is_3d();
-        let mut span = 0..0;
         rows(self.layout, self.region).filter_map(move |row| {
-            let Some(front) = self.front else { return Some(row) };
-            let (along, first) = if is_3d { (row.y, self.region[1].start) } else { (row.z, self.region[2].start) };
-            if along == first || along.is_multiple_of(BLOCK_ROWS) {
-                span = stepped_span(front, is_3d, row.y, row.z);
-            }
+            let Some(spans) = self.spans else { return Some(row) };
+            let span = spans.of(row.y, row.z);
             let x = span.start.max(row.x);
             let end = span.end.min(row.x + row.cells.len());
             let cell = |x: usize| row.cells.start + x - row.x;

@@ -11,9 +11,9 @@ use super::aligned::Aligned;
 use super::imaging::{Row, rows};
 use super::points::{self, SourceRing};
 use super::simd::second_level_cache;
-use super::step::{self, BLOCK_ROWS, Coefficients, Extent, StateView};
+use super::spans::{BLOCK_ROWS, Spans};
+use super::step::{self, Coefficients, Extent, StateView};
 use crate::Result;
-use crate::wave::active_region::Front;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::sampling::TIME_TAPS;
 use crate::wave::scheme::Scheme;
@@ -96,7 +96,7 @@ pub struct Interval<'a> {
     pub rings: &'a [SourceRing],
     /// The cells that are stepped.
     pub region: &'a Region,
-    pub front: Option<&'a Front<'a>>,
+    pub spans: Option<&'a Spans>,
     /// The slabs that threads share a step in.
     pub parts: usize,
 }
@@ -187,7 +187,7 @@ impl Interval<'_> {
     fn step(&self, states: &mut [State], taps: &[f32; TIME_TAPS], region: &Region) {
         let Self { layout, coefficients, injecting, .. } = *self;
         let is_continued = std::array::from_fn(|axis| region[axis].start > self.region[axis].start);
-        let extent = Extent { region, front: self.front, is_continued };
+        let extent = Extent { region, spans: self.spans, is_continued };
         // The scattered wavefield goes first, so that the incident one can add the Born source to its next time level.
         let (incident, mut scattered) = match states {
             [incident, scattered] => (incident, Some(scattered)),
@@ -199,25 +199,39 @@ impl Interval<'_> {
         let scattering = self.scatterer.zip(scattered.as_mut().map(|scattered| &mut *scattered.before));
         step::step(layout, incident.view(), coefficients, scattering, extent, self.parts);
 
+        // Most blocks of a pass hold no point.
+        let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
+        if injecting.meets(&cells, layout.size()) {
+            self.inject(incident, scattered, taps, region);
+        }
+        states.iter_mut().for_each(State::turn);
+        if layout.free_surface {
+            states.iter_mut().for_each(|state| state.mirror(layout, region));
+        }
+    }
+
+    /// Adds the sources among some of the region's rows to the next time level.
+    fn inject(
+        &self,
+        incident: &mut State,
+        mut scattered: Option<&mut State>,
+        taps: &[f32; TIME_TAPS],
+        region: &Region,
+    ) {
+        let Self { coefficients, injecting, .. } = *self;
         let inject = |ring: &SourceRing, scatterer, state: &mut State| {
             for cells in self.runs(region) {
                 ring.inject(injecting, taps, (coefficients.courant, scatterer), &mut state.before, &cells);
             }
         };
         inject(&self.rings[0], None, incident);
-        if let Some(scattered) = scattered {
+        if let Some(scattered) = &mut scattered {
             inject(&self.rings[0], self.scatterer, scattered);
             inject(&self.rings[1], None, scattered);
         }
-        for state in &mut *states {
-            if let Some(thomsen) = &coefficients.thomsen {
-                self.runs(region)
-                    .for_each(|cells| points::update_stress(injecting, thomsen, &mut state.before, &cells));
-            }
-            state.turn();
-        }
-        if layout.free_surface {
-            states.iter_mut().for_each(|state| state.mirror(layout, region));
+        let Some(thomsen) = &coefficients.thomsen else { return };
+        for state in scattered.into_iter().chain([incident]) {
+            self.runs(region).for_each(|cells| points::update_stress(injecting, thomsen, &mut state.before, &cells));
         }
     }
 }

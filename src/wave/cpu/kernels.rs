@@ -15,9 +15,9 @@ use fearless_simd::{Simd, prelude::*};
 
 use super::differences::{absorbed, across, across_pair, along_x, stretch};
 use super::relaxation::{RowOf, relax};
-use super::simd::{lanes_of, load, opaque, prefetch, splat, store, with_simd};
+use super::simd::{lanes_of, load, opaque, opaque_index, prefetch, splat, store, with_simd};
+use super::spans::Spans;
 use super::vti;
-use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, RowWeights};
 use crate::wave::stencil::Weights;
@@ -26,12 +26,18 @@ use crate::wave::stencil::Weights;
 const ROWS_AHEAD: usize = 4;
 
 /// What the innermost loop is compiled for.
-#[derive(Clone, Copy, PartialEq)]
-enum Form {
-    Plain,
-    /// With a potential, a Born source, or both.
-    General,
-    Anisotropic,
+#[derive(Clone, Copy)]
+struct Form {
+    is_anisotropic: bool,
+    /// Whether it leaves out the potentials and the Born source.
+    is_plain: bool,
+}
+
+impl Form {
+    const PLAIN: Self = Self { is_anisotropic: false, is_plain: true };
+    const GENERAL: Self = Self { is_anisotropic: false, is_plain: false };
+    const PLAIN_VTI: Self = Self { is_anisotropic: true, is_plain: true };
+    const GENERAL_VTI: Self = Self { is_anisotropic: true, is_plain: false };
 }
 
 /// Where a step adds the Born source: the scatterer times the acceleration.
@@ -58,7 +64,7 @@ pub struct Sweep<'a> {
     pub losses: Option<(&'a Relaxation, &'a [f32])>,
     pub relaxed: *mut f32,
     pub scattering: Option<Scattering>,
-    pub front: Option<&'a Front<'a>>,
+    pub spans: Option<&'a Spans>,
     pub is_continued: [bool; 3],
 }
 
@@ -76,11 +82,7 @@ pub struct Rows {
 /// The kernels share one contract: their cells must satisfy the assertions in [`step`](super::step::step).
 impl Sweep<'_> {
     fn form(&self) -> Form {
-        match (self.vti, self.potentials[0].is_null() && self.scattering.is_none()) {
-            (Some(_), _) => Form::Anisotropic,
-            (None, false) => Form::General,
-            (None, true) => Form::Plain,
-        }
+        Form { is_anisotropic: self.vti.is_some(), is_plain: self.potentials[0].is_null() && self.scattering.is_none() }
     }
 
     /// Adds the losses of a component in some rows to its earlier time level.
@@ -144,9 +146,10 @@ impl Sweep<'_> {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
             match self.form() {
-                Form::Plain => self.cell_pairs::<_, R>(simd, x, rows, Form::Plain),
-                Form::General => self.cell_pairs::<_, R>(simd, x, rows, Form::General),
-                Form::Anisotropic => self.cell_pairs::<_, R>(simd, x, rows, Form::Anisotropic),
+                Form { is_anisotropic: false, is_plain: true } => self.cell_pairs::<_, R>(simd, x, rows, Form::PLAIN),
+                Form { is_anisotropic: false, .. } => self.cell_pairs::<_, R>(simd, x, rows, Form::GENERAL),
+                Form { is_plain: true, .. } => self.cell_pairs::<_, R>(simd, x, rows, Form::PLAIN_VTI),
+                Form { .. } => self.cell_pairs::<_, R>(simd, x, rows, Form::GENERAL_VTI),
             }
         });
     }
@@ -156,7 +159,8 @@ impl Sweep<'_> {
         let sweep = *self;
         let pitch = sweep.layout.pitch[2];
         let [wx, _, wz] = sweep.layout.weights;
-        let is_anisotropic = form == Form::Anisotropic;
+        let is_anisotropic = form.is_anisotropic;
+        let (start, width) = (x.start, x.len());
         for z in (rows.z..rows.z + rows.count).step_by(2) {
             let stretched = [sweep.layout.rows[z], sweep.layout.rows[z + 1]];
             // The centre weights of both axes act as one, if they act on one field.
@@ -164,18 +168,22 @@ impl Sweep<'_> {
             let centres = stretched.map(|row| {
                 (f64::from(row.horizontal) * along + f64::from(wz.centre) - f64::from(row.potential)) as f32
             });
-            let first = sweep.layout.index([x.start, 0, z]);
-            for cell in (first..first + x.len()).step_by(S::f32s::LEN) {
+            let first = sweep.layout.index([start, 0, z]);
+            let mut cell = first;
+            while cell < first + width {
                 // SAFETY: the kernels' contract.
                 unsafe {
                     let [vertical, here] = across_pair::<S, R>(simd, opaque(sweep.now.add(cell)), pitch, &wz, centres);
-                    for (i, cell) in [cell, cell + pitch].into_iter().enumerate() {
+                    for i in 0..2 {
+                        let cell = if i == 0 { cell } else { opaque_index(cell + pitch) };
                         let p = opaque(if is_anisotropic { sweep.horizontal } else { sweep.now }.add(cell));
-                        let centre = if is_anisotropic { Some(load(simd, p) * wx.centre) } else { None };
-                        let horizontal = along_x::<S, R>(simd, p, &wx, centre);
+                        let own = if is_anisotropic { load(simd, p) } else { here[i] };
+                        let centre = if is_anisotropic { Some(own * wx.centre) } else { None };
+                        let horizontal = along_x::<S, R>(simd, (p, own), &wx, centre);
                         sweep.advance(simd, form, cell, [here[i], horizontal, vertical[i]], stretched[i].horizontal);
                     }
                 }
+                cell = opaque_index(cell + S::f32s::LEN);
             }
         }
     }
@@ -193,16 +201,17 @@ impl Sweep<'_> {
     ) {
         // SAFETY: the kernels' contract.
         unsafe {
-            let has_potential = form != Form::Plain && !self.potentials[0].is_null();
+            let has_potential = !form.is_plain && !self.potentials[0].is_null();
+            let scattering = if form.is_plain { None } else { self.scattering };
             if has_potential {
                 vertical -= load(simd, self.potentials[0].add(cell)) * here;
             }
-            if form == Form::Anisotropic {
+            if form.is_anisotropic {
                 let mut horizontal = horizontal * factor;
                 if has_potential {
                     horizontal -= load(simd, self.potentials[1].add(cell)) * load(simd, self.horizontal.add(cell));
                 }
-                return self.vti.unwrap_unchecked().advance(simd, cell, [here, horizontal, vertical], self.scattering);
+                return self.vti.unwrap_unchecked().advance(simd, cell, [here, horizontal, vertical], scattering);
             }
             let (courant, sum) = (load(simd, self.courant.add(cell)), horizontal.mul_add(factor, vertical));
             store(
@@ -210,7 +219,7 @@ impl Sweep<'_> {
                 courant.mul_add(sum, here.mul_sub(2.0, load(simd, self.other.add(cell)))),
                 self.other.add(cell),
             );
-            if let Some(Scattering { scatterer, next }) = self.scattering.filter(|_| form != Form::Plain) {
+            if let Some(Scattering { scatterer, next }) = scattering {
                 store(
                     simd,
                     load(simd, scatterer.add(cell)).mul_add(courant * sum, load(simd, next.add(cell))),
@@ -229,9 +238,9 @@ impl Sweep<'_> {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
             match self.form() {
-                Form::Plain => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Plain),
-                Form::General => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::General),
-                Form::Anisotropic => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::Anisotropic),
+                Form { is_anisotropic: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::GENERAL_VTI),
+                Form { is_plain: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::PLAIN),
+                Form { .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::GENERAL),
             }
         });
     }
@@ -252,7 +261,7 @@ impl Sweep<'_> {
         let absorbs = [X, Y, Z];
         let [_, row, plane] = layout.pitch;
         let [wx, wy, wz] = layout.weights;
-        let is_anisotropic = form == Form::Anisotropic;
+        let is_anisotropic = form.is_anisotropic;
         // The centre weights of the horizontal axes without a layer act as one.
         let centre = (0..2).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
         let sizes = [cpml[0].size, cpml[1].size, cpml[2].size];
@@ -261,7 +270,8 @@ impl Sweep<'_> {
         let mut psi_y = memory(1);
         let mut psi_z = memory(2);
         let (pitch_y, pitch_z) = (cpml[1].pitch[1], cpml[2].pitch[2]);
-        let rest = |pitch: usize| pitch - x.len();
+        let width = x.len();
+        let rest = |pitch: usize| pitch - width;
         let skip_of = |a: usize| if absorbs[a] { rest(cpml[a].pitch[along]) } else { 0 };
         let skips = [skip_of(0), skip_of(1), skip_of(2)];
         let ahead = [ROWS_AHEAD * cpml[0].pitch[1], ROWS_AHEAD * cpml[1].pitch[1], ROWS_AHEAD * cpml[2].pitch[1]];
@@ -301,7 +311,8 @@ impl Sweep<'_> {
                         fetch(2, psi_z, pitch_z);
                     }
                     // One chain of sums for each axis: a single one would make the CPU wait for it.
-                    let mut sum = along_x::<S, R>(simd, p, &wx, Some(here * if X { wx.centre } else { centre }));
+                    let mut sum =
+                        along_x::<S, R>(simd, (p, here), &wx, Some(here * if X { wx.centre } else { centre }));
                     if X {
                         let psi = [psi_x.sub(2), psi_x.sub(1), psi_x, psi_x.add(1)];
                         let psi = [load(simd, psi[0]), load(simd, psi[1]), load(simd, psi[2]), load(simd, psi[3])];
@@ -331,8 +342,8 @@ impl Sweep<'_> {
                 psi_x = next(psi_x, X);
                 psi_y = next(psi_y, Y);
                 psi_z = next(psi_z, Z);
-                (cell, i) = (cell + lanes, i + lanes);
-                if i >= x.len() {
+                (cell, i) = (opaque_index(cell + lanes), i + lanes);
+                if i >= width {
                     break;
                 }
             }

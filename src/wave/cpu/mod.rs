@@ -9,6 +9,7 @@ mod kernels;
 mod points;
 mod relaxation;
 mod simd;
+mod spans;
 mod step;
 mod vti;
 
@@ -20,6 +21,7 @@ use interval::{Interval, State};
 use points::{Receivers, Role, SourceRing};
 use simd::FlushToZero;
 pub use simd::lanes;
+use spans::Spans;
 use step::Coefficients;
 
 use super::active_region::ActiveRegion;
@@ -130,7 +132,7 @@ impl LoadedShot {
 
         let parts = threads.min(region.iter().map(|range| range.len()).product::<usize>() / CELLS_PER_THREAD).max(1);
         let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
-        let front = self.active.as_ref().map(|active| active.front(advance.region));
+        let spans = self.active.as_ref().map(|active| Spans::new(layout, region, &active.front(advance.region)));
         let scatterer = self.scatterer.as_deref();
         Interval {
             layout,
@@ -140,7 +142,7 @@ impl LoadedShot {
             injecting,
             rings: &self.rings,
             region,
-            front: front.as_ref(),
+            spans: spans.as_ref(),
             parts,
         }
         .run(states, &self.plan.sampling.taps);
@@ -149,7 +151,7 @@ impl LoadedShot {
             let levels = TimeLevels {
                 layout,
                 region,
-                front: front.as_ref(),
+                spans: spans.as_ref(),
                 now: &state.now,
                 before: &state.before,
                 losses,

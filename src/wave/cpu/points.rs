@@ -144,9 +144,6 @@ impl SourceRing {
         cells: &Range<usize>,
     ) {
         let size = courant.len();
-        if !point_set.may_meet(cells, size) {
-            return;
-        }
         with_simd!(_ => self.for_each_run(point_set, taps, (cells, size), #[inline(always)] |field, cells, values| {
             let driven = level[field * size..][cells.clone()].iter_mut().zip(&courant[cells.clone()]).zip(values);
             match scatterer {

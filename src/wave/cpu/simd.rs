@@ -85,13 +85,22 @@ pub fn prefetch(address: *const f32) {
 pub fn opaque(pointer: *const f32) -> *const f32 {
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     {
-        let mut address = pointer.addr();
+        let mut hidden = pointer;
+        #[expect(clippy::pointers_in_nomem_asm_block, reason = "nothing is read or written through it")]
         // SAFETY: there is no instruction.
-        unsafe { std::arch::asm!("/* {} */", inout(reg) address, options(pure, nomem, nostack, preserves_flags)) };
-        pointer.with_addr(address)
+        unsafe {
+            std::arch::asm!("/* {} */", inout(reg) hidden, options(pure, nomem, nostack, preserves_flags));
+        }
+        hidden
     }
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     pointer
+}
+
+/// The same index, hidden likewise. All fields that it indexes then share one counter.
+#[inline(always)]
+pub fn opaque_index(index: usize) -> usize {
+    opaque(std::ptr::without_provenance(index)).addr()
 }
 
 /// While it lives, this thread treats subnormal numbers as zero.

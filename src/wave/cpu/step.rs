@@ -11,8 +11,8 @@ use rayon::prelude::*;
 
 use super::aligned::Aligned;
 use super::kernels::{Rows, Scattering, Sweep};
+use super::spans::{BLOCK_ROWS, Spans};
 use super::vti::{self, Thomsen};
-use crate::wave::active_region::Front;
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
 use crate::wave::scheme::{HORIZONTAL_STRESS, Update};
@@ -21,14 +21,6 @@ use crate::wave::scheme::{HORIZONTAL_STRESS, Update};
 const TILE_BYTES: usize = 160 << 10;
 /// Planes that take no more than this are swept whole.
 const UNTILED_BYTES: usize = 1 << 20;
-/// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
-pub const BLOCK_ROWS: usize = 8;
-
-/// The nodes along x that are stepped in a row: those that matter in any row of its block.
-pub fn stepped_span(front: &Front, is_3d: bool, y: usize, z: usize) -> Range<usize> {
-    let block = |row: usize| row / BLOCK_ROWS * BLOCK_ROWS..(row / BLOCK_ROWS + 1) * BLOCK_ROWS;
-    if is_3d { front.span(block(y), z..z + 1) } else { front.span(0..1, block(z)) }
-}
 
 /// A wavefield's two time levels and its memory variables.
 pub struct StateView<'a> {
@@ -74,12 +66,12 @@ impl<'a> Coefficients<'a> {
 pub struct Extent<'a> {
     pub region: &'a Region,
     /// Those within it, unless they are all.
-    pub front: Option<&'a Front<'a>>,
+    pub spans: Option<&'a Spans>,
     /// Whether the same step has already advanced the row before it, along each axis.
     pub is_continued: [bool; 3],
 }
 
-/// Advances the nodes of a region that lie within its front by one step, cut into `parts` slabs for the current thread pool.
+/// Advances the nodes of a region that lie within its spans by one step, cut into `parts` slabs for the current thread pool.
 ///
 /// `scattering` has a scatterer, and the next time level of the wavefield that gets the Born source.
 pub fn step(
@@ -87,7 +79,7 @@ pub fn step(
     state: StateView,
     Coefficients { courant, potentials, losses, thomsen }: Coefficients,
     scattering: Option<(&[f32], &mut [f32])>,
-    Extent { region, front, is_continued }: Extent,
+    Extent { region, spans, is_continued }: Extent,
     parts: usize,
 ) {
     let size = layout.size();
@@ -131,7 +123,7 @@ pub fn step(
         relaxed: state.relaxed.as_mut_ptr(),
         scattering: scattering
             .map(|(scatterer, next)| Scattering { scatterer: scatterer.as_ptr(), next: next.as_mut_ptr() }),
-        front,
+        spans,
         is_continued,
     };
     let ([x, y, z], cpml) = (region, &layout.cpml[2]);
@@ -212,17 +204,23 @@ impl Sweep<'_> {
     /// Steps rows that all lie in the same layers across y and z.
     unsafe fn block<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
         let cpml = &self.layout.cpml;
-        let reached = self.front.map_or(x.clone(), |front| stepped_span(front, IS_3D, rows.y, rows.z));
+        let reached = self.spans.map_or(x.clone(), |spans| spans.of(rows.y, rows.z));
         let start = x.start.max(reached.start);
         let span = start..x.end.min(reached.end).max(start);
-        if let Some(losses) = self.losses.filter(|_| !span.is_empty()) {
+        if span.is_empty() {
+            return;
+        }
+        if let Some(losses) = self.losses {
             for component in 0..=usize::from(self.vti.is_some()) {
                 // SAFETY: the kernels' contract.
                 unsafe { self.relax(losses, component, &span, rows) };
             }
         }
         let [left, middle, right] = cpml[0].split(&span);
-        for (x, side) in [(middle, false), (left, true), (right, true)].into_iter().filter(|part| !part.0.is_empty()) {
+        for (x, side) in [(middle, false), (left, true), (right, true)] {
+            if x.is_empty() {
+                continue;
+            }
             // SAFETY: the kernels' contract.
             unsafe {
                 if side {
