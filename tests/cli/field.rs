@@ -257,6 +257,25 @@ fn a_wrong_setup_is_named_with_its_mend_and_is_not_called_good() {
 }
 
 #[test]
+fn a_good_fit_is_called_good_though_the_record_ends_before_waves_reach_most_receivers() {
+    let project = Project::new();
+    project.write(
+        "field.toml",
+        "grid = { spacing = 20, shape = { x = 161, z = 21 } }
+        model = { true = { top = 1800, bottom = 2400 }, start = { top = 1800, bottom = 2300 } }
+        time = { duration = 0.6, interval = 0.004 }
+        wavelet.ricker = 9
+        sources.line = { from = { x = 100, z = 20 }, to = { x = 500, z = 20 }, count = 4 }
+        receivers.line = { from = { x = 0, z = 30 }, to = { x = 3200, z = 30 }, count = 81 }
+        inversion = { bands = [6, 12], iterations = 4, batch = 4 }",
+    );
+    for overrides in ["solver.skip_unreached=false", "wavelet.ricker=4 inversion.bands=[4] time.duration=0.8"] {
+        let summary = invert(&project, overrides);
+        assert!(summary["verdict"] == "good" && summary["warnings"] == Value::Array(Vec::new()), "{summary:#}");
+    }
+}
+
+#[test]
 fn point_sources_are_corrected_and_the_correction_is_suggested() {
     let project = Project::new();
     let common = "grid.spacing = 20\ntime = { duration = 0.7, interval = 0.004 }\nwavelet.ricker = 12\n";

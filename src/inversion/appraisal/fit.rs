@@ -14,6 +14,8 @@ use crate::wave::{Calculation, PropagationTask};
 /// The most traces of a shot whose time shift is measured, and the most of all shots that are kept.
 const SHIFTS_OF_SHOT: usize = 64;
 const TRACES: usize = 1 << 22;
+/// The share of a shot's greatest energy, after spreading is undone, below which no wave has reached a trace.
+const UNREACHED: f64 = 1e-6;
 
 /// The fit of one trace, as the misfit sees it: processed and whitened.
 #[derive(Debug, Clone, Copy)]
@@ -64,6 +66,18 @@ pub struct ShotFit {
     pub filter: Vec<f64>,
 }
 
+impl ShotFit {
+    /// The traces that waves reach before the record ends. Without noise, the others hold only rounding errors.
+    fn reached(&self) -> impl Iterator<Item = &TraceFit> {
+        // Spreading is strongest along a free surface in 3D, where energy falls with the fourth power of distance.
+        let unspread = |trace: &TraceFit| trace.observed * trace.distance.powi(4);
+        let peak = self.traces.iter().max_by(|a, b| unspread(a).total_cmp(&unspread(b)));
+        self.traces.iter().filter(move |trace| {
+            peak.is_some_and(|peak| trace.distance <= peak.distance || unspread(trace) > UNREACHED * unspread(peak))
+        })
+    }
+}
+
 /// One shot's gathers after processing.
 pub struct Gathers {
     /// The shot, counted from zero.
@@ -84,7 +98,7 @@ pub struct DataFit {
     pub gathers: Option<Gathers>,
     /// The noise's share of the energy of a typical trace in the band.
     pub noise: f64,
-    /// The energy of that trace.
+    /// The energy of that trace: the median of those that waves reach.
     typical: f64,
 }
 
@@ -184,7 +198,7 @@ impl Examiner<'_> {
         let response =
             |frequency: f64| passband.gain(frequency) * self.band_misfit.rules.processing.whitening(frequency);
         Ok(DataFit {
-            typical: median(shots.iter().flat_map(|shot| &shot.traces).map(|trace| trace.observed)).unwrap_or(1.0),
+            typical: median(shots.iter().flat_map(ShotFit::reached).map(|trace| trace.observed)).unwrap_or(1.0),
             noise: study.spectra.as_ref().map_or(0.0, |spectra| spectra.noise_share(response)),
             gathers: gathers.into_iter().flatten().next(),
             shots,
@@ -198,7 +212,7 @@ impl DataFit {
     pub fn decay(&self) -> Option<f64> {
         let of_shot = |shot: &ShotFit| {
             let floor = self.noise * self.typical;
-            let mut traces: Vec<&TraceFit> = shot.traces.iter().filter(|trace| trace.observed > 2.0 * floor).collect();
+            let mut traces: Vec<&TraceFit> = shot.reached().filter(|trace| trace.observed > 2.0 * floor).collect();
             traces.sort_by(|a, b| a.distance.total_cmp(&b.distance));
             let third = traces.len() / 3;
             let change = |value: &dyn Fn(&TraceFit) -> f64| {
