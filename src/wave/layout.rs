@@ -40,6 +40,8 @@ pub struct Layout {
     pub memory: usize,
     /// The differences along x, y and z.
     pub weights: [Weights; 3],
+    /// Whether they are the same along all axes of the grid.
+    pub is_cubic: bool,
     /// Those of each stepped row.
     pub rows: Vec<RowWeights>,
     /// The radius of the second derivative.
@@ -71,6 +73,7 @@ impl Layout {
             cpml: Default::default(),
             memory: 0,
             weights: Default::default(),
+            is_cubic: false,
             rows: (0..nodes[2] as i64).map(of_row).collect(),
             radius: plan.physics.order / 2,
             free_surface: plan.physics.free_surface,
@@ -81,6 +84,7 @@ impl Layout {
             layout.cpml[a] = Cpml::new(plan, a, row, lanes, layout.memory);
             layout.memory += 2 * layout.cpml[a].size;
         }
+        layout.is_cubic = plan.grid.spanned().all(|a| layout.weights[a] == layout.weights[0]);
         layout
     }
 
@@ -98,6 +102,12 @@ impl Layout {
     #[inline(always)]
     pub fn index(&self, [x, y, z]: [usize; 3]) -> usize {
         x + y * self.pitch[1] + (z + HALO) * self.pitch[2]
+    }
+
+    /// The cells of some whole depth rows.
+    #[inline(always)]
+    pub fn cells_at(&self, depths: &Range<usize>) -> Range<usize> {
+        self.index([0, 0, depths.start])..self.index([0, 0, depths.end])
     }
 
     /// All nodes.

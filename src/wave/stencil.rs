@@ -91,7 +91,7 @@ impl Stencil {
 }
 
 /// A [`Stencil`] as the kernels use it.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Weights {
     /// See [`Stencil::neighbours`].
     pub neighbours: [f32; HALO],

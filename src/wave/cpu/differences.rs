@@ -106,25 +106,26 @@ pub unsafe fn across_pair<S: Simd, const R: usize>(
 #[inline(always)]
 pub unsafe fn absorbed<S: Simd, const R: usize>(
     simd: S,
-    (p, pitch): (*const f32, usize),
+    (p, here): (*const f32, S::f32s),
+    pitch: usize,
     weights: &Weights,
     (psi, psi_pitch, size): (*mut f32, usize, usize),
     [decay, decay_next]: [f32; 2],
 ) -> S::f32s {
     // SAFETY: the caller's promise.
     unsafe {
-        let (here, [near, far]) = (load(simd, p), weights.slope);
+        let [near, far] = weights.slope;
         let plain = across::<S, R>(simd, p, pitch, weights, Some(here * weights.centre));
-        let mut next = splat(simd, 0.0);
+        let outer = (load(simd, p.add(3 * pitch)) - here) * far;
+        let slope = (load(simd, p.add(2 * pitch)) - load(simd, p.add(pitch))).mul_add(near, outer);
+        let next = (load(simd, psi.add(psi_pitch)) + slope).mul_sub(decay_next, slope);
+        let psi_values = [load(simd, psi.sub(2 * psi_pitch)), load(simd, psi.sub(psi_pitch)), load(simd, psi), next];
+        let stretched = stretch(simd, plain, weights, psi_values, psi.add(size), splat(simd, decay));
         // Undamped, ψ stays zero. Leaving it alone keeps threads apart where the two layers' memories meet.
         if decay_next.to_bits() != 1f32.to_bits() {
-            let outer = (load(simd, p.add(3 * pitch)) - here) * far;
-            let slope = (load(simd, p.add(2 * pitch)) - load(simd, p.add(pitch))).mul_add(near, outer);
-            next = (load(simd, psi.add(psi_pitch)) + slope).mul_sub(decay_next, slope);
             store(simd, next, psi.add(psi_pitch));
         }
-        let psi_values = [load(simd, psi.sub(2 * psi_pitch)), load(simd, psi.sub(psi_pitch)), load(simd, psi), next];
-        stretch(simd, plain, weights, psi_values, psi.add(size), splat(simd, decay))
+        stretched
     }
 }
 

@@ -1,9 +1,14 @@
 //! The stored forward wavefield of one shot, row by row.
+//!
+//! Only the cells that were stepped are kept, without gaps: each row's fields, then the next row, then the next frame.
+//! The rest of the memory is never touched, so the system need not provide it.
+//!
+//! Invariant: a segment's frames are kept in order, and each is read in the rows that it was kept in.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::aligned::Aligned;
+use super::imaging::Row;
 use super::simd::prefetch;
 use crate::Result;
 use crate::scratch::ScratchFile;
@@ -14,9 +19,23 @@ use crate::wave::store::{RunningTransform, WavefieldStore};
 /// The values in a line of the cache.
 const CACHE_LINE: usize = 16;
 
+/// One frame.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    /// Its number in its segment.
+    pub index: usize,
+    /// The forward interval that it ends.
+    pub interval: usize,
+}
+
 /// The frames of a store.
 pub struct Frames {
     values: Aligned,
+    /// The first value of each interval's frame, and the end of those kept so far.
+    starts: Vec<usize>,
+    end: usize,
+    /// The floats of each segment in the file.
+    written: Vec<usize>,
     /// For 16-bit values, the unit of each row of each field.
     units: Vec<f32>,
     transform: Option<Arc<RunningTransform>>,
@@ -32,7 +51,10 @@ impl Frames {
     pub fn new(plan: &Plan, layout: &Layout, store: &WavefieldStore, fields: usize) -> Result<Self> {
         let values = store.frames(plan) * fields * layout.size();
         Ok(Self {
-            values: Aligned::zeros(values * store.value_bytes() / 4)?,
+            values: Aligned::untouched(values * store.value_bytes() / 4)?,
+            starts: vec![0; plan.sampling.count()],
+            end: 0,
+            written: Vec::new(),
             units: vec![0.0; if store.value_bytes() == 2 { values / layout.shape[0] } else { 0 }],
             transform: if let WavefieldStore::Spectral(transform) = store { Some(transform.clone()) } else { None },
             fields,
@@ -49,20 +71,40 @@ impl Frames {
         }
     }
 
-    /// Has `copy` move all values between here and the place of a segment in the file.
-    pub fn with_file(
-        &mut self,
-        segment: usize,
-        copy: impl Fn(&mut ScratchFile, usize, &mut [f32]) -> Result<()>,
-    ) -> Result<()> {
-        let first = segment * (self.values.len() + self.units.len());
-        copy(&mut self.file, first, &mut self.values)?;
-        copy(&mut self.file, first + self.values.len(), &mut self.units)
+    /// Where a segment's units begin in the file, and its values.
+    fn in_file(&self, segment: usize) -> [usize; 2] {
+        let first = segment * (self.units.len() + self.values.len());
+        [first, first + self.units.len()]
     }
 
-    /// Starts the values that lie a row beyond these on their way from memory.
+    /// Copies the frames to the file, as those of the segment after the last one's, or as the first.
+    pub fn write_segment(&mut self, segment: usize) -> Result<()> {
+        let [units, values] = self.in_file(segment);
+        let floats = if self.units.is_empty() { self.end } else { self.end.div_ceil(2) };
+        self.written.resize(segment, 0);
+        self.written.push(floats);
+        self.file.write(units, &self.units)?;
+        self.file.write(values, &self.values[..floats])
+    }
+
+    /// Copies them back.
+    pub fn read_segment(&mut self, segment: usize) -> Result<()> {
+        let [units, values] = self.in_file(segment);
+        self.file.read(units, &mut self.units)?;
+        self.file.read(values, &mut self.values[..self.written[segment]])
+    }
+
+    /// Makes a frame begin where the one before it ends.
+    pub fn append(&mut self, frame: Frame) {
+        if frame.index == 0 {
+            self.end = 0;
+        }
+        self.starts[frame.interval] = self.end;
+    }
+
+    /// Starts the values that lie a whole row beyond these on their way from memory.
     #[inline(always)]
-    fn fetch_next_row(&self, first: usize, length: usize) {
+    fn fetch_ahead(&self, first: usize, length: usize) {
         let next = self.values.as_ptr().wrapping_add(first + self.pitch);
         (0..length).step_by(CACHE_LINE).for_each(|i| prefetch(next.wrapping_add(i)));
     }
@@ -72,60 +114,79 @@ impl Frames {
         self.transform.is_none() && self.units.is_empty()
     }
 
-    /// Where some cells of a row begin, in one field of a frame.
+    /// Where one field of a row begins, from the start of its frame.
     #[inline(always)]
-    fn start(&self, frame: usize, field: usize, cells: &Range<usize>) -> usize {
-        (frame * self.fields + field) * self.size + cells.start
+    fn offset(&self, field: usize, row: &Row) -> usize {
+        row.earlier * self.fields + field * row.cells.len()
     }
 
-    /// Their values, if the frames are plain.
+    /// Where it begins among all values.
     #[inline(always)]
-    pub fn row(&self, frame: usize, field: usize, cells: &Range<usize>) -> &[f32] {
-        let first = self.start(frame, field, cells);
-        self.fetch_next_row(first, cells.len());
-        &self.values[first..][..cells.len()]
+    fn start(&self, frame: Frame, field: usize, row: &Row) -> usize {
+        self.starts[frame.interval] + self.offset(field, row)
     }
 
-    /// The same, to be written.
+    /// The same for a row that is about to be written.
     #[inline(always)]
-    pub fn row_mut(&mut self, frame: usize, field: usize, cells: &Range<usize>) -> &mut [f32] {
-        let first = self.start(frame, field, cells);
-        self.fetch_next_row(first, cells.len());
-        &mut self.values[first..][..cells.len()]
+    fn claim(&mut self, frame: Frame, field: usize, row: &Row) -> usize {
+        self.end = self.start(frame, self.fields, row);
+        self.start(frame, field, row)
     }
 
-    /// Keeps the values of some cells of a row, in one field of a frame.
+    /// Where it begins in a term of the running transform.
     #[inline(always)]
-    pub fn keep(&mut self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32]) {
+    fn start_in_term(&self, term: usize, field: usize, row: &Row) -> usize {
+        term * self.fields * self.size + self.offset(field, row)
+    }
+
+    /// Which of the units is its own.
+    #[inline(always)]
+    fn unit(&self, frame: Frame, field: usize, row: &Row) -> usize {
+        ((frame.index * self.fields + field) * self.size + row.cells.start) / self.pitch
+    }
+
+    /// Its values, to be written, if the frames are plain.
+    #[inline(always)]
+    pub fn row_mut(&mut self, frame: Frame, field: usize, row: &Row) -> &mut [f32] {
+        let first = self.claim(frame, field, row);
+        self.fetch_ahead(first, row.cells.len());
+        &mut self.values[first..][..row.cells.len()]
+    }
+
+    /// Keeps the values of a row, in one field of a frame.
+    #[inline(always)]
+    pub fn keep(&mut self, frame: Frame, field: usize, row: &Row, line: &[f32]) {
         if let Some(transform) = &self.transform {
-            for (term, weight) in transform.keep[frame * transform.terms..][..transform.terms].iter().enumerate() {
-                let first = self.start(term, field, cells);
+            let weights = &transform.keep[frame.index * transform.terms..][..transform.terms];
+            for (term, weight) in weights.iter().enumerate() {
+                let first = self.start_in_term(term, field, row);
                 self.values[first..].iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
             }
         } else if self.units.is_empty() {
-            self.row_mut(frame, field, cells).copy_from_slice(line);
+            self.row_mut(frame, field, row).copy_from_slice(line);
         } else {
-            let first = self.start(frame, field, cells);
+            let (first, unit) = (self.claim(frame, field, row), self.unit(frame, field, row));
             let packed: &mut [i16] = bytemuck::cast_slice_mut(&mut self.values);
-            self.units[first / self.pitch] = pack(line, &mut packed[first..]);
+            self.units[unit] = pack(line, &mut packed[first..]);
         }
     }
 
     /// Adds the product of such values and a line of the adjoint to a sum, which is a field.
     #[inline(always)]
-    pub fn correlate(&self, frame: usize, field: usize, cells: &Range<usize>, line: &[f32], sum: &mut [f32]) {
-        let start = |frame: usize| self.start(frame, field, cells);
-        let sum = &mut sum[cells.clone()];
+    pub fn correlate(&self, frame: Frame, field: usize, row: &Row, line: &[f32], sum: &mut [f32]) {
+        let sum = &mut sum[row.cells.clone()];
+        let first = self.start(frame, field, row);
         if let Some(transform) = &self.transform {
-            for (term, &weight) in transform.correlate[frame * transform.terms..][..transform.terms].iter().enumerate()
-            {
-                add_products(sum, line, &self.values[start(term)..], weight);
+            let weights = &transform.correlate[frame.index * transform.terms..][..transform.terms];
+            for (term, &weight) in weights.iter().enumerate() {
+                add_products(sum, line, &self.values[self.start_in_term(term, field, row)..], weight);
             }
         } else if self.units.is_empty() {
-            add_products(sum, line, self.row(frame, field, cells), 1.0);
+            self.fetch_ahead(first, line.len());
+            add_products(sum, line, &self.values[first..], 1.0);
         } else {
             let packed: &[i16] = bytemuck::cast_slice(&self.values);
-            add_products(sum, line, &packed[start(frame)..], self.units[start(frame) / self.pitch]);
+            add_products(sum, line, &packed[first..], self.units[self.unit(frame, field, row)]);
         }
     }
 }

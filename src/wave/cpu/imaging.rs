@@ -12,7 +12,7 @@
 use std::ops::Range;
 
 use super::aligned::Aligned;
-use super::frames::Frames;
+use super::frames::{Frame, Frames};
 use super::relaxation::{RowOf, add_relaxed, relaxed_part};
 use super::simd::with_simd;
 use super::spans::Spans;
@@ -31,12 +31,46 @@ pub struct Row {
     pub z: usize,
     /// Where they lie in a field.
     pub cells: Range<usize>,
+    /// The cells in the rows that came before it.
+    pub earlier: usize,
 }
 
-/// The rows of a region.
-pub fn rows<'a>(layout: &'a Layout, [x, y, z]: &'a Region) -> impl Iterator<Item = Row> + 'a {
-    let row = move |y, z| Row { x: x.start, y, z, cells: layout.index([x.start, y, z])..layout.index([x.end, y, z]) };
-    z.clone().flat_map(move |z| y.clone().map(move |y| row(y, z)))
+/// The rows of a region: whole, or their parts within some spans.
+pub struct RowsOf<'a> {
+    layout: &'a Layout,
+    region: &'a Region,
+    spans: Option<&'a Spans>,
+    /// Those of the next row.
+    y: usize,
+    z: usize,
+    earlier: usize,
+}
+
+impl<'a> RowsOf<'a> {
+    pub fn new(layout: &'a Layout, region: &'a Region, spans: Option<&'a Spans>) -> Self {
+        let [_, y, z] = region;
+        Self { layout, region, spans, y: y.start, z: if y.is_empty() { z.end } else { z.start }, earlier: 0 }
+    }
+}
+
+impl Iterator for RowsOf<'_> {
+    type Item = Row;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Row> {
+        let [along, across, down] = self.region;
+        while self.z < down.end {
+            let Self { y, z, earlier, .. } = *self;
+            (self.y, self.z) = if y + 1 < across.end { (y + 1, z) } else { (across.start, z + 1) };
+            let x = self.spans.map_or(along.clone(), |spans| spans.within(along, y, z));
+            if !x.is_empty() {
+                let first = self.layout.index([x.start, y, z]);
+                self.earlier += x.len();
+                return Some(Row { x: x.start, y, z, cells: first..first + x.len(), earlier });
+            }
+        }
+        None
+    }
 }
 
 /// One wavefield's two time levels, and the cells that were stepped.
@@ -58,15 +92,8 @@ pub struct TimeLevels<'a> {
 
 impl TimeLevels<'_> {
     /// The rows of the cells that were stepped.
-    fn rows(&self) -> impl Iterator<Item = Row> {
-        rows(self.layout, self.region).filter_map(move |row| {
-            let Some(spans) = self.spans else { return Some(row) };
-            let span = spans.of(row.y, row.z);
-            let x = span.start.max(row.x);
-            let end = span.end.min(row.x + row.cells.len());
-            let cell = |x: usize| row.cells.start + x - row.x;
-            (x < end).then(|| Row { x, cells: cell(x)..cell(end), ..row })
-        })
+    fn rows(&self) -> RowsOf<'_> {
+        RowsOf::new(self.layout, self.region, self.spans)
     }
 
     /// The CPML's damping `κ` along a row.
@@ -169,14 +196,17 @@ impl Imager {
     }
 
     /// Keeps one wavefield of a frame. The incident one also adds to the illumination.
-    pub fn keep(&mut self, frame: usize, wavefield: usize, levels: &TimeLevels) {
+    pub fn keep(&mut self, frame: Frame, wavefield: usize, levels: &TimeLevels) {
         let Self { scheme, frames, illumination, .. } = self;
         let layout = levels.layout;
         let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
+        if wavefield == 0 {
+            frames.append(frame);
+        }
         // The usual case needs no buffer, and takes one pass over each row.
         if scheme.parts() == 1 && levels.losses.is_none() && wavefield == 0 && frames.are_plain() {
             return with_simd!(_ => for row in levels.rows() {
-                let outputs = frames.row_mut(frame, 0, &row.cells).iter_mut().zip(&mut illumination[row.cells.clone()]);
+                let outputs = frames.row_mut(frame, 0, &row).iter_mut().zip(&mut illumination[row.cells.clone()]);
                 for ((kept, sum), difference) in outputs.zip(levels.differences(0, &row, Damping::Greatest)) {
                     *kept = difference;
                     *sum += difference * difference;
@@ -200,20 +230,20 @@ impl Imager {
                 if wavefield == 0 && component == 0 {
                     illumination[row.cells.clone()].iter_mut().zip(&*line).for_each(|(sum, v)| *sum += v * v);
                 }
-                frames.keep(frame, field(Part::Difference, component), &row.cells, line);
+                frames.keep(frame, field(Part::Difference, component), &row, line);
                 if scheme.images_losses {
-                    frames.keep(frame, field(Part::Relaxed, component), &row.cells, relaxed);
+                    frames.keep(frame, field(Part::Relaxed, component), &row, relaxed);
                 }
                 if scheme.images_density {
                     let [stress, _] = levels.along(HORIZONTAL_STRESS * component, &row);
-                    frames.keep(frame, field(Part::Stress, component), &row.cells, stress);
+                    frames.keep(frame, field(Part::Stress, component), &row, stress);
                 }
             }
         });
     }
 
     /// Adds the products of one wavefield of a frame and an adjoint wavefield to the sums.
-    pub fn correlate(&mut self, frame: usize, wavefield: usize, levels: &TimeLevels) {
+    pub fn correlate(&mut self, frame: Frame, wavefield: usize, levels: &TimeLevels) {
         let Self { scheme, frames, products, .. } = self;
         let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
         let start = |product: Product, component: usize| scheme.product(product, component) * levels.layout.size();
@@ -223,10 +253,10 @@ impl Imager {
             for component in 0..scheme.update.components() {
                 fill(line, levels.differences(component, &row, Damping::Others));
                 let sum = &mut products[start(Product::Mass, component)..];
-                frames.correlate(frame, field(Part::Difference, component), &row.cells, line, sum);
+                frames.correlate(frame, field(Part::Difference, component), &row, line, sum);
                 if scheme.images_losses {
                     let sum = &mut products[start(Product::Losses, component)..];
-                    frames.correlate(frame, field(Part::Relaxed, component), &row.cells, line, sum);
+                    frames.correlate(frame, field(Part::Relaxed, component), &row, line, sum);
                 }
             }
         });
@@ -236,7 +266,7 @@ impl Imager {
     ///
     /// The frame holds the stress at the time of the adjoint's earlier level, where its source acts. The wavelet acts at
     /// the time of the later one. The CPML stretches by `1 + κ Σ_steps`, and the trapezoidal rule gives that sum.
-    pub fn correlate_stresses(&mut self, frame: usize, levels: &TimeLevels, forces: &Forces) {
+    pub fn correlate_stresses(&mut self, frame: Frame, levels: &TimeLevels, forces: &Forces) {
         let Self { scheme, frames, products, .. } = self;
         let size = levels.layout.size();
         let start = |product: Product, component: usize| scheme.product(product, component) * size;
@@ -253,9 +283,9 @@ impl Imager {
                     integral[i] += before[i];
                 }
                 let stress = scheme.part(Part::Stress, component);
-                frames.correlate(frame, stress, &row.cells, line, &mut products[start(Product::Potential, component)..]);
+                frames.correlate(frame, stress, &row, line, &mut products[start(Product::Potential, component)..]);
                 let source = &forces.adjoint[field * size..][row.cells.clone()];
-                frames.correlate(frame, stress, &row.cells, source, &mut products[start(Product::Receivers, component)..]);
+                frames.correlate(frame, stress, &row, source, &mut products[start(Product::Receivers, component)..]);
                 let sum = &mut products[start(Product::Sources, component)..][row.cells.clone()];
                 sum.iter_mut().zip(now).for_each(|(sum, stress)| *sum += forces.wavelet * stress);
             }

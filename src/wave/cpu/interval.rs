@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::aligned::Aligned;
-use super::imaging::{Row, rows};
+use super::imaging::{Row, RowsOf};
 use super::points::{self, SourceRing};
 use super::simd::second_level_cache;
 use super::spans::{BLOCK_ROWS, Spans};
@@ -75,7 +75,7 @@ impl State {
     /// Puts the negative mirror image of the field above a free surface.
     fn mirror(&mut self, layout: &Layout, [x, y, z]: &Region) {
         let top = [x.clone(), y.clone(), z.start..z.end.min(HALO + 1)];
-        for Row { z, cells, .. } in rows(layout, &top).filter(|row| row.z > 0) {
+        for Row { z, cells, .. } in RowsOf::new(layout, &top, None).filter(|row| row.z > 0) {
             let (above, below) = self.now.split_at_mut(cells.start);
             above[cells.start - 2 * z * layout.pitch[2]..]
                 .iter_mut()
@@ -178,7 +178,7 @@ impl Interval<'_> {
     fn runs(&self, [_, y, z]: &Region) -> impl Iterator<Item = Range<usize>> {
         let (layout, y) = (self.layout, y.clone());
         let is_whole = y == self.region[1];
-        let whole = is_whole.then(|| layout.index([0, 0, z.start])..layout.index([0, 0, z.end]));
+        let whole = is_whole.then(|| layout.cells_at(z));
         let planes = if is_whole { 0..0 } else { z.clone() };
         planes.map(move |z| layout.index([0, y.start, z])..layout.index([0, y.end, z])).chain(whole)
     }
@@ -200,8 +200,7 @@ impl Interval<'_> {
         step::step(layout, incident.view(), coefficients, scattering, extent, self.parts);
 
         // Most blocks of a pass hold no point.
-        let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
-        if injecting.meets(&cells, layout.size()) {
+        if injecting.meets(&layout.cells_at(&region[2]), layout.size()) {
             self.inject(incident, scattered, taps, region);
         }
         states.iter_mut().for_each(State::turn);

@@ -31,13 +31,22 @@ struct Form {
     is_anisotropic: bool,
     /// Whether it leaves out the potentials and the Born source.
     is_plain: bool,
+    /// Whether all axes have the same weights. Only then do those fit in the registers.
+    is_cubic: bool,
 }
 
 impl Form {
-    const PLAIN: Self = Self { is_anisotropic: false, is_plain: true };
-    const GENERAL: Self = Self { is_anisotropic: false, is_plain: false };
-    const PLAIN_VTI: Self = Self { is_anisotropic: true, is_plain: true };
-    const GENERAL_VTI: Self = Self { is_anisotropic: true, is_plain: false };
+    const PLAIN: Self = Self { is_anisotropic: false, is_plain: true, is_cubic: false };
+    const PLAIN_CUBIC: Self = Self { is_cubic: true, ..Self::PLAIN };
+    const GENERAL: Self = Self { is_plain: false, ..Self::PLAIN };
+    const PLAIN_VTI: Self = Self { is_anisotropic: true, ..Self::PLAIN };
+    const GENERAL_VTI: Self = Self { is_anisotropic: true, ..Self::GENERAL };
+
+    /// The weights along x, y and z.
+    #[inline(always)]
+    fn weights(self, layout: &Layout) -> [Weights; 3] {
+        if self.is_cubic { [layout.weights[0]; 3] } else { layout.weights }
+    }
 }
 
 /// Where a step adds the Born source: the scatterer times the acceleration.
@@ -82,7 +91,11 @@ pub struct Rows {
 /// The kernels share one contract: their cells must satisfy the assertions in [`step`](super::step::step).
 impl Sweep<'_> {
     fn form(&self) -> Form {
-        Form { is_anisotropic: self.vti.is_some(), is_plain: self.potentials[0].is_null() && self.scattering.is_none() }
+        Form {
+            is_anisotropic: self.vti.is_some(),
+            is_plain: self.potentials[0].is_null() && self.scattering.is_none(),
+            is_cubic: self.layout.is_cubic,
+        }
     }
 
     /// Adds the losses of a component in some rows to its earlier time level.
@@ -141,34 +154,49 @@ impl Sweep<'_> {
         });
     }
 
-    /// Updates the pressure between the layers in 2D, two rows at a time.
-    pub unsafe fn pairs<const R: usize>(&self, x: &Range<usize>, rows: Rows) {
+    /// Updates the pressure between the layers, two depths at a time.
+    ///
+    /// In 2D the rows are even in number. In 3D each is paired with the one beneath it.
+    pub unsafe fn pairs<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
             match self.form() {
-                Form { is_anisotropic: false, is_plain: true } => self.cell_pairs::<_, R>(simd, x, rows, Form::PLAIN),
-                Form { is_anisotropic: false, .. } => self.cell_pairs::<_, R>(simd, x, rows, Form::GENERAL),
-                Form { is_plain: true, .. } => self.cell_pairs::<_, R>(simd, x, rows, Form::PLAIN_VTI),
-                Form { .. } => self.cell_pairs::<_, R>(simd, x, rows, Form::GENERAL_VTI),
+                Form { is_anisotropic: false, is_plain: true, is_cubic: true } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN_CUBIC),
+                Form { is_anisotropic: false, is_plain: true, .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN),
+                Form { is_anisotropic: false, .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::GENERAL),
+                Form { is_plain: true, .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN_VTI),
+                Form { .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::GENERAL_VTI),
             }
         });
     }
 
     #[inline(always)]
-    unsafe fn cell_pairs<S: Simd, const R: usize>(&self, simd: S, x: &Range<usize>, rows: Rows, form: Form) {
+    unsafe fn cell_pairs<S: Simd, const R: usize, const IS_3D: bool>(
+        &self,
+        simd: S,
+        x: &Range<usize>,
+        rows: Rows,
+        form: Form,
+    ) {
         let sweep = *self;
-        let pitch = sweep.layout.pitch[2];
-        let [wx, _, wz] = sweep.layout.weights;
+        let [_, row, pitch] = sweep.layout.pitch;
+        let [wx, wy, wz] = form.weights(sweep.layout);
         let is_anisotropic = form.is_anisotropic;
+        // In 2D the centre weights of both axes act as one, if they act on one field.
+        let is_centre_shared = !IS_3D && !is_anisotropic;
+        let horizontal_centre = if IS_3D { wx.centre + wy.centre } else { wx.centre };
         let (start, width) = (x.start, x.len());
-        for z in (rows.z..rows.z + rows.count).step_by(2) {
+        for index in (0..rows.count).step_by(if IS_3D { 1 } else { 2 }) {
+            let (y, z) = if IS_3D { (rows.y + index, rows.z) } else { (0, rows.z + index) };
             let stretched = [sweep.layout.rows[z], sweep.layout.rows[z + 1]];
-            // The centre weights of both axes act as one, if they act on one field.
-            let along = if is_anisotropic { 0.0 } else { f64::from(wx.centre) };
-            let centres = stretched.map(|row| {
-                (f64::from(row.horizontal) * along + f64::from(wz.centre) - f64::from(row.potential)) as f32
+            let centres = stretched.map(|row| match is_centre_shared {
+                true => {
+                    let along = f64::from(row.horizontal) * f64::from(wx.centre);
+                    (along + f64::from(wz.centre) - f64::from(row.potential)) as f32
+                }
+                false => wz.centre - row.potential,
             });
-            let first = sweep.layout.index([start, 0, z]);
+            let first = sweep.layout.index([start, y, z]);
             let mut cell = first;
             while cell < first + width {
                 // SAFETY: the kernels' contract.
@@ -176,16 +204,32 @@ impl Sweep<'_> {
                     let [vertical, here] = across_pair::<S, R>(simd, opaque(sweep.now.add(cell)), pitch, &wz, centres);
                     for i in 0..2 {
                         let cell = if i == 0 { cell } else { opaque_index(cell + pitch) };
+                        if IS_3D {
+                            sweep.fetch_ahead(cell + ROWS_AHEAD * row, R * pitch);
+                        }
                         let p = opaque(if is_anisotropic { sweep.horizontal } else { sweep.now }.add(cell));
                         let own = if is_anisotropic { load(simd, p) } else { here[i] };
-                        let centre = if is_anisotropic { Some(own * wx.centre) } else { None };
-                        let horizontal = along_x::<S, R>(simd, (p, own), &wx, centre);
+                        let centre = if is_centre_shared { None } else { Some(own * horizontal_centre) };
+                        let mut horizontal = along_x::<S, R>(simd, (p, own), &wx, centre);
+                        if IS_3D {
+                            horizontal += across::<S, R>(simd, p, row, &wy, None);
+                        }
                         sweep.advance(simd, form, cell, [here[i], horizontal, vertical[i]], stretched[i].horizontal);
                     }
                 }
                 cell = opaque_index(cell + S::f32s::LEN);
             }
         }
+    }
+
+    /// Starts what a coming cell needs on its way from memory. Its stencil ends `reach` cells after it.
+    ///
+    /// A block's rows are too short for the processor to see what comes next.
+    #[inline(always)]
+    fn fetch_ahead(&self, cell: usize, reach: usize) {
+        prefetch(self.now.wrapping_add(cell + reach));
+        prefetch(self.other.wrapping_add(cell));
+        prefetch(self.courant.wrapping_add(cell));
     }
 
     /// Writes the next time level at a vector of cells, given their value, their horizontal and their vertical
@@ -239,6 +283,7 @@ impl Sweep<'_> {
         with_simd!(simd => unsafe {
             match self.form() {
                 Form { is_anisotropic: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::GENERAL_VTI),
+                Form { is_plain: true, is_cubic: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::PLAIN_CUBIC),
                 Form { is_plain: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::PLAIN),
                 Form { .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::GENERAL),
             }
@@ -260,7 +305,7 @@ impl Sweep<'_> {
         let along = if IS_3D { 1 } else { 2 };
         let absorbs = [X, Y, Z];
         let [_, row, plane] = layout.pitch;
-        let [wx, wy, wz] = layout.weights;
+        let [wx, wy, wz] = form.weights(layout);
         let is_anisotropic = form.is_anisotropic;
         // The centre weights of the horizontal axes without a layer act as one.
         let centre = (0..2).filter(|&a| !absorbs[a]).map(|a| layout.weights[a].centre).sum::<f32>();
@@ -295,11 +340,7 @@ impl Sweep<'_> {
                     let p = opaque(if is_anisotropic { sweep.horizontal } else { sweep.now }.add(cell));
                     let here = load(simd, p);
                     if IS_3D {
-                        // A block's rows are too short for the processor to see what comes next.
-                        let coming = cell + ROWS_AHEAD * row;
-                        prefetch(sweep.now.wrapping_add(coming + R * plane));
-                        prefetch(sweep.other.wrapping_add(coming));
-                        prefetch(sweep.courant.wrapping_add(coming));
+                        sweep.fetch_ahead(cell + ROWS_AHEAD * row, R * plane);
                         let fetch = |a: usize, psi: *mut f32, to_next: usize| {
                             if absorbs[a] {
                                 prefetch(psi.wrapping_add(ahead[a] + to_next));
@@ -310,6 +351,17 @@ impl Sweep<'_> {
                         fetch(1, psi_y, 0);
                         fetch(2, psi_z, pitch_z);
                     }
+                    // The layers across y and z come first: sums that waited for their branches would be spilled.
+                    let q = if is_anisotropic { opaque(sweep.now.add(cell)) } else { p };
+                    let layer_y = (psi_y, pitch_y, sizes[1]);
+                    let layer_z = (psi_z, pitch_z, sizes[2]);
+                    let in_y =
+                        if Y { Some(absorbed::<S, R>(simd, (p, here), row, &wy, layer_y, decays_y)) } else { None };
+                    let own = if is_anisotropic { load(simd, q) } else { here };
+                    let vertical = match Z {
+                        true => absorbed::<S, R>(simd, (q, own), plane, &wz, layer_z, decays_z),
+                        false => across::<S, R>(simd, q, plane, &wz, Some(own * wz.centre)),
+                    };
                     // One chain of sums for each axis: a single one would make the CPU wait for it.
                     let mut sum =
                         along_x::<S, R>(simd, (p, here), &wx, Some(here * if X { wx.centre } else { centre }));
@@ -318,23 +370,12 @@ impl Sweep<'_> {
                         let psi = [load(simd, psi[0]), load(simd, psi[1]), load(simd, psi[2]), load(simd, psi[3])];
                         sum = stretch(simd, sum, &wx, psi, psi_x.add(sizes[0]), load(simd, decay_x.add(i)));
                     }
-                    let layer_y = (psi_y, pitch_y, sizes[1]);
-                    let layer_z = (psi_z, pitch_z, sizes[2]);
-                    if Y {
-                        sum += absorbed::<S, R>(simd, (p, row), &wy, layer_y, decays_y);
+                    if let Some(in_y) = in_y {
+                        sum += in_y;
                     } else if IS_3D {
                         sum += across::<S, R>(simd, p, row, &wy, X.then(|| here * centre));
                     }
-                    let (q, here) = if is_anisotropic {
-                        (opaque(sweep.now.add(cell)), load(simd, sweep.now.add(cell)))
-                    } else {
-                        (p, here)
-                    };
-                    let vertical = match Z {
-                        true => absorbed::<S, R>(simd, (q, plane), &wz, layer_z, decays_z),
-                        false => across::<S, R>(simd, q, plane, &wz, Some(here * wz.centre)),
-                    };
-                    sweep.advance(simd, form, cell, [here, sum, vertical], factor);
+                    sweep.advance(simd, form, cell, [own, sum, vertical], factor);
                 }
                 let next = |psi: *mut f32, absorbs: bool| {
                     if absorbs { opaque(psi.wrapping_add(lanes)).cast_mut() } else { psi }

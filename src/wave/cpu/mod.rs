@@ -16,6 +16,7 @@ mod vti;
 use std::sync::Arc;
 
 use aligned::Aligned;
+use frames::Frame;
 use imaging::{Forces, Imager, TimeLevels};
 use interval::{Interval, State};
 use points::{Receivers, Role, SourceRing};
@@ -31,7 +32,6 @@ use super::plan::Plan;
 use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
 use super::scheme::{Direction, Scheme, Sum};
 use crate::device::{Array, Place};
-use crate::scratch::ScratchFile;
 use crate::{Error, Result};
 
 /// The fewest cells for which another thread saves more than waking it costs.
@@ -131,7 +131,6 @@ impl LoadedShot {
         }
 
         let parts = threads.min(region.iter().map(|range| range.len()).product::<usize>() / CELLS_PER_THREAD).max(1);
-        let cells = layout.index([0, 0, region[2].start])..layout.index([0, 0, region[2].end]);
         let spans = self.active.as_ref().map(|active| Spans::new(layout, region, &active.front(advance.region)));
         let scatterer = self.scatterer.as_deref();
         Interval {
@@ -147,6 +146,7 @@ impl LoadedShot {
         }
         .run(states, &self.plan.sampling.taps);
 
+        let of_region = |index: usize| Frame { index, interval: advance.region };
         for (wavefield, state) in states.iter().enumerate() {
             let levels = TimeLevels {
                 layout,
@@ -159,10 +159,10 @@ impl LoadedShot {
             };
             match advance.imaging {
                 Imaging::Keep { frame, wavefields: kept } if wavefield < kept => {
-                    self.imager.keep(frame, wavefield, &levels)
+                    self.imager.keep(of_region(frame), wavefield, &levels)
                 }
                 Imaging::Correlate { frame } => {
-                    self.imager.correlate(frame, wavefields - 1 - wavefield, &levels);
+                    self.imager.correlate(of_region(frame), wavefields - 1 - wavefield, &levels);
                     if self.scheme.images_density {
                         let sampling = &self.plan.sampling;
                         let substeps = sampling.taps.len();
@@ -172,11 +172,11 @@ impl LoadedShot {
                             &sampling.taps[substeps - 1],
                             coefficients,
                             source,
-                            &cells,
+                            &layout.cells_at(&region[2]),
                         );
                         let forces =
                             Forces { wavelet: sampling.last_source(advance.region), adjoint: source, substeps };
-                        self.imager.correlate_stresses(frame, &levels, &forces);
+                        self.imager.correlate_stresses(of_region(frame), &levels, &forces);
                     }
                 }
                 _ => {}
@@ -238,11 +238,11 @@ impl Propagator for CpuPropagator {
     }
 
     fn write_frames(&mut self, segment: usize) -> Result<()> {
-        self.shot.imager.frames.with_file(segment, |file, first, values| file.write(first, values))
+        self.shot.imager.frames.write_segment(segment)
     }
 
     fn read_frames(&mut self, segment: usize) -> Result<()> {
-        self.shot.imager.frames.with_file(segment, ScratchFile::read)
+        self.shot.imager.frames.read_segment(segment)
     }
 
     fn recorded(&mut self, wavefields: usize) -> Recording {

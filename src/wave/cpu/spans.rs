@@ -29,11 +29,13 @@ impl Spans {
         Self { spans, is_3d, blocks }
     }
 
-    /// That of a row of the region.
+    /// The part of some nodes of a row of the region that lies within its span.
     #[inline(always)]
-    pub fn of(&self, y: usize, z: usize) -> Range<usize> {
+    pub fn within(&self, x: &Range<usize>, y: usize, z: usize) -> Range<usize> {
         let [y, z] = if self.is_3d { [y / BLOCK_ROWS, z] } else { [y, z / BLOCK_ROWS] };
         let [across, down] = &self.blocks;
-        self.spans[(z - down.start) * across.len() + y - across.start].clone()
+        let span = &self.spans[(z - down.start) * across.len() + y - across.start];
+        let start = x.start.max(span.start);
+        start..x.end.min(span.end).max(start)
     }
 }

@@ -189,54 +189,94 @@ impl Sweep<'_> {
                 y.len().div_ceil((TILE_BYTES / row_bytes).max(BLOCK_ROWS))
             };
             for (first, count) in blocks(y.clone(), y.len().div_ceil(tiles).next_multiple_of(BLOCK_ROWS)) {
-                for z in z.clone() {
+                for planes in z.clone().step_by(2).map(|upper| upper..z.end.min(upper + 2)) {
                     if first == y.start && cpml[1].holds(first) && !self.is_continued[1] {
-                        self.update_psi::<1>(x, Rows { y: first, z, count: 1 });
+                        planes.clone().for_each(|z| self.update_psi::<1>(x, Rows { y: first, z, count: 1 }));
                     }
                     for part in cpml[1].split(&(first..first + count)) {
-                        blocks(part, BLOCK_ROWS).for_each(|(y, count)| self.block::<R, true>(x, Rows { y, z, count }));
+                        for (y, count) in blocks(part, BLOCK_ROWS) {
+                            self.stack::<R>(x, Rows { y, z: planes.start, count }, planes.len());
+                        }
                     }
                 }
             }
         }
     }
 
-    /// Steps rows that all lie in the same layers across y and z.
-    unsafe fn block<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
+    /// The part of some nodes that is stepped in a block of rows.
+    #[inline(always)]
+    fn span(&self, x: &Range<usize>, rows: Rows) -> Range<usize> {
+        self.spans.map_or(x.clone(), |spans| spans.within(x, rows.y, rows.z))
+    }
+
+    /// Steps a block of rows of a 3D grid in one plane or two. Between the layers, two share most of what they load.
+    unsafe fn stack<const R: usize>(&self, x: &Range<usize>, upper: Rows, planes: usize) {
         let cpml = &self.layout.cpml;
-        let reached = self.spans.map_or(x.clone(), |spans| spans.of(rows.y, rows.z));
-        let start = x.start.max(reached.start);
-        let span = start..x.end.min(reached.end).max(start);
-        if span.is_empty() {
-            return;
+        let lower = Rows { z: upper.z + 1, ..upper };
+        let span = self.span(x, upper);
+        let is_between_layers = !cpml[1].holds(upper.y) && !cpml[2].holds(upper.z) && !cpml[2].holds(lower.z);
+        // SAFETY: the kernels' contract.
+        unsafe {
+            if planes == 2 && is_between_layers && span == self.span(x, lower) {
+                let [left, middle, right] = cpml[0].split(&span);
+                self.add_losses(&span, upper);
+                self.add_losses(&span, lower);
+                self.pairs::<R, true>(&middle, upper);
+                for (x, rows) in [(&left, upper), (&left, lower), (&right, upper), (&right, lower)] {
+                    self.part::<R, true>(x, rows, true);
+                }
+            } else {
+                [upper, lower][..planes].iter().for_each(|&rows| self.block::<R, true>(x, rows));
+            }
         }
-        if let Some(losses) = self.losses {
+    }
+
+    /// Steps rows that all lie in the same layers across y and z.
+    #[inline(always)]
+    unsafe fn block<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
+        let span = self.span(x, rows);
+        let [left, middle, right] = self.layout.cpml[0].split(&span);
+        // SAFETY: the kernels' contract.
+        unsafe {
+            self.add_losses(&span, rows);
+            self.part::<R, IS_3D>(&middle, rows, false);
+            self.part::<R, IS_3D>(&left, rows, true);
+            self.part::<R, IS_3D>(&right, rows, true);
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn add_losses(&self, x: &Range<usize>, rows: Rows) {
+        if let Some(losses) = self.losses.filter(|_| !x.is_empty()) {
             for component in 0..=usize::from(self.vti.is_some()) {
                 // SAFETY: the kernels' contract.
-                unsafe { self.relax(losses, component, &span, rows) };
+                unsafe { self.relax(losses, component, x, rows) };
             }
         }
-        let [left, middle, right] = cpml[0].split(&span);
-        for (x, side) in [(middle, false), (left, true), (right, true)] {
-            if x.is_empty() {
-                continue;
+    }
+
+    /// Steps the nodes of a block that lie in a layer across x, or those between them.
+    #[inline(always)]
+    unsafe fn part<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows, is_side: bool) {
+        if x.is_empty() {
+            return;
+        }
+        let cpml = &self.layout.cpml;
+        // SAFETY: the kernels' contract.
+        unsafe {
+            if is_side {
+                self.update_psi::<0>(x, rows);
             }
-            // SAFETY: the kernels' contract.
-            unsafe {
-                if side {
-                    self.update_psi::<0>(&x, rows);
-                }
-                match (side, IS_3D && cpml[1].holds(rows.y), cpml[2].holds(rows.z)) {
-                    (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) => self.pairs::<R>(&x, rows),
-                    (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(&x, rows),
-                    (false, false, true) => self.pressure::<R, IS_3D, false, false, true>(&x, rows),
-                    (false, true, false) => self.pressure::<R, IS_3D, false, IS_3D, false>(&x, rows),
-                    (false, true, true) => self.pressure::<R, IS_3D, false, IS_3D, true>(&x, rows),
-                    (true, false, false) => self.pressure::<R, IS_3D, true, false, false>(&x, rows),
-                    (true, false, true) => self.pressure::<R, IS_3D, true, false, true>(&x, rows),
-                    (true, true, false) => self.pressure::<R, IS_3D, true, IS_3D, false>(&x, rows),
-                    (true, true, true) => self.pressure::<R, IS_3D, true, IS_3D, true>(&x, rows),
-                }
+            match (is_side, IS_3D && cpml[1].holds(rows.y), cpml[2].holds(rows.z)) {
+                (false, false, false) if !IS_3D && rows.count.is_multiple_of(2) => self.pairs::<R, IS_3D>(x, rows),
+                (false, false, false) => self.pressure::<R, IS_3D, false, false, false>(x, rows),
+                (false, false, true) => self.pressure::<R, IS_3D, false, false, true>(x, rows),
+                (false, true, false) => self.pressure::<R, IS_3D, false, IS_3D, false>(x, rows),
+                (false, true, true) => self.pressure::<R, IS_3D, false, IS_3D, true>(x, rows),
+                (true, false, false) => self.pressure::<R, IS_3D, true, false, false>(x, rows),
+                (true, false, true) => self.pressure::<R, IS_3D, true, false, true>(x, rows),
+                (true, true, false) => self.pressure::<R, IS_3D, true, IS_3D, false>(x, rows),
+                (true, true, true) => self.pressure::<R, IS_3D, true, IS_3D, true>(x, rows),
             }
         }
     }
