@@ -187,7 +187,7 @@ impl Folder {
     }
 
     /// Writes a file. If the old one cannot be replaced, as on Windows while a viewer holds it, the new one goes beside it.
-    pub fn deliver(&self, path: &Path, write: impl Fn(&Path) -> Result<()>) -> Result<()> {
+    pub fn deliver(&self, path: &Path, mut write: impl FnMut(&Path) -> Result<()>) -> Result<()> {
         let Err(cause) = write(path) else { return Ok(()) };
         let beside = path.with_extension(format!("new.{}", path.extension().unwrap_or_default().display()));
         if !path.exists() || write(&beside).is_err() {

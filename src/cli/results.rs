@@ -76,14 +76,14 @@ impl<'a> Results<'a> {
         io::write_atomic(&path, |file| file.write_all(rows.as_bytes()))?;
         let history = File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
         let mut page =
-            Page::new(tuned, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings)?;
+            Page::new(tuned, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings);
         let options = ModelOptions::shaped(study.grid().shape());
         for band in 0..inversion.progress().band {
             // The user may have moved a band's file away; its picture is not worth stopping for.
             if let Ok(file) =
                 io::read_model(&folder.band_file(Property::Velocity, band), &options, &mut Notes::default())
             {
-                page.set_band(study, band, &Model::new(study.grid(), file.values)?)?;
+                page.set_band(study, band, &Model::new(study.grid(), file.values)?);
             }
         }
         Ok(Self {
@@ -141,9 +141,9 @@ impl<'a> Results<'a> {
         models
             .iter()
             .try_for_each(|(property, model)| self.write_model(&self.folder.band_file(property, band), model))?;
-        self.page.set_properties(study, &models)?;
+        self.page.set_properties(study, &models);
         let model = models.into_value(Property::Velocity);
-        self.page.set_band(study, band, &model)?;
+        self.page.set_band(study, band, &model);
         Ok(model)
     }
 
@@ -160,7 +160,7 @@ impl<'a> Results<'a> {
             return Ok(());
         }
         self.reported = Instant::now();
-        self.page.set_fit(&fit, None, &wavelets)?;
+        self.page.set_fit(&fit, None, &wavelets);
         self.write_report(inversion, &model, "running")
     }
 
@@ -190,8 +190,8 @@ impl<'a> Results<'a> {
         );
         let verdict = evidence.verdict(study, &self.warnings);
 
-        self.page.set_fit(&fit, Some(&start), &wavelets)?;
-        self.page.set_verdict(&verdict, &study.blanked(&constraint))?;
+        self.page.set_fit(&fit, Some(&start), &wavelets);
+        self.page.set_verdict(&verdict, &study.blanked(&constraint));
         self.write_model(&self.folder.file("constraint.npy"), &constraint)?;
         self.write_mean_wavelet(&wavelets)?;
         if study.estimate == Estimate::Shot {
@@ -246,7 +246,7 @@ impl<'a> Results<'a> {
         Ok(self.study.error_of(&self.study.start)?.zip(self.study.error_of(model)?).map(Into::into))
     }
 
-    fn write_report(&self, inversion: &Inversion, model: &Model, state: &str) -> Result<()> {
+    fn write_report(&mut self, inversion: &Inversion, model: &Model, state: &str) -> Result<()> {
         let study = self.study;
         let progress = inversion.progress();
         let Faults { dead, broken } = inversion.context().observations.faults();
@@ -271,7 +271,8 @@ impl<'a> Results<'a> {
         facts.extend(self.errors(model)?.map(|[start, now]| ("Model error", format!("{now:.4}, from {start:.4}"))));
         facts.extend(self.session.loaded.notes.guesses.iter().map(|note| ("Note", note.clone())));
         let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
-        self.folder.deliver(&self.folder.file("report.html"), |path| self.page.write(path, study, &status))
+        let threads = self.session.device.threads();
+        self.folder.deliver(&self.folder.file("report.html"), |path| self.page.write(path, study, &status, threads))
     }
 
     /// Writes the model, the pictures and the summary. An interrupted run gets no verdict.
@@ -295,7 +296,7 @@ impl<'a> Results<'a> {
             self.write_models(inversion)?;
         }
         if !complete {
-            self.page.set_band(self.study, progress.band, &model)?;
+            self.page.set_band(self.study, progress.band, &model);
         }
         let Faults { dead, broken } = inversion.context().observations.faults();
         let errors = self.errors(&model)?;

@@ -10,6 +10,7 @@ use crate::Result;
 use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Warning, Wavelets};
 use crate::io::write_atomic;
 use crate::survey::{Medium, Model};
+use crate::sync::fork;
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1100px;margin:2em auto;padding:0 1em}\
     h1{overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px solid #d5dae1}img{width:100%;height:auto}\
@@ -24,9 +25,33 @@ fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }
 
-fn image(figure: &Figure, description: &str) -> Result<String> {
-    let data = base64::engine::general_purpose::STANDARD.encode(figure.png()?);
-    Ok(format!("<img alt=\"{}\" src=\"data:image/png;base64,{data}\">\n", escape(description)))
+/// A piece of a page. A picture is drawn when the page is next written, beside the others.
+enum Piece {
+    Html(String),
+    Picture { figure: Figure, description: String },
+}
+
+fn html(text: impl Into<String>) -> Piece {
+    Piece::Html(text.into())
+}
+
+fn image(figure: Figure, description: &str) -> Piece {
+    Piece::Picture { figure, description: description.to_owned() }
+}
+
+impl Piece {
+    /// Its HTML, which it keeps.
+    fn drawn(&mut self) -> Result<String> {
+        let text = match self {
+            Self::Html(text) => return Ok(text.clone()),
+            Self::Picture { figure, description } => {
+                let data = base64::engine::general_purpose::STANDARD.encode(figure.png()?);
+                format!("<img alt=\"{}\" src=\"data:image/png;base64,{data}\">\n", escape(description))
+            }
+        };
+        *self = html(&text);
+        Ok(text)
+    }
 }
 
 /// A table whose rows each have a heading and some cells.
@@ -55,106 +80,104 @@ pub struct Page {
     title: String,
     settings: String,
     /// The survey, the spectra of the data and what was chosen from them.
-    inputs: String,
+    inputs: Vec<Piece>,
     /// The picture of the model after each band.
-    bands: Vec<String>,
+    bands: Vec<Piece>,
     /// The properties besides the velocity.
-    properties: String,
-    fit: String,
+    properties: Option<Piece>,
+    fit: Vec<Piece>,
     verdict: String,
-    constraint: String,
+    constraint: Vec<Piece>,
 }
 
 impl Page {
     /// A report on a study, under the name of its configuration and with its resolved settings.
-    pub fn new(tuned: &Tuned, title: &str, settings: &str) -> Result<Self> {
-        let mut inputs = "<h2>Survey and data</h2>\n".to_owned();
-        inputs += &image(&pictures::survey(&tuned.study), "Sources and receivers over the starting model")?;
-        if let Some(spectra) = data::spectra(&tuned.study) {
-            inputs += &image(&spectra, "Signal, noise and bands")?;
-        }
+    pub fn new(tuned: &Tuned, title: &str, settings: &str) -> Self {
+        let mut inputs = vec![
+            html("<h2>Survey and data</h2>\n"),
+            image(pictures::survey(&tuned.study), "Sources and receivers over the starting model"),
+        ];
+        inputs.extend(data::spectra(&tuned.study).map(|spectra| image(spectra, "Signal, noise and bands")));
         if !tuned.recipe.choices.is_empty() {
             let rows = tuned.recipe.choices.iter().map(|choice| (&*choice.key, vec![&*choice.value, &*choice.reason]));
-            inputs += &format!("<h2>Settings chosen from the data</h2>\n{}", table(rows));
+            inputs.push(html(format!("<h2>Settings chosen from the data</h2>\n{}", table(rows))));
         }
-        Ok(Self {
+        Self {
             title: escape(title),
             settings: escape(settings),
             inputs,
             bands: Vec::new(),
-            properties: String::new(),
-            fit: String::new(),
+            properties: None,
+            fit: Vec::new(),
             verdict: String::new(),
-            constraint: String::new(),
-        })
+            constraint: Vec::new(),
+        }
     }
 
     /// Sets the model after a band.
-    pub fn set_band(&mut self, study: &Study, band: usize, model: &Model) -> Result<()> {
+    pub fn set_band(&mut self, study: &Study, band: usize, model: &Model) {
         let title = pictures::scored(&format!("Band {}, {}", band + 1, study.bands()[band]), model, study);
         let figure = pictures::gallery(
             [(title.clone(), &study.blanked(model), pictures::velocity_palette(study, model))],
             Vec::new(),
         );
-        self.bands.resize(self.bands.len().max(band + 1), String::new());
-        self.bands[band] = image(&figure, &title)?;
-        Ok(())
+        self.bands.resize_with(self.bands.len().max(band + 1), || html(""));
+        self.bands[band] = image(figure, &title);
     }
 
     /// Sets the current models of the properties that change.
-    pub fn set_properties(&mut self, study: &Study, models: &Medium<Model>) -> Result<()> {
-        let picture = pictures::properties(study, models).map(|figure| image(&figure, "The other properties"));
-        self.properties = picture.transpose()?.unwrap_or_default();
-        Ok(())
+    pub fn set_properties(&mut self, study: &Study, models: &Medium<Model>) {
+        self.properties = pictures::properties(study, models).map(|figure| image(figure, "The other properties"));
     }
 
     /// Sets the comparison of modelled and observed data, and that of the start if it is known.
-    pub fn set_fit(&mut self, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) -> Result<()> {
-        self.fit = "<h2>Data fit</h2>\n".to_owned();
-        if let Some(start) = start {
-            self.fit += &image(&fit::by_shot_and_offset(fit, start), "The fit by shot and offset")?;
-        }
+    pub fn set_fit(&mut self, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) {
+        self.fit = vec![html("<h2>Data fit</h2>\n")];
+        self.fit.extend(start.map(|start| image(fit::by_shot_and_offset(fit, start), "The fit by shot and offset")));
         if let Some(gathers) = &fit.gathers {
-            self.fit += "<p>Where the model is right, events run on across the strips.</p>\n";
-            self.fit += &image(&gather::comparison(gathers), "Observed and modelled traces")?;
-            self.fit += &image(&fit::spectra_and_wavelets(gathers, wavelets), "Spectra and wavelet")?;
+            self.fit.extend([
+                html("<p>Where the model is right, events run on across the strips.</p>\n"),
+                image(gather::comparison(gathers), "Observed and modelled traces"),
+                image(fit::spectra_and_wavelets(gathers, wavelets), "Spectra and wavelet"),
+            ]);
         }
-        Ok(())
     }
 
     /// Sets the verdict, and the map of where the data constrain the model.
-    pub fn set_verdict(&mut self, verdict: &Verdict, constraint: &Model) -> Result<()> {
+    pub fn set_verdict(&mut self, verdict: &Verdict, constraint: &Model) {
         let reasons: String = verdict.reasons.iter().map(|reason| format!("<li>{}</li>\n", escape(reason))).collect();
         self.verdict =
             format!("<div class=\"verdict {0}\"><b>Verdict: {0}</b>\n<ul>\n{reasons}</ul></div>\n", verdict.grade);
-        self.constraint =
-            "<p>Above one half, a small anomaly of 5 % would show in the data. Elsewhere the model is the start, \
-                           or follows from its neighbours.</p>\n"
-                .to_owned();
-        self.constraint += &image(&pictures::constraint(constraint), "Where the data constrain the model")?;
-        Ok(())
+        self.constraint = vec![
+            html(
+                "<p>Above one half, a small anomaly of 5 % would show in the data. Elsewhere the model is the start, \
+                 or follows from its neighbours.</p>\n",
+            ),
+            image(pictures::constraint(constraint), "Where the data constrain the model"),
+        ];
     }
 
-    /// Writes the page.
-    pub fn write(&self, path: &Path, study: &Study, status: &Status) -> Result<()> {
+    /// Draws the new pictures on so many threads, and writes the page.
+    pub fn write(&mut self, path: &Path, study: &Study, status: &Status, threads: usize) -> Result<()> {
         let Self { title, settings, inputs, bands, properties, fit, verdict, constraint } = self;
         let facts = table(status.facts.iter().map(|(name, value)| (*name, vec![&**value])));
         let warnings: String = (status.warnings.iter())
             .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(&warning.text)))
             .collect();
         let plots = pictures::convergence(status.history, &study.bands());
-        let convergence = image(
-            &Figure::default().flow(440, plots.len(), plots.into_iter().map(|plot| plot.panel())),
-            "Convergence",
-        )?;
-        let result = image(&pictures::result(study, status.model), "The result, and its difference from the start")?;
-        let profiles = image(&fit::profiles(study, status.model), "Velocity against depth")?;
+        let plots = Figure::default().flow(440, plots.len(), plots.into_iter().map(|plot| plot.panel()));
+        let mut result = image(pictures::result(study, status.model), "The result, and its difference from the start");
+        let mut profiles = image(fit::profiles(study, status.model), "Velocity against depth");
+        let mut convergence = [html("<h2>Convergence</h2>\n"), image(plots, "Convergence")];
+        let mut heading = html("<h2>The model after each band</h2>\n");
+
+        let model = [&mut result].into_iter().chain(properties).chain(constraint).chain([&mut profiles]);
+        let pieces = model.chain(fit).chain(&mut convergence).chain(inputs).chain([&mut heading]).chain(bands);
+        let body: String = fork(threads, pieces.collect(), Piece::drawn).into_iter().collect::<Result<_>>()?;
         let page = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
              <title>wavefit: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>Inversion of {title}</h1>\n{verdict}{warnings}\
-             {facts}<h2>Result</h2>\n{result}{properties}{constraint}{profiles}{fit}<h2>Convergence</h2>\n{convergence}{inputs}\
-             <h2>The model after each band</h2>\n{}<h2>All settings</h2>\n<pre>{settings}</pre>\n</body>\n</html>\n",
-            bands.concat()
+             {facts}<h2>Result</h2>\n{body}<h2>All settings</h2>\n<pre>{settings}</pre>\n</body>\n</html>\n"
         );
         write_atomic(path, |file| file.write_all(page.as_bytes()))
     }
