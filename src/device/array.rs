@@ -5,6 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use fearless_simd::{Level, dispatch};
+
 use crate::Result;
 use crate::gpu::{Gpu, GpuVector, Operation, Readback, Reduction};
 use crate::linalg::{Scalar, Vector};
@@ -184,10 +186,11 @@ impl Array {
             Storage::Host(values) => {
                 let [a, b] = numbers.map(|number| number.value() as f32);
                 let values = Arc::make_mut(values).iter_mut();
-                match operand.map(Self::values_or_nan) {
-                    Some(operand) => values.zip(&*operand).for_each(|(x, &y)| *x = twin(*x, a, b, y)),
+                let operand = operand.map(Self::values_or_nan);
+                dispatch!(Level::new(), _ => match operand.as_deref() {
+                    Some(operand) => values.zip(operand).for_each(|(x, &y)| *x = twin(*x, a, b, y)),
                     None => values.for_each(|x| *x = twin(*x, a, b, 0.0)),
-                }
+                });
             }
             Storage::Gpu(vector) => {
                 let operand = operand.map(|operand| operand.on(vector.gpu()));

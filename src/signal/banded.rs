@@ -2,6 +2,8 @@
 
 use fearless_simd::{Level, dispatch};
 
+use super::transpose::transpose_into;
+
 /// Columns of the array that are summed at once, in registers.
 const BLOCK: usize = 32;
 /// The same for a wide array. More sums hide the time that each addition waits for the one before.
@@ -69,6 +71,9 @@ impl Banded {
 
     /// Maps an array of shape `(outer, columns, inner)` to one of shape `(outer, rows, inner)`.
     pub fn apply(&self, input: &[f32], inner: usize) -> Vec<f32> {
+        if inner == 1 {
+            return self.apply_to_traces(input);
+        }
         let from = self.columns * inner;
         let to = self.rows() * inner;
         let mut output = vec![0.0; input.len() / from * to];
@@ -83,9 +88,7 @@ impl Banded {
         for (row, output) in output.chunks_exact_mut(inner).enumerate() {
             let (first, weights) = self.row(row);
             let input = &input[first * inner..];
-            if inner == 1 {
-                output[0] = weights.iter().zip(input).map(|(w, v)| w * v).sum();
-            } else if inner < BLOCK {
+            if inner < BLOCK {
                 for (weight, line) in weights.iter().zip(input.chunks_exact(inner)) {
                     output.iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
                 }
@@ -98,39 +101,35 @@ impl Banded {
     }
 
     /// Maps each of the traces that follow one another in `input`.
-    pub fn apply_to_traces(&self, input: &[f32]) -> Vec<f32> {
+    fn apply_to_traces(&self, input: &[f32]) -> Vec<f32> {
+        let (from, to) = (self.columns, self.rows());
+        let mut output = vec![0.0; input.len() / from * to];
         // A strip of traces stays in the cache while it is turned, mapped and turned back.
-        let of_strip = |strip: &[f32]| {
-            let traces = strip.len() / self.columns;
-            let lines = transpose(strip, self.columns);
-            let mapped = match traces {
-                WIDE_BLOCK => dispatch!(Level::new(), _ => self.apply_to_strip(lines.as_chunks().0)),
-                _ => self.apply(&lines, traces),
-            };
-            transpose(&mapped, traces)
-        };
-        input.chunks(WIDE_BLOCK * self.columns).map(of_strip).collect::<Vec<_>>().concat()
+        let mut lines = vec![0.0; from * WIDE_BLOCK];
+        let mut sums = vec![[0.0; WIDE_BLOCK]; to];
+        for (input, output) in input.chunks(from * WIDE_BLOCK).zip(output.chunks_mut(to * WIDE_BLOCK)) {
+            let traces = input.len() / from;
+            transpose_into([traces, from], (input, from), (&mut lines, WIDE_BLOCK));
+            dispatch!(Level::new(), _ => self.apply_to_strip(&lines, &mut sums));
+            transpose_into([to, traces], (sums.as_flattened(), WIDE_BLOCK), (output, to));
+        }
+        output
     }
 
-    /// Gives the bits of [`Self::apply`]. All rows take their share of a few lines before the next are fetched.
+    /// Filters of traces are long, so all rows take their share of a few lines before the next are fetched.
     #[inline(always)]
-    fn apply_to_strip(&self, lines: &[[f32; WIDE_BLOCK]]) -> Vec<f32> {
-        let mut output = vec![[0.0; WIDE_BLOCK]; self.rows()];
-        for start in (0..lines.len()).step_by(CACHED_LINES) {
-            for (row, output) in output.iter_mut().enumerate() {
+    fn apply_to_strip(&self, lines: &[f32], output: &mut [[f32; WIDE_BLOCK]]) {
+        output.fill([0.0; WIDE_BLOCK]);
+        for start in (0..self.columns).step_by(CACHED_LINES) {
+            for (row, sums) in output.iter_mut().enumerate() {
                 let (first, weights) = self.row(row);
                 let shared = first.max(start)..(first + weights.len()).min(start + CACHED_LINES);
-                if shared.is_empty() {
-                    continue;
+                if !shared.is_empty() {
+                    let weights = &weights[shared.start - first..shared.end - first];
+                    *sums = add_lines(*sums, weights, &lines[shared.start * WIDE_BLOCK..], WIDE_BLOCK);
                 }
-                let mut sums = *output;
-                for (weight, line) in weights[shared.start - first..].iter().zip(&lines[shared]) {
-                    (0..WIDE_BLOCK).for_each(|i| sums[i] += weight * line[i]);
-                }
-                *output = sums;
             }
         }
-        output.into_flattened()
     }
 
     /// Like [`Self::apply`], but takes the greatest of the inputs that each row covers, or zero if that is greater.
@@ -156,26 +155,25 @@ fn sum_lines<const B: usize>(weights: &[f32], input: &[f32], output: &mut [f32])
     let inner = output.len();
     // The last block overlaps the one before it rather than leave a slow remainder.
     for start in (0..inner).step_by(B).map(|start| start.min(inner - B)) {
-        let mut sums = [0.0; B];
-        for (tap, weight) in weights.iter().enumerate() {
-            let line = &input[tap * inner + start..][..B];
-            (0..B).for_each(|i| sums[i] += weight * line[i]);
-        }
+        let sums = add_lines([0.0; B], weights, &input[start..], inner);
         output[start..start + B].copy_from_slice(&sums);
     }
 }
 
-/// Swaps the axes of a matrix stored in rows of `columns` values.
-pub fn transpose(values: &[f32], columns: usize) -> Vec<f32> {
-    let rows = values.len() / columns;
-    let mut output = vec![0.0; values.len()];
-    ::transpose::transpose(values, &mut output, columns, rows);
-    output
+/// Adds the first values of lines that lie `pitch` apart to some sums, each line with its weight.
+#[inline(always)]
+fn add_lines<const B: usize>(mut sums: [f32; B], weights: &[f32], lines: &[f32], pitch: usize) -> [f32; B] {
+    for (tap, weight) in weights.iter().enumerate() {
+        let line = &lines[tap * pitch..][..B];
+        (0..B).for_each(|i| sums[i] += weight * line[i]);
+    }
+    sums
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::signal::transpose;
 
     #[test]
     fn traces_in_strips_get_the_bits_of_traces_side_by_side() {
@@ -184,7 +182,7 @@ mod tests {
         let matrix = Banded::from_rows(samples, (0..samples).step_by(9).map(row));
         let input: Vec<f32> = (0..samples * traces).map(|i| (i as f32 * 0.37).sin()).collect();
         let side_by_side = matrix.apply(&transpose(&input, samples), traces);
-        assert_eq!(matrix.apply_to_traces(&input), transpose(&side_by_side, traces));
+        assert_eq!(matrix.apply(&input, 1), transpose(&side_by_side, traces));
     }
 
     #[test]

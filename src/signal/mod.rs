@@ -7,13 +7,15 @@ mod passband;
 pub mod resample;
 mod sinc;
 mod statistics;
+mod transpose;
 
-pub use banded::{Banded, transpose};
+pub use banded::Banded;
 pub use dense::solve_dense;
 pub use dual::{Dual, Real, add_scaled, dot};
 pub use passband::{Passband, roll_off};
 pub use sinc::{SINC_TAPS, kaiser, sinc_slope_weights, sinc_weights};
 pub use statistics::{energy, median, quantile, two_digits};
+pub use transpose::transpose;
 
 /// Rises smoothly from 0 at `x <= 0` to 1 at `x >= 1`.
 pub fn ramp(x: f64) -> f64 {

@@ -183,10 +183,10 @@ impl BandData {
             return Ok(gather);
         }
         let raw = observations.read(shot)?;
-        let gather = Gather::new(self.time.samples, filter.apply_to_traces(raw.values()))?;
+        let gather = Arc::new(Gather::new(self.time.samples, filter.apply(raw.values(), 1))?);
         // Without room for it, the gather is simply filtered again next time.
-        self.filtered.put(shot, &gather).unwrap_or(());
-        Ok(Arc::new(gather))
+        self.filtered.share(shot, &gather).unwrap_or(());
+        Ok(gather)
     }
 
     /// The weights of a window that give a trace unit energy in it; `None` if it has none.

@@ -29,7 +29,7 @@ struct Contents {
 pub struct Spill(Mutex<Contents>);
 
 impl Spill {
-    /// One that holds its first gathers in memory, up to so many bytes.
+    /// One that holds the first gathers that it is to share in memory, up to so many bytes.
     pub fn holding(bytes: u64) -> Self {
         Self(Mutex::new(Contents { room: bytes as usize / size_of::<f32>(), ..Contents::default() }))
     }
@@ -39,18 +39,24 @@ impl Spill {
         lock(&self.0).index.contains_key(&key)
     }
 
-    /// Stores a gather.
+    /// Stores a gather in the file.
     pub fn put(&self, key: usize, gather: &Gather) -> Result<()> {
-        let Contents { index, room, file, end } = &mut *lock(&self.0);
-        let length = gather.values().len();
-        if length <= *room {
-            index.insert(key, Kept::InMemory(Arc::new(gather.clone())));
-            *room -= length;
-        } else {
-            file.write(*end, gather.values())?;
-            index.insert(key, Kept::InFile { first: *end, traces: gather.traces().len(), samples: gather.samples() });
-            *end += length;
-        }
+        let Contents { index, file, end, .. } = &mut *lock(&self.0);
+        file.write(*end, gather.values())?;
+        index.insert(key, Kept::InFile { first: *end, traces: gather.traces().len(), samples: gather.samples() });
+        *end += gather.values().len();
+        Ok(())
+    }
+
+    /// Holds on to a gather if there is room in memory, and else stores it.
+    pub fn share(&self, key: usize, gather: &Arc<Gather>) -> Result<()> {
+        let mut contents = lock(&self.0);
+        let Some(room) = contents.room.checked_sub(gather.values().len()) else {
+            drop(contents);
+            return self.put(key, gather);
+        };
+        contents.room = room;
+        contents.index.insert(key, Kept::InMemory(gather.clone()));
         Ok(())
     }
 
@@ -82,7 +88,7 @@ mod tests {
     fn gathers_come_back_whole_from_memory_and_from_the_file() {
         let gather = |key: usize| Gather::new(3, (0..3 * (key + 1)).map(|i| (100 * key + i) as f32).collect()).unwrap();
         let spill = Spill::holding(40);
-        (0..5).for_each(|key| spill.put(key, &gather(key)).unwrap());
+        (0..5).for_each(|key| spill.share(key, &Arc::new(gather(key))).unwrap());
         assert_eq!(lock(&spill.0).end, 9 + 12 + 15);
         assert!((0..6).all(|key| spill.get(key).unwrap() == (key < 5).then(|| gather(key))));
     }

@@ -120,11 +120,15 @@ impl TraceProcessing {
         let mut gain = (offset / self.unit_offset).powf(settings.offset_gain);
         let mut removed = &[][..];
         if let Some(cell) = self.cell {
-            let cells = sources.iter().map(|source| source.position.distance(receiver)).fold(f64::MAX, f64::min) / cell;
+            let cells = |source: &Source| source.position.distance(receiver) / cell;
+            let is_near = |source: &Source| {
+                (source.position.x - receiver.x).abs() <= NEAR_FIELD * cell && cells(source) < NEAR_FIELD
+            };
+            let [from, to] = self.near_fade;
             // A blend cannot drop one shot's near traces, so only the part that the grid spoils is taken out.
-            match sources.len() {
-                1 => gain *= ramp((cells - self.near_fade[0]) / (self.near_fade[1] - self.near_fade[0])),
-                _ if cells < NEAR_FIELD => removed = &self.near_field,
+            match sources {
+                [source] => gain *= ramp((cells(source) - from) / (to - from)),
+                _ if sources.iter().any(is_near) => removed = &self.near_field,
                 _ => {}
             }
         }
