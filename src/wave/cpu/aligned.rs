@@ -17,21 +17,15 @@ pub struct Aligned {
 impl Aligned {
     /// Zeros, all written now, so that a lack of memory shows before the run and not late in it.
     pub fn zeros(length: usize) -> Result<Self> {
-        let mut zeros = Self::untouched(length)?;
-        zeros.pages.iter_mut().step_by(4096).for_each(|byte| *byte = 0);
-        Ok(zeros)
-    }
-
-    /// Zeros whose pages the system provides when they are first used.
-    pub fn untouched(length: usize) -> Result<Self> {
         // Arrays that are swept together would compete for the same cache sets if they all began on a page.
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let start = 64 * (1 + COUNT.fetch_add(13, Ordering::Relaxed) % 64);
-        let pages = MmapMut::map_anon(start + 4 * length)
+        let mut pages = MmapMut::map_anon(start + 4 * length)
             .map_err(|_| Error::Run("out of memory; set solver.memory lower".into()))?;
         // A 3D stencil touches more small pages at once than the CPU can look up quickly.
         #[cfg(target_os = "linux")]
         pages.advise(memmap2::Advice::HugePage).unwrap_or(());
+        pages.iter_mut().step_by(4096).for_each(|byte| *byte = 0);
         Ok(Self { pages, start })
     }
 }

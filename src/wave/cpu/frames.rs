@@ -1,7 +1,7 @@
 //! The stored forward wavefield of one shot, row by row.
 //!
 //! Only the cells that were stepped are kept, without gaps: each row's fields, then the next row, then the next frame.
-//! The rest of the memory is never touched, so the system need not provide it.
+//! So frames are written and read in one stream, and the file gets no cell that was skipped.
 //!
 //! Invariant: a segment's frames are kept in order, and each is read in the rows that it was kept in.
 
@@ -51,7 +51,7 @@ impl Frames {
     pub fn new(plan: &Plan, layout: &Layout, store: &WavefieldStore, fields: usize) -> Result<Self> {
         let values = store.frames(plan) * fields * layout.size();
         Ok(Self {
-            values: Aligned::untouched(values * store.value_bytes() / 4)?,
+            values: Aligned::zeros(values * store.value_bytes() / 4)?,
             starts: vec![0; plan.sampling.count()],
             end: 0,
             written: Vec::new(),

@@ -20,7 +20,7 @@ use super::spans::Spans;
 use super::vti;
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, RowWeights};
-use crate::wave::stencil::Weights;
+use crate::wave::stencil::{HALO, Weights};
 
 /// How far ahead the fields of a 3D grid are fetched.
 const ROWS_AHEAD: usize = 4;
@@ -31,7 +31,7 @@ struct Form {
     is_anisotropic: bool,
     /// Whether it leaves out the potentials and the Born source.
     is_plain: bool,
-    /// Whether all axes have the same weights. Only then do those fit in the registers.
+    /// Whether all axes have the same weights. Only then do those of the highest order fit in the registers.
     is_cubic: bool,
 }
 
@@ -98,6 +98,11 @@ impl Sweep<'_> {
         }
     }
 
+    /// Whether there is a kernel for two planes of a 3D grid.
+    pub fn pairs_planes(&self) -> bool {
+        self.form().is_plain && !self.form().is_anisotropic
+    }
+
     /// Adds the losses of a component in some rows to its earlier time level.
     pub unsafe fn relax(
         &self,
@@ -156,13 +161,14 @@ impl Sweep<'_> {
 
     /// Updates the pressure between the layers, two depths at a time.
     ///
-    /// In 2D the rows are even in number. In 3D each is paired with the one beneath it.
+    /// In 2D the rows are even in number. In 3D each is paired with the one beneath it, if [`Self::pairs_planes`].
     pub unsafe fn pairs<const R: usize, const IS_3D: bool>(&self, x: &Range<usize>, rows: Rows) {
         // SAFETY: the kernels' contract.
         with_simd!(simd => unsafe {
             match self.form() {
-                Form { is_anisotropic: false, is_plain: true, is_cubic: true } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN_CUBIC),
+                Form { is_anisotropic: false, is_plain: true, is_cubic: true } if R == HALO => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN_CUBIC),
                 Form { is_anisotropic: false, is_plain: true, .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN),
+                _ if IS_3D => unreachable!("planes are paired only in the plain form"),
                 Form { is_anisotropic: false, .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::GENERAL),
                 Form { is_plain: true, .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::PLAIN_VTI),
                 Form { .. } => self.cell_pairs::<_, R, IS_3D>(simd, x, rows, Form::GENERAL_VTI),
@@ -283,7 +289,7 @@ impl Sweep<'_> {
         with_simd!(simd => unsafe {
             match self.form() {
                 Form { is_anisotropic: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::GENERAL_VTI),
-                Form { is_plain: true, is_cubic: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::PLAIN_CUBIC),
+                Form { is_plain: true, is_cubic: true, .. } if R == HALO => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::PLAIN_CUBIC),
                 Form { is_plain: true, .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::PLAIN),
                 Form { .. } => self.cells::<_, R, IS_3D, X, Y, Z>(simd, x, rows, Form::GENERAL),
             }

@@ -217,7 +217,7 @@ impl Sweep<'_> {
         let is_between_layers = !cpml[1].holds(upper.y) && !cpml[2].holds(upper.z) && !cpml[2].holds(lower.z);
         // SAFETY: the kernels' contract.
         unsafe {
-            if planes == 2 && is_between_layers && span == self.span(x, lower) {
+            if planes == 2 && self.pairs_planes() && is_between_layers && span == self.span(x, lower) {
                 let [left, middle, right] = cpml[0].split(&span);
                 self.add_losses(&span, upper);
                 self.add_losses(&span, lower);
