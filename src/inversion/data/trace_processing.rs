@@ -121,6 +121,7 @@ impl TraceProcessing {
         let mut removed = &[][..];
         if let Some(cell) = self.cell {
             let cells = |source: &Source| source.position.distance(receiver) / cell;
+            // Most sources of a blend are ruled out by x alone, without a square root.
             let is_near = |source: &Source| {
                 (source.position.x - receiver.x).abs() <= NEAR_FIELD * cell && cells(source) < NEAR_FIELD
             };

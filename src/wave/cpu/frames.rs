@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use super::aligned::Aligned;
-use super::imaging::Row;
+use super::rows::Row;
 use super::simd::prefetch;
 use crate::Result;
 use crate::scratch::ScratchFile;

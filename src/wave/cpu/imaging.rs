@@ -9,11 +9,10 @@
 //!
 //! Invariant: only the cells of an interval's spans are kept and read. The others were not stepped, and hold old values.
 
-use std::ops::Range;
-
 use super::aligned::Aligned;
 use super::frames::{Frame, Frames};
 use super::relaxation::{RowOf, add_relaxed, relaxed_part};
+use super::rows::{Row, RowsOf};
 use super::simd::with_simd;
 use super::spans::Spans;
 use crate::Result;
@@ -22,56 +21,6 @@ use crate::wave::layout::{Layout, Region};
 use crate::wave::plan::Plan;
 use crate::wave::scheme::{HORIZONTAL_STRESS, Part, Product, Scheme, Sum};
 use crate::wave::store::WavefieldStore;
-
-/// Neighbouring cells along x.
-pub struct Row {
-    /// The node of the first.
-    pub x: usize,
-    pub y: usize,
-    pub z: usize,
-    /// Where they lie in a field.
-    pub cells: Range<usize>,
-    /// The cells in the rows that came before it.
-    pub earlier: usize,
-}
-
-/// The rows of a region: whole, or their parts within some spans.
-pub struct RowsOf<'a> {
-    layout: &'a Layout,
-    region: &'a Region,
-    spans: Option<&'a Spans>,
-    /// Those of the next row.
-    y: usize,
-    z: usize,
-    earlier: usize,
-}
-
-impl<'a> RowsOf<'a> {
-    pub fn new(layout: &'a Layout, region: &'a Region, spans: Option<&'a Spans>) -> Self {
-        let [_, y, z] = region;
-        Self { layout, region, spans, y: y.start, z: if y.is_empty() { z.end } else { z.start }, earlier: 0 }
-    }
-}
-
-impl Iterator for RowsOf<'_> {
-    type Item = Row;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Row> {
-        let [along, across, down] = self.region;
-        while self.z < down.end {
-            let Self { y, z, earlier, .. } = *self;
-            (self.y, self.z) = if y + 1 < across.end { (y + 1, z) } else { (across.start, z + 1) };
-            let x = self.spans.map_or(along.clone(), |spans| spans.within(along, y, z));
-            if !x.is_empty() {
-                let first = self.layout.index([x.start, y, z]);
-                self.earlier += x.len();
-                return Some(Row { x: x.start, y, z, cells: first..first + x.len(), earlier });
-            }
-        }
-        None
-    }
-}
 
 /// One wavefield's two time levels, and the cells that were stepped.
 pub struct TimeLevels<'a> {

@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::aligned::Aligned;
-use super::imaging::{Row, RowsOf};
 use super::points::{self, SourceRing};
+use super::rows::{Row, RowsOf};
 use super::simd::second_level_cache;
 use super::spans::{BLOCK_ROWS, Spans};
 use super::step::{self, Coefficients, Extent, StateView};

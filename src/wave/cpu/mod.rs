@@ -8,6 +8,7 @@ mod interval;
 mod kernels;
 mod points;
 mod relaxation;
+mod rows;
 mod simd;
 mod spans;
 mod step;

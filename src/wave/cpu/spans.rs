@@ -39,3 +39,9 @@ impl Spans {
         start..x.end.min(span.end).max(start)
     }
 }
+
+/// The part of some nodes of a row that is stepped: all of them if there are no spans.
+#[inline(always)]
+pub fn stepped_part(spans: Option<&Spans>, x: &Range<usize>, y: usize, z: usize) -> Range<usize> {
+    spans.map_or(x.clone(), |spans| spans.within(x, y, z))
+}

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::aligned::Aligned;
 use super::kernels::{Rows, Scattering, Sweep};
-use super::spans::{BLOCK_ROWS, Spans};
+use super::spans::{BLOCK_ROWS, Spans, stepped_part};
 use super::vti::{self, Thomsen};
 use crate::wave::attenuation::Relaxation;
 use crate::wave::layout::{Layout, Region};
@@ -206,7 +206,7 @@ impl Sweep<'_> {
     /// The part of some nodes that is stepped in a block of rows.
     #[inline(always)]
     fn span(&self, x: &Range<usize>, rows: Rows) -> Range<usize> {
-        self.spans.map_or(x.clone(), |spans| spans.within(x, rows.y, rows.z))
+        stepped_part(self.spans, x, rows.y, rows.z)
     }
 
     /// Steps a block of rows of a 3D grid in one plane or two. Between the layers, two share most of what they load.
