@@ -5,11 +5,14 @@
 //!
 //! **In a VTI medium** a point acts on both stresses. The false shear wave of wavenumber `k` neither feels nor moves
 //! a point that gives the horizontal stress the share `kₕ² / k²` of its weight. That share is not local, so low-pass
-//! filters `l` of the horizontal and the vertical wavenumber imitate it, one scale after the other:
+//! filters `l` of the horizontal and the vertical wavenumber imitate it:
 //!
 //! ```text
-//! share = ½ + ½ Σ_j (l_j−1(kₕ) l_j(k_z) − l_j(kₕ) l_j−1(k_z)) + e l_J(kₕ) l_J(k_z)          with l_0 = 1
+//! share = Σ_ij c_ij l_i(kₕ) l_j(k_z)          with l_0 = 1
 //! ```
+//!
+//! The filters and factors were fitted to exact plane-wave sums, for the least error of traces in all directions, with
+//! 8 to 27 nodes in the dominant wavelength.
 //!
 //! Invariant: the weights do not depend on ε, so the gradient by it has no term at the points.
 
@@ -27,13 +30,25 @@ struct LowPass {
     reach: usize,
 }
 
-/// The filters `l_j` for the two reaches of a point. They were chosen on exact plane-wave sums, for the least error of
-/// traces with 8 to 27 nodes in the dominant wavelength.
-const NARROW_FILTERS: [LowPass; 1] = [LowPass { sigma: 1.4, reach: 4 }];
-const WIDE_FILTERS: [LowPass; 2] = [LowPass { sigma: 1.0, reach: 4 }, LowPass { sigma: 2.5, reach: 8 }];
-/// `e`, beside the wide filters. Horizontal P waves feel the share most, and theirs is one at short wavelengths. This
-/// evens out their spectrum, at wavelengths that few shear waves have.
-const LONG_WAVE_EXCESS: f64 = 0.1;
+/// An imitation of the share.
+struct Mix {
+    /// `l_1` and `l_2`
+    filters: [LowPass; 2],
+    /// `c_ij`
+    factors: [[f64; 3]; 3],
+}
+
+/// Horizontal P waves feel the share most, and theirs is one at short wavelengths. `c_22` evens out their spectrum, at
+/// wavelengths that few shear waves have.
+const MIX_IN_2D: Mix = Mix {
+    filters: [LowPass { sigma: 1.0, reach: 4 }, LowPass { sigma: 2.5, reach: 8 }],
+    factors: [[0.5, 0.5, 0.0], [-0.5, 0.0, 0.5], [0.0, -0.5, 0.1]],
+};
+/// In 3D the shear waves of all large `kₕ` meet in phase straight above and below a source. So their share counts most.
+const MIX_IN_3D: Mix = Mix {
+    filters: [LowPass { sigma: 1.0, reach: 4 }, LowPass { sigma: 2.5, reach: 4 }],
+    factors: [[0.626, 0.519, -0.157], [-0.735, 0.308, 0.494], [0.231, -1.525, 1.056]],
+};
 /// The rows by which a surface may leave its tangent plane near a point. Beyond that, as at a cliff, the depth under
 /// it says little of the pressure.
 const ROUGHEST: f64 = 1.5;
@@ -200,16 +215,14 @@ impl<'a> Footprint<'a> {
 
     /// The part of the `pressure`'s weights that goes to the horizontal stress.
     pub fn horizontal_share(&self, pressure: &[f64]) -> Vec<f64> {
-        let (filters, excess): (&[LowPass], _) =
-            if self.shape[0] > SINC_TAPS { (&WIDE_FILTERS, LONG_WAVE_EXCESS) } else { (&NARROW_FILTERS, 0.0) };
-        let mut share: Vec<f64> = pressure.iter().map(|weight| 0.5 * weight).collect();
-        let mut finer = None;
-        for &filter in filters {
-            self.add(&mut share, 0.5, finer, Some(filter));
-            self.add(&mut share, -0.5, Some(filter), finer);
-            finer = Some(filter);
+        let Mix { filters: [fine, coarse], factors } =
+            if self.aperture.plan.grid.is_3d() { MIX_IN_3D } else { MIX_IN_2D };
+        let filters = [None, Some(fine), Some(coarse)];
+        // The first term has no filter, and so is a part of the pressure.
+        let mut share: Vec<f64> = pressure.iter().map(|weight| factors[0][0] * weight).collect();
+        for (i, j) in (1..9).map(|term| (term / 3, term % 3)).filter(|&(i, j)| factors[i][j] != 0.0) {
+            self.add(&mut share, factors[i][j], filters[i], filters[j]);
         }
-        self.add(&mut share, excess, finer, finer);
         self.clear_air(&mut share);
         share
     }

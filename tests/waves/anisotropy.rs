@@ -12,6 +12,7 @@ use crate::studies::*;
 pub fn register(suite: &mut Suite) {
     suite.on_both("an_elliptical_medium_is_a_stretched_one", elliptical);
     suite.on_cpu("points_in_anelliptic_rock_see_only_the_p_wave", pure_p);
+    suite.on_cpu("the_false_shear_wave_has_no_focus_under_a_source_in_3d", pure_p_in_3d);
     suite.on_cpu("a_tiny_epsilon_changes_nothing", isotropic_limit);
     suite.on_cpu("a_delta_above_epsilon_counts_as_epsilon", limited_delta);
     suite.on_cpu("sharp_anisotropy_is_stable_for_long", stability);
@@ -27,7 +28,7 @@ fn elliptical(device: &Device) -> Result<()> {
     Ok(())
 }
 
-/// The P wave of Alkhalifah's dispersion relation in 2D, as a sum of plane waves, up to a factor.
+/// The P wave of Alkhalifah's dispersion relation, as a sum of plane or cylindrical waves, up to a factor.
 fn exact_p(study: &Study, epsilon: f64, delta: f64, [x, z]: [f64; 2]) -> Vec<f32> {
     // The modes, gathered in narrow bins of frequency.
     let mut bins = vec![0.0; 3000];
@@ -35,8 +36,9 @@ fn exact_p(study: &Study, epsilon: f64, delta: f64, [x, z]: [f64; 2]) -> Vec<f32
         let trace: f64 = (1.0 + 2.0 * epsilon) * kx * kx + kz * kz;
         let root = (trace * trace - 8.0 * (epsilon - delta) * (kx * kz).powi(2)).sqrt();
         let place = VELOCITY * (0.5 * (trace + root)).sqrt() / (2.0 * PI) / 0.02;
+        let across = if study.start.grid().y().is_some() { kx * libm::j0(kx * x) } else { (kx * x).cos() };
         for (bin, share) in [(place as usize, 1.0 - place.fract()), (place as usize + 1, place.fract())] {
-            bins.get_mut(bin).into_iter().for_each(|bin| *bin += share * (kx * x).cos() * (kz * z).cos());
+            bins.get_mut(bin).into_iter().for_each(|bin| *bin += share * across * (kz * z).cos());
         }
     }
     let impulse = |t: f64| (1..3000).map(|i| bins[i] * (0.04 * PI * i as f64 * t).sin() / i as f64).sum::<f64>();
@@ -45,19 +47,29 @@ fn exact_p(study: &Study, epsilon: f64, delta: f64, [x, z]: [f64; 2]) -> Vec<f32
     (0..study.time.samples).map(at).collect()
 }
 
-/// The false shear wave would pass these receivers within the record, and along the axes be stronger than the P wave.
-fn pure_p(device: &Device) -> Result<()> {
-    let offsets = [[300.0, 0.0], [200.0, 200.0], [0.0, 300.0], [270.0, 110.0]];
-    let source = Point::xz(103.0, 96.0);
-    let receivers = offsets.map(|[x, z]| Point::xz(source.x + x, source.z + z));
-    let mut study = uniform([51, 1, 51], source, &receivers, 1.0)?;
+/// The shapes of traces in shale, against the P wave's. The false shear wave would pass the receivers within the record.
+fn assert_pure_p(shape: [usize; 3], source: Point, offsets: &[[f64; 2]], limit: f64, device: &Device) -> Result<()> {
+    let receivers = Vec::from_iter(offsets.iter().map(|[x, z]| Point::new(source.x + x, source.y, source.z + z)));
+    let mut study = uniform(shape, source, &receivers, 1.0)?;
     (study.epsilon, study.delta) = (constant(&study, 0.25), constant(&study, 0.05));
     let unit = |trace: Vec<f32>| trace.scaled(1.0 / trace.norm());
-    for (trace, offset) in simulate(&study, device)?[0].traces().zip(offsets) {
+    for (trace, &offset) in simulate(&study, device)?[0].traces().zip(offsets) {
         let error = difference(&unit(trace.to_vec()), &unit(exact_p(&study, 0.25, 0.05, offset)));
-        assert_below(&format!("the error at {offset:?}"), error, 0.06);
+        assert_below(&format!("the error at {offset:?}"), error, limit);
     }
     Ok(())
+}
+
+/// Along the axes, plain points would see more of the shear wave than of the P wave.
+fn pure_p(device: &Device) -> Result<()> {
+    let offsets = [[300.0, 0.0], [200.0, 200.0], [0.0, 300.0], [270.0, 110.0]];
+    assert_pure_p([51, 1, 51], Point::xz(103.0, 96.0), &offsets, 0.06, device)
+}
+
+/// The vertical is a caustic of the shear wave, which a mix that serves in 2D leaves several times as strong as the P wave.
+fn pure_p_in_3d(device: &Device) -> Result<()> {
+    let offsets = [[0.0, 300.0], [15.0, 300.0], [45.0, 300.0], [200.0, 200.0], [300.0, 0.0]];
+    assert_pure_p([41, 11, 41], Point::new(53.0, 51.0, 46.0), &offsets, 0.15, device)
 }
 
 fn isotropic_limit(device: &Device) -> Result<()> {
