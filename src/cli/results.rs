@@ -283,6 +283,9 @@ impl<'a> Results<'a> {
         estimate: &CostEstimate,
         stopwatch: &Stopwatch,
     ) -> Result<Reply> {
+        if inversion.progress().history.is_empty() {
+            self.warn(without_iterations(stop));
+        }
         self.meter.status("appraising the result");
         let verdict = match (stop != Stop::Interrupted).then(|| self.appraise(inversion)).transpose() {
             Err(_) if interrupted() => None,
@@ -352,4 +355,15 @@ impl<'a> Results<'a> {
         );
         Ok(Reply { text, json: summary, complete })
     }
+}
+
+/// The warning for a run that ended before its first iteration.
+fn without_iterations(stop: Stop) -> Option<Warning> {
+    let cause = match stop {
+        Stop::Interrupted => return None,
+        Stop::WaveSolves => "Raise inversion.stop.wave_solves",
+        Stop::Seconds => "Raise inversion.stop.seconds",
+        _ => "No step lowers its misfit",
+    };
+    Some(Subject::Other.warning(format!("no iteration was made, so the result is the start. {cause}")))
 }

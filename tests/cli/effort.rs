@@ -177,3 +177,14 @@ fn a_run_from_few_stations_resumes_to_the_same_model() {
     project.run(&format!("invert run.toml --out run --resume {survey}"));
     assert_eq!(project.array("run/vp.npy"), project.invert(&survey));
 }
+
+#[test]
+fn a_budget_that_allows_no_iteration_gets_a_warning() {
+    let project = Project::new();
+    let warnings = |budget: usize| {
+        project.run(&format!("invert run.toml --out run --force inversion.stop.wave_solves={budget}"))["warnings"]
+            .to_string()
+    };
+    assert!(warnings(1).contains("the result is the start. Raise inversion.stop.wave_solves"));
+    assert!(!warnings(100).contains("the result is the start"));
+}
