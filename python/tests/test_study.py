@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import pickle
 import subprocess
 import sys
@@ -43,6 +44,12 @@ def test_arrays_give_what_the_command_gives_with_files(study, config, device):
     assert error(wavefit.simulate(study, device=device), np.load(folder / "shots.npy")) < 1e-6
     assert error(wavefit.gradient(study, device=device).vp, np.load(folder / "gradient.npy")) < 1e-5
     assert error(wavefit.invert(study, device=device).vp, np.load(folder / "run/vp.npy")) < 1e-6
+
+
+def test_a_quiet_call_prints_nothing_without_a_desktop(config):
+    bare = {name: value for name, value in os.environ.items() if name != "XDG_RUNTIME_DIR"}
+    script = f"import wavefit; wavefit.simulate({str(config)!r}, quiet=True)"
+    assert subprocess.run([sys.executable, "-c", script], env=bare, capture_output=True, check=True).stderr == b""
 
 
 def test_an_error_has_the_message_of_the_command(config):

@@ -1,9 +1,7 @@
 """The `wavefit` command."""
 
-import os
 import signal
 import sys
-import tempfile
 
 from ._native import command_line
 
@@ -12,9 +10,6 @@ def main() -> int:
     # Python's own handler would wait until the command has ended.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # Mesa complains on standard error without it.
-    if sys.platform == "linux":
-        os.environ.setdefault("XDG_RUNTIME_DIR", tempfile.gettempdir())
     return command_line(["wavefit", *sys.argv[1:]])
 
 

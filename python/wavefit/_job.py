@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -23,6 +25,10 @@ ERRORS = {"input": InputError, "device": DeviceError, "run": RunError}
 WAIT_SECONDS = 0.05
 # How long Ctrl-C waits for work that has nothing to save. It then ends in the background.
 PATIENCE_SECONDS = 2.0
+
+# Most clusters leave it unset, and Mesa then prints an error at each look for a GPU. No thread of ours runs yet.
+if sys.platform == "linux":
+    os.environ.setdefault("XDG_RUNTIME_DIR", tempfile.gettempdir())
 
 
 @dataclass(frozen=True)
