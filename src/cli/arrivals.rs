@@ -8,11 +8,11 @@ use serde_json::json;
 
 use super::args::Output;
 use super::console::{self, duration};
-use super::output::{claim_file, csv};
+use super::output::{claim_file, claim_model, csv};
 use super::{Reply, Session};
 use crate::error::require;
 use crate::inversion::{Arrivals, Study, find_arrivals, spread_out, tomography};
-use crate::io::{self, Format};
+use crate::io;
 use crate::signal::{median, two_digits};
 use crate::{Result, report};
 
@@ -122,12 +122,7 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
 /// Makes a starting model from first arrivals.
 pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     let study = &session.loaded.study;
-    require!(
-        Format::of(&output.out).is_written(),
-        "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
-        output.out.display()
-    );
-    claim_file(&output.out, output.force)?;
+    claim_model(&output.out, output.force)?;
     let began = Instant::now();
     let arrivals = session.blame(find_arrivals(study, session.device.threads(), false))?;
     let mut warnings = announce(session, &arrivals);

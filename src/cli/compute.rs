@@ -8,12 +8,11 @@ use serde_json::json;
 use super::args::{Noise, Output};
 use super::check::announce;
 use super::console::{Meter, duration};
-use super::output::claim_file;
+use super::output::{claim_model, claim_shots};
 use super::{Reply, Session};
 use crate::Result;
-use crate::error::require;
 use crate::inversion::{CostEstimate, HessianKind, Study, gradient_with, hessian_with, simulate_each};
-use crate::io::{self, Format, ModelOptions, Notes, ShotWriter};
+use crate::io::{self, ModelOptions, Notes, ShotWriter};
 use crate::survey::{Model, Property};
 use crate::wave::Calculation;
 
@@ -26,12 +25,10 @@ fn begin(
     property: Property,
 ) -> Result<CostEstimate> {
     let estimate = session.blame(CostEstimate::single(study, &session.device, calculation, property))?;
-    require!(
-        Format::of(&output.out).is_written(),
-        "cannot write {}: use .npy, .segy, .su, .rsf or .f32",
-        output.out.display()
-    );
-    claim_file(&output.out, output.force)?;
+    match calculation {
+        Calculation::Modelling | Calculation::Born => claim_shots(&output.out, output.force)?,
+        _ => claim_model(&output.out, output.force)?,
+    }
     if let Some(peak) = session.loaded.study.guessed_peak {
         super::console::note(format!(
             "the first guess at the wavelet is a Ricker of {peak} Hz, from the spectrum of the data"

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::output::claim_file;
+use super::output::{claim_file, claim_model};
 use super::reading::{Files, FoundModel};
 use super::{Reply, console};
 use crate::config::{Axes, describe_line};
@@ -134,8 +134,7 @@ fn convert_traces(files: &mut Files, out: &Path) -> Result<String> {
 /// Converts a file to the format that `out` ends in.
 pub fn convert(files: &mut Files, out: &Path, spacing: Option<Axes<f64>>, force: bool) -> Result<Reply> {
     let plain_traces = files.format.has_traces() && Format::of(out) == Format::Npy && !files.is_declared_model();
-    require!(Format::of(out).is_written(), "cannot write {}: use .npy, .segy, .su, .rsf or .f32", out.display());
-    claim_file(out, force)?;
+    claim_model(out, force)?;
     let written = if spacing.is_some() || (!plain_traces && files.is_model()?) {
         let FoundModel { model, in_metres, mut site } = files.model()?;
         let bare = spacing.is_none() && matches!(Format::of(out), Format::Npy | Format::Raw);

@@ -28,7 +28,7 @@ use args::{Cli, Command, Hardware, Job};
 use clap::{CommandFactory, Parser};
 #[cfg(feature = "internals")]
 pub use invert::invert_on;
-pub use output::claim_file;
+pub use output::{claim_model, claim_shots};
 pub use reading::{Files, FoundModel};
 use serde_json::{Value, json};
 #[cfg(feature = "internals")]

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use super::host;
+use super::{console, host};
 use crate::error::{refuse, require};
 use crate::inversion::Checkpoints;
-use crate::io::write_atomic;
+use crate::io::{Format, write_atomic};
 use crate::survey::Property;
 use crate::{Error, Result};
 
@@ -33,6 +33,8 @@ const COMPANIONS: [&str; 13] = [
     "image.segy",
     "compare.png",
 ];
+/// The endings that usually stand for values without a header.
+const RAW_ENDINGS: [&str; 5] = ["", "f32", "bin", "raw", "dat"];
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
@@ -87,6 +89,34 @@ pub fn claim_file(path: &Path, force: bool) -> Result<()> {
     match fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)) {
         Ok(_) => Ok(()),
         Err(cause) => refuse!("cannot write {}: {cause}", path.display()),
+    }
+}
+
+/// The same for a model, whose format the ending names.
+pub fn claim_model(path: &Path, force: bool) -> Result<()> {
+    require!(Format::of(path).is_written(), "cannot write {}: use .npy, .segy, .su, .rsf or .f32", path.display());
+    claim_file(path, force).map(|()| warn_if_raw_by_accident(path))
+}
+
+/// The same for shots.
+pub fn claim_shots(path: &Path, force: bool) -> Result<()> {
+    let format = Format::of(path);
+    require!(
+        format.is_written() && format != Format::Rsf,
+        "cannot write {}: shots are written as .segy, .sgy, .su, .npy or .f32",
+        path.display()
+    );
+    claim_file(path, force).map(|()| warn_if_raw_by_accident(path))
+}
+
+fn warn_if_raw_by_accident(path: &Path) {
+    let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    if Format::of(path) == Format::Raw && !RAW_ENDINGS.contains(&&*ending) {
+        console::line(format_args!(
+            "warning: .{ending} names no format that wavefit writes, so {} gets raw float32 values without a header. \
+             For a header, use .npy or .segy",
+            path.display()
+        ));
     }
 }
 

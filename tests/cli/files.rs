@@ -178,3 +178,20 @@ fn traces_that_are_not_chosen_do_not_count() {
     survey.refuses("data.shots=0", &["data.shots", "from 1 to 3"]);
     survey.refuses("data.channels='9-2'", &["data.channels", "rising"]);
 }
+
+#[test]
+fn raw_values_under_another_ending_get_a_warning() {
+    let project = Project::new();
+    for (line, is_warned) in [
+        ("convert true.npy out.nc", true),
+        ("convert true.npy out.BIN", false),
+        ("simulate run.toml --out shots.seg", true),
+        ("simulate run.toml --out shots.f32", false),
+    ] {
+        let output = project.command(&[], line).output().unwrap();
+        assert!(output.status.success(), "{line}");
+        assert_eq!(stderr(&output).contains("raw float32"), is_warned, "{line}");
+    }
+    assert_eq!(project.read("out.nc"), project.read("out.BIN"));
+    project.refuses("simulate run.toml --out shots.npz", &["shots are written as .segy"]);
+}
