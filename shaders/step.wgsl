@@ -42,8 +42,10 @@ fn acceleration(slot: u32, wavefield: u32, node: vec3<u32>, column: ptr<function
     let at = field * grid.size + cell_of(node);
     let base = field * grid.memory;
     let here = (*column)[4];
+    var sum = across(grid.z, *column, node, vec3(0u, 0u, 1u), base, time.parity);
+    // The row's factors are loaded after the layer across z, which needs the most registers.
     let stretched = profile(grid.z, node.z, 0u).zw;
-    var sum = fma(vec4(-stretched.y), here, across(grid.z, *column, node, vec3(0u, 0u, 1u), base, time.parity));
+    sum = fma(vec4(-stretched.y), here, sum);
     if holds(grid.x, node.x) {
         sum += stretched.x * absorbed_along(current(at - 1u), here, current(at + 1u), node, base, time.parity);
         // Loading the column again from the cache frees its registers for the layer, which few quads lie in.
