@@ -160,7 +160,7 @@ class Inversion:
         history = folder.table("history.csv")
         if self._has_own_misfit and is_judged and not (history["misfit"] < history["misfit_before"]).any():
             warn("no step has lowered the own misfit; check that its adjoint source is the derivative of its value")
-        written = [name for name in self._study.models if (folder.path / f"{name}.npy").exists()]
+        written = summary["properties"]
         return Result(
             verdict=summary["verdict"],
             reasons=summary["reasons"] or [],

@@ -1,6 +1,6 @@
 //! `pick` and `start`: first arrivals, and a model from them.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::args::Output;
 use super::console::{self, duration};
-use super::output::{claim_file, claim_model, csv};
+use super::output::{claim_file, claim_model, csv, place_for_picture, require_replaceable};
 use super::{Reply, Session};
 use crate::error::require;
 use crate::inversion::{Arrivals, Study, find_arrivals, spread_out, tomography};
@@ -40,10 +40,8 @@ struct FitRow {
     modelled: f32,
 }
 
-/// A file that goes with an output, and is replaced with it.
-fn companion(out: &Path, ending: &str) -> PathBuf {
-    out.with_extension(ending)
-}
+/// The first line of the file of the fit.
+const FIT_HEADING: &str = "shot,receiver,time,uncertainty,modelled";
 
 fn write_csv(path: &Path, rows: impl Iterator<Item = impl Serialize>) -> Result<()> {
     let text = csv(rows, true)?;
@@ -81,7 +79,8 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
         .extension()
         .is_some_and(|extension| ["csv", "txt"].iter().any(|own| extension.eq_ignore_ascii_case(own)));
     require!(is_table, "cannot write {}: use .csv", output.out.display());
-    claim_file(&output.out, output.force)?;
+    claim_file(&output.out, output.force, &session.loaded.inputs)?;
+    let picture = place_for_picture(output.out.with_extension("picks.png"), &session.loaded.inputs)?;
     let arrivals = session.blame(find_arrivals(study, session.device.threads(), true))?;
     let warnings = announce(session, &arrivals);
 
@@ -101,7 +100,6 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
     shown.sort_unstable();
     shown.dedup();
     let gathers = shown.into_iter().map(|shot| Ok((shot, records.read(shot)?))).collect::<Result<Vec<_>>>()?;
-    let picture = companion(&output.out, "picks.png");
     report::picks(study, &arrivals, &gathers).save(&picture)?;
 
     let traces: usize = arrivals.picks.iter().map(Vec::len).sum();
@@ -122,7 +120,13 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
 /// Makes a starting model from first arrivals.
 pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     let study = &session.loaded.study;
-    claim_model(&output.out, output.force)?;
+    let inputs = &session.loaded.inputs;
+    claim_model(&output.out, output.force, inputs)?;
+    let [coverage, fit, picture] = ["coverage.npy", "fit.csv", "fit.png"].map(|ending| output.out.with_extension(ending));
+    // An array cannot say who wrote it, so the fit that is written with the coverage speaks for both.
+    let is_own = || io::read_text(&fit).is_ok_and(|text| text.lines().next() == Some(FIT_HEADING));
+    [&coverage, &fit].into_iter().try_for_each(|path| require_replaceable(path, is_own, inputs))?;
+    let picture = place_for_picture(picture, inputs)?;
     let began = Instant::now();
     let arrivals = session.blame(find_arrivals(study, session.device.threads(), false))?;
     let mut warnings = announce(session, &arrivals);
@@ -131,8 +135,6 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     warnings.extend(result.warning().inspect(|warning| console::line(format!("warning: {warning}"))));
 
     io::write_model_at(&output.out, &result.velocity, &session.loaded.site)?;
-    let [coverage, fit, picture] = ["coverage.npy", "fit.csv", "fit.png"].map(|ending| companion(&output.out, ending));
-    io::write_model(&coverage, &result.coverage)?;
     let rows = result.fits.iter().map(|&((shot, receiver), pick, modelled)| {
         let (shot, receiver) = session.loaded.numbering.in_survey(shot, receiver);
         FitRow {
@@ -144,6 +146,7 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
         }
     });
     write_csv(&fit, rows)?;
+    io::write_model(&coverage, &result.coverage)?;
     report::tomography(study, &result).save(&picture)?;
 
     let grid = study.grid();

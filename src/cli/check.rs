@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::output::claim_file;
+use super::output::{claim_file, place_for_picture};
 use super::{Reply, Session, console};
 use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
 use crate::survey::{Axis, Grid, Property};
@@ -135,8 +135,8 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     };
     // The default picture is derived from the configuration alone, so an older one is no result to protect.
     let replace = force || out.is_none();
-    let picture = out.unwrap_or_else(|| loaded.path.with_extension("setup.png"));
-    claim_file(&picture, replace)?;
+    let picture = out.map_or_else(|| place_for_picture(loaded.path.with_extension("setup.png"), &loaded.inputs), Ok)?;
+    claim_file(&picture, replace, &loaded.inputs)?;
     report::setup(study).save(&picture)?;
 
     let (solves, updates) = estimate

@@ -5,7 +5,8 @@ use serde_json::json;
 use super::args::Output;
 use super::check::announce;
 use super::console::{self, Meter};
-use super::output::{Folder, csv};
+use super::folder::Folder;
+use super::output::csv;
 use super::{Reply, Session};
 use crate::error::require;
 use crate::inversion::{self, Contender, CostEstimate, InversionMethod, Tuned};
@@ -29,6 +30,11 @@ fn table(contenders: &[Contender]) -> String {
     console::table(&[header].into_iter().chain(contenders.iter().map(row)).collect::<Vec<_>>())
 }
 
+/// The files of a method's model and of its history.
+fn names_of(method: InversionMethod) -> [String; 2] {
+    [format!("vp-{method}.npy"), format!("history-{method}.csv")]
+}
+
 /// Runs the methods, and writes their table, models, histories and pictures.
 pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) -> Result<Reply> {
     let Session { loaded, device, communicator } = session;
@@ -42,7 +48,9 @@ pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) 
         .iter()
         .map(|&method| session.blame(CostEstimate::inversion(&tuned.study, device, method)))
         .collect::<Result<Vec<_>>>()?;
-    let folder = Folder::lock(&output.out)?;
+    let folder = Folder::lock(&output.out, &loaded.inputs)?;
+    folder.claim(&["compare.csv", "compare.png", "models.png", "summary.json"])?;
+    methods.iter().try_for_each(|&method| folder.claim(&names_of(method)))?;
     folder.clear(output.force, "")?;
     announce(session, &outlines[0], Some(&tuned), Vec::new());
 
@@ -63,14 +71,15 @@ pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) 
     drop(meter);
 
     for contender in &contenders {
-        io::write_model(&folder.file(&format!("vp-{}.npy", contender.method)), &contender.model)?;
-        folder.write(&format!("history-{}.csv", contender.method), &csv(&contender.history, true)?)?;
+        let [model, history] = names_of(contender.method);
+        folder.deliver(&model, |path| io::write_model(path, &contender.model))?;
+        folder.write(&history, &csv(&contender.history, true)?)?;
     }
     folder.write("compare.csv", &csv(&contenders, true)?)?;
     folder.write("resolved.toml", &loaded.resolved(&tuned.study)?)?;
     let [curves, models] = report::comparison(&loaded.study, &contenders);
-    curves.save(&folder.file("compare.png"))?;
-    models.save(&folder.file("models.png"))?;
+    folder.deliver("compare.png", |path| curves.save(path))?;
+    folder.deliver("models.png", |path| models.save(path))?;
     let summary = json!({ "version": 1, "device": device.to_string(), "methods": contenders });
     folder.write_summary(&summary)?;
     Ok(Reply::new(

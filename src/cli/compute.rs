@@ -8,11 +8,11 @@ use serde_json::json;
 use super::args::{Noise, Output};
 use super::check::announce;
 use super::console::{Meter, duration};
-use super::output::{claim_model, claim_shots};
+use super::output::{claim_model, claim_shots, require_no_input};
 use super::{Reply, Session};
 use crate::Result;
 use crate::inversion::{CostEstimate, HessianKind, Study, gradient_with, hessian_with, simulate_each};
-use crate::io::{self, ModelOptions, Notes, ShotWriter};
+use crate::io::{self, InputFiles, ModelOptions, Notes, ShotWriter};
 use crate::survey::{Model, Property};
 use crate::wave::Calculation;
 
@@ -26,8 +26,8 @@ fn begin(
 ) -> Result<CostEstimate> {
     let estimate = session.blame(CostEstimate::single(study, &session.device, calculation, property))?;
     match calculation {
-        Calculation::Modelling | Calculation::Born => claim_shots(&output.out, output.force)?,
-        _ => claim_model(&output.out, output.force)?,
+        Calculation::Modelling | Calculation::Born => claim_shots(&output.out, output.force, &session.loaded.inputs)?,
+        _ => claim_model(&output.out, output.force, &session.loaded.inputs)?,
     }
     if let Some(peak) = session.loaded.study.guessed_peak {
         super::console::note(format!(
@@ -97,6 +97,7 @@ pub fn gradient(session: &Session, output: &Output, property: Property) -> Resul
 pub fn hessian(session: &Session, output: &Output, direction: &Path, gauss_newton: bool) -> Result<Reply> {
     let study = &session.study_for_derivatives()?;
     let kind = if gauss_newton { HessianKind::GaussNewton } else { HessianKind::Exact };
+    require_no_input(&output.out, &InputFiles::default().with([direction.to_owned()]))?;
     let direction = Model::new(
         study.grid(),
         io::read_model(direction, &ModelOptions::shaped(study.grid().shape()), &mut Notes::default())?.values,

@@ -5,10 +5,13 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::args::{Hardware, Job, Output};
-use super::output::{Folder, catch_signals, claim_file};
+use super::folder::{DEMO_FILES, Folder};
+use super::output::claim_file;
+use super::signals::catch_signals;
 use super::{Reply, invert};
 use crate::config::Purpose;
 use crate::inversion::Communicator;
+use crate::io::InputFiles;
 use crate::survey::{Axis, Grid, Model, Point};
 use crate::{Result, io};
 
@@ -56,22 +59,22 @@ pub fn demo(
 ) -> Result<Option<Reply>> {
     let numbered = (1..).map(|n| PathBuf::from(if n == 1 { "demo".into() } else { format!("demo-{n}") }));
     let out = out.or_else(|| numbered.into_iter().find(|path| force || !path.exists())).unwrap_or_default();
-    let folder = Folder::lock(&out)?;
-    let config = folder.file("demo.toml");
-    let model = folder.file("true.npy");
+    let folder = Folder::lock(&out, &InputFiles::default())?;
+    let [config_name, model_name] = DEMO_FILES;
+    folder.claim(&DEMO_FILES)?;
     folder.clear(force, "")?;
-    [&config, &model].into_iter().try_for_each(|path| claim_file(path, force))?;
-    io::write_model(&model, &true_model(is_3d)?)?;
-    folder.write("demo.toml", if is_3d { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
+    folder.deliver(model_name, |path| io::write_model(path, &true_model(is_3d)?))?;
+    folder.write(config_name, if is_3d { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
+    let config = folder.file(config_name);
     drop(folder);
     catch_signals();
     Job { config, set, hardware }
-        .run(Communicator::SOLO, Purpose::Fitting, |session| invert::invert(session, &Output { out, force }, false))
+        .run(Communicator::SOLO, Purpose::Fitting, |session| invert::invert(session, &Output { out, force }, false, None))
 }
 
 /// Writes a commented configuration.
 pub fn init(path: &Path, force: bool) -> Result<Reply> {
-    claim_file(path, force)?;
+    claim_file(path, force, &InputFiles::default())?;
     io::write_atomic(path, |file| file.write_all(include_bytes!("template.toml")))?;
     Ok(Reply::new(
         format!("wrote {0}; edit it, then run `wavefit check {0}`", path.display()),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::output::{claim_file, claim_model};
+use super::output::{claim_file, claim_model, place_for_picture};
 use super::reading::{Files, FoundModel};
 use super::{Reply, console};
 use crate::config::{Axes, describe_line};
@@ -134,7 +134,7 @@ fn convert_traces(files: &mut Files, out: &Path) -> Result<String> {
 /// Converts a file to the format that `out` ends in.
 pub fn convert(files: &mut Files, out: &Path, spacing: Option<Axes<f64>>, force: bool) -> Result<Reply> {
     let plain_traces = files.format.has_traces() && Format::of(out) == Format::Npy && !files.is_declared_model();
-    claim_model(out, force)?;
+    claim_model(out, force, &files.inputs())?;
     let written = if spacing.is_some() || (!plain_traces && files.is_model()?) {
         let FoundModel { model, in_metres, mut site } = files.model()?;
         let bare = spacing.is_none() && matches!(Format::of(out), Format::Npy | Format::Raw);
@@ -186,10 +186,10 @@ pub fn plot(
         )
     };
     files.notes.warnings.iter().for_each(|warning| console::line(format_args!("warning: {warning}")));
-    let out = out.unwrap_or_else(|| {
-        if files.paths.len() > 1 { "shots.png".into() } else { files.first().with_extension("png") }
-    });
-    claim_file(&out, force)?;
+    let inputs = files.inputs();
+    let usual = if files.paths.len() > 1 { "shots.png".into() } else { files.first().with_extension("png") };
+    let out = out.map_or_else(|| place_for_picture(usual, &inputs), Ok)?;
+    claim_file(&out, force, &inputs)?;
     figure.save(&out)?;
     Ok(Reply::new(format!("wrote {}", out.display()), json!({ "out": out.to_string_lossy() })))
 }

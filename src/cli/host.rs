@@ -7,13 +7,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use crate::Result;
-use crate::config::{Loaded, Purpose};
+use crate::config::{Loaded, Loading};
 use crate::inversion::{Inversion, Iteration};
 
 /// What commands ask of that program.
 pub trait Host {
     /// The configuration with its files read.
-    fn load(&self, purpose: Purpose, threads: Option<usize>) -> Result<Loaded>;
+    fn load(&self, loading: Loading) -> Result<Loaded>;
     /// Shows a line that stays.
     fn line(&self, text: String);
     /// Shows the share of the work that is done.

@@ -3,13 +3,15 @@
 use super::args::Output;
 use super::check::announce;
 use super::console::{self, Meter};
-use super::output::{Folder, claim_file, interrupted, stop_flag};
+use super::folder::Folder;
 use super::results::Results;
+use super::signals::{interrupted, stop_flag};
 use super::timing::Stopwatch;
 use super::{Reply, Session, host};
+use crate::config::Loaded;
 use crate::error::require;
 use crate::inversion::{
-    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, Subject, Tuned,
+    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, StoredRun, Subject, Tuned,
     Warning, in_background,
 };
 use crate::{Device, Error, Result};
@@ -17,23 +19,25 @@ use crate::{Device, Error, Result};
 /// How often in a row a failed GPU is opened again.
 const RETRIES: usize = 2;
 
-/// Runs an inversion into a folder.
-pub fn invert(session: &Session, output: &Output, resume: bool) -> Result<Reply> {
+/// Runs an inversion into a folder. If it is to `resume`, that may hold a `stored` run.
+pub fn invert(session: &Session, output: &Output, resume: bool, stored: Option<&StoredRun>) -> Result<Reply> {
     session.require_start()?;
-    let tuned = match resume.then(|| Checkpoints::recipe(&output.out)).flatten() {
-        Some(recipe) => session.blame(Tuned::following(&session.loaded.study, recipe))?,
+    let tuned = match stored {
+        Some(stored) => session.blame(Tuned::following(&session.loaded.study, stored.recipe.clone()))?,
         None => session.blame(Tuned::for_ranks(&session.loaded.study, session.communicator.size))?,
     };
     let estimate =
         session.blame(CostEstimate::inversion(&tuned.study, &session.device, tuned.study.inversion.method))?;
-    let folder = Folder::lock(&output.out)?;
+    let folder = Folder::lock(&output.out, &session.loaded.inputs)?;
+    folder.claim(&Results::names(session, &tuned.study))?;
+    folder.claim(&Checkpoints::WRITTEN)?;
     if !resume {
         folder.clear(output.force, ", add --resume to go on with them")?;
-        for property in tuned.study.inversion.variables() {
-            claim_file(&folder.file(&format!("{property}.npy")), output.force)?;
-        }
     }
-    let mut checkpoints = session.blame(Checkpoints::new(&folder.path, &tuned))?;
+    Checkpoints::WRITTEN.iter().try_for_each(|name| folder.reserve(name).map(drop))?;
+    let Loaded { study, config, .. } = &session.loaded;
+    let mut checkpoints =
+        session.blame(Checkpoints::new(&folder.path, study, config.derived_models(), &tuned, &session.device))?;
     let mut run = Run { session, tuned: &tuned, estimate: &estimate, folder: &folder, resume, reached: 0 };
     let mut warnings = announce(session, &estimate, Some(&tuned), Vec::from_iter(tuned.idle_keys()));
     let (mut device, mut failures) = (session.device.clone(), 0);
@@ -163,7 +167,7 @@ impl Run<'_> {
 /// `wavefit invert` on a device that is already open. Returns the summary.
 #[cfg(feature = "internals")]
 pub fn invert_on(config: &std::path::Path, device: &Device, folder: &std::path::Path) -> Result<serde_json::Value> {
-    let loaded = crate::config::Loaded::read(config, &[])?;
+    let loaded = Loaded::read(config, &[])?;
     let session = Session { loaded, device: device.clone(), communicator: crate::inversion::Communicator::SOLO };
-    invert(&session, &Output { out: folder.into(), force: false }, false).map(|reply| reply.json)
+    invert(&session, &Output { out: folder.into(), force: false }, false, None).map(|reply| reply.json)
 }

@@ -7,7 +7,9 @@ use serde_json::json;
 use super::args::Output;
 use super::check::announce;
 use super::console::{self, Meter};
-use super::output::{Folder, catch_signals, csv, interrupted};
+use super::folder::Folder;
+use super::output::csv;
+use super::signals::{catch_signals, interrupted};
 use super::{Reply, Session};
 use crate::inversion::{self, CostEstimate};
 use crate::{Result, io, report};
@@ -19,7 +21,8 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     let began = Instant::now();
     let study = &session.study_for_derivatives()?;
     let estimate = session.blame(CostEstimate::migration(study, &session.device, settings))?;
-    let folder = Folder::lock(&output.out)?;
+    let folder = Folder::lock(&output.out, &loaded.inputs)?;
+    folder.claim(&["image.npy", "image.segy", "image.png", "history.csv", "summary.json"])?;
     folder.clear(output.force, "")?;
     announce(session, &estimate, None, Vec::new());
 
@@ -43,9 +46,9 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     }
 
     for name in ["image.npy", "image.segy"] {
-        io::write_model_at(&folder.file(name), &migration.image, &loaded.site)?;
+        folder.deliver(name, |path| io::write_model_at(path, &migration.image, &loaded.site))?;
     }
-    report::migration(&session.loaded.study, &migration).save(&folder.file("image.png"))?;
+    folder.deliver("image.png", |path| report::migration(&loaded.study, &migration).save(path))?;
     let rows = migration
         .history
         .iter()

@@ -10,6 +10,7 @@ mod console;
 mod demo;
 mod devices;
 mod files;
+mod folder;
 pub mod host;
 mod invert;
 mod migrate;
@@ -17,6 +18,7 @@ mod noise;
 mod output;
 mod reading;
 mod results;
+mod signals;
 mod timing;
 mod verify;
 
@@ -34,9 +36,9 @@ use serde_json::{Value, json};
 #[cfg(feature = "internals")]
 pub use verify::vector_kernel_error;
 
-use crate::config::{Loaded, Purpose};
+use crate::config::{Loaded, Loading, Purpose};
 use crate::device::Neighbours;
-use crate::inversion::{Communicator, Launch, serve};
+use crate::inversion::{Communicator, Launch, StoredRun, serve};
 use crate::{Device, Error, Result, Study};
 
 /// What a command has to say on standard output: one form for people, one for programs.
@@ -102,10 +104,21 @@ impl Job {
         purpose: Purpose,
         lead: impl FnOnce(&Session) -> Result<Reply>,
     ) -> Result<Option<Reply>> {
-        let threads = self.hardware.threads.map(usize::from);
+        self.run_after(None, communicator, purpose, lead)
+    }
+
+    /// The same, for a command that goes on with a stored run.
+    fn run_after(
+        &self,
+        stored: Option<&StoredRun>,
+        communicator: Communicator,
+        purpose: Purpose,
+        lead: impl FnOnce(&Session) -> Result<Reply>,
+    ) -> Result<Option<Reply>> {
+        let loading = Loading { purpose, threads: self.hardware.threads.map(usize::from), stored };
         let loaded = match host::current() {
-            Some(host) => host.load(purpose, threads)?,
-            None => Loaded::read_on(&self.config, &self.set, purpose, threads)?,
+            Some(host) => host.load(loading)?,
+            None => Loaded::read_as(&self.config, &self.set, loading)?,
         };
         loaded.notes.lines().filter(|_| communicator.rank == 0).for_each(console::line);
         let session = Session { device: self.hardware.open(communicator)?, loaded, communicator };
@@ -124,8 +137,10 @@ fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>
             });
         }
         Command::Invert { job, output, resume } => {
-            output::catch_signals();
-            return job.run(communicator, Purpose::Fitting, |session| invert::invert(session, &output, resume));
+            signals::catch_signals();
+            let stored = resume.then(|| StoredRun::read(&output.out, communicator)).flatten();
+            let invert = |session: &Session| invert::invert(session, &output, resume, stored.as_ref());
+            return job.run_after(stored.as_ref(), communicator, Purpose::Fitting, invert);
         }
         Command::Compare { mut job, output, methods, wave_solves } => {
             job.set.extend(wave_solves.map(|budget| format!("inversion.stop.wave_solves={budget}")));

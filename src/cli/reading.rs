@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::args::Reading;
 use crate::config::Axes;
 use crate::error::{refuse, require};
-use crate::io::{self, Format, HeaderOptions, ModelOptions, Notes, ShotFiles, Site};
+use crate::io::{self, Format, HeaderOptions, InputFiles, ModelOptions, Notes, ShotFiles, Site};
 use crate::survey::{Axis, Frame, Grid, Model, TimeAxis};
 use crate::{Error, Result};
 
@@ -59,6 +59,11 @@ impl<'a> Files<'a> {
     /// The first file.
     pub fn first(&self) -> &Path {
         &self.paths[0]
+    }
+
+    /// The files as the inputs of a command.
+    pub fn inputs(&self) -> InputFiles {
+        InputFiles::default().with([self.paths[0].clone()]).with_shots(self.paths[1..].to_vec())
     }
 
     /// Whether a flag says that the file is a model.

@@ -2,22 +2,23 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
 
 use super::console::{Meter, duration};
-use super::output::{Folder, csv, interrupted};
+use super::folder::{Folder, band_name};
+use super::output::csv;
+use super::signals::interrupted;
 use super::timing::Stopwatch;
 use super::{Reply, Session};
 use crate::inversion::{
-    self, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop, Study,
+    self, Checkpoints, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop, Study,
     Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
 };
 use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
-use crate::survey::{Frame, Model, Property};
+use crate::survey::{Model, Property};
 use crate::{Error, Result};
 
 const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit\n";
@@ -56,6 +57,27 @@ fn describe(gains: &Gains) -> String {
 }
 
 impl<'a> Results<'a> {
+    /// The files that a run may write, but for its checkpoints and `resolved.toml`. That may be its own configuration.
+    pub fn names(session: &Session, study: &Study) -> Vec<String> {
+        let properties = study.inversion.variables();
+        let optional = [
+            (session.loaded.config.has_automatic_start(), Checkpoints::START),
+            (properties.len() > 1, "properties.png"),
+            (study.estimate != Estimate::None, "wavelet.csv"),
+            (study.estimate == Estimate::Shot, "wavelets.npy"),
+            (study.processing.gains == Some(true), "gains.csv"),
+        ];
+        let always = ["history.csv", "summary.json", "report.html", "models.png", "constraint.npy"];
+        let wanted = optional.into_iter().filter_map(|(is_wanted, name)| is_wanted.then_some(name));
+        let mut names: Vec<String> = always.into_iter().chain(wanted).map(String::from).collect();
+        for property in properties {
+            names.push(format!("{property}.npy"));
+            names.extend(session.loaded.site.is_mapped().then(|| format!("{property}.segy")));
+            names.extend((0..study.bands().len()).map(|band| band_name(property, band)));
+        }
+        names
+    }
+
     /// Writes the resolved configuration and the history so far.
     pub fn new(
         session: &'a Session,
@@ -66,11 +88,11 @@ impl<'a> Results<'a> {
         warnings: Vec<Warning>,
     ) -> Result<Self> {
         let study = &*tuned.study;
-        let path = folder.file("history.csv");
+        let path = folder.reserve("history.csv")?;
         let settings = session.loaded.resolved(study)?;
         folder.write("resolved.toml", &settings)?;
         if session.loaded.config.has_automatic_start() {
-            folder.deliver(&folder.file("vp-start.npy"), |path| io::write_model(path, &study.start))?;
+            folder.deliver(Checkpoints::START, |path| io::write_model(path, &study.start))?;
         }
         let rows = HEADER.to_owned() + &csv(&inversion.progress().history, false)?;
         io::write_atomic(&path, |file| file.write_all(rows.as_bytes()))?;
@@ -81,7 +103,7 @@ impl<'a> Results<'a> {
         for band in 0..inversion.progress().band {
             // The user may have moved a band's file away; its picture is not worth stopping for.
             if let Ok(file) =
-                io::read_model(&folder.band_file(Property::Velocity, band), &options, &mut Notes::default())
+                io::read_model(&folder.file(&band_name(Property::Velocity, band)), &options, &mut Notes::default())
             {
                 page.set_band(study, band, &Model::new(study.grid(), file.values)?);
             }
@@ -140,7 +162,7 @@ impl<'a> Results<'a> {
         let models = inversion.models()?;
         models
             .iter()
-            .try_for_each(|(property, model)| self.write_model(&self.folder.band_file(property, band), model))?;
+            .try_for_each(|(property, model)| self.write_model(&band_name(property, band), model))?;
         self.page.set_properties(study, &models);
         let model = models.into_value(Property::Velocity);
         self.page.set_band(study, band, &model);
@@ -192,19 +214,19 @@ impl<'a> Results<'a> {
 
         self.page.set_fit(&fit, Some(&start), &wavelets);
         self.page.set_verdict(&verdict, &study.blanked(&constraint));
-        self.write_model(&self.folder.file("constraint.npy"), &constraint)?;
+        self.write_model("constraint.npy", &constraint)?;
         self.write_mean_wavelet(&wavelets)?;
         if study.estimate == Estimate::Shot {
             let shape = [wavelets.estimates.len(), wavelets.time.samples];
             let values = wavelets.estimates.concat();
-            self.folder.deliver(&self.folder.file("wavelets.npy"), |path| io::write_npy(path, &shape, &values))?;
+            self.folder.deliver("wavelets.npy", |path| io::write_npy(path, &shape, &values))?;
         }
         self.write_gains(inversion.gains())?;
         Ok(verdict)
     }
 
-    fn write_model(&self, path: &Path, model: &Model) -> Result<()> {
-        self.folder.deliver(path, |path| io::write_model(path, model))
+    fn write_model(&self, name: &str, model: &Model) -> Result<()> {
+        self.folder.deliver(name, |path| io::write_model(path, model))
     }
 
     /// Writes the model of each property that has changed, and a picture of those besides the velocity.
@@ -212,16 +234,16 @@ impl<'a> Results<'a> {
         let site = &self.session.loaded.site;
         let models = inversion.models()?;
         for (property, model) in models.iter() {
-            self.write_model(&self.folder.file(&format!("{property}.npy")), model)?;
-            if site.footprint.is_some() || site.frame != Frame::MAP {
-                self.folder.deliver(&self.folder.file(&format!("{property}.segy")), |path| {
+            self.write_model(&format!("{property}.npy"), model)?;
+            if site.is_mapped() {
+                self.folder.deliver(&format!("{property}.segy"), |path| {
                     io::write_model_at(path, model, site)
                 })?;
             }
         }
         let picture = report::properties(self.study, &models);
         picture.map_or(Ok(()), |picture| {
-            self.folder.deliver(&self.folder.file("properties.png"), |path| picture.save(path))
+            self.folder.deliver("properties.png", |path| picture.save(path))
         })
     }
 
@@ -272,7 +294,7 @@ impl<'a> Results<'a> {
         facts.extend(self.session.loaded.notes.guesses.iter().map(|note| ("Note", note.clone())));
         let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
         let threads = self.session.device.threads();
-        self.folder.deliver(&self.folder.file("report.html"), |path| self.page.write(path, study, &status, threads))
+        self.folder.deliver("report.html", |path| self.page.write(path, study, &status, threads))
     }
 
     /// Writes the model, the pictures and the summary. An interrupted run gets no verdict.
@@ -309,7 +331,7 @@ impl<'a> Results<'a> {
             ));
         }
         let picture = report::models(self.study, &model, &progress.history);
-        self.folder.deliver(&self.folder.file("models.png"), |path| picture.save(path))?;
+        self.folder.deliver("models.png", |path| picture.save(path))?;
         self.write_report(inversion, &model, if complete { "finished" } else { "interrupted" })?;
         self.warnings.extend(self.folder.displaced().into_iter().map(|text| Subject::Other.warning(text)));
         let time = stopwatch.time();

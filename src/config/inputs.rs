@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::signature::{time, wavelet};
-use super::tables::{Either, GridTable};
-use super::{Axes, Config, Loaded, geometry, horizon, models, picks, proposal};
+use super::tables::GridTable;
+use super::{Config, Loaded, geometry, horizon, models, picks, proposal};
 use crate::Result;
 use crate::inversion::{PerBand, Study};
-use crate::io::{self, Notes, ShotFiles, Site};
-use crate::survey::{Axis, Model, Property, TimeAxis, Wavelet};
+use crate::io::{self, InputFiles, Notes, ShotFiles, Site};
+use crate::survey::{Model, Property, TimeAxis, Wavelet};
 
 /// The files of data that a configuration names.
 pub struct Inputs<'a> {
@@ -24,21 +24,9 @@ impl Inputs<'_> {
     /// The survey and the data of a configuration without its models, on a grid that merely holds them.
     pub fn on_provisional_grid(&self, config: &Config) -> Result<Study> {
         let grid = proposal::provisional(&geometry::unplaced(config, self.files.as_deref())?)?;
-        let [x, y, z] = grid.axes().map(Some);
-        let along = |value: fn(Axis) -> f64| Axes {
-            x: x.map(value),
-            y: y.filter(|_| grid.is_3d()).map(value),
-            z: z.map(value),
-        };
-        let shape = Axes { x: x.map(|axis| axis.nodes), y: y.map(|axis| axis.nodes), z: z.map(|axis| axis.nodes) };
         let mut bare = Config { model: Default::default(), priors: Default::default(), ..config.clone() };
         bare.model.start.clone_from(&config.model.start);
-        bare.grid = GridTable {
-            spacing: Some(Either::Table(along(|axis| axis.spacing))),
-            shape: Some(shape),
-            origin: Some(along(|axis| axis.origin)),
-            map: config.grid.map,
-        };
+        bare.grid = proposal::completed(&GridTable { map: config.grid.map, ..GridTable::default() }, &grid);
         Ok(self.study(bare, &mut Notes::default())?.study)
     }
 
@@ -79,7 +67,7 @@ impl Inputs<'_> {
                 wavelet(&mut config, time, observed.as_deref().map(|records| (records, survey.shots.len() / 2)), notes)?
             }
         };
-        let is_open = |key: &str| !config.inversion_keys.iter().any(|given| given == key);
+        let is_open = |key: &str| !config.stated.contains(&format!("inversion.{key}"));
         let mut inversion = config.inversion.clone();
         if is_open("iterations") {
             inversion.iterations = PerBand::open();
@@ -117,6 +105,7 @@ impl Inputs<'_> {
         let site = Site { frame: survey.placement.frame, footprint };
         Ok(Loaded {
             path: path.into(),
+            inputs: InputFiles::default(),
             config,
             study,
             notes: Notes::default(),

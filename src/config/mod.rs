@@ -10,9 +10,11 @@ mod placement;
 mod proposal;
 mod quantity;
 mod regrid;
+mod resuming;
 mod selection;
 mod signature;
 mod tables;
+mod version;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -26,8 +28,8 @@ use tables::ModelSource;
 pub use tables::{Axes, Config};
 
 use crate::error::require;
-use crate::inversion::{InversionSettings, Study, find_arrivals, tomography};
-use crate::io::{self, HeaderOptions, Notes, Sensor, ShotFiles, Site};
+use crate::inversion::{InversionSettings, StoredRun, Study, find_arrivals, tomography};
+use crate::io::{self, HeaderOptions, InputFiles, Notes, Sensor, ShotFiles, Site};
 use crate::survey::{Shot, gardner};
 use crate::wave::Component;
 use crate::{Device, Error, Result};
@@ -37,6 +39,8 @@ use crate::{Device, Error, Result};
 pub struct Loaded {
     /// The file.
     pub path: PathBuf,
+    /// That file, and all that it names.
+    pub inputs: InputFiles,
     /// Its keys, with defaults filled in and paths made absolute.
     pub config: Config,
     /// The study that it describes.
@@ -61,22 +65,31 @@ pub enum Purpose {
     Arrivals,
 }
 
+/// How a configuration is read.
+#[derive(Clone, Copy)]
+pub struct Loading<'a> {
+    pub purpose: Purpose,
+    /// The threads that an automatic start takes; by default all.
+    pub threads: Option<usize>,
+    /// The run that it goes on with, if any.
+    pub stored: Option<&'a StoredRun>,
+}
+
 impl Loaded {
     /// Reads a configuration with `key=value` overrides, to fit its data.
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
-        Self::read_on(path, overrides, Purpose::Fitting, None)
+        Self::read_as(path, overrides, Loading { purpose: Purpose::Fitting, threads: None, stored: None })
     }
 
-    /// The same for any purpose. An automatic start takes so many threads, or all.
-    pub fn read_on(path: &Path, overrides: &[String], purpose: Purpose, threads: Option<usize>) -> Result<Self> {
-        Self::of(path, parse(path, &io::read_text(path)?, overrides)?, purpose, threads)
+    /// The same for any purpose.
+    pub fn read_as(path: &Path, overrides: &[String], loading: Loading) -> Result<Self> {
+        Self::of(path, parse(path, &io::read_text(path)?, overrides)?, loading)
     }
 
     /// Reads the files of a configuration that has been parsed. They are relative to the folder of `path`.
-    pub fn of(path: &Path, config: Config, purpose: Purpose, threads: Option<usize>) -> Result<Self> {
-        let mut notes = Notes::default();
-        load(path, config, purpose, threads.unwrap_or_else(|| Device::cpu().threads()), &mut notes)
-            .map_err(|cause| notes.explain(cause.at(path.display())))
+    pub fn of(path: &Path, config: Config, loading: Loading) -> Result<Self> {
+        let mut notes = Notes { warnings: config.warnings.clone(), ..Notes::default() };
+        load(path, config, loading, &mut notes).map_err(|cause| notes.explain(cause.at(path.display())))
     }
 
     /// Refuses a configuration that has only a true model.
@@ -130,16 +143,24 @@ fn header_options(config: &Config) -> HeaderOptions {
     }
 }
 
-fn load(path: &Path, mut config: Config, purpose: Purpose, threads: usize, notes: &mut Notes) -> Result<Loaded> {
+/// A configuration's file, and all files that it names, whether or not its purpose needs them.
+fn input_files(path: &Path, config: &mut Config) -> InputFiles {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let patterns = config.data.observed.iter().flat_map(|patterns| patterns.0.chunks(1));
+    let shots: Vec<PathBuf> = patterns.flat_map(|pattern| io::expand(folder, pattern).unwrap_or_default()).collect();
+    InputFiles::default().with([path.into()]).with(config.files_mut().map(|path| path.clone())).with_shots(shots)
+}
+
+fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) -> Result<Loaded> {
+    let Loading { purpose, threads, stored } = loading;
+    let threads = threads.unwrap_or_else(|| Device::cpu().threads());
     let absolute = std::path::absolute(path).map_err(|cause| Error::reading(path, cause))?;
     let folder = absolute.parent().unwrap_or(Path::new(""));
-    require!(
-        config.version == tables::VERSION,
-        "version is {}, but this wavefit reads version {}",
-        config.version,
-        tables::VERSION
-    );
-    config.anchor(folder);
+    if let Some(stored) = stored {
+        resuming::take_stored_settings(&mut config, stored, notes);
+    }
+    config.files_mut().for_each(|path| *path = folder.join(&*path));
+    let read = input_files(&absolute, &mut config);
     let picks = config.data.picks.as_deref().map(io::read_picks).transpose().map_err(|cause| cause.at("data.picks"))?;
     picks.iter().for_each(|file| picks::lend_positions(&mut config, file));
     if purpose == Purpose::Arrivals && config.model.start.is_none() {
@@ -164,38 +185,48 @@ fn load(path: &Path, mut config: Config, purpose: Purpose, threads: usize, notes
 
     let inputs = Inputs { path, files, picks, is_lenient: purpose == Purpose::Arrivals };
     let mut arrivals = None;
-    if is_auto && models::lacks_grid(&config) {
+    let lacks_grid = is_auto && models::lacks_grid(&config);
+    if let Some(grid) = stored.and_then(StoredRun::grid).filter(|_| lacks_grid) {
+        config.grid = proposal::completed(&config.grid, &grid);
+    } else if lacks_grid {
         let mut propose = |study: Study| {
             proposal::grid_table(&config, &study, arrivals.insert(find_arrivals(&study, threads, true)?))
         };
         config.grid = propose(inputs.on_provisional_grid(&config)?).map_err(|cause| cause.at("grid"))?;
     }
-    let mut loaded = inputs.study(config, notes)?;
+    let mut loaded = Loaded { inputs: read, ..inputs.study(config, notes)? };
     if arrivals.is_some() {
-        loaded.study.arrivals = arrivals;
         let grid = loaded.study.grid();
         notes.guess(format!("the grid has {grid} over {}, from the survey; [grid] overrules that", grid.extent()));
     }
-    finish(&mut loaded, needs_start, threads, notes).map(|()| loaded)
+    loaded.study.arrivals = arrivals.or_else(|| stored?.arrivals_of(&loaded.study));
+    if needs_start {
+        make_start(&mut loaded, stored, threads, notes).map_err(|cause| cause.at("model.start = \"auto\""))?;
+    }
+    Ok(Loaded { notes: notes.clone(), ..loaded })
 }
 
-/// Makes the starting model from the first arrivals if it is needed, and gives the configuration its notes.
-fn finish(loaded: &mut Loaded, needs_start: bool, threads: usize, notes: &mut Notes) -> Result<()> {
-    if needs_start {
-        let study = &mut loaded.study;
-        let at_start = |cause: Error| cause.at("model.start = \"auto\"");
-        let arrivals = find_arrivals(study, threads, true).map_err(at_start)?;
-        let result = tomography(study, &arrivals, threads).map_err(at_start)?;
-        notes.guess(format!("model.start: {}", result.describe()));
-        result.warning().into_iter().for_each(|warning| notes.warn(warning));
-        if matches!(loaded.config.model.density, Some(ModelSource::Gardner(_)))
-            && (study.observed.is_some() || study.truth.is_none())
-        {
-            study.density = Some(result.velocity.map(gardner));
+/// Gives a study the start of its stored run, or else one from its first arrivals.
+fn make_start(loaded: &mut Loaded, stored: Option<&StoredRun>, threads: usize, notes: &mut Notes) -> Result<()> {
+    let study = &mut loaded.study;
+    let arrivals = find_arrivals(study, threads, true)?;
+    let start = match stored.and_then(|stored| stored.start_on(study.grid())) {
+        Some(start) => start,
+        None => {
+            let result = tomography(study, &arrivals, threads)?;
+            notes.guess(format!("model.start: {}", result.describe()));
+            if let Some(warning) = result.warning() {
+                notes.warn(warning);
+            }
+            result.velocity
         }
-        (study.start, study.arrivals) = (result.velocity, Some(arrivals));
-        *study = study.effective();
+    };
+    if matches!(loaded.config.model.density, Some(ModelSource::Gardner(_)))
+        && (study.observed.is_some() || study.truth.is_none())
+    {
+        study.density = Some(start.map(gardner));
     }
-    loaded.notes = notes.clone();
+    (study.start, study.arrivals) = (start, Some(arrivals));
+    *study = study.effective();
     Ok(())
 }

@@ -6,11 +6,12 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use super::Config;
+use super::version::migrate;
 use crate::error::{refuse, require};
 use crate::{Error, Result};
 
 /// Keys whose values are words from a list, so that their letter case cannot matter.
-const WORDS: [&str; 18] = [
+const WORDS: [&str; 17] = [
     "kind",
     "properties",
     "sample_format",
@@ -19,7 +20,6 @@ const WORDS: [&str; 18] = [
     "method",
     "misfit",
     "storage",
-    "kernel",
     "component",
     "estimate",
     "draw",
@@ -46,9 +46,10 @@ pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Config> {
     {
         solver.entry("thin_layers").or_insert(false.into());
     }
-    let inversion_keys =
-        root.get("inversion").and_then(Value::as_table).into_iter().flat_map(Table::keys).cloned().collect();
-    serde_path_to_error::deserialize(root).map(|config| Config { inversion_keys, ..config }).map_err(|fault| {
+    let warnings = migrate(&mut root).map_err(|cause| cause.at(path.display()))?;
+    let tables = root.as_table().into_iter().flatten().filter_map(|(name, table)| Some((name, table.as_table()?)));
+    let stated = tables.flat_map(|(name, table)| table.keys().map(move |key| format!("{name}.{key}"))).collect();
+    serde_path_to_error::deserialize(root).map(|config| Config { stated, warnings, ..config }).map_err(|fault| {
         let mut key = fault.path().to_string();
         let message = fault.inner().message();
         let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();

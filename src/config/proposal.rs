@@ -32,6 +32,20 @@ pub fn provisional(shots: &[Shot]) -> Result<Grid> {
     Grid::from_axes([0, 1, 2].map(axis))
 }
 
+/// A table with the values of a grid wherever it has none.
+pub fn completed(table: &GridTable, grid: &Grid) -> GridTable {
+    fn along<T>(grid: &Grid, given: Option<Axes<T>>, value: fn(Axis) -> T) -> Axes<T> {
+        let given = given.unwrap_or(Axes { x: None, y: None, z: None });
+        Axes { x: given.x.or(Some(value(grid.x()))), y: given.y.or(grid.y().map(value)), z: given.z.or(Some(value(grid.z()))) }
+    }
+    GridTable {
+        spacing: table.spacing.or_else(|| Some(Either::Table(along(grid, None, |axis| axis.spacing)))),
+        shape: Some(along(grid, table.shape, |axis| axis.nodes)),
+        origin: Some(along(grid, table.origin, |axis| axis.origin)),
+        map: table.map,
+    }
+}
+
 /// The greatest of 1, 2, 2.5 and 5 times a power of ten that does not exceed a length, give or take a tenth.
 fn round_spacing(length: f64) -> f64 {
     let power = (1.1 * length).log10().floor() as i32;

@@ -1,6 +1,7 @@
 //! The tables of a configuration, as they are written. docs/configuration.md explains each key.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize};
@@ -10,13 +11,6 @@ use super::selection::{KillList, Numbers};
 use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight};
 use crate::io::{HeaderOptions, SampleKind};
 use crate::wave::{Component, SourceKind};
-
-/// The version of the format.
-pub const VERSION: u32 = 1;
-
-fn version() -> u32 {
-    VERSION
-}
 
 /// Declares a table in which every key may be left out and no other may appear.
 macro_rules! table {
@@ -31,7 +25,6 @@ macro_rules! table {
 table!(
     /// A whole configuration.
     Config {
-        #[serde(default = "version")]
         version: u32,
         grid: GridTable,
         model: ModelTable,
@@ -45,8 +38,12 @@ table!(
         solver: SolverSettings,
         inversion: InversionSettings,
         migration: MigrationSettings,
+        /// The keys of its tables that the user has written, such as `inversion.batch`.
         #[serde(skip)]
-        inversion_keys: Vec<String>,
+        stated: BTreeSet<String>,
+        /// What was dropped from an earlier version.
+        #[serde(skip)]
+        warnings: Vec<String>,
     }
 );
 table!(GridTable { spacing: Option<Spacing>, shape: Option<Axes<usize>>, origin: Option<Axes<f64>>, map: Option<MapPlace> });
@@ -252,6 +249,13 @@ impl Config {
         matches!(self.model.start, Some(ModelSource::Auto(_)))
     }
 
+    /// The keys of the models that follow from others by a rule.
+    pub fn derived_models(&self) -> Vec<String> {
+        let models = [("model.density", &self.model.density), ("model.surface", &self.model.surface)];
+        let by_rule = models.into_iter().filter(|(_, source)| source.as_ref().is_some_and(|source| source.table().is_none()));
+        by_rule.map(|(key, _)| key.into()).collect()
+    }
+
     /// `[sources]`, unless it gives only their kind.
     pub(super) fn source_positions(&self) -> Option<&Positions> {
         let is_kind_alone = |table: &Positions| {
@@ -265,8 +269,8 @@ impl Config {
         self.sources.as_ref().and_then(|table| table.kind).unwrap_or_default()
     }
 
-    /// Makes the paths of single files absolute.
-    pub(super) fn anchor(&mut self, folder: &Path) {
+    /// The paths of all files that it names, but for those of the observed data.
+    pub(super) fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let (model, priors) = (&mut self.model, &mut self.priors);
         let sources = [
             &mut model.r#true,
@@ -295,7 +299,7 @@ impl Config {
             self.receivers.file.as_mut(),
             self.sources.as_mut().and_then(|sources| sources.file.as_mut()),
         ];
-        of_models.chain(others.into_iter().flatten()).for_each(|path| *path = folder.join(&*path));
+        of_models.chain(others.into_iter().flatten())
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock};
 use serde_json::json;
 
 use super::parcel::{Parcel, of_grid, of_shots, of_time};
-use crate::config::{self, Config, Loaded, Purpose};
+use crate::config::{self, Config, Loaded, Loading, Purpose};
 use crate::error::refuse;
 use crate::sync::lock;
 use crate::{Error, Result, io};
@@ -37,12 +37,15 @@ impl Configuration {
         Ok(Parcel::of(json!(config::keys(&self.path, self.text()?)?)))
     }
 
-    pub fn load(&self, purpose: Purpose, threads: Option<usize>) -> Result<Loaded> {
-        let mut all = lock(&self.loaded);
+    pub fn load(&self, loading: Loading) -> Result<Loaded> {
+        if loading.stored.is_some() {
+            return Loaded::of(&self.path, self.parsed()?, loading);
+        }
+        let (purpose, mut all) = (loading.purpose, lock(&self.loaded));
         if let Some((_, loaded)) = all.iter().find(|(own, _)| *own == purpose) {
             return Ok(loaded.clone());
         }
-        let loaded = Loaded::of(&self.path, self.parsed()?, purpose, threads)?;
+        let loaded = Loaded::of(&self.path, self.parsed()?, loading)?;
         all.push((purpose, loaded.clone()));
         Ok(loaded)
     }
@@ -50,7 +53,8 @@ impl Configuration {
     /// The study of a fit if there are observed data, unless it is `simulating`.
     pub fn for_modelling(&self, simulating: bool) -> Result<Loaded> {
         let fits = !simulating && self.parsed()?.data.observed.is_some();
-        self.load(if fits { Purpose::Fitting } else { Purpose::Simulating }, None)
+        let purpose = if fits { Purpose::Fitting } else { Purpose::Simulating };
+        self.load(Loading { purpose, threads: None, stored: None })
     }
 
     pub fn describe(&self, simulating: bool) -> Result<Parcel> {

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::parcel::{Parcel, of_grid, of_shots, of_time, split};
 use crate::Result;
 use crate::cli::{Files, FoundModel, claim_model, claim_shots, host};
-use crate::io::{self, ShotWriter};
+use crate::io::{self, InputFiles, ShotWriter};
 use crate::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
 
 fn show_notes(files: &Files) {
@@ -45,7 +45,7 @@ impl NewModel {
         let Self { path, force, axes } = self;
         let grid = Grid::from_axes(axes.map(|(nodes, spacing, origin)| Axis { nodes, spacing, origin }))?;
         let model = Model::new(grid, parcel.take("values").unwrap_or_default())?;
-        claim_model(&path, force)?;
+        claim_model(&path, force, &InputFiles::default())?;
         io::write_model(&path, &model).map(|()| Parcel::default())
     }
 }
@@ -73,7 +73,7 @@ impl NewShots {
         let shots: Vec<Shot> = shots.into_iter().map(shot).collect();
         let traces = parcel.take("traces").unwrap_or_default();
         let gather = split(&traces, shots.iter(), samples)?;
-        claim_shots(&path, force)?;
+        claim_shots(&path, force, &InputFiles::default())?;
         let mut writer = ShotWriter::create(&path, &shots, time)?;
         (0..shots.len()).try_for_each(|shot| writer.push(&gather(shot)?))?;
         writer.finish().map(|()| Parcel::default())

@@ -9,7 +9,7 @@ use super::configuration::Configuration;
 use super::parcel::{of_grid, of_time};
 use super::{Listener, Parcel};
 use crate::cli::host::Host;
-use crate::config::{Loaded, Purpose};
+use crate::config::{Loaded, Loading};
 use crate::error::require;
 use crate::inversion::{GatherPair, Inversion, Iteration, Misfit, OwnMisfit};
 use crate::survey::Gather;
@@ -37,8 +37,8 @@ impl Hosting {
 }
 
 impl Host for Hosting {
-    fn load(&self, purpose: Purpose, threads: Option<usize>) -> Result<Loaded> {
-        let mut loaded = self.configuration.load(purpose, threads)?;
+    fn load(&self, loading: Loading) -> Result<Loaded> {
+        let mut loaded = self.configuration.load(loading)?;
         if self.has_misfit {
             let named = &loaded.study.inversion.misfit;
             require!(

@@ -38,7 +38,7 @@ pub use appraisal::{
     findings, many_shots,
 };
 pub use arrivals::{Tomography, apparent_velocities, find_arrivals, receiver_spacing, tomography};
-pub use checkpoint::{Checkpoints, Saver, SavingCost, in_background};
+pub use checkpoint::{Checkpoints, Saver, SavingCost, StoredRun, in_background};
 pub use compare::{Contender, compare};
 pub use cost::{BandCost, CostEstimate};
 pub use data::{Faults, Gains};

@@ -4,8 +4,10 @@
 
 mod atomic;
 mod binary;
+mod checksum;
 mod container;
 mod format;
+mod input_files;
 mod model;
 mod notes;
 mod npy;
@@ -18,8 +20,10 @@ mod text;
 mod wavelet;
 
 pub use atomic::{AtomicFile, is_temporary, rename, write_atomic};
+pub use checksum::checksum_of;
 pub use format::Format;
-pub use model::{Footprint, ModelFile, ModelOptions, Site, holds_model, read_model, write_model, write_model_at};
+pub use input_files::InputFiles;
+pub use model::{Footprint, ModelFile, ModelOptions, Site, holds_model, is_own_model, read_model, write_model, write_model_at};
 pub use notes::Notes;
 pub use npy::{read_array, write_npy};
 pub use segy::{HeaderOptions, Offsets, SampleKind, read_traces, write_traces};

@@ -200,11 +200,6 @@ impl<V> Solver<V> {
         self.memory.before_second.as_ref()
     }
 
-    /// Forgets the value and the gradient at the current point, which the next iteration then takes anew.
-    pub(crate) fn forget_evaluation(&mut self) {
-        self.at = None;
-    }
-
     /// Goes on from another point, and forgets all that was learnt on the way to the current one.
     pub(crate) fn return_to(&mut self, x: V) {
         self.x = x;

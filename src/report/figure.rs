@@ -1,5 +1,7 @@
 //! Figures: rows of panels, drawn to PNG without any font of the system.
 
+use std::fs::File;
+use std::io::BufReader;
 use std::path::Path;
 use std::sync::Once;
 
@@ -13,6 +15,16 @@ use crate::{Error, Result};
 
 /// The width of every figure in pixels.
 pub const WIDTH: u32 = 1400;
+/// The keyword and the text by which a PNG file says that wavefit drew it.
+const MARK: [&str; 2] = ["Software", "wavefit"];
+
+/// Whether a file is a picture that wavefit drew.
+pub fn is_own_picture(path: &Path) -> bool {
+    let reader = File::open(path).ok().and_then(|file| png::Decoder::new(BufReader::new(file)).read_info().ok());
+    reader.is_some_and(|reader| {
+        reader.info().uncompressed_latin1_text.iter().any(|chunk| [&chunk.keyword, &chunk.text] == MARK)
+    })
+}
 
 /// One plot.
 pub enum Panel {
@@ -82,6 +94,8 @@ impl Figure {
             self.draw(&mut pixels, height)?;
             let mut encoder = png::Encoder::new(&mut bytes, WIDTH, height);
             encoder.set_color(png::ColorType::Rgb);
+            let [keyword, text] = MARK.map(String::from);
+            encoder.add_text_chunk(keyword, text)?;
             // Rows of a plot mostly repeat the one above, and trying all filters on each takes longer than drawing.
             encoder.set_filter(png::Filter::Up);
             encoder.set_deflate_compression(png::DeflateCompression::Level(2));

@@ -12,6 +12,7 @@ mod pictures;
 mod section;
 
 pub use arrivals::{picks, tomography};
+pub use figure::is_own_picture;
 pub use gather::{Gain, gather};
 pub use page::{Page, Status};
 pub use pictures::{comparison, migration, model, models, properties, setup};

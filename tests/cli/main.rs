@@ -9,6 +9,7 @@ mod field;
 mod files;
 mod foreign;
 mod frames;
+mod inputs;
 mod machines;
 mod mutations;
 mod options;
@@ -16,4 +17,5 @@ mod project;
 mod purposes;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod stored;
 mod survival;

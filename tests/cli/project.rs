@@ -60,6 +60,26 @@ impl Project {
         project
     }
 
+    /// A copy of one of the folders in `tests/fixtures`.
+    pub fn of_fixture(fixture: &str) -> Self {
+        let project = Self(tempfile::tempdir().unwrap());
+        project.copy_fixture(fixture, "");
+        project
+    }
+
+    pub fn copy_fixture(&self, fixture: &str, folder: &str) {
+        std::fs::create_dir_all(self.path(folder)).unwrap();
+        let source = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture);
+        for entry in std::fs::read_dir(source).unwrap().map(Result::unwrap) {
+            let copy = PathBuf::from(folder).join(entry.file_name()).display().to_string();
+            if entry.path().is_dir() {
+                self.copy_fixture(&format!("{fixture}/{}", entry.file_name().display()), &copy);
+            } else {
+                self.write(&copy, std::fs::read(entry.path()).unwrap());
+            }
+        }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

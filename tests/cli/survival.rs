@@ -222,33 +222,3 @@ fn results_are_not_overwritten_unasked() {
     project.refuses("invert run.toml --out image --resume", &["no checkpoint"]);
 }
 
-/// The fixture is never written again: every release must go on from it.
-#[test]
-fn a_checkpoint_of_version_1_resumes() {
-    let project = Project::new();
-    std::fs::create_dir(project.path("run")).unwrap();
-    project.write("old.toml", include_bytes!("../fixtures/version-1/run.toml"));
-    project.write("run/checkpoint.bin", include_bytes!("../fixtures/version-1/checkpoint.bin"));
-    let summary = project.run("invert old.toml --out run --resume inversion.iterations=[2,6]");
-    let (old, history) = (include_str!("../fixtures/version-1/history.csv"), project.text("run/history.csv"));
-    assert!(history.lines().zip(old.lines()).all(|(now, then)| now.starts_with(then)));
-    let error_then: f64 = old.trim_end().rsplit(',').next().unwrap().parse().unwrap();
-    assert!(summary["iterations"] == 8 && summary["model_error"].as_f64() < Some(error_then));
-}
-
-/// Its vectors lie in files of their own.
-#[test]
-fn a_checkpoint_of_version_3_resumes() {
-    let project = Project::new();
-    let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/version-3");
-    std::fs::create_dir_all(project.path("run/checkpoint.vectors")).unwrap();
-    std::fs::copy(fixture.join("checkpoint.bin"), project.path("run/checkpoint.bin")).unwrap();
-    for entry in std::fs::read_dir(fixture.join("checkpoint.vectors")).unwrap().map(Result::unwrap) {
-        std::fs::copy(entry.path(), project.path("run/checkpoint.vectors").join(entry.file_name())).unwrap();
-    }
-    project.write("old.toml", include_bytes!("../fixtures/version-1/run.toml"));
-    let summary = project.run("invert old.toml --out run --resume inversion.iterations=[2,6]");
-    let old = include_str!("../fixtures/version-3/history.csv");
-    assert!(project.text("run/history.csv").lines().zip(old.lines()).all(|(now, then)| now.starts_with(then)));
-    assert!(summary["iterations"] == 8 && summary["model_error"].as_f64() < summary["start_error"].as_f64());
-}

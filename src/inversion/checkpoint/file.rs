@@ -4,15 +4,17 @@
 //! vectors that it numbers (f32, each of the grid's size), and a CRC-32 of everything before (u32).
 
 use std::fs::{self, File};
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use super::stored::{Header, VERSION};
+use super::upgrade::upgrade;
 use crate::device::{Array, Device};
-use crate::io::AtomicFile;
+use crate::io::{AtomicFile, checksum_of};
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"WAVEFIT\0";
@@ -28,7 +30,7 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// Begins with a header.
-    pub fn create(path: &'a Path, header: &Header<impl Serialize>) -> Result<Self> {
+    pub fn create(path: &'a Path, header: &impl Serialize) -> Result<Self> {
         let header = serde_json::to_vec(header).map_err(|cause| Error::writing(path, cause))?;
         let mut writer = Self { path, file: AtomicFile::create(path)?, hasher: crc32fast::Hasher::new() };
         for part in [MAGIC, &VERSION.to_le_bytes()[..], &(header.len() as u64).to_le_bytes(), &header] {
@@ -76,26 +78,27 @@ pub struct Opened<S> {
     file: BufReader<File>,
 }
 
+/// Whether a file begins as a checkpoint does.
+pub fn has_magic(path: &Path) -> bool {
+    let mut magic = [0; 8];
+    path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == *MAGIC
+}
+
 /// Whether the first `length` bytes of a file have the checksum that follows them.
 fn has_checksum(path: &Path, length: u64) -> io::Result<bool> {
     let mut file = File::open(path)?;
-    let mut hasher = crc32fast::Hasher::new();
-    let mut block = vec![0; 1 << 20];
-    let mut left = length;
-    while left > 0 {
-        let block = &mut block[..left.min(1 << 20) as usize];
-        file.read_exact(block)?;
-        hasher.update(block);
-        left -= block.len() as u64;
-    }
     let mut stored = [0; 4];
+    file.seek(SeekFrom::Start(length))?;
     file.read_exact(&mut stored)?;
-    Ok(u32::from_le_bytes(stored) == hasher.finalize())
+    Ok(u32::from_le_bytes(stored) == checksum_of(path, length)?)
 }
 
-/// Checks a file, and reads its header.
-pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Unreadable> {
-    let cut_short = || Unreadable::Damage("it is cut short".into());
+fn cut_short() -> Unreadable {
+    Unreadable::Damage("it is cut short".into())
+}
+
+/// Checks a file, and returns its version, its header, and the reader of what follows that.
+pub fn read_header<H: DeserializeOwned>(path: &Path) -> Result<(u32, H, BufReader<File>), Unreadable> {
     let length = fs::metadata(path)?.len().checked_sub(4).filter(|&length| length >= PREAMBLE).ok_or_else(cut_short)?;
     let mut file = BufReader::new(File::open(path)?);
     let mut magic = [0; 8];
@@ -110,9 +113,16 @@ pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Unreadable> {
     if !(1..=VERSION).contains(&version) {
         return Err(Unreadable::Version(version));
     }
-    let header: Header<S> =
-        serde_json::from_reader((&mut file).take(u64::from_le_bytes(size))).map_err(io::Error::from)?;
-    if (header.vectors as u64).saturating_mul(header.nodes as u64) > length / 4 {
+    let header = serde_json::from_reader((&mut file).take(u64::from_le_bytes(size))).map_err(io::Error::from)?;
+    Ok((version, header, file))
+}
+
+/// Checks a checkpoint of any version, and reads its header as one of today's.
+pub fn open<S: DeserializeOwned>(path: &Path) -> Result<Opened<S>, Unreadable> {
+    let (version, mut header, file) = read_header::<Value>(path)?;
+    upgrade(version, &mut header);
+    let header: Header<S> = serde_json::from_value(header).map_err(io::Error::from)?;
+    if (header.vectors as u64).saturating_mul(header.nodes as u64) > fs::metadata(path)?.len() / 4 {
         return Err(cut_short());
     }
     Ok(Opened { header, file })

@@ -1,18 +1,19 @@
 //! What a resumed run must have in common with the run that wrote its checkpoint.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::stored::Header;
 use crate::Result;
 use crate::error::refuse;
-use crate::inversion::problem::{InversionSettings, Priors, Processing, SolverSettings, Study};
+use crate::inversion::problem::{Arrivals, InversionSettings, Priors, Processing, SolverSettings, Study};
 use crate::inversion::sharing::spread_out;
-use crate::inversion::tuning::Recipe;
-use crate::survey::{Model, Property, Wavelet};
+use crate::survey::{Model, Point, Property, Wavelet};
 
 /// Keys that may change, because they leave the problem and the work that is done as they are.
-const FREE: [&str; 5] = ["inversion.iterations", "inversion.stop", "solver.memory", "solver.storage", "solver.kernel"];
+const FREE: [&str; 4] = ["inversion.iterations", "inversion.stop", "solver.memory", "solver.storage"];
 /// Keys with a value for each band, which may change for bands that have not begun.
 const BY_BAND: [&str; 7] = [
     "inversion.bands",
@@ -23,18 +24,25 @@ const BY_BAND: [&str; 7] = [
     "inversion.misfit",
     "inversion.smoothing_length",
 ];
-/// Keys that tell more about what an older key covers. They are not compared with a checkpoint that lacks them.
-const REFINEMENTS: [&str; 2] = ["wavelet.samples", "solver.thin_layers"];
+/// The value of a key that an earlier version did not store. It is not compared.
+pub const UNKNOWN: &str = "(not stored)";
+/// The key of the first arrivals, and those of the data that follow from them.
+pub const ARRIVALS: &str = "the first arrivals";
+const RETIMED: [&str; 2] = ["time", "data.observed"];
 /// The most bytes of observed data that are read for their checksum.
 const SAMPLED_BYTES: usize = 128 << 20;
 
 /// The settings of a study by key, with checksums in place of arrays.
-type Keyed = BTreeMap<String, Value>;
+pub type Keyed = BTreeMap<String, Value>;
 
 /// What a study is compared with a checkpoint's by.
 pub struct Fingerprint {
     /// What a checkpoint stores.
     pub settings: Keyed,
+    /// The keys of the arrays that wavefit has made, and the user has not given.
+    pub derived: Vec<String>,
+    /// The study as it is fitted.
+    fitted: Arc<Study>,
     /// The bounds that the study would have if it set none.
     default_bounds: [f64; 2],
 }
@@ -49,6 +57,18 @@ fn of_floats(values: &[f32]) -> Vec<u8> {
     Vec::from_iter(values.iter().map(|v| v.to_le_bytes())).into_flattened()
 }
 
+/// The checksum of a model's values.
+pub fn of_model(values: &[f32]) -> Value {
+    checksum(values.chunks(1 << 16).map(of_floats))
+}
+
+/// The checksum of first arrivals.
+pub fn of_arrivals(arrivals: &Arrivals) -> Value {
+    let picks = arrivals.picks.iter().flatten().flat_map(|pick| pick.map_or([-1.0; 2], |pick| [pick.time, pick.uncertainty]));
+    let numbers = picks.chain(arrivals.trigger_errors.iter().copied()).chain(arrivals.period).chain([arrivals.delay]);
+    checksum([numbers.flat_map(f64::to_le_bytes).collect()].into_iter())
+}
+
 /// The samples of a wavelet to four digits of its peak, whatever its unit. A Ricker wavelet's last bits depend on the
 /// machine's `exp`.
 fn of_wavelet(wavelet: &Wavelet) -> Value {
@@ -59,7 +79,7 @@ fn of_wavelet(wavelet: &Wavelet) -> Value {
 }
 
 /// The keys of the three tables of settings.
-fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &Processing) -> Keyed {
+pub fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &Processing) -> Keyed {
     let mut settings = Keyed::new();
     for (table, values) in
         [("solver", json!(solver)), ("inversion", json!(inversion)), ("processing", json!(processing))]
@@ -79,20 +99,30 @@ fn tables(solver: &SolverSettings, inversion: &InversionSettings, processing: &P
     settings
 }
 
-fn settings(study: &Study) -> Result<Keyed> {
-    let model = |model: Option<&Model>| {
-        model.map_or(Value::Null, |model| checksum(model.values().chunks(1 << 16).map(of_floats)))
-    };
-    let position = |point: crate::survey::Point| point.coordinates().map(f64::to_le_bytes).concat();
+/// The keys of the survey and its observed data.
+fn data(study: &Study) -> Result<Keyed> {
+    let position = |point: Point| point.coordinates().map(f64::to_le_bytes).concat();
     let gather_bytes = 4 * study.shots[0].receivers().len() * study.time.samples;
     let sampled = spread_out(study.shots.len(), (SAMPLED_BYTES / gather_bytes).max(3));
     let mut observed = Vec::new();
     for shot in sampled.iter().filter_map(|&shot| Some(study.observed.as_ref()?.read(shot))) {
-        observed.push(checksum([of_floats(shot?.values())].into_iter()).to_string().into_bytes());
+        observed.push(of_model(shot?.values()).to_string().into_bytes());
     }
     let moved = |i: &usize| *i == 0 || !study.shots[*i].has_receivers_of(&study.shots[i - 1]);
+    let receivers = (0..study.shots.len()).filter(moved).flat_map(|i| study.shots[i].receivers());
+    let keys = [
+        ("sources", checksum(study.shots.iter().map(|shot| position(shot.source())))),
+        ("receivers", checksum(receivers.map(position))),
+        ("time", json!((study.time.samples, study.time.interval, study.time.start))),
+        ("data.observed", checksum(observed.into_iter())),
+    ];
+    Ok(keys.map(|(key, value)| (key.to_owned(), value)).into())
+}
+
+/// All other keys.
+fn settings(study: &Study) -> Keyed {
+    let model = |model: Option<&Model>| model.map_or(Value::Null, |model| of_model(model.values()));
     let priors = &study.priors;
-    let time = study.time;
     let wavelet = study.wavelet.time();
     let mut print: Keyed = [
         ("grid", json!(study.grid().axes().map(|axis| (axis.nodes, axis.spacing, axis.origin)))),
@@ -109,11 +139,6 @@ fn settings(study: &Study) -> Result<Keyed> {
                 checksum(surface.depths().iter().map(|&depth| of_floats(&[depth as f32])))
             }),
         ),
-        ("sources", checksum(study.shots.iter().map(|shot| position(shot.source())))),
-        (
-            "receivers",
-            checksum((0..study.shots.len()).filter(moved).flat_map(|i| study.shots[i].receivers()).map(position)),
-        ),
         ("sources.kind", json!(study.source_kind)),
         (
             "data.picks",
@@ -129,7 +154,7 @@ fn settings(study: &Study) -> Result<Keyed> {
             }),
         ),
         ("receivers.component", json!(study.component)),
-        ("time", json!((time.samples, time.interval, time.start))),
+        (ARRIVALS, study.arrivals.as_deref().map_or(Value::Null, of_arrivals)),
         ("wavelet.samples", of_wavelet(&study.wavelet)),
         (
             "wavelet",
@@ -141,7 +166,6 @@ fn settings(study: &Study) -> Result<Keyed> {
         ),
         ("wavelet.estimate", json!(study.estimate)),
         ("data.spreading", json!(study.spreading)),
-        ("data.observed", checksum(observed.into_iter())),
         ("priors.mask", model(priors.mask.as_ref())),
         ("priors.lower", model(priors.lower.as_ref())),
         ("priors.upper", model(priors.upper.as_ref())),
@@ -160,55 +184,18 @@ fn settings(study: &Study) -> Result<Keyed> {
     print.extend(tables(&study.solver, &study.inversion, &study.processing));
     print.insert("inversion.bands".into(), json!(study.bands()));
     print.retain(|key, _| !FREE.contains(&key.as_str()));
-    Ok(print)
-}
-
-/// The recipe of a run whose checkpoint has version 1. It had fixed defaults, and did not look at its data.
-pub fn recipe(stored: &Keyed) -> Option<Recipe> {
-    let value = |key: &str| stored.get(key).cloned();
-    Some(Recipe {
-        bands: serde_json::from_value(value("inversion.bands")?).ok()?,
-        batch: serde_json::from_value(value("inversion.batch")?).ok()?,
-        misfit: serde_json::from_value(value("inversion.misfit")?).ok()?,
-        whitening: value("inversion.whitening")?.as_f64()?,
-        unencoded: true,
-        ..Recipe::default()
-    })
-}
-
-/// Whether the misfit that a checkpoint of version 1 holds has been corrected since: with an estimated wavelet, and on
-/// band grids with a density or a free surface.
-pub fn was_corrected(stored: &Keyed) -> bool {
-    let differs = |key: &str, plain: Value| stored.get(key).is_some_and(|value| *value != plain);
-    differs("wavelet.estimate", json!("none"))
-        || differs("model.density", Value::Null)
-        || differs("solver.free_surface", json!(false))
-}
-
-/// What a run had in effect for a key that its checkpoint does not know: the default, with nothing chosen from the data.
-/// A key that is not listed here either counts as not set.
-fn defaults() -> Keyed {
-    let mut defaults = tables(&SolverSettings::default(), &InversionSettings::default(), &Processing::default());
-    let unchosen = [
-        ("data.spreading", json!("2d")),
-        ("inversion.withheld", json!(0)),
-        ("inversion.picks_weight", json!(0.0)),
-        ("sources.kind", json!("pressure")),
-        ("processing.early_arrivals", json!(false)),
-        ("processing.edit", json!(false)),
-        ("processing.gains", json!(false)),
-        ("processing.hum", json!([])),
-    ];
-    defaults.extend(unchosen.map(|(key, value)| (key.to_owned(), value)));
-    defaults
+    print
 }
 
 impl Fingerprint {
-    /// The fingerprint of a study.
-    pub fn of(study: &Study) -> Result<Self> {
-        let mut unbounded = study.clone();
+    /// The fingerprint of a study as the user has `stated` it, and as it is `fitted`.
+    pub fn of(stated: &Study, fitted: &Arc<Study>, mut derived: Vec<String>) -> Result<Self> {
+        let mut unbounded = Study::clone(fitted);
         unbounded.inversion.bounds = None;
-        Ok(Self { settings: settings(study)?, default_bounds: unbounded.bounds() })
+        let mut settings = settings(fitted);
+        settings.extend(data(stated)?);
+        derived.push(ARRIVALS.into());
+        Ok(Self { settings, derived, fitted: fitted.clone(), default_bounds: unbounded.bounds() })
     }
 
     /// The part of a key's value that has had an effect by `band`.
@@ -221,22 +208,31 @@ impl Fingerprint {
         }
     }
 
-    /// Refuses a study that differs from the one that had reached `band`.
-    pub fn compare(&self, stored: &Keyed, band: usize) -> Result<()> {
-        let defaults = defaults();
-        let new_keys =
-            self.settings.keys().filter(|key| !stored.contains_key(*key) && !REFINEMENTS.contains(&key.as_str()));
-        let mut changes = Vec::new();
-        for key in stored.keys().chain(new_keys) {
-            let before = stored.get(key).or(defaults.get(key)).unwrap_or(&Value::Null);
-            let after = self.settings.get(key).unwrap_or(&Value::Null);
-            if self.in_effect(key, before, band) != self.in_effect(key, after, band) {
-                let is_array = before.get("checksum").is_some() || after.get("checksum").is_some();
-                changes.push(if is_array {
-                    format!("{key} is different")
-                } else {
-                    format!("{key} was {before} and is now {after}")
-                });
+    /// Refuses a study that differs from the one that had reached `band`, in what the user has stated.
+    ///
+    /// Returns the keys of the arrays that differ only because wavefit now makes them otherwise.
+    pub fn compare<S>(&self, header: &Header<S>, band: usize) -> Result<Vec<String>> {
+        let mut settings = self.settings.clone();
+        if header.describes_fitted_data {
+            settings.extend(data(&self.fitted)?);
+        }
+        let follows_lost_picks = header.describes_fitted_data && self.fitted.arrivals.is_some();
+        let is_derived = |key: &String| {
+            (header.derived.contains(key) && self.derived.contains(key))
+                || (follows_lost_picks && RETIMED.contains(&key.as_str()))
+        };
+        let (mut changes, mut remade) = (Vec::new(), Vec::new());
+        for key in BTreeSet::from_iter(header.fingerprint.keys().chain(settings.keys())) {
+            let [before, after] = [&header.fingerprint, &settings].map(|keys| keys.get(key).unwrap_or(&Value::Null));
+            if before == UNKNOWN || self.in_effect(key, before, band) == self.in_effect(key, after, band) {
+                continue;
+            }
+            if is_derived(key) && !before.is_null() && !after.is_null() {
+                remade.push(key.clone());
+            } else if before.get("checksum").is_some() || after.get("checksum").is_some() {
+                changes.push(format!("{key} is different"));
+            } else {
+                changes.push(format!("{key} was {before} and is now {after}"));
             }
         }
         if !changes.is_empty() {
@@ -245,25 +241,29 @@ impl Fingerprint {
                 changes.join("; ")
             );
         }
-        Ok(())
+        Ok(remade)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use std::path::Path;
 
+    use super::*;
+    use crate::inversion::checkpoint::file;
+    use crate::survey::{Axis, Grid, Shot, TimeAxis};
+
+    /// A setting that is added without a line in `upgrade` would refuse these runs, or change them in silence.
     #[test]
-    fn a_key_that_a_checkpoint_does_not_know_counts_as_its_default() {
-        let with = |key: &str, value: Value| Fingerprint {
-            settings: [(key.to_owned(), value)].into(),
-            default_bounds: [1.0, 2.0],
-        };
-        for (key, default, other) in
-            [("model.q", Value::Null, json!({ "checksum": 7 })), ("solver.order", json!(8), json!(4))]
-        {
-            assert!(with(key, default).compare(&Keyed::new(), 0).is_ok());
-            assert!(with(key, other).compare(&Keyed::new(), 0).is_err_and(|error| error.to_string().contains(key)));
+    fn every_stored_version_gets_a_value_for_every_setting() {
+        let start = Model::from_fn(Grid::plane(Axis::new(9, 10.0), Axis::new(9, 10.0)).unwrap(), |_| 2000.0);
+        let shots = vec![Shot::new(Point::xz(10.0, 10.0), [Point::xz(50.0, 10.0)])];
+        let study = Study::new(start, shots, TimeAxis::new(0.2, 0.004).unwrap(), Wavelet::ricker(20.0, 0.07).unwrap());
+        for run in ["version-1", "version-2", "version-3", "marine/run"] {
+            let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(run).join("checkpoint.bin");
+            let stored = file::open::<Value>(&path).ok().expect(run).header.fingerprint;
+            let lacking = Vec::from_iter(settings(&study).into_keys().filter(|key| !stored.contains_key(key)));
+            assert!(lacking.is_empty(), "{run} lacks {lacking:?}");
         }
     }
 }

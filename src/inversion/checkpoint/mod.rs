@@ -4,18 +4,23 @@ mod background;
 mod file;
 mod fingerprint;
 mod stored;
+mod stored_run;
+mod upgrade;
 mod vector_files;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use background::{Saver, SavingCost, in_background};
 use fingerprint::Fingerprint;
 use serde::de::DeserializeOwned;
-use stored::{Header, StoredProgress, StoredState};
+use stored::{Header, StoredArrivals, StoredProgress, StoredState};
+pub use stored_run::StoredRun;
 use vector_files::VectorFiles;
 
 use super::driver::{Progress, Weights};
+use super::problem::{Arrivals, Study};
 use super::tuning::{Recipe, Tuned};
 use crate::device::{Array, Blocks, Device};
 use crate::error::{refuse, require};
@@ -42,6 +47,9 @@ pub struct Checkpoints {
     older: PathBuf,
     fingerprint: Fingerprint,
     recipe: Recipe,
+    device: String,
+    /// The first arrivals, until their file has been written.
+    unsaved_arrivals: Option<Arc<Arrivals>>,
     nodes: usize,
     /// Those of the blocks in each vector.
     properties: Vec<Property>,
@@ -54,6 +62,14 @@ impl Checkpoints {
     /// The names of the files in a run's folder, the newer first.
     pub const FILES: [&str; 2] = ["checkpoint.bin", "checkpoint.previous.bin"];
 
+    /// The file of the first arrivals, that of an automatic start, and the folder of large vectors.
+    pub const ARRIVALS: &str = "checkpoint.arrivals.bin";
+    pub const START: &str = "vp-start.npy";
+    pub const VECTORS: &str = "checkpoint.vectors";
+
+    /// All files that [`Self::save`] writes beside that folder.
+    pub const WRITTEN: [&str; 3] = [Self::FILES[0], Self::FILES[1], Self::ARRIVALS];
+
     /// The least time between two checkpoints.
     pub const INTERVAL: Duration = Duration::from_secs(3);
 
@@ -62,22 +78,22 @@ impl Checkpoints {
         VectorFiles::new(folder).keep_only(&[]);
     }
 
-    /// The recipe of the run in a folder, if that has a whole checkpoint.
-    pub fn recipe(folder: &Path) -> Option<Recipe> {
-        let header =
-            Self::FILES.iter().find_map(|name| file::open::<serde_json::Value>(&folder.join(name)).ok())?.header;
-        header.recipe.map(Recipe::from).or_else(|| fingerprint::recipe(&header.fingerprint))
+    /// Whether a file begins as those of [`Self::WRITTEN`] do.
+    pub fn is_one(path: &Path) -> bool {
+        file::has_magic(path)
     }
 
-    /// The checkpoints of a study in a folder.
-    pub fn new(folder: &Path, tuned: &Tuned) -> Result<Self> {
+    /// The checkpoints of a study in a folder. `derived` has the keys of the models that the user gave by a rule.
+    pub fn new(folder: &Path, stated: &Study, derived: Vec<String>, tuned: &Tuned, device: &Device) -> Result<Self> {
         let [newer, older] = Self::FILES.map(|name| folder.join(name));
-        let fingerprint = Fingerprint::of(&tuned.study)?;
+        let fingerprint = Fingerprint::of(stated, &tuned.study, derived)?;
         Ok(Self {
             newer,
             older,
             fingerprint,
             recipe: tuned.recipe.clone(),
+            device: device.to_string(),
+            unsaved_arrivals: tuned.study.arrivals.clone(),
             nodes: tuned.study.grid().nodes(),
             properties: tuned.study.inversion.variables(),
             vectors: VectorFiles::new(folder),
@@ -87,6 +103,11 @@ impl Checkpoints {
 
     /// Writes a checkpoint. Whatever fails, a whole earlier one remains.
     pub fn save<O: StoredState>(&mut self, snapshot: &Snapshot<Progress<Blocks>, O>) -> Result<()> {
+        if let Some(arrivals) = &self.unsaved_arrivals {
+            let path = self.newer.with_file_name(Self::ARRIVALS);
+            file::Writer::create(&path, &StoredArrivals::from(&**arrivals))?.finish()?.commit()?;
+            self.unsaved_arrivals = None;
+        }
         let mut arrays = Vec::new();
         let numbered = snapshot.progress.try_map(|vector| {
             let first = arrays.len();
@@ -97,7 +118,11 @@ impl Checkpoints {
         let inline = if is_self_contained { &arrays[..] } else { &[] };
         let header = Header {
             fingerprint: self.fingerprint.settings.clone(),
-            recipe: Some(self.recipe.clone().into()),
+            derived: self.fingerprint.derived.clone(),
+            describes_fitted_data: false,
+            is_outdated: false,
+            device: Some(self.device.clone()),
+            recipe: self.recipe.clone().into(),
             vectors: inline.len(),
             files: if is_self_contained { Vec::new() } else { self.vectors.write(&arrays)? },
             nodes: self.nodes,
@@ -129,7 +154,7 @@ impl Checkpoints {
         Ok((header, vectors))
     }
 
-    /// The newest whole checkpoint, if there are any files. `note` hears of a damaged one that is passed over.
+    /// The newest whole checkpoint, if there are any files. `note` hears of all that is not taken as it was.
     pub fn load<O: StoredState>(
         &mut self,
         device: &Device,
@@ -147,8 +172,8 @@ impl Checkpoints {
                     continue;
                 }
             };
+            let remade = self.fingerprint.compare(&header, header.progress.band)?;
             let Snapshot { progress, weights, objective } = header.progress.restore();
-            self.fingerprint.compare(&header.fingerprint, progress.band)?;
             damage.iter().for_each(|damage| note(format!("{damage}; going on from {}", path.display())));
             self.sound = *path == self.newer;
             self.vectors.adopt(&vectors[header.vectors..], &header.files);
@@ -157,8 +182,13 @@ impl Checkpoints {
                 let blocks = blocks.ok_or_else(|| Error::reading(path, "a vector is missing"))?;
                 Ok(self.properties.iter().copied().zip(blocks.iter().cloned()).collect())
             })?;
-            if header.recipe.is_none() && fingerprint::was_corrected(&header.fingerprint) {
-                progress.solver.forget_evaluation();
+            if header.is_outdated || !remade.is_empty() {
+                let changed = if remade.is_empty() { "the misfit".into() } else { remade.join(", ") };
+                note(format!(
+                    "this wavefit does not give what the stored run had for {changed}. The run goes on from its model, \
+                     without its stored misfit and curvature"
+                ));
+                progress.forget_misfits();
             }
             return Ok(Some(Snapshot { progress, weights, objective: O::restore(objective) }));
         }

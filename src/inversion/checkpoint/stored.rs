@@ -1,8 +1,6 @@
 //! The header of a checkpoint. These types are the format, so none of their names may change.
 //!
-//! Version 2 adds the recipe, the band's record and the objective's state to version 1. Version 3 can keep its vectors
-//! in files of their own. A field that a file lacks has the value that its run had in effect. `optimize::stored` has
-//! the solver's part.
+//! `upgrade` brings earlier versions to this form, and `optimize::stored` has the solver's part.
 
 use std::collections::BTreeMap;
 
@@ -15,14 +13,14 @@ use crate::inversion::data::{Gains, Stations};
 use crate::inversion::driver::{BandRecord, Iteration, Progress, Setback, Stop, Terms, Weights};
 use crate::inversion::modelling::RowSpeeds;
 use crate::inversion::objective::Adaptation;
-use crate::inversion::problem::{Band, Misfit, PerBand, Power, Spectra};
+use crate::inversion::problem::{Arrival, Arrivals, Band, ByTrace, Misfit, PerBand, Power, Spectra};
 use crate::inversion::tuning::{Choice, Recipe};
 use crate::optimize::{Solver, Stopper};
 use crate::survey::Property;
 use crate::wave::SpeedRange;
 
 /// The version that is written.
-pub const VERSION: u32 = 3;
+pub const VERSION: u32 = 4;
 
 /// Declares the stored twin of a struct, with conversions both ways. A change to the struct then fails to compile here.
 macro_rules! twin {
@@ -57,12 +55,18 @@ fn converted<A, B: From<A>>(values: Vec<A>) -> Vec<B> {
 pub struct Header<S> {
     /// The settings of the study by key, with checksums in place of arrays.
     pub fingerprint: BTreeMap<String, Value>,
-    /// Version 1 has none.
-    pub recipe: Option<StoredRecipe>,
+    /// The keys of those arrays that wavefit made, and the user did not give.
+    pub derived: Vec<String>,
+    /// Whether the keys of the data describe them after retiming and reciprocity, and not as the user gave them.
+    pub describes_fitted_data: bool,
+    /// Whether wavefit's misfit has been corrected since the solver's was computed.
+    pub is_outdated: bool,
+    /// What the run ran on, as `summary.json` names it.
+    pub device: Option<String>,
+    pub recipe: StoredRecipe,
     /// The vectors that follow.
     pub vectors: usize,
     /// The vectors that lie in files of their own. They are numbered after those that follow.
-    #[serde(default)]
     pub files: Vec<StoredVector>,
     /// The values in each.
     pub nodes: usize,
@@ -83,18 +87,16 @@ pub struct StoredVector {
 /// The blocks follow the order vp, density, q, epsilon, as far as the fingerprint's properties change.
 #[derive(Serialize, Deserialize)]
 pub struct StoredProgress<S> {
-    band: usize,
+    pub band: usize,
     done: usize,
     ended: Option<Stop>,
     solver: Solver<usize>,
     stopper: Stopper,
     /// Of the velocity's Tikhonov term, smoothness and total variation; and the same of other properties.
     weights: Option<[f64; 3]>,
-    #[serde(default)]
     other_weights: Vec<(Property, [f64; 3])>,
     history: Vec<Iteration>,
     record: Option<StoredRecord>,
-    #[serde(default)]
     setbacks: Vec<StoredSetback>,
     #[serde(flatten)]
     objective: S,
@@ -155,8 +157,7 @@ pub trait StoredState {
 }
 
 /// The state of the FWI objective.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Serialize, Deserialize)]
 pub struct StoredAdaptation {
     gains: StoredGains,
     on_user_grid: bool,
@@ -166,17 +167,16 @@ pub struct StoredAdaptation {
     first_budget: Option<u64>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct StoredGains {
     sources: Vec<f64>,
     stations: StoredStations,
     receivers: Vec<([i64; 3], f64)>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum StoredStations {
-    #[default]
     Channels,
     Positions(f64),
 }
@@ -236,13 +236,10 @@ pub struct StoredRecipe {
     ricker: Option<f64>,
     spectra: Option<Vec<StoredPower>>,
     early_arrivals: bool,
-    #[serde(default)]
     cuts_to_early_arrivals: bool,
-    picks_weight: Option<PerBand<f64>>,
-    encode: Option<PerBand<usize>>,
-    #[serde(default)]
+    picks_weight: PerBand<f64>,
+    encode: PerBand<usize>,
     is_reciprocal: bool,
-    unencoded: bool,
     choices: Vec<StoredChoice>,
 }
 
@@ -263,10 +260,9 @@ impl From<Recipe> for StoredRecipe {
             spectra: recipe.spectra.map(|Spectra(powers)| converted(powers)),
             early_arrivals: recipe.early_arrivals,
             cuts_to_early_arrivals: recipe.cuts_to_early_arrivals,
-            picks_weight: Some(recipe.picks_weight),
-            encode: Some(recipe.encode),
+            picks_weight: recipe.picks_weight,
+            encode: recipe.encode,
             is_reciprocal: recipe.is_reciprocal,
-            unencoded: recipe.unencoded,
             choices: converted(recipe.choices),
         }
     }
@@ -289,11 +285,38 @@ impl From<StoredRecipe> for Recipe {
             spectra: stored.spectra.map(|powers| Spectra(converted(powers))),
             early_arrivals: stored.early_arrivals,
             cuts_to_early_arrivals: stored.cuts_to_early_arrivals,
-            picks_weight: stored.picks_weight.unwrap_or(0.0.into()),
-            encode: stored.encode.unwrap_or(1.into()),
+            picks_weight: stored.picks_weight,
+            encode: stored.encode,
             is_reciprocal: stored.is_reciprocal,
-            unencoded: stored.unencoded,
             choices: converted(stored.choices),
         }
+    }
+}
+
+/// The first arrivals of a run, which a file of their own holds. A pick is its time and its uncertainty.
+#[derive(Serialize, Deserialize)]
+pub struct StoredArrivals {
+    picks: ByTrace<[f64; 2]>,
+    trigger_errors: Vec<f64>,
+    delay: f64,
+    period: Option<f64>,
+    are_given: bool,
+}
+
+fn by_trace<A: Copy, B>(picks: &ByTrace<A>, convert: impl Fn(A) -> B) -> ByTrace<B> {
+    picks.iter().map(|shot| shot.iter().map(|pick| pick.map(&convert)).collect()).collect()
+}
+
+impl From<&Arrivals> for StoredArrivals {
+    fn from(&Arrivals { ref picks, ref trigger_errors, delay, period, are_given }: &Arrivals) -> Self {
+        let picks = by_trace(picks, |pick| [pick.time, pick.uncertainty]);
+        Self { picks, trigger_errors: trigger_errors.clone(), delay, period, are_given }
+    }
+}
+
+impl From<&StoredArrivals> for Arrivals {
+    fn from(&StoredArrivals { ref picks, ref trigger_errors, delay, period, are_given }: &StoredArrivals) -> Self {
+        let picks = by_trace(picks, |[time, uncertainty]| Arrival { time, uncertainty });
+        Self { picks, trigger_errors: trigger_errors.clone(), delay, period, are_given }
     }
 }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::Checkpoints;
 use super::file::Unreadable;
 use super::stored::StoredVector;
 use crate::device::{Array, Device};
@@ -20,11 +21,9 @@ pub struct VectorFiles {
 }
 
 impl VectorFiles {
-    const FOLDER: &str = "checkpoint.vectors";
-
     /// The vectors in a run's folder.
     pub fn new(run: &Path) -> Self {
-        Self { folder: run.join(Self::FOLDER), latest: BTreeMap::new() }
+        Self { folder: run.join(Checkpoints::VECTORS), latest: BTreeMap::new() }
     }
 
     fn path(&self, file: u64) -> PathBuf {

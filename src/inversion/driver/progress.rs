@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::judge::{BandRecord, Setback};
 use crate::Result;
+use crate::device::Blocks;
 use crate::optimize::{Solver, StopRules, Stopper};
 
 /// What one iteration did: a row of `history.csv`.
@@ -72,6 +73,17 @@ pub struct Progress<V> {
     pub record: Option<BandRecord<V>>,
     /// The bands whose last model was given up for an earlier one.
     pub setbacks: Vec<Setback>,
+}
+
+impl Progress<Blocks> {
+    /// Drops all that rests on earlier values of the misfit, and keeps the model.
+    pub fn forget_misfits(&mut self) {
+        self.solver.restart(false);
+        self.stopper = Stopper::new(StopRules::default());
+        if let Some(record) = &mut self.record {
+            record.misfits.clear();
+        }
+    }
 }
 
 impl<V> Progress<V> {

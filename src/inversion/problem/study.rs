@@ -80,8 +80,6 @@ pub struct Study {
     pub(crate) guessed_peak: Option<f64>,
     /// Whether the user gave no `inversion.whitening`.
     pub(crate) default_whitening: bool,
-    /// Whether full-batch methods ignore `inversion.encode`, as in a run with a checkpoint of version 1.
-    pub(crate) unencoded: bool,
 }
 
 impl Study {
@@ -118,7 +116,6 @@ impl Study {
             spectra: None,
             guessed_peak: None,
             default_whitening: false,
-            unencoded: false,
         }
     }
 

@@ -71,7 +71,7 @@ impl Batches {
         let all = order.len();
         let (supershots, shots) = match stochastic {
             true => (settings.batch_in(band).min(all), settings.shots_in_batch(band).min(all)),
-            false => (all.div_ceil(if study.unencoded { 1 } else { settings.encode_in(band) }), all),
+            false => (all.div_ceil(settings.encode_in(band)), all),
         };
         Self { order, supershots, shots, stochastic, draw: settings.draw, seed: settings.seed, band }
     }

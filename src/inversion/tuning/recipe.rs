@@ -48,7 +48,7 @@ pub struct Recipe {
     pub hum: Vec<f64>,
     /// `processing.gains`
     pub gains: bool,
-    /// The peak of the Ricker wavelet that replaces a guess from the raw spectrum.
+    /// The peak of the Ricker wavelet that is the first guess at an estimated one.
     pub ricker: Option<f64>,
     /// What was measured of the data.
     pub spectra: Option<Spectra>,
@@ -58,8 +58,6 @@ pub struct Recipe {
     pub cuts_to_early_arrivals: bool,
     /// `inversion.picks_weight`
     pub picks_weight: PerBand<f64>,
-    /// Whether full-batch methods ignore `inversion.encode`, as in a run with a checkpoint of version 1.
-    pub unencoded: bool,
     /// The settings that were left open, with the reasons for their values.
     pub choices: Vec<Choice>,
 }
@@ -86,7 +84,6 @@ impl Default for Recipe {
             early_arrivals: false,
             cuts_to_early_arrivals: false,
             picks_weight: 0.0.into(),
-            unencoded: false,
             choices: Vec::new(),
         }
     }
@@ -135,7 +132,6 @@ impl Recipe {
             study.guessed_peak = Some(peak);
         }
         study.spectra = self.spectra.clone().map(Arc::new);
-        study.unencoded = self.unencoded;
         Ok(study)
     }
 
@@ -156,6 +152,7 @@ impl Recipe {
             gains: processing.gains.unwrap_or(self.gains),
             cuts_to_early_arrivals: processing.early_arrivals == Some(true),
             picks_weight: settings.picks_weight.clone(),
+            ricker: study.guessed_peak.filter(|_| study.wavelet_is_open()).or(self.ricker),
             ..self
         }
     }

@@ -15,7 +15,8 @@ use std::sync::Arc;
 
 use axes::{Dimension, Stored};
 pub use footprint::Footprint;
-pub use segy::holds_model;
+pub use rsf::rsf_data_file;
+pub use segy::{holds_model, is_own_model};
 
 use super::binary::{ByteOrder, permute};
 use super::container::Wanted;
@@ -62,6 +63,11 @@ pub struct Site {
 impl Site {
     /// The site of a grid whose coordinates are the map's.
     pub const MAP: Self = Self { frame: Frame::MAP, footprint: None };
+
+    /// Whether it says more about a model than its grid does.
+    pub fn is_mapped(&self) -> bool {
+        self.footprint.is_some() || self.frame != Frame::MAP
+    }
 }
 
 /// A model, with as much of its grid as its file states. Each array is in the order x, y, z.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::axes::{Dimension, Stored};
 use crate::Result;
 use crate::io::binary::{ByteOrder, Encoding, Input, elements};
-use crate::io::{ensure, metres_in, reject, write_atomic};
+use crate::io::{Format, ensure, metres_in, reject, write_atomic};
 use crate::survey::{Grid, limits};
 
 /// What separates the header from data in the same file.
@@ -56,11 +56,23 @@ impl<'a> Keys<'a> {
     }
 }
 
-pub fn read(path: &Path) -> Result<Stored> {
+/// The text of a header, and its length in bytes if data follow it in the same file.
+fn header(path: &Path) -> Result<(String, Option<usize>)> {
     let bytes = Input::open(path)?.bytes(0, HEADER_BYTES)?;
     let end = bytes.windows(END_OF_HEADER.len()).position(|window| window == END_OF_HEADER);
     let text = String::from_utf8_lossy(&bytes[..end.unwrap_or(bytes.len())]);
-    let keys = Keys::parse(text.trim_start_matches('\u{feff}'));
+    Ok((text.trim_start_matches('\u{feff}').into(), end))
+}
+
+/// The other file that holds the data, if `path` is an RSF header that names one.
+pub fn rsf_data_file(path: &Path) -> Option<PathBuf> {
+    Format::detect(path).ok().filter(|&format| format == Format::Rsf)?;
+    data_file(path, Keys::parse(&header(path).ok()?.0).text("in")?).ok()
+}
+
+pub fn read(path: &Path) -> Result<Stored> {
+    let (text, end) = header(path)?;
+    let keys = Keys::parse(&text);
     ensure!(keys.text("n1").is_some(), path, "it has no n1=; give the RSF header, not the file of its data");
     let mut dimensions = (1..=9).rev().map(|k| keys.dimension(path, k)).collect::<Result<Vec<_>>>()?;
     while dimensions.len() > 2 && dimensions[0].nodes == 1 {

@@ -178,6 +178,12 @@ pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<(
     writer.finish()
 }
 
+/// Whether a SEG-Y or SU file is a model that wavefit wrote.
+pub fn is_own_model(path: &Path) -> bool {
+    TraceFile::open(path, &HeaderOptions::default(), &mut Notes::default())
+        .is_ok_and(|file| file.content == Some(Content::Model))
+}
+
 /// Whether a SEG-Y or SU file holds a model or an image rather than shots, judging by up to 64 of its traces.
 pub fn holds_model(path: &Path) -> Result<bool> {
     let file = TraceFile::open(path, &HeaderOptions::default(), &mut Notes::default())?;
