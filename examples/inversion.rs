@@ -16,10 +16,10 @@ fn main() -> Result<()> {
     let receivers: Arc<[Point]> = (0..=75).map(|i| Point::xz(40.0 * f64::from(i), 20.0)).collect();
     let shots = (0..=30).map(|i| Shot::new(Point::xz(100.0 * f64::from(i), 20.0), receivers.clone())).collect();
     let (time, wavelet) = (TimeAxis::new(2.2, 0.004)?, Wavelet::ricker(8.0, 0.2)?);
-    let device = Device::open(&DeviceChoice::Auto)?;
 
     // Stand-ins for recorded gathers: any `Records` will do, such as a `Vec<Gather>`.
     let mut study = Study::new(truth.clone(), shots, time, wavelet);
+    let device = Device::for_study(&DeviceChoice::Auto, &study)?;
     study.observed = Some(Arc::new(wavefit::simulate(&study, &device)?));
     study.start = start;
     study.inversion.bands = [3.0, 6.0, 11.0].map(Band::LowPass).to_vec();

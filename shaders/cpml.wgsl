@@ -49,14 +49,14 @@ fn shifts(left: vec4<f32>, here: vec4<f32>, right: vec4<f32>) -> Column {
 }
 
 // The second derivative along x, in a layer across x. The wavefield's memory variables begin at `base`.
-fn absorbed_along(left: vec4<f32>, here: vec4<f32>, right: vec4<f32>, node: vec3<u32>, base: u32, parity: u32) -> vec4<f32> {
+fn absorbed_along(left: vec4<f32>, here: vec4<f32>, right: vec4<f32>, node: vec3<u32>, base: u32) -> vec4<f32> {
     let cpml = grid.x;
     let v = shifts(left, here, right);
     let plain = second_derivative(cpml, v);
     let at = base + memory_of(cpml, node, vec3(1u, 0u, 0u));
-    let old = at + parity * cpml.second;
+    let old = at + now.parity * cpml.second;
     let own = new_psi(cpml, memory[old], profile_x(node.x, 2u), v[5] - v[4], v[6] - v[3]);
-    memory[at + (1u - parity) * cpml.second] = own;
+    memory[at + (1u - now.parity) * cpml.second] = own;
     // The two before the quad, and the one after it.
     let near = vec4(left.w, here.x, right.y, 0.0) - vec4(left.zw, right.x, 0.0);
     let far = vec4(here.xy, right.z, 0.0) - vec4(left.yz, here.w, 0.0);
@@ -67,13 +67,13 @@ fn absorbed_along(left: vec4<f32>, here: vec4<f32>, right: vec4<f32>, node: vec3
 }
 
 // The second derivative along y or z.
-fn across(cpml: Cpml, v: Column, node: vec3<u32>, axis: vec3<u32>, base: u32, parity: u32) -> vec4<f32> {
+fn across(cpml: Cpml, v: Column, node: vec3<u32>, axis: vec3<u32>, base: u32) -> vec4<f32> {
     let plain = second_derivative(cpml, v);
     let i = dot(node, axis);
     if !holds(cpml, i) { return plain; }
 
     let at = base + memory_of(cpml, node, axis);
-    let old = at + parity * cpml.second;
+    let old = at + now.parity * cpml.second;
     let pitch = axis.y * cpml.row + axis.z * cpml.plane;
     let decays = profile(cpml, i, 1u);
     // One running sum of D²p + D⁻ψ needs the fewest registers.
@@ -83,6 +83,6 @@ fn across(cpml: Cpml, v: Column, node: vec3<u32>, axis: vec3<u32>, base: u32, pa
     inner = fma(-far, new_psi(cpml, memory[old - 2u * pitch], vec4(decays.x), v[3] - v[2], v[4] - v[1]), inner);
     inner = fma(-near, new_psi(cpml, memory[old - pitch], vec4(decays.y), v[4] - v[3], v[5] - v[2]), inner);
     let own = new_psi(cpml, memory[old], vec4(decays.z), v[5] - v[4], v[6] - v[3]);
-    memory[at + (1u - parity) * cpml.second] = own;
+    memory[at + (1u - now.parity) * cpml.second] = own;
     return stretch(cpml, fma(near, own, inner), at, vec4(profile(cpml, i, 0u).x));
 }

@@ -16,33 +16,33 @@ fn stored_at(frame: u32, slot: u32, wavefield: u32, part: u32, cell: u32) -> u32
 }
 
 // The weight of a term of the running transform; the correlation's weights follow those for keeping.
-fn transform(frame: u32, term: u32) -> f32 {
-    let interval = frame + select(0u, grid.intervals, IMAGING == CORRELATE);
+fn transform(term: u32) -> f32 {
+    let interval = now.frame + select(0u, grid.intervals, IMAGING == CORRELATE);
     return bitcast<f32>(word(grid.transform + interval * grid.terms + term));
 }
 
-fn keep(frame: u32, slot: u32, wavefield: u32, part: u32, cell: u32, value: vec4<f32>) {
+fn keep(slot: u32, wavefield: u32, part: u32, cell: u32, value: vec4<f32>) {
     if !SPECTRAL {
-        store[stored_at(frame, slot, wavefield, part, cell)] = pack(value);
+        store[stored_at(now.frame, slot, wavefield, part, cell)] = pack(value);
         return;
     }
     for (var term = 0u; term < grid.terms; term++) {
         let at = stored_at(term, slot, wavefield, part, cell);
-        store[at] = pack(unpack(store[at]) + transform(frame, term) * value);
+        store[at] = pack(unpack(store[at]) + transform(term) * value);
     }
 }
 
-fn kept(frame: u32, slot: u32, wavefield: u32, part: u32, cell: u32) -> vec4<f32> {
-    if !SPECTRAL { return unpack(store[stored_at(frame, slot, wavefield, part, cell)]); }
+fn kept(slot: u32, wavefield: u32, part: u32, cell: u32) -> vec4<f32> {
+    if !SPECTRAL { return unpack(store[stored_at(now.frame, slot, wavefield, part, cell)]); }
     var value = vec4(0.0);
     for (var term = 0u; term < grid.terms; term++) {
-        value += transform(frame, term) * unpack(store[stored_at(term, slot, wavefield, part, cell)]);
+        value += transform(term) * unpack(store[stored_at(term, slot, wavefield, part, cell)]);
     }
     return value;
 }
 
 fn product_at(slot: u32, product: u32, cell: u32) -> u32 {
-    return (slot * grid.products + product) * grid.size + cell;
+    return (product * grid.slots + slot) * grid.size + cell;
 }
 
 // The CPML's damping along y and along z.
@@ -52,7 +52,7 @@ fn dampings_across(node: vec3<u32>) -> vec2<f32> {
     return dampings;
 }
 
-fn image(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>, frame: u32) {
+fn image(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>) {
     let cell = cell_of(node);
     // In the CPML, the exact gradient needs the damping of each axis once. The forward wavefield takes the greatest
     // of them, and the adjoint one the others.
@@ -67,36 +67,36 @@ fn image(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, next: vec4<
         if ATTENUATES {
             let relaxed = relaxed_part(slot, wavefield, component, node, next, here, greatest);
             value = fma(tau(slot, node), relaxed, value);
-            if images_losses { keep(frame, slot, wavefield, COMPONENTS + component, cell, relaxed); }
+            if images_losses { keep(slot, wavefield, COMPONENTS + component, cell, relaxed); }
         }
         if wavefield == 0u && component == 0u { sums[slot * grid.size + cell] += value * value; }
-        keep(frame, slot, wavefield, component, cell, value);
+        keep(slot, wavefield, component, cell, value);
     } else {
         let partner = WAVEFIELDS - 1u - wavefield;
         let adjoint = fma(of_x + (others.x + others.y) - greatest, next, next - here);
-        sums[product_at(slot, component, cell)] += kept(frame, slot, partner, component, cell) * adjoint;
+        sums[product_at(slot, component, cell)] += kept(slot, partner, component, cell) * adjoint;
         if images_losses {
-            sums[product_at(slot, COMPONENTS + component, cell)] += kept(frame, slot, partner, COMPONENTS + component, cell) * adjoint;
+            sums[product_at(slot, COMPONENTS + component, cell)] += kept(slot, partner, COMPONENTS + component, cell) * adjoint;
         }
     }
 }
 
 // The products for the gradient by density, of a component's stress. They follow all others.
-fn image_stress(slot: u32, component: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>, time: Time) {
+fn image_stress(slot: u32, component: u32, node: vec3<u32>, next: vec4<f32>, here: vec4<f32>) {
     if !OTHER_PROPERTIES || !HAS_POTENTIAL || grid.wavelet == 0u { return; }
     let cell = cell_of(node);
     let first = (1u + grid.images_losses) * COMPONENTS + component;
     if IMAGING == KEEP {
-        keep(time.frame, slot, 0u, first, cell, next);
+        keep(slot, 0u, first, cell, next);
         return;
     }
-    let forward = kept(time.frame, slot, 0u, first, cell);
+    let forward = kept(slot, 0u, first, cell);
     let others = dampings_across(node);
     let damping = profile_x(node.x, 1u) + (others.x + others.y);
     let integral = product_at(slot, first + 3u * COMPONENTS, cell);
     sums[product_at(slot, first, cell)] += forward * fma(damping * f32(grid.substeps), sums[integral] + 0.5 * here, here);
     sums[integral] += here;
-    sums[product_at(slot, first + COMPONENTS, cell)] += forward * inject(vec4(0.0), slot, 0u, component, node, time);
-    let wavelet = bitcast<f32>(word(grid.wavelet + grid.intervals - 2u - time.interval));
+    sums[product_at(slot, first + COMPONENTS, cell)] += forward * inject(vec4(0.0), slot, 0u, component, site_at(slot, node));
+    let wavelet = bitcast<f32>(word(grid.wavelet + grid.intervals - 2u - now.interval));
     sums[product_at(slot, first + 2u * COMPONENTS, cell)] += wavelet * next;
 }

@@ -38,18 +38,17 @@ struct Grid {
     kept: u32,
     slots: u32,
     intervals: u32,
-    // The steps in an interval, and the source samples that each interpolates.
+    // The steps in an interval, and the terms of the running transform.
     substeps: u32,
-    taps: u32,
     terms: u32,
-    // Where the weights of that interpolation and of the running transform lie in `tables`, in words.
+    // Where the weights of the sources' interpolation and of the running transform lie in `tables`, in words.
     interpolation: u32,
     transform: u32,
-    // The tiles along x and y.
+    // The tiles along x and y, and in all.
     tiles_x: u32,
     tiles_y: u32,
-    // The relaxation mechanisms: where they lie in `tables`, their number, and their sums of w and of w b.
-    mechanisms: u32,
+    tiles: u32,
+    // The number of relaxation mechanisms, and their sums of w and of w b.
     mechanism_count: u32,
     total_weight: f32,
     instant: f32,
@@ -59,17 +58,25 @@ struct Grid {
     // Whether the gradient by Q is wanted. If that by density is: where the wavelet lies in `tables`, in words.
     images_losses: u32,
     wavelet: u32,
+    unused: u32,
+    // Of each mechanism: b, 2 w b, w, and w (1 − 1/h) / 2. Those that the medium lacks have zeros.
+    mechanisms: array<vec4<f32>, 4>,
 }
 
-// One dispatch.
+// One dispatch, which is one time step.
 struct Step {
-    // Where it begins.
+    // The box that the workgroups cover, and where the periods of the slots' tiles lie in `tables`, in words. Zero
+    // means that all tiles are stepped.
+    first: vec3<u32>,
+    periods: u32,
+    end: vec3<u32>,
+    // The forward interval whose tiles are stepped.
+    region: u32,
     interval: u32,
     substep: u32,
     frame: u32,
+    // Which copy of ψ is the old one.
     parity: u32,
-    // The forward interval whose active region it steps.
-    region: u32,
     // 0 forward, 1 adjoint.
     direction: u32,
     // The wavefields to step, and to keep.
@@ -84,23 +91,15 @@ struct Step {
     // The most receivers that record, and where the recorded samples begin in `panels`.
     receivers: u32,
     recorded: u32,
-    // Whether the ring has to be filled first.
+    // Whether the dispatch only fills the ring.
     primes: u32,
-    // For the resident kernel: the intervals that it steps through.
-    intervals: u32,
-    // For the tiled kernel: its rows of workgroups that tend the points, and its runs of rows along z.
+    // The rows of workgroups that tend the points, and in 3D the layers of workgroups of each slot.
     tending: u32,
-    runs: u32,
-    unused: vec2<u32>,
-}
-
-// One time step.
-struct Time {
-    interval: u32,
-    substep: u32,
-    frame: u32,
-    // Which copy of ψ is the old one.
-    parity: u32,
+    layers: u32,
+    // The fields from one slot's coefficients to the next slot's; zero if they share them.
+    coefficient_pitch: u32,
+    unused: u32,
+    spare: vec2<u32>,
 }
 
 @group(0) @binding(0) var<uniform> now: Step;

@@ -12,16 +12,22 @@
 @group(0) @binding(3) var<storage, read_write> panels: array<f32>;
 @group(0) @binding(4) var<storage, read_write> ring: array<vec4<f32>>;
 
-const RING = 7u;
+// The source samples that a step interpolates, and those in a site's ring.
+const TAPS = 6u;
+const RING = TAPS + 1u;
 
-// A set of points in `tables` starts with five quads:
-//   its points and its sites
-//   its list by point, and its list by site: where their starts and indices lie in words, and their weights in quads
-//   the first node of the box around its sites, and where the map of that box lies in words
-//   the extent of the box
-// The map holds each site's number plus one, and zero elsewhere. All places count from the set's start.
+// A slot's record in `tables` has two quads for its sources, and two for its receivers:
+//   the first node of the box around the set's sites, and where the map of that box lies, in words
+//   the extent of the box, and where the set begins
+// The map holds each site's number plus one, and zero elsewhere.
+fn record_of(slot: u32, direction: u32) -> u32 {
+    return now.slots + 4u * slot + 2u * direction;
+}
+
+// A set starts with three quads: its points and its sites; its list by point; and its list by site. A list's quad says
+// where its starts and its indices lie in words, and its weights in quads, counted from the set's start.
 fn point_set_of(slot: u32, direction: u32) -> u32 {
-    return tables[now.slots + slot][direction];
+    return tables[record_of(slot, direction) + 1u].w;
 }
 
 // Sample s lies at place (s + 2) % RING; `shifted` is s + 2.
@@ -31,72 +37,98 @@ fn ring_at(slot: u32, wavefield: u32, shifted: u32, site: u32) -> u32 {
 
 // The number plus one of the site at a node, or zero if nothing is injected there.
 fn site_at(slot: u32, node: vec3<u32>) -> u32 {
-    let points = point_set_of(slot, now.direction);
-    let first = tables[points + 3u];
-    let extent = tables[points + 4u].xyz;
+    let first = tables[record_of(slot, now.direction)];
+    let extent = tables[record_of(slot, now.direction) + 1u].xyz;
     // A node before the box wraps round to one far beyond it.
     let inside = node - first.xyz;
     if any(inside >= extent) { return 0u; }
-    return word(4u * points + first.w + (inside.z * extent.y + inside.y) * extent.x + inside.x);
+    return word(first.w + (inside.z * extent.y + inside.y) * extent.x + inside.x);
 }
 
-// Adds the source term of a step on a component's stress at a node.
-fn inject(sum: vec4<f32>, slot: u32, wavefield: u32, component: u32, node: vec3<u32>, time: Time) -> vec4<f32> {
-    let site = site_at(slot, node);
+// Adds the source term of a step on a component's stress, at what `site_at` gave.
+fn inject(sum: vec4<f32>, slot: u32, wavefield: u32, component: u32, site: u32) -> vec4<f32> {
     if site == 0u { return sum; }
     var source = vec4(0.0);
-    for (var tap = 0u; tap < grid.taps; tap++) {
-        let weight = bitcast<f32>(word(grid.interpolation + time.substep * grid.taps + tap));
-        source = fma(vec4(weight), ring[ring_at(slot, wavefield, time.interval + tap, site - 1u + component)], source);
+    for (var tap = 0u; tap < TAPS; tap++) {
+        let weight = bitcast<f32>(word(grid.interpolation + now.substep * TAPS + tap));
+        source = fma(vec4(weight), ring[ring_at(slot, wavefield, now.interval + tap, site - 1u + component)], source);
     }
     return sum + source;
+}
+
+// Four entries of a list. A thread takes so many at once, as each needs one load that waits for another.
+struct Entries {
+    indices: vec4<u32>,
+    weights: mat4x4<f32>,
+}
+
+// The entries from `first` on. Those from `end` on repeat the last, without weight.
+fn load_entries(list: vec3<u32>, first: u32, end: u32) -> Entries {
+    let wanted = first + vec4(0u, 1u, 2u, 3u);
+    let entry = min(wanted, vec4(end - 1u));
+    let counts = select(vec4(0.0), vec4(1.0), wanted < vec4(end));
+    return Entries(
+        vec4(word(list.y + entry.x), word(list.y + entry.y), word(list.y + entry.z), word(list.y + entry.w)),
+        mat4x4(
+            floats(list.z + entry.x),
+            counts.y * floats(list.z + entry.y),
+            counts.z * floats(list.z + entry.z),
+            counts.w * floats(list.z + entry.w),
+        ),
+    );
 }
 
 // Gathers one sample of the sources to a site.
 fn gather(slot: u32, site: u32, shifted: u32) {
     let points = point_set_of(slot, now.direction);
     let counts = tables[points];
-    if site >= counts.y { return; }
     let list = tables[points + 2u].xyz + vec3(4u, 4u, 1u) * points;
+    if site >= counts.y { return; }
     for (var wavefield = 0u; wavefield < now.wavefields; wavefield++) {
         var sum = vec4(0.0);
         if shifted >= 2u && shifted < grid.intervals + 2u {
             let panel = now.sources + slot * grid.wavefields * grid.intervals * now.points;
             let samples = panel + (wavefield * grid.intervals + shifted - 2u) * counts.x;
             let end = word(list.x + site + 1u);
-            for (var entry = word(list.x + site); entry < end; entry++) {
-                sum = fma(floats(list.z + entry), vec4(panels[samples + word(list.y + entry)]), sum);
+            for (var first = word(list.x + site); first < end; first += 4u) {
+                let entries = load_entries(list, first, end);
+                let at = samples + entries.indices;
+                sum += entries.weights * vec4(panels[at.x], panels[at.y], panels[at.z], panels[at.w]);
             }
         }
         ring[ring_at(slot, wavefield, shifted, site)] = sum;
     }
 }
 
-fn record(slot: u32, receiver: u32, interval: u32) {
+fn record(slot: u32, receiver: u32) {
     let points = point_set_of(slot, 1u);
     let count = tables[points].x;
-    if receiver >= count { return; }
     let list = tables[points + 1u].xyz + vec3(4u, 4u, 1u) * points;
+    if receiver >= count { return; }
     let end = word(list.x + receiver + 1u);
     for (var wavefield = 0u; wavefield < now.wavefields; wavefield++) {
         var sum = vec4(0.0);
-        for (var entry = word(list.x + receiver); entry < end; entry++) {
-            sum = fma(floats(list.z + entry), current(level_of(slot, wavefield) + word(list.y + entry)), sum);
+        for (var first = word(list.x + receiver); first < end; first += 4u) {
+            let entries = load_entries(list, first, end);
+            let at = level_of(slot, wavefield) + entries.indices;
+            let weights = entries.weights;
+            sum += (weights[0] * level[at.x] + weights[1] * level[at.y]) + (weights[2] * level[at.z] + weights[3] * level[at.w]);
         }
         let panel = now.recorded + slot * grid.wavefields * grid.intervals * now.receivers;
-        panels[panel + (wavefield * grid.intervals + interval) * count + receiver] = (sum.x + sum.z) + (sum.y + sum.w);
+        panels[panel + (wavefield * grid.intervals + now.interval) * count + receiver] = (sum.x + sum.z) + (sum.y + sum.w);
     }
 }
 
 // One of the jobs at the start of an interval: a site gathers the sample that the next interval adds, or a receiver
-// records. When `priming`, a site gathers all the samples of this interval instead.
-fn tend_points(slot: u32, job: u32, interval: u32, priming: bool) {
+// records. In a dispatch that primes, a site gathers all the samples of this interval instead.
+fn tend_points(slot: u32, job: u32) {
+    let priming = now.primes != 0u;
     if job < now.sites {
-        let end = interval + grid.taps + u32(!priming);
-        for (var shifted = select(end - 1u, interval, priming); shifted < end; shifted++) {
+        let end = now.interval + TAPS + u32(!priming);
+        for (var shifted = select(end - 1u, now.interval, priming); shifted < end; shifted++) {
             gather(slot, job, shifted);
         }
     } else if !priming && job - now.sites < now.receivers {
-        record(slot, job - now.sites, interval);
+        record(slot, job - now.sites);
     }
 }

@@ -3,91 +3,102 @@
 //     u_next = 2 u − u_before + C (Σ_axes D²u − V u + source)        with the squared Courant number C
 //
 // `wave::acoustic` derives it, and `wave::stretch` gives each row a factor on its horizontal terms.
-// tiled.wgsl and resident.wgsl share the quads out, and hold the two time levels.
+// launch.wgsl shares the quads out.
 //
 // Invariant: u_next overwrites u_before, which no other quad reads.
 
 // For each slot: the coefficients of `wave::scheme::Update`, and the scatterer if there are two wavefields.
 @group(0) @binding(6) var<storage, read> coefficients: array<vec4<f32>>;
+// The current time level, and the one before it, which becomes the next.
+@group(0) @binding(8) var<storage, read> level: array<vec4<f32>>;
+@group(0) @binding(9) var<storage, read_write> other_level: array<vec4<f32>>;
 
 // The nodes that a column reaches to each side. ψ needs three.
 const REACH = max(RADIUS, 3u);
 
-// Loads all of a column but its lowest value.
 fn load_column(at: u32, pitch: u32) -> Column {
     var column: Column;
-    if REACH == 4u { column[0] = current(at - 4u * pitch); column[7] = current(at + 3u * pitch); }
-    column[1] = current(at - 3u * pitch);
-    column[2] = current(at - 2u * pitch);
-    column[3] = current(at - pitch);
-    column[4] = current(at);
-    column[5] = current(at + pitch);
-    column[6] = current(at + 2u * pitch);
-    return column;
-}
-
-fn whole_column(at: u32, pitch: u32) -> Column {
-    var column = load_column(at, pitch);
-    column[4u + REACH] = current(at + REACH * pitch);
+    if REACH == 4u { column[0] = level[at - 4u * pitch]; column[8] = level[at + 4u * pitch]; }
+    column[1] = level[at - 3u * pitch];
+    column[2] = level[at - 2u * pitch];
+    column[3] = level[at - pitch];
+    column[4] = level[at];
+    column[5] = level[at + pitch];
+    column[6] = level[at + 2u * pitch];
+    column[7] = level[at + 3u * pitch];
     return column;
 }
 
 fn coefficient(slot: u32, which: u32, node: vec3<u32>) -> vec4<f32> {
-    return coefficients[(slot * grid.coefficient_count + which) * grid.size + cell_of(node)];
+    return coefficients[(slot * now.coefficient_pitch + which) * grid.size + cell_of(node)];
 }
 
-// The second time difference of one wavefield, given its column along z.
-fn acceleration(slot: u32, wavefield: u32, node: vec3<u32>, column: ptr<function, Column>, time: Time) -> vec4<f32> {
-    let field = slot * grid.wavefields + wavefield;
-    let at = field * grid.size + cell_of(node);
-    let base = field * grid.memory;
-    let here = (*column)[4];
-    var sum = across(grid.z, *column, node, vec3(0u, 0u, 1u), base, time.parity);
-    // The row's factors are loaded after the layer across z, which needs the most registers.
+// What a step reads besides the columns and the memory variables.
+//
+// A compiler moves no load across a branch or a store, and each load that it leaves behind one is another wait for
+// memory. On a small grid those waits are most of a step, so these are loaded together.
+struct Local {
+    earlier: vec4<f32>,
+    courant: vec4<f32>,
+    // The second derivative along x outside the layers.
+    along_x: vec4<f32>,
+    // The row's factor on its horizontal terms, and minus the potential times the field.
+    horizontal: f32,
+    of_potential: vec4<f32>,
+    site: u32,
+}
+
+fn load_local(slot: u32, at: u32, node: vec3<u32>, here: vec4<f32>) -> Local {
+    let earlier = other_level[at];
+    let courant = coefficient(slot, 0u, node);
     let stretched = profile(grid.z, node.z, 0u).zw;
-    sum = fma(vec4(-stretched.y), here, sum);
-    if holds(grid.x, node.x) {
-        sum += stretched.x * absorbed_along(current(at - 1u), here, current(at + 1u), node, base, time.parity);
-        // Loading the column again from the cache frees its registers for the layer, which few quads lie in.
-        if ROWS > 1u { *column = whole_column(at, grid.plane); }
-    } else {
-        sum += stretched.x * second_derivative(grid.x, shifts(current(at - 1u), here, current(at + 1u)));
-    }
-    if IS_3D { sum += stretched.x * across(grid.y, whole_column(at, grid.row), node, vec3(0u, 1u, 0u), base, time.parity); }
-    if HAS_POTENTIAL { sum = fma(-coefficient(slot, 1u, node), here, sum); }
-    return coefficient(slot, 0u, node) * inject(sum, slot, wavefield, 0u, node, time);
+    var potential = vec4(stretched.y);
+    if HAS_POTENTIAL { potential += coefficient(slot, 1u, node); }
+    let along_x = second_derivative(grid.x, shifts(level[at - 1u], here, level[at + 1u]));
+    return Local(earlier, courant, along_x, stretched.x, -potential * here, site_at(slot, node));
 }
 
 // Writes a component's next time level and returns it. It is imaged at the end of an interval.
-fn advance(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, here: vec4<f32>, change: vec4<f32>, time: Time) -> vec4<f32> {
+fn advance(slot: u32, wavefield: u32, component: u32, node: vec3<u32>, earlier: vec4<f32>, here: vec4<f32>, change: vec4<f32>) -> vec4<f32> {
     let at = level_of(slot, wavefield) + component * grid.size + cell_of(node);
-    var earlier = before(at);
-    if ATTENUATES { earlier += relax(slot, wavefield, component, node, here - earlier); }
-    let next = (here + here - earlier) + change;
-    set_next(at, next);
+    var damped = earlier;
+    if ATTENUATES { damped += relax(slot, wavefield, component, node, here - earlier); }
+    let next = (here + here - damped) + change;
+    other_level[at] = next;
     if component == 0u && grid.free_surface != 0u && node.z >= 1u && node.z <= HALO {
-        set_next(at - 2u * node.z * grid.plane, -next);
+        other_level[at - 2u * node.z * grid.plane] = -next;
     }
-    if IMAGING != PLAIN && time.substep + 1u == grid.substeps {
-        image(slot, wavefield, component, node, next, here, time.frame);
-        if component == 0u { image_stress(slot, 0u, node, next, here, time); }
+    if IMAGING != PLAIN {
+        image(slot, wavefield, component, node, next, here);
+        if component == 0u { image_stress(slot, 0u, node, next, here); }
     }
     return next;
 }
 
 // Steps all wavefields at a quad. The Born source of the second is the scatterer times the first one's acceleration.
-fn step_quad(slot: u32, node: vec3<u32>, time: Time) {
-    if ANISOTROPIC {
-        step_anisotropic(slot, node, time);
-        return;
-    }
+fn step_isotropic(slot: u32, node: vec3<u32>) {
     var incident = vec4(0.0);
     // A loop whose length the compiler cannot see needs the registers of one wavefield.
     for (var wavefield = 0u; wavefield < select(1u, now.wavefields, WAVEFIELDS == 2u); wavefield++) {
-        var column = whole_column(level_of(slot, wavefield) + cell_of(node), grid.plane);
-        var change = acceleration(slot, wavefield, node, &column, time);
+        let at = level_of(slot, wavefield) + cell_of(node);
+        let base = (slot * grid.wavefields + wavefield) * grid.memory;
+        let column = load_column(at, grid.plane);
+        let here = column[4];
+        // A 3D step is bound by the memory's bandwidth, and gains more from few registers than from early loads.
+        var local: Local;
+        if !IS_3D { local = load_local(slot, at, node, here); }
+        let along_z = across(grid.z, column, node, vec3(0u, 0u, 1u), base);
+        var horizontal = vec4(0.0);
+        if IS_3D {
+            horizontal = across(grid.y, load_column(at, grid.row), node, vec3(0u, 1u, 0u), base);
+            local = load_local(slot, at, node, here);
+        }
+        if holds(grid.x, node.x) { local.along_x = absorbed_along(level[at - 1u], here, level[at + 1u], node, base); }
+        let sum = fma(vec4(local.horizontal), horizontal + local.along_x, along_z + local.of_potential);
+
+        var change = local.courant * inject(sum, slot, wavefield, 0u, local.site);
         if wavefield == 1u { change = fma(coefficient(slot, grid.coefficient_count - 1u, node), incident, change); }
         incident = change;
-        advance(slot, wavefield, 0u, node, column[4], change, time);
+        advance(slot, wavefield, 0u, node, local.earlier, here, change);
     }
 }

@@ -68,8 +68,7 @@ fn main(
         terms = select(vec4(0.0), terms, 4u * i + vec4(0u, 1u, 2u, 3u) < vec4(program.length));
         total = combine(total, combine(combine(terms.x, terms.y), combine(terms.z, terms.w)));
     }
-    if program.reduction != NO_REDUCTION {
-        total = reduce(lane, total);
-        if lane == 0u { partials[group.x] = total; }
-    }
+    // FXC refuses a barrier under a condition, so this also runs when no reduction is asked for.
+    total = reduce(lane, total);
+    if lane == 0u && program.reduction != NO_REDUCTION { partials[group.x] = total; }
 }

@@ -17,6 +17,25 @@ pub fn provoke(device: &Device, fault: Fault) {
     device.gpus()[0].provoke(fault);
 }
 
+/// Has the GPUs of a device skip cells and split batches on the smallest grids, as they do on large ones.
+pub fn treat_as_filled(device: &Device) {
+    device.gpus().iter().for_each(|gpu| gpu.fill_with(1));
+}
+
+/// Does some work with shaders that check every index into a buffer, and returns whether any lay beyond its end.
+pub fn strays(device: &Device, work: impl FnOnce() -> Result<()>) -> Result<bool> {
+    let gpu = &device.gpus()[0];
+    gpu.watch_indices();
+    work()?;
+    gpu.has_strayed()
+}
+
+/// Copies so many words from a buffer that has four.
+pub fn copy_from_four_words(device: &Device, words: usize) {
+    let gpu = &device.gpus()[0];
+    gpu.copy(&gpu.buffer(4).span(0, words), &gpu.buffer(words), 0);
+}
+
 /// `wavefit invert` on a device that is already open. Returns the summary.
 pub fn invert_into(config: &Path, device: &Device, folder: &Path) -> Result<serde_json::Value> {
     crate::cli::invert_on(config, device, folder)

@@ -55,7 +55,7 @@ pub use inversion::{
     Iteration, Memory, Misfit, Mute, OwnMisfit, Parameter, PerBand, Priors, Processing, PropertySettings, Records,
     SolverSettings, Spreading, StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
 };
-pub use wave::{Component, KernelShape, SourceKind, Storage};
+pub use wave::{Component, SourceKind, Storage};
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]

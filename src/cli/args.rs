@@ -27,7 +27,7 @@ fn property(name: &str) -> Result<Property, &'static str> {
 
 #[derive(Args, Clone)]
 pub struct Hardware {
-    /// auto, cpu, gpu, gpu:N, gpu:N,M or gpu:all
+    /// auto (the faster device), cpu, gpu, gpu:N, gpu:N,M or gpu:all
     #[arg(long, default_value = "auto")]
     pub device: DeviceChoice,
     /// CPU threads [default: all cores]
@@ -256,7 +256,7 @@ pub enum Command {
     Devices,
     /// Test a device against closed forms, adjoint and Taylor tests, and the CPU
     Verify(Hardware),
-    /// Measure a device's kernels beside its memory bandwidth
+    /// Measure a device's bandwidth, the cost of a launch, and its kernels
     Bench(Hardware),
     /// Print a completion script for a shell
     Completions {

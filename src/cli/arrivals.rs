@@ -122,7 +122,8 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     let study = &session.loaded.study;
     let inputs = &session.loaded.inputs;
     claim_model(&output.out, output.force, inputs)?;
-    let [coverage, fit, picture] = ["coverage.npy", "fit.csv", "fit.png"].map(|ending| output.out.with_extension(ending));
+    let [coverage, fit, picture] =
+        ["coverage.npy", "fit.csv", "fit.png"].map(|ending| output.out.with_extension(ending));
     // An array cannot say who wrote it, so the fit that is written with the coverage speaks for both.
     let is_own = || io::read_text(&fit).is_ok_and(|text| text.lines().next() == Some(FIT_HEADING));
     [&coverage, &fit].into_iter().try_for_each(|path| require_replaceable(path, is_own, inputs))?;

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::timing::Stopwatch;
 use super::{Reply, console};
 use crate::survey::{Axis, Grid, Model, Point, Property, Shot, TimeAxis, Wavelet};
-use crate::wave::{Calculation, Earth, copy_bandwidth, throughput_in};
+use crate::wave::{Calculation, Earth, copy_bandwidth, grid_of, launch_cost, throughput_in};
 use crate::{Band, Device, Inversion, Result, Study};
 
 /// The least that a cell update can move: two time levels and the velocity in, one level out.
@@ -63,53 +63,75 @@ fn iterations(device: &Device) -> Result<(String, Vec<Value>)> {
     Ok((format!("{}\n{reading}", console::table(&rows)), results))
 }
 
-/// Measures the kernels of a device beside its copy bandwidth, and then an iteration.
-pub fn bench(device: &Device) -> Result<Reply> {
-    let axis = |nodes: usize| Axis::new(nodes, 20.0);
-    // The grids, each with its shots and their length in periods: enough to fill the device, in a few seconds.
-    let cases = match device.gpus().first() {
-        None => [
-            (Grid::plane(axis(461), axis(151))?, 2 * device.threads(), 30.0),
-            (Grid::volume(axis(121), axis(121), axis(61))?, device.threads(), 3.0),
-        ],
-        Some(gpu) if gpu.adapter().is_software() => {
-            [(Grid::plane(axis(116), axis(76))?, 4, 4.0), (Grid::volume(axis(36), axis(24), axis(24))?, 1, 0.5)]
-        }
-        Some(_) => {
-            [(Grid::plane(axis(461), axis(151))?, 20, 30.0), (Grid::volume(axis(201), axis(201), axis(101))?, 2, 3.0)]
-        }
+/// One grid that the kernels are timed on.
+struct Case {
+    name: &'static str,
+    grid: Grid,
+    shots: usize,
+    /// The length of a propagation.
+    periods: f64,
+}
+
+/// A small line, and a line and a cube whose fields outgrow the caches of a device with some bandwidth.
+fn cases(device: &Device, bandwidth: f64) -> Result<[Case; 3]> {
+    let is_software = device.gpus().iter().any(|gpu| gpu.adapter().is_software());
+    let shots = if device.gpus().is_empty() { [2, 1, 1].map(|each| each * device.threads()) } else { [10, 2, 1] };
+    // A step of a large grid takes a sixth of a millisecond or more. A gradient needs about 400 bytes a node.
+    let large = (1e-5 * bandwidth).clamp(2e6, 3.2e7).min(device.default_memory() as f64 / 400.0) as usize;
+    let ([small, line, cube], periods) = match is_software {
+        true => ([2000, 40_000, 20_000], [2.0, 0.5, 0.5]),
+        false => ([70_000, (large / shots[1]).max(1 << 20), (large / shots[2]).max(1 << 20)], [30.0, 6.0, 4.0]),
     };
+    Ok([
+        Case { name: "small 2D", grid: grid_of(small, false)?, shots: shots[0], periods: periods[0] },
+        Case { name: "large 2D", grid: grid_of(line, false)?, shots: shots[1], periods: periods[1] },
+        Case { name: "large 3D", grid: grid_of(cube, true)?, shots: shots[2], periods: periods[2] },
+    ])
+}
+
+/// Measures the copy bandwidth of a device, the cost of a launch, its kernels, and then an iteration.
+pub fn bench(device: &Device) -> Result<Reply> {
     let bandwidth = copy_bandwidth(device)?;
-    let mut rows = vec![["grid", "work", "shots", "G cells/s", "GB/s at 16 B", "of copy"].map(String::from).to_vec()];
+    let launch = launch_cost(device)?;
+    let mut rows = vec![["grid", "nodes", "shots", "work", "G cells/s", "of copy"].map(String::from).to_vec()];
     let mut results = Vec::new();
     let works = [
         ("forward", Calculation::Modelling, None),
         ("gradient", Calculation::Gradient, None),
-        ("gradient with Q", Calculation::Gradient, Some((Property::Quality, 50.0))),
-        ("gradient with VTI", Calculation::Gradient, Some((Property::Epsilon, 0.15))),
+        ("forward with Q", Calculation::Modelling, Some((Property::Quality, 50.0))),
+        ("forward with VTI", Calculation::Modelling, Some((Property::Epsilon, 0.15))),
     ];
-    for ((grid, shots, periods), (name, calculation, property)) in
-        cases.into_iter().flat_map(|case| works.map(|work| (case, work)))
-    {
-        let speed = throughput_in(&Earth::uniform(grid, property), device, grid, calculation, shots, periods, 3.0)?
-            .cells_per_second;
-        let share = speed * BYTES_PER_UPDATE / bandwidth;
-        let figures = [
-            format!("{:.3}", speed / 1e9),
-            format!("{:.1}", speed * BYTES_PER_UPDATE / 1e9),
-            format!("{:.0} %", 100.0 * share),
-        ];
-        rows.push([grid.to_string(), name.into(), shots.to_string()].into_iter().chain(figures).collect());
-        results.push(json!({ "dimensions": grid.spanned().count(), "work": name, "shots": shots, "cells_per_second": speed, "share_of_copy": share }));
+    for Case { name, grid, shots, periods } in cases(device, bandwidth)? {
+        for (work, calculation, property) in works {
+            let earth = Earth::uniform(grid, property);
+            let speed = throughput_in(&earth, device, grid, calculation, shots, periods, 1.0)?.cells_per_second;
+            let share = speed * BYTES_PER_UPDATE / bandwidth;
+            let nodes: Vec<usize> = grid.spanned().map(|a| grid.shape()[a]).collect();
+            rows.push(vec![
+                name.into(),
+                Vec::from_iter(nodes.iter().map(usize::to_string)).join(" x "),
+                shots.to_string(),
+                work.into(),
+                format!("{:.3}", speed / 1e9),
+                format!("{:.0} %", 100.0 * share),
+            ]);
+            results.push(json!({
+                "grid": name, "dimensions": nodes.len(), "nodes": nodes, "work": work, "shots": shots,
+                "cells_per_second": speed, "share_of_copy": share,
+            }));
+        }
     }
     let (iteration_table, iterations) = iterations(device)?;
     let text = format!(
-        "{device}; copies {:.1} GB/s\n{}\nCells include the absorbing layers; none is skipped. Above 100 %, the fields are in a cache.\n\n{iteration_table}",
+        "{device}\nIt copies {:.1} GB/s{}.\n\n{}\nCells include the absorbing layers, and none is skipped. The share of the copy \
+         counts {BYTES_PER_UPDATE} bytes a cell; above 100 %, the fields are in a cache.\n\n{iteration_table}",
         bandwidth / 1e9,
+        launch.map_or(String::new(), |seconds| format!(", and a dependent launch takes {:.1} µs", 1e6 * seconds)),
         console::table(&rows)
     );
-    Ok(Reply::new(
-        text,
-        json!({ "device": device.to_string(), "copy_bytes_per_second": bandwidth, "results": results, "iterations": iterations }),
-    ))
+    let json = json!({
+        "device": device.to_string(), "copy_bytes_per_second": bandwidth, "launch_seconds": launch, "results": results,
+        "iterations": iterations,
+    });
+    Ok(Reply::new(text, json))
 }

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::output::{claim_file, place_for_picture};
 use super::{Reply, Session, console};
 use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
-use crate::survey::{Axis, Grid, Property};
-use crate::wave::{Bytes, Calculation, Earth, throughput_in};
+use crate::survey::Property;
+use crate::wave::{Bytes, Calculation, Earth, grid_of, throughput_in};
 use crate::{Device, Result, Study, report};
 
 /// The plan in words and a table.
@@ -93,15 +93,10 @@ fn of_files(session: &Session) -> Vec<Warning> {
 /// Cell updates a second, on grids that grow until a timing takes a fifth of a second.
 fn measured_speed(device: &Device, study: &Study) -> Result<f64> {
     let is_3d = study.grid().is_3d();
-    let mut edge = if is_3d { 16 } else { 64 };
+    let mut nodes = 1 << 13;
     let shots = if device.gpus().is_empty() { device.threads() } else { 4 };
     loop {
-        let axis = |nodes: usize| Axis::new(nodes, 10.0);
-        let grid = if is_3d {
-            Grid::volume(axis(edge), axis(edge), axis(edge))?
-        } else {
-            Grid::plane(axis(2 * edge), axis(edge))?
-        };
+        let grid = grid_of(nodes, is_3d)?;
         let losses = study.q.as_ref().map(|q| (Property::Quality, q.range().0));
         let anisotropy = study.epsilon.as_ref().map(|epsilon| (Property::Epsilon, epsilon.range().1.max(0.0)));
         let speed = throughput_in(
@@ -116,7 +111,7 @@ fn measured_speed(device: &Device, study: &Study) -> Result<f64> {
         if speed.seconds > 0.2 || grid.nodes() > 400_000 {
             return Ok(speed.cells_per_second);
         }
-        edge *= 2;
+        nodes *= if is_3d { 8 } else { 4 };
     }
 }
 

@@ -68,8 +68,9 @@ pub fn demo(
     let config = folder.file(config_name);
     drop(folder);
     catch_signals();
-    Job { config, set, hardware }
-        .run(Communicator::SOLO, Purpose::Fitting, |session| invert::invert(session, &Output { out, force }, false, None))
+    Job { config, set, hardware }.run(Communicator::SOLO, Purpose::Fitting, |session| {
+        invert::invert(session, &Output { out, force }, false, None)
+    })
 }
 
 /// Writes a commented configuration.

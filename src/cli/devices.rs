@@ -29,7 +29,11 @@ pub fn devices() -> Reply {
         }));
     }
     let auto = if hardware { "gpu:0" } else { "cpu" };
-    text += &format!("--device auto takes {auto}\n");
+    text += if hardware {
+        "--device auto takes gpu:0, unless the CPU is faster in a trial\n"
+    } else {
+        "--device auto takes cpu\n"
+    };
     if !hardware {
         text += &found.why_none();
     } else if !found.hiding.is_empty() {

@@ -11,8 +11,8 @@ use super::{Reply, Session, host};
 use crate::config::Loaded;
 use crate::error::require;
 use crate::inversion::{
-    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, StoredRun, Subject, Tuned,
-    Warning, in_background,
+    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, StoredRun, Subject,
+    Tuned, Warning, in_background,
 };
 use crate::{Device, Error, Result};
 

@@ -11,6 +11,7 @@ mod demo;
 mod devices;
 mod files;
 mod folder;
+mod hardware;
 pub mod host;
 mod invert;
 mod migrate;
@@ -26,7 +27,7 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
-use args::{Cli, Command, Hardware, Job};
+use args::{Cli, Command, Job};
 use clap::{CommandFactory, Parser};
 #[cfg(feature = "internals")]
 pub use invert::invert_on;
@@ -37,8 +38,8 @@ use serde_json::{Value, json};
 pub use verify::vector_kernel_error;
 
 use crate::config::{Loaded, Loading, Purpose};
-use crate::device::Neighbours;
-use crate::inversion::{Communicator, Launch, StoredRun, serve};
+use crate::inversion::{Communicator, Launch, StoredRun, Workload, serve};
+use crate::io::Notes;
 use crate::{Device, Error, Result, Study};
 
 /// What a command has to say on standard output: one form for people, one for programs.
@@ -83,19 +84,6 @@ impl Session {
     }
 }
 
-impl Hardware {
-    fn open(&self, communicator: Communicator) -> Result<Device> {
-        let exchange = |values: &[u64]| communicator.gather_on_machine(values);
-        let (index, count) = communicator.local;
-        let device = Device::open_shared(&self.device, &Neighbours { index, count, exchange: &exchange })?;
-        if communicator.rank == 0 && device.gpus().iter().any(|gpu| gpu.adapter().is_software()) {
-            console::note("this is a software adapter: it runs the real shaders, but far slower than --device cpu");
-        }
-        let device = host::current().into_iter().fold(device, |device, host| device.stopped_by(host.stop_flag()));
-        Ok(self.threads.into_iter().fold(device, |device, threads| device.with_threads(threads.into())))
-    }
-}
-
 impl Job {
     /// Runs a command on rank 0, while any other ranks evaluate what it asks them to.
     fn run(
@@ -116,12 +104,14 @@ impl Job {
         lead: impl FnOnce(&Session) -> Result<Reply>,
     ) -> Result<Option<Reply>> {
         let loading = Loading { purpose, threads: self.hardware.threads.map(usize::from), stored };
-        let loaded = match host::current() {
+        let mut loaded = match host::current() {
             Some(host) => host.load(loading)?,
             None => Loaded::read_as(&self.config, &self.set, loading)?,
         };
         loaded.notes.lines().filter(|_| communicator.rank == 0).for_each(console::line);
-        let session = Session { device: self.hardware.open(communicator)?, loaded, communicator };
+        let earlier = stored.and_then(|stored| stored.device.as_deref());
+        let device = self.hardware.open_for(Workload::of(&loaded.study), earlier, communicator, &mut loaded.notes)?;
+        let session = Session { device, loaded, communicator };
         serve(&session.loaded.study, &session.device, communicator, || lead(&session))
     }
 }
@@ -172,8 +162,8 @@ fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>
         Command::Plot { reading, out, shot, gain, force } => {
             Files::with(&reading, |files| files::plot(files, out, shot, gain, force))?
         }
-        Command::Verify(hardware) => verify::verify(&hardware.open(Communicator::SOLO)?)?,
-        Command::Bench(hardware) => bench::bench(&hardware.open(Communicator::SOLO)?)?,
+        Command::Verify(hardware) => verify::verify(&hardware.open_any_gpu()?)?,
+        Command::Bench(hardware) => bench::bench(&hardware.open_any_gpu()?)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "wavefit", &mut script);
@@ -229,10 +219,10 @@ pub fn with_files<T>(arguments: Vec<String>, read: impl FnOnce(&mut Files) -> Re
     Files::with(&reading, read)
 }
 
-/// Opens the device that the arguments of `verify` name.
-pub fn open_device(arguments: Vec<String>) -> Result<Device> {
+/// Opens the device that the arguments of `verify` name, for a study.
+pub fn open_device(arguments: Vec<String>, study: &Study) -> Result<Device> {
     let Command::Verify(hardware) = parse(["verify".into()].into_iter().chain(arguments))? else { unreachable!() };
-    hardware.open(Communicator::SOLO)
+    hardware.open_for(Workload::of(study), None, Communicator::SOLO, &mut Notes::default())
 }
 
 /// Runs the program on the arguments of this process.

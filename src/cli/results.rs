@@ -13,8 +13,8 @@ use super::signals::interrupted;
 use super::timing::Stopwatch;
 use super::{Reply, Session};
 use crate::inversion::{
-    self, Checkpoints, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop, Study,
-    Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
+    self, Checkpoints, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop,
+    Study, Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
 };
 use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
@@ -92,7 +92,8 @@ impl<'a> Results<'a> {
         let settings = session.loaded.resolved(study)?;
         folder.write("resolved.toml", &settings)?;
         if session.loaded.config.has_automatic_start() {
-            folder.deliver(Checkpoints::START, |path| io::write_model(path, &study.start))?;
+            let start = study.with_stated_air(Property::Velocity, study.start.clone());
+            folder.deliver(Checkpoints::START, |path| io::write_model(path, &start))?;
         }
         let rows = HEADER.to_owned() + &csv(&inversion.progress().history, false)?;
         io::write_atomic(&path, |file| file.write_all(rows.as_bytes()))?;
@@ -160,9 +161,7 @@ impl<'a> Results<'a> {
         self.warn(inversion.setbacks().filter_map(|setback| setback.warning(study)));
         let band = inversion.progress().band;
         let models = inversion.models()?;
-        models
-            .iter()
-            .try_for_each(|(property, model)| self.write_model(&band_name(property, band), model))?;
+        models.iter().try_for_each(|(property, model)| self.write_model(&band_name(property, band), model))?;
         self.page.set_properties(study, &models);
         let model = models.into_value(Property::Velocity);
         self.page.set_band(study, band, &model);
@@ -236,15 +235,11 @@ impl<'a> Results<'a> {
         for (property, model) in models.iter() {
             self.write_model(&format!("{property}.npy"), model)?;
             if site.is_mapped() {
-                self.folder.deliver(&format!("{property}.segy"), |path| {
-                    io::write_model_at(path, model, site)
-                })?;
+                self.folder.deliver(&format!("{property}.segy"), |path| io::write_model_at(path, model, site))?;
             }
         }
         let picture = report::properties(self.study, &models);
-        picture.map_or(Ok(()), |picture| {
-            self.folder.deliver("properties.png", |path| picture.save(path))
-        })
+        picture.map_or(Ok(()), |picture| self.folder.deliver("properties.png", |path| picture.save(path)))
     }
 
     fn write_mean_wavelet(&self, wavelets: &Wavelets) -> Result<()> {

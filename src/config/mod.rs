@@ -210,7 +210,7 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
 fn make_start(loaded: &mut Loaded, stored: Option<&StoredRun>, threads: usize, notes: &mut Notes) -> Result<()> {
     let study = &mut loaded.study;
     let arrivals = find_arrivals(study, threads, true)?;
-    let start = match stored.and_then(|stored| stored.start_on(study.grid())) {
+    let start = match stored.and_then(|stored| stored.start_of(study)) {
         Some(start) => start,
         None => {
             let result = tomography(study, &arrivals, threads)?;

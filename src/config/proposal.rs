@@ -36,7 +36,11 @@ pub fn provisional(shots: &[Shot]) -> Result<Grid> {
 pub fn completed(table: &GridTable, grid: &Grid) -> GridTable {
     fn along<T>(grid: &Grid, given: Option<Axes<T>>, value: fn(Axis) -> T) -> Axes<T> {
         let given = given.unwrap_or(Axes { x: None, y: None, z: None });
-        Axes { x: given.x.or(Some(value(grid.x()))), y: given.y.or(grid.y().map(value)), z: given.z.or(Some(value(grid.z()))) }
+        Axes {
+            x: given.x.or(Some(value(grid.x()))),
+            y: given.y.or(grid.y().map(value)),
+            z: given.z.or(Some(value(grid.z()))),
+        }
     }
     GridTable {
         spacing: table.spacing.or_else(|| Some(Either::Table(along(grid, None, |axis| axis.spacing)))),

@@ -252,7 +252,8 @@ impl Config {
     /// The keys of the models that follow from others by a rule.
     pub fn derived_models(&self) -> Vec<String> {
         let models = [("model.density", &self.model.density), ("model.surface", &self.model.surface)];
-        let by_rule = models.into_iter().filter(|(_, source)| source.as_ref().is_some_and(|source| source.table().is_none()));
+        let by_rule =
+            models.into_iter().filter(|(_, source)| source.as_ref().is_some_and(|source| source.table().is_none()));
         by_rule.map(|(key, _)| key.into()).collect()
     }
 

@@ -23,6 +23,15 @@ pub enum Place {
     Gpu(Arc<Gpu>),
 }
 
+impl PartialEq for Place {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Gpu(own), Self::Gpu(other)) => Arc::ptr_eq(own, other),
+            (own, other) => matches!((own, other), (Self::Host, Self::Host)),
+        }
+    }
+}
+
 impl Place {
     /// Moves values here.
     pub fn array(&self, values: Vec<f32>) -> Array {
@@ -41,10 +50,7 @@ impl Place {
     }
 
     fn holds(&self, array: &Array) -> bool {
-        match (self, array.on_gpu()) {
-            (Self::Gpu(gpu), Some(vector)) => Arc::ptr_eq(gpu, vector.gpu()),
-            (place, vector) => matches!(place, Self::Host) && vector.is_none(),
-        }
+        *self == array.place()
     }
 
     /// The array itself if it lives here, else a copy that does.
@@ -152,6 +158,14 @@ impl Array {
         Ok(())
     }
 
+    /// The values, without a copy if nothing else shares them.
+    pub(super) fn into_values(self) -> Vec<f32> {
+        match self.storage {
+            Storage::Host(values) => Arc::unwrap_or_clone(values),
+            Storage::Gpu(_) => self.values_or_nan().into_owned(),
+        }
+    }
+
     pub(super) fn values_or_nan(&self) -> Cow<'_, [f32]> {
         self.values().unwrap_or_else(|_| Cow::Owned(vec![f32::NAN; self.dimension()]))
     }
@@ -197,11 +211,6 @@ impl Array {
                 vector.update(operation, &numbers, operand.as_deref());
             }
         }
-    }
-
-    /// Has a GPU run the operations that it has put off, so that their operands can be freed.
-    pub(crate) fn settle(&self) {
-        self.on_gpu().map(GpuVector::span);
     }
 
     /// `factor * self + offset`.

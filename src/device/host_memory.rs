@@ -44,8 +44,9 @@ pub fn free_host_memory() -> u64 {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
     let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    // Some systems count almost all their memory as taken, though they would give much of it up.
-    let available = system.available_memory().max(1 << 29);
+    // On a Mac, `available_memory` takes the compressed pages off a second time, and can leave nothing. Elsewhere it
+    // is this difference. Some systems count almost all their memory as taken, though they would give much of it up.
+    let available = system.total_memory().saturating_sub(system.used_memory()).max(1 << 29);
     room_in_groups(&membership, Path::new("/sys/fs/cgroup")).map_or(available, |room| room.min(available))
 }
 

@@ -4,6 +4,7 @@ mod array;
 mod blocks;
 mod host_memory;
 mod separable;
+mod windows;
 
 use std::fmt;
 use std::str::FromStr;
@@ -13,6 +14,7 @@ use std::sync::{Arc, Mutex};
 pub use array::{Array, InTransit, Place};
 pub use blocks::Blocks;
 pub use separable::{Separable, WithAdjoint};
+pub use windows::Windows;
 
 use crate::error::{refuse, require};
 use crate::gpu::{self, Adapter, Gpu, Usage};
@@ -28,7 +30,7 @@ const UNKNOWN_CARD: u64 = 6 << 30;
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum DeviceChoice {
-    /// A hardware GPU if there is one, else the CPU; never a software adapter.
+    /// The faster of the CPU and the best hardware GPU, by a short trial that is cached; never a software adapter.
     #[default]
     Auto,
     /// The CPU.
@@ -59,6 +61,20 @@ impl FromStr for DeviceChoice {
     }
 }
 
+impl fmt::Display for DeviceChoice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.write_str("auto"),
+            Self::Cpu => f.write_str("cpu"),
+            Self::Gpu => f.write_str("gpu"),
+            Self::AllGpus => f.write_str("gpu:all"),
+            Self::Adapters(places) => {
+                write!(f, "gpu:{}", Vec::from_iter(places.iter().map(usize::to_string)).join(","))
+            }
+        }
+    }
+}
+
 /// The processes of a job on one machine.
 pub(crate) struct Neighbours<'a> {
     /// The number of this one among them.
@@ -66,6 +82,11 @@ pub(crate) struct Neighbours<'a> {
     pub count: usize,
     /// Takes this process's values, and returns those of them all. Each process must call it.
     pub exchange: &'a dyn Fn(&[u64]) -> Vec<u64>,
+}
+
+impl Neighbours<'_> {
+    /// Those of a process on its own.
+    pub const NONE: Self = Self { index: 0, count: 1, exchange: &<[u64]>::to_vec };
 }
 
 /// The CPU, or one or more open GPUs.
@@ -87,12 +108,15 @@ fn usable_room(gpu: &Gpu) -> Option<u64> {
 }
 
 /// The places in the list of the adapters that a choice gives to one of the processes of a machine.
+///
+/// `Auto` gives a hardware GPU if there is one, however fast it is.
 fn chosen_places(choice: &DeviceChoice, adapters: &gpu::Adapters, neighbours: &Neighbours) -> Result<Vec<usize>> {
     let list = &adapters.list;
     let hardware = list.iter().filter(|adapter| !adapter.is_software()).count();
     let usable = if hardware > 0 { hardware } else { list.len() };
     let discrete = list.iter().filter(|adapter| adapter.is_discrete()).count();
     let places = match choice {
+        DeviceChoice::Cpu => return Ok(Vec::new()),
         DeviceChoice::Auto if hardware == 0 => return Ok(Vec::new()),
         _ if list.is_empty() => refuse!("{}. --device cpu needs none", adapters.why_none()),
         DeviceChoice::Adapters(places) => places.clone(),
@@ -113,33 +137,41 @@ impl Device {
         Self { gpus: Vec::new(), threads, sharers: 1, stepping: Arc::default(), stop: Arc::default() }
     }
 
-    /// Opens a device. A GPU that is asked for and missing is an error; nothing falls back to the CPU but `Auto`.
-    pub fn open(choice: &DeviceChoice) -> Result<Self> {
-        Self::open_shared(choice, &Neighbours { index: 0, count: 1, exchange: &<[u64]>::to_vec })
-    }
-
-    /// Opens a device for one of the processes of a machine. They take the GPUs in turn, and share their memory.
-    pub(crate) fn open_shared(choice: &DeviceChoice, neighbours: &Neighbours) -> Result<Self> {
-        let mut device = Self { sharers: neighbours.count, ..Self::cpu() };
+    /// The CPU for one of so many processes, which share its cores and its memory.
+    pub(crate) fn cpu_among(sharers: usize) -> Self {
+        let mut device = Self { sharers, ..Self::cpu() };
         // A launcher that binds each process to its own cores has shared them out already.
-        if neighbours.count > 1 {
+        if sharers > 1 {
             let mut system = sysinfo::System::new();
             system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
-            device.threads = device.threads.min(system.cpus().len() / neighbours.count).max(1);
+            device.threads = device.threads.min(system.cpus().len() / sharers).max(1);
         }
-        let mut chosen: Vec<(Adapter, u64)> = Vec::new();
-        if *choice != DeviceChoice::Cpu {
-            let adapters = gpu::adapters();
-            let marked = |place: usize| (adapters.list[place].clone(), adapters.list[place].mark(place));
-            chosen.extend(chosen_places(choice, &adapters, neighbours)?.into_iter().map(marked));
-        }
+        device
+    }
+
+    /// The same host with the GPUs of a choice open. The processes of a machine take them in turn, and share their memory.
+    pub(crate) fn with_gpus(
+        mut self,
+        choice: &DeviceChoice,
+        adapters: &gpu::Adapters,
+        neighbours: &Neighbours,
+    ) -> Result<Self> {
+        let marked = |place: usize| (adapters.list[place].clone(), adapters.list[place].mark(place));
+        let chosen: Vec<(Adapter, u64)> =
+            chosen_places(choice, adapters, neighbours)?.into_iter().map(marked).collect();
         let in_use = (neighbours.exchange)(&chosen.iter().map(|(_, mark)| *mark).collect::<Vec<_>>());
         for (adapter, mark) in chosen {
             let sharers = in_use.iter().filter(|&&other| other == mark).count().max(1);
             let room = adapter.free_memory().map(|free| free / sharers as u64);
-            device.gpus.push(Arc::new(Gpu::open(adapter, room)?));
+            self.gpus.push(Arc::new(Gpu::open(adapter, room)?));
         }
-        Ok(device)
+        Ok(self)
+    }
+
+    /// The same host with one adapter open, for this process alone.
+    pub(crate) fn with_gpu(self, adapter: Adapter) -> Result<Self> {
+        let adapters = gpu::Adapters { list: vec![adapter], hiding: Vec::new() };
+        self.with_gpus(&DeviceChoice::Gpu, &adapters, &Neighbours::NONE)
     }
 
     /// Limits the CPU threads. Results do not depend on their number.

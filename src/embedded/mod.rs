@@ -123,8 +123,8 @@ impl Workspace {
             Request::WriteModel(model) => model.write(parcel),
             Request::WriteShots(shots) => shots.write(parcel),
             Request::Open { arguments } => {
-                let opened = Operators::new(&self.configuration.for_modelling(false)?, cli::open_device(arguments)?)?;
-                *operators = Some(opened);
+                let loaded = self.configuration.for_modelling(false)?;
+                *operators = Some(Operators::new(&loaded, cli::open_device(arguments, &loaded.study)?)?);
                 Ok(Parcel::default())
             }
             Request::Forward(request) => operators.as_mut().ok_or_else(closed)?.forward(request, parcel),

@@ -25,6 +25,18 @@ impl Adapter {
         self.info.device_type == DeviceType::DiscreteGpu
     }
 
+    /// The cells of a dispatch from which such a GPU takes longer to step them than to launch it.
+    ///
+    /// An H100 launches a dispatch in 2.5 µs, and steps a million cells in 10. The others are estimates by their
+    /// bandwidth. It follows from the kind of adapter and never from a timing, as it decides which cells are skipped.
+    pub fn filling_cells(&self) -> usize {
+        match self.info.device_type {
+            DeviceType::DiscreteGpu => 1 << 20,
+            DeviceType::Cpu => 1 << 17,
+            _ => 1 << 18,
+        }
+    }
+
     /// The product name, the programming interface and, for an imitation, the word "software".
     pub fn name(&self) -> String {
         format!("{} ({}{})", self.info.name, self.info.backend, if self.is_software() { ", software" } else { "" })
@@ -65,6 +77,7 @@ impl Adapter {
 }
 
 /// The adapters that this process may use.
+#[derive(Default)]
 pub struct Adapters {
     /// Discrete GPUs first, software last.
     pub list: Vec<Adapter>,
@@ -80,7 +93,8 @@ impl Adapters {
             true => format!(
                 "no {kind}Vulkan, Metal or DX12 adapter was found. CUDA alone is not enough: install the Vulkan loader \
                  (libvulkan1 or vulkan-loader) and your GPU's Vulkan driver (NVIDIA: the libnvidia-gl package of your \
-                 driver version, and NVIDIA_DRIVER_CAPABILITIES=all in a container; AMD and Intel: mesa-vulkan-drivers)"
+                 driver version, and NVIDIA_DRIVER_CAPABILITIES=all in a container; AMD and Intel: mesa-vulkan-drivers). \
+                 If NVIDIA's driver is there and is not found, set VK_DRIVER_FILES to its nvidia_icd.json"
             ),
             false => format!("no {kind}adapter is left by {}; change or unset that", self.hiding.join(" and ")),
         }

@@ -30,16 +30,22 @@ mod vulkan {
         adapter.shared_instance().instance_api_version().min(of_device) >= vk::API_VERSION_1_1
     }
 
-    /// What is left in the largest heap on the card. Without `VK_EXT_memory_budget`, that is taken to be all of it.
+    /// The heap that a GPU's arrays lie in: the largest on the card. An integrated GPU's own heap may be a few hundred
+    /// megabytes, beyond which it takes main memory at the same speed, so its largest heap of any kind counts.
+    fn main_heap(heaps: &[vk::MemoryHeap], is_integrated: bool) -> Option<(usize, &vk::MemoryHeap)> {
+        let counts = |heap: &vk::MemoryHeap| is_integrated || heap.flags.contains(vk::MemoryHeapFlags::DEVICE_LOCAL);
+        heaps.iter().enumerate().filter(|(_, heap)| counts(heap)).max_by_key(|(_, heap)| heap.size)
+    }
+
+    /// What is left in that heap. Without `VK_EXT_memory_budget`, that is taken to be all of it.
     pub fn free_memory(adapter: &wgpu::Adapter) -> Option<u64> {
+        let is_integrated = adapter.get_info().device_type == wgpu::DeviceType::IntegratedGpu;
         // SAFETY: the adapter is only queried.
         let adapter = unsafe { adapter.as_hal::<Vulkan>() }?;
         let instance = adapter.shared_instance().raw_instance();
         // SAFETY: the handle belongs to the instance, and both outlive the call.
         let memory = unsafe { instance.get_physical_device_memory_properties(adapter.raw_physical_device()) };
-        let heaps = memory.memory_heaps_as_slice().iter().enumerate();
-        let local = heaps.filter(|(_, heap)| heap.flags.contains(vk::MemoryHeapFlags::DEVICE_LOCAL));
-        let (index, heap) = local.max_by_key(|(_, heap)| heap.size)?;
+        let (index, heap) = main_heap(memory.memory_heaps_as_slice(), is_integrated)?;
         let has_budget = adapter.physical_device_capabilities().supports_extension(ash::ext::memory_budget::NAME);
         if !has_budget || !is_modern(&adapter) {
             return Some(heap.size);
@@ -60,6 +66,13 @@ mod vulkan {
         // SAFETY: the handle belongs to the instance, and the version has been checked.
         unsafe { instance.get_physical_device_properties2(adapter.raw_physical_device(), &mut properties) };
         Some(identity.device_uuid).filter(|uuid| *uuid != [0; 16])
+    }
+
+    #[test]
+    fn an_integrated_gpu_is_not_held_to_its_small_heap() {
+        let heap = |size: u64, flags| vk::MemoryHeap { size: size << 20, flags };
+        let heaps = [heap(512, vk::MemoryHeapFlags::DEVICE_LOCAL), heap(8000, vk::MemoryHeapFlags::empty())];
+        assert_eq!([false, true].map(|is_integrated| main_heap(&heaps, is_integrated).unwrap().0), [0, 1]);
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::flight::Flights;
@@ -12,7 +13,7 @@ use super::pool::{GroupKey, Pool};
 use super::scalar::Scalars;
 use super::stream::Stream;
 use super::{Adapter, Buffer, Kernel, Shader};
-use crate::sync::lock;
+use crate::sync::{fork, lock};
 use crate::{Error, Result};
 
 /// A fault to provoke in a test.
@@ -46,6 +47,12 @@ pub struct Usage {
     pub waiting: f64,
 }
 
+/// A kernel's number, and the kernel once it has been compiled.
+struct Compiling {
+    id: usize,
+    kernel: OnceLock<Arc<Kernel>>,
+}
+
 /// A device and its queue.
 ///
 /// Locks are taken in the order of the fields.
@@ -64,10 +71,14 @@ pub struct Gpu {
     pub(super) stream: Mutex<Stream>,
     pub(super) flights: Mutex<Flights>,
     pub(super) scalars: Scalars,
-    kernels: Mutex<HashMap<String, Arc<Kernel>>>,
+    kernels: Mutex<HashMap<String, Arc<Compiling>>>,
     pool: Arc<Mutex<Pool>>,
     #[cfg(feature = "internals")]
     provoked: Mutex<Option<Fault>>,
+    /// Where its shaders note stray indices, if a test watches them.
+    #[cfg(feature = "internals")]
+    strays: OnceLock<Buffer>,
+    filling: AtomicUsize,
 }
 
 impl Gpu {
@@ -108,6 +119,9 @@ impl Gpu {
             pool,
             #[cfg(feature = "internals")]
             provoked: Mutex::new(None),
+            #[cfg(feature = "internals")]
+            strays: OnceLock::new(),
+            filling: adapter.filling_cells().into(),
             adapter,
             device,
             queue,
@@ -157,13 +171,34 @@ impl Gpu {
 
     /// The compiled form of a shader, which is built on first use.
     pub fn kernel(&self, name: &str, shader: impl FnOnce() -> Shader) -> Arc<Kernel> {
-        let mut kernels = lock(&self.kernels);
-        if let Some(kernel) = kernels.get(name) {
-            return kernel.clone();
+        let compiling = {
+            let mut kernels = lock(&self.kernels);
+            let new = || Arc::new(Compiling { id: kernels.len(), kernel: OnceLock::new() });
+            let compiling = kernels.get(name).cloned().ok_or_else(new);
+            compiling.unwrap_or_else(|new| kernels.entry(name.into()).or_insert(new).clone())
+        };
+        compiling.kernel.get_or_init(|| Arc::new(self.build(compiling.id, shader()))).clone()
+    }
+
+    fn build(&self, id: usize, shader: Shader) -> Kernel {
+        #[cfg(feature = "internals")]
+        if let Some(strays) = self.strays.get() {
+            let shader = Shader { source: super::watch::watched(&shader.source), ..shader };
+            return Kernel::new(&self.device, id, &shader, Some((super::watch::BINDING, strays.raw().clone())));
         }
-        let kernel = Arc::new(Kernel::new(&self.device, kernels.len(), &shader()));
-        kernels.insert(name.into(), kernel.clone());
-        kernel
+        Kernel::new(&self.device, id, &shader, None)
+    }
+
+    /// Compiles some shaders and those of all arrays, as far as they are new, on so many threads.
+    pub fn compile(&self, mut shaders: Vec<Shader>, threads: usize) {
+        shaders.extend(super::shaders());
+        shaders.retain(|shader| !lock(&self.kernels).contains_key(&shader.name));
+        fork(threads, shaders, |shader| drop(self.kernel(&shader.name, || shader.clone())));
+    }
+
+    /// The cells of a dispatch from which the device takes longer to step them than to launch it.
+    pub fn filling_cells(&self) -> usize {
+        self.filling.load(Ordering::Relaxed)
     }
 
     /// Binds buffers to one group of a kernel: all but its arguments, in order.
@@ -211,6 +246,26 @@ impl Gpu {
     /// Arms a fault.
     pub fn provoke(&self, fault: Fault) {
         *lock(&self.provoked) = Some(fault);
+    }
+
+    /// Treats the device as one that so many cells fill.
+    pub fn fill_with(&self, cells: usize) {
+        self.filling.store(cells, Ordering::Relaxed);
+    }
+
+    /// Has all kernels from now on note any index beyond a buffer, and all new buffers be no larger than they are asked.
+    pub fn watch_indices(&self) {
+        lock(&self.pool).is_exact = true;
+        // A new buffer holds zeros.
+        self.strays.get_or_init(|| self.lease(0, false));
+        lock(&self.kernels).clear();
+        lock(&self.pool).forget_groups();
+    }
+
+    /// Whether one has been noted.
+    pub fn has_strayed(self: &Arc<Self>) -> Result<bool> {
+        let Some(strays) = self.strays.get() else { return Ok(false) };
+        Ok(self.read(strays.span(0, 1)).wait()?[0].to_bits() != 0)
     }
 
     /// Counts an armed fault down, and tells whether this submission goes ahead.

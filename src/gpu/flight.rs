@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::pool::raw_buffer;
+use super::stream::MOST_DISPATCHES;
 use super::{Gpu, Span, Usage};
 use crate::sync::lock;
 
@@ -16,17 +17,20 @@ const TARGET_SECONDS: f64 = 0.05;
 /// The same on a software adapter, which no watchdog resets, and whose cores also have to make the submissions.
 const SOFTWARE_SECONDS: f64 = 1.0;
 /// The time beyond which a submission has been waiting for the device, as it does with some drivers. Encoding the
-/// most dispatches takes half of it.
-const LONGEST_SUBMISSION: Duration = Duration::from_millis(8);
+/// most dispatches takes a fraction of it.
+const LONGEST_SUBMISSION: Duration = Duration::from_millis(2);
 /// The cell updates of a submission until the device has been timed. Even a software adapter meets it.
 pub const FIRST_BUDGET: f64 = 2e6;
 /// The limits of that budget, and the most that it grows at a time.
 const BUDGETS: Range<f64> = 1e5..1e10;
 const GROWTH: f64 = 4.0;
-/// The submissions that may be running or queued once their size has settled. They last while the host compares traces.
-const DEEP_QUEUE: usize = 40;
+/// The budgets of work that may be running or queued once their size has settled. They last while the host compares
+/// traces, and delay Ctrl-C by a second at most.
+const DEEP_QUEUE: f64 = 20.0;
 /// The same until then, and on a device without a clock: one that runs, and one to go on with.
-const SHALLOW_QUEUE: usize = 2;
+const SHALLOW_QUEUE: f64 = 2.0;
+/// The most submissions in the queue, however small they are. A propagation on a small grid takes about twenty.
+const MOST_QUEUED: usize = 96;
 /// Outboxes of up to this many bytes are used again.
 const REUSED_OUTBOX: u64 = 16 << 20;
 
@@ -62,6 +66,7 @@ struct Flight {
     /// Set once the outbox can be read, or never will be.
     arrived: Arc<OnceLock<bool>>,
     sent: Instant,
+    dispatches: usize,
     work: f64,
 }
 
@@ -74,7 +79,7 @@ pub struct Flights {
     /// The seconds that a submission should take, and the cell updates that do.
     target: f64,
     pub budget: f64,
-    depth: usize,
+    depth: f64,
     /// Nanoseconds in a tick of the device's clock.
     tick: f64,
     last_arrival: Instant,
@@ -133,7 +138,7 @@ impl Flights {
             .map_async(wgpu::MapMode::Read, ..outbox.bytes, move |result| signal.set(result.is_ok()).unwrap_or(()));
         self.usage.submissions += 1;
         self.usage.dispatches += dispatches as u64;
-        self.running.push_back(Flight { number, index, outbox, arrived, sent, work });
+        self.running.push_back(Flight { number, index, outbox, arrived, sent, dispatches, work });
     }
 
     /// Reads the outboxes that have arrived, in order. An error is the device's fault.
@@ -170,12 +175,22 @@ impl Flights {
         self.usage.busy += on_device.unwrap_or(on_host.min(self.last_arrival.elapsed().as_secs_f64()));
         self.last_arrival = Instant::now();
         // A small submission is all overhead, and says little of a full one.
-        if flight.work >= 0.25 * self.budget {
+        if flight.work >= 0.25 * self.budget || flight.dispatches >= MOST_DISPATCHES {
             let fitting = flight.work * self.target / on_device.unwrap_or(on_host);
             let has_settled = fitting < GROWTH * self.budget;
             self.depth = if has_settled && on_device.is_some() { DEEP_QUEUE } else { SHALLOW_QUEUE };
             self.budget = fitting.clamp(0.5 * self.budget, GROWTH * self.budget).clamp(BUDGETS.start, BUDGETS.end);
         }
+    }
+
+    /// The latest submission that has to end before the queue has room. The newest is never one.
+    fn beyond_depth(&self) -> Option<u64> {
+        let mut queued = 0.0;
+        let is_beyond = |(newer, flight): &(usize, &Flight)| {
+            queued += flight.work;
+            *newer >= MOST_QUEUED || (*newer > 0 && queued > self.depth * self.budget)
+        };
+        self.running.iter().rev().enumerate().find(is_beyond).map(|(_, flight)| flight.number)
     }
 
     fn is_running(&self, number: u64) -> bool {
@@ -227,8 +242,10 @@ impl Gpu {
         if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
             self.fail(cause);
         }
-        let excess = flights.running.len().checked_sub(flights.depth).map(|place| flights.running[place].number);
+        let excess = flights.beyond_depth();
         drop(flights);
-        excess.into_iter().for_each(|number| self.wait(number));
+        if let Some(number) = excess {
+            self.wait(number);
+        }
     }
 }

@@ -38,11 +38,17 @@ pub struct Kernel {
     pub(super) pipeline: wgpu::ComputePipeline,
     layouts: Vec<wgpu::BindGroupLayout>,
     groups: &'static [&'static [Binding]],
+    /// In a test, the further binding of the first group that notes stray indices.
+    watch: Option<(u32, wgpu::Buffer)>,
 }
 
 impl Kernel {
-    pub(super) fn new(device: &wgpu::Device, id: usize, shader: &Shader) -> Self {
-        let layouts: Vec<_> = shader.groups.iter().map(|group| group_layout(device, group)).collect();
+    pub(super) fn new(device: &wgpu::Device, id: usize, shader: &Shader, watch: Option<(u32, wgpu::Buffer)>) -> Self {
+        let layout_of = |(group, bindings): (usize, &&[Binding])| {
+            let further = watch.iter().filter(|_| group == 0).map(|&(binding, _)| (binding, Binding::Write));
+            group_layout(device, (0..).zip(bindings.iter().copied()).chain(further))
+        };
+        let layouts: Vec<_> = shader.groups.iter().enumerate().map(layout_of).collect();
         let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
             label: None,
             bind_group_layouts: &layouts.iter().map(Some).collect::<Vec<_>>(),
@@ -51,7 +57,7 @@ impl Kernel {
         let source = wgpu::ShaderSource::Wgsl(shader.source.as_str().into());
         let checks = wgpu::ShaderRuntimeChecks::all(cfg!(debug_assertions));
         // SAFETY: every loop in our shaders is bounded by a count from the host, and every index comes from the
-        // layout that sized the buffer. Builds with debug assertions, which the tests are, keep the checks.
+        // layout that sized the buffer. The tests check every index; see `watch`.
         let module = unsafe {
             device.create_shader_module_trusted(wgpu::ShaderModuleDescriptor { label: None, source }, checks)
         };
@@ -63,7 +69,7 @@ impl Kernel {
             compilation_options: Default::default(),
             cache: None,
         });
-        Self { id, pipeline, layouts, groups: shader.groups }
+        Self { id, pipeline, layouts, groups: shader.groups, watch }
     }
 
     /// Binds buffers to one group, in the order of its bindings. The arguments are bound to `inbox`.
@@ -83,7 +89,10 @@ impl Kernel {
             };
             Some(wgpu::BindGroupEntry { binding: index as u32, resource: wgpu::BindingResource::Buffer(binding) })
         };
-        let entries: Vec<_> = self.groups[group].iter().enumerate().filter_map(entry).collect();
+        let mut entries: Vec<_> = self.groups[group].iter().enumerate().filter_map(entry).collect();
+        if let Some((binding, buffer)) = self.watch.as_ref().filter(|_| group == 0) {
+            entries.push(wgpu::BindGroupEntry { binding: *binding, resource: buffer.as_entire_binding() });
+        }
         device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
             layout: &self.layouts[group],
@@ -92,9 +101,9 @@ impl Kernel {
     }
 }
 
-fn group_layout(device: &wgpu::Device, bindings: &[Binding]) -> wgpu::BindGroupLayout {
-    let entry = |(index, &kind): (usize, &Binding)| wgpu::BindGroupLayoutEntry {
-        binding: index as u32,
+fn group_layout(device: &wgpu::Device, bindings: impl Iterator<Item = (u32, Binding)>) -> wgpu::BindGroupLayout {
+    let entry = |(binding, kind): (u32, Binding)| wgpu::BindGroupLayoutEntry {
+        binding,
         visibility: wgpu::ShaderStages::COMPUTE,
         ty: wgpu::BindingType::Buffer {
             ty: match kind {
@@ -106,6 +115,6 @@ fn group_layout(device: &wgpu::Device, bindings: &[Binding]) -> wgpu::BindGroupL
         },
         count: None,
     };
-    let entries: Vec<_> = bindings.iter().enumerate().map(entry).collect();
+    let entries: Vec<_> = bindings.map(entry).collect();
     device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
 }

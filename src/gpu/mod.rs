@@ -2,10 +2,10 @@
 //!
 //! | Files | Job |
 //! |---|---|
-//! | `vector`, `matrix`, `scalar` | the optimiser's arithmetic |
+//! | `vector`, `matrix`, `windows`, `scalar` | the arithmetic of arrays |
 //! | `transfer` | filling, copying and reading buffers |
 //! | `context`, `stream`, `flight` | an open device, the work that is being recorded, and the work that is running |
-//! | `pool`, `kernel` | buffers, bind groups and pipelines, which are all reused |
+//! | `pool`, `kernel`, `watch` | buffers, bind groups and pipelines, which are all reused; checked indices for the tests |
 //! | `adapters`, `visible`, `card` | which GPUs there are, which this process may use, and their memory |
 
 mod adapters;
@@ -20,6 +20,9 @@ mod stream;
 mod transfer;
 mod vector;
 mod visible;
+#[cfg(feature = "internals")]
+mod watch;
+mod windows;
 
 pub use adapters::{Adapter, Adapters, adapters, quieten_drivers};
 #[cfg(feature = "internals")]
@@ -32,8 +35,17 @@ pub use stream::Launch;
 pub use transfer::{Readback, Span};
 pub use vector::{GpuVector, Operation, Reduction};
 
+/// The most workgroups that every GPU allows along one dimension of a dispatch.
+pub const MOST_WORKGROUPS: usize = 65_535;
+
 /// The shaders of this module.
-#[cfg(feature = "internals")]
 pub fn shaders() -> Vec<Shader> {
-    vec![vector::shader(), scalar::shader(), matrix::shader(), transfer::shader(), stream::tally_shader()]
+    vec![
+        vector::shader(),
+        scalar::shader(),
+        matrix::shader(),
+        windows::shader(),
+        transfer::shader(),
+        stream::tally_shader(),
+    ]
 }

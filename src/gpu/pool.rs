@@ -82,14 +82,16 @@ pub struct Pool {
     pub made: u64,
     /// The bytes of those that exist.
     pub bytes: u64,
+    /// Whether small buffers keep their size, so that a test sees an index beyond it.
+    pub is_exact: bool,
 }
 
 impl Pool {
     /// A buffer of at least so many bytes. One that is `reusable` comes from the idle ones if it can, and returns to them.
     pub fn lease(pool: &Arc<Mutex<Self>>, device: &wgpu::Device, bytes: u64, reusable: bool) -> Buffer {
         let bytes = bytes.max(16).next_multiple_of(16);
-        let bytes = if reusable && bytes < SMALL { bytes.next_power_of_two() } else { bytes };
         let mut open = lock(pool);
+        let bytes = if reusable && bytes < SMALL && !open.is_exact { bytes.next_power_of_two() } else { bytes };
         // The oldest of a size is taken, so that the same buffers meet in the same bind groups again.
         let fitting = open.idle.iter().enumerate().filter(|(_, block)| reusable && block.bytes == bytes);
         let block = match fitting.min_by_key(|(_, block)| block.id) {
@@ -125,10 +127,15 @@ impl Pool {
         std::mem::take(&mut self.idle).iter().for_each(|block| self.free(block));
     }
 
+    /// Forgets all bind groups.
+    pub fn forget_groups(&mut self) {
+        self.groups.clear();
+    }
+
     /// The bind group for a key, which is made on first use.
     pub fn group(&mut self, key: GroupKey, make: impl FnOnce() -> wgpu::BindGroup) -> wgpu::BindGroup {
         if self.groups.len() >= MOST_GROUPS {
-            self.groups.clear();
+            self.forget_groups();
         }
         self.groups.entry(key).or_insert_with(make).clone()
     }

@@ -15,11 +15,11 @@ use super::{Binding, Buffer, Gpu, Kernel, Shader, Span};
 use crate::sync::lock;
 
 /// The most dispatches in a submission. A fast device starts on them while the host records the next.
-const MOST_DISPATCHES: usize = 1024;
+pub const MOST_DISPATCHES: usize = 128;
 /// The most bytes of a dispatch's arguments, and the coarsest alignment that any device asks of them.
 pub const BLOCK_BYTES: usize = 256;
 /// The size of the host's buffers that the inbox is filled from. Most submissions need less.
-const STAGING_BYTES: u64 = 1 << 19;
+const STAGING_BYTES: u64 = 1 << 16;
 
 pub(super) fn tally_shader() -> Shader {
     let groups: &[&[Binding]] = &[&[Binding::Arguments(16), Binding::Write]];

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::flight::Delivery;
 use super::stream::{Recorder, Stream};
-use super::{Binding, Buffer, Gpu, Launch, Shader};
+use super::{Binding, Buffer, Gpu, Launch, MOST_WORKGROUPS, Shader};
 use crate::{Error, Result};
 
 /// The parts of a large upload that may wait in the host's staging buffers, two to a submission.
@@ -17,7 +17,7 @@ pub(super) fn shader() -> Shader {
 
 /// Workgroups of 256 threads for so many values; each thread loops over a few.
 pub(super) fn workgroups(length: usize) -> [u32; 3] {
-    [length.div_ceil(1024).clamp(1, 65_535) as u32, 1, 1]
+    [length.div_ceil(1024).clamp(1, MOST_WORKGROUPS) as u32, 1, 1]
 }
 
 /// Some words of a buffer.

@@ -146,11 +146,15 @@ impl GpuVector {
         Self::stored(gpu, gpu.upload(values), values.len())
     }
 
-    /// A copy of a span of floats.
-    pub fn copied(gpu: &Arc<Gpu>, span: &Span) -> Self {
-        let buffer = gpu.buffer(span.length);
-        gpu.copy(span, &buffer, 0);
-        Self::stored(gpu, buffer, span.length)
+    /// A copy of some spans of floats, one after the other.
+    pub fn joined(gpu: &Arc<Gpu>, spans: &[Span]) -> Self {
+        let buffer = gpu.buffer(spans.iter().map(|span| span.length).sum());
+        let mut length = 0;
+        for span in spans {
+            gpu.copy(span, &buffer, length);
+            length += span.length;
+        }
+        Self::stored(gpu, buffer, length)
     }
 
     /// The device that holds the vector.

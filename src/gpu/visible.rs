@@ -22,9 +22,14 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// Whether another driver's entry is the same card. Without an address, the same model is taken to be.
+    /// Whether another entry is the same card. One driver can list a card twice, under one UUID. Without an address,
+    /// the same model under two drivers is taken to be one card.
     fn is_listed_again_as(&self, other: &Self) -> bool {
         let by_address = (!self.bus.is_empty() && !other.bus.is_empty()).then(|| self.bus == other.bus);
+        if self.uuid.is_some() && self.uuid == other.uuid {
+            // Some drivers give all cards of a model one UUID.
+            return by_address.unwrap_or(true);
+        }
         self.driver != other.driver && by_address.unwrap_or((self.vendor, self.model) == (other.vendor, other.model))
     }
 
@@ -107,6 +112,14 @@ mod tests {
         // Slurm sets all these to the same number.
         let slurm = ["ROCR_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL", "CUDA_VISIBLE_DEVICES"].map(|name| (name, "2"));
         assert_eq!(under(&cards, &slurm), [2]);
+    }
+
+    #[test]
+    fn a_card_that_one_driver_lists_twice_does_not_shift_the_numbers() {
+        let mut cards = [1, 1, 2, 2].map(|bus| card(0x10de, bus, "n"));
+        assert_eq!(under(&cards, &[("CUDA_VISIBLE_DEVICES", "1")]), [2]);
+        cards[2].uuid = cards[0].uuid;
+        assert_eq!(under(&cards[..3], &[]), [0, 2]);
     }
 
     #[test]

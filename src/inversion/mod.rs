@@ -4,7 +4,7 @@
 //!
 //! | Room | Job |
 //! |---|---|
-//! | `run`, `verbs`, `compare`, `migrate`, `cost`, `checkpoint` | what a caller does with a study |
+//! | `run`, `verbs`, `compare`, `migrate`, `cost`, `checkpoint`, `faster_device` | what a caller does with a study |
 //! | `objective` | the FWI objective, on all processes of a job |
 //! | `appraisal`, `tuning` | judging a model; choosing settings from the data |
 //! | `modelling` | a band's simulation, and the misfit of a batch in it |
@@ -21,6 +21,7 @@ mod compare;
 mod cost;
 mod data;
 mod driver;
+mod faster_device;
 mod fit;
 mod migrate;
 mod modelling;
@@ -43,6 +44,7 @@ pub use compare::{Contender, compare};
 pub use cost::{BandCost, CostEstimate};
 pub use data::{Faults, Gains};
 pub use driver::{Iteration, Stop};
+pub use faster_device::{Workload, decide};
 pub use migrate::{Migration, MigrationMethod, MigrationSettings, migrate};
 pub use modelling::{Born, Call, Differentiable, RunContext};
 pub use objective::serve;

@@ -23,7 +23,9 @@ pub use atomic::{AtomicFile, is_temporary, rename, write_atomic};
 pub use checksum::checksum_of;
 pub use format::Format;
 pub use input_files::InputFiles;
-pub use model::{Footprint, ModelFile, ModelOptions, Site, holds_model, is_own_model, read_model, write_model, write_model_at};
+pub use model::{
+    Footprint, ModelFile, ModelOptions, Site, holds_model, is_own_model, read_model, write_model, write_model_at,
+};
 pub use notes::Notes;
 pub use npy::{read_array, write_npy};
 pub use segy::{HeaderOptions, Offsets, SampleKind, read_traces, write_traces};

@@ -13,7 +13,7 @@
 //!
 //! The imaging condition is `∂X/∂m = Σ_t (∂u/∂t) (∂q/∂t)` for the adjoint wavefield `q` (Tarantola, 1984).
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::anisotropy::Anisotropy;
 use super::aperture::{Aperture, ApertureMaps};
@@ -28,6 +28,7 @@ use crate::Result;
 use crate::device::{Array, Blocks, Place};
 use crate::linalg::Vector;
 use crate::survey::{Medium, Model, Point, Property};
+use crate::sync::lock;
 
 /// The density of particle-velocity receivers when none is given, in kg/m³.
 const WATER_DENSITY: f64 = 1000.0;
@@ -48,6 +49,8 @@ pub struct Acoustic {
     has_topography: bool,
     /// The properties besides the velocity that the gradient is wanted by.
     imaged: Vec<Property>,
+    /// Its arrays on each device that has asked for them.
+    placed: Arc<Mutex<Vec<(Place, FixedArrays)>>>,
 }
 
 impl Acoustic {
@@ -64,12 +67,13 @@ impl Acoustic {
             anisotropy: Anisotropy::of(earth),
             has_topography: spec.surface.is_some(),
             imaged: Property::OTHERS.into_iter().filter(|&property| earth.images(property)).collect(),
+            placed: Arc::default(),
         }
     }
 
     /// The same equation in a medium that absorbs, if there is an attenuation.
     pub fn with_attenuation(self, attenuation: Option<Attenuation>) -> Self {
-        Self { attenuation, ..self }
+        Self { attenuation, placed: Arc::default(), ..self }
     }
 
     /// The CFL stability limit in each row: the most metres that a vertical wave may travel in a step.
@@ -97,6 +101,25 @@ impl Acoustic {
         if self.scheme().update.has_potential { HALO } else { 0 }
     }
 
+    /// Its arrays on a device. They are copied there once.
+    fn fixed_on(&self, place: &Place) -> FixedArrays {
+        let mut known = lock(&self.placed);
+        if let Some((_, arrays)) = known.iter().find(|(own, _)| own == place) {
+            return arrays.clone();
+        }
+        let placed = |model: &Model| place.array(model.values().to_vec());
+        let attenuation = self.attenuation.as_ref();
+        let arrays = FixedArrays {
+            inverse_root_density: self.density.as_ref().map(|density| placed(&density.inverse_root)),
+            unrelaxed: attenuation.map(|attenuation| placed(&attenuation.unrelaxed)),
+            strength: attenuation.map(|attenuation| placed(&attenuation.strength)),
+            loss_slopes: attenuation.and_then(|own| own.slopes.as_ref()).map(|slopes| slopes.each_ref().map(placed)),
+            thomsen: self.anisotropy.as_ref().map(|own| [&own.ratio, &own.anellipticity].map(placed)),
+        };
+        known.push((place.clone(), arrays.clone()));
+        arrays
+    }
+
     /// `ρ₀ / ρ` at a point.
     fn buoyancy(&self, point: Point) -> f64 {
         self.density.as_ref().map_or(1.0, |density| f64::from(density.inverse_root.nearest(point)).powi(2))
@@ -115,7 +138,7 @@ impl Equation for Acoustic {
     }
 
     fn in_medium(&self, models: &Medium<Model>) -> Arc<dyn Equation> {
-        let mut equation = self.clone();
+        let mut equation = Self { placed: Arc::default(), ..self.clone() };
         if let Some(buoyancy) = models.get(Property::Density) {
             equation.density = Some(Density::new(buoyancy, self.reference_density));
         }
@@ -129,21 +152,10 @@ impl Equation for Acoustic {
     }
 
     fn in_model<'a>(&'a self, plan: &'a Plan, slowness: &Array, place: &Place) -> Box<dyn Coefficients + 'a> {
-        let placed = |model: &Model| place.array(model.values().to_vec());
-        let attenuation = self.attenuation.as_ref();
         let slowness = place.fetch(slowness).into_owned();
-        let unrelaxed = attenuation.map(|attenuation| placed(&attenuation.unrelaxed));
-        Box::new(AcousticModel {
-            equation: self,
-            plan,
-            courant: times(slowness.clone().affine(plan.unit(), 0.0), unrelaxed.as_ref()).powered(-1.0),
-            slowness,
-            inverse_root_density: self.density.as_ref().map(|density| placed(&density.inverse_root)),
-            unrelaxed,
-            strength: attenuation.map(|attenuation| placed(&attenuation.strength)),
-            loss_slopes: attenuation.and_then(|own| own.slopes.as_ref()).map(|slopes| slopes.each_ref().map(placed)),
-            thomsen: self.anisotropy.as_ref().map(|own| [&own.ratio, &own.anellipticity].map(placed)),
-        })
+        let fixed = self.fixed_on(place);
+        let courant = times(slowness.clone().affine(plan.unit(), 0.0), fixed.unrelaxed.as_ref()).powered(-1.0);
+        Box::new(AcousticModel { equation: self, plan, slowness, courant, stepped_courant: OnceLock::new(), fixed })
     }
 
     /// A force `f` acts as `−∇·(f / ρ)`.
@@ -186,6 +198,14 @@ struct AcousticModel<'a> {
     slowness: Array,
     /// The squared Courant number of the unrelaxed vertical speed.
     courant: Array,
+    /// The same as a step takes it, in stretched rows and with the relaxation.
+    stepped_courant: OnceLock<Array>,
+    fixed: FixedArrays,
+}
+
+/// The coefficients that do not depend on the velocity, on a device.
+#[derive(Clone)]
+struct FixedArrays {
     /// `a` of `density`.
     inverse_root_density: Option<Array>,
     /// `S_U`, `g` and the slopes of `attenuation`.
@@ -205,12 +225,12 @@ impl AcousticModel<'_> {
     /// The axes that each component's stencil acts along.
     fn axes(&self) -> Vec<Vec<usize>> {
         let all = self.plan.grid.spanned();
-        if self.thomsen.is_some() { vec![vec![2], all.filter(|&a| a < 2).collect()] } else { vec![all.collect()] }
+        if self.fixed.thomsen.is_some() { vec![vec![2], all.filter(|&a| a < 2).collect()] } else { vec![all.collect()] }
     }
 
     /// The potential of the derivatives along some axes.
     fn potential(&self, aperture: &Aperture, maps: &ApertureMaps, axes: &[usize]) -> Array {
-        let mut potential = match &self.inverse_root_density {
+        let mut potential = match &self.fixed.inverse_root_density {
             Some(inverse_root) => density::potential(aperture, &maps.padding.forward, axes, inverse_root),
             None => self.courant.place().zeros(aperture.layout.size()),
         };
@@ -221,73 +241,77 @@ impl AcousticModel<'_> {
         }
         potential
     }
-
-    /// The derivative by a component's mass, from one of its products.
-    ///
-    /// The adjoint wavefield is stepped in reversed time, so its time difference has the opposite sign.
-    fn by_mass(of: &mut Correlations, product: Product, component: usize) -> Array {
-        let mass = of.maps.surface.as_ref().map(|surface| surface.inverse_mass.clone().powered(-1.0));
-        let sum = times((of.sum)(Sum::Of(product, component)), mass.as_ref());
-        of.maps.times_row_mass(of.maps.without_corners(|map| &map.adjoint, &sum)).affine(-of.scale, 0.0)
-    }
 }
 
 impl Coefficients for AcousticModel<'_> {
     fn fastest(&self) -> Array {
         let stiffening =
             |[ratio, anellipticity]: &[Array; 2]| ratio.times(ratio).plus(1.0, anellipticity).clamped(1.0, f64::MAX);
-        times(self.courant.clone(), self.thomsen.as_ref().map(stiffening).as_ref())
+        times(self.courant.clone(), self.fixed.thomsen.as_ref().map(stiffening).as_ref())
     }
 
     fn fields(&self, aperture: &Aperture, maps: &ApertureMaps) -> Vec<Array> {
         let padding = &maps.padding.forward;
         let update = self.equation.scheme().update;
-        // `1 / (1 + τ B)` is `1 − g B`.
-        let stiffening =
-            self.strength.clone().map(|strength| strength.affine(-f64::from(update.relaxation.instant()), 1.0));
-        let courant = padding.apply(&maps.over_row_mass(times(self.courant.clone(), stiffening.as_ref())));
+        let courant = padding.apply(self.stepped_courant.get_or_init(|| {
+            // `1 / (1 + τ B)` is `1 − g B`.
+            let stiffening = self
+                .fixed
+                .strength
+                .clone()
+                .map(|strength| strength.affine(-f64::from(update.relaxation.instant()), 1.0));
+            maps.over_row_mass(times(self.courant.clone(), stiffening.as_ref()))
+        }));
         let mut fields = vec![times(courant, maps.surface.as_ref().map(|surface| &surface.inverse_mass))];
         if update.has_potential {
             fields.extend(self.axes().iter().map(|axes| self.potential(aperture, maps, axes)));
         }
-        fields.extend(self.strength.iter().chain(self.thomsen.iter().flatten()).map(|array| padding.apply(array)));
+        fields.extend(
+            self.fixed.strength.iter().chain(self.fixed.thomsen.iter().flatten()).map(|array| padding.apply(array)),
+        );
         fields
     }
 
     /// `−δm / m`, which multiplies the incident wavefield's acceleration.
     fn scatterer(&self, change: &Array) -> Array {
         let change = self.courant.place().fetch(change).into_owned();
-        times(change.affine(-self.plan.unit(), 0.0).weighted(&self.courant), self.unrelaxed.as_ref())
+        times(change.affine(-self.plan.unit(), 0.0).weighted(&self.courant), self.fixed.unrelaxed.as_ref())
     }
 
-    fn gradient(&self, mut of: Correlations) -> Result<Blocks> {
+    fn gradients_of_shot(&self, mut of: Correlations) -> Result<Medium<Array>> {
+        let density = self.equation.density.as_ref().zip(self.fixed.inverse_root_density.as_ref());
+        let imaged = density.filter(|_| self.equation.imaged.contains(&Property::Density));
+        let by_density = imaged.map(|(density, inverse_root)| density.gradient(inverse_root, &self.axes(), &mut of));
+        Ok(by_density.transpose()?.map(|gradient| (Property::Density, gradient)).into_iter().collect())
+    }
+
+    fn gradients(&self, total: &dyn Fn(Sum) -> Array) -> Blocks {
+        // The derivative by a component's mass. The adjoint wavefield is stepped in reversed time, so its time
+        // difference has the opposite sign.
+        let by_mass = |product: Product, component: usize| total(Sum::Of(product, component)).affine(-1.0, 0.0);
         // A product summed over the components, and that of the second alone.
-        let mut over_components = |product: Product| {
-            let mut sum = Self::by_mass(&mut of, product, 0);
-            let second = self.thomsen.as_ref().map(|[_, anellipticity]| {
-                let second = Self::by_mass(&mut of, product, 1);
+        let over_components = |product: Product| {
+            let mut sum = by_mass(product, 0);
+            let second = self.fixed.thomsen.as_ref().map(|[_, anellipticity]| {
+                let second = by_mass(product, 1);
                 sum.add_scaled(1.0, &second.times(anellipticity));
                 second
             });
             (sum, second)
         };
         let (of_mass, of_second) = over_components(Product::Mass);
-        let by_loss = self.loss_slopes.as_ref().map(|[of_unrelaxed, of_strength]| {
+        let by_loss = self.fixed.loss_slopes.as_ref().map(|[of_unrelaxed, of_strength]| {
             let relaxed = over_components(Product::Losses).0.weighted(of_strength);
             of_mass.times(of_unrelaxed).plus(1.0, &relaxed).weighted(&self.slowness)
         });
-        let mut gradient = Blocks::of(Property::Velocity, times(of_mass, self.unrelaxed.as_ref()));
+        let mut gradient = Blocks::of(Property::Velocity, times(of_mass, self.fixed.unrelaxed.as_ref()));
         by_loss.into_iter().for_each(|by_loss| gradient.set(Property::Quality, by_loss));
 
         let imaged = &self.equation.imaged;
         if let Some(second) = of_second.filter(|_| imaged.contains(&Property::Epsilon)) {
-            let by_epsilon = times(second, self.unrelaxed.as_ref()).weighted(&self.slowness).affine(-2.0, 0.0);
+            let by_epsilon = times(second, self.fixed.unrelaxed.as_ref()).weighted(&self.slowness).affine(-2.0, 0.0);
             gradient.set(Property::Epsilon, by_epsilon);
         }
-        let density = self.equation.density.as_ref().zip(self.inverse_root_density.as_ref());
-        if let Some((density, inverse_root)) = density.filter(|_| imaged.contains(&Property::Density)) {
-            gradient.set(Property::Density, density.gradient(inverse_root, &self.axes(), &mut of)?);
-        }
-        Ok(gradient)
+        gradient
     }
 }

@@ -8,7 +8,7 @@ use super::plan::{Plan, point_reach};
 use super::sampling::TIME_TAPS;
 use super::scheme::Scheme;
 use super::store::{RunningTransform, WavefieldStore};
-use super::{Calculation, KernelShape, Simulation, Storage};
+use super::{Calculation, Simulation, Storage};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::scratch;
@@ -16,9 +16,9 @@ use crate::signal::SINC_TAPS;
 
 /// The most shots in one dispatch. More would not fill a GPU better.
 const MOST_SLOTS: usize = 32;
-/// The most cells of a shot for which a GPU takes longer to launch a step than to make it. One core of a GPU steps
-/// them in about the 5 µs that a dependent launch takes.
-const LAUNCH_BOUND_CELLS: usize = 1 << 14;
+/// The shots of a typical batch. A GPU skips cells if so many fill it. The actual number must not decide, as it changes
+/// with the memory and with what a resumed run has left to do.
+const TYPICAL_BATCH: usize = 8;
 /// The memory of the program itself.
 const OVERHEAD: u64 = 24 << 20;
 /// The copies of a shot's sums while they are folded, which grow to the size of the grid.
@@ -66,8 +66,6 @@ pub struct MemoryRequest {
     pub holds_tapes: bool,
     /// The user's choice of storage.
     pub storage: Storage,
-    /// The user's choice of GPU kernel.
-    pub kernel: KernelShape,
     /// The discrete frequencies that the adjoint sources consist of, if they do.
     pub frequencies: Vec<f64>,
     /// The bytes that the whole run may use on a device.
@@ -80,12 +78,23 @@ pub struct MemoryRequest {
 
 /// What a back end offers.
 pub struct Capacity {
-    /// Values in its vectors.
+    /// Values in its vectors, and the values that its rows are a multiple of.
     pub lanes: usize,
+    pub alignment: usize,
     /// The threads of the host.
     pub threads: usize,
-    /// On a GPU, the most bytes in one buffer.
-    pub binding: Option<u64>,
+    pub gpu: Option<GpuLimits>,
+}
+
+/// What limits a batch on a GPU.
+#[derive(Clone, Copy)]
+pub struct GpuLimits {
+    /// The most bytes in one buffer.
+    pub binding: u64,
+    /// The cells from which a step takes longer to make than to launch.
+    pub filling: usize,
+    /// The most shots of a layout that one dispatch can step.
+    pub most_slots: fn(&Layout) -> usize,
 }
 
 /// How an engine uses a device.
@@ -105,9 +114,9 @@ pub struct Allocation {
     pub(super) layout: Layout,
     /// The memory variables of a wavefield: those of the CPML, and then those of the equation.
     pub(super) memory_variables: usize,
-    pub(super) kernel: KernelShape,
-    /// Whether a GPU takes the resident kernel. That skips no cells, which spares the host a wait and its traveltimes.
-    pub(super) is_resident: bool,
+    /// Whether the cells that cannot affect the traces are left out. Where launching a step takes a GPU longer than
+    /// making it, that would gain nothing, and cost the host a wait and its traveltimes.
+    pub(super) skips: bool,
     /// The part of `bytes` that the shots in flight take.
     pub(super) in_flight: u64,
 }
@@ -275,26 +284,27 @@ impl Allocation {
     pub(super) fn new(simulation: &Simulation, capacity: &Capacity, request: &MemoryRequest) -> Result<Self> {
         let plan = &*simulation.plan;
         let scheme = simulation.equation.scheme();
-        let layout = Layout::new(plan, capacity.lanes);
+        let layout = Layout::new(plan, capacity.lanes, capacity.alignment);
         require!(
             scheme.update.level_fields() * layout.size() < u32::MAX as usize,
             "one shot needs {} cells, above the limit of 2^32; set solver.aperture",
             layout.size()
         );
         // A GPU keeps two copies of ψ beside ζ.
-        let of_cpml = if capacity.binding.is_some() { layout.memory / 2 * 3 } else { layout.memory };
+        let of_cpml = if capacity.gpu.is_some() { layout.memory / 2 * 3 } else { layout.memory };
         let memory_variables = of_cpml + scheme.update.relaxed_fields() * layout.size();
         let sizes =
-            Sizes { plan, scheme, layout: &layout, memory_variables, is_on_gpu: capacity.binding.is_some(), request };
+            Sizes { plan, scheme, layout: &layout, memory_variables, is_on_gpu: capacity.gpu.is_some(), request };
         let store = sizes.store()?;
         let supershots = request.supershots.max(1);
         let affordable = ((request.budget - sizes.shared()) / sizes.of_shot(&store)) as usize;
         let affordable = affordable.min(sizes.shots_on_disk(&store));
         let fitting = affordable.min(supershots);
-        let (workers, slots) = match capacity.binding {
+        let cells: usize = layout.nodes.iter().product();
+        let (workers, slots) = match capacity.gpu {
             None if request.holds_tapes => (fitting, 1),
             None => (fitting.min(capacity.threads), 1),
-            Some(binding) => {
+            Some(GpuLimits { binding, filling, most_slots }) => {
                 let largest = sizes.largest_buffer(&store);
                 require!(
                     largest <= binding,
@@ -304,18 +314,21 @@ impl Allocation {
                     Bytes(largest),
                     Bytes(binding)
                 );
-                // With two propagators, the host processes the traces of one while the device steps the other.
-                let workers = fitting.min(2);
+                let most = ((binding / largest) as usize).min(MOST_SLOTS).min(most_slots(&layout));
+                // With two propagators, the host processes the traces of one while the device steps the other. That
+                // doubles the dispatches, so a batch is split only if it has to be, or if each half fills the device.
+                let workers = if fitting > most || fitting / 2 * cells >= filling { fitting.min(2) } else { 1 };
                 let even = if fitting == supershots { supershots.div_ceil(workers) } else { fitting / workers };
-                let slots = even.min(affordable / workers).min((binding / largest) as usize).min(MOST_SLOTS);
+                let slots = even.min(affordable / workers).min(most);
                 (if request.holds_tapes { fitting.div_ceil(slots).min(affordable / slots) } else { workers }, slots)
             }
         };
         let in_flight = sizes.of_shot(&store) * (workers * slots) as u64;
         let bytes = Bytes(sizes.shared() + in_flight);
-        let is_resident = capacity.binding.is_some()
-            && matches!(request.kernel, KernelShape::Auto | KernelShape::Resident)
-            && layout.nodes.iter().product::<usize>() <= LAUNCH_BOUND_CELLS;
+        // A running transform needs the adjoint everywhere, also where the forward wavefield has not been yet.
+        let skips = plan.physics.skip
+            && !matches!(store, WavefieldStore::Spectral(_))
+            && capacity.gpu.is_none_or(|gpu| TYPICAL_BATCH * cells >= gpu.filling);
         Ok(Self {
             calculation: request.calculation,
             store,
@@ -324,8 +337,7 @@ impl Allocation {
             bytes,
             scheme,
             memory_variables,
-            kernel: if request.kernel == KernelShape::Resident { KernelShape::Auto } else { request.kernel },
-            is_resident,
+            skips,
             in_flight,
             layout,
         })
@@ -341,12 +353,11 @@ impl Allocation {
 mod tests {
     use super::*;
     use crate::survey::{Axis, Grid, Point, Shot, TimeAxis, Wavelet};
-    use crate::wave::{Adjoint, Earth, Physics, PlanSpec, SpeedRange};
+    use crate::wave::{Adjoint, Earth, Physics, PlanSpec, SpeedRange, gpu};
 
-    #[test]
-    fn a_run_keeps_the_precision_of_its_store_whatever_memory_is_free() {
+    fn simulation(grid: Grid, duration: f64) -> Simulation {
         let spec = PlanSpec {
-            grid: Grid::plane(Axis::new(400, 10.0), Axis::new(200, 10.0)).unwrap(),
+            grid,
             stretch: None,
             fastest_in_rows: None,
             fit: None,
@@ -356,24 +367,56 @@ mod tests {
             wavelet: &Wavelet::ricker(15.0, 0.1).unwrap(),
             band: None,
             adjoint: Adjoint::OfMisfit,
-            traces: TimeAxis::new(3.0, 0.004).unwrap(),
-            shots: &[Shot::new(Point::xz(50.0, 50.0), [Point::xz(3000.0, 50.0)])],
+            traces: TimeAxis::new(duration, 0.004).unwrap(),
+            shots: &[Shot::new(Point::xz(50.0, 50.0), [Point::xz(0.75 * grid.x().end(), grid.z().end())])],
             blended: false,
         };
-        let simulation = Simulation::new(&spec, &Earth::default()).unwrap();
+        Simulation::new(&spec, &Earth::default()).unwrap()
+    }
+
+    fn request(calculation: Calculation, supershots: usize) -> MemoryRequest {
+        MemoryRequest {
+            calculation,
+            supershots,
+            holds_tapes: false,
+            storage: Storage::Auto,
+            frequencies: Vec::new(),
+            budget: u64::MAX,
+            first_budget: None,
+            reserved: 0,
+        }
+    }
+
+    fn on_card(grid: Grid, supershots: usize) -> Allocation {
+        let limits = GpuLimits { binding: 1 << 32, filling: 1 << 20, most_slots: gpu::most_slots };
+        let capacity = Capacity { lanes: gpu::LANES, alignment: gpu::ALIGNMENT, threads: 1, gpu: Some(limits) };
+        Allocation::new(&simulation(grid, 0.2), &capacity, &request(Calculation::Modelling, supershots)).unwrap()
+    }
+
+    #[test]
+    fn a_batch_is_split_and_its_cells_are_skipped_only_where_it_fills_the_card() {
+        let plan = |nodes: usize, shots: usize| {
+            let own = on_card(Grid::plane(Axis::new(3 * nodes, 10.0), Axis::new(nodes, 10.0)).unwrap(), shots);
+            (own.workers, own.slots, own.skips)
+        };
+        assert_eq!([plan(150, 10), plan(150, 40), plan(900, 2)], [(1, 10, false), (2, 20, false), (2, 1, true)]);
+    }
+
+    #[test]
+    fn the_shots_of_a_deep_column_stay_within_the_workgroups_of_a_dispatch() {
+        let side = Axis::new(8, 10.0);
+        let own = on_card(Grid::volume(side, side, Axis::new(20_000, 10.0)).unwrap(), 64);
+        assert!((60_000..=65_535).contains(&(own.slots * own.layout.nodes[2].div_ceil(4))), "{}", own.slots);
+        let starts = own.layout.cpml[1..].iter().flat_map(|cpml| [cpml.origin, cpml.size, cpml.pitch[1]]);
+        assert!(starts.chain([own.layout.pitch[1], own.memory_variables]).all(|start| start % gpu::ALIGNMENT == 0));
+    }
+
+    #[test]
+    fn a_run_keeps_the_precision_of_its_store_whatever_memory_is_free() {
+        let simulation = simulation(Grid::plane(Axis::new(400, 10.0), Axis::new(200, 10.0)).unwrap(), 3.0);
         let allocate = |budget: u64, first_budget: Option<u64>| {
-            let request = MemoryRequest {
-                calculation: Calculation::Gradient,
-                supershots: 1,
-                holds_tapes: false,
-                storage: Storage::Auto,
-                kernel: KernelShape::Auto,
-                frequencies: Vec::new(),
-                budget,
-                first_budget,
-                reserved: 0,
-            };
-            Allocation::new(&simulation, &Capacity { lanes: 4, threads: 1, binding: None }, &request).unwrap()
+            let request = MemoryRequest { budget, first_budget, ..request(Calculation::Gradient, 1) };
+            Allocation::new(&simulation, &Capacity { lanes: 4, alignment: 4, threads: 1, gpu: None }, &request).unwrap()
         };
         let plenty = allocate(u64::MAX, None).bytes.0;
         let scarce = plenty - 1;

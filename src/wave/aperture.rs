@@ -25,9 +25,9 @@ pub struct ApertureMaps {
     /// See [`Aperture::padding`]. It copies the model's edge nodes, so its adjoint adds the padding's sums to them.
     pub padding: WithAdjoint,
     /// See [`Aperture::corners`].
-    corners: Option<WithAdjoint>,
-    /// In stretched rows: multiplying by `J²`, and dividing by it.
-    row_mass: Option<[Separable; 2]>,
+    corners: Option<Separable>,
+    /// In stretched rows: dividing by `J²`.
+    over_row_mass: Option<Separable>,
     /// The topography, if there is any.
     pub surface: Option<SurfaceFields>,
 }
@@ -38,13 +38,9 @@ impl ApertureMaps {
         let Aperture { plan, layout, .. } = aperture;
         let column = |x: i64, y: i64| aperture.node([x, y, 0]);
         Self {
-            padding: WithAdjoint::new(aperture.padding()),
-            row_mass: plan
-                .heights
-                .iter()
-                .any(|&height| height != 1.0)
-                .then(|| [2, -2].map(|power| Separable::by_rows(&plan.grid, |row| plan.heights[row].powi(power)))),
-            corners: aperture.corners().map(WithAdjoint::new),
+            padding: WithAdjoint::new(aperture.padding(plan.grid.shape())),
+            over_row_mass: aperture.row_mass(-2),
+            corners: aperture.corners(plan.grid.shape()),
             surface: plan
                 .topography
                 .as_ref()
@@ -52,21 +48,18 @@ impl ApertureMaps {
         }
     }
 
-    /// An array on the grid, times the factor by which a stretched row has more mass.
-    pub fn times_row_mass(&self, array: Array) -> Array {
-        self.row_mass.iter().fold(array, |array, [times, _]| times.apply(&array))
-    }
-
-    /// The same over that factor.
+    /// An array on the grid, over the factor by which a stretched row has more mass.
     pub fn over_row_mass(&self, array: Array) -> Array {
-        self.row_mass.iter().fold(array, |array, [_, over]| over.apply(&array))
+        self.over_row_mass.iter().fold(array, |array, over| over.apply(&array))
     }
 
-    /// Applies one direction of the padding, less its corners.
-    pub fn without_corners(&self, direction: fn(&WithAdjoint) -> &Separable, array: &Array) -> Array {
-        let mut result = direction(&self.padding).apply(array);
-        self.corners.iter().for_each(|corners| result.add_scaled(-1.0, &direction(corners).apply(array)));
-        result
+    /// An array on the grid as a field, with zeros in the corners.
+    pub fn without_corners(&self, array: &Array) -> Array {
+        let mut field = self.padding.forward.apply(array);
+        if let Some(corners) = &self.corners {
+            field.add_scaled(-1.0, &corners.apply(array));
+        }
+        field
     }
 }
 
@@ -105,7 +98,11 @@ impl<'a> Aperture<'a> {
 
     /// The map from the grid to a field, with `entries(axis, node)` for each node that is stepped.
     pub fn map(&self, entries: impl Fn(usize, usize) -> Vec<(usize, f64)>) -> Separable {
-        let shape = self.plan.grid.shape();
+        self.map_from(self.plan.grid.shape(), entries)
+    }
+
+    /// The same from a part of the grid that begins at its first node, and holds the window.
+    fn map_from(&self, shape: [usize; 3], entries: impl Fn(usize, usize) -> Vec<(usize, f64)>) -> Separable {
         Separable::new(shape, |a| {
             // The free surface gets no entries. With a velocity of zero there, its pressure stays zero.
             let (before, first) = if a == 2 { (HALO, usize::from(self.layout.free_surface)) } else { (0, 0) };
@@ -116,17 +113,25 @@ impl<'a> Aperture<'a> {
         })
     }
 
-    /// Cuts the window out of an array on the grid, and pads it to a field.
-    fn padding(&self) -> Separable {
-        self.map(|a, node| vec![(self.grid_node(a, node as i64), 1.0)])
+    /// Multiplies each row of the grid by a power of its height; `None` if no row is stretched.
+    pub fn row_mass(&self, power: i32) -> Option<Separable> {
+        let Plan { grid, heights, .. } = self.plan;
+        heights.iter().any(|&height| height != 1.0).then(|| Separable::by_rows(grid, |row| heights[row].powi(power)))
+    }
+
+    /// Cuts the window out of an array of some shape, and pads it to a field.
+    pub fn padding(&self, shape: [usize; 3]) -> Separable {
+        self.map_from(shape, |a, node| vec![(self.grid_node(a, node as i64), 1.0)])
     }
 
     /// The part of [`Self::padding`] that lies in three absorbing layers at once; `None` in 2D.
     ///
     /// The image there would need a running integral of the field to be exact. Little comes back from those corners,
     /// so they neither scatter nor image, which keeps Born modelling and its adjoint a pair.
-    fn corners(&self) -> Option<Separable> {
+    pub fn corners(&self, shape: [usize; 3]) -> Option<Separable> {
         let damped = |a: usize, node: usize| f64::from(self.layout.cpml[a].damping[node] > 0.0);
-        self.layout.is_3d().then(|| self.map(|a, node| vec![(self.grid_node(a, node as i64), damped(a, node))]))
+        self.layout
+            .is_3d()
+            .then(|| self.map_from(shape, |a, node| vec![(self.grid_node(a, node as i64), damped(a, node))]))
     }
 }

@@ -46,8 +46,9 @@ impl Cpml {
         Self { high: 1, damping: vec![0.0], decay: vec![1.0], decay_half: vec![1.0], ..Self::default() }
     }
 
-    /// The layers across an axis, for rows of `row` values in vectors of `lanes`. Their memory variables begin at `start`.
-    pub fn new(plan: &Plan, axis: usize, row: usize, lanes: usize, start: usize) -> Self {
+    /// The layers across an axis, for rows of `row` values in vectors of `lanes`. Their memory variables begin at `start`,
+    /// and take a multiple of `alignment` values.
+    pub fn new(plan: &Plan, axis: usize, row: usize, [lanes, alignment]: [usize; 2], start: usize) -> Self {
         let nodes = plan.nodes()[axis];
         let [first, last] = plan.padding[axis].layers;
         let mut extent = [row, plan.nodes()[1], plan.nodes()[2]];
@@ -77,8 +78,8 @@ impl Cpml {
 
         extent[axis] = extent[axis] - (high - low) + if axis == 0 { 0 } else { PSI_REACH };
         let pitch = [1, extent[0], extent[0] * extent[1]];
-        let guard = (PSI_REACH * pitch[axis]).next_multiple_of(lanes);
-        let size = pitch[2] * extent[2] + 2 * guard;
+        let guard = (PSI_REACH * pitch[axis]).next_multiple_of(alignment);
+        let size = (pitch[2] * extent[2]).next_multiple_of(alignment) + 2 * guard;
         Self { low, high, pitch, origin: start + guard, size, damping, decay, decay_half }
     }
 

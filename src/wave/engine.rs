@@ -1,7 +1,7 @@
 //! Sharing supershots out over threads and devices.
 //!
-//! On the CPU, each thread has a propagator and compares its own traces. A GPU has one thread and two propagators: while
-//! it steps the batch of one, all the host's cores compare the traces of the other.
+//! On the CPU, each thread has a propagator and compares its own traces. A GPU has one thread, and all the host's
+//! cores compare its traces. If half a batch fills it, it has two propagators, and steps one while they do so for the other.
 
 mod halves;
 
@@ -12,16 +12,17 @@ use std::time::Instant;
 
 pub use halves::Pass;
 
-use super::allocation::{Allocation, Capacity};
+use super::allocation::{Allocation, Capacity, GpuLimits};
 use super::cpu::{self, CpuPropagator};
 use super::equation::Equation;
+use super::folding::Folding;
 use super::gpu::{self, GpuPropagator};
 use super::ledger::Ledger;
 use super::plan::Plan;
 use super::propagator::Propagator;
-use super::schedule::Schedule;
+use super::schedule::{Schedule, Setting};
 use super::shot_tables::KnownShots;
-use super::{Bytes, Image, KernelShape, MemoryRequest, PropagationTask, Simulation, Supershot};
+use super::{Bytes, Image, MemoryRequest, PropagationTask, Simulation, Supershot};
 use crate::device::{Array, Blocks, Device, Place};
 use crate::survey::{Gather, Medium, Model, Property};
 use crate::sync::{fork, joined};
@@ -35,14 +36,17 @@ const TABLES_SHARE: u64 = 4;
 /// How an engine would use a device. It fails if the simulation does not fit.
 pub fn allocate(simulation: &Simulation, device: &Device, request: &MemoryRequest) -> Result<Allocation> {
     let binding = device.gpus().iter().map(|gpu| gpu.adapter().binding_bytes()).min();
-    let lanes = if binding.is_some() { gpu::LANES } else { cpu::lanes() };
+    let filling = device.gpus().iter().map(|gpu| gpu.filling_cells()).max();
+    let gpu =
+        binding.zip(filling).map(|(binding, filling)| GpuLimits { binding, filling, most_slots: gpu::most_slots });
+    let [lanes, alignment] = if gpu.is_some() { [gpu::LANES, gpu::ALIGNMENT] } else { [cpu::lanes(); 2] };
     let within = |budget: u64| budget.min(device.most_memory());
     let request = MemoryRequest {
         budget: within(request.budget),
         first_budget: request.first_budget.map(within),
         ..request.clone()
     };
-    Allocation::new(simulation, &Capacity { lanes, threads: device.threads(), binding }, &request)
+    Allocation::new(simulation, &Capacity { lanes, alignment, threads: device.threads(), gpu }, &request)
 }
 
 /// The propagators of one device.
@@ -62,6 +66,7 @@ pub struct Engine {
     medium: Medium<Model>,
     equation: Arc<dyn Equation>,
     shots: KnownShots,
+    folding: Folding,
     sites: Vec<Site>,
     /// The tapes of a forward pass.
     paused: Vec<halves::Paused>,
@@ -83,7 +88,7 @@ struct Shift<'a, T, R> {
     device: &'a Device,
     supershots: &'a [Supershot],
     respond: &'a R,
-    /// The threads that compare traces.
+    /// The threads that make tables and compare traces.
     comparers: usize,
     has_adjoint: bool,
     /// The supershots that a propagator takes at a time.
@@ -103,7 +108,7 @@ impl<T: Send, R: Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync> Shif
                 && let Some(taken) = ledger.take(self.batch, running.is_empty() && coming.is_none())
                 && let Some(propagator) = idle.pop()
             {
-                running.push_back((schedule.forward(propagator, &supershots[taken.clone()])?, taken));
+                running.push_back((schedule.forward(propagator, &supershots[taken.clone()], self.comparers)?, taken));
             }
             let Some(((recording, mut tape), taken)) = running.pop_front() else {
                 let Some(finished) = coming.take() else { return Ok(()) };
@@ -164,6 +169,7 @@ impl Engine {
         Ok(Self {
             medium: Medium::default(),
             equation: simulation.equation.clone(),
+            folding: Folding::new(&simulation.plan, &allocation.layout),
             simulation,
             allocation,
             device: device.clone(),
@@ -188,14 +194,11 @@ impl Engine {
         for gpu in device.gpus() {
             let mut site = Site { place: Place::Gpu(gpu.clone()), propagators: Vec::new(), speed: 1.0 };
             let sets = Arc::default();
-            let mut shape = None;
             for _ in 0..allocation.workers {
-                let Some(mut propagator) = GpuPropagator::new(gpu, plan, allocation, &sets) else { return Ok(None) };
-                if allocation.kernel == KernelShape::Auto {
-                    shape = Some(propagator.choose_shape(shape)?);
-                }
+                let Some(propagator) = GpuPropagator::new(gpu, plan, allocation, &sets) else { return Ok(None) };
                 site.propagators.push(Box::new(propagator));
             }
+            GpuPropagator::compile(gpu, allocation, device.threads());
             sites.push(site);
         }
         Ok(Some(sites))
@@ -235,13 +238,19 @@ impl Engine {
     ) -> Result<(Vec<T>, Option<Image>)> {
         self.paused.clear();
         self.enter(task.model)?;
-        let Self { simulation, equation, allocation, device, shots, sites, .. } = self;
+        let Self { simulation, equation, allocation, device, shots, folding, sites, .. } = self;
         let on_gpu = !device.gpus().is_empty();
-        let schedules = sites
-            .iter()
-            .map(|site| Schedule::new(&simulation.plan, &**equation, allocation, shots, &task, &site.place));
-        let schedules = schedules.collect::<Result<Vec<_>>>()?;
-        let ledger = Ledger::new(supershots.len(), sites.len() * allocation.workers * allocation.slots, device.place());
+        let setting = Setting { plan: &simulation.plan, equation: &**equation, allocation, shots, folding };
+        let schedules =
+            sites.iter().map(|site| Schedule::new(setting, &task, &site.place)).collect::<Result<Vec<_>>>()?;
+        let ledger = Ledger::new(
+            supershots.len(),
+            sites.len() * allocation.workers,
+            device.place(),
+            simulation.plan.grid.shape(),
+        );
+        // A GPU's thread has all cores for its traces. On the CPU, the shots share those that they leave over.
+        let at_once = if on_gpu { 1 } else { allocation.workers.min(supershots.len()).max(1) };
         let total_speed: f64 = sites.iter().map(|site| site.speed).sum();
         let shift = |(site, schedule): (&Site, _)| {
             let share = supershots.len() as f64 * site.speed / total_speed;
@@ -251,7 +260,7 @@ impl Engine {
                 device,
                 supershots,
                 respond: &respond,
-                comparers: if on_gpu { device.threads() } else { 1 },
+                comparers: device.threads().div_ceil(at_once),
                 has_adjoint: task.calculation.adjoint_wavefields() > 0,
                 batch: ((share / allocation.workers as f64).ceil() as usize).clamp(1, allocation.slots),
             }
@@ -280,7 +289,7 @@ impl Engine {
             sites.iter_mut().zip(speeds).for_each(|(site, speed)| site.speed = speed);
         }
         device.check()?;
-        ledger.close()
+        ledger.close().map(|(results, totals)| (results, schedules[0].image(&totals)))
     }
 
     /// Waits for the devices to finish what was submitted.

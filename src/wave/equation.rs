@@ -67,6 +67,11 @@ pub trait Coefficients: Send + Sync {
     /// What scatters the incident wavefield when the squared slowness changes: the Born source's factor.
     fn scatterer(&self, change: &Array) -> Array;
 
-    /// The gradient by the squared slowness and by each property that is imaged, over the plan's `unit`.
-    fn gradient(&self, correlations: Correlations) -> Result<Blocks>;
+    /// The gradients of one supershot that do not follow from its folded sums alone, over the plan's `unit`.
+    fn gradients_of_shot(&self, correlations: Correlations) -> Result<Medium<Array>>;
+
+    /// The gradients by the squared slowness and by the other imaged properties, over the plan's `unit`.
+    ///
+    /// `total` gives one of [`Scheme::folded_sums`] on the grid: summed over the shots, and times each cell's mass.
+    fn gradients(&self, total: &dyn Fn(Sum) -> Array) -> Blocks;
 }

@@ -51,13 +51,13 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Lays out the window and padding of a plan.
-    pub fn new(plan: &Plan, lanes: usize) -> Self {
+    /// Lays out the window and padding of a plan. Each row begins at a multiple of `alignment` values.
+    pub fn new(plan: &Plan, lanes: usize, alignment: usize) -> Self {
         let nodes = plan.nodes();
-        let mut row = (nodes[0] + HALO).next_multiple_of(lanes);
+        let mut row = (nodes[0] + HALO).next_multiple_of(alignment);
         // Rows a multiple of 1 KiB apart would compete for the same cache sets.
         if row.is_multiple_of(256) {
-            row += lanes;
+            row += alignment;
         }
         let shape = [row, nodes[1] + if plan.grid.is_3d() { HALO } else { 0 }, nodes[2] + 2 * HALO];
         let of_row = |row: i64| RowWeights {
@@ -81,7 +81,7 @@ impl Layout {
         layout.cpml[1] = Cpml::none();
         for a in plan.grid.spanned() {
             layout.weights[a] = plan.stencils[a].weights(plan.cell(a));
-            layout.cpml[a] = Cpml::new(plan, a, row, lanes, layout.memory);
+            layout.cpml[a] = Cpml::new(plan, a, row, [lanes, alignment], layout.memory);
             layout.memory += 2 * layout.cpml[a].size;
         }
         layout.is_cubic = plan.grid.spanned().all(|a| layout.weights[a] == layout.weights[0]);

@@ -6,35 +6,35 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use super::Image;
-use crate::device::{Array, InTransit, Place};
-use crate::linalg::Vector;
-use crate::survey::Medium;
+use super::folding::{Contributions, Term};
+use crate::device::{Array, InTransit, Place, Windows};
 use crate::sync::lock;
 use crate::{Error, Result};
+
+/// The sum of each term over the supershots.
+type Totals = Vec<(Term, Array)>;
 
 struct Entries<T> {
     /// The first supershot that nobody has taken.
     next: usize,
-    /// Finished supershots that wait for earlier ones.
-    early: BTreeMap<usize, (T, Option<Image>)>,
+    /// Finished batches that wait for earlier ones, by their first supershot.
+    early: BTreeMap<usize, (Vec<T>, Contributions)>,
     results: Vec<T>,
-    sum: Option<Image>,
+    totals: Totals,
     failure: Option<Error>,
 }
 
-/// Supershots whose results have not been entered yet.
+/// A batch whose results have not been entered yet.
 pub struct Finished<T> {
-    taken: Range<usize>,
+    first: usize,
     results: Vec<T>,
-    /// Their gradients and their illuminations.
-    images: Vec<(Medium<InTransit>, InTransit)>,
+    contributions: Contributions<InTransit>,
 }
 
 impl<T> Finished<T> {
     /// Whether entering them would wait for another GPU than that of the sum.
     pub fn is_coming(&self) -> bool {
-        self.images.iter().any(|(_, illumination)| matches!(illumination, InTransit::Coming(..)))
+        self.contributions.iter().any(|(_, windows)| matches!(windows.values, InTransit::Coming(..)))
     }
 }
 
@@ -43,17 +43,19 @@ pub struct Ledger<T> {
     entries: Mutex<Entries<T>>,
     settled: Condvar,
     supershots: usize,
-    /// The most that may wait for earlier ones. Each holds an image.
+    /// The most batches that may wait for earlier ones. Each holds its images.
     backlog: usize,
-    /// Where the sum is made.
+    /// Where the sum is made, and the shape of its grid.
     home: Place,
+    grid: [usize; 3],
 }
 
 impl<T> Ledger<T> {
     /// The ledger of so many supershots.
-    pub fn new(supershots: usize, backlog: usize, home: Place) -> Self {
-        let entries = Entries { next: 0, early: BTreeMap::new(), results: Vec::new(), sum: None, failure: None };
-        Self { entries: Mutex::new(entries), settled: Condvar::new(), supershots, backlog, home }
+    pub fn new(supershots: usize, backlog: usize, home: Place, grid: [usize; 3]) -> Self {
+        let entries =
+            Entries { next: 0, early: BTreeMap::new(), results: Vec::new(), totals: Vec::new(), failure: None };
+        Self { entries: Mutex::new(entries), settled: Condvar::new(), supershots, backlog, home, grid }
     }
 
     /// Up to `most` supershots to work on; `None` if there are none for now.
@@ -72,35 +74,28 @@ impl<T> Ledger<T> {
     }
 
     /// Starts the images of finished supershots on their way to the sum.
-    pub fn send(&self, taken: Range<usize>, results: Vec<T>, images: Vec<Image>) -> Finished<T> {
-        let send = |Image { gradient, illumination }| {
-            (gradient.into_map(|_, block| self.home.send_for(block)), self.home.send_for(illumination))
+    pub fn send(&self, taken: Range<usize>, results: Vec<T>, contributions: Contributions) -> Finished<T> {
+        let send = |(term, Windows { values, shape, places })| {
+            (term, Windows { values: self.home.send_for(values), shape, places })
         };
-        Finished { taken, results, images: images.into_iter().map(send).collect() }
+        Finished { first: taken.start, results, contributions: contributions.into_iter().map(send).collect() }
     }
 
-    /// Waits for finished supershots, and adds those that are next in order to the results and to the sum.
-    pub fn enter(&self, finished: Finished<T>) -> Result<()> {
-        let arrive = |(gradient, illumination): (Medium<InTransit>, InTransit)| {
-            let gradient = gradient.into_iter().map(|(property, block)| Ok((property, block.arrive()?)));
-            Ok(Image { gradient: gradient.collect::<Result<_>>()?, illumination: illumination.arrive()? })
+    /// Waits for a finished batch, and adds those that are next in order to the results and to the totals.
+    pub fn enter(&self, Finished { first, results: own, contributions }: Finished<T>) -> Result<()> {
+        let arrive = |(term, Windows { values, shape, places }): (Term, Windows<InTransit>)| {
+            Ok((term, Windows { values: values.arrive()?, shape, places }))
         };
-        let mut images = finished.images.into_iter().map(arrive).collect::<Result<Vec<_>>>()?.into_iter();
-        let Entries { early, results, sum, .. } = &mut *lock(&self.entries);
-        early.extend(finished.taken.zip(finished.results.into_iter().map(|result| (result, images.next()))));
-        while let Some((result, image)) = early.remove(&results.len()) {
-            results.push(result);
-            if let Some(Image { gradient, illumination }) = image {
-                let zeros = || self.home.zeros(illumination.dimension());
-                let sum =
-                    sum.get_or_insert_with(|| Image { gradient: gradient.map(|_, _| zeros()), illumination: zeros() });
-                sum.gradient.add_scaled(1.0, &gradient);
-                sum.illumination.add_scaled(1.0, &illumination);
+        let contributions = contributions.into_iter().map(arrive).collect::<Result<_>>()?;
+        let Entries { early, results, totals, .. } = &mut *lock(&self.entries);
+        early.insert(first, (own, contributions));
+        while let Some((next, contributions)) = early.remove(&results.len()) {
+            results.extend(next);
+            for (term, windows) in contributions {
+                let before = totals.extract_if(.., |(own, _)| *own == term).next().map(|(_, total)| total);
+                totals.push((term, windows.added_to(before, self.grid)));
             }
         }
-        sum.iter()
-            .flat_map(|sum| sum.gradient.iter().map(|(_, block)| block).chain([&sum.illumination]))
-            .for_each(Array::settle);
         self.settled.notify_all();
         Ok(())
     }
@@ -111,9 +106,10 @@ impl<T> Ledger<T> {
         self.settled.notify_all();
     }
 
-    /// The results in order, and the sum of the images.
-    pub fn close(self) -> Result<(Vec<T>, Option<Image>)> {
-        let Entries { results, sum, failure, .. } = self.entries.into_inner().unwrap_or_else(PoisonError::into_inner);
-        failure.map_or(Ok((results, sum)), Err)
+    /// The results in order, and the total of each term.
+    pub fn close(self) -> Result<(Vec<T>, Totals)> {
+        let Entries { results, totals, failure, .. } =
+            self.entries.into_inner().unwrap_or_else(PoisonError::into_inner);
+        failure.map_or(Ok((results, totals)), Err)
     }
 }

@@ -8,7 +8,7 @@
 //! | `engine`, `ledger` | share shots out over threads and devices, and sum their images |
 //! | `cpu`, `gpu` | the back ends, which step the wavefields |
 //! | `schedule` | the forward and the adjoint propagation of a batch, for any back end |
-//! | `propagator`, `allocation`, `shot_tables` | what a back end must do, the memory that it gets, and each shot's tables |
+//! | `folding`, `propagator`, `allocation`, `shot_tables` | from a batch's sums to the grid; what a back end must do, the memory that it gets, and each shot's tables |
 //! | `simulation`, `acoustic`, `density` | the equation that is solved, and its gradients |
 //! | `point_weights`, `footprint` | its sources and receivers |
 //! | `equation`, `scheme`, `taps`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
@@ -30,6 +30,7 @@ mod density;
 mod earth;
 mod engine;
 mod equation;
+mod folding;
 mod footprint;
 mod gpu;
 mod layout;
@@ -60,7 +61,7 @@ pub use engine::{Engine, Pass, allocate};
 #[cfg(feature = "internals")]
 pub use gpu::{shaders, uniform_members};
 pub use padding::POINT_ROWS;
-pub use physics::{Component, KernelShape, Physics, SourceKind, Storage};
+pub use physics::{Component, Physics, SourceKind, Storage};
 pub use plan::{PlanSpec, SpeedRange};
 pub use sampling::{Adjoint, highest_frequency};
 pub use simulation::Simulation;
@@ -68,4 +69,4 @@ pub use stretch::Stretch;
 pub use supershot::{Source, Supershot};
 #[cfg(feature = "internals")]
 pub use throughput::throughput;
-pub use throughput::{copy_bandwidth, throughput_in};
+pub use throughput::{copy_bandwidth, grid_of, launch_cost, throughput_in};

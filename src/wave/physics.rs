@@ -64,24 +64,6 @@ pub enum Storage {
     Disk,
 }
 
-/// How the GPU's stepping kernel divides the grid: the depth rows that each thread marches through.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum KernelShape {
-    /// `Resident` on small grids, and else whichever of the others is fastest in a short timing.
-    #[default]
-    Auto,
-    /// One row: the most threads, for small grids.
-    Flat,
-    /// Four rows.
-    Short,
-    /// Sixteen rows: the fewest loads.
-    Tall,
-    /// One workgroup for each shot, and many steps in a dispatch, which skip no cells. Grids of more than 16,384 cells are left to `Auto`.
-    Resident,
-}
-
 /// The equation that is solved, and how.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Physics {

@@ -1,5 +1,6 @@
 //! The seam between the schedules and the back ends.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::active_region::ActiveRegion;
@@ -100,8 +101,8 @@ pub trait Propagator: Send {
     fn read_frames(&mut self, segment: usize) -> Result<()>;
     /// Sets the work so far off, and asks for what it records.
     fn recorded(&mut self, wavefields: usize) -> Recording;
-    /// One of a slot's sums, as a field.
-    fn sum(&mut self, slot: usize, sum: Sum) -> Array;
+    /// One of the sums of some slots: a field for each in turn.
+    fn sums(&mut self, slots: Range<usize>, sum: Sum) -> Array;
     /// Sets a device to work on what has been asked for, before the host turns to something else.
     fn set_off(&mut self) {}
     /// Waits until all work is done.

@@ -13,6 +13,7 @@ use super::active_region::BlockSpeeds;
 use super::allocation::Allocation;
 use super::aperture::{Aperture, ApertureMaps};
 use super::equation::{Coefficients, Correlations, Equation};
+use super::folding::{Contributions, Folding, Term};
 use super::plan::Plan;
 use super::point_weights;
 use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, ShotGeometry, Slot};
@@ -22,10 +23,11 @@ use super::store::WavefieldStore;
 use super::taps::PointWeights;
 use super::{Calculation, Image, PropagationTask, Supershot};
 use crate::Result;
-use crate::device::{Array, Place};
+use crate::device::{Array, Place, Windows};
 use crate::linalg::Vector;
 use crate::signal::transpose;
 use crate::survey::{Gather, Property};
+use crate::sync::fork;
 
 /// The forward wavefields of a batch. They lie in a back end's memory, so it can do nothing else while the tape lives.
 pub struct Tape<'a> {
@@ -36,6 +38,7 @@ pub struct Tape<'a> {
 /// What the image of one supershot needs besides the back end's sums.
 struct TapedShot {
     supershot: Supershot,
+    origin: [usize; 3],
     maps: Arc<ApertureMaps>,
     sources: Arc<PointWeights>,
 }
@@ -79,12 +82,23 @@ pub struct AdjointSource {
     receiver_products: Vec<f64>,
 }
 
+/// What all tasks of an engine share.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub plan: &'a Plan,
+    pub equation: &'a dyn Equation,
+    pub allocation: &'a Allocation,
+    pub shots: &'a KnownShots,
+    pub folding: &'a Folding,
+}
+
 /// One task on one device.
 pub struct Schedule<'a> {
     plan: &'a Plan,
     equation: &'a dyn Equation,
     allocation: &'a Allocation,
     shots: &'a KnownShots,
+    folding: &'a Folding,
     /// The properties of the task's model.
     properties: Vec<Property>,
     calculation: Calculation,
@@ -97,38 +111,31 @@ pub struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     /// Converts a task's model to the kernels' units, on a device.
-    pub fn new(
-        plan: &'a Plan,
-        equation: &'a dyn Equation,
-        allocation: &'a Allocation,
-        shots: &'a KnownShots,
-        task: &PropagationTask,
-        place: &Place,
-    ) -> Result<Self> {
+    pub fn new(setting: Setting<'a>, task: &PropagationTask, place: &Place) -> Result<Self> {
+        let Setting { plan, equation, allocation, shots, folding } = setting;
         let coefficients = equation.in_model(plan, &task.model[Property::Velocity], place);
-        // A running transform needs the adjoint everywhere, also where the forward wavefield has not been yet.
-        let is_spectral = matches!(allocation.store, WavefieldStore::Spectral(_));
-        let skips = plan.physics.skip && !is_spectral && !allocation.is_resident;
         Ok(Self {
             plan,
             equation,
             properties: task.model.iter().map(|(property, _)| property).collect(),
             allocation,
             shots,
+            folding,
             calculation: task.calculation,
             scatterer: task.change.map(|change| coefficients.scatterer(&change[Property::Velocity])),
-            speeds: skips.then(|| BlockSpeeds::new(plan, &coefficients.fastest())).transpose()?,
+            speeds: allocation.skips.then(|| BlockSpeeds::new(plan, &coefficients.fastest())).transpose()?,
             coefficients,
         })
     }
 
-    /// Propagates a batch. A GPU is still at work when this returns.
+    /// Propagates a batch, whose tables so many threads make. A GPU is still at work when this returns.
     pub fn forward<'t>(
         &self,
         propagator: &'t mut dyn Propagator,
         supershots: &[Supershot],
+        threads: usize,
     ) -> Result<(Recording, Tape<'t>)> {
-        let (slots, shots) = self.slots(supershots);
+        let (slots, shots) = self.slots(supershots, threads);
         propagator.load(slots)?;
         propagator.begin(Direction::Forward, supershots.iter().map(|shot| self.source_panel(shot)).collect());
         self.step_forward(propagator)?;
@@ -167,66 +174,100 @@ impl<'a> Schedule<'a> {
         self.allocation.scheme.images_density
     }
 
-    /// Propagates an adjoint source for each supershot of a tape, and returns their images on the plan's grid.
+    /// Propagates an adjoint source for each supershot of a tape, and returns what they add to the image.
     pub fn backward(
         &self,
         Tape { propagator, shots }: &mut Tape,
         mut sources: Vec<AdjointSource>,
-    ) -> Result<Vec<Image>> {
+    ) -> Result<Contributions> {
         propagator
             .begin(Direction::Adjoint, sources.iter_mut().map(|source| std::mem::take(&mut source.panel)).collect());
         self.step_adjoint(*propagator)?;
 
-        let image = |(slot, (shot, source)): (usize, (&TapedShot, &AdjointSource))| {
-            let imaged = self.coefficients.gradient(Correlations {
+        let Self { plan, allocation, folding, .. } = *self;
+        let mut contributions = Contributions::new();
+        for sum in allocation.scheme.folded_sums() {
+            let is_product = sum != Sum::Illumination;
+            let mut fields = propagator.sums(0..shots.len(), sum);
+            let surfaces = shots.iter().filter_map(|shot| shot.maps.surface.as_ref());
+            let inverse_masses: Vec<&Array> = surfaces.map(|surface| &surface.inverse_mass).collect();
+            if is_product && !inverse_masses.is_empty() {
+                fields.multiply(&fields.place().joined(&inverse_masses).powered(-1.0));
+            }
+            let place = |(shot, source): (&TapedShot, &AdjointSource)| {
+                (shot.origin, if is_product { source.scale as f32 } else { 1.0 })
+            };
+            let places = shots.iter().zip(&sources).map(place).collect();
+            contributions
+                .push((Term::Sum(sum), Windows { values: folding.windows(sum, &fields), shape: plan.window, places }));
+        }
+        for (slot, (shot, source)) in shots.iter().zip(&sources).enumerate() {
+            let gradients = self.coefficients.gradients_of_shot(Correlations {
                 supershot: &shot.supershot,
-                aperture: Aperture::around(self.plan, &self.allocation.layout, &shot.supershot),
+                aperture: Aperture { plan, layout: &allocation.layout, origin: shot.origin },
                 maps: &shot.maps,
                 sources: &shot.sources,
-                sum: &mut |sum| propagator.sum(slot, sum),
+                sum: &mut |sum| propagator.sums(slot..slot + 1, sum),
                 scale: source.scale,
                 receiver_products: &source.receiver_products,
             })?;
-            let illumination =
-                shot.maps.times_row_mass(shot.maps.padding.adjoint.apply(&propagator.sum(slot, Sum::Illumination)));
-            let block = |property: Property| imaged.get(property).cloned().unwrap_or_else(|| illumination.filled(0.0));
-            Ok(Image {
-                gradient: self.properties.iter().map(|&property| (property, block(property))).collect(),
-                illumination,
-            })
-        };
-        let images = shots.iter().zip(&sources).enumerate().map(image).collect();
+            let whole = |values| Windows { values, shape: plan.grid.shape(), places: vec![([0; 3], 1.0)] };
+            contributions
+                .extend(gradients.into_iter().map(|(property, values)| (Term::Gradient(property), whole(values))));
+        }
         propagator.set_off();
-        images
+        Ok(contributions)
+    }
+
+    /// The image of some supershots, from the totals of their contributions; `None` if there are none.
+    pub fn image(&self, totals: &[(Term, Array)]) -> Option<Image> {
+        let total = |term: Term| totals.iter().find(|(own, _)| *own == term).map(|(_, total)| total.clone());
+        let of_sum = |sum: Sum| total(Term::Sum(sum)).map(|total| self.folding.times_row_mass(total));
+        let illumination = of_sum(Sum::Illumination)?;
+        let zeros = || illumination.filled(0.0);
+        let imaged = self.coefficients.gradients(&|sum| of_sum(sum).unwrap_or_else(zeros));
+        let block = |property: Property| {
+            imaged.get(property).cloned().or_else(|| total(Term::Gradient(property))).unwrap_or_else(zeros)
+        };
+        let gradient = self.properties.iter().map(|&property| (property, block(property))).collect();
+        Some(Image { gradient, illumination })
     }
 
     /// The supershots as a back end sees them, and what their images will need.
-    fn slots(&self, supershots: &[Supershot]) -> (Vec<Slot>, Vec<TapedShot>) {
-        let Self { plan, equation, .. } = *self;
+    fn slots(&self, supershots: &[Supershot], threads: usize) -> (Vec<Slot>, Vec<TapedShot>) {
+        let Self { plan, equation, allocation, .. } = *self;
+        let aperture_of = |supershot: &Supershot| Aperture::around(plan, &allocation.layout, supershot);
+        let tables_of = |supershot: &Supershot| self.shots.of(&supershot.shot, &aperture_of(supershot), equation);
+        // The first shot's tables serve all others that have its spread.
+        supershots.iter().take(usize::from(supershots.len() > 1)).for_each(|first| drop(tables_of(first)));
+        let on_host = fork(threads, supershots.iter().collect(), |supershot| {
+            let aperture = aperture_of(supershot);
+            let sources = Arc::new(point_weights::of_sources(&aperture, equation, &supershot.sources));
+            let active = self.speeds.as_ref().map(|speeds| speeds.active(&aperture, supershot));
+            (supershot, aperture, tables_of(supershot), sources, active)
+        });
+
         let intervals = plan.sampling.count();
         // Shots with the same aperture have the same fields.
         let mut latest: Option<([usize; 3], Fields)> = None;
-        let slot = |supershot: &Supershot| {
-            let aperture = &Aperture::around(plan, &self.allocation.layout, supershot);
-            let tables = self.shots.of(&supershot.shot, aperture, equation);
-            let padded = |scatterer: &Array| tables.maps.without_corners(|map| &map.forward, scatterer);
-            latest.take_if(|(origin, _)| *origin != aperture.origin);
+        let (mut slots, mut taped) = (Vec::new(), Vec::new());
+        for (supershot, aperture, tables, sources, active) in on_host {
+            let origin = aperture.origin;
+            latest.take_if(|(own, _)| *own != origin);
             let (_, fields) = latest.get_or_insert_with(|| {
-                let coefficients = self.coefficients.fields(aperture, &tables.maps);
-                (aperture.origin, Fields { coefficients, scatterer: self.scatterer.as_ref().map(padded) })
+                let scatterer = self.scatterer.as_ref().map(|scatterer| tables.maps.without_corners(scatterer));
+                (origin, Fields { coefficients: self.coefficients.fields(&aperture, &tables.maps), scatterer })
             });
             let Fields { coefficients, scatterer } = fields.clone();
-            let sources = Arc::new(point_weights::of_sources(aperture, equation, &supershot.sources));
-            let taped = TapedShot { supershot: supershot.clone(), maps: tables.maps.clone(), sources: sources.clone() };
-            let active = self.speeds.as_ref().map(|speeds| speeds.active(aperture, supershot));
             let regions = match &active {
                 Some(active) => active.regions(intervals),
                 None => vec![aperture.layout.everywhere(); intervals],
             };
+            taped.push(TapedShot { supershot: supershot.clone(), origin, maps: tables.maps, sources: sources.clone() });
             let geometry = ShotGeometry { point_sets: Ends { sources, receivers: tables.receivers }, regions };
-            (Slot { coefficients, scatterer, geometry, active }, taped)
-        };
-        supershots.iter().map(slot).unzip()
+            slots.push(Slot { coefficients, scatterer, geometry, active });
+        }
+        (slots, taped)
     }
 
     /// The wavelet at each source. A scattered wavefield has no source of its own.

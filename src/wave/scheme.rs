@@ -114,6 +114,13 @@ impl Scheme {
         (part as usize - lacking) * self.update.components() + component
     }
 
+    /// The sums that are added up over the shots as they are. The gradient by density needs each shot's own.
+    pub fn folded_sums(&self) -> Vec<Sum> {
+        let products = [Product::Mass, Product::Losses].into_iter().take(1 + usize::from(self.images_losses));
+        let of_components = |product| (0..self.update.components()).map(move |component| Sum::Of(product, component));
+        products.flat_map(of_components).chain([Sum::Illumination]).collect()
+    }
+
     /// The fields of products.
     pub fn products(&self) -> usize {
         match self.images_density {

@@ -1,14 +1,17 @@
 //! Timing the kernels and the memory of a device.
 
+use std::hint::black_box;
 use std::time::Instant;
 
 use super::{
-    Adjoint, Calculation, Earth, Engine, KernelShape, MemoryRequest, Physics, PlanSpec, PropagationTask, Simulation,
-    SpeedRange, Storage, Supershot,
+    Adjoint, Calculation, Earth, Engine, MemoryRequest, Physics, PlanSpec, PropagationTask, Simulation, SpeedRange,
+    Storage, Supershot,
 };
 use crate::Result;
-use crate::device::{Blocks, Device, Place};
-use crate::survey::{Grid, Point, Property, Shot, TimeAxis, Wavelet};
+use crate::device::{Blocks, Device};
+use crate::gpu::Gpu;
+use crate::survey::{Axis, Grid, Point, Property, Shot, TimeAxis, Wavelet};
+use crate::sync::fork;
 
 /// A measured speed.
 #[derive(Debug, Clone, Copy)]
@@ -17,6 +20,18 @@ pub struct Throughput {
     pub cells_per_second: f64,
     /// The time of the fastest run.
     pub seconds: f64,
+}
+
+/// A grid of about so many nodes, with the proportions of a survey.
+pub fn grid_of(nodes: usize, is_3d: bool) -> Result<Grid> {
+    let axis = |nodes: f64| Axis::new(nodes.round().max(8.0) as usize, 20.0);
+    if is_3d {
+        let depth = (nodes as f64 / 4.0).cbrt();
+        Grid::volume(axis(2.0 * depth), axis(2.0 * depth), axis(depth))
+    } else {
+        let depth = (nodes as f64 / 3.0).sqrt();
+        Grid::plane(axis(3.0 * depth), axis(depth))
+    }
 }
 
 /// Times `shots` shots of `periods` periods through a uniform model, with all host work, again and again for about
@@ -57,9 +72,8 @@ pub fn throughput_in(
         calculation,
         supershots: shots.len(),
         storage: Storage::Auto,
-        kernel: KernelShape::Auto,
         frequencies: Vec::new(),
-        budget: device.default_memory().min(2 << 30),
+        budget: device.default_memory().min(12 << 30),
         first_budget: None,
         reserved: 0,
     };
@@ -95,40 +109,59 @@ pub fn throughput_in(
     Ok(Throughput { cells_per_second: updates / best, seconds: best })
 }
 
+/// The seconds of one of many repetitions. Their number doubles until they take a tenth of a second, and the best of
+/// three such rounds counts.
+fn seconds_of_one(mut repeat: impl FnMut(usize) -> Result<()>) -> Result<f64> {
+    let mut time = |count: usize| {
+        let began = Instant::now();
+        repeat(count).map(|()| began.elapsed().as_secs_f64())
+    };
+    // The first round may compile a kernel.
+    time(1)?;
+    let mut count = 1;
+    while time(count)? < 0.1 {
+        count *= 2;
+    }
+    Ok(time(count)?.min(time(count)?).min(time(count)?) / count as f64)
+}
+
+/// Has a GPU copy so many words back and forth. Each copy has to wait for the one before.
+fn copies(gpu: &Gpu, words: usize) -> Result<f64> {
+    let buffers = [(); 2].map(|()| gpu.buffer(words));
+    seconds_of_one(|count| {
+        (0..count).for_each(|i| gpu.copy(&buffers[i % 2].span(0, words), &buffers[1 - i % 2], 0));
+        gpu.finish()
+    })
+}
+
+/// The seconds from one dispatch to the next that depends on it, if neither has any work; `None` on the CPU.
+///
+/// It is the greater of what the GPU takes and what the host takes to record one.
+pub fn launch_cost(device: &Device) -> Result<Option<f64>> {
+    device.gpus().first().map(|gpu| copies(gpu, 1)).transpose()
+}
+
 /// Bytes read plus bytes written a second, when arrays larger than the caches are copied.
 pub fn copy_bandwidth(device: &Device) -> Result<f64> {
-    const BYTES: usize = 120 << 20;
-    const COPIES: usize = 4;
-    let mut best = f64::INFINITY;
-    let mut time = |copy: &mut dyn FnMut() -> Result<()>| {
-        (0..3).try_for_each(|_| {
-            let began = Instant::now();
-            copy().map(|()| best = best.min(began.elapsed().as_secs_f64()))
-        })
-    };
-    match device.place() {
-        Place::Gpu(gpu) => {
-            let [from, to] = [(); 2].map(|()| gpu.buffer(BYTES / 4));
-            time(&mut || {
-                (0..COPIES).for_each(|_| gpu.copy(&from.span(0, BYTES / 4), &to, 0));
-                gpu.finish()
-            })?;
+    const BYTES: usize = 512 << 20;
+    let (bytes, seconds) = match device.gpus().first() {
+        Some(gpu) => {
+            let bytes = BYTES.min(gpu.adapter().binding_bytes().min(device.default_memory() / 4) as usize);
+            (bytes, copies(gpu, bytes / 4)?)
         }
-        Place::Host => {
-            let from = vec![1u8; BYTES];
-            let mut to = vec![2u8; BYTES];
-            let share = BYTES.div_ceil(device.threads());
-            time(&mut || {
-                std::thread::scope(|scope| {
-                    for (from, to) in from.chunks(share).zip(to.chunks_mut(share)) {
-                        scope.spawn(move || {
-                            (0..COPIES).for_each(|_| std::hint::black_box(&mut *to).copy_from_slice(from))
-                        });
-                    }
-                });
+        None => {
+            let bytes = BYTES.min(device.default_memory() as usize / 4);
+            let (from, mut to) = (vec![1u8; bytes], vec![2u8; bytes]);
+            let share = bytes.div_ceil(device.threads());
+            let seconds = seconds_of_one(|count| {
+                let parts = from.chunks(share).zip(to.chunks_mut(share)).collect();
+                let copy =
+                    |(from, to): (&[u8], &mut [u8])| (0..count).for_each(|_| black_box(&mut *to).copy_from_slice(from));
+                fork(device.threads(), parts, copy);
                 Ok(())
-            })?;
+            });
+            (bytes, seconds?)
         }
-    }
-    Ok((2 * BYTES * COPIES) as f64 / best)
+    };
+    Ok(2.0 * bytes as f64 / seconds)
 }

@@ -9,7 +9,8 @@ const FLAGS: [&str; 3] = ["", "--force", "--resume"];
 
 /// The visible files of a folder.
 fn contents(project: &Project, folder: &str) -> BTreeMap<String, Vec<u8>> {
-    let names = std::fs::read_dir(project.path(folder)).unwrap().map(|entry| entry.unwrap().file_name().display().to_string());
+    let names =
+        std::fs::read_dir(project.path(folder)).unwrap().map(|entry| entry.unwrap().file_name().display().to_string());
     let files = names.map(|name| format!("{folder}/{name}")).filter(|name| project.path(name).is_file());
     files.filter(|name| !name.contains("/.")).map(|name| (name.clone(), project.read(&name))).collect()
 }

@@ -45,3 +45,20 @@ fn the_summary_accounts_for_all_the_time() {
         "{summary}"
     );
 }
+
+/// A software adapter is never the faster device, so only the stored run can make `auto` take it.
+#[test]
+fn under_auto_a_resumed_run_keeps_its_device() {
+    let project = Project::new();
+    let has_gpu = project.run("devices")["devices"].as_array().unwrap().len() > 1;
+    assert!(has_gpu || std::env::var_os("WAVEFIT_REQUIRE_GPU").is_none());
+    for device in ["cpu", "gpu"].into_iter().take(1 + usize::from(has_gpu)) {
+        let line = format!("invert run.toml --out {device} inversion.bands=[6] inversion.batch=1");
+        let first = project.run(&format!("{line} inversion.iterations=1 --device {device}"));
+        let output =
+            project.command(&[], &format!("{line} inversion.iterations=2 --resume --device auto")).output().unwrap();
+        let summary = project.text(&format!("{device}/summary.json"));
+        assert!(summary.contains(first["device"].as_str().unwrap()) && summary.contains("\"iterations\": 2"));
+        assert_eq!(stderr(&output).contains("takes the CPU: the stored run began on it"), device == "cpu");
+    }
+}

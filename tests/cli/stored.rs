@@ -30,7 +30,10 @@ fn interrupted_runs_of_0_1_0_end_as_their_unbroken_runs_did() {
         let (history, settings) = (text("history.csv"), text("resolved.toml"));
         let start = project.array(&if fixture == "land" { format!("{run}/vp-start.npy") } else { "start.npy".into() });
         let (_, said) = resumed(&project, &format!("{run}.toml --out {run}"));
-        assert!(said.contains("going on after") && !said.contains("tomography") && !said.contains("kept"), "{said}");
+        assert!(
+            said.contains("going on after") && !said.contains("tomography") && !said.contains("it is kept"),
+            "{said}"
+        );
         assert!(text("history.csv").starts_with(&history));
 
         let [then, now] = [settings, text("resolved.toml")].map(|text| text.parse::<toml::Table>().unwrap());
@@ -87,7 +90,9 @@ fn a_run_goes_on_with_its_own_start_and_picks() {
 
     // Without their file the picks are found again, and the checkpoint tells whether they are the same.
     std::fs::remove_file(project.path("first/checkpoint.arrivals.bin")).unwrap();
-    rewrite(&project, "first/checkpoint.bin", |header| header["fingerprint"]["the first arrivals"]["checksum"] = 1.into());
+    rewrite(&project, "first/checkpoint.bin", |header| {
+        header["fingerprint"]["the first arrivals"]["checksum"] = 1.into()
+    });
     let (_, said) = resumed(&project, "run.toml --out first inversion.iterations=4");
     assert!(said.contains("the first arrivals. The run goes on from its model"), "{said}");
 }

@@ -77,6 +77,20 @@ fn a_signal_stops_the_run_with_its_outputs_written() {
 
 #[cfg(unix)]
 #[test]
+fn a_second_signal_ends_a_busy_gpu_without_a_crash() {
+    let project = Project::new();
+    if project.run("devices")["devices"].as_array().unwrap().len() == 1 {
+        return assert!(std::env::var_os("WAVEFIT_REQUIRE_GPU").is_none());
+    }
+    let mut child = running(&project, "invert run.toml --out run inversion.iterations=100000 --device gpu", 1);
+    send("INT", &child);
+    send("TERM", &child);
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    project.run("invert run.toml --out run --resume inversion.iterations=4");
+}
+
+#[cfg(unix)]
+#[test]
 fn a_run_under_nohup_outlives_a_hangup() {
     let project = Project::new();
     let mut command = project.command(&["nohup"], "invert run.toml --out run inversion.iterations=100000");
@@ -221,4 +235,3 @@ fn results_are_not_overwritten_unasked() {
     project.refuses("compare run.toml --methods sgd --out run", &["--force"]);
     project.refuses("invert run.toml --out image --resume", &["no checkpoint"]);
 }
-

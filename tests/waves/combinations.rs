@@ -1,7 +1,7 @@
 //! Q, VTI and topography, alone and together, through every way that a wavefield is stepped and kept.
 
 use wavefit::survey::{Point, Shot};
-use wavefit::{Device, HessianKind, KernelShape, Result, Storage, Study, gradient, hessian, simulate};
+use wavefit::{Device, HessianKind, Result, Storage, Study, gradient, hessian, simulate};
 
 use crate::Suite;
 use crate::studies::*;
@@ -36,7 +36,6 @@ fn reciprocity(is_3d: bool, device: &Device, change: Change) -> Result<()> {
     let at = |x: f64, y: f64, z: f64| Point::new(x * grid.x().end(), y * f64::from(is_3d), z * grid.z().end());
     let (a, b) = (at(0.08, 20.0, 0.125), at(0.9, 63.0, 0.38));
     study.shots = vec![Shot::new(a, [b]), Shot::new(b, [a])];
-    study.solver.kernel = KernelShape::Resident;
     change(&mut study);
     let gathers = simulate(&study, device)?;
     assert_below("the difference", difference(gathers[0].values(), gathers[1].values()), 1e-4);
@@ -57,8 +56,8 @@ fn storages(device: &Device, change: Change) -> Result<()> {
     };
     let want = both(&study, &Device::cpu())?;
     study.solver.skip_unreached = true;
-    for (storage, kernel) in [(Storage::Checkpoints, KernelShape::Tall), (Storage::Compressed, KernelShape::Resident)] {
-        (study.solver.storage, study.solver.kernel) = (storage, kernel);
+    for storage in [Storage::Checkpoints, Storage::Compressed] {
+        study.solver.storage = storage;
         for (got, want) in both(&study, device)?.iter().zip(&want) {
             assert_below(&format!("the difference with {storage:?}"), difference(got.values(), want.values()), 1e-3);
         }

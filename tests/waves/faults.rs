@@ -1,6 +1,6 @@
 //! A GPU is kept busy. One that fails is noticed, and the run goes on or stops with a message.
 
-use wavefit::internals::{Fault, invert_into, provoke};
+use wavefit::internals::{Fault, copy_from_four_words, invert_into, provoke, strays};
 use wavefit::{Device, DeviceChoice, Error, Memory, Result, gradient};
 
 use crate::Suite;
@@ -13,7 +13,7 @@ time = { duration = 0.5, interval = 0.008 }
 wavelet = { ricker = 10 }
 sources.line = { from = { x = 40, z = 20 }, to = { x = 440, z = 20 }, count = 3 }
 receivers.line = { from = { x = 0, z = 200 }, to = { x = 480, z = 200 }, count = 7 }
-solver = { kernel = 'short', absorbing_cells = 6 }
+solver = { absorbing_cells = 6 }
 inversion = { bands = [12], iterations = 4, batch = 1 }
 ";
 
@@ -22,6 +22,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_gpu("a_run_goes_on_from_its_checkpoint_after_a_fault", retried);
     suite.on_gpu("the_batch_shrinks_when_memory_runs_out", out_of_memory);
     suite.on_gpu("a_card_is_not_filled_beyond_its_memory", paging);
+    suite.on_gpu("an_index_beyond_a_buffer_is_found", stray);
     suite.on_gpu("an_iteration_asks_little_of_the_host", counts);
 }
 
@@ -78,29 +79,41 @@ fn paging(device: &Device) -> Result<()> {
     Ok(())
 }
 
+fn stray(_: &Device) -> Result<()> {
+    for (words, is_beyond) in [(4, false), (5, true)] {
+        let device = Device::open(&DeviceChoice::Gpu)?;
+        let copy = || {
+            copy_from_four_words(&device, words);
+            Ok(())
+        };
+        assert_eq!(strays(&device, copy)?, is_beyond);
+    }
+    Ok(())
+}
+
 /// The difference between runs of 4 and of 12 iterations, for each gradient.
 fn counts(_: &Device) -> Result<()> {
     let folder = tempfile::tempdir().unwrap();
-    let per_gradient = |kernel: &str| {
+    let per_gradient = |batch: usize| {
         let [short, long] = [4, 12].map(|iterations| {
             let config = folder.path().join("run.toml");
-            let changed = CONFIG.replace("iterations = 4, batch = 1", &format!("iterations = {iterations}, batch = 2"));
-            std::fs::write(&config, changed.replace("'short'", &format!("'{kernel}', skip_unreached = false")))
-                .unwrap();
-            let out = folder.path().join(format!("{kernel}-{iterations}"));
+            let changed = format!("iterations = {iterations}, batch = {batch}");
+            std::fs::write(&config, CONFIG.replace("iterations = 4, batch = 1", &changed)).unwrap();
+            let out = folder.path().join(format!("{batch}-{iterations}"));
             invert_into(&config, &Device::open(&DeviceChoice::Gpu).unwrap(), &out).unwrap()
         });
         let more =
             |key: &str| long.pointer(key).unwrap().as_f64().unwrap() - short.pointer(key).unwrap().as_f64().unwrap();
         assert!(long["time"]["device"].as_f64() > Some(0.0), "{long}");
-        ["/gpu/dispatches", "/gpu/stalls", "/gpu/buffers"].map(|key| 4.0 * more(key) / more("/wave_solves"))
+        let gradients = more("/wave_solves") / (2 * batch) as f64;
+        ["/gpu/dispatches", "/gpu/stalls", "/gpu/buffers"].map(|key| more(key) / gradients)
     };
-    // Two propagators each step forward and back 90 times. The rest does not depend on the steps.
-    let steps = 4.0 * 90.0;
-    let [dispatches, stalls, buffers] = per_gradient("short");
-    assert!((steps..steps + 288.0).contains(&dispatches), "{dispatches}");
+    // The whole batch steps forward and back 90 times. The rest depends neither on the steps nor on the shots.
+    let steps = 2.0 * 90.0;
+    let [dispatches, stalls, buffers] = per_gradient(3);
+    assert!((steps..steps + 150.0).contains(&dispatches), "{dispatches}");
     assert_below("the stalls", stalls, 2.5);
     assert_below("the new buffers", buffers, 4.0);
-    assert_below("the resident kernel's dispatches", per_gradient("resident")[0], dispatches - 0.9 * steps);
+    assert_below("the dispatches of two more shots", dispatches - per_gradient(1)[0], 20.0);
     Ok(())
 }

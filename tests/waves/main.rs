@@ -1,6 +1,7 @@
 //! Properties of the propagators and of inversions, on the CPU and on a GPU.
 //!
 //! Without an adapter the GPU tests are reported as ignored, with the reason. `WAVEFIT_REQUIRE_GPU=1` fails them.
+//! Their shaders check every index, and their small grids are skipped and split as large ones are.
 
 mod anisotropy;
 mod arrivals;
@@ -22,6 +23,7 @@ mod studies;
 mod topography;
 
 use libtest_mimic::{Arguments, Trial};
+use wavefit::internals::{strays, treat_as_filled};
 use wavefit::{Device, DeviceChoice, Result};
 
 /// The tests, as the modules register them.
@@ -38,7 +40,12 @@ impl Suite {
 
     fn on_gpu(&mut self, name: impl Into<String>, test: impl Fn(&Device) -> Result<()> + Send + 'static) {
         let skipped = self.no_gpu.is_some() && std::env::var_os("WAVEFIT_REQUIRE_GPU").is_none();
-        let run = move || Ok(test(&Device::open(&DeviceChoice::Gpu)?)?);
+        let run = move || {
+            let device = Device::open(&DeviceChoice::Gpu)?;
+            treat_as_filled(&device);
+            assert!(!strays(&device, || test(&device))?, "a shader has used an index beyond its buffer");
+            Ok(())
+        };
         self.trials.push(Trial::test(format!("gpu::{}", name.into()), run).with_ignored_flag(skipped));
     }
 

@@ -5,8 +5,7 @@ use wavefit::linalg::Vector;
 use wavefit::survey::Property::{Density, Epsilon, Quality, Velocity};
 use wavefit::survey::{Axis, Grid, Model, Point, Property, Shot, TimeAxis};
 use wavefit::{
-    Band, Component, Device, HessianKind, Inversion, InversionMethod, KernelShape, Result, Storage, Study, Weight,
-    gradient_by,
+    Band, Component, Device, HessianKind, Inversion, InversionMethod, Result, Storage, Study, Weight, gradient_by,
 };
 
 use crate::Suite;
@@ -109,17 +108,13 @@ fn storages(device: &Device) -> Result<()> {
         Result::<Vec<f32>>::Ok(objective.evaluate(&objective.start())?.1.into_iter().map(|v| v as f32).collect())
     };
 
-    for (storage, kernel, limit) in [
-        (Storage::Checkpoints, KernelShape::Resident, 1e-3),
-        (Storage::Compressed, KernelShape::Flat, 1e-3),
-        (Storage::Spectral, KernelShape::Resident, 5e-2),
-    ] {
+    for (storage, limit) in [(Storage::Checkpoints, 1e-3), (Storage::Compressed, 1e-3), (Storage::Spectral, 5e-2)] {
         if storage == Storage::Spectral {
             study.delta = study.epsilon.clone();
         }
         study.solver.storage = Storage::Snapshots;
         let want = gradient(&study, &Device::cpu())?;
-        (study.solver.storage, study.solver.kernel) = (storage, kernel);
+        study.solver.storage = storage;
         let got = gradient(&study, device)?;
         for (block, (got, want)) in got.chunks(got.len() / 4).zip(want.chunks(want.len() / 4)).enumerate() {
             let error = difference(got, want);

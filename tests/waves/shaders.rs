@@ -9,7 +9,7 @@ use crate::Suite;
 pub fn register(suite: &mut Suite) {
     suite.on_cpu("shaders_translate_to_spirv_msl_and_hlsl", |_| {
         let shaders = shaders();
-        assert!(shaders.len() > 600);
+        assert!(shaders.len() > 300);
         shaders.iter().for_each(translate);
         Ok(())
     });

@@ -4,7 +4,7 @@ use wavefit::internals::{illumination, vector_kernel_error};
 use wavefit::linalg::Vector;
 use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
 use wavefit::{
-    Band, Device, DeviceChoice, HessianKind, InversionMethod, KernelShape, Result, Storage, Study, gradient, hessian,
+    Band, Device, DeviceChoice, HessianKind, InversionMethod, Memory, Result, Storage, Study, gradient, hessian,
     invert, simulate,
 };
 
@@ -20,9 +20,10 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("skipping_keeps_every_arrival_on_unequal_cells", unequal_cells);
     suite.on_cpu("any_number_of_threads_gives_the_same_bits", threads);
     suite.on_cpu("threads_within_a_shot_give_the_same_bits", threads_within);
-    suite.on_gpu("every_kernel_shape_matches_the_cpu", shapes);
-    suite.on_gpu("the_resident_kernel_gives_the_cpu_s_hessian", resident);
+    suite.on_gpu("a_batch_that_is_too_small_to_skip_or_split_matches_the_cpu", small_batches);
+    suite.on_gpu("every_order_and_store_gives_the_cpu_s_hessian", hessians);
     suite.on_both("unreached_tiles_within_the_box_are_skipped", tiles);
+    suite.on_both("shots_in_windows_give_the_same_bits_however_they_are_batched", batching);
     suite.on_gpu("two_devices_give_the_result_of_one", two_devices);
     suite.on_gpu("vector_kernels_match_the_cpu", |device| {
         for length in [1, 43, 5003, 200_001] {
@@ -136,30 +137,42 @@ fn threads_within(device: &Device) -> Result<()> {
     Ok(())
 }
 
-fn shapes(device: &Device) -> Result<()> {
-    for (is_3d, shape) in [
-        (false, KernelShape::Resident),
-        (false, KernelShape::Flat),
-        (false, KernelShape::Tall),
-        (true, KernelShape::Resident),
-        (true, KernelShape::Flat),
-        (true, KernelShape::Tall),
-    ] {
-        let mut study = observed(lens(is_3d, if is_3d { 1 } else { 5 })?)?;
-        study.solver.kernel = shape;
+fn small_batches(_: &Device) -> Result<()> {
+    let device = &Device::open(&DeviceChoice::Gpu)?;
+    for is_3d in [false, true] {
+        let study = observed(lens(is_3d, if is_3d { 2 } else { 5 })?)?;
         let (got, want) = (gradient(&study, device)?.values, gradient(&study, &Device::cpu())?.values);
-        assert_below(&format!("the error of {shape:?}"), difference(got.values(), want.values()), 1e-3);
+        assert_below("the error", difference(got.values(), want.values()), 1e-3);
     }
     Ok(())
 }
 
-/// With two wavefields, a free surface and a density, from stores that cut its dispatches differently.
-fn resident(device: &Device) -> Result<()> {
+/// Each shot has a window of its own, and the budgets hold all shots at once, or one.
+fn batching(device: &Device) -> Result<()> {
+    let mut study = uniform([141, 1, 21], Point::xz(0.0, 0.0), &[Point::xz(0.0, 0.0)], 0.3)?;
+    let shot = |x: f64| Shot::new(Point::xz(x, 43.0), [Point::xz(x + 130.0, 27.0), Point::xz(x - 90.0, 151.0)]);
+    study.shots = [150.0, 420.0, 470.0, 900.0, 1250.0].map(shot).into();
+    study.truth = Some(Model::from_fn(*study.start.grid(), |p| 2040.0 + 0.1 * p.x as f32));
+    (study.solver.aperture, study.solver.storage) = (Some(60.0), Storage::Snapshots);
+    let mut study = observed(study)?;
+    let whole = gradient(&study, device)?.values;
+    assert_below("the error", difference(whole.values(), gradient(&study, &Device::cpu())?.values.values()), 1e-3);
+    let within = |kibibytes: u64| {
+        study.solver.memory = Some(Memory(kibibytes << 10));
+        gradient(&study, device).ok()
+    };
+    let one_by_one = (24 << 10..30 << 10).step_by(100).find_map(within).expect("30 MiB hold a shot");
+    assert!(one_by_one.values == whole);
+    Ok(())
+}
+
+/// With two wavefields, a free surface and a density.
+fn hessians(device: &Device) -> Result<()> {
     for (order, storage) in [(8, Storage::Snapshots), (4, Storage::Checkpoints), (2, Storage::Compressed)] {
         let mut study = lens(false, 2)?;
         study.density = Some(layered_density(&study));
         (study.solver.free_surface, study.solver.order, study.solver.storage) = (true, order, storage);
-        (study.solver.kernel, study.solver.skip_unreached) = (KernelShape::Resident, false);
+        study.solver.skip_unreached = false;
         let study = observed(study)?;
         let direction = ripple(&study, 0.3);
         let product = |device| hessian(&study, device, &direction, HessianKind::Exact);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use wavefit::linalg::Vector;
 use wavefit::survey::{Axis, Grid, Model, Point, Shot, Surface, TimeAxis, Wavelet};
-use wavefit::{Device, KernelShape, Result, Study, simulate};
+use wavefit::{Device, Result, Study, simulate};
 
 pub const VELOCITY: f64 = 2000.0;
 pub const PEAK: f64 = 15.0;
@@ -31,9 +31,7 @@ pub fn uniform([x, y, z]: [usize; 3], source: Point, receivers: &[Point], durati
     let grid = if y == 1 { Grid::plane(axis(x), axis(z))? } else { Grid::volume(axis(x), axis(y), axis(z))? };
     let (time, wavelet) = (TimeAxis::new(duration, 0.002)?, Wavelet::ricker(PEAK, 1.5 / PEAK)?);
     let start = Model::from_fn(grid, |_| VELOCITY as f32);
-    let mut study = Study::new(start, vec![Shot::new(source, receivers)], time, wavelet);
-    study.solver.kernel = KernelShape::Short;
-    Ok(study)
+    Ok(Study::new(start, vec![Shot::new(source, receivers)], time, wavelet))
 }
 
 /// Points off the nodes of unequal cells, a start that grows with depth, and a true model with a lens in it.
@@ -52,7 +50,7 @@ pub fn lens(is_3d: bool, shots: usize) -> Result<Study> {
     let (time, wavelet) = (TimeAxis::new(0.2 + width / VELOCITY, 0.004)?, Wavelet::ricker(PEAK, 1.3 / PEAK)?);
     let mut study = Study::new(Model::from_fn(grid, |p| trend(p) as f32), shots, time, wavelet);
     study.truth = Some(Model::from_fn(grid, |p| (trend(p) + 250.0 * bump(p)) as f32));
-    (study.solver.kernel, study.solver.absorbing_cells) = (KernelShape::Short, if is_3d { 6 } else { 8 });
+    study.solver.absorbing_cells = if is_3d { 6 } else { 8 };
     Ok(study)
 }
 

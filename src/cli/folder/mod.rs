@@ -66,10 +66,9 @@ impl Folder {
                 "cannot use the folder {}: another wavefit is running in it; choose another --out",
                 path.display()
             ),
-            Err(TryLockError::Error(cause)) => console::note(format!(
-                "{} cannot be locked ({cause}); keep other runs out of it",
-                path.display()
-            )),
+            Err(TryLockError::Error(cause)) => {
+                console::note(format!("{} cannot be locked ({cause}); keep other runs out of it", path.display()))
+            }
             Ok(()) => {}
         }
         let written = RefCell::new(Written::read(path)?);

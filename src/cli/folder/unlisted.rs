@@ -39,8 +39,11 @@ pub fn written_without_list(folder: &Path) -> Vec<String> {
         (is_judged && estimate == Some("shot"), &["wavelets.npy"]),
         (text("demo.toml").starts_with("# The study of `wavefit demo"), &["demo.toml", "true.npy"]),
     ];
-    let mut names: Vec<String> =
-        groups.iter().filter(|(holds, _)| *holds).flat_map(|(_, names)| names.iter().map(|&name| name.into())).collect();
+    let mut names: Vec<String> = groups
+        .iter()
+        .filter(|(holds, _)| *holds)
+        .flat_map(|(_, names)| names.iter().map(|&name| name.into()))
+        .collect();
     for method in methods.into_iter().flatten().filter_map(|row| row["method"].as_str()) {
         let method: String = method.chars().filter(|&letter| letter.is_ascii_lowercase() || letter == '-').collect();
         names.extend([format!("vp-{method}.npy"), format!("history-{method}.csv")]);

@@ -92,7 +92,8 @@ impl Written {
             Some(list) => list,
             None => {
                 self.store()?;
-                self.list.insert(File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?)
+                self.list
+                    .insert(File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?)
             }
         };
         list.write_all(format!("{name}\n").as_bytes()).map_err(|cause| Error::writing(&path, cause))?;
@@ -106,7 +107,8 @@ impl Written {
             return Ok(());
         }
         self.files.retain(|name, _| self.folder.join(name).is_file());
-        for (name, checksum) in self.files.iter_mut().filter(|(name, checksum)| checksum.is_none() && !is_mended(name)) {
+        for (name, checksum) in self.files.iter_mut().filter(|(name, checksum)| checksum.is_none() && !is_mended(name))
+        {
             *checksum = checksum_of(&self.folder.join(name), u64::MAX).ok();
         }
         self.store()

@@ -64,7 +64,8 @@ pub fn of_model(values: &[f32]) -> Value {
 
 /// The checksum of first arrivals.
 pub fn of_arrivals(arrivals: &Arrivals) -> Value {
-    let picks = arrivals.picks.iter().flatten().flat_map(|pick| pick.map_or([-1.0; 2], |pick| [pick.time, pick.uncertainty]));
+    let picks =
+        arrivals.picks.iter().flatten().flat_map(|pick| pick.map_or([-1.0; 2], |pick| [pick.time, pick.uncertainty]));
     let numbers = picks.chain(arrivals.trigger_errors.iter().copied()).chain(arrivals.period).chain([arrivals.delay]);
     checksum([numbers.flat_map(f64::to_le_bytes).collect()].into_iter())
 }

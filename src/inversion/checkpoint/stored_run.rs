@@ -42,7 +42,7 @@ pub struct StoredRun {
     /// What it ran on, as `summary.json` names it.
     pub device: Option<String>,
     arrivals: Option<StoredArrivals>,
-    /// The values of its automatic start; empty if it had none, or if their file is gone or changed.
+    /// The values of its automatic start; empty if it had none, or if their file is gone.
     #[serde(skip)]
     start: Vec<f32>,
 }
@@ -71,7 +71,6 @@ impl StoredRun {
         let header = Checkpoints::FILES.iter().find_map(|name| file::open::<Value>(&folder.join(name)).ok())?.header;
         let settings = header.fingerprint;
         let start = io::read_array(&folder.join(Checkpoints::START), None, &mut Notes::default()).ok();
-        let is_its_own = |values: &Vec<f32>| settings.get("model.start") == Some(&fingerprint::of_model(values));
         let in_summary = || {
             let summary: Value = serde_json::from_slice(&std::fs::read(folder.join("summary.json")).ok()?).ok()?;
             summary["device"].as_str().map(String::from)
@@ -81,7 +80,7 @@ impl StoredRun {
             recipe: header.recipe.into(),
             device: header.device.or_else(in_summary),
             arrivals: arrivals.map(|(_, arrivals, _)| arrivals),
-            start: start.map(|(_, values)| values).filter(is_its_own).unwrap_or_default(),
+            start: start.map(|(_, values)| values).unwrap_or_default(),
             settings,
         })
     }
@@ -99,7 +98,8 @@ impl StoredRun {
         processing: &Processing,
     ) -> Vec<(String, Value)> {
         let now = fingerprint::tables(solver, inversion, processing);
-        let is_in_tables = |key: &str| ["solver.", "inversion.", "processing."].iter().any(|table| key.starts_with(table));
+        let is_in_tables =
+            |key: &str| ["solver.", "inversion.", "processing."].iter().any(|table| key.starts_with(table));
         let differing = self.settings.iter().filter(|&(key, value)| {
             is_in_tables(key) && !OF_RECIPE.contains(&key.as_str()) && now.get(key) != Some(value)
         });
@@ -115,16 +115,19 @@ impl StoredRun {
         Grid::from_axes(axes.map(|(nodes, spacing, origin)| Axis { nodes, spacing, origin })).ok()
     }
 
-    /// Its automatic start, if that lies on a grid.
-    pub fn start_on(&self, grid: Grid) -> Option<Model> {
-        Model::new(grid, self.start.clone()).ok()
+    /// Its automatic start, if that lies on a study's grid and its file is unchanged.
+    pub fn start_of(&self, study: &Study) -> Option<Model> {
+        let start = Model::new(study.grid(), self.start.clone()).ok()?;
+        let modelled = study.surface.as_ref().map_or_else(|| start.clone(), |surface| surface.filled(&start));
+        (self.setting("model.start")? == &fingerprint::of_model(modelled.values())).then_some(start)
     }
 
     /// Its first arrivals, if they are those of a study's traces.
     pub fn arrivals_of(&self, study: &Study) -> Option<Arc<Arrivals>> {
         let arrivals = Arrivals::from(self.arrivals.as_ref()?);
         self.setting(fingerprint::ARRIVALS).filter(|&stored| *stored == fingerprint::of_arrivals(&arrivals))?;
-        let has_its_traces = arrivals.picks.iter().map(Vec::len).eq(study.shots.iter().map(|shot| shot.receivers().len()));
+        let has_its_traces =
+            arrivals.picks.iter().map(Vec::len).eq(study.shots.iter().map(|shot| shot.receivers().len()));
         (has_its_traces && arrivals.trigger_errors.len() == study.shots.len()).then(|| Arc::new(arrivals))
     }
 }

@@ -63,7 +63,10 @@ fn from_versions_2_and_3(header: &mut Value) {
         header["is_outdated"] = true.into();
     }
     let parts = [
-        ("recipe", json!({ "cuts_to_early_arrivals": false, "picks_weight": 0.0, "encode": encode, "is_reciprocal": false })),
+        (
+            "recipe",
+            json!({ "cuts_to_early_arrivals": false, "picks_weight": 0.0, "encode": encode, "is_reciprocal": false }),
+        ),
         ("fingerprint", settings_of_version_3()),
         (
             "progress",

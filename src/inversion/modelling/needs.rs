@@ -137,7 +137,6 @@ impl SimulationNeeds {
             supershots: self.supershots,
             holds_tapes: self.holds_tapes,
             storage: if lacks_frequencies { Storage::Auto } else { study.solver.storage },
-            kernel: study.solver.kernel,
             frequencies: band.filter(|_| study.steady_sources()).map_or(Vec::new(), |band| band.frequencies().to_vec()),
             budget: study
                 .solver

@@ -12,7 +12,7 @@ use super::{Band, HessianKind, Misfit, Parameter, PerBand};
 use crate::error::refuse;
 use crate::optimize::{LineSearch, Method, RadiusRule};
 use crate::survey::Property;
-use crate::wave::{KernelShape, Storage};
+use crate::wave::Storage;
 use crate::{Error, Result};
 
 /// The most iterations in a band, by default.
@@ -94,8 +94,6 @@ pub struct SolverSettings {
     pub points_per_wavelength: Option<f64>,
     /// Whether a survey with fewer receiver stations than shots is propagated from the stations.
     pub reciprocity: bool,
-    /// The shape of the GPU's stepping kernel.
-    pub kernel: KernelShape,
 }
 
 impl Default for SolverSettings {
@@ -113,7 +111,6 @@ impl Default for SolverSettings {
             band_grids: true,
             points_per_wavelength: None,
             reciprocity: true,
-            kernel: KernelShape::Auto,
         }
     }
 }

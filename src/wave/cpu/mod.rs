@@ -14,6 +14,7 @@ mod spans;
 mod step;
 mod vti;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use aligned::Aligned;
@@ -252,7 +253,7 @@ impl Propagator for CpuPropagator {
         Box::new(|| Ok(vec![panel]))
     }
 
-    fn sum(&mut self, _: usize, sum: Sum) -> Array {
+    fn sums(&mut self, _: Range<usize>, sum: Sum) -> Array {
         Place::Host.array(self.shot.imager.sum(sum).to_vec())
     }
 

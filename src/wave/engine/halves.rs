@@ -6,10 +6,10 @@ use std::ops::Range;
 
 use super::Engine;
 use crate::survey::Gather;
-use crate::sync::fork;
+use crate::sync::{fork, own_threads};
 use crate::wave::ledger::Ledger;
 use crate::wave::propagator::Propagator;
-use crate::wave::schedule::{PausedTape, Schedule};
+use crate::wave::schedule::{PausedTape, Schedule, Setting};
 use crate::wave::{Image, PropagationTask, Supershot};
 use crate::{Error, Result};
 
@@ -44,13 +44,14 @@ impl Engine {
         inputs: impl IntoIterator<Item = I>,
         work: impl Fn(&Schedule, &mut dyn Propagator, Range<usize>, I) -> Result<O> + Sync,
     ) -> Result<Vec<O>> {
-        let Self { simulation, equation, allocation, device, shots, sites, .. } = self;
+        let Self { simulation, equation, allocation, device, shots, folding, sites, .. } = self;
+        let setting = Setting { plan: &simulation.plan, equation: &**equation, allocation, shots, folding };
         let batch = supershots.div_ceil(sites.len() * allocation.workers).max(1);
         let ranges = (0..supershots).step_by(batch).map(|first| first..supershots.min(first + batch));
         let mut batches = ranges.zip(inputs);
         let mut crews = Vec::new();
         for site in sites {
-            let schedule = Schedule::new(&simulation.plan, &**equation, allocation, shots, task, &site.place)?;
+            let schedule = Schedule::new(setting, task, &site.place)?;
             crews.push((schedule, Vec::from_iter(site.propagators.iter_mut().zip(&mut batches))));
         }
         // A GPU takes its orders from one thread.
@@ -74,13 +75,13 @@ impl Engine {
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
         let paused = std::mem::take(&mut self.paused);
-        let ledger = Ledger::new(supershots.len(), usize::MAX, self.device.place());
+        let ledger = Ledger::new(supershots.len(), usize::MAX, self.device.place(), self.simulation.plan.grid.shape());
         match pass {
             Pass::Whole => return self.run(task, supershots, respond),
             Pass::Forward if supershots.len() <= self.capacity() => {
                 self.enter(task.model)?;
                 self.paused = self.deal(&task, supershots.len(), 0.., |schedule, propagator, taken, _: usize| {
-                    let (recording, tape) = schedule.forward(propagator, &supershots[taken.clone()])?;
+                    let (recording, tape) = schedule.forward(propagator, &supershots[taken.clone()], own_threads())?;
                     let (mut results, mut traces) = (Vec::new(), Vec::new());
                     for (index, panel) in taken.clone().zip(recording()?) {
                         let gathers = schedule.gathers(&panel, &supershots[index])?;
@@ -104,6 +105,10 @@ impl Engine {
             }
             _ => return Err(Error::Run("the tapes do not hold these shots; this is a bug in wavefit".into())),
         }
-        ledger.close()
+        let (results, totals) = ledger.close()?;
+        let Self { simulation, equation, allocation, device, shots, folding, .. } = &*self;
+        let setting = Setting { plan: &simulation.plan, equation: &**equation, allocation, shots, folding };
+        let schedule = (!totals.is_empty()).then(|| Schedule::new(setting, &task, &device.place())).transpose()?;
+        Ok((results, schedule.and_then(|schedule| schedule.image(&totals))))
     }
 }

@@ -1,14 +1,14 @@
 //! One batch of shots on the device: its tables, and the room for its samples.
 //!
-//! The tables are those that all batches share, each slot's sources, tiles and boxes, the slots' records, and the sets
-//! of receivers. `shaders/tiled.wgsl` and `shaders/points.wgsl` read them.
+//! The tables are those that all batches share, the periods of each slot's tiles, each slot's sources, the slots' records,
+//! and the sets of receivers. `shaders/launch.wgsl` and `shaders/points.wgsl` read them.
 
 use std::sync::Arc;
 
 use super::LANES;
 use super::blocks::{GridBlock, pad};
 use super::point_sets::{PointCounts, StoredSet, StoredSets, describe};
-use super::variants::TILE;
+use super::tiles::{TILE, boxes};
 use crate::gpu::{Buffer, Gpu};
 use crate::wave::layout::{Layout, Region};
 use crate::wave::propagator::{Ends, Slot};
@@ -17,6 +17,8 @@ use crate::wave::scheme::Direction;
 
 /// The samples in a site's ring: those of an interval, and the one that the next adds.
 const RING: usize = TIME_TAPS + 1;
+/// The words of a slot's record.
+const RECORD: usize = 16;
 
 /// A batch that has been uploaded.
 pub struct Batch {
@@ -32,20 +34,12 @@ pub struct Batch {
     samples: usize,
     /// Where the slots' records lie in the tables.
     pub records: u32,
-    /// The boxes of each slot in each interval.
-    boxes: Vec<Vec<Region>>,
-}
-
-/// Adds a slot's tiles and boxes, and returns where they lie; zeros if all its cells are stepped.
-fn add_active_region(words: &mut Vec<u32>, slot: &Slot) -> [u32; 2] {
-    let Some(active) = &slot.active else { return [0; 2] };
-    let tiles = words.len() as u32;
-    words.extend(active.tile_periods(TILE).into_iter().flat_map(|period| [period.start, period.end]));
-    let boxes = pad(words);
-    for [x, y, z] in &slot.geometry.regions {
-        words.extend([x.start / LANES, y.start, z.start, 0, x.end / LANES, y.end, z.end, 0].map(|n| n as u32));
-    }
-    [tiles, boxes]
+    /// Where the periods of their tiles lie, in words; zero if all cells are stepped.
+    pub periods: u32,
+    /// The box that is stepped in each interval.
+    pub boxes: Vec<Region>,
+    /// The fields from one slot's coefficients to the next slot's; zero if they share them.
+    pub coefficient_pitch: u32,
 }
 
 impl Batch {
@@ -57,35 +51,44 @@ impl Batch {
         shared: &[u32],
         sets: &mut StoredSets,
         slots: &[Slot],
+        coefficient_pitch: u32,
     ) -> Self {
         let mut words = shared.to_vec();
+        let active = slots.iter().filter_map(|slot| slot.active.as_ref());
+        let periods: Vec<_> = active.flat_map(|active| active.tile_periods(TILE)).collect();
+        let intervals = grid.intervals as usize;
+        let (first_period, boxes) = match periods.is_empty() {
+            true => (0, vec![layout.everywhere(); intervals]),
+            false => (words.len() as u32, boxes(layout, &periods, intervals)),
+        };
+        words.extend(periods.iter().flat_map(|period| [period.start, period.end]));
+
         let mut most = Ends::<PointCounts>::default();
-        let mut records = Vec::new();
+        let mut of_sources = Vec::new();
         for slot in slots {
-            let sources = pad(&mut words);
-            let (counts, source_words) = describe(&slot.geometry.point_sets.sources, layout, components);
-            most.sources = most.sources.max(counts);
+            pad(&mut words);
+            let (outline, source_words) = describe(&slot.geometry.point_sets.sources, layout, components);
+            most.sources = most.sources.max(outline.counts);
+            of_sources.push(outline.record(words.len()));
             words.extend(source_words);
-            let [tiles, boxes] = add_active_region(&mut words, slot);
-            records.push([sources, 0, tiles, boxes]);
         }
 
         // The receivers are copied within the device, once for the slots that share them.
         let first_record = pad(&mut words);
-        let mut end = words.len() + LANES * slots.len();
+        let mut end = words.len() + RECORD * slots.len();
         let mut copies: Vec<(StoredSet, usize)> = Vec::new();
         let receivers = |slot: usize| &slots[slot].geometry.point_sets.receivers;
-        for (slot, record) in records.iter_mut().enumerate() {
+        for (slot, of_sources) in of_sources.into_iter().enumerate() {
             if slot == 0 || !Arc::ptr_eq(receivers(slot), receivers(slot - 1)) {
                 let set = sets.get(gpu, receivers(slot), layout, components);
-                most.receivers = most.receivers.max(set.counts);
+                most.receivers = most.receivers.max(set.outline.counts);
                 let start = end;
                 end += set.words.length;
                 copies.push((set, start));
             }
-            record[1] = (copies[copies.len() - 1].1 / LANES) as u32;
+            let (set, start) = &copies[copies.len() - 1];
+            words.extend(of_sources.into_iter().chain(set.outline.record(*start)));
         }
-        words.extend(records.as_flattened());
         let tables = gpu.buffer(end);
         gpu.write(&tables, 0, &words);
         copies.iter().for_each(|(set, start)| gpu.copy(&set.words, &tables, *start));
@@ -100,7 +103,9 @@ impl Batch {
             most,
             samples,
             records: first_record,
-            boxes: slots.iter().map(|slot| slot.geometry.regions.clone()).collect(),
+            periods: first_period,
+            boxes,
+            coefficient_pitch,
         }
     }
 
@@ -117,10 +122,5 @@ impl Batch {
     /// Where the first slot's panel at that end begins.
     pub fn first_panel(&self, direction: Direction) -> usize {
         if direction == Direction::Forward { 0 } else { self.slots() * self.panel(Direction::Forward) }
-    }
-
-    /// The box of each slot in an interval.
-    pub fn boxes(&self, interval: usize) -> impl Iterator<Item = &Region> + Clone {
-        self.boxes.iter().map(move |boxes| &boxes[interval])
     }
 }

@@ -3,10 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::LANES;
-use super::variants::TILE;
+use super::tiles::tile_counts;
 use crate::wave::allocation::Allocation;
 use crate::wave::layout::Layout;
 use crate::wave::plan::Plan;
+use crate::wave::relaxation::MOST_MECHANISMS;
 use crate::wave::sampling::TIME_TAPS;
 use crate::wave::store::WavefieldStore;
 
@@ -52,13 +53,12 @@ block!(GridBlock {
     slots: u32,
     intervals: u32,
     substeps: u32,
-    taps: u32,
     terms: u32,
     interpolation: u32,
     transform: u32,
     tiles_x: u32,
     tiles_y: u32,
-    mechanisms: u32,
+    tiles: u32,
     mechanism_count: u32,
     total_weight: f32,
     instant: f32,
@@ -66,13 +66,18 @@ block!(GridBlock {
     products: u32,
     images_losses: u32,
     wavelet: u32,
+    unused: u32,
+    mechanisms: [[f32; 4]; MOST_MECHANISMS],
 });
 block!(StepBlock {
+    first: [u32; 3],
+    periods: u32,
+    end: [u32; 3],
+    region: u32,
     interval: u32,
     substep: u32,
     frame: u32,
     parity: u32,
-    region: u32,
     direction: u32,
     wavefields: u32,
     keep: u32,
@@ -83,11 +88,15 @@ block!(StepBlock {
     receivers: u32,
     recorded: u32,
     primes: u32,
-    intervals: u32,
     tending: u32,
-    runs: u32,
-    unused: [u32; 2],
+    layers: u32,
+    coefficient_pitch: u32,
+    unused: u32,
+    spare: [u32; 2],
 });
+
+// The shaders spell these numbers out.
+const _: () = assert!(MOST_MECHANISMS == 4 && TIME_TAPS == 6);
 
 /// The name of each uniform struct in WGSL, with the names and offsets of its members in Rust.
 #[cfg(feature = "internals")]
@@ -171,11 +180,12 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         wavelet = words.len() as u32;
         words.extend((0..plan.sampling.count()).map(|interval| plan.sampling.last_source(interval).to_bits()));
     }
-    let mechanisms = pad(&mut words);
     let relaxation = scheme.update.relaxation;
-    for mechanism in relaxation.mechanisms() {
-        words.extend([mechanism.gain, mechanism.loss, mechanism.weight, mechanism.integral].map(f32::to_bits));
+    let mut mechanisms = [[0.0; 4]; MOST_MECHANISMS];
+    for (values, mechanism) in mechanisms.iter_mut().zip(relaxation.mechanisms()) {
+        *values = [mechanism.gain, mechanism.loss, mechanism.weight, mechanism.integral];
     }
+    let tiles = tile_counts(layout).map(|count| count as u32);
     let block = GridBlock {
         x,
         y,
@@ -192,12 +202,12 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         slots: allocation.slots as u32,
         intervals: plan.sampling.count() as u32,
         substeps: plan.sampling.taps.len() as u32,
-        taps: TIME_TAPS as u32,
         terms,
         interpolation,
         transform,
-        tiles_x: layout.nodes[0].div_ceil(TILE[0]) as u32,
-        tiles_y: layout.nodes[1].div_ceil(TILE[1]) as u32,
+        tiles_x: tiles[0],
+        tiles_y: tiles[1],
+        tiles: tiles.iter().product(),
         mechanisms,
         mechanism_count: relaxation.mechanisms().len() as u32,
         total_weight: relaxation.total_weight(),
@@ -206,6 +216,7 @@ pub fn grid_block(plan: &Plan, allocation: &Allocation) -> (GridBlock, Vec<u32>)
         products: scheme.products() as u32,
         images_losses: scheme.images_losses.into(),
         wavelet,
+        unused: 0,
     };
     (block, words)
 }

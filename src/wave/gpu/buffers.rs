@@ -53,7 +53,7 @@ pub struct Buffers {
     pub checkpoints: Vec<State>,
     /// Each slot's coefficients, and then its scatterer.
     pub coefficients: Span,
-    /// Each slot's sum of the forward wavefield squared, and its products with the adjoint one.
+    /// The sum of the forward wavefield squared, and its products with the adjoint one: each for all slots in turn.
     pub illumination: Span,
     pub products: Span,
     /// The frames, spread over buffers because a binding is limited.
@@ -64,17 +64,13 @@ pub struct Buffers {
 
 impl Buffers {
     /// Allocates everything at once; `None` if the device's memory does not hold it.
-    ///
-    /// For the resident kernel, the two time levels of a state share a buffer.
     pub fn new(gpu: &Gpu, plan: &Plan, allocation: &Allocation, grid: &GridBlock) -> Option<Self> {
-        let resident = allocation.is_resident;
         let store = &allocation.store;
         let field = LANES * grid.size as usize * allocation.slots;
         let memory = LANES * grid.memory as usize * allocation.slots;
         let kept = grid.kept as usize;
         let level = field * allocation.scheme.update.level_fields();
-        let levels: &[usize] = if resident { &[2 * level] } else { &[level, level] };
-        let state = |wavefields: usize| Vec::from_iter(levels.iter().chain([&memory]).map(|words| words * wavefields));
+        let state = |wavefields: usize| [level, level, memory].map(|words| words * wavefields);
         let frame = field * kept * grid.parts as usize * store.value_bytes() / 4;
         let frames = store.frames(plan);
         let frames_per_buffer = match store {
@@ -95,13 +91,8 @@ impl Buffers {
         let coefficients = spans.next()?;
         let illumination = spans.next()?;
         let products = spans.next()?;
-        let mut next_state = |_| {
-            let first = spans.next()?;
-            let half = first.length / 2;
-            let levels =
-                if resident { [0, half].map(|start| first.buffer.span(start, half)) } else { [first, spans.next()?] };
-            Some(State { levels, memory: spans.next()?, parity: 0 })
-        };
+        let mut next_state =
+            |_| Some(State { levels: [spans.next()?, spans.next()?], memory: spans.next()?, parity: 0 });
         let states = (0..store.states()).map(&mut next_state).collect::<Option<_>>()?;
         let checkpoints = (0..store.checkpoints(plan)).map(&mut next_state).collect::<Option<_>>()?;
         Some(Self {

@@ -10,8 +10,8 @@ use crate::wave::layout::Layout;
 use crate::wave::stencil::HALO;
 use crate::wave::taps::PointWeights;
 
-/// The words of a set's five quads.
-const HEADER: usize = 20;
+/// The words of a set's three quads.
+const HEADER: usize = 12;
 
 /// The size of a set of points.
 #[derive(Clone, Copy, Default)]
@@ -19,18 +19,31 @@ pub struct PointCounts {
     pub points: u32,
     /// The quads that they touch, times the components.
     pub sites: u32,
-    /// The most entries of any point or site.
-    pub longest: u32,
 }
 
 impl PointCounts {
     /// The size that holds both.
     pub fn max(self, other: Self) -> Self {
-        Self {
-            points: self.points.max(other.points),
-            sites: self.sites.max(other.sites),
-            longest: self.longest.max(other.longest),
-        }
+        Self { points: self.points.max(other.points), sites: self.sites.max(other.sites) }
+    }
+}
+
+/// What a slot's record says of a set.
+#[derive(Clone, Copy)]
+pub struct Outline {
+    pub counts: PointCounts,
+    /// The first node and the extent of the box around its sites.
+    first: [u32; 3],
+    extent: [u32; 3],
+    /// Where the map of that box lies, in words from the set's start.
+    map: u32,
+}
+
+impl Outline {
+    /// The two quads of the record, for the set that begins at a word of the tables.
+    pub fn record(&self, start: usize) -> [u32; 8] {
+        let Self { first: [x, y, z], extent: [width, breadth, depth], map, .. } = *self;
+        [x, y, z, start as u32 + map, width, breadth, depth, quads(start)]
     }
 }
 
@@ -67,8 +80,8 @@ fn add_list(words: &mut Vec<u32>, lengths: &[u32], entries: &[Entry], index: fn(
     [starts as u32, indices as u32, weights, 0]
 }
 
-/// Adds the map of the box around some sites, and returns its two quads of the header.
-fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout, components: usize) -> [[u32; 4]; 2] {
+/// Adds the map of the box around some sites, and returns the first node and the extent of that box.
+fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout, components: usize) -> [[u32; 3]; 2] {
     let [_, row, plane] = layout.pitch.map(|pitch| (pitch / LANES) as u32);
     let nodes: Vec<_> = sites.iter().map(|quad| [quad % row, quad % plane / row, quad / plane - HALO as u32]).collect();
     let first = [0, 1, 2].map(|a| nodes.iter().map(|node| node[a]).min().unwrap_or(0));
@@ -79,11 +92,11 @@ fn add_map(words: &mut Vec<u32>, sites: &[u32], layout: &Layout, components: usi
         let [x, y, z] = [0, 1, 2].map(|a| node[a] - first[a]);
         words[start + ((z * extent[1] + y) * extent[0] + x) as usize] = site;
     }
-    [[first[0], first[1], first[2], start as u32], [extent[0], extent[1], extent[2], 0]]
+    [first, extent]
 }
 
-/// The size and the words of a set.
-pub fn describe(set: &PointWeights, layout: &Layout, components: usize) -> (PointCounts, Vec<u32>) {
+/// The outline and the words of a set.
+pub fn describe(set: &PointWeights, layout: &Layout, components: usize) -> (Outline, Vec<u32>) {
     let mut words = vec![0; HEADER];
     let mut entries = entries(set);
     let mut of_points = vec![0; set.points()];
@@ -99,20 +112,19 @@ pub fn describe(set: &PointWeights, layout: &Layout, components: usize) -> (Poin
         of_sites.extend(&[of_first, touching.len() - of_first].map(|count| count as u32)[..components]);
     }
     let by_site = add_list(&mut words, &of_sites, &entries, |entry| entry.point);
+    let map = words.len() as u32;
     let [first, extent] = add_map(&mut words, &sites, layout, components);
     pad(&mut words);
 
-    let longest = of_points.iter().chain(&of_sites).copied().max().unwrap_or(0);
-    let counts = PointCounts { points: set.points() as u32, sites: of_sites.len() as u32, longest };
-    words[..HEADER]
-        .copy_from_slice([[counts.points, counts.sites, 0, 0], by_point, by_site, first, extent].as_flattened());
-    (counts, words)
+    let counts = PointCounts { points: set.points() as u32, sites: of_sites.len() as u32 };
+    words[..HEADER].copy_from_slice([[counts.points, counts.sites, 0, 0], by_point, by_site].as_flattened());
+    (Outline { counts, first, extent, map }, words)
 }
 
 /// A set of points on a device.
 #[derive(Clone)]
 pub struct StoredSet {
-    pub counts: PointCounts,
+    pub outline: Outline,
     pub words: Span,
 }
 
@@ -129,8 +141,8 @@ impl StoredSets {
             return stored.clone();
         }
         self.0.retain(|_, (weights, _)| weights.strong_count() > 0);
-        let (counts, words) = describe(set, layout, components);
-        let stored = StoredSet { counts, words: gpu.upload(&words).span(0, words.len()) };
+        let (outline, words) = describe(set, layout, components);
+        let stored = StoredSet { outline, words: gpu.upload(&words).span(0, words.len()) };
         self.0.insert(address, (Arc::downgrade(set), stored.clone()));
         stored
     }

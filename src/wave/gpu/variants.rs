@@ -2,25 +2,16 @@
 
 use super::LANES;
 use super::blocks::StepBlock;
+use super::tiles::TILE;
 use crate::gpu::{Binding, Shader};
-use crate::wave::KernelShape;
+use crate::wave::allocation::Allocation;
+use crate::wave::scheme::Scheme;
 use crate::wave::stencil::HALO;
+use crate::wave::store::WavefieldStore;
 
-/// The shapes of the tiled kernel, which can be timed against each other.
-pub const TILED_SHAPES: [KernelShape; 3] = [KernelShape::Short, KernelShape::Tall, KernelShape::Flat];
-/// The threads of the resident kernel: the most that every GPU allows in a workgroup.
-pub const RESIDENT_THREADS: usize = 256;
-/// The nodes along x, y and z that are skipped as one. A thread's rows divide its depth.
-pub const TILE: [usize; 3] = [16, 8, 16];
-
-/// How a kernel divides the grid.
-#[derive(Clone, Copy)]
-pub struct Extent {
-    /// The threads of a workgroup along x, and along the next axis.
-    pub width: usize,
-    pub height: usize,
-    /// The rows that each marches through.
-    pub rows: usize,
+/// The threads of a workgroup: along x and z in 2D, and along x, y and z in 3D. Each takes one quad.
+pub fn workgroup(is_3d: bool) -> [usize; 3] {
+    if is_3d { [8, 4, 4] } else { [16, 4, 1] }
 }
 
 /// What a step does with its result.
@@ -39,6 +30,17 @@ pub enum FrameFormat {
     Spectral,
 }
 
+impl FrameFormat {
+    /// That of a store.
+    pub fn of(store: &WavefieldStore) -> Self {
+        match store {
+            WavefieldStore::Spectral(_) => Self::Spectral,
+            _ if store.value_bytes() == 2 => Self::Packed,
+            _ => Self::Floats,
+        }
+    }
+}
+
 /// One compiled form of the stepping kernel.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Variant {
@@ -50,7 +52,6 @@ pub struct Variant {
     /// Whether it has the imaging conditions of Q and of density.
     pub images_others: bool,
     pub wavefields: usize,
-    pub shape: KernelShape,
     pub mode: Mode,
     pub format: FrameFormat,
 }
@@ -58,75 +59,56 @@ pub struct Variant {
 const ARGUMENTS: Binding = Binding::Arguments(size_of::<StepBlock>() as u64);
 
 impl Variant {
-    /// The variant that is compiled in its place. Marching more than one field would take twice the registers.
-    fn compiled(self) -> Self {
-        let is_plain = self.wavefields == 1 && !self.is_anisotropic && !self.images_others;
+    /// The one that steps so many wavefields of an allocation.
+    pub fn of(allocation: &Allocation, wavefields: usize, mode: Mode) -> Self {
+        let Scheme { update, images_losses, images_density } = allocation.scheme;
         Self {
-            shape: if is_plain || self.shape == KernelShape::Resident { self.shape } else { KernelShape::Flat },
+            is_3d: allocation.layout.is_3d(),
+            radius: allocation.layout.radius,
+            has_potential: update.has_potential,
+            attenuates: update.attenuates(),
+            is_anisotropic: update.is_anisotropic,
+            images_others: images_losses || images_density,
+            wavefields,
+            mode,
+            format: FrameFormat::of(&allocation.store),
+        }
+    }
+
+    /// The variant that is compiled in its place.
+    fn compiled(self) -> Self {
+        let images_others = self.images_others && self.mode != Mode::Plain;
+        Self {
             // The lower orders have zeros for the weights that they lack.
-            radius: if self.is_anisotropic || self.images_others { HALO } else { self.radius },
+            radius: if self.is_anisotropic || images_others { HALO } else { self.radius },
             format: if self.mode == Mode::Plain { FrameFormat::Floats } else { self.format },
+            images_others,
             ..self
         }
     }
 
-    /// How it divides the grid.
-    pub fn extent(&self) -> Extent {
-        let [width, height, rows] = match self.compiled().shape {
-            KernelShape::Resident => [RESIDENT_THREADS, 1, 1],
-            KernelShape::Flat => [16, 4, 1],
-            KernelShape::Tall if self.is_3d => [8, 8, 16],
-            KernelShape::Tall => [32, 2, 16],
-            KernelShape::Short | KernelShape::Auto => [16, 4, 4],
-        };
-        Extent { width, height, rows }
-    }
-
     /// The name of its kernel.
     pub fn name(&self) -> String {
-        let Self {
-            is_3d,
-            radius,
-            has_potential,
-            attenuates,
-            is_anisotropic,
-            images_others,
-            wavefields,
-            shape,
-            mode,
-            format,
-        } = self.compiled();
+        let Self { is_3d, radius, has_potential, attenuates, is_anisotropic, images_others, wavefields, mode, format } =
+            self.compiled();
         let dimensions = 2 + u8::from(is_3d);
         let density = if has_potential { "dense" } else { "plain" };
         let features = [(attenuates, "-lossy"), (is_anisotropic, "-vti"), (images_others, "-others")];
         let features: String = features.into_iter().filter_map(|(has, name)| has.then_some(name)).collect();
-        format!(
-            "step-{dimensions}d-order{}-{density}{features}-{wavefields}field-{shape:?}-{mode:?}-{format:?}",
-            2 * radius
-        )
-        .to_lowercase()
+        format!("step-{dimensions}d-order{}-{density}{features}-{wavefields}field-{mode:?}-{format:?}", 2 * radius)
+            .to_lowercase()
     }
 
     /// Its kernel.
     pub fn shader(&self) -> Shader {
         use Binding::{Read, Uniform, Write};
-        let Self {
-            is_3d,
-            radius,
-            has_potential,
-            attenuates,
-            is_anisotropic,
-            images_others,
-            wavefields,
-            shape,
-            mode,
-            format,
-        } = self.compiled();
-        let Extent { width, height, rows } = self.extent();
+        let Self { is_3d, radius, has_potential, attenuates, is_anisotropic, images_others, wavefields, mode, format } =
+            self.compiled();
+        let [width, height, depth] = workgroup(is_3d);
         let constants = format!(
             "const IS_3D = {is_3d}; const RADIUS = {radius}u; const HAS_POTENTIAL = {has_potential}; const WAVEFIELDS = {wavefields}u;\n\
              const ANISOTROPIC = {is_anisotropic}; const OTHER_PROPERTIES = {images_others};\n\
-             const WIDTH = {width}u; const HEIGHT = {height}u; const ROWS = {rows}u; const TILE = vec3({}u, {}u, {}u);\n\
+             const GROUP = vec3({width}u, {height}u, {depth}u); const TILE = vec3({}u, {}u, {}u);\n\
              const ATTENUATES = {attenuates}; const SPECTRAL = {}; const PLAIN = {}; const KEEP = {}; const CORRELATE = {}; const IMAGING = {};\n",
             TILE[0] / LANES,
             TILE[1],
@@ -141,16 +123,8 @@ impl Variant {
             FrameFormat::Packed => include_str!("../../../shaders/packed.wgsl"),
             FrameFormat::Floats | FrameFormat::Spectral => include_str!("../../../shaders/floats.wgsl"),
         };
-        let (main, groups): (_, &[&[Binding]]) = match shape {
-            KernelShape::Resident => (
-                include_str!("../../../shaders/resident.wgsl"),
-                &[&[ARGUMENTS, Uniform, Read, Write, Write, Write, Read, Write, Write], &[Write]],
-            ),
-            _ => (
-                include_str!("../../../shaders/tiled.wgsl"),
-                &[&[ARGUMENTS, Uniform, Read, Write, Write, Write, Read, Write, Read, Write], &[Write]],
-            ),
-        };
+        let groups: &[&[Binding]] =
+            &[&[ARGUMENTS, Uniform, Read, Write, Write, Write, Read, Write, Read, Write], &[Write]];
         let parts = [
             &constants,
             include_str!("../../../shaders/layout.wgsl"),
@@ -161,7 +135,7 @@ impl Variant {
             include_str!("../../../shaders/vti.wgsl"),
             stored,
             include_str!("../../../shaders/imaging.wgsl"),
-            main,
+            include_str!("../../../shaders/launch.wgsl"),
         ];
         Shader { name: self.name(), source: parts.concat(), groups }
     }
@@ -179,10 +153,7 @@ pub fn shaders() -> Vec<Shader> {
         if images_others && (has_two || !(has_potential || attenuates)) {
             continue;
         }
-        let shapes = TILED_SHAPES.into_iter().chain([KernelShape::Resident]);
-        for (shape, mode) in
-            shapes.flat_map(|shape| [Mode::Plain, Mode::Keep, Mode::Correlate].map(|mode| (shape, mode)))
-        {
+        for mode in [Mode::Plain, Mode::Keep, Mode::Correlate] {
             for format in [FrameFormat::Floats, FrameFormat::Packed, FrameFormat::Spectral] {
                 let variant = Variant {
                     is_3d,
@@ -192,7 +163,6 @@ pub fn shaders() -> Vec<Shader> {
                     is_anisotropic,
                     images_others,
                     wavefields,
-                    shape,
                     mode,
                     format,
                 };

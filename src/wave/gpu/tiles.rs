@@ -1,0 +1,40 @@
+//! The tiles that a GPU skips as one, and the box that a dispatch covers.
+//!
+//! Invariant: a box holds every tile that matters to any shot of the batch. So a shot's own tiles alone decide which of
+//! its cells are stepped, and its result does not depend on the shots beside it.
+
+use std::ops::Range;
+
+use super::ALIGNMENT;
+use crate::wave::layout::{Layout, Region};
+
+/// The nodes of a tile along x, y and z.
+pub const TILE: [usize; 3] = [16, 8, 16];
+
+/// The tiles along x, y and z.
+pub fn tile_counts(layout: &Layout) -> [usize; 3] {
+    [0, 1, 2].map(|a| layout.nodes[a].div_ceil(TILE[a]))
+}
+
+/// The box around the tiles that matter, for each of so many intervals. It begins on an aligned address along x.
+///
+/// `periods` has the intervals of each tile, with x fastest, for one shot after the other.
+pub fn boxes(layout: &Layout, periods: &[Range<u32>], intervals: usize) -> Vec<Region> {
+    let counts = tile_counts(layout);
+    let mut slabs = counts.map(|count| vec![Range { start: u32::MAX, end: 0 }; count]);
+    for (tile, period) in periods.iter().enumerate().filter(|(_, period)| !period.is_empty()) {
+        let place = [tile % counts[0], tile / counts[0] % counts[1], tile / counts[0] / counts[1] % counts[2]];
+        for (slabs, i) in slabs.iter_mut().zip(place) {
+            slabs[i] = slabs[i].start.min(period.start)..slabs[i].end.max(period.end);
+        }
+    }
+    let everywhere = layout.everywhere();
+    let along = |a: usize, interval: u32| {
+        let matters = |period: &Range<u32>| period.contains(&interval);
+        let (first, last) = (slabs[a].iter().position(matters)?, slabs[a].iter().rposition(matters)?);
+        let alignment = if a == 0 { ALIGNMENT } else { 1 };
+        Some(first * TILE[a] / alignment * alignment..everywhere[a].end.min((last + 1) * TILE[a]))
+    };
+    let in_interval = |interval| Some([along(0, interval)?, along(1, interval)?, along(2, interval)?]);
+    (0..intervals as u32).map(|interval| in_interval(interval).unwrap_or_default()).collect()
+}
