@@ -1,6 +1,7 @@
 //! Locking that survives another thread's panic, and short jobs on several threads.
 
 use std::cell::Cell;
+use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::ScopedJoinHandle;
 
@@ -19,23 +20,70 @@ thread_local! {
     static SHARE: Cell<usize> = const { Cell::new(1) };
 }
 
-/// The threads that the caller may use: more than one only within a job of [`fork`] that has some to spare.
+/// The values of an array that are worth a thread: about a tenth of a millisecond of the lightest work.
+pub const PIECE: usize = 1 << 18;
+
+/// The threads that the caller may use: one, unless [`with_threads`] or [`fork`] gave it more.
 pub fn own_threads() -> usize {
     SHARE.get()
+}
+
+/// Does a job on this thread, which may use so many for its parts.
+pub fn with_threads<R>(threads: usize, job: impl FnOnce() -> R) -> R {
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            SHARE.set(self.0);
+        }
+    }
+    let _before = Restore(SHARE.replace(threads.max(1)));
+    job()
+}
+
+/// Does a job for each piece of an array on the caller's threads, and returns the results in order.
+///
+/// A piece holds whole units of so many values. The job gets the number of its first unit. The pieces do not depend
+/// on the threads, so neither do the bits of a sum over them.
+pub fn in_pieces<T: Send, R: Send>(values: &mut [T], unit: usize, job: impl Fn(usize, &mut [T]) -> R + Sync) -> Vec<R> {
+    let units = PIECE.div_ceil(unit.max(1));
+    let pieces = values.chunks_mut(units * unit.max(1)).enumerate().collect();
+    fork(own_threads(), pieces, |(index, piece)| job(index * units, piece))
+}
+
+/// Like [`in_pieces`], for a job that only reads so many values. It gets their range.
+pub fn over_pieces<R: Send>(length: usize, job: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+    fork(own_threads(), (0..length).step_by(PIECE).map(|first| first..length.min(first + PIECE)).collect(), job)
+}
+
+/// So many values, which are made on the caller's threads.
+pub fn tabulate(length: usize, value: impl Fn(usize) -> f32 + Sync) -> Vec<f32> {
+    let mut values = vec![0.0; length];
+    in_pieces(&mut values, 1, |first, piece| piece.iter_mut().zip(first..).for_each(|(slot, i)| *slot = value(i)));
+    values
+}
+
+/// A copy that is made on the caller's threads. Fresh memory takes longer to map than to fill.
+pub fn copied(values: &[f32]) -> Vec<f32> {
+    if values.len() <= PIECE || own_threads() == 1 {
+        return values.to_vec();
+    }
+    let mut copy = vec![0.0; values.len()];
+    in_pieces(&mut copy, 1, |first, piece| piece.copy_from_slice(&values[first..][..piece.len()]));
+    copy
 }
 
 /// Does a job for each item on up to so many threads, this one among them, and returns the results in order.
 ///
 /// Threads that the items leave over are shared between the jobs. No pool is kept, as its idle threads would spin.
 pub fn fork<I: Send, R: Send>(threads: usize, items: Vec<I>, job: impl Fn(I) -> R + Sync) -> Vec<R> {
-    let workers = threads.min(items.len()).max(1);
+    let workers = threads.min(items.len());
+    if workers <= 1 {
+        return with_threads(threads, || items.into_iter().map(job).collect());
+    }
     let queue = Mutex::new(items.into_iter().enumerate());
-    let work = || {
-        let before = SHARE.replace((threads / workers).max(1));
-        let next = || lock(&queue).next();
-        let done: Vec<_> = std::iter::from_fn(next).map(|(index, item)| (index, job(item))).collect();
-        SHARE.set(before);
-        done
+    let next = || lock(&queue).next();
+    let work = || -> Vec<_> {
+        with_threads(threads / workers, || std::iter::from_fn(next).map(|(index, item)| (index, job(item))).collect())
     };
     let mut done: Vec<_> = std::thread::scope(|scope| {
         let others: Vec<_> = (1..workers).map(|_| scope.spawn(work)).collect();
@@ -50,6 +98,19 @@ mod tests {
     use std::sync::Barrier;
 
     use super::*;
+
+    #[test]
+    fn pieces_cover_an_array_once_in_whole_units_whatever_the_threads() {
+        let length = 7 * (PIECE / 2);
+        for threads in [1, 3] {
+            let mut values = with_threads(threads, || copied(&tabulate(length, |i| i as f32)));
+            let check = |first: usize, piece: &mut [f32]| (piece[0] as usize == 7 * first).then_some(piece.len());
+            let lengths = with_threads(threads, || in_pieces(&mut values, 7, check));
+            assert_eq!((lengths.len(), lengths.into_iter().sum()), (4, Some(length)));
+            assert!(values.iter().enumerate().all(|(i, &v)| v == i as f32));
+            assert!(with_threads(threads, || over_pieces(length, |range| range)).into_iter().flatten().eq(0..length));
+        }
+    }
 
     /// The barrier opens only if all six inner jobs run at once.
     #[test]

@@ -112,7 +112,8 @@ impl Job {
         let earlier = stored.and_then(|stored| stored.device.as_deref());
         let device = self.hardware.open_for(Workload::of(&loaded.study), earlier, communicator, &mut loaded.notes)?;
         let session = Session { device, loaded, communicator };
-        serve(&session.loaded.study, &session.device, communicator, || lead(&session))
+        let Session { loaded, device, .. } = &session;
+        device.at_work(|| serve(&loaded.study, device, communicator, || lead(&session)))
     }
 }
 

@@ -288,8 +288,7 @@ impl<'a> Results<'a> {
         facts.extend(self.errors(model)?.map(|[start, now]| ("Model error", format!("{now:.4}, from {start:.4}"))));
         facts.extend(self.session.loaded.notes.guesses.iter().map(|note| ("Note", note.clone())));
         let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
-        let threads = self.session.device.threads();
-        self.folder.deliver("report.html", |path| self.page.write(path, study, &status, threads))
+        self.folder.deliver("report.html", |path| self.page.write(path, study, &status))
     }
 
     /// Writes the model, the pictures and the summary. An interrupted run gets no verdict.

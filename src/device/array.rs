@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -9,7 +10,9 @@ use fearless_simd::{Level, dispatch};
 
 use crate::Result;
 use crate::gpu::{Gpu, GpuVector, Operation, Readback, Reduction};
-use crate::linalg::{Scalar, Vector};
+use crate::linalg::{Scalar, Vector, greatest_size, sum_pairs};
+use crate::survey::Model;
+use crate::sync::{copied, in_pieces, over_pieces};
 
 /// The most values in one read from a GPU in the background: 240 MB, within the least limit on a buffer.
 const VALUES_READ_AT_ONCE: usize = 60_000_000;
@@ -39,6 +42,14 @@ impl Place {
             Self::Host => Storage::Host(Arc::new(values)),
             Self::Gpu(gpu) => Storage::Gpu(GpuVector::new(gpu, &values)),
         })
+    }
+
+    /// The values of a model here. On the host they are shared with it, until the array changes.
+    pub fn of_model(&self, model: &Model) -> Array {
+        match self {
+            Self::Host => Array::new(Storage::Host(model.shared_values())),
+            Self::Gpu(gpu) => GpuVector::new(gpu, model.values()).into(),
+        }
     }
 
     /// An array of zeros.
@@ -129,7 +140,15 @@ impl Array {
 
     /// Copies the values to the host.
     pub fn to_vec(&self) -> Result<Vec<f32>> {
-        self.values().map(Cow::into_owned)
+        self.values().map(|values| if let Cow::Borrowed(values) = values { copied(values) } else { values.into() })
+    }
+
+    /// Moves the values to the host, without a copy if they are there and nothing else shares them.
+    pub(crate) fn into_vec(self) -> Result<Vec<f32>> {
+        match self.storage {
+            Storage::Host(values) => Ok(Arc::try_unwrap(values).unwrap_or_else(|shared| copied(&shared))),
+            Storage::Gpu(vector) => vector.read().wait(),
+        }
     }
 
     /// A number that it shares with its unchanged clones, and with no other array.
@@ -160,10 +179,8 @@ impl Array {
 
     /// The values, without a copy if nothing else shares them.
     pub(super) fn into_values(self) -> Vec<f32> {
-        match self.storage {
-            Storage::Host(values) => Arc::unwrap_or_clone(values),
-            Storage::Gpu(_) => self.values_or_nan().into_owned(),
-        }
+        let length = self.dimension();
+        self.into_vec().unwrap_or_else(|_| vec![f32::NAN; length])
     }
 
     pub(super) fn values_or_nan(&self) -> Cow<'_, [f32]> {
@@ -193,17 +210,22 @@ impl Array {
         operation: Operation,
         numbers: [Scalar; 2],
         operand: Option<&Self>,
-        twin: impl Fn(f32, f32, f32, f32) -> f32,
+        twin: impl Fn(f32, f32, f32, f32) -> f32 + Sync,
     ) {
         self.stamp = new_stamp();
         match &mut self.storage {
             Storage::Host(values) => {
                 let [a, b] = numbers.map(|number| number.value() as f32);
-                let values = Arc::make_mut(values).iter_mut();
+                if Arc::get_mut(values).is_none() {
+                    *values = Arc::new(copied(values));
+                }
                 let operand = operand.map(Self::values_or_nan);
-                dispatch!(Level::new(), _ => match operand.as_deref() {
-                    Some(operand) => values.zip(operand).for_each(|(x, &y)| *x = twin(*x, a, b, y)),
-                    None => values.for_each(|x| *x = twin(*x, a, b, 0.0)),
+                in_pieces(&mut Arc::make_mut(values)[..], 1, |first, piece| {
+                    let values = piece.iter_mut();
+                    dispatch!(Level::new(), _ => match operand.as_deref() {
+                        Some(operand) => values.zip(&operand[first..]).for_each(|(x, &y)| *x = twin(*x, a, b, y)),
+                        None => values.for_each(|x| *x = twin(*x, a, b, 0.0)),
+                    })
                 });
             }
             Storage::Gpu(vector) => {
@@ -221,7 +243,7 @@ impl Array {
 
     /// Each value moved into `[low, high]`.
     pub(crate) fn clamped(mut self, low: f64, high: f64) -> Self {
-        self.update(Operation::Clamp, [low.into(), high.into()], None, |x, a, b, _| x.max(a).min(b));
+        self.clamp_to(low, high);
         self
     }
 
@@ -259,9 +281,12 @@ impl Array {
         self
     }
 
-    fn reduce(&self, reduction: Reduction, twin: fn(&Vec<f32>) -> f64) -> Scalar {
+    /// Runs a reduction on a GPU, or on the host its twin for each piece, whose results `join` combines.
+    fn reduce(&self, reduction: Reduction, twin: fn(&[f32]) -> f64, join: fn(f64, f64) -> f64) -> Scalar {
         match &self.storage {
-            Storage::Host(values) => twin(values).into(),
+            Storage::Host(values) => {
+                over_pieces(values.len(), |piece| twin(&values[piece])).into_iter().fold(0.0, join).into()
+            }
             Storage::Gpu(vector) => vector.reduce(reduction, None),
         }
     }
@@ -321,9 +346,20 @@ impl Vector for Array {
         self.norm_max_later().value()
     }
 
+    fn clamp_to(&mut self, low: f64, high: f64) {
+        self.update(Operation::Clamp, [low.into(), high.into()], None, |x, a, b, _| x.max(a).min(b));
+    }
+
+    fn scale_and_shift(&mut self, factor: f64, offset: f64) {
+        self.update(Operation::Affine, [factor.into(), offset.into()], None, |x, a, b, _| a * x + b);
+    }
+
     fn dot_later(&self, other: &Self) -> Scalar {
         match (&self.storage, &other.storage) {
-            (Storage::Host(a), Storage::Host(b)) => a.dot(b).into(),
+            (Storage::Host(a), Storage::Host(b)) => {
+                let of_piece = |piece: Range<usize>| sum_pairs(&a[piece.clone()], &b[piece], |a, b| a * b);
+                over_pieces(a.len(), of_piece).into_iter().sum::<f64>().into()
+            }
             (Storage::Gpu(a), _) => a.reduce(Reduction::Dot, Some(&other.on(a.gpu()))),
             _ => other.dot_later(self),
         }
@@ -334,11 +370,11 @@ impl Vector for Array {
     }
 
     fn norm_l1_later(&self) -> Scalar {
-        self.reduce(Reduction::NormL1, Vec::norm_l1)
+        self.reduce(Reduction::NormL1, |values| sum_pairs(values, values, |a, _| a.abs()), |a, b| a + b)
     }
 
     fn norm_max_later(&self) -> Scalar {
-        self.reduce(Reduction::NormMax, Vec::norm_max)
+        self.reduce(Reduction::NormMax, |values| greatest_size(values).into(), f64::max)
     }
 
     fn scale_by(&mut self, factor: &Scalar) {

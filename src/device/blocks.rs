@@ -62,6 +62,14 @@ impl Vector for Blocks {
         self.norm_max_later().value()
     }
 
+    fn clamp_to(&mut self, low: f64, high: f64) {
+        self.iter_mut().for_each(|(_, block)| block.clamp_to(low, high));
+    }
+
+    fn scale_and_shift(&mut self, factor: f64, offset: f64) {
+        self.iter_mut().for_each(|(_, block)| block.scale_and_shift(factor, offset));
+    }
+
     fn dot_later(&self, other: &Self) -> Scalar {
         self.iter().map(|(property, block)| block.dot_later(&other[property])).fold(0.0.into(), Scalar::add)
     }

@@ -205,6 +205,11 @@ impl Device {
         self.threads
     }
 
+    /// Does a job whose work on whole models may use this device's threads.
+    pub(crate) fn at_work<R>(&self, job: impl FnOnce() -> R) -> R {
+        crate::sync::with_threads(self.threads, job)
+    }
+
     pub(crate) fn gpus(&self) -> &[Arc<Gpu>] {
         &self.gpus
     }

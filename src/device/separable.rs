@@ -93,7 +93,7 @@ impl Separable {
 
     /// Maps a model on the host to one on `grid`.
     pub fn apply_to_model(&self, model: &Model, grid: Grid) -> crate::Result<Model> {
-        Model::new(grid, self.apply(&Place::Host.array(model.values().to_vec())).to_vec()?)
+        Model::new(grid, self.apply(&Place::Host.of_model(model)).into_vec()?)
     }
 
     fn run(&self, combination: Combination, input: &Array) -> Array {

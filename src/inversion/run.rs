@@ -50,8 +50,10 @@ pub struct RunOptions {
 impl<'a> Inversion<'a> {
     /// Checks the study, chooses its open settings from its data, and stands ready at its starting model.
     pub fn new(study: &'a Study, device: &Device) -> Result<Self> {
-        let Tuned { study, recipe } = Tuned::new(study)?;
-        Self::start(RunContext::new(study, device, Communicator::SOLO), &recipe, RunOptions::default())
+        device.at_work(|| {
+            let Tuned { study, recipe } = Tuned::new(study)?;
+            Self::start(RunContext::new(study, device, Communicator::SOLO), &recipe, RunOptions::default())
+        })
     }
 
     /// Starts as the leader of a job. The context's study follows `recipe`.
@@ -89,12 +91,12 @@ impl<'a> Inversion<'a> {
     ///
     /// The call that returns `None` judges the last updates, and takes them back if they did harm.
     pub fn step(&mut self) -> Result<Option<Iteration>> {
-        self.driver.step()
+        self.context().device.clone().at_work(|| self.driver.step())
     }
 
     /// The current velocity in m/s.
     pub fn model(&self) -> Result<Model> {
-        self.variable(Property::Velocity)
+        self.context().device.at_work(|| self.variable(Property::Velocity))
     }
 
     fn variable(&self, property: Property) -> Result<Model> {

@@ -42,7 +42,7 @@ pub fn simulate_each(
     };
     let propagate = |study: &Study, sink: &mut dyn FnMut(usize, Gather) -> Result<()>| {
         let shots: Vec<usize> = (0..study.shots.len()).collect();
-        Simulator::new(study, device, model, target, shots.len())?.run(&shots, sink)
+        device.at_work(|| Simulator::new(study, device, model, target, shots.len())?.run(&shots, sink))
     };
     match Exchange::of(study) {
         Some(exchange) => exchange.shots_from_stations(|keep| propagate(&exchange.study, keep), sink),
@@ -93,7 +93,7 @@ impl Unfiltered {
 }
 
 fn finite_model(study: &Study, array: Array) -> Result<Model> {
-    let values = array.to_vec()?;
+    let values = array.into_vec()?;
     match values.iter().all(|v| v.is_finite()) {
         true => Model::new(study.grid(), values),
         false => Err(Error::Run(
@@ -109,7 +109,7 @@ pub fn gradient(study: &Study, device: &Device) -> Result<Gradient> {
 
 /// Like [`gradient`], by the density, Q, ε or the velocity, with the others held fixed.
 pub fn gradient_by(study: &Study, device: &Device, property: Property) -> Result<Gradient> {
-    gradient_with(study, device, Communicator::SOLO, property)
+    device.at_work(|| gradient_with(study, device, Communicator::SOLO, property))
 }
 
 /// [`gradient_by`] as the leader of a job.
@@ -129,7 +129,7 @@ pub fn gradient_with(
 
 /// The Hessian of the misfit of [`gradient`] times a change of the velocity in m/s.
 pub fn hessian(study: &Study, device: &Device, direction: &Model, kind: HessianKind) -> Result<Model> {
-    hessian_with(study, device, Communicator::SOLO, direction, kind)
+    device.at_work(|| hessian_with(study, device, Communicator::SOLO, direction, kind))
 }
 
 /// [`hessian`] as the leader of a job.

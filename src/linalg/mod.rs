@@ -28,3 +28,4 @@ pub(crate) use operator::check_length;
 pub use probe::{dot_product_test, power_iteration};
 pub(crate) use scalar::{Arithmetic, Deferred, Scalar};
 pub use vector::Vector;
+pub(crate) use vector::{greatest_size, sum_pairs};

@@ -1,5 +1,7 @@
 //! What a solver needs from a vector, and its implementation for vectors in host memory.
 
+use std::ops::Neg;
+
 use fearless_simd::{Level, dispatch};
 
 use super::Scalar;
@@ -64,7 +66,18 @@ pub trait Vector: Clone {
         copy
     }
 
-    // The rest lets wavefit's own vectors keep numbers on a GPU. It is not part of the public interface.
+    // The rest lets wavefit's own vectors save passes, and keep numbers on a GPU. It is not part of the public interface.
+
+    #[doc(hidden)]
+    fn clamp_to(&mut self, low: f64, high: f64) {
+        self.clamp_between(&self.filled(low), &self.filled(high));
+    }
+
+    #[doc(hidden)]
+    fn scale_and_shift(&mut self, factor: f64, offset: f64) {
+        self.scale(factor);
+        self.add_scaled(offset, &self.filled(1.0));
+    }
 
     #[doc(hidden)]
     fn dot_later(&self, other: &Self) -> Scalar {
@@ -101,7 +114,7 @@ pub trait Vector: Clone {
 const CHAINS: usize = 32;
 
 /// Sums a term of each pair.
-fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
+pub(crate) fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
     let (a_blocks, a_rest) = a.as_chunks::<CHAINS>();
     let (b_blocks, b_rest) = b.as_chunks::<CHAINS>();
     let mut chains = [0.0; CHAINS];
@@ -113,6 +126,21 @@ fn sum_pairs<T: Copy + Into<f64>>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f
         }
     });
     chains.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into())).sum::<f64>()
+}
+
+/// The greatest absolute value. It passes over NaN.
+pub(crate) fn greatest_size<T: Copy + Default + PartialOrd + Neg<Output = T>>(values: &[T]) -> T {
+    let greater = |most: T, v: T| if v > most { v } else { most };
+    let (blocks, rest) = values.as_chunks::<CHAINS>();
+    let mut chains = [T::default(); CHAINS];
+    dispatch!(Level::new(), _ => {
+        for block in blocks {
+            for lane in 0..CHAINS {
+                chains[lane] = greater(chains[lane], greater(-block[lane], block[lane]));
+            }
+        }
+    });
+    chains.iter().chain(rest).fold(T::default(), |most, &v| greater(most, greater(-v, v)))
 }
 
 macro_rules! host_vector {
@@ -159,11 +187,7 @@ macro_rules! host_vector {
             }
 
             fn norm_max(&self) -> f64 {
-                let (blocks, rest) = self.as_chunks::<8>();
-                let greater = |most: $float, v: $float| if v.abs() > most { v.abs() } else { most };
-                let chains =
-                    blocks.iter().fold([0.0; 8], |most, block| std::array::from_fn(|i| greater(most[i], block[i])));
-                chains.into_iter().chain(rest.iter().copied()).fold(0.0, greater).into()
+                greatest_size(self).into()
             }
         }
     };

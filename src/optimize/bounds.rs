@@ -18,9 +18,13 @@ fn normalized<V: Vector>(mut v: V) -> V {
 
 /// 1 where `v` is positive and 0 elsewhere.
 pub(super) fn positive<V: Vector>(v: V) -> V {
-    let mut v = normalized(v);
+    positive_of_normalized(normalized(v))
+}
+
+/// The same for a vector whose greatest absolute value is about one.
+fn positive_of_normalized<V: Vector>(mut v: V) -> V {
     v.scale(1e36);
-    v.clamp_between(&v.filled(0.0), &v.filled(1.0));
+    v.clamp_to(0.0, 1.0);
     v
 }
 
@@ -28,17 +32,17 @@ pub(super) fn positive<V: Vector>(v: V) -> V {
 pub(super) fn free_variables<V: Vector>(x: &V, gradient: &V, project: impl Fn(&mut V)) -> V {
     // Every variable moves by at least this share of the greatest, so that rounding is not taken for a bound.
     const LEAST: f64 = 1e-4;
-    let mut probe = positive(gradient.clone());
-    probe.scale(-2.0 * LEAST);
-    probe.add_scaled(LEAST, &x.filled(1.0));
-    probe.add_scaled(-1.0, &normalized(gradient.clone()));
+    let gradient = normalized(gradient.clone());
+    let mut probe = positive_of_normalized(gradient.clone());
+    probe.scale_and_shift(-2.0 * LEAST, LEAST);
+    probe.add_scaled(-1.0, &gradient);
     probe.scale_by(&x.norm_max_later().positive_or(1.0));
     probe.add_scaled(1.0, x);
     project(&mut probe);
     probe.add_scaled(-1.0, x);
     let mut moved = normalized(probe);
     moved.multiply(&moved.clone());
-    positive(moved)
+    positive_of_normalized(moved)
 }
 
 /// A lower and an upper limit for each variable.

@@ -104,7 +104,9 @@ impl<V: Vector> Iterate<'_, V> {
 
 /// 1 if any element of a mask is 0, and else 0.
 fn held<V: Vector>(free: &V) -> Scalar {
-    free.filled(1.0).plus(-1.0, free).norm_max_later()
+    let mut held = free.clone();
+    held.scale_and_shift(-1.0, 1.0);
+    held.norm_max_later()
 }
 
 /// An evaluation whose vectors may still turn out not to be finite, because a device holds their norms.

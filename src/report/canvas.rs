@@ -9,7 +9,7 @@ pub const LABEL: (&str, u32) = ("sans-serif", 16);
 /// Part of a figure.
 pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 /// The outcome of drawing.
-pub type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
+pub type Drawn<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// A number for an axis, without needless digits.
 pub fn tick(value: &f64) -> String {

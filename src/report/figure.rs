@@ -11,6 +11,7 @@ use super::canvas::Drawn;
 use super::curves::Curves;
 use super::section::Section;
 use crate::io::write_atomic;
+use crate::sync::{fork, own_threads};
 use crate::{Error, Result};
 
 /// The width of every figure in pixels.
@@ -65,14 +66,14 @@ impl Figure {
         self
     }
 
-    fn draw(&self, pixels: &mut [u8], height: u32) -> Drawn {
+    /// Draws its rows side by side on the caller's threads.
+    fn draw(&self, mut pixels: &mut [u8]) -> Drawn {
         static FONT: Once = Once::new();
         FONT.call_once(|| {
             drop(plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular()))
         });
-        let mut rest = BitMapBackend::with_buffer(pixels, (WIDTH, height)).into_drawing_area();
-        for (height, panels) in &self.rows {
-            let (row, below) = rest.split_vertically(*height);
+        let draw_row = |(height, panels): &(u32, Vec<Panel>), pixels: &mut [u8]| -> Drawn {
+            let row = BitMapBackend::with_buffer(pixels, (WIDTH, *height)).into_drawing_area();
             for (area, panel) in row.split_evenly((1, panels.len())).iter().zip(panels) {
                 match panel {
                     Panel::Section(section) => section.draw(area)?,
@@ -80,9 +81,11 @@ impl Figure {
                     Panel::Blank => {}
                 }
             }
-            rest = below;
-        }
-        Ok(rest.present()?)
+            Ok(row.present()?)
+        };
+        let rows =
+            self.rows.iter().filter_map(|row| Some((row, pixels.split_off_mut(..(3 * WIDTH * row.0) as usize)?)));
+        fork(own_threads(), rows.collect(), |(row, pixels)| draw_row(row, pixels)).into_iter().collect()
     }
 
     /// The figure as a PNG file's bytes.
@@ -91,7 +94,7 @@ impl Figure {
         let mut pixels = vec![255; 3 * WIDTH as usize * height as usize];
         let mut bytes = Vec::new();
         let mut encode = || -> Drawn {
-            self.draw(&mut pixels, height)?;
+            self.draw(&mut pixels)?;
             let mut encoder = png::Encoder::new(&mut bytes, WIDTH, height);
             encoder.set_color(png::ColorType::Rgb);
             let [keyword, text] = MARK.map(String::from);

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Warning, Wavelets};
 use crate::io::write_atomic;
 use crate::survey::{Medium, Model};
-use crate::sync::fork;
+use crate::sync::{fork, own_threads};
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1100px;margin:2em auto;padding:0 1em}\
     h1{overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px solid #d5dae1}img{width:100%;height:auto}\
@@ -157,8 +157,8 @@ impl Page {
         ];
     }
 
-    /// Draws the new pictures on so many threads, and writes the page.
-    pub fn write(&mut self, path: &Path, study: &Study, status: &Status, threads: usize) -> Result<()> {
+    /// Draws the new pictures on the caller's threads, and writes the page.
+    pub fn write(&mut self, path: &Path, study: &Study, status: &Status) -> Result<()> {
         let Self { title, settings, inputs, bands, properties, fit, verdict, constraint } = self;
         let facts = table(status.facts.iter().map(|(name, value)| (*name, vec![&**value])));
         let warnings: String = (status.warnings.iter())
@@ -173,7 +173,7 @@ impl Page {
 
         let model = [&mut result].into_iter().chain(properties).chain(constraint).chain([&mut profiles]);
         let pieces = model.chain(fit).chain(&mut convergence).chain(inputs).chain([&mut heading]).chain(bands);
-        let body: String = fork(threads, pieces.collect(), Piece::drawn).into_iter().collect::<Result<_>>()?;
+        let body: String = fork(own_threads(), pieces.collect(), Piece::drawn).into_iter().collect::<Result<_>>()?;
         let page = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
              <title>wavefit: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>Inversion of {title}</h1>\n{verdict}{warnings}\

@@ -3,6 +3,7 @@
 use plotters::prelude::*;
 
 use super::canvas::{Area, Drawn, LABEL, TITLE, drawable, tick, tick_within};
+use crate::signal::quantile;
 use crate::survey::{Axis, Model, Point};
 
 /// A colour map, and the values at its ends.
@@ -36,10 +37,8 @@ impl Palette {
 
     /// Blue, white and red around zero, clipped so that a few strong values do not hide the rest.
     pub fn signed(values: &[f32], unit: &'static str) -> Self {
-        let mut sizes: Vec<f32> =
-            values.iter().step_by(values.len() / 200_000 + 1).map(|v| v.abs()).filter(|v| v.is_normal()).collect();
-        sizes.sort_by(f32::total_cmp);
-        let clip = sizes.get(sizes.len() * 98 / 100).map_or(1.0, |&clip| f64::from(clip));
+        let sizes = values.iter().step_by(values.len() / 200_000 + 1).filter(|v| v.is_normal()).map(|v| v.abs().into());
+        let clip = quantile(sizes, 0.98).unwrap_or(1.0);
         Self {
             anchors: &[[16, 40, 112], [72, 128, 200], [255, 255, 255], [216, 96, 72], [120, 12, 24]],
             range: [-clip, clip],

@@ -1,8 +1,10 @@
 //! Matrices whose rows each hold one run of entries, applied along one axis of an array.
 
+use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, dispatch};
 
 use super::transpose::transpose_into;
+use crate::sync::{PIECE, fork, in_pieces, own_threads};
 
 /// Columns of the array that are summed at once, in registers.
 const BLOCK: usize = 32;
@@ -10,6 +12,11 @@ const BLOCK: usize = 32;
 const WIDE_BLOCK: usize = 64;
 /// The lines of that width that stay in the first-level cache.
 const CACHED_LINES: usize = 64;
+
+/// One sample of a strip of traces. No load of it straddles two lines of the cache.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Across([f32; WIDE_BLOCK]);
 
 /// A matrix with one contiguous run of entries in each row.
 #[derive(Debug, Clone, PartialEq)]
@@ -74,54 +81,62 @@ impl Banded {
         if inner == 1 {
             return self.apply_to_traces(input);
         }
-        let from = self.columns * inner;
-        let to = self.rows() * inner;
-        let mut output = vec![0.0; input.len() / from * to];
-        for (input, output) in input.chunks_exact(from).zip(output.chunks_exact_mut(to)) {
-            dispatch!(Level::new(), _ => self.apply_to_sheet(input, output, inner));
-        }
-        output
+        self.by_lines(input, inner, |weights, input, output| {
+            dispatch!(Level::new(), _ => {
+                if inner < BLOCK {
+                    for (weight, line) in weights.iter().zip(input.chunks_exact(inner)) {
+                        output.iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
+                    }
+                } else if inner < WIDE_BLOCK {
+                    sum_lines::<BLOCK>(weights, input, output);
+                } else {
+                    sum_lines::<WIDE_BLOCK>(weights, input, output);
+                }
+            })
+        })
     }
 
-    #[inline(always)]
-    fn apply_to_sheet(&self, input: &[f32], output: &mut [f32], inner: usize) {
-        for (row, output) in output.chunks_exact_mut(inner).enumerate() {
-            let (first, weights) = self.row(row);
-            let input = &input[first * inner..];
-            if inner < BLOCK {
-                for (weight, line) in weights.iter().zip(input.chunks_exact(inner)) {
-                    output.iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
-                }
-            } else if inner < WIDE_BLOCK {
-                sum_lines::<BLOCK>(weights, input, output);
-            } else {
-                sum_lines::<WIDE_BLOCK>(weights, input, output);
+    /// Has `combine` make each line of the output, which holds zeros, from its weights and the input from its first line on.
+    fn by_lines(&self, input: &[f32], inner: usize, combine: impl Fn(&[f32], &[f32], &mut [f32]) + Sync) -> Vec<f32> {
+        let mut output = vec![0.0; input.len() / self.columns * self.rows()];
+        in_pieces(&mut output, inner, |first_line, piece| {
+            let (mut sheet, mut row) = (first_line / self.rows(), first_line % self.rows());
+            for line in piece.chunks_exact_mut(inner) {
+                let (first, weights) = self.row(row);
+                combine(weights, &input[(sheet * self.columns + first) * inner..], line);
+                (sheet, row) = if row + 1 == self.rows() { (sheet + 1, 0) } else { (sheet, row + 1) };
             }
-        }
+        });
+        output
     }
 
     /// Maps each of the traces that follow one another in `input`.
     fn apply_to_traces(&self, input: &[f32]) -> Vec<f32> {
         let (from, to) = (self.columns, self.rows());
         let mut output = vec![0.0; input.len() / from * to];
-        // A strip of traces stays in the cache while it is turned, mapped and turned back.
-        let mut lines = vec![0.0; from * WIDE_BLOCK];
-        let mut sums = vec![[0.0; WIDE_BLOCK]; to];
-        for (input, output) in input.chunks(from * WIDE_BLOCK).zip(output.chunks_mut(to * WIDE_BLOCK)) {
-            let traces = input.len() / from;
-            transpose_into([traces, from], (input, from), (&mut lines, WIDE_BLOCK));
-            dispatch!(Level::new(), _ => self.apply_to_strip(&lines, &mut sums));
-            transpose_into([to, traces], (sums.as_flattened(), WIDE_BLOCK), (output, to));
-        }
+        let threads = own_threads().min(input.len() / PIECE).max(1);
+        let traces = (input.len() / from).div_ceil(threads).max(1).next_multiple_of(WIDE_BLOCK);
+        let pieces = input.chunks(traces * from).zip(output.chunks_mut(traces * to));
+        fork(threads, pieces.collect(), |(input, output)| {
+            // A strip of traces stays in the cache while it is turned, mapped and turned back.
+            let [mut lines, mut sums] = [from, to].map(|samples| vec![Across::zeroed(); samples]);
+            let lines = bytemuck::cast_slice_mut(&mut lines);
+            for (input, output) in input.chunks(from * WIDE_BLOCK).zip(output.chunks_mut(to * WIDE_BLOCK)) {
+                let traces = input.len() / from;
+                transpose_into([traces, from], (input, from), (lines, WIDE_BLOCK));
+                dispatch!(Level::new(), _ => self.apply_to_strip(lines, &mut sums));
+                transpose_into([to, traces], (bytemuck::cast_slice(&sums), WIDE_BLOCK), (output, to));
+            }
+        });
         output
     }
 
     /// Filters of traces are long, so all rows take their share of a few lines before the next are fetched.
     #[inline(always)]
-    fn apply_to_strip(&self, lines: &[f32], output: &mut [[f32; WIDE_BLOCK]]) {
-        output.fill([0.0; WIDE_BLOCK]);
+    fn apply_to_strip(&self, lines: &[f32], output: &mut [Across]) {
+        output.fill(Across::zeroed());
         for start in (0..self.columns).step_by(CACHED_LINES) {
-            for (row, sums) in output.iter_mut().enumerate() {
+            for (row, Across(sums)) in output.iter_mut().enumerate() {
                 let (first, weights) = self.row(row);
                 let shared = first.max(start)..(first + weights.len()).min(start + CACHED_LINES);
                 if !shared.is_empty() {
@@ -134,18 +149,11 @@ impl Banded {
 
     /// Like [`Self::apply`], but takes the greatest of the inputs that each row covers, or zero if that is greater.
     pub fn greatest(&self, input: &[f32], inner: usize) -> Vec<f32> {
-        let from = self.columns * inner;
-        let to = self.rows() * inner;
-        let mut output = vec![0.0f32; input.len() / from * to];
-        for (input, output) in input.chunks_exact(from).zip(output.chunks_exact_mut(to)) {
-            for (row, output) in output.chunks_exact_mut(inner).enumerate() {
-                let (first, weights) = self.row(row);
-                for line in input[first * inner..].chunks_exact(inner).take(weights.len()) {
-                    output.iter_mut().zip(line).for_each(|(most, &v)| *most = most.max(v));
-                }
+        self.by_lines(input, inner, |weights, input, output| {
+            for line in input.chunks_exact(inner).take(weights.len()) {
+                output.iter_mut().zip(line).for_each(|(most, &v)| *most = most.max(v));
             }
-        }
-        output
+        })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
-use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
+use realfft::{RealFftPlanner, RealToComplex};
 
 use super::{Banded, Passband, fft_length};
 
@@ -116,9 +116,14 @@ pub fn forward_fft(
     length: usize,
     planner: &mut RealFftPlanner<f64>,
 ) -> Vec<Complex64> {
-    let mut signal: Vec<f64> = signal.chain(std::iter::repeat(0.0)).take(length).collect();
-    let mut spectrum = vec![Complex64::ZERO; length / 2 + 1];
-    planner.plan_fft_forward(length).process(&mut signal, &mut spectrum).expect("the lengths match the plan");
+    planned_fft(signal, &*planner.plan_fft_forward(length))
+}
+
+/// Like [`forward_fft`], by a plan that threads may share.
+pub fn planned_fft(signal: impl Iterator<Item = f64>, plan: &dyn RealToComplex<f64>) -> Vec<Complex64> {
+    let mut signal: Vec<f64> = signal.chain(std::iter::repeat(0.0)).take(plan.len()).collect();
+    let mut spectrum = plan.make_output_vec();
+    plan.process(&mut signal, &mut spectrum).expect("the lengths match the plan");
     spectrum
 }
 

@@ -1,29 +1,57 @@
 //! A property on the nodes of a grid.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::{Grid, Point};
 use crate::Result;
 use crate::error::{refuse, require};
+use crate::sync::{over_pieces, tabulate};
 
 /// One value for each node of a grid: a velocity in m/s, a density in kg/m³, a gradient or an image.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Model {
     grid: Grid,
     /// Shared between clones, which makes a study cheap to copy.
     values: Arc<Vec<f32>>,
+    /// The least and the greatest value, once they have been asked for.
+    range: Arc<OnceLock<(f32, f32)>>,
+}
+
+impl PartialEq for Model {
+    fn eq(&self, other: &Self) -> bool {
+        self.grid == other.grid && self.values == other.values
+    }
+}
+
+/// The least and the greatest of some values. It passes over NaN.
+pub(crate) fn range_of(values: &[f32]) -> (f32, f32) {
+    const CHAINS: usize = 16;
+    let (blocks, rest) = values.as_chunks::<CHAINS>();
+    let (mut low, mut high) = ([f32::INFINITY; CHAINS], [f32::NEG_INFINITY; CHAINS]);
+    for block in blocks {
+        for lane in 0..CHAINS {
+            low[lane] = if block[lane] < low[lane] { block[lane] } else { low[lane] };
+            high[lane] = if block[lane] > high[lane] { block[lane] } else { high[lane] };
+        }
+    }
+    let least = low.iter().chain(rest).copied().fold(f32::INFINITY, f32::min);
+    (least, high.iter().chain(rest).copied().fold(f32::NEG_INFINITY, f32::max))
 }
 
 impl Model {
     /// Wraps values stored with `x` fastest and `z` slowest.
     pub fn new(grid: Grid, values: Vec<f32>) -> Result<Self> {
         require!(values.len() == grid.nodes(), "there are {} values for a grid of {grid}", values.len());
-        Ok(Self { grid, values: Arc::new(values) })
+        Ok(Self::wrap(grid, values))
+    }
+
+    fn wrap(grid: Grid, values: Vec<f32>) -> Self {
+        Self { grid, values: Arc::new(values), range: Arc::default() }
     }
 
     /// Evaluates a function at every node.
     pub fn from_fn(grid: Grid, value: impl FnMut(Point) -> f32) -> Self {
-        Self { grid, values: Arc::new(grid.points().map(value).collect()) }
+        Self::wrap(grid, grid.points().map(value).collect())
     }
 
     /// The grid that the values lie on.
@@ -67,21 +95,27 @@ impl Model {
         )
     }
 
-    /// The least and the greatest value.
-    pub(crate) fn range(&self) -> (f32, f32) {
-        self.values.iter().fold((f32::INFINITY, f32::NEG_INFINITY), |(low, high), &v| (low.min(v), high.max(v)))
+    /// The values, without a copy.
+    pub(crate) fn shared_values(&self) -> Arc<Vec<f32>> {
+        self.values.clone()
     }
 
-    pub(crate) fn map(&self, f: impl Fn(f32) -> f32) -> Self {
-        Self { grid: self.grid, values: Arc::new(self.values.iter().map(|&v| f(v)).collect()) }
+    /// The least and the greatest value.
+    pub(crate) fn range(&self) -> (f32, f32) {
+        *self.range.get_or_init(|| {
+            let pieces = over_pieces(self.values.len(), |piece| range_of(&self.values[piece]));
+            pieces.into_iter().fold(range_of(&[]), |(low, high), piece| (low.min(piece.0), high.max(piece.1)))
+        })
+    }
+
+    pub(crate) fn map(&self, f: impl Fn(f32) -> f32 + Sync) -> Self {
+        self.map_nodes(|_, value| f(value))
     }
 
     /// Like [`Self::map`], with the number of each node.
-    pub(crate) fn map_nodes(&self, f: impl Fn(usize, f32) -> f32) -> Self {
-        Self {
-            grid: self.grid,
-            values: Arc::new(self.values.iter().enumerate().map(|(node, &v)| f(node, v)).collect()),
-        }
+    pub(crate) fn map_nodes(&self, f: impl Fn(usize, f32) -> f32 + Sync) -> Self {
+        let values = self.values();
+        Self::wrap(self.grid, tabulate(values.len(), |node| f(node, values[node])))
     }
 
     /// The value at the node nearest to a point.

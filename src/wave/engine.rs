@@ -25,7 +25,7 @@ use super::shot_tables::KnownShots;
 use super::{Bytes, Image, MemoryRequest, PropagationTask, Simulation, Supershot};
 use crate::device::{Array, Blocks, Device, Place};
 use crate::survey::{Gather, Medium, Model, Property};
-use crate::sync::{fork, joined};
+use crate::sync::fork;
 use crate::{Error, Result};
 
 /// The most bytes of shots' tables that are kept for a GPU, and their greatest share of the memory that is left over.
@@ -250,7 +250,7 @@ impl Engine {
             simulation.plan.grid.shape(),
         );
         // A GPU's thread has all cores for its traces. On the CPU, the shots share those that they leave over.
-        let at_once = if on_gpu { 1 } else { allocation.workers.min(supershots.len()).max(1) };
+        let at_once = if on_gpu { 1 } else { allocation.workers.min(device.threads()).min(supershots.len()).max(1) };
         let total_speed: f64 = sites.iter().map(|site| site.speed).sum();
         let shift = |(site, schedule): (&Site, _)| {
             let share = supershots.len() as f64 * site.speed / total_speed;
@@ -267,17 +267,12 @@ impl Engine {
         };
         let shifts: Vec<_> = sites.iter().zip(&schedules).map(shift).collect();
         let per_thread = if on_gpu { allocation.workers } else { 1 };
-        let mut crews = sites.iter_mut().zip(&shifts).flat_map(|(site, shift)| {
-            site.propagators
-                .chunks_mut(per_thread)
-                .take(device.threads())
-                .map(move |propagators| move || shift.serve(propagators))
+        let crews = sites.iter_mut().zip(&shifts).flat_map(|(site, shift)| {
+            let most = if on_gpu { 1 } else { at_once };
+            site.propagators.chunks_mut(per_thread).take(most).map(move |propagators| (shift, propagators))
         });
-        let efforts: Vec<Effort> = std::thread::scope(|scope| {
-            let own = crews.next();
-            let others: Vec<_> = crews.map(|crew| scope.spawn(crew)).collect();
-            own.map(|mut crew| crew()).into_iter().chain(others.into_iter().map(joined)).collect()
-        });
+        let crews = Vec::from_iter(crews);
+        let efforts = fork(device.threads().max(crews.len()), crews, |(shift, propagators)| shift.serve(propagators));
 
         if !on_gpu {
             let stepping: f64 = efforts.iter().map(|effort| effort.seconds - effort.comparing).sum();

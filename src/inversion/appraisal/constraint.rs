@@ -34,9 +34,10 @@ impl Examiner<'_> {
                 .rays_in_cells(&study, &self.model[Property::Velocity])?,
             None => self.over_margin()?,
         };
-        let share =
-            |(ratio, limits): (f32, NodeLimits)| if limits.free && ratio > 0.0 { ratio / (1.0 + ratio) } else { 0.0 };
-        Model::new(study.grid(), ratio.into_iter().zip(study.limits()).map(share).collect())
+        let share = |node: usize, limits: NodeLimits| {
+            if limits.free && ratio[node] > 0.0 { ratio[node] / (1.0 + ratio[node]) } else { 0.0 }
+        };
+        Model::new(study.grid(), study.map_limits(Property::Velocity, share))
     }
 
     /// `χ² / margin` at each node. It costs one batch's gradient.
@@ -76,6 +77,6 @@ impl Examiner<'_> {
             .into_value(Property::Velocity)
             .affine(scale.min(1e30), 0.0)
             .clamped(-1e9, 1e9);
-        Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).to_vec()
+        Separable::smoothing(&grid, [wavelength; 3]).apply(&change.clone().weighted(&change)).into_vec()
     }
 }

@@ -11,7 +11,7 @@ use crate::inversion::modelling::RunContext;
 use crate::inversion::problem::{Estimate, Study};
 use crate::inversion::problem::{Records, Spreading};
 use crate::signal::quantile;
-use crate::survey::{Gather, Model, Wavelet, gardner};
+use crate::survey::{Gather, Model, Property, Wavelet, gardner};
 use crate::{Error, Result};
 
 /// A start that leaves less than this share of the signal unexplained needs no other explanation.
@@ -80,8 +80,10 @@ impl Records for Reversed {
 
 /// The starting model with its free nodes scaled.
 fn scaled_start(study: &Study, factor: f32) -> Option<Model> {
-    let values = study.start.values().iter().zip(study.limits());
-    Model::new(study.grid(), values.map(|(&v, limits)| if limits.free { v * factor } else { v }).collect()).ok()
+    let start = study.start.values();
+    let values =
+        study.map_limits(Property::Velocity, |node, limits| start[node] * if limits.free { factor } else { 1.0 });
+    Model::new(study.grid(), values).ok()
 }
 
 impl Suspect {

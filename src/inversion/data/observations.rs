@@ -1,28 +1,20 @@
-//! Reading observed gathers as they are needed, or keeping synthetic ones, and filtering them to a band.
+//! Reading observed gathers as they are needed, or keeping synthetic ones.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use fearless_simd::{Level, dispatch};
 
-use super::editing::WaveScale;
 use super::spreading::LineSourceFilter;
-use super::{EarlyWindow, Edits, Gains, HumFilter, Spill};
-use crate::device::Device;
+use super::{HumFilter, Spill};
 use crate::error::require;
-use crate::inversion::problem::{Band, Study};
-use crate::inversion::sharing::{Blend, EncodedShot};
-use crate::signal::{Banded, resample};
-use crate::survey::{Gather, TimeAxis};
+use crate::inversion::problem::Study;
+use crate::survey::Gather;
 use crate::sync::lock;
 use crate::{Error, Result};
 
 /// So many zeros at the end of a trace were not recorded. Integer samples of faint noise have a few by chance.
 const PADDING: usize = 8;
-/// The most bytes of a band's gathers that stay in memory, and their greatest share of the host's default budget.
-/// They take what that budget leaves free, so a run with a budget of its own holds none.
-const HELD_BYTES: u64 = 256 << 20;
-const HELD_SHARE: u64 = 16;
 
 /// The traces that are left out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -35,14 +27,14 @@ pub struct Faults {
 
 /// The unfiltered data of a study.
 pub struct Observations {
-    study: Arc<Study>,
+    pub(super) study: Arc<Study>,
     hum: HumFilter,
     spreading: Option<LineSourceFilter>,
     synthetic: Spill,
     /// The dead and the non-finite traces of each shot that has been read and has any.
     faults: Mutex<BTreeMap<usize, Faults>>,
     /// The traces of each such shot that were padded or muted at their end, with the samples that they have.
-    short: Mutex<BTreeMap<usize, Vec<(usize, usize)>>>,
+    pub(super) short: Mutex<BTreeMap<usize, Vec<(usize, usize)>>>,
 }
 
 impl Observations {
@@ -124,116 +116,5 @@ impl Observations {
             dead: sum.dead + shot.dead,
             broken: sum.broken + shot.broken,
         })
-    }
-}
-
-/// The observed data of one supershot.
-pub struct Observed {
-    /// The sum of its shots' gathers, each with its sign.
-    pub gather: Gather,
-    /// Which traces hold data.
-    pub live: Vec<bool>,
-    /// The weights of noisy traces and bursts.
-    pub edits: Edits,
-}
-
-/// The data of a study in one band.
-pub struct BandData {
-    /// Their sampling.
-    pub time: TimeAxis,
-    filter: Option<Banded>,
-    filtered: Spill,
-    /// The offset in metres that even the slowest wave covers within the traces.
-    reached: f64,
-    /// The scales of its waves.
-    scale: WaveScale,
-    /// The gains that are taken out of the traces.
-    pub gains: Gains,
-}
-
-impl BandData {
-    /// The sampling of a band: every so many of the study's samples.
-    pub fn sampling(study: &Study, band: Option<&Band>) -> (TimeAxis, usize) {
-        let TimeAxis { samples, interval, start } = study.time;
-        let step = band.map_or(1.0, |band| 0.5 / (band.passband().stop() * interval)) as usize;
-        let step = step.min(samples / 8).max(1);
-        (TimeAxis { samples: samples.div_ceil(step), interval: interval * step as f64, start }, step)
-    }
-
-    /// Prepares the filter of a band; without a band, the data stay as they are.
-    pub fn new(study: &Study, band: Option<&Band>) -> Self {
-        let (time, step) = Self::sampling(study, band);
-        let filter =
-            band.map(|band| resample::decimate(study.time.samples, study.time.interval, step, &band.passband()));
-        let reached = f64::from(study.start.range().0)
-            * (study.time.end() - study.wavelet.time().end().min(0.5 * study.time.end()));
-        let period = band.map_or_else(|| study.dominant_period(), |band| 1.0 / band.passband().high);
-        let scale = WaveScale {
-            period: ((period / time.interval).round() as usize).clamp(2, time.samples),
-            wavelength: period * f64::from(study.start.range().0),
-        };
-        let may_hold = band.is_some() && study.solver.memory.is_none();
-        let held = if may_hold { HELD_BYTES.min(Device::cpu().default_memory() / HELD_SHARE) } else { 0 };
-        Self { time, filter, filtered: Spill::holding(held), reached, scale, gains: Gains::default() }
-    }
-
-    fn shot(&self, observations: &Observations, shot: usize) -> Result<Arc<Gather>> {
-        let Some(filter) = &self.filter else { return observations.read(shot).map(Arc::new) };
-        if let Some(gather) = self.filtered.shared(shot)? {
-            return Ok(gather);
-        }
-        let raw = observations.read(shot)?;
-        let gather = Arc::new(Gather::new(self.time.samples, filter.apply(raw.values(), 1))?);
-        // Without room for it, the gather is simply filtered again next time.
-        self.filtered.share(shot, &gather).unwrap_or(());
-        Ok(gather)
-    }
-
-    /// The weights of a window that give a trace unit energy in it; `None` if it has none.
-    fn balanced(&self, window: EarlyWindow, trace: &[f32]) -> Option<Vec<f64>> {
-        let weights: Vec<f64> = (0..trace.len()).map(|i| window.weight(self.time.time(i))).collect();
-        let norm = weights.iter().zip(trace).map(|(weight, &v)| (weight * f64::from(v)).powi(2)).sum::<f64>().sqrt();
-        norm.is_normal().then(|| weights.iter().map(|weight| weight / norm).collect())
-    }
-
-    /// The data of the shots that fire at once.
-    pub fn of(&self, observations: &Observations, blend: &Blend) -> Result<Observed> {
-        let receivers = observations.study.shots[blend[0].shot].receivers().len();
-        let mut sum = Gather::zeros(receivers, self.time.samples);
-        let mut heard = vec![false; receivers];
-        let mut lost = vec![false; receivers];
-        let mut edits = Edits::default();
-        for &EncodedShot { shot: index, sign } in blend {
-            let shot = &observations.study.shots[index];
-            let mut gather = self.shot(observations, index)?;
-            if !self.gains.is_empty() {
-                self.gains.remove(index, shot, Arc::make_mut(&mut gather));
-            }
-            let silent: Vec<bool> = gather.traces().map(|trace| trace.iter().all(|&v| v == 0.0)).collect();
-            for (i, receiver) in shot.receivers().enumerate() {
-                // A trace that is silent because it is far away must not cost the other shots this receiver.
-                heard[i] |= !silent[i];
-                lost[i] |= silent[i] && receiver.distance(shot.source()) < self.reached;
-            }
-            if observations.study.processing.edit == Some(true) {
-                edits.merge(Edits::find(shot, &gather, |i| !silent[i], self.scale));
-            }
-            for &(trace, recorded) in lock(&observations.short).get(&index).into_iter().flatten() {
-                let end = (recorded - 1) as f64 * observations.study.time.interval / self.time.interval;
-                edits.cut(trace, end, self.scale.period as f64, self.time.samples);
-            }
-            if let Some(arrivals) = observations.study.early_arrivals() {
-                for (i, trace) in gather.traces().enumerate() {
-                    match EarlyWindow::of(arrivals, index, i).and_then(|window| self.balanced(window, trace)) {
-                        Some(weights) => edits.scale(i, weights),
-                        None => lost[i] = true,
-                    }
-                }
-            }
-            let terms = sum.values_mut().iter_mut().zip(gather.values());
-            dispatch!(Level::new(), _ => terms.for_each(|(sum, v)| *sum += sign * v));
-        }
-        let live = heard.iter().zip(lost).map(|(heard, lost)| *heard && !lost).collect();
-        Ok(Observed { gather: sum, live, edits })
     }
 }

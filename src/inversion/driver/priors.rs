@@ -26,14 +26,15 @@ impl Constraints {
                 let side = |limits: NodeLimits| {
                     if is_lower == parametrisation.ascends(property) { limits.lower } else { limits.upper }
                 };
-                let nodes = study.limits_of(property).zip(models[property].values());
-                let values = nodes.map(|(limits, &start)| if limits.free { side(limits) } else { start }).collect();
+                let start = models[property].values();
+                let values =
+                    study.map_limits(property, |node, limits| if limits.free { side(limits) } else { start[node] });
                 (property, parametrisation.variable(property, device.place().array(values)))
             };
             parametrisation.properties().map(block).collect()
         };
         let mask = |property: Property| {
-            (property, device.place().array(study.limits_of(property).map(|limits| limits.weight).collect()))
+            (property, device.place().array(study.map_limits(property, |_, limits| limits.weight)))
         };
         Self { lower: bound(true), upper: bound(false), mask: parametrisation.properties().map(mask).collect() }
     }

@@ -6,7 +6,7 @@
 
 use crate::Result;
 use crate::device::{Array, Blocks, Device};
-use crate::inversion::problem::{Parameter, Study};
+use crate::inversion::problem::{NodeLimits, Parameter, Study};
 use crate::survey::{Medium, Model, Property};
 
 /// The changes of `1/Q` and of ε that count like a relative change of velocity of one. They were chosen with
@@ -89,7 +89,7 @@ impl Parametrisation {
     /// The variables of a study's starting models.
     pub fn start(&self, study: &Study, device: &Device) -> Blocks {
         let models = study.models();
-        self.0.map(|property, _| self.variable(property, device.array(models[property].values())))
+        self.0.map(|property, _| self.variable(property, device.place().of_model(&models[property])))
     }
 
     /// Whether a property's variable grows with it.
@@ -117,12 +117,12 @@ impl Parametrisation {
 
     /// The model of a property. Rounding neither moves a fixed node nor crosses a bound.
     pub fn property(&self, property: Property, x: &Blocks, study: &Study) -> Result<Model> {
-        let mut values = self.values(property, x).to_vec()?;
-        let start = study.property(property).map_or(&[][..], Model::values);
-        for ((value, start), limits) in values.iter_mut().zip(start).zip(study.limits_of(property)) {
-            *value = if limits.free { value.max(limits.lower).min(limits.upper) } else { *start };
-        }
-        Model::new(study.grid(), values)
+        let values = self.values(property, x).into_vec()?;
+        let start = study.property(property).map_or(&values[..], Model::values);
+        let within = |node: usize, limits: NodeLimits| {
+            if limits.free { values[node].max(limits.lower).min(limits.upper) } else { start[node] }
+        };
+        Model::new(study.grid(), study.map_limits(property, within))
     }
 
     /// The models of all its properties.

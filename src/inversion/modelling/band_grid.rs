@@ -3,9 +3,11 @@
 use super::RowSpeeds;
 use crate::Result;
 use crate::inversion::problem::{Band, Study};
+use crate::linalg::greatest_size;
 use crate::signal::quantile;
 use crate::signal::resample::{Cell, even_cells};
-use crate::survey::{Axis, Grid};
+use crate::survey::{Axis, Grid, Model};
+use crate::sync::{PIECE, fork, own_threads};
 use crate::wave::{POINT_ROWS, Stretch};
 
 /// Nodes of a band's grid beyond each edge of the model. The absorbing layers repeat the outermost node, and that
@@ -30,18 +32,31 @@ const LAG_ROWS: f64 = 2.0;
 /// The reflection coefficient at the sharp contrasts of the starting model: the one that a boundary across a tenth
 /// of the model reaches between neighbouring nodes. Density averages well, so it counts half.
 fn known_contrast(study: &Study) -> f64 {
-    let velocity = study.start.values();
-    let shape = study.grid().shape();
-    let impedance =
-        |i: usize| f64::from(velocity[i] * study.density.as_ref().map_or(1.0, |density| density.values()[i].sqrt()));
+    let with_density = |density: &Model| study.start.map_nodes(|node, v| v * density.values()[node].sqrt());
+    let impedance = study.density.as_ref().map_or_else(|| study.start.clone(), with_density);
+    let (impedance, shape) = (impedance.values(), study.grid().shape());
+    let contrast = |(a, b): (&f32, &f32)| ((a - b) / (a + b)).abs();
     let along = |axis: usize| {
         let stride: usize = shape[..axis].iter().product();
-        let sharpest = |line: usize| {
-            let first = line / stride * stride * shape[axis] + line % stride;
-            let pairs = (1..shape[axis]).map(|i| [i - 1, i].map(|i| impedance(first + i * stride)));
-            pairs.map(|[a, b]| ((a - b) / (a + b)).abs()).fold(0.0, f64::max)
+        // The sharpest contrast of each line that begins in a row along x.
+        let of_row = |first: usize| -> Vec<f32> {
+            let row = |step: usize| &impedance[first + step * stride..][..shape[0]];
+            if axis == 0 {
+                return vec![greatest_size(&Vec::from_iter(row(0).iter().zip(&row(0)[1..]).map(contrast)))];
+            }
+            let mut sharpest = vec![0.0; shape[0]];
+            for step in 1..shape[axis] {
+                let contrasts = row(step - 1).iter().zip(row(step)).map(contrast);
+                sharpest
+                    .iter_mut()
+                    .zip(contrasts)
+                    .for_each(|(most, own)| *most = if own > *most { own } else { *most });
+            }
+            sharpest
         };
-        quantile((0..velocity.len() / shape[axis]).map(sharpest), 0.9).unwrap_or(0.0)
+        let rows = (0..impedance.len()).step_by(shape[0]).filter(|first| (first / stride).is_multiple_of(shape[axis]));
+        let threads = own_threads().min(impedance.len() / PIECE);
+        quantile(fork(threads, rows.collect(), of_row).into_iter().flatten().map(f64::from), 0.9).unwrap_or(0.0)
     };
     study.grid().spanned().map(along).fold(0.0, f64::max)
 }

@@ -1,14 +1,12 @@
 //! One band of an inversion on one process: its engine, its data, and the misfit of a batch.
 
-use std::sync::OnceLock;
-
 use super::propagation::{Propagation, supershot};
 use super::straddle::Straddle;
 use super::{RunContext, SimulationNeeds};
 use crate::Result;
 use crate::device::Array;
 use crate::error::refuse;
-use crate::inversion::data::{BandData, Gains, Observed, Spill, TraceProcessing};
+use crate::inversion::data::{BandData, BatchData, Gains, Observed, Spill, TraceProcessing};
 use crate::inversion::fit::{Comparison, ComparisonRules, Lags, Matching, Score};
 use crate::inversion::problem::{Band, Estimate, Misfit, Study};
 use crate::inversion::sharing::{Blend, Communicator, singly};
@@ -33,15 +31,7 @@ pub struct BandMisfit {
     pub data: BandData,
     /// How they are compared.
     pub rules: ComparisonRules,
-    /// The last batch of blends with its data, which take long to sum and are needed for every trial.
-    blends: BlendedData,
-}
-
-/// A batch, and the data of those of its blends that have been read.
-#[derive(Default)]
-struct BlendedData {
-    batch: Vec<Blend>,
-    observed: Vec<OnceLock<Observed>>,
+    batches: BatchData,
 }
 
 impl BandMisfit {
@@ -63,7 +53,7 @@ impl BandMisfit {
         if study.estimate == Estimate::None {
             rules.modelled_scale = propagation.simulation.amplitude() * rules.observed_scale;
         }
-        Ok(Self { propagation, data, rules, blends: Default::default() })
+        Ok(Self { propagation, data, rules, batches: BatchData::default() })
     }
 
     /// The amplitude of the first gather, from the middle of the survey on, that processing leaves anything of.
@@ -86,7 +76,12 @@ impl BandMisfit {
     /// Divides the observed traces by these gains from now on.
     pub fn set_gains(&mut self, gains: Gains) {
         self.data.gains = gains;
-        self.blends = Default::default();
+        self.batches = BatchData::default();
+    }
+
+    /// Names the batch that follows the next one to be evaluated, so that its data are ready in time.
+    pub fn expect(&mut self, communicator: Communicator, batch: &[Blend]) {
+        self.batches.expect(own_share(communicator, batch));
     }
 
     /// Does a task for this process's share of a batch, and sums the outcome over all processes.
@@ -103,13 +98,12 @@ impl BandMisfit {
             }
             return Ok(outcome);
         }
-        let Communicator { rank, size, .. } = context.communicator;
-        let share: Vec<Blend> = batch.iter().skip(rank).step_by(size).cloned().collect();
+        let share = own_share(context.communicator, batch);
         let (score, mut image) = match task.calculation.forward_wavefields() {
             1 => self.score::<f64>(context, task, &share)?,
             _ => self.score::<Dual>(context, task, &share)?,
         };
-        if size > 1 && task.calculation.adjoint_wavefields() > 0 {
+        if context.communicator.size > 1 && task.calculation.adjoint_wavefields() > 0 {
             let zeros = || context.device.place().zeros(context.study.grid().nodes());
             let own =
                 image.unwrap_or_else(|| Image { gradient: task.model.map(|_, _| zeros()), illumination: zeros() });
@@ -167,29 +161,10 @@ impl BandMisfit {
             Some(lags) => Some(self.survey_matching::<T>(context, communicator, task, share, lags)?),
             None => None,
         };
-        if self.blends.batch != share {
-            self.blends =
-                BlendedData { batch: share.to_vec(), observed: share.iter().map(|_| OnceLock::new()).collect() };
-        }
-        let Self { propagation, data, rules, blends } = self;
-        propagation.run(task, &supershots, |i, modelled| {
-            let fresh =
-                blends.observed[i].get().is_none().then(|| data.of(&context.observations, &share[i])).transpose()?;
-            let single;
-            let observed = match fresh {
-                Some(fresh) if share[i].len() == 1 => {
-                    single = fresh;
-                    &single
-                }
-                fresh => blends.observed[i].get_or_init(|| fresh.expect("it was read because it was missing")),
-            };
-            let comparison = Comparison::new(
-                rules,
-                &supershots[i],
-                &modelled,
-                observed,
-                task.calculation == Calculation::GaussNewton,
-            );
+        let Self { propagation, data, rules, batches } = self;
+        let compare = |i: usize, modelled: Vec<Gather>, observed: &Observed| {
+            let gauss_newton = task.calculation == Calculation::GaussNewton;
+            let comparison = Comparison::new(rules, &supershots[i], &modelled, observed, gauss_newton);
             let of_shot = |lags| {
                 let mut matching = Matching::new(lags, &comparison.normal_sums(lags));
                 if task.calculation.adjoint_wavefields() > 0 {
@@ -199,6 +174,12 @@ impl BandMisfit {
             };
             let own = rules.lags.filter(|_| shared.is_none()).map(of_shot).transpose()?;
             respond(i, &comparison, own.as_ref().or(shared.as_ref()))
+        };
+        // One thread gives a GPU its orders. On the CPU each propagation takes one.
+        let busy = if context.device.gpus().is_empty() { share.len() } else { 1 };
+        let spare = context.device.threads().saturating_sub(busy);
+        batches.beside(share, (data, &context.observations), spare, |observed| {
+            propagation.run(task, &supershots, |i, modelled| compare(i, modelled, &*observed(i)?))
         })
     }
 
@@ -235,6 +216,11 @@ impl BandMisfit {
         matching.feed_back(&over_batch(lags.count, &|supershot| supershot.filter_derivative(&matching))?);
         Ok(matching)
     }
+}
+
+/// The blends of a batch that this process propagates.
+fn own_share(communicator: Communicator, batch: &[Blend]) -> Vec<Blend> {
+    batch.iter().skip(communicator.rank).step_by(communicator.size).cloned().collect()
 }
 
 /// The wave solves of one supershot for a calculation.

@@ -23,7 +23,7 @@ pub fn supershot(study: &Study, blend: &Blend) -> Supershot {
 
 /// A velocity model as the wave equation takes it, on a device.
 pub fn squared_slowness(velocity: &Model, device: &Device) -> Blocks {
-    Blocks::of(Property::Velocity, device.array(velocity.values()).powered(-2.0))
+    Blocks::of(Property::Velocity, device.place().of_model(velocity).powered(-2.0))
 }
 
 /// The share of the CFL limit's safety margin that rounding may take.

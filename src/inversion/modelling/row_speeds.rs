@@ -1,6 +1,7 @@
 //! The least and the greatest velocity at each depth. They set the heights of the rows and the time step.
 
 use crate::device::{Place, Separable};
+use crate::linalg::greatest_size;
 use crate::signal::resample::{self, Cell};
 use crate::survey::Model;
 use crate::wave::SpeedRange;
@@ -17,10 +18,9 @@ impl RowSpeeds {
         let mean = Separable::new(grid.shape(), |a| {
             Some(grid.shape()[a]).filter(|&nodes| nodes > 1).map(|nodes| resample::linear_at(nodes, neighbours(nodes)))
         });
-        let slowness =
-            mean.apply(&Place::Host.array(velocity.values().to_vec()).powered(-2.0)).to_vec().unwrap_or_default();
+        let slowness = mean.apply(&Place::Host.of_model(velocity).powered(-2.0)).into_vec().unwrap_or_default();
         let row = grid.nodes() / grid.z().nodes;
-        let greatest = |values: &[f32]| f64::from(values.iter().copied().fold(0.0, f32::max));
+        let greatest = |values: &[f32]| f64::from(greatest_size(values));
         let range =
             |(slowness, velocity)| SpeedRange { slowest: greatest(slowness).powf(-0.5), fastest: greatest(velocity) };
         Self(slowness.chunks_exact(row).zip(velocity.values().chunks_exact(row)).map(range).collect())

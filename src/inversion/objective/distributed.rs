@@ -28,6 +28,8 @@ enum Order {
         needs: SimulationNeeds,
         needed: Vec<Vec<usize>>,
     },
+    /// Have the data of this batch ready after the next evaluation.
+    Expect(Vec<Blend>),
     /// Evaluate a batch. The model follows, and then its change if the calculation scatters: a block for each property.
     Evaluate {
         calculation: Calculation,
@@ -58,6 +60,13 @@ impl DistributedMisfit {
     /// Sets the gains of the open band on every rank.
     pub fn balance(&mut self, gains: &Gains) -> Result<()> {
         let order = Order::Balance(gains.clone());
+        self.send(&order, &[])?;
+        self.obey(order).map(drop)
+    }
+
+    /// Tells every rank which batch follows the next one to be evaluated.
+    pub fn expect(&mut self, batch: Vec<Blend>) -> Result<()> {
+        let order = Order::Expect(batch);
         self.send(&order, &[])?;
         self.obey(order).map(drop)
     }
@@ -128,6 +137,10 @@ impl DistributedMisfit {
             Order::Follow(recipe) => self.take(recipe.apply(&self.context.study)?),
             Order::Derive => self.take(self.context.study.for_derivatives()?),
             Order::Balance(gains) => self.band_misfit()?.0.set_gains(gains),
+            Order::Expect(batch) => {
+                let (band_misfit, context) = self.band_misfit()?;
+                band_misfit.expect(context.communicator, &batch);
+            }
             Order::Open { band, needs, needed } => {
                 self.band_misfit = None;
                 let context = &self.context;

@@ -115,6 +115,8 @@ pub struct FwiObjective {
     /// `None` also for the unfiltered data.
     pub(super) band: Option<OpenBand>,
     batch: Vec<Blend>,
+    /// The batch of the next iteration, from a draw until the other ranks and threads have been told of it.
+    following: Option<Vec<Blend>>,
     /// In wave solves.
     expense: Expense,
     /// The true velocity on the device, if it is known; zero in the air.
@@ -136,6 +138,7 @@ impl FwiObjective {
             adaptation: Adaptation::default(),
             band: None,
             batch: Vec::new(),
+            following: None,
             expense,
         }
     }
@@ -152,7 +155,7 @@ impl FwiObjective {
         let study = &context.study;
         let parametrisation = Parametrisation::of_inversion(study);
         let in_ground = |truth: &Model| truth.map_nodes(|node, value| if study.is_ground(node) { value } else { 0.0 });
-        let truth = study.truth.as_ref().map(|truth| context.device.array(in_ground(truth).values()));
+        let truth = study.truth.as_ref().map(|truth| context.device.place().of_model(&in_ground(truth)));
         let weighed = study.arrivals.as_ref().filter(|_| study.inversion.weighs_picks());
         let picks = weighed.map(|arrivals| PickMisfit::new(study, arrivals, context.device.threads())).transpose()?;
         let objective = Self { adaptation, truth, picks, ..Self::new(context, parametrisation, method, expense) };
@@ -228,6 +231,7 @@ impl FwiObjective {
             self.expense.exhausted = true;
             return Err(Error::Run("the budget of wave solves is spent".into()));
         }
+        self.following.take().map_or(Ok(()), |batch| self.misfit.expect(batch))?;
         let model = self.parametrisation.model(x);
         let outcome = self.misfit.evaluate(PropagationTask { calculation, model: &model, change }, &self.batch);
         let Outcome { value, image } = outcome.inspect_err(|_| self.expense.spent = before)?;
@@ -315,7 +319,10 @@ impl Objective<Blocks> for FwiObjective {
 
     fn draw(&mut self, iteration: u64) {
         if let Some(OpenBand { at, batches, .. }) = &self.band {
-            self.batch = batches.of((iteration - at.first_iteration) as usize);
+            let done = (iteration - at.first_iteration) as usize;
+            let is_last = done + 1 >= self.context().study.inversion.iterations_in(at.band);
+            self.following = (!is_last).then(|| batches.of(done + 1));
+            self.batch = batches.of(done);
         }
     }
 }

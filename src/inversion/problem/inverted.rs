@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::forms::Form;
 use super::{InversionSettings, Priors, Study};
 use crate::survey::{Model, Property, WATER_VELOCITY};
+use crate::sync::tabulate;
 
 /// The default bounds of velocity and density, as shares of the start's least and greatest value.
 pub(super) const BOUND_SHARES: [f64; 2] = [0.7, 1.4];
@@ -151,8 +152,19 @@ impl Study {
         self.limits_of(Property::Velocity)
     }
 
-    /// The limits of a property at each node. ε stays at or above δ, and Gardner's rule leaves water alone.
+    /// The limits of a property at each node.
     pub(crate) fn limits_of(&self, property: Property) -> impl Iterator<Item = NodeLimits> + '_ {
+        (0..self.grid().nodes()).map(self.limits_by_node(property))
+    }
+
+    /// A value for each node, from its number and its limits for a property.
+    pub(crate) fn map_limits(&self, property: Property, value: impl Fn(usize, NodeLimits) -> f32 + Sync) -> Vec<f32> {
+        let limits = self.limits_by_node(property);
+        tabulate(self.grid().nodes(), |node| value(node, limits(node)))
+    }
+
+    /// What gives the limits of a node. ε stays at or above δ, and Gardner's rule leaves water alone.
+    fn limits_by_node(&self, property: Property) -> impl Fn(usize) -> NodeLimits + Sync + '_ {
         let [lower, upper] = self.bounds_of(property).map(|bound| bound as f32);
         let z = self.grid().z();
         let top = self.inversion.fixed_above.map_or(0.0, |depth| (z.index(depth) - 1e-6).ceil()) as usize;
@@ -160,7 +172,8 @@ impl Study {
         let priors = self.priors_of(property);
         let own_mask = priors.filter(|_| property != Property::Velocity).and_then(|priors| priors.mask.as_ref());
         let spares_water = property == Property::Density && self.inversion.follow_gardner;
-        (0..self.grid().nodes()).map(move |i| {
+        #[inline(always)]
+        move |i| {
             let at = |model: Option<&Model>| model.map(|model| model.values()[i]);
             let is_held =
                 i < first_free || !self.is_ground(i) || (spares_water && self.start.values()[i] < WATER_VELOCITY);
@@ -174,6 +187,6 @@ impl Study {
                 lower: at(priors.and_then(|priors| priors.lower.as_ref())).map_or(floor, |v| v.max(floor)),
                 upper: at(priors.and_then(|priors| priors.upper.as_ref())).map_or(upper, |v| v.min(upper)),
             }
-        })
+        }
     }
 }

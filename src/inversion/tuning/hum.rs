@@ -8,6 +8,7 @@ use super::sample::{Sample, Trace};
 use crate::inversion::data::quietness;
 use crate::signal::median;
 use crate::survey::TimeAxis;
+use crate::sync::{fork, own_threads};
 
 /// The parts of a record. What is in the weakest of them lasts through all.
 const PARTS: usize = 4;
@@ -21,7 +22,7 @@ const WEAKEST: f64 = 1e-4;
 const MOST_LINES: usize = 8;
 
 /// The squared amplitude of the sinusoid at each frequency that fits a trace best under some weights.
-fn fitted(transform: &mut Transform, samples: &[f32], weights: &[f64]) -> Vec<f64> {
+fn fitted(transform: &Transform, samples: &[f32], weights: &[f64]) -> Vec<f64> {
     let (sum, squares) = weights.iter().fold((0.0, 0.0), |sums, w| (sums.0 + w, sums.1 + w * w));
     let scale = squares / (sum * sum);
     powers(&transform.of(samples, weights)).into_iter().map(|power| power * scale).map(|p| p.max(0.0)).collect()
@@ -33,19 +34,17 @@ pub fn find(sample: &Sample, time: TimeAxis) -> Vec<f64> {
     if part < 16 {
         return Vec::new();
     }
-    let mut transform = Transform::new(time.samples);
+    let transform = Transform::new(time.samples);
     let of_part = hann(part);
     let of_record = hann(time.samples);
-    let mut quiet = Vec::new();
-    let mut least = Vec::new();
-    let mut whole = Vec::new();
-    for Trace { samples, .. } in sample.traces().step_by(2) {
+    let of_trace = |Trace { samples, .. }: &Trace| {
         let weights: Vec<f64> = quietness(samples).iter().zip(&of_record).map(|(a, b)| a * b.sqrt()).collect();
-        quiet.push(fitted(&mut transform, samples, &weights));
-        whole.push(fitted(&mut transform, samples, &of_record));
-        let parts = samples.chunks_exact(part).map(|part| fitted(&mut transform, part, &of_part));
-        least.extend(parts.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect()));
-    }
+        let parts = samples.chunks_exact(part).map(|part| fitted(&transform, part, &of_part));
+        let least = parts.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect()).unwrap_or_default();
+        (fitted(&transform, samples, &weights), fitted(&transform, samples, &of_record), least)
+    };
+    let spectra = fork(own_threads(), sample.traces().step_by(2).collect(), of_trace);
+    let (quiet, whole, least): (Vec<_>, Vec<_>, Vec<_>) = spectra.into_iter().collect();
     let quiet = median_by_bin(&quiet);
     let least = median_by_bin(&least);
     let floor = WEAKEST * median_by_bin(&whole).into_iter().fold(0.0, f64::max);

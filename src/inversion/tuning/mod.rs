@@ -20,11 +20,12 @@ pub use recipe::Choice;
 pub use recipe::Recipe;
 use sample::Sample;
 
-use super::data::{BandData, HumFilter, Observations};
+use super::data::{BandData, HumFilter, Observations, Observed};
 use super::problem::{Misfit, Spectra, Study, WHITENING};
 use super::sharing::EncodedShot;
 use crate::Result;
 use crate::signal::two_digits;
+use crate::sync::{fork, own_threads};
 use crate::wave::Storage;
 
 /// The unevenness of amplitudes from which gains are tried. Geology alone stays below half of it.
@@ -188,15 +189,12 @@ impl<'a> Tuner<'a> {
             let study = Arc::new(Recipe { edit: true, ..self.recipe.clone() }.apply(self.study)?);
             let observations = Observations::new(&study);
             let data = BandData::new(&study, study.inversion.bands.last());
-            let mut traces = 0;
-            let mut noisy = 0;
-            let mut bursts = 0;
-            for &shot in &sample.shots {
-                let observed = data.of(&observations, &vec![EncodedShot { shot, sign: 1.0 }])?;
-                traces += observed.live.len();
-                noisy += observed.edits.noisy;
-                bursts += observed.edits.bursts;
-            }
+            let counts = |shot: usize| {
+                let Observed { live, edits, .. } = data.of(&observations, &vec![EncodedShot { shot, sign: 1.0 }])?;
+                Ok([live.len(), edits.noisy, edits.bursts])
+            };
+            let counts = fork(own_threads(), sample.shots.clone(), counts).into_iter().collect::<Result<Vec<_>>>()?;
+            let [traces, noisy, bursts] = [0, 1, 2].map(|kind| counts.iter().map(|shot| shot[kind]).sum::<usize>());
             self.recipe.edit = self.noisy().is_some() || noisy + bursts > 0;
             if self.recipe.edit {
                 let reason = format!("of {traces} traces looked at, {noisy} are noisy and {bursts} have bursts");

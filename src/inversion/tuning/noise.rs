@@ -10,15 +10,17 @@
 //! each frequency takes the estimate with less leakage.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
-use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
+use realfft::{RealFftPlanner, RealToComplex};
 
-use super::sample::Sample;
+use super::sample::{Sample, Trace};
 use crate::inversion::problem::{Power, Spectra};
-use crate::signal::resample::{forward_fft, inverse_fft};
+use crate::signal::resample::{inverse_fft, planned_fft};
 use crate::signal::{fft_length, median, quantile, ramp};
 use crate::survey::TimeAxis;
+use crate::sync::{fork, own_threads};
 
 /// Frequencies to an octave in the result.
 const STEPS_IN_OCTAVE: f64 = 16.0;
@@ -41,7 +43,7 @@ pub struct Measurement {
 pub struct Transform {
     /// The samples after padding.
     pub length: usize,
-    planner: RealFftPlanner<f64>,
+    plan: Arc<dyn RealToComplex<f64>>,
 }
 
 /// A Hann window.
@@ -52,30 +54,33 @@ pub fn hann(samples: usize) -> Vec<f64> {
 impl Transform {
     /// The transform for traces of this length.
     pub fn new(samples: usize) -> Self {
-        Self { length: fft_length(2 * samples), planner: RealFftPlanner::new() }
+        let length = fft_length(2 * samples);
+        Self { length, plan: RealFftPlanner::new().plan_fft_forward(length) }
     }
 
     /// The spectrum of the first samples under a window, scaled so that its power is a density.
-    pub fn of(&mut self, samples: &[f32], window: &[f64]) -> Vec<Complex64> {
+    pub fn of(&self, samples: &[f32], window: &[f64]) -> Vec<Complex64> {
         let norm = window.iter().map(|w| w * w).sum::<f64>().sqrt();
-        forward_fft(samples.iter().zip(window).map(|(&v, w)| f64::from(v) * w / norm), self.length, &mut self.planner)
+        planned_fft(samples.iter().zip(window).map(|(&v, w)| f64::from(v) * w / norm), &*self.plan)
     }
 
     /// A power spectrum as it would look through a shorter window.
-    fn blurred(&mut self, power: &[f64], window: &[f64]) -> Vec<f64> {
+    fn blurred(&self, power: &[f64], window: &[f64]) -> Vec<f64> {
+        let planner = &mut RealFftPlanner::new();
         let kernel = self.of(&vec![1.0; window.len()], window);
-        let of_window = inverse_fft(kernel.iter().map(|bin| bin.norm_sqr().into()).collect(), &mut self.planner);
-        let of_power = inverse_fft(power.iter().map(|&power| power.into()).collect(), &mut self.planner);
+        let of_window = inverse_fft(kernel.iter().map(|bin| bin.norm_sqr().into()).collect(), planner);
+        let of_power = inverse_fft(power.iter().map(|&power| power.into()).collect(), planner);
         let scale = 1.0 / (of_window[0] * self.length as f64);
         let correlation = of_power.iter().zip(&of_window).map(|(a, b)| a * b * scale);
-        forward_fft(correlation, self.length, &mut self.planner).iter().map(|bin| bin.re.max(0.0)).collect()
+        planned_fft(correlation, &*self.plan).iter().map(|bin| bin.re.max(0.0)).collect()
     }
 }
 
 /// The median of several spectra at each frequency; empty if there are none.
 pub fn median_by_bin(spectra: &[Vec<f64>]) -> Vec<f64> {
     let bins = spectra.first().map_or(0, Vec::len);
-    (0..bins).filter_map(|bin| median(spectra.iter().map(|spectrum| spectrum[bin]))).collect()
+    let of_bin = |bin: usize| median(spectra.iter().map(|spectrum| spectrum[bin]));
+    fork(own_threads(), (0..bins).collect(), of_bin).into_iter().flatten().collect()
 }
 
 /// The power of each bin.
@@ -131,15 +136,12 @@ impl Estimates {
 
 /// The estimates at rising frequencies, from the traces or from their time differences.
 fn estimates(sample: &Sample, time: TimeAxis, quiet: Option<usize>, differenced: bool) -> Vec<Estimates> {
-    let mut transform = Transform::new(time.samples);
+    let transform = Transform::new(time.samples);
     let edge = |i: usize| ramp((i as f64 + 0.5) / (TAPER * time.samples as f64));
     let taper: Vec<f64> = (0..time.samples).map(|i| edge(i) * edge(time.samples - 1 - i)).collect();
     let window = hann(quiet.unwrap_or(1));
-    let mut totals = Vec::new();
-    let mut shares = Vec::new();
-    let mut befores = Vec::new();
-    for group in &sample.groups {
-        let mut spectra = Vec::new();
+    let of_group = |group: &Vec<Trace>| {
+        let (mut spectra, mut befores) = (Vec::new(), Vec::new());
         for trace in group {
             let differences = || trace.samples.windows(2).map(|pair| pair[1] - pair[0]).collect();
             let samples: Vec<f32> = if differenced { differences() } else { trace.samples.clone() };
@@ -148,9 +150,15 @@ fn estimates(sample: &Sample, time: TimeAxis, quiet: Option<usize>, differenced:
                 befores.push(powers(&transform.of(&samples, &window)));
             }
         }
-        totals.extend(spectra.iter().map(|spectrum| powers(spectrum)));
         let share = |bin: usize| unpredictable(&spectra.iter().map(|spectrum| spectrum[bin]).collect::<Vec<_>>());
-        shares.extend((group.len() >= SMALLEST_GROUP).then(|| (0..spectra[0].len()).map(share).collect()));
+        let shares = (group.len() >= SMALLEST_GROUP).then(|| (0..spectra[0].len()).map(share).collect());
+        (Vec::from_iter(spectra.iter().map(|spectrum| powers(spectrum))), shares, befores)
+    };
+    let (mut totals, mut shares, mut befores) = (Vec::new(), Vec::new(), Vec::new());
+    for group in fork(own_threads(), sample.groups.iter().collect(), of_group) {
+        totals.extend(group.0);
+        shares.extend(group.1);
+        befores.extend(group.2);
     }
     let total = median_by_bin(&totals);
     let incoherent = median_by_bin(&shares);

@@ -102,13 +102,6 @@ impl Frames {
         self.starts[frame.interval] = self.end;
     }
 
-    /// Starts the values that lie a whole row beyond these on their way from memory.
-    #[inline(always)]
-    fn fetch_ahead(&self, first: usize, length: usize) {
-        let next = self.values.as_ptr().wrapping_add(first + self.pitch);
-        (0..length).step_by(CACHE_LINE).for_each(|i| prefetch(next.wrapping_add(i)));
-    }
-
     /// Whether each frame holds its values as they are.
     pub fn are_plain(&self) -> bool {
         self.transform.is_none() && self.units.is_empty()
@@ -145,12 +138,10 @@ impl Frames {
         ((frame.index * self.fields + field) * self.size + row.cells.start) / self.pitch
     }
 
-    /// Its values, to be written, if the frames are plain.
-    #[inline(always)]
-    pub fn row_mut(&mut self, frame: Frame, field: usize, row: &Row) -> &mut [f32] {
-        let first = self.claim(frame, field, row);
-        self.fetch_ahead(first, row.cells.len());
-        &mut self.values[first..][..row.cells.len()]
+    /// The values of a plain frame of one field with so many cells, to be written.
+    pub fn plain_mut(&mut self, frame: Frame, cells: usize) -> &mut [f32] {
+        self.end = self.starts[frame.interval] + cells;
+        &mut self.values[self.starts[frame.interval]..self.end]
     }
 
     /// Keeps the values of a row, in one field of a frame.
@@ -163,7 +154,10 @@ impl Frames {
                 self.values[first..].iter_mut().zip(line).for_each(|(sum, v)| *sum += weight * v);
             }
         } else if self.units.is_empty() {
-            self.row_mut(frame, field, row).copy_from_slice(line);
+            let first = self.claim(frame, field, row);
+            let kept = &mut self.values[first..][..line.len()];
+            fetch_ahead(kept, self.pitch);
+            kept.copy_from_slice(line);
         } else {
             let (first, unit) = (self.claim(frame, field, row), self.unit(frame, field, row));
             let packed: &mut [i16] = bytemuck::cast_slice_mut(&mut self.values);
@@ -171,10 +165,9 @@ impl Frames {
         }
     }
 
-    /// Adds the product of such values and a line of the adjoint to a sum, which is a field.
+    /// Adds the product of such values and a line of the adjoint to the same row of a sum.
     #[inline(always)]
     pub fn correlate(&self, frame: Frame, field: usize, row: &Row, line: &[f32], sum: &mut [f32]) {
-        let sum = &mut sum[row.cells.clone()];
         let first = self.start(frame, field, row);
         if let Some(transform) = &self.transform {
             let weights = &transform.correlate[frame.index * transform.terms..][..transform.terms];
@@ -182,13 +175,20 @@ impl Frames {
                 add_products(sum, line, &self.values[self.start_in_term(term, field, row)..], weight);
             }
         } else if self.units.is_empty() {
-            self.fetch_ahead(first, line.len());
+            fetch_ahead(&self.values[first..][..line.len()], self.pitch);
             add_products(sum, line, &self.values[first..], 1.0);
         } else {
             let packed: &[i16] = bytemuck::cast_slice(&self.values);
             add_products(sum, line, &packed[first..], self.units[self.unit(frame, field, row)]);
         }
     }
+}
+
+/// Starts the values that lie a whole row of `pitch` values beyond these on their way from memory.
+#[inline(always)]
+pub fn fetch_ahead(values: &[f32], pitch: usize) {
+    let next = values.as_ptr().wrapping_add(pitch);
+    (0..values.len()).step_by(CACHE_LINE).for_each(|i| prefetch(next.wrapping_add(i)));
 }
 
 #[inline(always)]

@@ -10,9 +10,9 @@
 //! Invariant: only the cells of an interval's spans are kept and read. The others were not stepped, and hold old values.
 
 use super::aligned::Aligned;
-use super::frames::{Frame, Frames};
+use super::frames::{Frame, Frames, fetch_ahead};
 use super::relaxation::{RowOf, add_relaxed, relaxed_part};
-use super::rows::{Row, RowsOf};
+use super::rows::{Row, RowsOf, Slab, side_by_side};
 use super::simd::with_simd;
 use super::spans::Spans;
 use crate::Result;
@@ -37,6 +37,8 @@ pub struct TimeLevels<'a> {
     /// The mechanisms and their strength, if the medium absorbs; and their memory variables.
     pub losses: Option<(&'a Relaxation, &'a [f32])>,
     pub relaxed: &'a [f32],
+    /// The slabs that threads share those cells in.
+    pub parts: usize,
 }
 
 impl TimeLevels<'_> {
@@ -154,12 +156,20 @@ impl Imager {
         }
         // The usual case needs no buffer, and takes one pass over each row.
         if scheme.parts() == 1 && levels.losses.is_none() && wavefield == 0 && frames.are_plain() {
-            return with_simd!(_ => for row in levels.rows() {
-                let outputs = frames.row_mut(frame, 0, &row).iter_mut().zip(&mut illumination[row.cells.clone()]);
-                for ((kept, sum), difference) in outputs.zip(levels.differences(0, &row, Damping::Greatest)) {
-                    *kept = difference;
-                    *sum += difference * difference;
-                }
+            let rows = Vec::from_iter(levels.rows());
+            let mut rest = frames.plain_mut(frame, rows.last().map_or(0, |row| row.earlier + row.cells.len()));
+            let slabs = Slab::cut(&rows, illumination, levels.parts)
+                .filter_map(|slab| Some((rest.split_off_mut(..slab.cells())?, slab)));
+            return side_by_side(slabs.collect(), |(mut rest, slab)| {
+                with_simd!(_ => slab.for_each(#[inline(always)] |row, sums| {
+                    let kept = rest.split_off_mut(..sums.len()).unwrap_or_default();
+                    fetch_ahead(kept, layout.shape[0]);
+                    let differences = levels.differences(0, row, Damping::Greatest);
+                    for ((kept, sum), difference) in kept.iter_mut().zip(sums).zip(differences) {
+                        *kept = difference;
+                        *sum += difference * difference;
+                    }
+                }))
             });
         }
         let mut buffers = [(); 3].map(|()| vec![0.0; levels.region[0].len()]);
@@ -194,21 +204,22 @@ impl Imager {
     /// Adds the products of one wavefield of a frame and an adjoint wavefield to the sums.
     pub fn correlate(&mut self, frame: Frame, wavefield: usize, levels: &TimeLevels) {
         let Self { scheme, frames, products, .. } = self;
-        let field = |part: Part, component: usize| wavefield * scheme.parts() + scheme.part(part, component);
-        let start = |product: Product, component: usize| scheme.product(product, component) * levels.layout.size();
-        let mut buffer = vec![0.0; levels.region[0].len()];
-        with_simd!(_ => for row in levels.rows() {
-            let line = &mut buffer[..row.cells.len()];
+        let rows = Vec::from_iter(levels.rows());
+        let of_losses = scheme.images_losses.then_some((Product::Losses, Part::Relaxed));
+        for (product, part) in [(Product::Mass, Part::Difference)].into_iter().chain(of_losses) {
             for component in 0..scheme.update.components() {
-                fill(line, levels.differences(component, &row, Damping::Others));
-                let sum = &mut products[start(Product::Mass, component)..];
-                frames.correlate(frame, field(Part::Difference, component), &row, line, sum);
-                if scheme.images_losses {
-                    let sum = &mut products[start(Product::Losses, component)..];
-                    frames.correlate(frame, field(Part::Relaxed, component), &row, line, sum);
-                }
+                let field = wavefield * scheme.parts() + scheme.part(part, component);
+                let sum = &mut products[scheme.product(product, component) * levels.layout.size()..];
+                side_by_side(Slab::cut(&rows, sum, levels.parts).collect(), |slab| {
+                    let mut buffer = vec![0.0; levels.region[0].len()];
+                    with_simd!(_ => slab.for_each(#[inline(always)] |row, sums| {
+                        let line = &mut buffer[..sums.len()];
+                        fill(line, levels.differences(component, row, Damping::Others));
+                        frames.correlate(frame, field, row, line, sums);
+                    }))
+                });
             }
-        });
+        }
     }
 
     /// Adds the products for the gradient by density.
@@ -232,9 +243,11 @@ impl Imager {
                     integral[i] += before[i];
                 }
                 let stress = scheme.part(Part::Stress, component);
-                frames.correlate(frame, stress, &row, line, &mut products[start(Product::Potential, component)..]);
+                let sum = &mut products[start(Product::Potential, component)..][row.cells.clone()];
+                frames.correlate(frame, stress, &row, line, sum);
                 let source = &forces.adjoint[field * size..][row.cells.clone()];
-                frames.correlate(frame, stress, &row, source, &mut products[start(Product::Receivers, component)..]);
+                let sum = &mut products[start(Product::Receivers, component)..][row.cells.clone()];
+                frames.correlate(frame, stress, &row, source, sum);
                 let sum = &mut products[start(Product::Sources, component)..][row.cells.clone()];
                 sum.iter_mut().zip(now).for_each(|(sum, stress)| *sum += forces.wavelet * stress);
             }

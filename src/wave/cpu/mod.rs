@@ -158,6 +158,7 @@ impl LoadedShot {
                 before: &state.before,
                 losses,
                 relaxed: &state.relaxed,
+                parts,
             };
             match advance.imaging {
                 Imaging::Keep { frame, wavefields: kept } if wavefield < kept => {
