@@ -1,15 +1,17 @@
-"""Seconds for the gradient of one shot in wavefit, Devito and Deepwave, on the same cores.
+"""Seconds for the gradient of one shot in wavefit and its peers, on the same cores or the same NVIDIA card.
 
-    pip install numpy devito deepwave
+    pip install numpy devito deepwave sweep-solver
     python benches/race.py configs/marmousi.f32 [--3d] [--q] [--vti] [--codes wavefit,torch,devito,deepwave] [--cores 2]
+    python benches/race.py configs/marmousi.f32 --gpu [--3d] [--codes wavefit,torch,deepwave,sweep]
 
-All use order 8 in space. The peers run one single-threaded shot on each core, step 2 ms, and correlate every eighth
-step; Devito has a 20-cell sponge, Deepwave a 20-cell PML. Start-up and compilation are not counted. The codes take
+All use order 8 in space. The peers step 2 ms; Devito has a 20-cell sponge, the others a 20-cell PML. Devito and
+Deepwave correlate every eighth step. On the CPU they run one single-threaded shot on each core. On a card the peers
+take all shots in one batch, and SWEEP's faster storage counts. Start-up and compilation are not counted. The codes take
 turns, and each one's best round counts, so that a noisy machine treats them alike.
 
 With --q the medium has a Q of 50. Devito then steps wavefit's equations with the three relaxation mechanisms that
 wavefit takes for this wavelet. With --vti, epsilon is 0.1 and delta 0.04, and Devito steps the same two stresses.
-Deepwave is raced in the plain medium only.
+Deepwave and SWEEP are raced in the plain medium only.
 
 The code `torch` is wavefit through its Python package: the forward call, a loss in PyTorch, and the backward call.
 """
@@ -25,9 +27,13 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import torch
 
 Floats = NDArray[np.float32]
 Node = tuple[int, ...]
@@ -165,33 +171,74 @@ def devito_vti_shot(work: Workload) -> Callable[[Node], object]:
     return run
 
 
-def deepwave_shot(work: Workload) -> Callable[[Node], object]:
+def deepwave_traces(work: Workload, model: "torch.Tensor", sources: list[Node]) -> "torch.Tensor":
     import deepwave
+    import torch
+
+    shots, device = len(sources), model.device
+    traces: torch.Tensor = deepwave.scalar(
+        model,
+        SPACING,
+        STEP,
+        source_amplitudes=torch.tensor(work.wavelet(), device=device).repeat(shots, 1, 1),
+        source_locations=torch.tensor(sources, device=device).view(shots, 1, -1),
+        receiver_locations=torch.tensor(work.receivers, device=device).repeat(shots, 1, 1),
+        accuracy=8,
+        pml_width=BORDER,
+        pml_freq=PEAK,
+        model_gradient_sampling_interval=STRIDE,
+    )[-1]
+    return traces
+
+
+def deepwave_shot(work: Workload) -> Callable[[Node], object]:
     import torch
 
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     model = torch.from_numpy(work.velocity.copy()).requires_grad_()
+    return lambda source: torch.autograd.grad(deepwave_traces(work, model, [source]).square().sum(), model)
 
-    def run(source: Node) -> object:
-        *_, traces = deepwave.scalar(
-            model,
-            SPACING,
-            STEP,
-            source_amplitudes=torch.from_numpy(work.wavelet()).view(1, 1, -1),
-            source_locations=torch.tensor([[source]]),
-            receiver_locations=torch.tensor([work.receivers]),
-            accuracy=8,
-            pml_width=BORDER,
-            pml_freq=PEAK,
-            model_gradient_sampling_interval=STRIDE,
-        )
-        return torch.autograd.grad(traces.square().sum(), model)
 
-    return run
+def time_batch(velocity: Floats, traces: Callable[["torch.Tensor"], "torch.Tensor"]) -> float:
+    """Seconds for the gradient of all shots on the card, after one to warm up; infinite if they do not fit."""
+    import torch
+
+    model = torch.tensor(np.ascontiguousarray(velocity), device="cuda", requires_grad=True)
+    try:
+        for _ in range(2):
+            began = time.perf_counter()
+            # Copying the gradient to the host waits for the card.
+            torch.autograd.grad(traces(model).square().sum(), model)[0].cpu()
+    except torch.cuda.OutOfMemoryError:
+        return float("inf")
+    return time.perf_counter() - began
+
+
+def deepwave_on_card(work: Workload) -> float:
+    return time_batch(work.velocity, lambda model: deepwave_traces(work, model, work.sources))
+
+
+def sweep_on_card(work: Workload) -> float:
+    from sweep import equations
+    from sweep.propagator import options
+    from sweep.propagator.torch import PropTorch
+
+    # SWEEP indexes a model by depth first, and lists a point's x first.
+    velocity, sources = work.velocity.T, np.array(work.sources)
+    spreads = np.tile(work.receivers, (len(sources), 1, 1))
+    acoustic = equations.Acoustic if velocity.ndim == 2 else equations.Acoustic3D
+    grid = {"shape": velocity.shape, "dh": SPACING, "dt": STEP, "abcn": BORDER}
+
+    def with_storage(storage: object) -> float:
+        solver = PropTorch(acoustic(spatial_order=8, device="cuda"), device="cuda", impl="c", memory=storage, **grid)
+        return time_batch(velocity, lambda model: solver(work.wavelet(), sources, spreads, models=[model]))
+
+    return min(with_storage(options.BoundarySaving()), with_storage(options.Full()))
 
 
 PEERS = {"devito": devito_shot, "deepwave": deepwave_shot}
+CARD_PEERS = {"deepwave": deepwave_on_card, "sweep": sweep_on_card}
 
 
 def one_core(code: str, work: Workload, sources: list[Node], ready: Callable[[], object]) -> float:
@@ -231,21 +278,21 @@ def write_study(work: Workload, folder: Path) -> Path:
     return folder / "race.toml"
 
 
-def time_command(binary: str, config: Path, cores: int) -> float:
+def time_command(binary: str, config: Path, device: str, cores: int) -> float:
     command = [binary, "gradient", str(config), "--out", str(config.with_name("gradient.npy")), "--force", "--json"]
-    done = subprocess.run([*command, "--device", "cpu", "--threads", str(cores)], capture_output=True, check=True)
+    done = subprocess.run([*command, "--device", device, "--threads", str(cores)], capture_output=True, check=True)
     return float(json.loads(done.stdout)["seconds"])
 
 
-def torch_gradient(config: Path, cores: int) -> float:
+def torch_gradient(config: Path, device: str, cores: int) -> float:
     """Seconds for all shots, after one gradient to warm up, as the peers have."""
     import torch
     import wavefit.torch
 
     torch.set_num_threads(cores)
     study = wavefit.Study.load(config)
-    observed = torch.from_numpy(np.asarray(wavefit.simulate(study, device="cpu", quiet=True)))
-    propagator = wavefit.torch.Propagator(study, "cpu", threads=cores)
+    observed = torch.from_numpy(np.asarray(wavefit.simulate(study, device=device, quiet=True)))
+    propagator = wavefit.torch.Propagator(study, device, threads=cores)
     model = torch.from_numpy(study.vp).requires_grad_()
     for _ in range(2):
         began = time.perf_counter()
@@ -253,14 +300,17 @@ def torch_gradient(config: Path, cores: int) -> float:
     return time.perf_counter() - began
 
 
-def time_code(code: str, work: Workload, binary: str, cores: int) -> float:
-    if code in PEERS:
+def time_code(code: str, work: Workload, binary: str, device: str, cores: int) -> float:
+    if device == "cpu" and code in PEERS:
         return time_peer(code, work, cores)
+    # Each code has a process of its own, which gives the card's memory back.
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as pool:
+        if code in CARD_PEERS:
+            return pool.submit(CARD_PEERS[code], work).result()
         config = write_study(work, Path(folder))
         if code == "torch":
-            return pool.submit(torch_gradient, config, cores).result()
-        return time_command(binary, config, cores)
+            return pool.submit(torch_gradient, config, device, cores).result()
+        return time_command(binary, config, device, cores)
 
 
 def main() -> None:
@@ -270,22 +320,28 @@ def main() -> None:
     physics = parser.add_mutually_exclusive_group()
     physics.add_argument("--q", dest="lossy", action="store_true")
     physics.add_argument("--vti", action="store_true")
-    parser.add_argument("--codes", default="wavefit,devito,deepwave")
-    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--gpu", dest="device", action="store_const", const="gpu", default="cpu")
+    parser.add_argument("--codes", help="by default, wavefit and all peers that the device has")
+    parser.add_argument("--cores", type=int, help="by default 2, or all beside a card")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--binary", default="target/release/wavefit")
     options = parser.parse_args()
-    work, codes = marmousi(options.model, options.solid, options.lossy, options.vti), options.codes.split(",")
-    if (options.lossy or options.vti) and "deepwave" in codes:
-        parser.error("deepwave is raced in the plain medium only; add --codes wavefit,devito")
-    if not set(codes) <= {"wavefit", "torch", *PEERS} or not 1 <= options.cores <= len(work.sources):
-        parser.error(f"the codes are wavefit, torch, devito and deepwave, on 1 to {len(work.sources)} cores")
+    work, on_cpu = marmousi(options.model, options.solid, options.lossy, options.vti), options.device == "cpu"
+    peers = list(PEERS if on_cpu else CARD_PEERS)
+    codes = options.codes.split(",") if options.codes else ["wavefit", *peers]
+    cores = options.cores or (2 if on_cpu else os.cpu_count() or 1)
+    if not set(codes) <= {"wavefit", "torch", *peers}:
+        parser.error(f"on this device the codes are wavefit, torch, {' and '.join(peers)}")
+    if (options.lossy or options.vti) and set(codes) & set(CARD_PEERS):
+        parser.error("deepwave and sweep are raced in the plain medium only; leave them out of --codes")
+    if cores < 1 or (on_cpu and cores > len(work.sources)):
+        parser.error(f"on the CPU, the race takes 1 to {len(work.sources)} cores")
     best = dict.fromkeys(codes, float("inf"))
     for code in codes * options.rounds:
-        seconds = time_code(code, work, options.binary, options.cores)
+        seconds = time_code(code, work, options.binary, options.device, cores)
         best[code] = min(best[code], seconds / len(work.sources))
     for code, seconds in best.items():
-        print(f"{code:9}{seconds:8.3f} s a shot{seconds / min(best.values()):7.2f} times the fastest")
+        print(f"{code:9}{seconds:9.4f} s a shot{seconds / min(best.values()):7.2f} times the fastest")
 
 
 if __name__ == "__main__":

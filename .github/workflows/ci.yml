@@ -13,9 +13,9 @@ jobs:
   checks:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
-          fetch-depth: 0 # .ci/api reads the released commits
+          fetch-depth: 0 # .ci/api reads the last release
       - run: rustup update stable
       - run: .ci/run
       - run: cargo package --locked
@@ -27,14 +27,17 @@ jobs:
         os: [ubuntu-latest, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: rustup update stable
       - run: cargo test --locked
+      # From Xcode 26 on, the Metal compiler is a download of its own.
+      - if: runner.os == 'macOS'
+        run: xcrun -sdk macosx metal --version || xcodebuild -downloadComponent MetalToolchain
       - if: runner.os != 'Linux'
         run: .ci/shaders
         shell: bash
       - run: cargo build --locked --release ${{ runner.os == 'Windows' && '--features dxc' || '' }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: wavefit-${{ runner.os }}-${{ runner.arch }}
           path: |
@@ -48,8 +51,8 @@ jobs:
         os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - uses: PyO3/maturin-action@v1
@@ -58,7 +61,7 @@ jobs:
           manylinux: "2_28"
       - run: pip install "$(echo dist/*.whl)[test]" && wavefit demo && pytest -q
         shell: bash
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: wheel-${{ runner.os }}-${{ runner.arch }}
           path: dist/*.whl

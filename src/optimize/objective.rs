@@ -61,6 +61,13 @@ pub trait Objective<V: Vector> {
     fn draw(&mut self, iteration: u64) {
         let _ = iteration;
     }
+
+    /// Hears of the point that the iteration will probably end at, before a device is waited for. It is not part of the
+    /// public interface.
+    #[doc(hidden)]
+    fn foresee(&mut self, x: &V) {
+        let _ = x;
+    }
 }
 
 /// The work that a solver has done.

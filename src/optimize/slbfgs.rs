@@ -59,6 +59,7 @@ impl<V: Vector> Solver<V> {
             let length = length.min(problem.longest(&second.vector));
             let x = problem.along(&self.x, &length, &second.vector);
             let size = second.vector.norm_l1_later();
+            problem.objective.foresee(&x);
             let slope = end.at.gradient.dot(&x.plus(-1.0, &self.x));
             if length.value().is_finite() && size.value().is_finite() && slope.is_finite() && slope < 0.0 {
                 self.memory.before_second = Some(std::mem::replace(&mut self.x, x));

@@ -388,7 +388,7 @@ mod tests {
     }
 
     fn on_card(grid: Grid, supershots: usize) -> Allocation {
-        let limits = GpuLimits { binding: 1 << 32, filling: 1 << 20, most_slots: gpu::most_slots };
+        let limits = GpuLimits { binding: 1 << 40, filling: 1 << 20, most_slots: gpu::most_slots };
         let capacity = Capacity { lanes: gpu::LANES, alignment: gpu::ALIGNMENT, threads: 1, gpu: Some(limits) };
         Allocation::new(&simulation(grid, 0.2), &capacity, &request(Calculation::Modelling, supershots)).unwrap()
     }

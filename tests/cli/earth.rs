@@ -131,7 +131,7 @@ fn each_property_has_its_own_settings_and_files() {
     assert!(!["q.npy", "q-band-1.npy", "properties.png"].iter().any(|name| project.path("run").join(name).exists()));
     std::fs::create_dir(project.path("own")).unwrap();
     project.write("own/q.npy", "the user's");
-    project.refuses(&format!("invert run.toml --out own {ALL}"), &["q.npy", "--force"]);
+    project.refuses(&format!("invert run.toml --out own --force {ALL}"), &["q.npy", "no run wrote"]);
 }
 
 #[test]

@@ -42,8 +42,13 @@ fn interrupted_runs_of_0_1_0_end_as_their_unbroken_runs_did() {
                 assert_eq!(now[table].get(key), Some(value), "{fixture}: {table}.{key}");
             }
         }
-        let update = |name: String| Vec::from_iter(project.array(&name).iter().zip(&start).map(|(v, start)| v - start));
-        let error = difference(&update(format!("{run}/vp.npy")), &update(format!("{run}-finished.npy")));
+        // The air stays as in the start, where 0.1.0 did not store its values. No wave sees them.
+        let [model, finished] =
+            [format!("{run}/vp.npy"), format!("{run}-finished.npy")].map(|name| project.array(&name));
+        let free = Vec::from_iter((0..start.len()).filter(|&node| model[node] != start[node]));
+        assert!(2 * free.len() > start.len());
+        let update = |model: &[f32]| Vec::from_iter(free.iter().map(|&node| model[node] - start[node]));
+        let error = difference(&update(&model), &update(&finished));
         assert!(error < 0.05, "{fixture}/{run}: {error}");
     }
 }

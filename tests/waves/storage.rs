@@ -120,6 +120,9 @@ fn threads(device: &Device) -> Result<()> {
     }
     study.inversion.seed += 1;
     assert_ne!(invert(&study, device)?, want);
+    // Five of seven threads are spare, and prepare the blends.
+    (study.inversion.batch, study.inversion.encode) = (2.into(), 3.into());
+    assert_eq!(invert(&study, &device.clone().with_threads(7))?, invert(&study, &device.clone().with_threads(1))?);
     Ok(())
 }
 

@@ -90,3 +90,48 @@ impl BatchData {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{Sender, channel};
+    use std::time::Duration;
+
+    use super::*;
+    use crate::inversion::problem::{Band, Records, Study};
+    use crate::inversion::sharing::singly;
+    use crate::survey::{Axis, Gather, Grid, Model, Point, Shot, TimeAxis, Wavelet};
+
+    /// Gathers that tell when they are read.
+    struct Telling(Sender<usize>);
+
+    impl Records for Telling {
+        fn read(&self, shot: usize) -> Result<Gather> {
+            self.0.send(shot).unwrap();
+            Gather::new(101, vec![1.0 + shot as f32; 101])
+        }
+    }
+
+    #[test]
+    fn spare_threads_prepare_this_batch_and_the_next_unasked_and_once() {
+        let grid = Grid::plane(Axis::new(9, 20.0), Axis::new(9, 20.0)).unwrap();
+        let shots = vec![Shot::new(Point::xz(20.0, 20.0), [Point::xz(120.0, 20.0)]); 4];
+        let (time, wavelet) = (TimeAxis::new(0.4, 0.004).unwrap(), Wavelet::ricker(10.0, 0.15).unwrap());
+        let mut study = Study::new(Model::from_fn(grid, |_| 2000.0), shots, time, wavelet);
+        let (sender, reads) = channel();
+        study.observed = Some(Arc::new(Telling(sender)));
+        let (data, observations) =
+            (BandData::new(&study, Some(&Band::LowPass(10.0))), Observations::new(&study.into()));
+
+        let mut batches = BatchData::default();
+        batches.expect(singly([2, 3]));
+        let wait = || reads.recv_timeout(Duration::from_secs(60)).unwrap();
+        assert_eq!(
+            batches.beside(&singly([0, 1]), (&data, &observations), 1, |_| [(); 4].map(|()| wait())),
+            [0, 1, 2, 3]
+        );
+        let prepared = lock(&batches.next.kept[1]).clone().unwrap();
+        let given = batches.beside(&singly([2, 3]), (&data, &observations), 0, |observed| observed(1).unwrap());
+        assert!(Arc::ptr_eq(&given, &prepared) && reads.try_recv().is_err());
+        assert_eq!(given.gather, data.of(&observations, &singly([3])[0]).unwrap().gather);
+    }
+}

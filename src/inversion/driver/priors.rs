@@ -175,6 +175,10 @@ impl<O: Objective<Blocks>> Objective<Blocks> for WithPriors<O> {
     fn draw(&mut self, iteration: u64) {
         self.data.draw(iteration);
     }
+
+    fn foresee(&mut self, x: &Blocks) {
+        self.data.foresee(x);
+    }
 }
 
 impl<O: BandObjective> BandObjective for WithPriors<O> {

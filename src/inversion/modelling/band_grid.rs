@@ -161,3 +161,22 @@ impl BandGrid {
         height.map_or(self.carried, |height| self.carried.max(height * self.carried_by_height))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::survey::{TimeAxis, Wavelet};
+
+    #[test]
+    fn a_boundary_across_any_axis_gives_its_reflection_coefficient() {
+        let grid = Grid::volume(Axis::new(37, 10.0), Axis::new(11, 10.0), Axis::new(7, 10.0)).unwrap();
+        for axis in 0..3 {
+            let start = Model::from_fn(grid, |point| if point.coordinates()[axis] > 45.0 { 3000.0 } else { 2000.0 });
+            let (time, wavelet) = (TimeAxis::new(1.0, 0.004).unwrap(), Wavelet::ricker(10.0, 0.15).unwrap());
+            let mut study = Study::new(start, Vec::new(), time, wavelet);
+            assert!((known_contrast(&study) - 0.2).abs() < 1e-6, "axis {axis}");
+            study.density = Some(study.start.map(|velocity| if velocity > 2500.0 { 4000.0 } else { 1000.0 }));
+            assert!((known_contrast(&study) - 0.5).abs() < 1e-6, "axis {axis}");
+        }
+    }
+}

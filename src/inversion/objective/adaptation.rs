@@ -7,26 +7,35 @@ use crate::inversion::appraisal;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::Position;
 use crate::inversion::modelling::{OUTGROWN, RowSpeeds, SimulationNeeds, Strain, follows_contrasts};
+use crate::linalg::{Scalar, Vector};
 use crate::survey::Property;
 use crate::wave::{Calculation, MemoryRequest, allocate};
 
-/// The strain of one model on the open band.
-pub(super) struct KnownStrain {
+/// What the end of an iteration and the start of the next ask of a model. One wait for a GPU serves all of it.
+#[derive(Clone)]
+pub(super) struct Measures {
     /// The stamp of that model.
     of: u64,
+    /// How near it comes to what the open band was planned for.
     strain: Strain,
+    /// Its error, if the true model is known.
+    pub error: Option<Scalar>,
 }
 
 impl FwiObjective {
-    /// How near a model comes to what the open band was planned for.
-    pub(super) fn strain(&mut self, x: &Blocks) -> Result<Strain> {
+    /// The measures of a model. They are asked of the device once.
+    pub(super) fn measures(&mut self, x: &Blocks) -> Result<Measures> {
         let of = x[Property::Velocity].stamp();
-        if let Some(known) = self.known_strain.as_ref().filter(|known| known.of == of) {
-            return Ok(known.strain.clone());
+        if let Some(known) = self.measures.as_ref().filter(|known| known.of == of) {
+            return Ok(known.clone());
         }
         let slowness = self.parametrisation.model(x).into_value(Property::Velocity);
         let strain = self.misfit.band_misfit()?.0.propagation.strain(&slowness);
-        Ok(self.known_strain.insert(KnownStrain { of, strain }).strain.clone())
+        let error = self.truth.as_ref().map(|truth| {
+            let difference = self.parametrisation.values(Property::Velocity, x).plus(-1.0, truth);
+            difference.where_within(truth, 1e-30, f64::MAX).norm_later() / truth.norm_later()
+        });
+        Ok(self.measures.insert(Measures { of, strain, error }).clone())
     }
 
     /// Notes the velocities of a model for the next plan. That also has to hold the start, which judges the result.
@@ -46,7 +55,7 @@ impl FwiObjective {
 
     /// Notes the velocities if the model has outgrown the band's grid or its time step, and returns whether it has.
     pub(super) fn follow_speeds(&mut self, x: &Blocks) -> Result<bool> {
-        let is_outgrown = self.strain(x)?.is_outgrown();
+        let is_outgrown = self.measures(x)?.strain.is_outgrown();
         if is_outgrown {
             self.note_speeds(x)?;
         }

@@ -9,7 +9,7 @@
 //!
 //! Invariant: between two draws, and until it adapts, the objective depends on `x` alone.
 
-use super::adaptation::KnownStrain;
+use super::adaptation::Measures;
 use super::distributed::DistributedMisfit;
 use super::precondition::{self, Preconditioner};
 use crate::device::{Array, Blocks};
@@ -120,8 +120,8 @@ pub struct FwiObjective {
     /// In wave solves.
     expense: Expense,
     /// The true velocity on the device, if it is known; zero in the air.
-    truth: Option<Array>,
-    pub(super) known_strain: Option<KnownStrain>,
+    pub(super) truth: Option<Array>,
+    pub(super) measures: Option<Measures>,
     /// The misfit of the first arrivals, if they count in any band.
     picks: Option<PickMisfit>,
 }
@@ -132,7 +132,7 @@ impl FwiObjective {
             parametrisation,
             truth: None,
             picks: None,
-            known_strain: None,
+            measures: None,
             misfit: DistributedMisfit::new(context),
             method,
             adaptation: Adaptation::default(),
@@ -254,7 +254,7 @@ impl FwiObjective {
     /// Allocates a band's engine anew.
     pub(super) fn reopen(&mut self, at: Position) -> Result<()> {
         self.band = None;
-        self.known_strain = None;
+        self.measures = None;
         let study = self.context().study.clone();
         let is_stochastic = self.method.solver().is_stochastic();
         let batches = Batches::new(&study, is_stochastic, at.band);
@@ -325,6 +325,11 @@ impl Objective<Blocks> for FwiObjective {
             self.batch = batches.of(done);
         }
     }
+
+    fn foresee(&mut self, x: &Blocks) {
+        // An error comes again when the measures are needed.
+        drop(self.measures(x));
+    }
 }
 
 impl BandObjective for FwiObjective {
@@ -386,13 +391,8 @@ impl BandObjective for FwiObjective {
     }
 
     fn model_error(&mut self, x: &Blocks) -> Result<Option<f64>> {
-        // The next iteration begins by asking for this, and one wait for a GPU then serves both.
-        self.strain(x)?;
-        let Some(truth) = &self.truth else { return Ok(None) };
-        let difference = self.parametrisation.values(Property::Velocity, x).plus(-1.0, truth);
-        let error = difference.where_within(truth, 1e-30, f64::MAX).norm_later() / truth.norm_later();
-        let error = error.value();
-        self.check().map(|()| Some(error))
+        let error = self.measures(x)?.error.map(|error| error.value());
+        self.check().map(|()| error)
     }
 
     fn check(&self) -> Result<()> {

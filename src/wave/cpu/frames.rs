@@ -102,9 +102,9 @@ impl Frames {
         self.starts[frame.interval] = self.end;
     }
 
-    /// Whether each frame holds its values as they are.
+    /// Whether each frame is one field, and holds its values as they are.
     pub fn are_plain(&self) -> bool {
-        self.transform.is_none() && self.units.is_empty()
+        self.fields == 1 && self.transform.is_none() && self.units.is_empty()
     }
 
     /// Where one field of a row begins, from the start of its frame.
@@ -138,7 +138,7 @@ impl Frames {
         ((frame.index * self.fields + field) * self.size + row.cells.start) / self.pitch
     }
 
-    /// The values of a plain frame of one field with so many cells, to be written.
+    /// The values of a plain frame with so many cells, to be written.
     pub fn plain_mut(&mut self, frame: Frame, cells: usize) -> &mut [f32] {
         self.end = self.starts[frame.interval] + cells;
         &mut self.values[self.starts[frame.interval]..self.end]

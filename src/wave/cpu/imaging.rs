@@ -155,7 +155,7 @@ impl Imager {
             frames.append(frame);
         }
         // The usual case needs no buffer, and takes one pass over each row.
-        if scheme.parts() == 1 && levels.losses.is_none() && wavefield == 0 && frames.are_plain() {
+        if levels.losses.is_none() && frames.are_plain() {
             let rows = Vec::from_iter(levels.rows());
             let mut rest = frames.plain_mut(frame, rows.last().map_or(0, |row| row.earlier + row.cells.len()));
             let slabs = Slab::cut(&rows, illumination, levels.parts)
