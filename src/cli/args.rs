@@ -123,10 +123,9 @@ pub enum Command {
     },
     /// Write a commented configuration to start from
     Init {
-        /// Where to write it
-        #[arg(default_value = "wavefit.toml")]
-        file: PathBuf,
-        /// Replace an existing file
+        /// Where to write it [default: wavefit.toml]
+        file: Option<PathBuf>,
+        /// Replace the file that you name
         #[arg(long)]
         force: bool,
     },

@@ -1,5 +1,6 @@
 //! `demo` and `init`: ways to start without any files.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
@@ -10,6 +11,7 @@ use super::output::claim_file;
 use super::signals::catch_signals;
 use super::{Reply, invert};
 use crate::config::Purpose;
+use crate::error::require;
 use crate::inversion::Communicator;
 use crate::io::InputFiles;
 use crate::survey::{Axis, Grid, Model, Point};
@@ -74,9 +76,16 @@ pub fn demo(
 }
 
 /// Writes a commented configuration.
-pub fn init(path: &Path, force: bool) -> Result<Reply> {
+pub fn init(named: Option<&Path>, force: bool) -> Result<Reply> {
+    const TEMPLATE: &[u8] = include_bytes!("template.toml");
+    let path = named.unwrap_or(Path::new("wavefit.toml"));
+    require!(
+        named.is_some() || !fs::read(path).is_ok_and(|bytes| bytes != TEMPLATE),
+        "{0} exists, and is your own; choose another name, or replace it with `wavefit init {0} --force`",
+        path.display()
+    );
     claim_file(path, force, &InputFiles::default())?;
-    io::write_atomic(path, |file| file.write_all(include_bytes!("template.toml")))?;
+    io::write_atomic(path, |file| file.write_all(TEMPLATE))?;
     Ok(Reply::new(
         format!("wrote {0}; edit it, then run `wavefit check {0}`", path.display()),
         json!({ "out": path.to_string_lossy() }),

@@ -155,7 +155,7 @@ fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>
             return job.run(Communicator::SOLO, Purpose::Fitting, |session| migrate::migrate(session, &output));
         }
         Command::Demo { out, force, is_3d, set, hardware } => return demo::demo(out, force, is_3d, set, hardware),
-        Command::Init { file, force } => demo::init(&file, force)?,
+        Command::Init { file, force } => demo::init(file.as_deref(), force)?,
         Command::Info(reading) => Files::with(&reading, files::info)?,
         Command::Convert { reading, out, resample, force } => {
             Files::with(&reading, |files| files::convert(files, &out, resample, force))?

@@ -52,14 +52,15 @@ pub fn place_for_picture(path: PathBuf, inputs: &InputFiles) -> Result<PathBuf> 
 
 /// Checks that a file which the user has named may and can be written.
 pub fn claim_file(path: &Path, force: bool, inputs: &InputFiles) -> Result<()> {
+    // The folder comes first: until it exists, a path such as `new/../start.npy` does not lead to its file.
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if let Err(cause) = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)) {
+        refuse!("cannot write {}: {cause}", path.display());
+    }
     require!(!path.is_dir(), "cannot write {}: it is a folder; name a file", path.display());
     require_no_input(path, inputs)?;
     require!(force || !path.exists(), "{} exists; choose another name, or add --force to replace it", path.display());
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    match fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)) {
-        Ok(_) => Ok(()),
-        Err(cause) => refuse!("cannot write {}: {cause}", path.display()),
-    }
+    Ok(())
 }
 
 /// The same for a model, whose format the ending names.

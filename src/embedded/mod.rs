@@ -112,7 +112,6 @@ impl Workspace {
 
     fn answer(&self, request: Request, parcel: Parcel) -> Result<Parcel> {
         let operators = &mut *lock(&self.operators);
-        let closed = || Error::Run("no device is open".into());
         match request {
             Request::Keys => self.configuration.keys(),
             Request::Describe { simulating } => self.configuration.describe(simulating),
@@ -127,9 +126,15 @@ impl Workspace {
                 *operators = Some(Operators::new(&loaded, cli::open_device(arguments, &loaded.study)?)?);
                 Ok(Parcel::default())
             }
-            Request::Forward(request) => operators.as_mut().ok_or_else(closed)?.forward(request, parcel),
-            Request::Backward(request) => operators.as_mut().ok_or_else(closed)?.backward(request, parcel),
-            Request::Born => operators.as_mut().ok_or_else(closed)?.born(parcel),
+            Request::Forward(request) => on_device(operators, |operators| operators.forward(request, parcel)),
+            Request::Backward(request) => on_device(operators, |operators| operators.backward(request, parcel)),
+            Request::Born => on_device(operators, |operators| operators.born(parcel)),
         }
     }
+}
+
+/// Does a job with the operators, and with the threads of their device.
+fn on_device(operators: &mut Option<Operators>, job: impl FnOnce(&mut Operators) -> Result<Parcel>) -> Result<Parcel> {
+    let operators = operators.as_mut().ok_or_else(|| Error::Run("no device is open".into()))?;
+    operators.device.clone().at_work(|| job(operators))
 }

@@ -26,7 +26,7 @@ pub struct Propagate {
 
 pub struct Operators {
     study: Study,
-    device: Device,
+    pub device: Device,
     /// The least velocity whose dispersion has been judged.
     slowest: f32,
     /// With whether it is impulsive.

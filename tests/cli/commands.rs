@@ -11,6 +11,9 @@ fn the_template_runs_as_it_is() {
     let project = Project::new();
     project.run("init");
     project.refuses("init", &["exists", "--force"]);
+    project.write("wavefit.toml", "# mine");
+    project.refuses("init --force", &["is your own", "init wavefit.toml --force"]);
+    project.run("init wavefit.toml --force");
     let plan = project.run("check wavefit.toml");
     assert!(is_png(&project.read("wavefit.setup.png")));
     assert!(plan["bands"].as_array().unwrap().len() == 3 && plan["estimated_seconds"].as_f64() > Some(0.0));

@@ -96,6 +96,14 @@ fn the_results_of_0_1_0_are_told_from_the_files_beside_them() {
 }
 
 #[test]
+fn an_edited_demo_of_0_1_0_is_the_user_s() {
+    let project = Project::new();
+    std::fs::create_dir(project.path("demo")).unwrap();
+    project.write("demo/demo.toml", "# The study of `wavefit demo`, with my changes\n");
+    project.refuses("demo --out demo --force", &["demo.toml", "no run wrote"]);
+}
+
+#[test]
 fn a_single_output_is_never_an_input() {
     let project = Project::new();
     project.run("simulate run.toml --out shots.npy");
@@ -105,6 +113,7 @@ fn a_single_output_is_never_an_input() {
     let before = contents(&project, ".");
     for line in [
         "simulate run.toml --out true.npy",
+        "simulate run.toml --out new/../true.npy",
         "simulate run.toml --out shots.npy data.observed=sho*.npy",
         "gradient run.toml --out data.f32 model.start=model.rsf",
         "hessian run.toml --direction direction.npy --out direction.npy",

@@ -108,7 +108,7 @@ impl Folder {
         let Some(found) = RESULTS.into_iter().find(|name| self.has_result(name)) else { return Ok(()) };
         require!(
             force,
-            "{} holds earlier results ({found}); choose another --out{hint}, or add --force to replace them",
+            "{} holds earlier results ({found}); choose another --out{hint}, or add --force to delete them all first",
             self.path.display()
         );
         if Checkpoints::FILES.iter().any(|name| self.has_result(name)) {

@@ -10,6 +10,9 @@ use crate::inversion::Checkpoints;
 use crate::io::is_own_model;
 use crate::survey::Property;
 
+/// The CRC-32 of the 2D and the 3D `demo.toml` of 0.1.0, before a user edits them.
+const DEMOS: [u32; 2] = [0xf0b4_7791, 0xe8d6_1a07];
+
 /// The files of the run in a folder, judged by its checkpoints, its summary and its resolved configuration.
 pub fn written_without_list(folder: &Path) -> Vec<String> {
     let text = |name: &str| fs::read_to_string(folder.join(name)).unwrap_or_default();
@@ -37,7 +40,7 @@ pub fn written_without_list(folder: &Path) -> Vec<String> {
         (is_judged && text("gains.csv").starts_with("kind,number,x,y,z,gain"), &["gains.csv"]),
         (estimate.is_some_and(|estimate| estimate != "none"), &["wavelet.csv"]),
         (is_judged && estimate == Some("shot"), &["wavelets.npy"]),
-        (text("demo.toml").starts_with("# The study of `wavefit demo"), &["demo.toml", "true.npy"]),
+        (DEMOS.contains(&crc32fast::hash(text("demo.toml").as_bytes())), &["demo.toml", "true.npy"]),
     ];
     let mut names: Vec<String> = groups
         .iter()

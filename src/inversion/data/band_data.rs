@@ -47,6 +47,8 @@ pub struct BandData {
     filtered: Spill,
     /// The bytes of gathers that may stay in memory.
     pub(super) held: u64,
+    /// The most threads that read for one caller. Each holds an unfiltered gather, and together no more than `held`.
+    pub(super) readers: usize,
     /// The offset in metres that even the slowest wave covers within the traces.
     reached: f64,
     /// The scales of its waves.
@@ -78,7 +80,9 @@ impl BandData {
         };
         let may_hold = band.is_some() && study.solver.memory.is_none();
         let held = if may_hold { HELD_BYTES.min(Device::cpu().default_memory() / HELD_SHARE) } else { 0 };
-        Self { time, filter, filtered: Spill::holding(held), held, reached, scale, gains: Gains::default() }
+        let receivers = study.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(1);
+        let readers = (held as usize / (size_of::<f32>() * receivers * study.time.samples).max(1)).max(1);
+        Self { time, filter, filtered: Spill::holding(held), held, readers, reached, scale, gains: Gains::default() }
     }
 
     fn shot(&self, observations: &Observations, shot: usize) -> Result<Arc<Gather>> {
@@ -126,7 +130,7 @@ impl BandData {
         let mut heard = vec![false; receivers];
         let mut lost = vec![false; receivers];
         let mut edits = Edits::default();
-        let threads = own_threads();
+        let threads = own_threads().min(self.readers);
         let further = if threads > 1 { BYTES_AT_ONCE / self.bytes(&observations.study, blend[0].shot) } else { 0 };
         let parts = blend
             .chunks(threads + further)

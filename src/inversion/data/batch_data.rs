@@ -78,7 +78,7 @@ impl BatchData {
             // An error comes again to whoever needs the blend.
             let unless_done =
                 |index| (!is_done.load(Ordering::Relaxed)).then(|| drop(batch.observed(index, data, observations)));
-            fork(spare, (0..batch.kept.len()).collect(), unless_done);
+            fork(spare.min(data.readers), (0..batch.kept.len()).collect(), unless_done);
         };
         std::thread::scope(|scope| {
             if spare > 0 {

@@ -3,11 +3,15 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use super::trial::{Speeds, Workload};
 use crate::device::Device;
 use crate::gpu::Adapter;
 use crate::io::write_atomic;
+
+/// How long an outcome against a GPU holds. Another program may have kept the GPU busy during the trial.
+const DEFEAT_HOLDS: Duration = Duration::from_secs(24 * 3600);
 
 /// The file. Its name has the version of its format.
 pub fn usual_path() -> Option<PathBuf> {
@@ -28,19 +32,20 @@ pub fn key(cpu: &Device, adapter: &Adapter, Workload { is_3d, nodes, shots }: Wo
     )
 }
 
-fn all(path: &Path) -> BTreeMap<String, Speeds> {
+fn all(path: &Path) -> BTreeMap<String, (SystemTime, Speeds)> {
     serde_json::from_slice(&fs::read(path).unwrap_or_default()).unwrap_or_default()
 }
 
-/// The outcome of a trial, if it has been made.
-pub fn read(path: &Path, key: &str) -> Option<Speeds> {
-    all(path).remove(key)
+/// The outcome of a trial, if it has been made and holds at some time.
+pub fn read(path: &Path, key: &str, now: SystemTime) -> Option<Speeds> {
+    let (made, speeds) = all(path).remove(key)?;
+    (speeds.of_gpu > speeds.of_cpu || now.duration_since(made).unwrap_or_default() < DEFEAT_HOLDS).then_some(speeds)
 }
 
 /// Adds an outcome, if the file can be written.
 pub fn write(path: &Path, key: String, speeds: Speeds) {
     let mut trials = all(path);
-    trials.insert(key, speeds);
+    trials.insert(key, (SystemTime::now(), speeds));
     if path.parent().is_some_and(|folder| fs::create_dir_all(folder).is_ok()) {
         write_atomic(path, |file| Ok(serde_json::to_writer_pretty(file, &trials)?)).unwrap_or(());
     }

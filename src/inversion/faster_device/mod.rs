@@ -6,6 +6,7 @@ mod cache;
 mod trial;
 
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use trial::Speeds;
 pub use trial::Workload;
@@ -46,7 +47,7 @@ fn as_before(name: &str, adapters: &[Adapter]) -> Option<Decision> {
 /// The faster of a CPU and an adapter. The trial is made unless the file `cache` has its outcome.
 fn by_trial(cpu: &Device, adapter: &Adapter, workload: Workload, cache: Option<PathBuf>) -> Decision {
     let key = cache::key(cpu, adapter, workload);
-    let known = cache.as_deref().and_then(|path| cache::read(path, &key));
+    let known = cache.as_deref().and_then(|path| cache::read(path, &key, SystemTime::now()));
     let speeds = match known.map_or_else(|| trial::measure(cpu, adapter, workload), Ok) {
         Ok(speeds) => speeds,
         Err(cause) => return cpu_because(format!("the trial of {} failed: {cause}", adapter.name())),
@@ -122,7 +123,11 @@ mod tests {
         let small = Workload { is_3d: false, nodes: 1 << 10, shots: 1 };
         let decide = |workload| by_trial(&cpu, &adapter, workload, Some(path.clone()));
         let first = decide(small);
-        let Speeds { of_cpu, of_gpu } = cache::read(&path, &cache::key(&cpu, &adapter, small)).unwrap();
+        let cached = |workload, hours: u64| {
+            let then = SystemTime::now() + std::time::Duration::from_secs(3600 * hours);
+            cache::read(&path, &cache::key(&cpu, &adapter, workload), then)
+        };
+        let Speeds { of_cpu, of_gpu } = cached(small, 0).unwrap();
         assert_eq!(first.choice == DeviceChoice::Cpu, of_cpu >= of_gpu);
 
         // No trial could give these speeds.
@@ -131,6 +136,7 @@ mod tests {
         cache::write(&path, cache::key(&cpu, &adapter, large), Speeds { of_cpu: 1.0, of_gpu: 3.0 });
         assert!(decide(small).reason.unwrap().contains("3 times as fast"));
         assert_eq!(decide(large), Decision { choice: DeviceChoice::Auto, reason: None });
+        assert!(cached(small, 25).is_none() && cached(large, 25).is_some());
     }
 
     #[test]

@@ -62,7 +62,11 @@ pub fn measure(cpu: &Device, adapter: &Adapter, Workload { is_3d, nodes, shots }
         let periods = PERIODS[usize::from(is_3d)];
         let time =
             |device| throughput_in(&Earth::default(), device, grid, Calculation::Modelling, shots, periods, 0.03);
-        let (on_cpu, on_gpu) = (time(cpu)?, time(&gpu)?);
+        let (on_cpu, mut on_gpu) = (time(cpu)?, time(&gpu)?);
+        // One slow timing may come from another program on the GPU.
+        if on_gpu.seconds > FULL_SECONDS {
+            on_gpu = std::cmp::min_by(on_gpu, time(&gpu)?, |a, b| a.seconds.total_cmp(&b.seconds));
+        }
         let speeds = Speeds { of_cpu: on_cpu.cells_per_second, of_gpu: on_gpu.cells_per_second };
         if nodes >= last || on_gpu.seconds > FULL_SECONDS || speeds.of_gpu > CLEAR_LEAD * speeds.of_cpu {
             return Ok(speeds);

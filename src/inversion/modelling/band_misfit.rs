@@ -1,5 +1,7 @@
 //! One band of an inversion on one process: its engine, its data, and the misfit of a batch.
 
+use std::sync::Arc;
+
 use super::propagation::{Propagation, supershot};
 use super::straddle::Straddle;
 use super::{RunContext, SimulationNeeds};
@@ -13,6 +15,7 @@ use crate::inversion::sharing::{Blend, Communicator, singly};
 use crate::linalg::Vector;
 use crate::signal::{Dual, Real};
 use crate::survey::Gather;
+use crate::sync::{fork, own_threads};
 use crate::wave::{Calculation, Image, PropagationTask, Supershot};
 
 /// The misfit of a batch and what the adjoint made of it, both normalised.
@@ -157,63 +160,82 @@ impl BandMisfit {
     ) -> Result<(Vec<R>, Option<Image>)> {
         context.prepare(share)?;
         let supershots: Vec<Supershot> = share.iter().map(|blend| supershot(&context.study, blend)).collect();
-        let shared = match self.rules.lags.filter(|_| context.study.estimate == Estimate::Survey) {
-            Some(lags) => Some(self.survey_matching::<T>(context, communicator, task, share, lags)?),
-            None => None,
-        };
         let Self { propagation, data, rules, batches } = self;
-        let compare = |i: usize, modelled: Vec<Gather>, observed: &Observed| {
-            let gauss_newton = task.calculation == Calculation::GaussNewton;
-            let comparison = Comparison::new(rules, &supershots[i], &modelled, observed, gauss_newton);
-            let of_shot = |lags| {
-                let mut matching = Matching::new(lags, &comparison.normal_sums(lags));
-                if task.calculation.adjoint_wavefields() > 0 {
-                    matching.feed_back(&comparison.filter_derivative(&matching)?);
-                }
-                Ok(matching)
-            };
-            let own = rules.lags.filter(|_| shared.is_none()).map(of_shot).transpose()?;
-            respond(i, &comparison, own.as_ref().or(shared.as_ref()))
-        };
         // One thread gives a GPU its orders. On the CPU each propagation takes one.
         let busy = if context.device.gpus().is_empty() { share.len() } else { 1 };
         let spare = context.device.threads().saturating_sub(busy);
         batches.beside(share, (data, &context.observations), spare, |observed| {
-            propagation.run(task, &supershots, |i, modelled| compare(i, modelled, &*observed(i)?))
+            let batch = ComparedBatch { rules, supershots: &supershots, observed, task };
+            let of_survey = rules.lags.filter(|_| context.study.estimate == Estimate::Survey);
+            let shared = of_survey.map(|lags| batch.matching::<T>(propagation, communicator, lags)).transpose()?;
+            propagation.run(task, &supershots, |i, modelled| {
+                batch.with_comparison(i, &modelled, |comparison| {
+                    let of_shot = |lags| {
+                        let mut matching = Matching::new(lags, &comparison.normal_sums(lags));
+                        if task.calculation.adjoint_wavefields() > 0 {
+                            matching.feed_back(&comparison.filter_derivative(&matching)?);
+                        }
+                        Ok(matching)
+                    };
+                    let own = rules.lags.filter(|_| shared.is_none()).map(of_shot).transpose()?;
+                    respond(i, comparison, own.as_ref().or(shared.as_ref()))
+                })
+            })
         })
     }
+}
 
-    /// The matching filter that a whole batch shares. It needs all modelled traces before any adjoint.
-    fn survey_matching<T: Real>(
-        &mut self,
-        context: &RunContext,
+/// One process's share of a batch, with its observed data.
+struct ComparedBatch<'a> {
+    rules: &'a ComparisonRules,
+    supershots: &'a [Supershot],
+    observed: &'a (dyn Fn(usize) -> Result<Arc<Observed>> + Sync),
+    task: PropagationTask<'a>,
+}
+
+impl ComparedBatch<'_> {
+    /// Does a job with the comparison of one supershot's gathers.
+    fn with_comparison<R>(
+        &self,
+        index: usize,
+        modelled: &[Gather],
+        job: impl FnOnce(&Comparison) -> Result<R>,
+    ) -> Result<R> {
+        let gauss_newton = self.task.calculation == Calculation::GaussNewton;
+        job(&Comparison::new(self.rules, &self.supershots[index], modelled, &*(self.observed)(index)?, gauss_newton))
+    }
+
+    /// The matching filter that the whole batch shares. It needs all modelled traces before any adjoint.
+    fn matching<T: Real>(
+        &self,
+        propagation: &mut Propagation,
         communicator: Communicator,
-        task: PropagationTask,
-        share: &[Blend],
         lags: Lags,
     ) -> Result<Matching<T>> {
-        let supershots: Vec<Supershot> = share.iter().map(|blend| supershot(&context.study, blend)).collect();
         let spill = Spill::default();
         let calculation = if T::PARTS == 1 { Calculation::Modelling } else { Calculation::Born };
-        self.propagation.run(PropagationTask { calculation, ..task }, &supershots, |i, gathers| {
+        let modelling = PropagationTask { calculation, ..self.task };
+        let (normal_sums, _) = propagation.run(modelling, self.supershots, |i, gathers| {
             gathers.iter().enumerate().try_for_each(|(part, gather)| spill.put(2 * i + part, gather))?;
-            Ok(((), Vec::new()))
+            Ok((self.with_comparison(i, &gathers, |comparison| Ok(comparison.normal_sums(lags)))?, Vec::new()))
         })?;
-        let over_batch = |length: usize, of_supershot: &dyn Fn(&Comparison) -> Result<Vec<T>>| -> Result<Vec<T>> {
-            let mut totals = vec![0.0; length * T::PARTS];
-            for (i, blend) in share.iter().enumerate() {
-                let modelled: Vec<Gather> =
-                    (0..T::PARTS).filter_map(|part| spill.get(2 * i + part).transpose()).collect::<Result<_>>()?;
-                let observed = self.data.of(&context.observations, blend)?;
-                let gauss_newton = task.calculation == Calculation::GaussNewton;
-                let own =
-                    of_supershot(&Comparison::new(&self.rules, &supershots[i], &modelled, &observed, gauss_newton))?;
-                totals.iter_mut().enumerate().for_each(|(j, total)| *total += own[j / T::PARTS].part(j % T::PARTS));
-            }
-            Ok(communicator.sum(totals).chunks_exact(T::PARTS).map(|parts| T::from_parts(|p| parts[p])).collect())
+        let total = |length: usize, terms: Vec<Vec<T>>| -> Vec<T> {
+            let of_process = |j: usize| terms.iter().fold(0.0, |sum, own| sum + own[j / T::PARTS].part(j % T::PARTS));
+            let totals = communicator.sum((0..length * T::PARTS).map(of_process).collect());
+            totals.chunks_exact(T::PARTS).map(|parts| T::from_parts(|p| parts[p])).collect()
         };
-        let mut matching = Matching::new(lags, &over_batch(lags.sums(), &|supershot| Ok(supershot.normal_sums(lags)))?);
-        matching.feed_back(&over_batch(lags.count, &|supershot| supershot.filter_derivative(&matching))?);
+        let mut matching = Matching::new(lags, &total(lags.sums(), normal_sums));
+        let derivative = |i: usize| {
+            let modelled = (0..T::PARTS).filter_map(|part| spill.get(2 * i + part).transpose());
+            let modelled: Vec<Gather> = modelled.collect::<Result<_>>()?;
+            self.with_comparison(i, &modelled, |comparison| comparison.filter_derivative(&matching))
+        };
+        // The memory is planned for the gathers of the shots in flight.
+        let mut derivatives = Vec::new();
+        for indices in Vec::from_iter(0..self.supershots.len()).chunks(propagation.capacity()) {
+            derivatives.extend(fork(own_threads(), indices.to_vec(), derivative));
+        }
+        matching.feed_back(&total(lags.count, derivatives.into_iter().collect::<Result<_>>()?));
         Ok(matching)
     }
 }

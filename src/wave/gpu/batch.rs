@@ -38,6 +38,8 @@ pub struct Batch {
     pub periods: u32,
     /// The box that is stepped in each interval.
     pub boxes: Vec<Region>,
+    /// The cells that the slots step in each interval, at most.
+    pub cells: Vec<usize>,
     /// The fields from one slot's coefficients to the next slot's; zero if they share them.
     pub coefficient_pitch: u32,
 }
@@ -60,6 +62,11 @@ impl Batch {
         let (first_period, boxes) = match periods.is_empty() {
             true => (0, vec![layout.everywhere(); intervals]),
             false => (words.len() as u32, boxes(layout, &periods, intervals)),
+        };
+        let cells = |(interval, all): (usize, &Region)| -> usize {
+            let regions =
+                slots.iter().map(|slot| if slot.active.is_some() { &slot.geometry.regions[interval] } else { all });
+            regions.map(|region| region.iter().map(|range| range.len()).product::<usize>()).sum()
         };
         words.extend(periods.iter().flat_map(|period| [period.start, period.end]));
 
@@ -104,6 +111,7 @@ impl Batch {
             samples,
             records: first_record,
             periods: first_period,
+            cells: boxes.iter().enumerate().map(cells).collect(),
             boxes,
             coefficient_pitch,
         }

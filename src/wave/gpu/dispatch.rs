@@ -85,7 +85,7 @@ impl GpuPropagator {
         };
         let tenders = ((injecting.sites + receivers) as usize).div_ceil(width * height * depth);
         let columns = (x.len() / LANES).div_ceil(width).max(tenders.div_ceil(MOST_TENDING_ROWS)).max(1);
-        let work = (x.len() * y.len() * z.len() * batch.slots() * wavefields) as f64;
+        let work = (batch.cells[region] * wavefields) as f64;
         let mut block = StepBlock {
             first: [quads(x.start), y.start as u32, z.start as u32],
             end: [quads(x.end), y.end as u32, z.end as u32],
