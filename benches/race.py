@@ -1,6 +1,6 @@
 """Seconds for the gradient of one shot in wavefit and its peers, on the same cores or the same NVIDIA card.
 
-    pip install numpy devito deepwave sweep-solver
+    pip install . devito deepwave sweep-solver
     python benches/race.py configs/marmousi.f32 [--3d] [--q] [--vti] [--codes wavefit,torch,devito,deepwave] [--cores 2]
     python benches/race.py configs/marmousi.f32 --gpu [--3d] [--codes wavefit,torch,deepwave,sweep]
 
@@ -13,7 +13,8 @@ With --q the medium has a Q of 50. Devito then steps wavefit's equations with th
 wavefit takes for this wavelet. With --vti, epsilon is 0.1 and delta 0.04, and Devito steps the same two stresses.
 Deepwave and SWEEP are raced in the plain medium only.
 
-The code `torch` is wavefit through its Python package: the forward call, a loss in PyTorch, and the backward call.
+The code `torch` is wavefit through its Python package: the forward call, a loss in PyTorch, and the backward call. It
+is the fair one on a card, where it is warmed up as the peers are. The command times its first gradient.
 """
 
 import argparse
@@ -175,12 +176,14 @@ def deepwave_traces(work: Workload, model: "torch.Tensor", sources: list[Node]) 
     import deepwave
     import torch
 
-    shots, device = len(sources), model.device
+    shots, device, wavelet = len(sources), model.device, work.wavelet()
+    # Deepwave takes only whole strides.
+    wavelet = wavelet[: len(wavelet) // STRIDE * STRIDE]
     traces: torch.Tensor = deepwave.scalar(
         model,
         SPACING,
         STEP,
-        source_amplitudes=torch.tensor(work.wavelet(), device=device).repeat(shots, 1, 1),
+        source_amplitudes=torch.tensor(wavelet, device=device).repeat(shots, 1, 1),
         source_locations=torch.tensor(sources, device=device).view(shots, 1, -1),
         receiver_locations=torch.tensor(work.receivers, device=device).repeat(shots, 1, 1),
         accuracy=8,
@@ -321,14 +324,14 @@ def main() -> None:
     physics.add_argument("--q", dest="lossy", action="store_true")
     physics.add_argument("--vti", action="store_true")
     parser.add_argument("--gpu", dest="device", action="store_const", const="gpu", default="cpu")
-    parser.add_argument("--codes", help="by default, wavefit and all peers that the device has")
+    parser.add_argument("--codes", help="by default all peers, against wavefit on the CPU and torch on a card")
     parser.add_argument("--cores", type=int, help="by default 2, or all beside a card")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--binary", default="target/release/wavefit")
     options = parser.parse_args()
     work, on_cpu = marmousi(options.model, options.solid, options.lossy, options.vti), options.device == "cpu"
     peers = list(PEERS if on_cpu else CARD_PEERS)
-    codes = options.codes.split(",") if options.codes else ["wavefit", *peers]
+    codes = options.codes.split(",") if options.codes else ["wavefit" if on_cpu else "torch", *peers]
     cores = options.cores or (2 if on_cpu else os.cpu_count() or 1)
     if not set(codes) <= {"wavefit", "torch", *peers}:
         parser.error(f"on this device the codes are wavefit, torch, {' and '.join(peers)}")
