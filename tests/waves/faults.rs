@@ -106,14 +106,16 @@ fn counts(_: &Device) -> Result<()> {
             |key: &str| long.pointer(key).unwrap().as_f64().unwrap() - short.pointer(key).unwrap().as_f64().unwrap();
         assert!(long["time"]["device"].as_f64() > Some(0.0), "{long}");
         let gradients = more("/wave_solves") / (2 * batch) as f64;
-        ["/gpu/dispatches", "/gpu/stalls", "/gpu/buffers"].map(|key| more(key) / gradients)
+        // The host waits for the traces of each gradient, before and after each trial, and after the second update.
+        // One gradient of each of the eight iterations is no trial.
+        assert_below("the stalls", more("/gpu/stalls"), gradients + 2.0 * (gradients - 8.0) + 8.0 + 0.5);
+        ["/gpu/dispatches", "/gpu/buffers"].map(|key| more(key) / gradients)
     };
     // The whole batch steps forward and back 90 times. The rest depends neither on the steps nor on the shots:
     // it is the optimiser's, with four for each pair of its history, and the maps to and from the band's grid.
     let steps = 2.0 * 90.0;
-    let [dispatches, stalls, buffers] = per_gradient(3);
+    let [dispatches, buffers] = per_gradient(3);
     assert!((steps..steps + 200.0).contains(&dispatches), "{dispatches}");
-    assert_below("the stalls", stalls, 2.5);
     assert_below("the new buffers", buffers, 4.0);
     assert_below("the dispatches of two more shots", dispatches - per_gradient(1)[0], 20.0);
     Ok(())
