@@ -24,7 +24,7 @@ impl PartialEq for Model {
 }
 
 /// The least and the greatest of some values. It passes over NaN.
-pub(crate) fn range_of(values: &[f32]) -> (f32, f32) {
+fn range_of(values: &[f32]) -> (f32, f32) {
     const CHAINS: usize = 16;
     let (blocks, rest) = values.as_chunks::<CHAINS>();
     let (mut low, mut high) = ([f32::INFINITY; CHAINS], [f32::NEG_INFINITY; CHAINS]);

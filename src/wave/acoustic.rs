@@ -107,7 +107,7 @@ impl Acoustic {
         if let Some((_, arrays)) = known.iter().find(|(own, _)| own == place) {
             return arrays.clone();
         }
-        let placed = |model: &Model| place.array(model.values().to_vec());
+        let placed = |model: &Model| place.of_model(model);
         let attenuation = self.attenuation.as_ref();
         let arrays = FixedArrays {
             inverse_root_density: self.density.as_ref().map(|density| placed(&density.inverse_root)),
