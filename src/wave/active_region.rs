@@ -3,6 +3,8 @@
 //! A cell matters only after the first arrival from the source, and only while a wave from it can still reach a
 //! receiver. The same holds for the adjoint at the same physical time, so both use the same regions. Traveltimes are
 //! lower bounds: shortest paths through blocks of cells, each at its greatest velocity.
+//!
+//! A GPU does not wait for those paths. It makes its first steps in [`ActiveRegion::around_sources`], which holds in any model.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -10,11 +12,11 @@ use std::ops::Range;
 
 use super::aperture::Aperture;
 use super::layout::Region;
-use super::plan::{Plan, locate};
+use super::plan::{Plan, locate, point_reach};
 use super::sampling::LEAD;
 use super::supershot::Supershot;
 use crate::Result;
-use crate::device::{Array, Separable};
+use crate::device::{Array, Place, Separable};
 use crate::signal::Banded;
 use crate::survey::Point;
 
@@ -26,8 +28,6 @@ const BLOCKS_3D: f64 = 4000.0;
 
 /// The greatest velocity in each block of the plan's grid.
 pub struct BlockSpeeds {
-    /// Cells along the edge of a block.
-    edge: usize,
     shape: [usize; 3],
     /// In cells along x per interval.
     speeds: Vec<f32>,
@@ -37,10 +37,18 @@ pub struct BlockSpeeds {
 
 /// The blocks that a window overlaps.
 struct BlocksInAperture<'a> {
-    blocks: &'a BlockSpeeds,
-    plan: &'a Plan,
+    aperture: &'a Aperture<'a>,
+    /// Cells along the edge of a block.
+    edge: usize,
     first: [usize; 3],
     shape: [usize; 3],
+}
+
+/// The cells along the edge of a plan's blocks.
+fn block_edge(plan: &Plan) -> usize {
+    let nodes = plan.window.iter().product::<usize>() as f64;
+    let edge = if plan.grid.is_3d() { (nodes / BLOCKS_3D).cbrt() } else { (nodes / BLOCKS_2D).sqrt() };
+    (edge as usize).max(4)
 }
 
 /// How many times longer than the straight line a path over the neighbours of the lattice can be, in rows of some height.
@@ -55,65 +63,42 @@ fn detour(plan: &Plan, height: f64) -> f64 {
 }
 
 impl BlockSpeeds {
-    /// Pools the squared Courant numbers of the grid.
-    pub fn new(plan: &Plan, courant: &Array) -> Result<Self> {
-        let nodes = plan.window.iter().product::<usize>() as f64;
-        let edge = if plan.grid.is_3d() { (nodes / BLOCKS_3D).cbrt() } else { (nodes / BLOCKS_2D).sqrt() };
-        let edge = (edge as usize).max(4);
+    /// Pools the squared Courant numbers of the grid where they lie. What is returned waits for them.
+    pub fn later(plan: &Plan, courant: &Array) -> impl FnOnce() -> Result<Self> + Send + use<> {
+        let edge = block_edge(plan);
         let shape = plan.grid.shape();
         let pool = Separable::new(shape, |a| {
             let block = |j: usize| (j * edge..shape[a].min((j + 1) * edge + 1)).map(|i| (i, 1.0));
             (shape[a] > 1).then(|| Banded::from_rows(shape[a], (0..shape[a].div_ceil(edge)).map(block)))
         });
-
         let shape = pool.output_shape();
+        let pooled = Place::Host.send_for(pool.greatest(courant));
         let heights: Vec<f32> = plan.heights.iter().step_by(edge).map(|&height| height as f32).collect();
-        let mut speeds = pool.greatest(courant).to_vec()?;
-        for (layer, &height) in speeds.chunks_exact_mut(shape[0] * shape[1]).zip(&heights) {
-            let factor = detour(plan, height.into()) * plan.sampling.speed_margin * plan.sampling.taps.len() as f64;
-            layer.iter_mut().for_each(|speed| *speed = speed.sqrt() * factor as f32);
+        let factor =
+            |&height: &f32| detour(plan, height.into()) * plan.sampling.speed_margin * plan.sampling.taps.len() as f64;
+        let factors: Vec<f64> = heights.iter().map(factor).collect();
+        move || {
+            let mut speeds = pooled.arrive()?.into_vec()?;
+            for (layer, factor) in speeds.chunks_exact_mut(shape[0] * shape[1]).zip(factors) {
+                layer.iter_mut().for_each(|speed| *speed = speed.sqrt() * factor as f32);
+            }
+            Ok(Self { shape, speeds, heights })
         }
-        Ok(Self { edge, shape, speeds, heights })
     }
 
     /// When each block of a window matters to a supershot.
     pub fn active(&self, aperture: &Aperture, supershot: &Supershot) -> ActiveRegion {
-        let plan = aperture.plan;
-        let first = aperture.origin.map(|origin| origin / self.edge);
-        let shape = std::array::from_fn(|a| (aperture.origin[a] + plan.window[a]).div_ceil(self.edge) - first[a]);
-        let patch = BlocksInAperture { blocks: self, plan, first, shape };
-        let from_sources = patch.traveltimes(supershot.source_positions());
-        let to_receivers = patch.traveltimes(supershot.shot.receivers());
+        let sampling = &aperture.plan.sampling;
+        let patch = BlocksInAperture::new(aperture);
+        let from_sources = patch.traveltimes(self, supershot.source_positions());
+        let to_receivers = patch.traveltimes(self, supershot.shot.receivers());
         let period = |(&from, &to): (&f32, &f32)| {
             let begin = if from == 0.0 { 0.0 } else { from + (LEAD - 2) as f32 };
             // The margin around a region is enough for what arrives in the faint intervals.
-            let end = plan.sampling.count() as f32 - to - to.min(plan.sampling.faint_intervals as f32);
+            let end = sampling.count() as f32 - to - to.min(sampling.faint_intervals as f32);
             [begin, end]
         };
-        let margin = (MARGIN + self.edge / 2) as i64;
-        let covered = |a: usize, block: usize| {
-            let nodes = aperture.layout.nodes[a];
-            let last = block + 1 == shape[a];
-            let node = |block: usize, shift: i64| {
-                (aperture.stepped(a, (first[a] + block) * self.edge) + shift).max(0) as usize
-            };
-            (if block == 0 { 0 } else { node(block, -margin) })..if last {
-                nodes
-            } else {
-                node(block + 1, margin).min(nodes)
-            }
-        };
-        let mut nodes: [Vec<_>; 3] = std::array::from_fn(|a| (0..shape[a]).map(|block| covered(a, block)).collect());
-        let lanes = aperture.layout.lanes;
-        nodes[0].iter_mut().for_each(|x| *x = x.start / lanes * lanes..x.end.next_multiple_of(lanes));
-        let blocks = std::array::from_fn(|a| {
-            let of = |node| {
-                nodes[a].partition_point(|block| block.end <= node)
-                    ..nodes[a].partition_point(|block| block.start <= node)
-            };
-            (0..aperture.layout.nodes[a]).map(of).collect()
-        });
-        ActiveRegion { periods: from_sources.iter().zip(&to_receivers).map(period).collect(), nodes, blocks }
+        patch.with_periods(from_sources.iter().zip(&to_receivers).map(period).collect())
     }
 }
 
@@ -141,6 +126,21 @@ fn hull(periods: &[[f32; 2]], nodes: &[Range<usize>], interval: usize) -> Option
 }
 
 impl ActiveRegion {
+    /// The blocks that the sources can reach in any model within so many intervals. No stable wave crosses a cell in a step.
+    pub fn around_sources(aperture: &Aperture, supershot: &Supershot, intervals: usize) -> Self {
+        let plan = aperture.plan;
+        let patch = BlocksInAperture::new(aperture);
+        let cells = intervals * plan.sampling.taps.len() + point_reach(&plan.grid, plan.is_anisotropic);
+        let sources: Vec<[usize; 3]> = supershot.source_positions().map(|source| patch.block_of(source)).collect();
+        let period = |block: usize| {
+            let here = patch.coordinates(block);
+            let is_near =
+                |source: &[usize; 3]| (0..3).all(|a| source[a].abs_diff(here[a]) <= cells.div_ceil(patch.edge));
+            if sources.iter().any(is_near) { [0.0, intervals as f32] } else { [f32::MAX, f32::MIN] }
+        };
+        patch.with_periods((0..patch.shape.iter().product()).map(period).collect())
+    }
+
     /// The box around what matters, for each of `count` intervals.
     pub fn regions(&self, count: usize) -> Vec<Region> {
         let [nx, ny, _] = self.nodes.each_ref().map(Vec::len);
@@ -198,7 +198,44 @@ impl Front<'_> {
     }
 }
 
-impl BlocksInAperture<'_> {
+impl<'a> BlocksInAperture<'a> {
+    fn new(aperture: &'a Aperture) -> Self {
+        let edge = block_edge(aperture.plan);
+        let first = aperture.origin.map(|origin| origin / edge);
+        let shape = std::array::from_fn(|a| (aperture.origin[a] + aperture.plan.window[a]).div_ceil(edge) - first[a]);
+        Self { aperture, edge, first, shape }
+    }
+
+    /// The region in which each block has a first and a last interval.
+    fn with_periods(&self, periods: Vec<[f32; 2]>) -> ActiveRegion {
+        let Self { aperture, edge, first, shape } = *self;
+        let margin = (MARGIN + edge / 2) as i64;
+        let covered = |a: usize, block: usize| {
+            let nodes = aperture.layout.nodes[a];
+            let node =
+                |block: usize, shift: i64| (aperture.stepped(a, (first[a] + block) * edge) + shift).max(0) as usize;
+            let start = if block == 0 { 0 } else { node(block, -margin) };
+            let end = if block + 1 == shape[a] { nodes } else { node(block + 1, margin).min(nodes) };
+            start..end
+        };
+        let mut nodes: [Vec<_>; 3] = std::array::from_fn(|a| (0..shape[a]).map(|block| covered(a, block)).collect());
+        let lanes = aperture.layout.lanes;
+        nodes[0].iter_mut().for_each(|x| *x = x.start / lanes * lanes..x.end.next_multiple_of(lanes));
+        let blocks = std::array::from_fn(|a| {
+            let of = |node| {
+                nodes[a].partition_point(|block| block.end <= node)
+                    ..nodes[a].partition_point(|block| block.start <= node)
+            };
+            (0..aperture.layout.nodes[a]).map(of).collect()
+        });
+        ActiveRegion { periods, nodes, blocks }
+    }
+
+    fn block_of(&self, point: Point) -> [usize; 3] {
+        let node = |a: usize| locate(&self.aperture.plan.grid.axes()[a], point.coordinates()[a]).0;
+        [0, 1, 2].map(|a| node(a) / self.edge - self.first[a])
+    }
+
     fn coordinates(&self, block: usize) -> [usize; 3] {
         [block % self.shape[0], block / self.shape[0] % self.shape[1], block / self.shape[0] / self.shape[1]]
     }
@@ -207,15 +244,15 @@ impl BlocksInAperture<'_> {
         (z * self.shape[1] + y) * self.shape[0] + x
     }
 
-    fn speed(&self, block: [usize; 3]) -> f32 {
+    fn speed(&self, blocks: &BlockSpeeds, block: [usize; 3]) -> f32 {
         let [x, y, z] = [0, 1, 2].map(|a| self.first[a] + block[a]);
-        let [nx, ny, _] = self.blocks.shape;
-        self.blocks.speeds[(z * ny + y) * nx + x]
+        let [nx, ny, _] = blocks.shape;
+        blocks.speeds[(z * ny + y) * nx + x]
     }
 
     /// Intervals from the nearest of the points to each block, by Dijkstra's algorithm.
-    fn traveltimes(&self, points: impl Iterator<Item = Point>) -> Vec<f32> {
-        let sizes = [0, 1, 2].map(|a| (self.blocks.edge as f64 * self.plan.cell(a)) as f32);
+    fn traveltimes(&self, blocks: &BlockSpeeds, points: impl Iterator<Item = Point>) -> Vec<f32> {
+        let sizes = [0, 1, 2].map(|a| (self.edge as f64 * self.aperture.plan.cell(a)) as f32);
         // Each move with the squares of its horizontal and its vertical length.
         let moves: Vec<([isize; 3], [f32; 2])> = (0..27)
             .map(|i| [i % 3 - 1, i / 3 % 3 - 1, i / 9 - 1])
@@ -229,8 +266,7 @@ impl BlocksInAperture<'_> {
         // The bits of floats that are not negative sort as the floats do.
         let mut front = BinaryHeap::new();
         for point in points {
-            let node = |a: usize| locate(&self.plan.grid.axes()[a], point.coordinates()[a]).0;
-            let block = self.index([0, 1, 2].map(|a| node(a) / self.blocks.edge - self.first[a]));
+            let block = self.index(self.block_of(point));
             if std::mem::replace(&mut times[block], 0.0) != 0.0 {
                 front.push(Reverse((0, block)));
             }
@@ -245,9 +281,9 @@ impl BlocksInAperture<'_> {
                 let there = [0, 1, 2].map(|a| here[a].wrapping_add_signed(step[a]));
                 if (0..3).all(|a| there[a] < self.shape[a]) {
                     // A point may lie at the edge of its block, so the first move is almost free.
-                    let height = self.blocks.heights[here[2].min(there[2])];
+                    let height = blocks.heights[here[2].min(there[2])];
                     let length = if time == 0.0 { 1e-3 } else { (horizontal + vertical * height * height).sqrt() };
-                    let arrival = time + length / self.speed(here).max(self.speed(there));
+                    let arrival = time + length / self.speed(blocks, here).max(self.speed(blocks, there));
                     let next = self.index(there);
                     if arrival < times[next] {
                         times[next] = arrival;

@@ -117,8 +117,17 @@ pub struct Allocation {
     /// Whether the cells that cannot affect the traces are left out. Where launching a step takes a GPU longer than
     /// making it, that would gain nothing, and cost the host a wait and its traveltimes.
     pub(super) skips: bool,
+    /// The first intervals, which a GPU steps all around the sources while the host finds the cells that matter later.
+    pub(super) opening: usize,
     /// The part of `bytes` that the shots in flight take.
     pub(super) in_flight: u64,
+}
+
+/// The intervals in which all that a typical batch can reach from a surface does not fill a GPU. Skipping gains nothing there.
+fn opening(plan: &Plan, filling: usize) -> usize {
+    let dimensions = plan.grid.spanned().count() as f64;
+    let steps = 0.5 * (2.0 * (filling / TYPICAL_BATCH) as f64).powf(dimensions.recip());
+    (steps as usize / plan.sampling.taps.len()).max(1).min(plan.sampling.count() / 2)
 }
 
 /// What the memory of a run follows from.
@@ -338,6 +347,7 @@ impl Allocation {
             scheme,
             memory_variables,
             skips,
+            opening: capacity.gpu.filter(|_| skips).map_or(0, |gpu| opening(plan, gpu.filling)),
             in_flight,
             layout,
         })

@@ -241,8 +241,7 @@ impl Engine {
         let Self { simulation, equation, allocation, device, shots, folding, sites, .. } = self;
         let on_gpu = !device.gpus().is_empty();
         let setting = Setting { plan: &simulation.plan, equation: &**equation, allocation, shots, folding };
-        let schedules =
-            sites.iter().map(|site| Schedule::new(setting, &task, &site.place)).collect::<Result<Vec<_>>>()?;
+        let schedules: Vec<_> = sites.iter().map(|site| Schedule::new(setting, &task, &site.place)).collect();
         let ledger = Ledger::new(
             supershots.len(),
             sites.len() * allocation.workers,

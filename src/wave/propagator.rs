@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::active_region::ActiveRegion;
-use super::layout::Region;
 use super::scheme::{Direction, Sum};
 use super::taps::PointWeights;
 use crate::Result;
@@ -29,25 +28,14 @@ impl<T> Ends<T> {
     }
 }
 
-/// Where one shot injects and records, and which of its cells are stepped.
-#[derive(Clone, Default)]
-pub struct ShotGeometry {
-    /// The weights of its points.
-    pub point_sets: Ends<Arc<PointWeights>>,
-    /// The box of cells to step in each forward interval.
-    pub regions: Vec<Region>,
-}
-
 /// One shot as a back end sees it. The arrays are fields in the back end's layout.
 pub struct Slot {
     /// The equation's coefficients. The first is the squared Courant number `(c dt / dx)²`.
     pub coefficients: Vec<Array>,
     /// What scatters the incident wavefield into the second, if there are two.
     pub scatterer: Option<Array>,
-    /// Its points and its boxes.
-    pub geometry: ShotGeometry,
-    /// Which parts of the boxes matter. A back end may step the rest too.
-    pub active: Option<ActiveRegion>,
+    /// The weights of its points.
+    pub point_sets: Ends<Arc<PointWeights>>,
 }
 
 /// What to do with the wavefields at the end of an interval.
@@ -85,8 +73,10 @@ pub type Recording = Box<dyn FnOnce() -> Result<Vec<Vec<f32>>>>;
 
 /// Propagates a batch of shots. Panels of samples are laid out as `(wavefield, interval, point)`.
 pub trait Propagator: Send {
-    /// Takes a batch, and clears its sums.
+    /// Takes a batch, and clears its sums. All its cells are stepped, unless it is confined.
     fn load(&mut self, slots: Vec<Slot>) -> Result<()>;
+    /// Names the cells of each slot that matter from the region `first` on, at most twice a batch. The rest may be stepped too.
+    fn confine(&mut self, first: usize, active: Vec<ActiveRegion>);
     /// Puts the wavefields of a direction at rest, and takes each slot's panel of source samples.
     fn begin(&mut self, direction: Direction, sources: Vec<Vec<f32>>);
     /// Steps every slot through one interval.

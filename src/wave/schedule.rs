@@ -7,16 +7,16 @@
 //! Invariant: the end of forward interval `i` is the end of adjoint interval `count − 2 − i`, and both step region `i`.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use super::active_region::BlockSpeeds;
+use super::active_region::{ActiveRegion, BlockSpeeds};
 use super::allocation::Allocation;
 use super::aperture::{Aperture, ApertureMaps};
 use super::equation::{Coefficients, Correlations, Equation};
 use super::folding::{Contributions, Folding, Term};
 use super::plan::Plan;
 use super::point_weights;
-use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, ShotGeometry, Slot};
+use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, Slot};
 use super::scheme::{Direction, Sum};
 use super::shot_tables::KnownShots;
 use super::store::WavefieldStore;
@@ -27,7 +27,7 @@ use crate::device::{Array, Place, Windows};
 use crate::linalg::Vector;
 use crate::signal::transpose;
 use crate::survey::{Gather, Property};
-use crate::sync::fork;
+use crate::sync::{fork, own_threads, with_threads};
 
 /// The forward wavefields of a batch. They lie in a back end's memory, so it can do nothing else while the tape lives.
 pub struct Tape<'a> {
@@ -106,15 +106,18 @@ pub struct Schedule<'a> {
     coefficients: Box<dyn Coefficients + 'a>,
     scatterer: Option<Array>,
     /// What the active regions follow from, unless all cells are stepped.
-    speeds: Option<BlockSpeeds>,
+    speeds: Option<Awaited<Result<BlockSpeeds>>>,
 }
+
+/// A value that is waited for when it is first needed.
+type Awaited<T> = LazyLock<T, Box<dyn FnOnce() -> T + Send>>;
 
 impl<'a> Schedule<'a> {
     /// Converts a task's model to the kernels' units, on a device.
-    pub fn new(setting: Setting<'a>, task: &PropagationTask, place: &Place) -> Result<Self> {
+    pub fn new(setting: Setting<'a>, task: &PropagationTask, place: &Place) -> Self {
         let Setting { plan, equation, allocation, shots, folding } = setting;
         let coefficients = equation.in_model(plan, &task.model[Property::Velocity], place);
-        Ok(Self {
+        Self {
             plan,
             equation,
             properties: task.model.iter().map(|(property, _)| property).collect(),
@@ -123,9 +126,9 @@ impl<'a> Schedule<'a> {
             folding,
             calculation: task.calculation,
             scatterer: task.change.map(|change| coefficients.scatterer(&change[Property::Velocity])),
-            speeds: allocation.skips.then(|| BlockSpeeds::new(plan, &coefficients.fastest())).transpose()?,
+            speeds: allocation.skips.then(|| Awaited::new(Box::new(BlockSpeeds::later(plan, &coefficients.fastest())))),
             coefficients,
-        })
+        }
     }
 
     /// Propagates a batch, whose tables so many threads make. A GPU is still at work when this returns.
@@ -138,7 +141,7 @@ impl<'a> Schedule<'a> {
         let (slots, shots) = self.slots(supershots, threads);
         propagator.load(slots)?;
         propagator.begin(Direction::Forward, supershots.iter().map(|shot| self.source_panel(shot)).collect());
-        self.step_forward(propagator)?;
+        with_threads(threads, || self.step_forward(propagator, supershots))?;
         Ok((propagator.recorded(self.calculation.forward_wavefields()), Tape { propagator, shots }))
     }
 
@@ -243,15 +246,13 @@ impl<'a> Schedule<'a> {
         let on_host = fork(threads, supershots.iter().collect(), |supershot| {
             let aperture = aperture_of(supershot);
             let sources = Arc::new(point_weights::of_sources(&aperture, equation, &supershot.sources));
-            let active = self.speeds.as_ref().map(|speeds| speeds.active(&aperture, supershot));
-            (supershot, aperture, tables_of(supershot), sources, active)
+            (supershot, aperture, tables_of(supershot), sources)
         });
 
-        let intervals = plan.sampling.count();
         // Shots with the same aperture have the same fields.
         let mut latest: Option<([usize; 3], Fields)> = None;
         let (mut slots, mut taped) = (Vec::new(), Vec::new());
-        for (supershot, aperture, tables, sources, active) in on_host {
+        for (supershot, aperture, tables, sources) in on_host {
             let origin = aperture.origin;
             latest.take_if(|(own, _)| *own != origin);
             let (_, fields) = latest.get_or_insert_with(|| {
@@ -259,13 +260,8 @@ impl<'a> Schedule<'a> {
                 (origin, Fields { coefficients: self.coefficients.fields(&aperture, &tables.maps), scatterer })
             });
             let Fields { coefficients, scatterer } = fields.clone();
-            let regions = match &active {
-                Some(active) => active.regions(intervals),
-                None => vec![aperture.layout.everywhere(); intervals],
-            };
             taped.push(TapedShot { supershot: supershot.clone(), origin, maps: tables.maps, sources: sources.clone() });
-            let geometry = ShotGeometry { point_sets: Ends { sources, receivers: tables.receivers }, regions };
-            slots.push(Slot { coefficients, scatterer, geometry, active });
+            slots.push(Slot { coefficients, scatterer, point_sets: Ends { sources, receivers: tables.receivers } });
         }
         (slots, taped)
     }
@@ -291,9 +287,30 @@ impl<'a> Schedule<'a> {
         (0..imaged).step_by(length).map(move |start| start..imaged.min(start + length))
     }
 
+    /// Tells a back end which cells to step from a forward interval on, if they are found anew there.
+    fn confine(&self, propagator: &mut dyn Propagator, supershots: &[Supershot], interval: usize) -> Result<()> {
+        let opening = self.allocation.opening;
+        let Some(speeds) = self.speeds.as_ref().filter(|_| interval == 0 || interval == opening) else { return Ok(()) };
+        let speeds = if interval == opening {
+            propagator.set_off();
+            Some(LazyLock::force(speeds).as_ref().map_err(Clone::clone)?)
+        } else {
+            None
+        };
+        let active = fork(own_threads(), supershots.iter().collect(), |supershot| {
+            let aperture = Aperture::around(self.plan, &self.allocation.layout, supershot);
+            match speeds {
+                Some(speeds) => speeds.active(&aperture, supershot),
+                None => ActiveRegion::around_sources(&aperture, supershot, opening),
+            }
+        });
+        propagator.confine(interval, active);
+        Ok(())
+    }
+
     /// Steps to the end of the record. It keeps the frames of the last segment, and of each other a
     /// checkpoint, or its frames on disk.
-    fn step_forward(&self, propagator: &mut dyn Propagator) -> Result<()> {
+    fn step_forward(&self, propagator: &mut dyn Propagator, supershots: &[Supershot]) -> Result<()> {
         let is_on_disk = matches!(self.allocation.store, WavefieldStore::Disk { .. });
         let wavefields = self.calculation.forward_wavefields();
         let kept = self.calculation.adjoint_wavefields();
@@ -311,6 +328,7 @@ impl<'a> Schedule<'a> {
                 propagator.save(index);
             }
             for (frame, interval) in segment.enumerate() {
+                self.confine(propagator, supershots, interval)?;
                 let keep = Imaging::Keep { frame, wavefields: kept };
                 propagator.advance(advance(
                     interval,

@@ -21,6 +21,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("any_number_of_threads_gives_the_same_bits", threads);
     suite.on_cpu("threads_within_a_shot_give_the_same_bits", threads_within);
     suite.on_gpu("a_batch_that_is_too_small_to_skip_or_split_matches_the_cpu", small_batches);
+    suite.on_gpu("the_steps_before_the_regions_are_known_change_nothing", opening);
     suite.on_gpu("every_order_and_store_gives_the_cpu_s_hessian", hessians);
     suite.on_both("unreached_tiles_within_the_box_are_skipped", tiles);
     suite.on_both("shots_in_windows_give_the_same_bits_however_they_are_batched", batching);
@@ -137,6 +138,25 @@ fn threads_within(device: &Device) -> Result<()> {
         let with = |threads| gradient(&study, &device.clone().with_threads(threads)).map(|result| result.values);
         assert_eq!(with(3)?, with(1)?);
     }
+    Ok(())
+}
+
+/// An adapter's own limits give a long opening, in which more cells are stepped than just after it.
+fn opening(_: &Device) -> Result<()> {
+    let device = &Device::open(&DeviceChoice::Gpu)?;
+    let mut study = uniform([241, 1, 61], Point::xz(203.0, 20.0), &[Point::xz(680.0, 33.0)], 0.7)?;
+    let layers = |contrast: f32| Model::from_fn(*study.start.grid(), |p| 1800.0 + contrast * f32::from(p.z > 300.0));
+    (study.start, study.truth) = (layers(1900.0), Some(layers(2200.0)));
+    let mut study = observed(study)?;
+    let got = gradient(&study, device)?.values;
+    study.solver.storage = Storage::Checkpoints;
+    assert_below(
+        "the difference of the storages",
+        difference(gradient(&study, device)?.values.values(), got.values()),
+        1e-5,
+    );
+    study.solver.skip_unreached = false;
+    assert_below("the difference", difference(got.values(), gradient(&study, &Device::cpu())?.values.values()), 1e-3);
     Ok(())
 }
 

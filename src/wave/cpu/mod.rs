@@ -29,10 +29,11 @@ use step::Coefficients;
 
 use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
-use super::layout::Layout;
+use super::layout::{Layout, Region};
 use super::plan::Plan;
-use super::propagator::{Advance, Imaging, Propagator, Recording, ShotGeometry, Slot};
+use super::propagator::{Advance, Ends, Imaging, Propagator, Recording, Slot};
 use super::scheme::{Direction, Scheme, Sum};
+use super::taps::PointWeights;
 use crate::device::{Array, Place};
 use crate::{Error, Result};
 
@@ -47,8 +48,10 @@ struct LoadedShot {
     coefficients: Vec<Aligned>,
     scatterer: Option<Aligned>,
     /// Its points inject.
-    geometry: ShotGeometry,
+    point_sets: Ends<Arc<PointWeights>>,
     receivers: Receivers,
+    /// The box that is stepped in each interval, and the cells in it that matter.
+    regions: Vec<Region>,
     active: Option<ActiveRegion>,
     /// The wavefields of each direction, or of both if they take turns.
     states: Vec<Vec<State>>,
@@ -91,8 +94,9 @@ impl CpuPropagator {
             scheme: *scheme,
             coefficients: (0..scheme.update.coefficients()).map(|_| field()).collect::<Result<_>>()?,
             scatterer: (calculation.forward_wavefields() == 2).then(field).transpose()?,
-            geometry: ShotGeometry::default(),
+            point_sets: Ends::default(),
             receivers: Receivers::default(),
+            regions: Vec::new(),
             active: None,
             states: states(store.states(), calculation.forward_wavefields())?,
             checkpoints: states(store.checkpoints(plan), calculation.adjoint_wavefields())?,
@@ -114,10 +118,10 @@ impl LoadedShot {
         let Advance { direction, interval, wavefields, .. } = advance;
         let layout = &self.layout;
         let intervals = self.plan.sampling.count();
-        let region = &self.geometry.regions[advance.region];
+        let region = &self.regions[advance.region];
         let side = direction as usize % self.states.len();
         let states = &mut self.states[side][..wavefields];
-        let injecting = self.geometry.point_sets.injecting(direction);
+        let injecting = self.point_sets.injecting(direction);
         let receivers = &self.receivers.recording;
         let coefficients = Coefficients::new(&self.scheme.update, &self.coefficients);
         let losses = coefficients.losses;
@@ -196,19 +200,29 @@ impl Propagator for CpuPropagator {
             for (field, array) in fields.zip(slot.coefficients.iter().chain(&slot.scatterer)) {
                 field.copy_from_slice(&array.values()?);
             }
-            shot.geometry = slot.geometry;
+            shot.point_sets = slot.point_sets;
             let thomsen = Coefficients::new(&shot.scheme.update, &shot.coefficients).thomsen;
-            let sets = &mut shot.geometry.point_sets;
+            let sets = &mut shot.point_sets;
             shot.receivers.take(&sets.receivers, thomsen);
             sets.receivers = shot.receivers.injecting.clone();
             sets.sources = points::on_components(&sets.sources, thomsen, Role::Injecting);
-            shot.active = slot.active;
         }
+        shot.regions = vec![shot.layout.everywhere(); shot.plan.sampling.count()];
+        shot.active = None;
         shot.imager.clear();
         shot.adjoint_source.fill(0.0);
         shot.recorded =
-            vec![0.0; shot.states[0].len() * shot.plan.sampling.count() * shot.geometry.point_sets.receivers.points()];
+            vec![0.0; shot.states[0].len() * shot.plan.sampling.count() * shot.point_sets.receivers.points()];
         Ok(())
+    }
+
+    fn confine(&mut self, first: usize, mut active: Vec<ActiveRegion>) {
+        assert_eq!(first, 0, "the CPU has one set of regions for a shot");
+        let shot = &mut self.shot;
+        shot.active = active.pop();
+        if let Some(active) = &shot.active {
+            shot.regions = active.regions(shot.plan.sampling.count());
+        }
     }
 
     fn begin(&mut self, direction: Direction, mut sources: Vec<Vec<f32>>) {
@@ -250,7 +264,7 @@ impl Propagator for CpuPropagator {
 
     fn recorded(&mut self, wavefields: usize) -> Recording {
         let mut panel = std::mem::take(&mut self.shot.recorded);
-        panel.truncate(wavefields * self.shot.plan.sampling.count() * self.shot.geometry.point_sets.receivers.points());
+        panel.truncate(wavefields * self.shot.plan.sampling.count() * self.shot.point_sets.receivers.points());
         Box::new(|| Ok(vec![panel]))
     }
 

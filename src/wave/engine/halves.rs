@@ -51,7 +51,7 @@ impl Engine {
         let mut batches = ranges.zip(inputs);
         let mut crews = Vec::new();
         for site in sites {
-            let schedule = Schedule::new(setting, task, &site.place)?;
+            let schedule = Schedule::new(setting, task, &site.place);
             crews.push((schedule, Vec::from_iter(site.propagators.iter_mut().zip(&mut batches))));
         }
         // A GPU takes its orders from one thread.
@@ -108,7 +108,7 @@ impl Engine {
         let (results, totals) = ledger.close()?;
         let Self { simulation, equation, allocation, device, shots, folding, .. } = &*self;
         let setting = Setting { plan: &simulation.plan, equation: &**equation, allocation, shots, folding };
-        let schedule = (!totals.is_empty()).then(|| Schedule::new(setting, &task, &device.place())).transpose()?;
+        let schedule = (!totals.is_empty()).then(|| Schedule::new(setting, &task, &device.place()));
         Ok((results, schedule.and_then(|schedule| schedule.image(&totals))))
     }
 }

@@ -1,16 +1,15 @@
 //! One batch of shots on the device: its tables, and the room for its samples.
 //!
-//! The tables are those that all batches share, the periods of each slot's tiles, each slot's sources, the slots' records,
-//! and the sets of receivers. `shaders/launch.wgsl` and `shaders/points.wgsl` read them.
+//! The tables are those that all batches share, each slot's sources, the slots' records, the sets of receivers, and the
+//! periods of each slot's tiles. `shaders/launch.wgsl` and `shaders/points.wgsl` read them.
 
 use std::sync::Arc;
 
 use super::LANES;
 use super::blocks::{GridBlock, pad};
 use super::point_sets::{PointCounts, StoredSet, StoredSets, describe};
-use super::tiles::{TILE, boxes};
 use crate::gpu::{Buffer, Gpu};
-use crate::wave::layout::{Layout, Region};
+use crate::wave::allocation::Allocation;
 use crate::wave::propagator::{Ends, Slot};
 use crate::wave::sampling::TIME_TAPS;
 use crate::wave::scheme::Direction;
@@ -19,6 +18,8 @@ use crate::wave::scheme::Direction;
 const RING: usize = TIME_TAPS + 1;
 /// The words of a slot's record.
 const RECORD: usize = 16;
+/// The words of a tile's period.
+const PERIOD: usize = 2;
 
 /// A batch that has been uploaded.
 pub struct Batch {
@@ -34,12 +35,8 @@ pub struct Batch {
     samples: usize,
     /// Where the slots' records lie in the tables.
     pub records: u32,
-    /// Where the periods of their tiles lie, in words; zero if all cells are stepped.
-    pub periods: u32,
-    /// The box that is stepped in each interval.
-    pub boxes: Vec<Region>,
-    /// The cells that the slots step in each interval, at most.
-    pub cells: Vec<usize>,
+    /// Where the room for two tables of their tiles' periods begins, in words.
+    periods: usize,
     /// The fields from one slot's coefficients to the next slot's; zero if they share them.
     pub coefficient_pitch: u32,
 }
@@ -49,32 +46,19 @@ impl Batch {
     pub fn new(
         gpu: &Gpu,
         grid: &GridBlock,
-        (layout, components): (&Layout, usize),
+        allocation: &Allocation,
         shared: &[u32],
         sets: &mut StoredSets,
         slots: &[Slot],
         coefficient_pitch: u32,
     ) -> Self {
         let mut words = shared.to_vec();
-        let active = slots.iter().filter_map(|slot| slot.active.as_ref());
-        let periods: Vec<_> = active.flat_map(|active| active.tile_periods(TILE)).collect();
-        let intervals = grid.intervals as usize;
-        let (first_period, boxes) = match periods.is_empty() {
-            true => (0, vec![layout.everywhere(); intervals]),
-            false => (words.len() as u32, boxes(layout, &periods, intervals)),
-        };
-        let cells = |(interval, all): (usize, &Region)| -> usize {
-            let regions =
-                slots.iter().map(|slot| if slot.active.is_some() { &slot.geometry.regions[interval] } else { all });
-            regions.map(|region| region.iter().map(|range| range.len()).product::<usize>()).sum()
-        };
-        words.extend(periods.iter().flat_map(|period| [period.start, period.end]));
-
+        let (layout, components) = (&allocation.layout, allocation.scheme.update.components());
         let mut most = Ends::<PointCounts>::default();
         let mut of_sources = Vec::new();
         for slot in slots {
             pad(&mut words);
-            let (outline, source_words) = describe(&slot.geometry.point_sets.sources, layout, components);
+            let (outline, source_words) = describe(&slot.point_sets.sources, layout, components);
             most.sources = most.sources.max(outline.counts);
             of_sources.push(outline.record(words.len()));
             words.extend(source_words);
@@ -84,7 +68,7 @@ impl Batch {
         let first_record = pad(&mut words);
         let mut end = words.len() + RECORD * slots.len();
         let mut copies: Vec<(StoredSet, usize)> = Vec::new();
-        let receivers = |slot: usize| &slots[slot].geometry.point_sets.receivers;
+        let receivers = |slot: usize| &slots[slot].point_sets.receivers;
         for (slot, of_sources) in of_sources.into_iter().enumerate() {
             if slot == 0 || !Arc::ptr_eq(receivers(slot), receivers(slot - 1)) {
                 let set = sets.get(gpu, receivers(slot), layout, components);
@@ -96,7 +80,8 @@ impl Batch {
             let (set, start) = &copies[copies.len() - 1];
             words.extend(of_sources.into_iter().chain(set.outline.record(*start)));
         }
-        let tables = gpu.buffer(end);
+        let of_periods = if allocation.skips { 2 * PERIOD * slots.len() * grid.tiles as usize } else { 0 };
+        let tables = gpu.buffer(end + of_periods);
         gpu.write(&tables, 0, &words);
         copies.iter().for_each(|(set, start)| gpu.copy(&set.words, &tables, *start));
 
@@ -110,9 +95,7 @@ impl Batch {
             most,
             samples,
             records: first_record,
-            periods: first_period,
-            cells: boxes.iter().enumerate().map(cells).collect(),
-            boxes,
+            periods: end,
             coefficient_pitch,
         }
     }
@@ -120,6 +103,11 @@ impl Batch {
     /// The shots in it.
     pub fn slots(&self) -> usize {
         self.receivers.len()
+    }
+
+    /// Where the first or the second table of its tiles' periods lies, in words.
+    pub fn period_table(&self, index: usize, grid: &GridBlock) -> usize {
+        self.periods + index * PERIOD * self.slots() * grid.tiles as usize
     }
 
     /// The floats in one slot's panel at the end that a direction injects at.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::batch::Batch;
 use super::blocks::{StepBlock, quads};
+use super::tiles::Stepped;
 use super::variants::{FrameFormat, Mode, Variant, workgroup};
 use super::{GpuPropagator, LANES};
 use crate::gpu::{Kernel, Launch, MOST_WORKGROUPS};
@@ -76,7 +77,7 @@ impl GpuPropagator {
         let injecting = batch.most.injecting(direction);
         let receivers = if advance.record { batch.most.receivers.points } else { 0 };
 
-        let [x, y, z] = &batch.boxes[region];
+        let Stepped { bounds: [x, y, z], cells, periods } = self.stepped[region].clone();
         let [width, height, depth] = workgroup(variant.is_3d);
         let (rows, layers) = if variant.is_3d {
             (y.len().div_ceil(height), z.len().div_ceil(depth).max(1))
@@ -85,11 +86,11 @@ impl GpuPropagator {
         };
         let tenders = ((injecting.sites + receivers) as usize).div_ceil(width * height * depth);
         let columns = (x.len() / LANES).div_ceil(width).max(tenders.div_ceil(MOST_TENDING_ROWS)).max(1);
-        let work = (batch.cells[region] * wavefields) as f64;
+        let work = (cells * wavefields) as f64;
         let mut block = StepBlock {
             first: [quads(x.start), y.start as u32, z.start as u32],
             end: [quads(x.end), y.end as u32, z.end as u32],
-            periods: batch.periods,
+            periods,
             region: region as u32,
             interval: interval as u32,
             frame: (frame % per_buffer) as u32,

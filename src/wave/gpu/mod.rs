@@ -19,10 +19,12 @@ use buffers::Buffers;
 use dispatch::Bound;
 pub use dispatch::most_slots;
 pub use point_sets::StoredSets;
+use tiles::Stepped;
 #[cfg(feature = "internals")]
 pub use variants::shaders;
 use variants::{FrameFormat, Mode, Variant};
 
+use super::active_region::ActiveRegion;
 use super::allocation::Allocation;
 use super::plan::Plan;
 use super::propagator::{Advance, Propagator, Recording, Slot};
@@ -53,6 +55,8 @@ pub struct GpuPropagator {
     buffers: Buffers,
     file: ScratchFile,
     batch: Option<Arc<Batch>>,
+    /// What that batch steps in each interval.
+    stepped: Vec<Stepped>,
     bound: [Option<Arc<Bound>>; 2],
     /// The advance that would continue what the ring holds.
     expected: Option<(Direction, usize)>,
@@ -74,6 +78,7 @@ impl GpuPropagator {
             sets: sets.clone(),
             file: ScratchFile::default(),
             batch: None,
+            stepped: Vec::new(),
             bound: [None, None],
             expected: None,
             gpu: gpu.clone(),
@@ -114,9 +119,18 @@ impl Propagator for GpuPropagator {
         {
             gpu.clear(sum);
         }
-        let shape = (&allocation.layout, allocation.scheme.update.components());
-        self.batch = Some(Arc::new(Batch::new(gpu, grid, shape, &self.shared, &mut lock(&self.sets), &slots, pitch)));
+        let batch = Batch::new(gpu, grid, allocation, &self.shared, &mut lock(&self.sets), &slots, pitch);
+        self.batch = Some(Arc::new(batch));
+        self.stepped = vec![Stepped::everywhere(&self.allocation.layout, slots.len()); self.plan.sampling.count()];
         self.gpu.check()
+    }
+
+    fn confine(&mut self, first: usize, active: Vec<ActiveRegion>) {
+        let Some(batch) = &self.batch else { return };
+        let start = batch.period_table(usize::from(first > 0), &self.grid);
+        let (stepped, table) = Stepped::within(&self.allocation.layout, &active, self.stepped.len(), start as u32);
+        self.gpu.write(&batch.tables, start, &table);
+        self.stepped[first..].clone_from_slice(&stepped[first..]);
     }
 
     fn begin(&mut self, direction: Direction, mut sources: Vec<Vec<f32>>) {

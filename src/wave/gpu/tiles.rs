@@ -6,6 +6,8 @@
 use std::ops::Range;
 
 use super::ALIGNMENT;
+use crate::sync::{fork, own_threads};
+use crate::wave::active_region::ActiveRegion;
 use crate::wave::layout::{Layout, Region};
 
 /// The nodes of a tile along x, y and z.
@@ -16,10 +18,47 @@ pub fn tile_counts(layout: &Layout) -> [usize; 3] {
     [0, 1, 2].map(|a| layout.nodes[a].div_ceil(TILE[a]))
 }
 
+/// What a batch steps in one interval.
+#[derive(Clone)]
+pub struct Stepped {
+    /// The box that the dispatch covers.
+    pub bounds: Region,
+    /// The cells that the slots step, at most.
+    pub cells: usize,
+    /// Where the periods of the slots' tiles lie in the batch's tables, in words; zero if all cells are stepped.
+    pub periods: u32,
+}
+
+fn volume(region: &Region) -> usize {
+    region.iter().map(|range| range.len()).product()
+}
+
+impl Stepped {
+    /// All cells of so many slots.
+    pub fn everywhere(layout: &Layout, slots: usize) -> Self {
+        Self { bounds: layout.everywhere(), cells: slots * volume(&layout.everywhere()), periods: 0 }
+    }
+
+    /// What is stepped of the slots' regions in each of so many intervals, and the table that has to lie at `periods`.
+    pub fn within(layout: &Layout, active: &[ActiveRegion], intervals: usize, periods: u32) -> (Vec<Self>, Vec<u32>) {
+        let of_slot = |active: &ActiveRegion| (active.tile_periods(TILE), active.regions(intervals));
+        let (of_tiles, regions): (Vec<_>, Vec<_>) =
+            fork(own_threads(), active.iter().collect(), of_slot).into_iter().unzip();
+        let of_tiles = of_tiles.concat();
+        let stepped = |(interval, bounds): (usize, Region)| Self {
+            bounds,
+            cells: regions.iter().map(|own| volume(&own[interval])).sum(),
+            periods,
+        };
+        let table = of_tiles.iter().flat_map(|period| [period.start, period.end]).collect();
+        (boxes(layout, &of_tiles, intervals).into_iter().enumerate().map(stepped).collect(), table)
+    }
+}
+
 /// The box around the tiles that matter, for each of so many intervals. It begins on an aligned address along x.
 ///
 /// `periods` has the intervals of each tile, with x fastest, for one shot after the other.
-pub fn boxes(layout: &Layout, periods: &[Range<u32>], intervals: usize) -> Vec<Region> {
+fn boxes(layout: &Layout, periods: &[Range<u32>], intervals: usize) -> Vec<Region> {
     let counts = tile_counts(layout);
     let mut slabs = counts.map(|count| vec![Range { start: u32::MAX, end: 0 }; count]);
     for (tile, period) in periods.iter().enumerate().filter(|(_, period)| !period.is_empty()) {
