@@ -83,22 +83,48 @@ pub fn difference(nodes: usize, factor: f64) -> Banded {
     Banded::from_rows(nodes, (0..nodes).map(|i| [(i, -factor), ((i + 1).min(nodes - 1), factor)]))
 }
 
-/// Filters a trace whose samples are `interval` seconds apart, and keeps every `step`-th sample.
-pub fn decimate(samples: usize, interval: f64, step: usize, band: &Passband) -> Banded {
-    let half = ((band.reach() / interval).ceil() as usize).clamp(1, samples);
-    let length = fft_length(8 * half);
-    let gain = |i: usize| Complex64::from(band.gain(i as f64 / (length as f64 * interval)) / length as f64);
-    let response = inverse_fft((0..=length / 2).map(gain).collect(), &mut RealFftPlanner::new());
+/// Every so many samples of a trace. They may begin before it, and end after it.
+#[derive(Debug, Clone, Copy)]
+pub struct Samples {
+    pub first: i64,
+    pub step: usize,
+    pub count: usize,
+}
+
+impl Samples {
+    /// Every `step`-th of so many samples, from the first on.
+    pub fn every(step: usize, samples: usize) -> Self {
+        Self { first: 0, step, count: samples.div_ceil(step) }
+    }
+
+    fn at(&self, index: usize) -> i64 {
+        self.first + (index * self.step) as i64
+    }
+}
+
+/// A zero-phase filter between two sets of a trace's samples.
+///
+/// It has a `gain` at each frequency in cycles a sample, and a response that is negligible beyond `reach` samples.
+pub fn filter(from: Samples, to: Samples, reach: usize, gain: impl Fn(f64) -> f64) -> Banded {
+    let length = fft_length(8 * reach);
+    let bin = |i: usize| Complex64::from(from.step as f64 * gain(i as f64 / length as f64) / length as f64);
+    let response = inverse_fft((0..=length / 2).map(bin).collect(), &mut RealFftPlanner::new());
     let floor = 1e-4 * response[0].abs();
-    let half = (0..=half).rfind(|&i| response[i].abs() > floor).unwrap_or(0);
-    let response = &response;
-    Banded::from_rows(
-        samples,
-        (0..samples).step_by(step).map(|centre| {
-            (centre.saturating_sub(half)..samples.min(centre + half + 1))
-                .map(move |i| (i, response[i.abs_diff(centre)]))
-        }),
-    )
+    let reach = (0..=reach).rfind(|&i| response[i].abs() > floor).unwrap_or(0);
+    let row = |centre: i64| {
+        let index = |sample: i64| ((sample - from.first).max(0) as usize).div_ceil(from.step).min(from.count);
+        let taps = index(centre - reach as i64)..index(centre + reach as i64 + 1);
+        let weight = |i: usize| (i, response[from.at(i).abs_diff(centre) as usize]);
+        // Between samples that coincide, a short response has only rounding errors beside its middle.
+        taps.map(weight).filter(|(_, weight)| weight.abs() > 1e-4 * floor).collect::<Vec<_>>()
+    };
+    Banded::from_rows(from.count, (0..to.count).map(|i| row(to.at(i))))
+}
+
+/// Filters a trace of so many samples, which are `interval` seconds apart, and keeps some of them.
+pub fn decimate(samples: usize, interval: f64, kept: Samples, band: &Passband) -> Banded {
+    let reach = ((band.reach() / interval).ceil() as usize).clamp(1, 2 * samples);
+    filter(Samples::every(1, samples), kept, reach, |turn| band.gain(turn / interval))
 }
 
 /// The real signal, not normalised, whose non-negative frequencies are given.
@@ -136,8 +162,8 @@ mod tests {
         let band = Passband { low: 3.0, high: 9.0 };
         for frequency in [1.0, 3.0, 6.0, 10.0, 20.0] {
             let wave = |i: usize| (2.0 * PI * frequency * i as f64 * 0.004 + 0.3).sin();
-            let output =
-                decimate(1000, 0.004, 5, &band).apply(&(0..1000).map(|i| wave(i) as f32).collect::<Vec<_>>(), 1);
+            let output = decimate(1000, 0.004, Samples::every(5, 1000), &band)
+                .apply(&(0..1000).map(|i| wave(i) as f32).collect::<Vec<_>>(), 1);
             assert!((f64::from(output[101]) - band.gain(frequency) * wave(505)).abs() < 2e-3, "{frequency} Hz");
         }
     }

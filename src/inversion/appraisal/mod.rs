@@ -16,6 +16,7 @@ pub use trials::{Finding, findings};
 pub use verdict::{Evidence, PickFit, Verdict, band_warnings};
 pub use wavelets::Wavelets;
 
+use super::data::Spill;
 use super::modelling::{BandMisfit, RunContext, SimulationNeeds, squared_slowness};
 use super::problem::{Band, Study};
 use super::sharing::{Communicator, spread_out, withheld};
@@ -53,11 +54,14 @@ impl Examiner<'_> {
 }
 
 /// The fit of a few shots in one band of a variant of a run's study. It has an engine of its own, for modelling only.
-fn fit_of_variant(study: Study, run: &RunContext, band: usize, model: &Model) -> Result<DataFit> {
+///
+/// Variants that differ only in their data may share the `modelled` gathers.
+fn fit_of_variant(study: Study, run: &RunContext, band: usize, model: &Model, modelled: Arc<Spill>) -> Result<DataFit> {
     let shots = few_shots(&study);
     let context = RunContext::new(Arc::new(study), &run.device, Communicator::SOLO);
     let needs = SimulationNeeds::in_model(model, Calculation::Modelling, shots.len()).compared();
     let mut band_misfit = BandMisfit::new(&context, context.study.inversion.bands.get(band), band, &needs)?;
+    band_misfit.propagation.remembered = Some(modelled);
     let model = squared_slowness(model, &run.device);
     Examiner { band_misfit: &mut band_misfit, context: &context, band, model }.fit(&shots)
 }
@@ -72,7 +76,7 @@ impl Examiner<'_> {
         others.for_each(|(property, model)| study.set_property(property, model));
         let left = |fit: DataFit| fit.overall().map_or(0.0, |figures| 1.0 - figures.explained);
         let coarse = left(self.fit(&few_shots(&study))?);
-        Ok(coarse > SPOILT * left(fit_of_variant(study, self.context, self.band, model)?))
+        Ok(coarse > SPOILT * left(fit_of_variant(study, self.context, self.band, model, Arc::default())?))
     }
 }
 
@@ -81,7 +85,7 @@ impl Examiner<'_> {
 /// It runs on the CPU, so that every device gets the same answer.
 pub fn skipped_at_start(study: Study) -> Result<Option<f64>> {
     let run = RunContext::new(Arc::new(study.clone()), &Device::cpu(), Communicator::SOLO);
-    match fit_of_variant(study, &run, 0, &run.study.start) {
+    match fit_of_variant(study, &run, 0, &run.study.start, Arc::default()) {
         Ok(fit) => Ok(fit.overall().map(|figures| figures.skipped)),
         // The run itself reports what is wrong with its input, in its own terms.
         Err(Error::Input(_)) => Ok(None),

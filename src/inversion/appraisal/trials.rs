@@ -7,11 +7,12 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::fit_of_variant;
+use crate::inversion::data::Spill;
 use crate::inversion::modelling::RunContext;
 use crate::inversion::problem::{Estimate, Study};
 use crate::inversion::problem::{Records, Spreading};
 use crate::signal::quantile;
-use crate::survey::{Gather, Model, Property, Wavelet, gardner};
+use crate::survey::{Gather, Model, Property, gardner};
 use crate::{Error, Result};
 
 /// A start that leaves less than this share of the signal unexplained needs no other explanation.
@@ -68,14 +69,22 @@ pub struct Finding {
     pub decay: Option<f64>,
 }
 
-/// Gathers with their traces in reverse order.
-struct Reversed(Arc<dyn Records>);
+/// Observed gathers, each after a change.
+struct Changed(Arc<dyn Records>, fn(Gather) -> Result<Gather>);
 
-impl Records for Reversed {
+impl Records for Changed {
     fn read(&self, shot: usize) -> Result<Gather> {
-        let gather = self.0.read(shot)?;
-        Gather::new(gather.samples(), gather.traces().rev().flatten().copied().collect())
+        let Self(records, change) = self;
+        change(records.read(shot)?)
     }
+}
+
+fn reversed(gather: Gather) -> Result<Gather> {
+    Gather::new(gather.samples(), gather.traces().rev().flatten().copied().collect())
+}
+
+fn negated(gather: Gather) -> Result<Gather> {
+    Gather::new(gather.samples(), gather.values().iter().map(|v| -v).collect())
 }
 
 /// The starting model with its free nodes scaled.
@@ -108,16 +117,11 @@ impl Suspect {
         match self {
             // The amplitudes of early arrivals are not the acoustic equation's.
             Self::PointSources | Self::LineSources | Self::Density if study.early_arrivals().is_some() => return None,
-            Self::Polarity if known => {
-                let time = study.wavelet.time();
-                let samples = study.wavelet.samples();
-                mended.wavelet =
-                    Wavelet::sampled(time.start, time.interval, samples.iter().map(|v| -v).collect()).ok()?;
-            }
+            Self::Polarity if known => mended.observed = Some(Arc::new(Changed(study.observed.clone()?, negated))),
             Self::MissingSurface if !study.has_free_surface() => mended.solver.free_surface = true,
             Self::FalseSurface if study.physics().free_surface => mended.solver.free_surface = false,
             Self::ReceiverOrder if study.processing.early_arrivals != Some(true) => {
-                mended.observed = Some(Arc::new(Reversed(study.observed.clone()?)))
+                mended.observed = Some(Arc::new(Changed(study.observed.clone()?, reversed)))
             }
             Self::FastStart => mended.start = scaled_start(study, 0.85)?,
             Self::SlowStart => mended.start = scaled_start(study, 1.15)?,
@@ -130,6 +134,11 @@ impl Suspect {
             _ => return None,
         }
         mended.check_survey().is_ok().then_some(mended)
+    }
+
+    /// Whether its mend leaves the modelled traces as they are.
+    fn lies_in_data(self) -> bool {
+        matches!(self, Self::Polarity | Self::ReceiverOrder | Self::PointSources | Self::LineSources)
     }
 
     /// The fault that would undo this one's mend.
@@ -211,8 +220,8 @@ struct StartFit {
 }
 
 impl StartFit {
-    fn of(study: &Study, run: &RunContext) -> Result<Self> {
-        let fit = fit_of_variant(study.clone(), run, 0, &study.start)?;
+    fn of(study: &Study, run: &RunContext, modelled: &Arc<Spill>) -> Result<Self> {
+        let fit = fit_of_variant(study.clone(), run, 0, &study.start, modelled.clone())?;
         let traces = || fit.shots.iter().flat_map(|shot| &shot.traces);
         let within = |share: f64| {
             let reach = quantile(traces().map(|trace| trace.distance), share).unwrap_or(0.0);
@@ -237,6 +246,7 @@ impl StartFit {
 struct Trial {
     suspect: Suspect,
     study: Study,
+    modelled: Arc<Spill>,
     outcome: StartFit,
 }
 
@@ -268,7 +278,8 @@ pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
     if study.observed.is_none() {
         return Ok(findings);
     }
-    let mut before = StartFit::of(&study, run)?;
+    let mut modelled = Arc::default();
+    let mut before = StartFit::of(&study, run, &modelled)?;
     while (before.explained < 1.0 - SETTLED || before.decays_too_fast()) && findings.len() < MOST_FINDINGS {
         let mut trials = Vec::new();
         let is_new =
@@ -276,8 +287,9 @@ pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
         for (suspect, study) in
             Suspect::ALL.into_iter().filter(is_new).filter_map(|suspect| Some((suspect, suspect.mended(&study)?)))
         {
-            match StartFit::of(&study, run) {
-                Ok(outcome) => trials.push(Trial { suspect, study, outcome }),
+            let modelled = if suspect.lies_in_data() { modelled.clone() } else { Arc::default() };
+            match StartFit::of(&study, run, &modelled) {
+                Ok(outcome) => trials.push(Trial { suspect, study, modelled, outcome }),
                 // A set-up that cannot run explains nothing.
                 Err(Error::Input(_)) => {}
                 Err(cause) => return Err(cause),
@@ -286,7 +298,7 @@ pub fn findings(run: &RunContext) -> Result<Vec<Finding>> {
         let Some(trial) = most_likely(before, trials) else { break };
         let StartFit { explained, decay } = before;
         findings.push(Finding { suspect: trial.suspect, before: explained, after: trial.outcome.explained, decay });
-        (study, before) = (trial.study, trial.outcome);
+        (study, modelled, before) = (trial.study, trial.modelled, trial.outcome);
     }
     Ok(findings)
 }

@@ -4,20 +4,18 @@ use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 
+use super::condensed::step_of;
 use super::editing::WaveScale;
+use super::observations::held_bytes;
 use super::{EarlyWindow, Edits, Gains, Observations, Spill};
 use crate::Result;
-use crate::device::Device;
 use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::{Blend, EncodedShot};
-use crate::signal::{Banded, resample};
+use crate::signal::Banded;
+use crate::signal::resample::{self, Samples};
 use crate::survey::{Gather, TimeAxis};
 use crate::sync::{fork, lock, own_threads};
 
-/// The most bytes of a band's gathers that stay in memory, and their greatest share of the host's default budget.
-/// They take what that budget leaves free, so a run with a budget of its own holds none.
-const HELD_BYTES: u64 = 256 << 20;
-const HELD_SHARE: u64 = 16;
 /// The bytes of a blend's gathers that are read side by side, beyond one gather for each thread.
 const BYTES_AT_ONCE: usize = 16 << 20;
 
@@ -44,6 +42,8 @@ pub struct BandData {
     /// Their sampling.
     pub time: TimeAxis,
     filter: Option<Banded>,
+    /// Whether that takes the condensed gathers, and not the recorded ones.
+    takes_condensed: bool,
     filtered: Spill,
     /// The bytes of gathers that may stay in memory.
     pub(super) held: u64,
@@ -61,16 +61,20 @@ impl BandData {
     /// The sampling of a band: every so many of the study's samples.
     pub fn sampling(study: &Study, band: Option<&Band>) -> (TimeAxis, usize) {
         let TimeAxis { samples, interval, start } = study.time;
-        let step = band.map_or(1.0, |band| 0.5 / (band.passband().stop() * interval)) as usize;
-        let step = step.min(samples / 8).max(1);
+        let step = band.map_or(1, |band| step_of(study.time, &band.passband()));
         (TimeAxis { samples: samples.div_ceil(step), interval: interval * step as f64, start }, step)
     }
 
     /// Prepares the filter of a band; without a band, the data stay as they are.
-    pub fn new(study: &Study, band: Option<&Band>) -> Self {
+    pub fn new(observations: &Observations, band: Option<&Band>) -> Self {
+        let study = &*observations.study;
         let (time, step) = Self::sampling(study, band);
-        let filter =
-            band.map(|band| resample::decimate(study.time.samples, study.time.interval, step, &band.passband()));
+        let passband = band.map(Band::passband);
+        let of_condensed = observations.condensed.as_ref().zip(passband).and_then(|(all, band)| all.filter_for(&band));
+        let takes_condensed = of_condensed.is_some();
+        let TimeAxis { samples, interval, .. } = study.time;
+        let filter = of_condensed
+            .or_else(|| Some(resample::decimate(samples, interval, Samples::every(step, samples), &passband?)));
         let reached = f64::from(study.start.range().0)
             * (study.time.end() - study.wavelet.time().end().min(0.5 * study.time.end()));
         let period = band.map_or_else(|| study.dominant_period(), |band| 1.0 / band.passband().high);
@@ -78,23 +82,31 @@ impl BandData {
             period: ((period / time.interval).round() as usize).clamp(2, time.samples),
             wavelength: period * f64::from(study.start.range().0),
         };
-        let may_hold = band.is_some() && study.solver.memory.is_none();
-        let held = if may_hold { HELD_BYTES.min(Device::cpu().default_memory() / HELD_SHARE) } else { 0 };
+        let held = if band.is_some() { held_bytes(study) } else { 0 };
         let receivers = study.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(1);
         let readers = (held as usize / (size_of::<f32>() * receivers * study.time.samples).max(1)).max(1);
-        Self { time, filter, filtered: Spill::holding(held), held, readers, reached, scale, gains: Gains::default() }
+        Self {
+            time,
+            filter,
+            takes_condensed,
+            filtered: Spill::holding(held),
+            held,
+            readers,
+            reached,
+            scale,
+            gains: Gains::default(),
+        }
     }
 
     fn shot(&self, observations: &Observations, shot: usize) -> Result<Arc<Gather>> {
         let Some(filter) = &self.filter else { return observations.read(shot).map(Arc::new) };
-        if let Some(gather) = self.filtered.shared(shot)? {
-            return Ok(gather);
-        }
-        let raw = observations.read(shot)?;
-        let gather = Arc::new(Gather::new(self.time.samples, filter.apply(raw.values(), 1))?);
-        // Without room for it, the gather is simply filtered again next time.
-        self.filtered.share(shot, &gather).unwrap_or(());
-        Ok(gather)
+        self.filtered.shared_or(shot, || {
+            let wider = match observations.condensed.as_ref().filter(|_| self.takes_condensed) {
+                Some(condensed) => condensed.shot(observations, shot)?,
+                None => observations.read(shot)?.into(),
+            };
+            Gather::new(self.time.samples, filter.apply(wider.values(), 1))
+        })
     }
 
     /// The weights of a window that give a trace unit energy in it; `None` if it has none.

@@ -119,8 +119,8 @@ mod tests {
         let mut study = Study::new(Model::from_fn(grid, |_| 2000.0), shots, time, wavelet);
         let (sender, reads) = channel();
         study.observed = Some(Arc::new(Telling(sender)));
-        let (data, observations) =
-            (BandData::new(&study, Some(&Band::LowPass(10.0))), Observations::new(&study.into()));
+        let observations = Observations::new(&study.into());
+        let data = BandData::new(&observations, Some(&Band::LowPass(10.0)));
 
         let mut batches = BatchData::default();
         batches.expect(singly([2, 3]));

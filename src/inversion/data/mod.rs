@@ -2,6 +2,7 @@
 
 mod band_data;
 mod batch_data;
+mod condensed;
 mod early_window;
 mod editing;
 mod gains;

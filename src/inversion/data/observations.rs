@@ -5,8 +5,10 @@ use std::sync::{Arc, Mutex};
 
 use fearless_simd::{Level, dispatch};
 
+use super::condensed::Condensed;
 use super::spreading::LineSourceFilter;
 use super::{HumFilter, Spill};
+use crate::device::Device;
 use crate::error::require;
 use crate::inversion::problem::Study;
 use crate::survey::Gather;
@@ -15,6 +17,16 @@ use crate::{Error, Result};
 
 /// So many zeros at the end of a trace were not recorded. Integer samples of faint noise have a few by chance.
 const PADDING: usize = 8;
+
+/// The most bytes of one set of filtered gathers that stay in memory, and their greatest share of the host's default
+/// budget. They take what that budget leaves free, so a run with a budget of its own holds none.
+const HELD_BYTES: u64 = 256 << 20;
+const HELD_SHARE: u64 = 16;
+
+/// The bytes of one set of a study's filtered gathers that may stay in memory.
+pub(super) fn held_bytes(study: &Study) -> u64 {
+    if study.solver.memory.is_none() { HELD_BYTES.min(Device::cpu().default_memory() / HELD_SHARE) } else { 0 }
+}
 
 /// The traces that are left out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -31,6 +43,7 @@ pub struct Observations {
     hum: HumFilter,
     spreading: Option<LineSourceFilter>,
     synthetic: Spill,
+    pub(super) condensed: Option<Condensed>,
     /// The dead and the non-finite traces of each shot that has been read and has any.
     faults: Mutex<BTreeMap<usize, Faults>>,
     /// The traces of each such shot that were padded or muted at their end, with the samples that they have.
@@ -45,6 +58,7 @@ impl Observations {
             hum: HumFilter::new(study.processing.hum.as_deref().unwrap_or_default(), study.time),
             spreading: study.corrects_spreading().then(|| LineSourceFilter::new(study)),
             synthetic: Spill::default(),
+            condensed: Condensed::new(study, held_bytes(study)),
             faults: Mutex::default(),
             short: Mutex::default(),
         }

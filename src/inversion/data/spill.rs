@@ -49,7 +49,7 @@ impl Spill {
     }
 
     /// Holds on to a gather if there is room in memory, and else stores it.
-    pub fn share(&self, key: usize, gather: &Arc<Gather>) -> Result<()> {
+    fn share(&self, key: usize, gather: &Arc<Gather>) -> Result<()> {
         let mut contents = lock(&self.0);
         let Some(room) = contents.room.checked_sub(gather.values().len()) else {
             drop(contents);
@@ -61,7 +61,7 @@ impl Spill {
     }
 
     /// A gather, if it is there. One in memory is not copied.
-    pub fn shared(&self, key: usize) -> Result<Option<Arc<Gather>>> {
+    fn shared(&self, key: usize) -> Result<Option<Arc<Gather>>> {
         let Contents { index, file, .. } = &mut *lock(&self.0);
         Ok(match index.get(&key) {
             None => None,
@@ -72,6 +72,16 @@ impl Spill {
                 Some(Arc::new(gather))
             }
         })
+    }
+
+    /// A gather, which is made and kept unless it is there. Without room for it, it is simply made again next time.
+    pub fn shared_or(&self, key: usize, make: impl FnOnce() -> Result<Gather>) -> Result<Arc<Gather>> {
+        if let Some(gather) = self.shared(key)? {
+            return Ok(gather);
+        }
+        let gather = Arc::new(make()?);
+        self.share(key, &gather).unwrap_or(());
+        Ok(gather)
     }
 
     /// A gather for the caller to change, if it is there.

@@ -41,7 +41,7 @@ impl BandMisfit {
     /// Opens band `index` of the study, or the unfiltered data with the first band's misfit.
     pub fn new(context: &RunContext, band: Option<&Band>, index: usize, needs: &SimulationNeeds) -> Result<Self> {
         let study = &*context.study;
-        let data = BandData::new(study, band);
+        let data = BandData::new(&context.observations, band);
         let mut rules = ComparisonRules {
             processing: TraceProcessing::new(study, band, data.time, &needs.grid(study, band)?.even),
             misfit: study.inversion.misfit_in(index),

@@ -114,8 +114,10 @@ impl Born {
 
     /// The study's observed data as a vector of the range. Their dead traces leave the operator too.
     pub(crate) fn take_observed(&mut self, study: &Study, band: Option<&Band>) -> Result<Array> {
-        let data = BandData::new(study, band);
-        let observations = Observations::new(&Arc::new(study.clone()));
+        let mut of_one_band = study.clone();
+        of_one_band.inversion.bands.clear();
+        let observations = Observations::new(&Arc::new(of_one_band));
+        let data = BandData::new(&observations, band);
         let mut values = Vec::with_capacity(self.weights.len());
         for (blend, start) in singly(0..study.shots.len()).iter().zip(&self.starts) {
             let observed = data.of(&observations, blend)?;

@@ -1,5 +1,7 @@
 //! An engine on a band's grid that takes models and gives images on the user's.
 
+use std::sync::Arc;
+
 use super::SimulationNeeds;
 use super::air::AirFill;
 use super::band_grid::BandGrid;
@@ -12,6 +14,7 @@ use crate::inversion::problem::{Band, Study};
 use crate::inversion::sharing::Blend;
 use crate::linalg::{Scalar, Vector};
 use crate::survey::{Gather, Model, Property};
+use crate::sync::{fork, own_threads};
 use crate::wave::{Calculation, Engine, Image, Pass, PropagationTask, Simulation, Source, Supershot};
 
 /// The supershot that fires the shots of a blend.
@@ -66,6 +69,8 @@ pub struct Propagation {
     air: Option<AirFill>,
     /// What makes the changes of the traces, if properties besides the velocity are imaged.
     pub straddler: Option<Straddler>,
+    /// Where modelled gathers are kept and taken from, for a caller who always models the same shots in the same model.
+    pub remembered: Option<Arc<Spill>>,
 }
 
 impl Propagation {
@@ -85,6 +90,7 @@ impl Propagation {
             engine: Engine::new(simulation.clone(), device, &needs.request(study, band, device))?,
             air: study.surface.as_ref().map(|surface| AirFill::new(surface, device)),
             straddler: needs.images_others().then(|| Straddler::new(study, device)),
+            remembered: None,
             simulation,
         })
     }
@@ -115,6 +121,15 @@ impl Propagation {
         supershots: &[Supershot],
         respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
     ) -> Result<(Vec<T>, Option<Image>)> {
+        if let Some(kept) = self.remembered.clone() {
+            if !kept.holds(0) {
+                let keep = |i, gathers: Vec<Gather>| kept.put(i, &gathers[0]).map(|()| ((), Vec::new()));
+                self.run_pass(Pass::Whole, task, supershots, keep)?;
+            }
+            let result = |i: usize| Ok(respond(i, Vec::from_iter(kept.get(i)?))?.0);
+            let results = fork(own_threads(), (0..supershots.len()).collect(), result);
+            return Ok((results.into_iter().collect::<Result<_>>()?, None));
+        }
         let Some((straddler, change)) = self.straddler.as_ref().zip(task.change) else {
             return self.run_pass(Pass::Whole, task, supershots, respond);
         };

@@ -188,7 +188,7 @@ impl<'a> Tuner<'a> {
         if processing.edit.is_none() && self.study.solver.storage != Storage::Spectral {
             let study = Arc::new(Recipe { edit: true, ..self.recipe.clone() }.apply(self.study)?);
             let observations = Observations::new(&study);
-            let data = BandData::new(&study, study.inversion.bands.last());
+            let data = BandData::new(&observations, study.inversion.bands.last());
             let counts = |shot: usize| {
                 let Observed { live, edits, .. } = data.of(&observations, &vec![EncodedShot { shot, sign: 1.0 }])?;
                 Ok([live.len(), edits.noisy, edits.bursts])

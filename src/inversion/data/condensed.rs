@@ -1,0 +1,103 @@
+//! The observed data under the upper corner of the highest band. Every band is filtered from them, so a run reads and
+//! corrects each shot once, and the later filters work on few samples.
+
+use std::sync::Arc;
+
+use super::{Observations, Spill};
+use crate::Result;
+use crate::inversion::problem::Study;
+use crate::signal::resample::{self, Samples};
+use crate::signal::{Banded, Passband, roll_off};
+use crate::survey::{Gather, TimeAxis};
+
+/// The fewest of the study's samples in one of these for which keeping them is worth their memory.
+const LEAST_STEP: usize = 2;
+/// The width of the edge that ends an interpolation at their Nyquist frequency, as a share of that.
+const NYQUIST_EDGE: f64 = 0.05;
+/// The samples that such an edge reaches to each side.
+const NYQUIST_REACH: usize = 28;
+
+/// The gathers of a study under its highest corner.
+pub struct Condensed {
+    time: TimeAxis,
+    passband: Passband,
+    /// They go on beyond both ends of the record, as far as the filter's response does.
+    samples: Samples,
+    filter: Banded,
+    gathers: Spill,
+}
+
+/// How many of the study's samples one sample of a band spans.
+pub fn step_of(time: TimeAxis, passband: &Passband) -> usize {
+    ((0.5 / (passband.stop() * time.interval)) as usize).min(time.samples / 8).max(1)
+}
+
+impl Condensed {
+    /// `None` unless the study has several bands, which all need far fewer samples than it has. So many bytes stay in memory.
+    pub fn new(study: &Study, held: u64) -> Option<Self> {
+        let (time, bands) = (study.time, &study.inversion.bands);
+        let passband = Passband { low: 0.0, high: bands.iter().map(|band| band.passband().high).reduce(f64::max)? };
+        let step = step_of(time, &passband);
+        if bands.len() < 2 || step < LEAST_STEP {
+            return None;
+        }
+        let margin = (passband.reach() / (time.interval * step as f64)).ceil() as usize;
+        let samples =
+            Samples { first: -((margin * step) as i64), step, count: time.samples.div_ceil(step) + 2 * margin };
+        let filter = resample::decimate(time.samples, time.interval, samples, &passband);
+        Some(Self { time, passband, samples, filter, gathers: Spill::holding(held) })
+    }
+
+    /// The filter that makes a band of them; `None` if the band has higher frequencies.
+    pub fn filter_for(&self, band: &Passband) -> Option<Banded> {
+        let Self { time, passband, samples, .. } = self;
+        let nyquist = 0.5 / (time.interval * samples.step as f64);
+        let gain = |turn: f64| {
+            let frequency = turn / time.interval;
+            let rest = band.gain(frequency) / passband.gain(frequency);
+            if rest.is_finite() { rest * roll_off(frequency, nyquist, NYQUIST_EDGE * nyquist) } else { 0.0 }
+        };
+        let reach =
+            ((band.reach() / time.interval).ceil() as usize).min(2 * time.samples) + NYQUIST_REACH * samples.step;
+        let kept = Samples::every(step_of(*time, band), time.samples);
+        (band.high <= passband.high).then(|| resample::filter(*samples, kept, reach, gain))
+    }
+
+    /// The gather of a shot.
+    pub fn shot(&self, observations: &Observations, shot: usize) -> Result<Arc<Gather>> {
+        self.gathers.shared_or(shot, || {
+            Gather::new(self.samples.count, self.filter.apply(observations.read(shot)?.values(), 1))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::inversion::problem::Band;
+    use crate::survey::{Axis, Grid, Model, Wavelet};
+
+    #[test]
+    fn a_band_of_condensed_noise_is_the_band_of_the_noise_to_both_ends() {
+        let start = Model::from_fn(Grid::plane(Axis::new(9, 10.0), Axis::new(9, 10.0)).unwrap(), |_| 2000.0);
+        let time = TimeAxis::new(4.0, 0.004).unwrap();
+        let mut study = Study::new(start, Vec::new(), time, Wavelet::ricker(8.0, 0.2).unwrap());
+        let cut = |low, high| Band::BandPass { low, high };
+        study.inversion.bands =
+            vec![Band::LowPass(2.0), cut(2.0, 5.0), Band::LowPass(11.0), cut(3.0, 13.0), Band::LowPass(13.0)];
+        let condensed = Condensed::new(&study, 0).unwrap();
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let noise: Vec<f32> = (0..time.samples).map(|_| random.random_range(-1.0..1.0)).collect();
+        for band in study.inversion.bands.iter().map(Band::passband) {
+            let kept = Samples::every(step_of(time, &band), time.samples);
+            let direct = resample::decimate(time.samples, time.interval, kept, &band).apply(&noise, 1);
+            let in_two = condensed.filter_for(&band).unwrap().apply(&condensed.filter.apply(&noise, 1), 1);
+            let peak = crate::linalg::greatest_size(&direct);
+            let worst = direct.iter().zip(&in_two).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+            assert!(worst < 1e-3 * peak, "{band:?}: {worst} of {peak}");
+        }
+        assert!(condensed.filter_for(&Band::LowPass(14.0).passband()).is_none());
+    }
+}
