@@ -53,7 +53,7 @@ pub use gpu::quieten_drivers;
 pub use inversion::{
     Band, Born, Draw, Estimate, GatherPair, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings,
     Iteration, Memory, Misfit, Mute, OwnMisfit, Parameter, PerBand, Priors, Processing, PropertySettings, Records,
-    SolverSettings, Spreading, StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
+    Restart, SolverSettings, Spreading, StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
 };
 pub use wave::{Component, SourceKind, Storage};
 

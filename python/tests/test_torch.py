@@ -53,7 +53,7 @@ def test_a_wavelet_gives_its_traces_and_has_its_slope(study, shots):
     two = propagator(torch.tensor(TRUE), wavelet=each, shots=[3, 0])
     assert error(two[0], shots[3]) < 5e-3
     assert error(two[1, :, 5:], -2 * shots[0][:, :-5]) < 5e-3
-    with pytest.warns(wavefit.WavefitWarning, match="energy above"):
+    with pytest.raises(wavefit.InputError, match="energy above"):
         propagator(wavelet=torch.ones(1))
 
 
@@ -111,8 +111,8 @@ def test_bad_input_is_refused(study, arguments, message):
         Propagator(study)(**arguments)
 
 
-def test_a_slow_model_gets_a_warning_and_a_second_derivative_an_error(study):
-    propagator = Propagator(study)
+def test_a_slow_model_on_an_unrefined_grid_gets_a_warning_and_a_second_derivative_an_error(study):
+    propagator = Propagator(study.changed({"solver.refine": False}))
     with pytest.warns(wavefit.WavefitWarning, match="disperse"):
         propagator(torch.tensor(0.3 * START))
     with pytest.raises(wavefit.InputError, match="second derivative"):

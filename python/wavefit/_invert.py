@@ -36,6 +36,10 @@ class Iteration(Properties):
     step_length: float = field(repr=False)
     inner_iterations: int = field(repr=False)
     rejected: int = field(repr=False)
+    forcing: float | None = field(repr=False)
+    radius: float | None = field(repr=False)
+    inner_stop: str | None = field(repr=False)
+    restart: str | None = field(repr=False)
     models: Mapping[str, Floats] = field(repr=False)
     grid: Grid = field(repr=False)
 

@@ -13,6 +13,7 @@ from ._job import PathLike, path_of
 from ._scratch import Scratch
 
 COUNTS = {"iteration", "band", "batch", "inner_iterations", "rejected", "wave_solves", "shot", "receiver"}
+WORDS = {"inner_stop", "restart"}
 
 # A structured array with a field for each column.
 Table = NDArray[np.void]
@@ -36,11 +37,15 @@ class Folder:
         return np.asarray(np.load(self.path / name), np.float32)
 
     def table(self, name: str) -> Table:
-        """A CSV file. An empty cell becomes NaN."""
+        """A CSV file. An empty cell of a column of numbers becomes NaN."""
         with open(self.path / name, newline="", encoding="utf-8") as file:
             columns, *rows = csv.reader(file)
-        fields = [(column, np.int64 if column in COUNTS else np.float64) for column in columns]
-        return np.array([tuple(float(cell or "nan") for cell in row) for row in rows], fields)
+        fields = [(column, "U16" if column in WORDS else "i8" if column in COUNTS else "f8") for column in columns]
+        values = [
+            tuple(cell if column in WORDS else float(cell or "nan") for column, cell in zip(columns, row, strict=True))
+            for row in rows
+        ]
+        return np.array(values, fields)
 
     def picture(self, name: str) -> bytes:
         return (self.path / name).read_bytes()

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._arrays import Floats, real, shaped
-from ._console import warn
 from ._errors import InputError
 from ._job import Event
 from ._operators import Operators
@@ -22,7 +21,7 @@ except ModuleNotFoundError as cause:
 
 __all__ = ["Propagator"]
 
-# A wavelet gets a warning if more than this share of its energy lies above the study's band.
+# A wavelet is refused if more than this share of its energy lies above the study's band.
 LOST_ENERGY = 1e-3
 
 
@@ -142,7 +141,9 @@ class Propagator(torch.nn.Module):
         energy = spectrum.detach().abs().square().sum((0, 1))
         above = energy[int(flat_to * length * (times[1] - times[0])) + 1 :].sum()
         if above > LOST_ENERGY * energy.sum():
-            warn(f"the wavelet has energy above {flat_to:.3g} Hz, which is cut; give the study a wavelet as broad")
+            raise InputError(
+                f"the wavelet has energy above the {flat_to:.3g} Hz that are propagated; give the study a wavelet as broad"
+            )
         traces: torch.Tensor = torch.fft.irfft(torch.fft.rfft(responses, length) * spectrum, length)
         return traces[..., samples - len(times) : samples]
 

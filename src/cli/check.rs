@@ -7,6 +7,7 @@ use serde_json::json;
 use super::output::{claim_file, place_for_picture};
 use super::{Reply, Session, console};
 use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
+use crate::signal::two_digits;
 use crate::survey::Property;
 use crate::wave::{Bytes, Calculation, Earth, grid_of, throughput_in};
 use crate::{Device, Result, Study, report};
@@ -46,8 +47,13 @@ fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -
     let choices = tuned.iter().flat_map(|tuned| &tuned.recipe.choices);
     let choices: String =
         choices.map(|choice| format!("chose {} = {}: {}\n", choice.key, choice.value, choice.reason)).collect();
+    let finest = estimate.passes().filter(|pass| pass.is_refined).map(|pass| pass.spacing).reduce(f64::min);
+    let refined = finest.map_or(String::new(), |spacing| {
+        let own = study.grid().coarsest_spacing();
+        format!("cells of {own} m cannot carry the wavelet, so a finer grid is stepped: of {} m\n", two_digits(spacing))
+    });
     format!(
-        "{} of up to {} traces of {} samples; {}; {}{}\n{choices}{}",
+        "{} of up to {} traces of {} samples; {}; {}{}\n{choices}{refined}{}",
         console::shots(study.shots.len()),
         study.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
         study.time.samples,
@@ -123,7 +129,7 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     let tuned = invertible.then(|| session.blame(Tuned::new(study))).transpose()?;
     let study = tuned.as_ref().map_or(study, |tuned| &tuned.study);
     let estimate = match invertible {
-        true => session.blame(CostEstimate::inversion(study, &session.device, study.inversion.method))?,
+        true => session.blame(CostEstimate::inversion(study, &session.device))?,
         false => {
             session.blame(CostEstimate::single(study, &session.device, Calculation::Modelling, Property::Velocity))?
         }

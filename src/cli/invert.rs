@@ -26,8 +26,7 @@ pub fn invert(session: &Session, output: &Output, resume: bool, stored: Option<&
         Some(stored) => session.blame(Tuned::following(&session.loaded.study, stored.recipe.clone()))?,
         None => session.blame(Tuned::for_ranks(&session.loaded.study, session.communicator.size))?,
     };
-    let estimate =
-        session.blame(CostEstimate::inversion(&tuned.study, &session.device, tuned.study.inversion.method))?;
+    let estimate = session.blame(CostEstimate::inversion(&tuned.study, &session.device))?;
     let folder = Folder::lock(&output.out, &session.loaded.inputs)?;
     folder.claim(&Results::names(session, &tuned.study))?;
     folder.claim(&Checkpoints::WRITTEN)?;

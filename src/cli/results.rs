@@ -14,14 +14,14 @@ use super::timing::Stopwatch;
 use super::{Reply, Session};
 use crate::inversion::{
     self, Checkpoints, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop,
-    Study, Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, few_shots, many_shots,
+    Study, Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, check_amplitudes, few_shots, many_shots,
 };
 use crate::io::{self, ModelOptions, Notes};
 use crate::report::{self, Page, Status};
 use crate::survey::{Model, Property};
 use crate::{Error, Result};
 
-const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit\n";
+const HEADER: &str = "iteration,band,batch,misfit_before,misfit,gradient_norm,step_length,inner_iterations,rejected,wave_solves,seconds,model_error,withheld_misfit,forcing,radius,inner_stop,restart\n";
 
 /// The least time between two reports of a run that is under way. Drawing one takes as long as a quick band does.
 const REPORT_INTERVAL: Duration = Duration::from_secs(10);
@@ -150,6 +150,9 @@ impl<'a> Results<'a> {
     pub fn begin_band(&mut self, inversion: &mut Inversion) -> Result<()> {
         inversion.prepare()?;
         let fit = inversion.examiner()?.fit(&few_shots(self.study))?;
+        if inversion.progress().history.is_empty() {
+            check_amplitudes(self.study, &fit, &self.findings)?;
+        }
         self.warn(band_warnings(self.study, inversion.progress().band, &fit, None, &self.findings));
         Ok(())
     }

@@ -9,7 +9,7 @@ use super::{Config, Loaded, geometry, horizon, models, picks, proposal};
 use crate::Result;
 use crate::inversion::{PerBand, Study};
 use crate::io::{self, InputFiles, Notes, ShotFiles, Site};
-use crate::survey::{Model, Property, TimeAxis, Wavelet};
+use crate::survey::{Model, Property, SeaFloor, TimeAxis, Wavelet};
 
 /// The files of data that a configuration names.
 pub struct Inputs<'a> {
@@ -44,14 +44,13 @@ impl Inputs<'_> {
             .map(|source| horizon::surface(source, &grid, &survey, config.source_kind(), notes));
         let surface = surface.transpose().map_err(|cause| cause.at("model.surface"))?;
         let mut models = reader.read(&config, surface.clone(), notes)?;
-        if let Some(source) = &config.priors.sea_floor {
-            let depths = horizon::depths(source, &grid, &survey.placement, horizon::Between::Steps, notes)
-                .map_err(|cause| cause.at("priors.sea_floor"))?;
+        let depths = |source| horizon::depths(source, &grid, &survey.placement, horizon::Between::Steps, notes);
+        let depths = config.priors.sea_floor.as_ref().map(depths).transpose();
+        let sea_floor = depths.map_err(|cause| cause.at("priors.sea_floor"))?.map(|depths| SeaFloor::new(grid, depths));
+        if let Some(floor) = &sea_floor {
             let priors = &mut models.priors[Property::Velocity];
-            let mut mask = priors.mask.take().map_or(vec![1.0; grid.nodes()], Model::into_values);
-            let nodes = mask.iter_mut().zip(grid.points().zip(depths.iter().cycle()));
-            nodes.filter(|(_, (node, floor))| node.z < **floor).for_each(|(weight, _)| *weight = 0.0);
-            priors.mask = Some(Model::new(grid, mask)?);
+            let mask = priors.mask.take().unwrap_or_else(|| Model::from_fn(grid, |_| 1.0));
+            priors.mask = Some(mask.map_nodes(|node, weight| if floor.is_water(node) { 0.0 } else { weight }));
         }
         let time =
             if *is_lenient && files.is_none() { TimeAxis::new(1.0, 0.001)? } else { time(&config, files.as_deref())? };
@@ -84,6 +83,7 @@ impl Inputs<'_> {
         let mut study = Study {
             truth: models.truth,
             surface,
+            sea_floor,
             q_frequency: config.model.q_frequency,
             component: config.receivers.component,
             estimate: config.wavelet.estimate.0,
@@ -96,6 +96,9 @@ impl Inputs<'_> {
             spreading: config.data.spreading,
             guessed_peak: config.wavelet.ricker.filter(|_| guessed),
             default_whitening: is_open("whitening"),
+            default_regularisation: ["tikhonov", "smoothness", "total_variation", "of_update"]
+                .iter()
+                .all(|key| !config.stated.contains(&format!("priors.{key}"))),
             ..Study::new(models.start[Property::Velocity].clone(), survey.shots, time, wavelet)
         };
         models.start.into_iter().for_each(|(property, model)| study.set_property(property, model));

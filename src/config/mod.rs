@@ -30,7 +30,7 @@ pub use tables::{Axes, Config};
 use crate::error::require;
 use crate::inversion::{InversionSettings, StoredRun, Study, find_arrivals, tomography};
 use crate::io::{self, HeaderOptions, InputFiles, Notes, Sensor, ShotFiles, Site};
-use crate::survey::{Shot, gardner};
+use crate::survey::Shot;
 use crate::wave::Component;
 use crate::{Device, Error, Result};
 
@@ -107,8 +107,9 @@ impl Loaded {
         config.model.q_frequency = study.reference_frequency();
         config.processing = study.processing.clone();
         config.solver.thin_layers = Some(study.solver.thins_layers());
-        config.inversion =
-            InversionSettings { bands: study.bands(), bounds: Some(study.bounds()), ..study.inversion.clone() };
+        config.inversion = InversionSettings { bands: study.bands(), ..study.inversion.clone() };
+        (config.priors.total_variation, config.priors.of_update) =
+            (study.priors.total_variation, study.priors.of_update);
         if let Some(peak) = study.guessed_peak {
             config.wavelet.ricker = Some(peak);
             config.wavelet.delay = Some(1.5 / peak);
@@ -203,7 +204,29 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
     if needs_start {
         make_start(&mut loaded, stored, threads, notes).map_err(|cause| cause.at("model.start = \"auto\""))?;
     }
+    if matches!(loaded.config.model.density, Some(ModelSource::Gardner(_))) {
+        make_density(&mut loaded, loading, notes).map_err(|cause| cause.at("model.density = \"gardner\""))?;
+    }
     Ok(Loaded { notes: notes.clone(), ..loaded })
+}
+
+/// Gives a study Gardner's density. A synthetic study knows that of its true model; with observed data to fit, the true
+/// model only scores the result.
+fn make_density(loaded: &mut Loaded, loading: Loading, notes: &mut Notes) -> Result<()> {
+    let study = &mut loaded.study;
+    let is_synthetic = loaded.config.data.observed.is_none() || loading.purpose == Purpose::Simulating;
+    let (key, velocity) = match study.truth.clone().filter(|_| is_synthetic) {
+        Some(truth) => ("model.true", truth),
+        None => ("model.start", study.start.clone()),
+    };
+    let water = study.water(&velocity);
+    // First arrivals need no density, and a run that has begun goes on.
+    if loading.purpose != Purpose::Arrivals && loading.stored.is_none() {
+        water.check(key)?;
+        water.describe(key).into_iter().for_each(|found| notes.guess(found));
+    }
+    study.set_gardner(&velocity, &water);
+    Ok(())
 }
 
 /// Gives a study the start of its stored run, or else one from its first arrivals.
@@ -221,11 +244,6 @@ fn make_start(loaded: &mut Loaded, stored: Option<&StoredRun>, threads: usize, n
             result.velocity
         }
     };
-    if matches!(loaded.config.model.density, Some(ModelSource::Gardner(_)))
-        && (study.observed.is_some() || study.truth.is_none())
-    {
-        study.density = Some(start.map(gardner));
-    }
     (study.start, study.arrivals) = (start, Some(arrivals));
     *study = study.effective();
     Ok(())

@@ -12,7 +12,7 @@ use crate::device::Separable;
 use crate::error::{refuse, require};
 use crate::inversion::Priors;
 use crate::io::{self, Format, ModelFile, ModelOptions, Notes, Site};
-use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, WATER, gardner};
+use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, WATER};
 
 /// The models of a configuration.
 pub struct Models {
@@ -351,6 +351,7 @@ impl Reader {
             tikhonov: table.tikhonov,
             smoothness: table.smoothness,
             total_variation: table.total_variation,
+            of_update: table.of_update,
         })
     }
 
@@ -366,15 +367,13 @@ impl Reader {
         else {
             refuse!("[model] needs start or true: a file, a number, {{ top = 1500, bottom = 4200 }}, or \"auto\"");
         };
-        let mut start = Medium::of(Property::Velocity, velocity.clone());
+        let mut start = Medium::of(Property::Velocity, velocity);
         for (property, source) in
             Property::OTHERS.into_iter().zip([&table.density, &table.q, &table.epsilon, &table.delta])
         {
             let model = match (property, source) {
-                // A synthetic study knows its density; with observed data, the true model only scores the result.
-                (Property::Density, Some(ModelSource::Gardner(_))) => {
-                    Some(truth.as_ref().filter(|_| config.data.observed.is_none()).unwrap_or(&velocity).map(gardner))
-                }
+                // Gardner's density needs the whole study.
+                (Property::Density, Some(ModelSource::Gardner(_))) => None,
                 _ => self.model(&property.key(), source, Quantity::of(property), None, notes)?,
             };
             model.into_iter().for_each(|model| start.set(property, model));
@@ -388,12 +387,13 @@ impl Reader {
             tikhonov,
             smoothness,
             total_variation,
+            of_update,
             density,
             q,
             epsilon,
             sea_floor: _,
         } = config.priors.clone();
-        let own = PropertyPriors { mask, lower, upper, reference, tikhonov, smoothness, total_variation };
+        let own = PropertyPriors { mask, lower, upper, reference, tikhonov, smoothness, total_variation, of_update };
         let mut priors = Medium::of(
             Property::Velocity,
             self.priors("priors", &own, Property::Velocity, filled_truth.as_ref(), notes)?,

@@ -24,11 +24,16 @@ fn with_setting(config: &Config, key: &str, value: &serde_json::Value) -> Option
 pub fn take_stored_settings(config: &mut Config, stored: &StoredRun, notes: &mut Notes) {
     let mut differences = stored.differences(&config.solver, &config.inversion, &config.processing);
     let priors = &config.priors;
-    for (name, now) in
-        [("tikhonov", priors.tikhonov), ("smoothness", priors.smoothness), ("total_variation", priors.total_variation)]
-    {
+    let own = [
+        ("tikhonov", json!(priors.tikhonov)),
+        ("smoothness", json!(priors.smoothness)),
+        ("total_variation", json!(priors.total_variation)),
+        ("of_update", json!(priors.of_update)),
+    ];
+    // The recipe brings a regularisation that was chosen.
+    for (name, now) in own.into_iter().filter(|_| stored.recipe.total_variation == 0.0) {
         let key = format!("priors.{name}");
-        differences.extend(stored.setting(&key).filter(|&then| *then != json!(now)).map(|then| (key, then.clone())));
+        differences.extend(stored.setting(&key).filter(|&then| *then != now).map(|then| (key, then.clone())));
     }
     for (key, value) in differences {
         if let Some(changed) = with_setting(config, &key, &value).filter(|_| !config.stated.contains(&key)) {

@@ -68,12 +68,12 @@ table!(DataTable {
 });
 table!(PriorsTable {
     mask: Option<ModelSource>, sea_floor: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
-    tikhonov: Weight, smoothness: Weight, total_variation: Weight,
+    tikhonov: Weight, smoothness: Weight, total_variation: Weight, of_update: bool,
     density: Option<PropertyPriors>, q: Option<PropertyPriors>, epsilon: Option<PropertyPriors>,
 });
 table!(PropertyPriors {
     mask: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
-    tikhonov: Weight, smoothness: Weight, total_variation: Weight,
+    tikhonov: Weight, smoothness: Weight, total_variation: Weight, of_update: bool,
 });
 table!(
     /// Where the values of a model come from.

@@ -1,9 +1,13 @@
 //! One problem under several methods, at an equal budget of wave solves.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use super::data::Spill;
-use super::modelling::{RunContext, solves};
+use super::driver::Prices;
+use super::modelling::{RowSpeeds, RunContext, solves};
+use super::objective::{band_needs, prices};
 use super::sharing::{Batches, singly, spread_out};
 use super::{Communicator, Inversion, InversionMethod, Iteration, RunOptions, Stop, Study, Tuned};
 use crate::Result;
@@ -21,9 +25,15 @@ const CURVE_SHOTS: usize = 12;
 pub struct Contender {
     /// The method.
     pub method: InversionMethod,
-    /// Its finished iterations.
+    /// The propagations in its batch, in the last band.
+    pub batch: usize,
+    /// The shots that they fire.
+    pub shots_in_batch: usize,
+    /// The wave solves that it was given.
+    pub budget: u64,
+    /// Its iterations.
     pub iterations: usize,
-    /// Its wave solves, those of an unfinished last iteration included.
+    /// Its wave solves. The further trials of its last line search may take it past the budget.
     pub wave_solves: u64,
     /// Its Hessian products.
     pub inner_iterations: usize,
@@ -48,44 +58,109 @@ pub struct Contender {
     pub curve: Vec<(u64, f64)>,
 }
 
-/// The wave solves at which each band ends: in proportion to what SL-BFGS would spend there.
-fn allowances(study: &Study, budget: Option<u64>) -> Vec<u64> {
-    let cost = |band: usize| {
-        let gradients =
-            2 * study.inversion.iterations_in(band) as u64 * Batches::new(study, true, band).supershots() as u64;
-        gradients * solves(study, Calculation::Gradient)
-    };
-    let sums: Vec<u64> =
-        (0..study.bands().len()).scan(0u64, |sum, band| Some(*sum + cost(band)).inspect(|next| *sum = *next)).collect();
-    let own = sums[sums.len() - 1];
-    sums.iter().map(|&sum| (u128::from(sum) * u128::from(budget.unwrap_or(own)) / u128::from(own)) as u64).collect()
+/// What one method does in one band.
+#[derive(Debug, Clone, Copy)]
+pub struct BandShare {
+    /// The propagations in its batch, and the shots that they fire.
+    pub batch: usize,
+    pub shots: usize,
+    pub wave_solves: u64,
 }
 
-/// Runs each method until it would exceed the budget: `inversion.stop.wave_solves`, or else the cost of SL-BFGS.
-/// `observe` hears the budget and each iteration.
+/// One method with the settings that `invert` would give it, and its share of each band.
+pub struct Entry {
+    pub tuned: Tuned,
+    pub bands: Vec<BandShare>,
+}
+
+/// The wave solves of each band: in proportion to what SL-BFGS would spend there, and in all as many unless there is a `budget`.
+fn shares(stochastic: &Study, budget: Option<u64>) -> Vec<u64> {
+    let cost = |band: usize| {
+        let gradients =
+            2 * stochastic.inversion.iterations_in(band) * Batches::new(stochastic, true, band).supershots();
+        u128::from(gradients as u64 * solves(stochastic, Calculation::Gradient))
+    };
+    let bands = 0..stochastic.bands().len();
+    let own: u128 = bands.clone().map(cost).sum();
+    let until = |band: usize| ((0..band).map(cost).sum::<u128>() * budget.map_or(own, u128::from) / own) as u64;
+    bands.map(|band| until(band + 1) - until(band)).collect()
+}
+
+impl Entry {
+    /// The entries of some methods, for a job of so many ranks. The budget is `inversion.stop.wave_solves`, or else the
+    /// cost of SL-BFGS. It has to allow each of them an iteration in every band.
+    pub fn of_methods(study: &Study, methods: &[InversionMethod], ranks: usize) -> Result<Vec<Self>> {
+        let with = |method: InversionMethod| {
+            let mut study = study.clone();
+            study.inversion.method = method;
+            // The budget ends each band, and all methods fit the same shots.
+            study.inversion.withheld.get_or_insert(0);
+            study
+        };
+        let stochastic = Tuned::for_ranks(&with(InversionMethod::Slbfgs), ranks)?;
+        let full_batch = methods.iter().find(|method| !method.solver().is_stochastic());
+        let full_batch = full_batch.map(|&method| Tuned::for_ranks(&with(method), ranks)).transpose()?;
+        let shares = shares(&stochastic.study, study.inversion.stop.wave_solves);
+        let entry = |&method: &InversionMethod| {
+            let mut tuned =
+                full_batch.as_ref().filter(|_| !method.solver().is_stochastic()).unwrap_or(&stochastic).clone();
+            Arc::make_mut(&mut tuned.study).inversion.method = method;
+            Self::new(tuned, &shares)
+        };
+        methods.iter().map(entry).collect()
+    }
+
+    fn new(tuned: Tuned, shares: &[u64]) -> Result<Self> {
+        let (study, method) = (&*tuned.study, tuned.study.inversion.method);
+        let (speeds, budget) = (RowSpeeds::of(&study.start), shares.iter().sum::<u64>());
+        let (mut bands, mut least_budget) = (Vec::new(), 0);
+        for (band, &wave_solves) in shares.iter().enumerate() {
+            let batches = Batches::new(study, method.solver().is_stochastic(), band);
+            let Prices { gradient, product } =
+                prices(study, &band_needs(study, method, band, &batches, &speeds), &batches);
+            let least = 2 * gradient + product;
+            if least > wave_solves {
+                least_budget = least_budget.max((least + 1).saturating_mul(budget).div_ceil(wave_solves.max(1)));
+            }
+            bands.push(BandShare { batch: batches.supershots(), shots: batches.shots(), wave_solves });
+        }
+        require!(
+            least_budget == 0,
+            "a budget of {budget} wave solves does not give {method} an iteration in every band; raise it to at least \
+             {least_budget} with --wave-solves"
+        );
+        Ok(Self { tuned, bands })
+    }
+
+    /// Its method.
+    pub fn method(&self) -> InversionMethod {
+        self.tuned.study.inversion.method
+    }
+
+    /// The wave solves by which each band ends.
+    fn allowances(&self) -> Vec<u64> {
+        (1..=self.bands.len()).map(|done| self.bands[..done].iter().map(|band| band.wave_solves).sum()).collect()
+    }
+}
+
+/// Runs each method until its next iteration would exceed the budget. `observe` hears the budget and each iteration.
 pub fn compare(
-    tuned: &Tuned,
+    entries: &[Entry],
     device: &Device,
     communicator: Communicator,
-    methods: &[InversionMethod],
     mut observe: impl FnMut(InversionMethod, u64, &Iteration) -> Result<()>,
 ) -> Result<Vec<Contender>> {
-    let study = &*tuned.study;
-    let allowances = allowances(study, study.inversion.stop.wave_solves);
-    let budget = allowances[allowances.len() - 1];
-    let last = allowances.len() - 1;
-    let all = singly(0..study.shots.len());
-    let least = 2 * solves(study, Calculation::Gradient) * study.shots.len() as u64;
-    require!(
-        budget >= least || methods.iter().all(|method| method.solver().is_stochastic()),
-        "a budget of {budget} wave solves is less than the {least} of one iteration over all shots; raise it with --wave-solves"
-    );
-    let context = RunContext::new(tuned.study.clone(), device, communicator);
-    context.prepare(&all)?;
+    let Some(first) = entries.first() else { return Ok(Vec::new()) };
+    let shared = RunContext::new(first.tuned.study.clone(), device, communicator);
+    shared.prepare(&singly(0..shared.study.shots.len()))?;
     let mut contenders = Vec::new();
-    for &method in methods {
-        let options = RunOptions { method: Some(method), allowances: Some(allowances.clone()), earlier: None };
-        let mut inversion = Inversion::start(context.clone(), &tuned.recipe, options)?;
+    for entry in entries {
+        let (study, method, allowances) = (&*entry.tuned.study, entry.method(), entry.allowances());
+        let last = allowances.len() - 1;
+        let budget = allowances[last];
+        let context = RunContext { study: entry.tuned.study.clone(), ..shared.clone() };
+        let options = RunOptions { allowances: Some(allowances), earlier: None };
+        let mut inversion = Inversion::start(context, &entry.tuned.recipe, options)?;
         let models = Spill::default();
         let mut marks = Vec::new();
         let mut mark = |inversion: &Inversion, always: bool| {
@@ -122,6 +197,9 @@ pub fn compare(
         }
         contenders.push(Contender {
             method,
+            batch: entry.bands[last].batch,
+            shots_in_batch: entry.bands[last].shots,
+            budget,
             iterations: history.len(),
             wave_solves,
             inner_iterations: history.iter().map(|row| row.inner_iterations).sum(),

@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
-use super::modelling::{RowSpeeds, SimulationNeeds, solves};
-use super::objective::{band_needs, judging_shots, unfiltered_needs};
+use super::driver::Prices;
+use super::modelling::{RowSpeeds, SimulationNeeds, blame_refinement, solves};
+use super::objective::{band_needs, judging_shots, prices, unfiltered_needs};
 use super::sharing::Batches;
-use super::{Band, Born, InversionMethod, MigrationMethod, MigrationSettings, Study, Subject, Warning};
+use super::{Band, Born, MigrationMethod, MigrationSettings, Study, Subject, Warning};
 use crate::Result;
 use crate::device::Device;
 use crate::survey::{Model, Property};
@@ -25,6 +26,8 @@ pub struct BandCost {
     pub nodes: Vec<usize>,
     /// The longest side of a cell, in metres.
     pub spacing: f64,
+    /// Whether its cells are smaller than the user's, which cannot carry the wavelet.
+    pub is_refined: bool,
     /// Seconds in a time step.
     pub time_step: f64,
     /// Time steps in a propagation.
@@ -60,8 +63,10 @@ impl BandCost {
         needs: &SimulationNeeds,
         wave_solves: u64,
     ) -> Result<Self> {
-        let simulation = needs.simulation(study, band, &needs.grid(study, band)?)?;
-        let allocation = allocate(&simulation, device, &needs.request(study, band, device))?;
+        let band_grid = needs.grid(study, band)?;
+        let simulation = needs.simulation(study, band, &band_grid)?;
+        let allocation = allocate(&simulation, device, &needs.request(study, band, device))
+            .map_err(|cause| blame_refinement(study, &band_grid.even, cause))?;
         let plan = &simulation.plan;
         let grid = plan.grid;
         let stepped = if plan.physics.skip && !needs.blended { TYPICALLY_STEPPED } else { 1.0 };
@@ -70,6 +75,7 @@ impl BandCost {
             band: band.map_or("unfiltered".into(), Band::to_string),
             nodes: grid.spanned().map(|a| grid.shape()[a]).collect(),
             spacing: coarsest,
+            is_refined: study.grid().is_coarser_than(&grid),
             time_step: plan.sampling.step,
             steps: plan.sampling.steps(),
             points_per_wavelength: needs.slowest / (study.top_frequency(band) * coarsest),
@@ -129,9 +135,10 @@ impl CostEstimate {
     }
 
     /// The plan of an inversion. It fails if any band would not fit in memory.
-    pub fn inversion(study: &Study, device: &Device, method: InversionMethod) -> Result<Self> {
+    pub fn inversion(study: &Study, device: &Device) -> Result<Self> {
         study.check()?;
         let settings = &study.inversion;
+        let method = settings.method;
         let stochastic = method.solver().is_stochastic();
         let speeds = RowSpeeds::of(&study.start);
         let mut drawn = 0u64;
@@ -140,19 +147,14 @@ impl CostEstimate {
             let iterations = settings.iterations_in(index) as u64;
             let needs = band_needs(study, method, index, &batches, &speeds);
             let gradients = if stochastic { 2 * iterations } else { iterations + 1 };
-            let products = if needs.calculation == Calculation::Gradient {
-                0
-            } else {
-                iterations * settings.inner_iterations.min(TYPICAL_PRODUCTS) as u64
-            };
-            let each = gradients * solves(study, Calculation::Gradient)
-                + products * solves(study, needs.counted(needs.calculation));
+            let products = iterations * settings.inner_iterations.min(TYPICAL_PRODUCTS) as u64;
+            let Prices { gradient, product } = prices(study, &needs, &batches);
             drawn = drawn.saturating_add(
                 (iterations * batches.supershots() as u64).saturating_mul(settings.encode_in(index) as u64),
             );
             let followed = if settings.stop.withheld.is_some() { judging_shots(study).len() as u64 } else { 0 };
             let judging = (iterations + 1) * followed * solves(study, Calculation::Modelling);
-            BandCost::new(study, device, Some(band), &needs, each * batches.supershots() as u64 + judging)
+            BandCost::new(study, device, Some(band), &needs, gradients * gradient + products * product + judging)
                 .map_err(|cause| cause.at(format!("band {band}")))
         };
         let bands = study.bands().iter().enumerate().map(of_band).collect::<Result<_>>()?;
@@ -188,16 +190,15 @@ impl CostEstimate {
         let warning = |pass: &BandCost| {
             format!(
                 "the waves will disperse: the grid has {:.1} points in the shortest wavelength ({}), and order {} needs {needed}. \
-                 Use a spacing of {:.3} m or less, or lower frequencies",
+                 Leave solver.refine out, or use a spacing of {:.3} m or less",
                 pass.points_per_wavelength,
                 pass.band,
                 study.solver.order,
                 pass.spacing * pass.points_per_wavelength / needed
             )
         };
-        let chosen = study.solver.points_per_wavelength.unwrap_or(needed).min(needed);
         worst
-            .filter(|pass| pass.points_per_wavelength < 0.99 * chosen)
+            .filter(|pass| !study.solver.refine && pass.points_per_wavelength < 0.99 * study.solver.least_points())
             .map(|pass| Subject::Dispersion.warning(warning(pass)))
             .into_iter()
             .chain(study.contradicted_surface())

@@ -42,6 +42,8 @@ pub struct MigrationSettings {
     pub sparsity: f64,
     /// Whether to subtract the traces of the starting model from the data. By default, if that lowers their energy.
     pub subtract_background: Option<bool>,
+    /// Whether observed traces are muted until their direct wave has passed.
+    pub mute_direct: bool,
 }
 
 impl Default for MigrationSettings {
@@ -54,6 +56,7 @@ impl Default for MigrationSettings {
             filter: true,
             sparsity: 0.01,
             subtract_background: None,
+            mute_direct: true,
         }
     }
 }
@@ -87,8 +90,8 @@ impl MigrationSettings {
             self.sparsity
         );
         require!(
-            study.estimate == Estimate::None,
-            "migration needs a known wavelet: set wavelet.file to the wavelet.csv of an inversion, without wavelet.estimate"
+            study.estimate == Estimate::None || study.observed.is_some(),
+            "wavelet.estimate needs data.observed; the Born data of model.true have the wavelet that is given"
         );
         if let Some(band) = &self.band {
             require!(
@@ -137,18 +140,17 @@ pub fn migrate(
     let (mut subtracted, mut wave_solves) = (false, 2 * shots);
     let mut data = match (&study.observed, &truth) {
         (None, Some(truth)) => born.forward(&device.array(truth.values()))?,
-        _ => born.take_observed(study, band)?,
+        _ => {
+            let scattered = born.take_scattered(study, band, settings.subtract_background, settings.mute_direct)?;
+            subtracted = scattered.subtracted;
+            wave_solves += shots;
+            scattered.data
+        }
     };
-    if study.observed.is_some() && settings.subtract_background != Some(false) {
-        let scattered = data.plus(-1.0, &born.traces(None, 1.0)?);
-        subtracted = settings.subtract_background.unwrap_or(scattered.norm() < data.norm());
-        data = if subtracted { scattered } else { data };
-        wave_solves += shots;
-    }
     let unit = data.norm();
     require!(
         unit > 0.0 && unit.is_finite(),
-        "there is nothing to migrate: the data are zero after processing, or equal those of model.start"
+        "there is nothing to migrate: the data are zero after processing and after their direct wave, or equal those of model.start"
     );
     data.scale(1.0 / unit);
     born.measure_in(unit);

@@ -35,15 +35,15 @@ mod tuning;
 mod verbs;
 
 pub use appraisal::{
-    DataFit, Evidence, Finding, Gathers, PickFit, ShotFit, TraceFit, Verdict, Wavelets, band_warnings, few_shots,
-    findings, many_shots,
+    DataFit, Evidence, Finding, Gathers, PickFit, ShotFit, TraceFit, Verdict, Wavelets, band_warnings,
+    check_amplitudes, few_shots, findings, many_shots,
 };
 pub use arrivals::{Tomography, apparent_velocities, find_arrivals, receiver_spacing, tomography};
 pub use checkpoint::{Checkpoints, Saver, SavingCost, StoredRun, in_background};
-pub use compare::{Contender, compare};
+pub use compare::{BandShare, Contender, Entry, compare};
 pub use cost::{BandCost, CostEstimate};
 pub use data::{Faults, Gains};
-pub use driver::{Iteration, Stop};
+pub use driver::{Iteration, Restart, Stop};
 pub use faster_device::{Workload, decide};
 pub use migrate::{Migration, MigrationMethod, MigrationSettings, migrate};
 pub use modelling::{Born, Call, Differentiable, RunContext};

@@ -8,7 +8,7 @@ use super::data::Gains;
 use super::driver::{BandObjective, Driver, Expense, Iteration, Position, Progress, Setback, Stop, WithPriors};
 use super::modelling::RunContext;
 use super::objective::{Adaptation, FwiObjective, fwi_solver_settings};
-use super::problem::{InversionMethod, InversionSettings, Study};
+use super::problem::Study;
 use super::sharing::Communicator;
 use super::tuning::{Recipe, Tuned};
 use crate::Result;
@@ -39,9 +39,7 @@ pub type RunState = Snapshot<Progress<Blocks>, Adaptation>;
 /// How a run differs from the one that its study asks for.
 #[derive(Default)]
 pub struct RunOptions {
-    /// Another method.
-    pub method: Option<InversionMethod>,
-    /// The wave solves at which each band ends, in place of its count of iterations. The last is the budget.
+    /// The wave solves by which each band ends, in place of its count of iterations and of the study's budget.
     pub allowances: Option<Vec<u64>>,
     /// A checkpoint to go on from.
     pub earlier: Option<RunState>,
@@ -58,18 +56,17 @@ impl<'a> Inversion<'a> {
 
     /// Starts as the leader of a job. The context's study follows `recipe`.
     pub(crate) fn start(context: RunContext, recipe: &Recipe, options: RunOptions) -> Result<Self> {
-        let RunOptions { method, allowances, earlier } = options;
+        let RunOptions { allowances, earlier } = options;
         let study = context.study.clone();
         let device = context.device.clone();
-        let method = method.unwrap_or(study.inversion.method);
+        let method = study.inversion.method;
         let (progress, weights, adaptation) = match earlier {
             Some(Snapshot { progress, weights, objective }) => (Some(progress), weights, objective),
             None => Default::default(),
         };
-        let budget = allowances.as_ref().and_then(|allowances| allowances.last().copied());
         let expense = Expense {
             spent: progress.as_ref().and_then(|progress| progress.history.last()).map_or(0, |last| last.wave_solves),
-            budget: budget.or(study.inversion.stop.wave_solves).unwrap_or(u64::MAX),
+            budget: study.inversion.stop.wave_solves.filter(|_| allowances.is_none()).unwrap_or(u64::MAX),
             exhausted: false,
         };
         let waveforms = FwiObjective::of_bands(context, recipe, method, expense, adaptation)?;
@@ -83,8 +80,10 @@ impl<'a> Inversion<'a> {
             }
         };
         let objective = WithPriors::new(waveforms, &study, &parametrisation, &device, weights);
-        let settings = InversionSettings { method, ..study.inversion.clone() };
-        Ok(Self { driver: Driver::new(objective, settings, progress, allowances), lifetime: PhantomData })
+        Ok(Self {
+            driver: Driver::new(objective, study.inversion.clone(), progress, allowances),
+            lifetime: PhantomData,
+        })
     }
 
     /// Makes one iteration; `None` once the run has ended. After an error, [`Self::model`] is the last accepted one.

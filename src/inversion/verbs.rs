@@ -35,6 +35,7 @@ pub fn simulate_each(
 ) -> Result<()> {
     let study = &study.effective();
     study.check_survey()?;
+    let study = &study.in_true_earth()?;
     let (model, target) = match (&study.truth, born) {
         (Some(truth), true) => (&study.start, Some(truth)),
         (None, true) => refuse!("Born data need both model.true and model.start"),

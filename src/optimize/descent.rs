@@ -24,7 +24,10 @@ impl<V: Vector> Solver<V> {
         let before = Standing::at(&start);
         let end = match self.memory.own_step(problem, &start)? {
             Some(end) => Some(end),
-            None => self.memory.fall_back(problem, start)?,
+            None => {
+                problem.restarted = problem.inner_solve.is_some() || self.memory.length.is_some();
+                self.memory.fall_back(problem, start)?
+            }
         };
         let Some(end) = end else { return Ok(Some(Step { stuck: true, ..before.stay() })) };
         self.x = end.x;

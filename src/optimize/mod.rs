@@ -44,6 +44,7 @@ mod variable_projection;
 pub use ista::{Ista, Lasso, Shrinkage};
 pub use least_squares::LeastSquares;
 pub use linear_cg::ConjugateGradient;
+pub use newton::{InnerSolve, InnerStop};
 pub use nonlinear_least_squares::NonlinearLeastSquares;
 pub use objective::{Counts, Evaluation, Objective};
 pub use settings::{Forcing, LineSearch, Method, RadiusRule, Settings};

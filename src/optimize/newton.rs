@@ -4,6 +4,8 @@
 //! ‖H d + g‖ ≤ η ‖g‖          with η constant, or after Eisenstat and Walker (1996)
 //! ```
 
+use serde::{Deserialize, Serialize};
+
 use super::cg::{Cg, Outcome, Quadratic, Region};
 use super::objective::{Iterate, Problem};
 use super::search::{Accepted, SearchDirection, search};
@@ -12,8 +14,37 @@ use super::{Forcing, Method, Settings};
 use crate::Result;
 use crate::linalg::Vector;
 
-/// The share of the predicted decrease that a full step has to achieve for the radius to grow.
-const FORESEEN: f64 = 0.75;
+/// The share of the goal that the expansion has to promise. A more exact last step would gain nothing that was asked for.
+const GOAL_MARGIN: f64 = 0.9;
+
+/// Why the conjugate gradients of a Newton method ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum InnerStop {
+    /// The residual had fallen to the forcing term.
+    Forcing,
+    /// The step had reached the trust region's radius.
+    Radius,
+    /// A direction had no positive curvature.
+    Curvature,
+    /// The step already promised the value at which the minimisation ends.
+    Goal,
+    /// They had made the most Hessian products that are allowed.
+    Iterations,
+}
+
+/// How the last Newton system of an iteration was solved.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InnerSolve {
+    /// The relative residual that was asked for.
+    pub forcing: f64,
+    /// The trust region's radius, in the norm whose inverse is the preconditioner.
+    pub radius: Option<f64>,
+    /// Why it ended.
+    pub stop: InnerStop,
+}
 
 /// The second-order expansion of the objective in the free variables.
 struct Expansion<'a, 'p, V> {
@@ -63,13 +94,22 @@ pub(super) fn solve<V: Vector>(
 ) -> Result<NewtonStep<V>> {
     let iterations = problem.settings.inner_iterations;
     let normalizer = problem.normalizer(point)?;
+    let enough = problem.goal.map_or(f64::INFINITY, |goal| point.at.value - GOAL_MARGIN * goal);
     let mut expansion = Expansion { problem, point, normalizer, residual: point.free_gradient().scaled(-1.0) };
     let mut cg = Cg::new(point.x.filled(0.0), forcing);
+    let mut stop = InnerStop::Iterations;
     for _ in 0..iterations {
-        if cg.step(&mut expansion, region)? != Outcome::Moved {
-            break;
-        }
+        stop = match cg.step(&mut expansion, region)? {
+            Outcome::Moved if cg.decrease >= enough => InnerStop::Goal,
+            Outcome::Moved => continue,
+            Outcome::Converged => InnerStop::Forcing,
+            Outcome::Boundary => InnerStop::Radius,
+            Outcome::Indefinite | Outcome::NotFinite => InnerStop::Curvature,
+        };
+        break;
     }
+    let radius = if let Region::Ball(radius) = *region { Some(radius) } else { None };
+    expansion.problem.inner_solve = Some(InnerSolve { forcing, radius, stop });
     let (decrease, distance) = (cg.decrease, cg.distance());
     Ok(NewtonStep {
         direction: SearchDirection { vector: cg.x, length: 1.0 },
@@ -124,33 +164,13 @@ impl<V: Vector> MethodState<V> {
         Ok(())
     }
 
-    /// A step of truncated Newton. `None` also when the very first direction has negative curvature.
+    /// A step of truncated Newton: Algorithm 1 of Adriaens et al., and a line search from the whole step.
     ///
-    /// Far from the minimum, the Newton step is long where the data say little. So with a `first_step` to begin from, the
-    /// inner iterations end at a radius that follows the line search (Nocedal and Yuan, 1998). A constant forcing term
-    /// overrules that.
+    /// `None` also when the very first direction has negative curvature.
     pub fn newton(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
-        let is_bounded = problem.settings.first_step.is_some() && constant_forcing(&problem.settings).is_none();
-        let reach = is_bounded.then(|| self.reach(problem, start)).transpose()?;
-        let region = reach
-            .map(|(mu, norm)| mu * norm)
-            .filter(|radius| radius.is_normal())
-            .map_or(Region::Anywhere, Region::Ball);
-        let step = solve(problem, start, self.forcing(&problem.settings), &region)?;
+        let step = solve(problem, start, self.forcing(&problem.settings), &Region::Anywhere)?;
         let Some(end) = search(problem, start, &step.direction)? else { return Ok(None) };
-        if let Some((mu, norm)) = reach {
-            let taken = end.length * step.distance / norm;
-            let is_foreseen = start.at.value - end.at.value > FORESEEN * step.decrease;
-            let next = if end.length >= 1.0 && is_foreseen { mu.max(2.0 * taken) } else { taken };
-            self.length = Some(next).filter(|mu| mu.is_normal());
-        }
         self.update_forcing(problem, start, &end, step.residual)?;
         Ok(Some(end))
-    }
-
-    /// The length of a step of steepest descent, and the norm of the gradient. Their product is a radius.
-    pub fn reach(&self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<(f64, f64)> {
-        let steepest = self.steepest(problem, start)?;
-        Ok((steepest.length, (-start.at.gradient.dot(&steepest.vector)).sqrt()))
     }
 }

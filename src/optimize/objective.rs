@@ -135,6 +135,11 @@ pub(super) struct Problem<'a, V> {
     pub objective: &'a mut dyn Objective<V>,
     pub settings: Settings,
     pub counts: Counts,
+    /// The value at which the minimisation ends, if that is known.
+    pub goal: Option<f64>,
+    /// See [`Step::inner_solve`](super::Step::inner_solve) and [`Step::restarted`](super::Step::restarted).
+    pub inner_solve: Option<super::InnerSolve>,
+    pub restarted: bool,
 }
 
 impl<V: Vector> Problem<'_, V> {

@@ -31,7 +31,7 @@ impl<V: Vector> Solver<V> {
         let was_scaled = self.memory.history.is_scaled();
         let first = self.stochastic_direction(problem, &start)?;
         let Some(end) = search(problem, &start, &first)? else {
-            self.note_failure(first.length);
+            self.note_failure(problem, first.length);
             return Ok(size.value().is_finite().then(|| before.stay()));
         };
         drop(first);
@@ -101,13 +101,14 @@ impl<V: Vector> Solver<V> {
     }
 
     /// Keeps a length or pairs that fail on every batch from being tried for ever.
-    fn note_failure(&mut self, length: f64) {
+    fn note_failure(&mut self, problem: &mut Problem<V>, length: f64) {
         let memory = &mut self.memory;
         memory.failures += 1;
         if memory.failures >= PATIENCE {
             memory.history = CurvaturePairs::new();
             memory.length = None;
             memory.failures = 0;
+            problem.restarted = true;
         } else if memory.history.is_empty() {
             memory.length = Some(1e-3 * length).filter(|length| length.is_normal());
         }

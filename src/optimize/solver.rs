@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::lbfgs::CurvaturePairs;
 use super::nlcg::Conjugate;
 use super::objective::{Iterate, Problem};
-use super::{Counts, Evaluation, Method, Objective, Settings, StopReason, StopRules, Stopper};
+use super::{Counts, Evaluation, InnerSolve, Method, Objective, Settings, StopReason, StopRules, Stopper};
 use crate::error::require;
 use crate::linalg::{Scalar, Vector, check_length};
 use crate::{Error, Result};
@@ -34,6 +34,12 @@ pub struct Step {
     pub moved: bool,
     /// Whether a deterministic method found no lower value even by steepest descent, as happens at a minimum.
     pub stuck: bool,
+    /// For a Newton method, how its system was solved.
+    #[serde(default)]
+    pub inner_solve: Option<InnerSolve>,
+    /// Whether the method's own direction failed, so that it dropped what it had learnt and took steepest descent.
+    #[serde(default)]
+    pub restarted: bool,
 }
 
 /// The value and the norm of the gradient at one end of a step.
@@ -64,6 +70,8 @@ impl Standing {
             rejected: 0,
             moved: true,
             stuck: false,
+            inner_solve: None,
+            restarted: false,
         }
     }
 }
@@ -141,17 +149,20 @@ impl<V: Vector> Solver<V> {
 
     /// Makes one iteration. After an error, [`x`](Self::x) is still the last accepted point.
     pub fn step(&mut self, objective: &mut impl Objective<V>) -> Result<Step> {
-        self.try_step(objective)?.ok_or_else(|| Error::Run(NOT_FINITE.into()))
+        self.try_step(objective, None)?.ok_or_else(|| Error::Run(NOT_FINITE.into()))
     }
 
     /// Like [`Self::step`], but `None` if the objective is not finite at the current point.
-    pub(crate) fn try_step(&mut self, objective: &mut impl Objective<V>) -> Result<Option<Step>> {
+    ///
+    /// A Newton system is solved no further than it takes to reach the value `goal`.
+    pub(crate) fn try_step(&mut self, objective: &mut impl Objective<V>, goal: Option<f64>) -> Result<Option<Step>> {
         // A restored solver has not been through `new`.
         self.settings.validate()?;
         self.try_map(|v| check_length("a vector of the solver's state", v, self.x.dimension()))?;
 
         let before = self.counts;
-        let mut problem = Problem { objective, settings: self.settings, counts: before };
+        let mut problem =
+            Problem { objective, settings: self.settings, counts: before, goal, inner_solve: None, restarted: false };
         let step =
             if self.settings.method.is_stochastic() { self.slbfgs(&mut problem) } else { self.descend(&mut problem) };
         self.counts = problem.counts;
@@ -160,6 +171,8 @@ impl<V: Vector> Solver<V> {
         Ok(Some(Step {
             inner_iterations: (self.counts.hessian_products - before.hessian_products) as usize,
             rejected: (self.counts.rejected - before.rejected) as usize,
+            inner_solve: problem.inner_solve,
+            restarted: problem.restarted,
             ..step
         }))
     }
@@ -193,6 +206,23 @@ impl<V> Solver<V> {
         let history = if keep_curvature { history.inherit() } else { CurvaturePairs::new() };
         self.memory = MethodState::new(history, self.memory.before_second.take());
         self.at = None;
+    }
+
+    /// Forgets the values and the gradient, because the objective is now computed a little differently. The curvature,
+    /// the step length, the radius and the forcing term stay.
+    pub(crate) fn forget_values(&mut self) {
+        self.memory.recent.clear();
+        self.at = None;
+    }
+
+    /// Whether the next iteration begins with a gradient, besides that of its search.
+    pub(crate) fn lacks_gradient(&self) -> bool {
+        self.at.is_none()
+    }
+
+    /// Sets the most Hessian products of the next Newton systems.
+    pub(crate) fn limit_inner_iterations(&mut self, most: usize) {
+        self.settings.inner_iterations = most.max(1);
     }
 
     /// The point before the last second update, which no batch has judged yet.

@@ -109,6 +109,11 @@ impl Stopper {
         self.rules = rules;
     }
 
+    /// The value at which it stops, once it has seen a step.
+    pub(crate) fn goal(&self) -> Option<f64> {
+        self.first.zip(self.rules.relative_value).map(|((first, _), share)| share * first)
+    }
+
     /// Records a step, and says whether to stop. `cost` and `seconds` are the totals so far.
     pub fn check(&mut self, step: &Step, cost: u64, seconds: f64) -> Option<StopReason> {
         self.iterations += 1;

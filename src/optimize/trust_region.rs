@@ -6,7 +6,7 @@ use super::RadiusRule;
 use super::cg::Region;
 use super::newton::solve;
 use super::objective::{Iterate, Problem};
-use super::search::Accepted;
+use super::search::{Accepted, SearchDirection};
 use super::solver::MethodState;
 use crate::Result;
 use crate::linalg::Vector;
@@ -23,7 +23,9 @@ impl<V: Vector> MethodState<V> {
             RadiusRule::B => (0.75, 0.25, 2.0),
             RadiusRule::C => (0.9, 0.5, 2.0),
         };
-        let (mut mu, gradient_norm) = self.reach(problem, start)?;
+        let SearchDirection { vector: downhill, length: mut mu } = self.steepest(problem, start)?;
+        let gradient_norm = (-start.at.gradient.dot(&downhill)).sqrt();
+        drop(downhill);
         for _ in 0..ATTEMPTS {
             let radius = mu * gradient_norm;
             if !radius.is_normal() {

@@ -48,16 +48,34 @@ fn averaging(
     Banded::from_rows(columns, cells.map(row))
 }
 
-/// Takes some cells with a Lanczos kernel, which is widened to prevent aliasing.
-pub fn lanczos_at(columns: usize, before: Before, cells: impl Iterator<Item = Cell>) -> Banded {
+/// The cells that the Lanczos kernel reaches to each side.
+pub const LANCZOS_RADIUS: f64 = 3.0;
+
+/// The Lanczos kernel, so many cells from its middle.
+pub fn lanczos_kernel(cells: f64) -> f64 {
     let sinc =
         |x: f64| if (x - x.round()).abs() < 1e-9 { f64::from(x.round() == 0.0) } else { (PI * x).sin() / (PI * x) };
-    averaging(columns, before, cells, 3.0, |x| sinc(x) * sinc(x / 3.0))
+    sinc(cells) * sinc(cells / LANCZOS_RADIUS)
+}
+
+/// Takes some cells with a Lanczos kernel, which is widened to prevent aliasing.
+pub fn lanczos_at(columns: usize, before: Before, cells: impl Iterator<Item = Cell>) -> Banded {
+    averaging(columns, before, cells, LANCZOS_RADIUS, lanczos_kernel)
 }
 
 /// Like [`lanczos_at`] with a triangular kernel: blunter, but the output stays within the range of the input.
 pub fn linear_at(columns: usize, cells: impl Iterator<Item = Cell>) -> Banded {
     averaging(columns, Before::Repeated, cells, 1.0, |x| (1.0 - x.abs()).max(0.0))
+}
+
+/// Takes some cells of a model whose values hold for their whole cells. A step between two nodes stays one.
+pub fn overlap_at(columns: usize, cells: impl Iterator<Item = Cell>) -> Banded {
+    let row = |Cell { centre, length }: Cell| {
+        let [from, to] = [centre - 0.5 * length, centre + 0.5 * length];
+        let share = move |i: i64| (to.min(i as f64 + 0.5) - from.max(i as f64 - 0.5)).max(0.0) / length;
+        (from.round() as i64..=to.round() as i64).map(move |i| (i.clamp(0, columns as i64 - 1) as usize, share(i)))
+    };
+    Banded::from_rows(columns, cells.map(row))
 }
 
 /// [`lanczos_at`] for [`even_cells`].

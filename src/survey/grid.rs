@@ -137,6 +137,11 @@ impl Grid {
         self.spanned().map(|a| self.axes[a].spacing).fold(0.0, f64::max)
     }
 
+    /// Whether its cells are longer than another grid's along any axis.
+    pub(crate) fn is_coarser_than(&self, other: &Self) -> bool {
+        self.spanned().any(|a| self.axes()[a].spacing > other.axes()[a].spacing)
+    }
+
     /// The positions of all nodes, in storage order.
     pub(crate) fn points(&self) -> impl Iterator<Item = Point> + use<> {
         let [x, y, z] = self.axes;

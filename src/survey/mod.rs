@@ -10,6 +10,7 @@ pub(crate) mod limits;
 mod medium;
 mod model;
 mod pick;
+mod sea_floor;
 mod surface;
 mod wavelet;
 
@@ -21,9 +22,8 @@ pub use grid::{Axis, Grid};
 pub(crate) use medium::Medium;
 pub use medium::Property;
 pub use model::Model;
-pub(crate) use model::{
-    LEAST_Q, THOMSEN_RANGE, WATER, WATER_VELOCITY, check_q, check_thomsen, gardner, sediment_density,
-};
+pub(crate) use model::{LEAST_Q, THOMSEN_RANGE, WATER, check_q, check_thomsen};
 pub use pick::Pick;
+pub(crate) use sea_floor::{SeaFloor, sediment_density};
 pub use surface::Surface;
 pub use wavelet::Wavelet;

@@ -127,19 +127,6 @@ impl Model {
 /// The velocity of water in m/s, where no other is known.
 pub(crate) const WATER: f32 = 1500.0;
 
-/// The velocity in m/s below which Gardner's rule takes a node for water.
-pub(crate) const WATER_VELOCITY: f32 = 1510.0;
-
-/// The density of a sediment in kg/m³ (Gardner et al., 1974).
-pub(crate) fn sediment_density(velocity: f32) -> f32 {
-    310.0 * velocity.powf(0.25)
-}
-
-/// The density in kg/m³ by Gardner's rule for sediments, and that of water where the velocity is that of water.
-pub(crate) fn gardner(velocity: f32) -> f32 {
-    if velocity < WATER_VELOCITY { 1000.0 } else { sediment_density(velocity) }
-}
-
 /// The least Q. Below it a wave dies within its own period.
 pub(crate) const LEAST_Q: f32 = 3.0;
 

@@ -27,6 +27,7 @@ mod calculation;
 mod cpml;
 mod cpu;
 mod density;
+mod dispersion;
 mod earth;
 mod engine;
 mod equation;
@@ -56,6 +57,7 @@ mod topography;
 
 pub use allocation::{Bytes, MemoryRequest};
 pub use calculation::{Calculation, Image, PropagationTask};
+pub use dispersion::TravellingPulse;
 pub use earth::{Earth, Varied};
 pub use engine::{Engine, Pass, allocate};
 #[cfg(feature = "internals")]

@@ -25,8 +25,6 @@ const SPECTRUM_FLOOR: f64 = 1e-3;
 /// The same in a band. What is cut off is the greatest residual that a true model leaves on the user's grid: with
 /// 4·10⁻³, Newton's method moves such a model by 0.24 % to fit it.
 const BAND_SPECTRUM_FLOOR: f64 = 2e-3;
-/// The greatest wavenumber that stencils are fitted up to, in radians a cell: about three nodes in a wavelength.
-const GREATEST_FITTED_WAVENUMBER: f64 = 2.0;
 
 /// The least speed that matters and the greatest that may occur, in m/s.
 #[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
@@ -56,7 +54,7 @@ pub struct PlanSpec<'a> {
     pub grid: Grid,
     /// The heights of its rows, unless they are all those of its axis.
     pub stretch: Option<&'a Stretch>,
-    /// The frequency in Hz to fit the stencils to, on a grid that was coarsened for it.
+    /// The frequency in Hz to fit the stencils to, on a grid with few nodes in its wavelength.
     pub fit: Option<f64>,
     /// The user's choices.
     pub physics: Physics,
@@ -93,13 +91,8 @@ impl PlanSpec<'_> {
 
     /// The finite differences along x, y and z.
     pub(super) fn stencils(&self, slowest: f64) -> [Stencil; 3] {
-        self.grid.axes().map(|axis| match self.fit {
-            Some(frequency) => {
-                let wavenumber = 2.0 * PI * frequency * axis.spacing / slowest;
-                Stencil::fitted(self.physics.order, wavenumber.min(GREATEST_FITTED_WAVENUMBER))
-            }
-            None => Stencil::taylor(self.physics.order),
-        })
+        let wavenumber = |axis: Axis| self.fit.map(|frequency| 2.0 * PI * frequency * axis.spacing / slowest);
+        self.grid.axes().map(|axis| Stencil::of(self.physics.order, wavenumber(axis)))
     }
 }
 

@@ -31,7 +31,15 @@ const SERIES: [f64; HALO] = [1.0, 1.0 / 12.0, 1.0 / 90.0, 1.0 / 560.0];
 const POWERS: [[f64; HALO]; HALO] =
     [[1.0, 0.0, 0.0, 0.0], [4.0, -1.0, 0.0, 0.0], [15.0, -6.0, 1.0, 0.0], [56.0, -28.0, 8.0, -1.0]];
 
+/// The greatest wavenumber that stencils are fitted up to, in radians a cell: about three nodes in a wavelength.
+const GREATEST_FITTED_WAVENUMBER: f64 = 2.0;
+
 impl Stencil {
+    /// Taylor's coefficients, or else those that are fitted up to a wavenumber in radians a cell.
+    pub fn of(order: usize, fit: Option<f64>) -> Self {
+        fit.map_or(Self::taylor(order), |wavenumber| Self::fitted(order, wavenumber.min(GREATEST_FITTED_WAVENUMBER)))
+    }
+
     /// The classical coefficients of an even order.
     pub fn taylor(order: usize) -> Self {
         Self::from_series(&SERIES[..order / 2])

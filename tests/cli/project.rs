@@ -48,6 +48,10 @@ pub fn difference(got: &[f32], want: &[f32]) -> f64 {
     (error / size).sqrt()
 }
 
+pub fn is_png(bytes: &[u8]) -> bool {
+    png::Decoder::new(std::io::Cursor::new(bytes)).read_info().is_ok_and(|picture| picture.info().width > 500)
+}
+
 pub fn stderr(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into()
 }

@@ -34,11 +34,13 @@ fn interrupted_runs_of_0_1_0_end_as_their_unbroken_runs_did() {
             said.contains("going on after") && !said.contains("tomography") && !said.contains("it is kept"),
             "{said}"
         );
-        assert!(text("history.csv").starts_with(&history));
+        assert!(text("history.csv").lines().zip(history.lines()).all(|(now, then)| now.starts_with(then)));
 
         let [then, now] = [settings, text("resolved.toml")].map(|text| text.parse::<toml::Table>().unwrap());
         for table in ["wavelet", "processing", "priors", "solver", "inversion"] {
-            for (key, value) in then[table].as_table().unwrap().iter().filter(|(key, _)| *key != "kernel") {
+            // None of these runs set its bounds, which 0.1.0 listed all the same.
+            let is_setting = |key: &str| !["kernel", "bounds"].contains(&key);
+            for (key, value) in then[table].as_table().unwrap().iter().filter(|(key, _)| is_setting(key)) {
                 assert_eq!(now[table].get(key), Some(value), "{fixture}: {table}.{key}");
             }
         }

@@ -17,7 +17,7 @@ fn estimated(study: &mut Study, estimate: Estimate) {
     study.wavelet = Wavelet::ricker(17.0, 0.08).unwrap();
 }
 
-const CASES: [(&str, Change); 17] = [
+const CASES: [(&str, Change); 18] = [
     ("band_grid", |study| study.inversion.whitening = 1.0),
     ("users_grid", |study| study.solver.band_grids = false),
     ("whitening", |_| ()),
@@ -44,6 +44,7 @@ const CASES: [(&str, Change); 17] = [
     ("vti", add_shale),
     ("topography", add_hills),
     ("everything", add_everything),
+    ("finer_grid", |study| (study.solver.order, study.inversion.bands) = (2, vec![Band::LowPass(25.0)])),
 ];
 
 pub fn register(suite: &mut Suite) {

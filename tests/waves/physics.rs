@@ -9,6 +9,7 @@ use crate::studies::*;
 pub fn register(suite: &mut Suite) {
     suite.on_both("closed_form_2d", closed_form_2d);
     suite.on_both("closed_form_3d", closed_form_3d);
+    suite.on_both("a_grid_that_cannot_carry_the_wavelet_is_refined", refined);
     suite.on_both("grazing_waves_are_absorbed", grazing);
     suite.on_both("a_free_surface_is_a_negative_mirror", ghost);
     suite.on_both("a_density_step_reflects_a_third", density_step);
@@ -43,6 +44,22 @@ fn closed_form_2d(device: &Device) -> Result<()> {
 fn closed_form_3d(device: &Device) -> Result<()> {
     let study = uniform([24, 9, 10], Point::new(33.7, 40.0, 46.2), &[Point::new(194.1, 48.8, 33.3)], 0.28)?;
     assert_below("the error", worst(&study, device, &[])?, 5e-3);
+    Ok(())
+}
+
+/// Cells of 40 by 20 m have one and a half nodes in the shortest wavelength along x.
+fn refined(device: &Device) -> Result<()> {
+    let mut study =
+        uniform([2, 1, 2], Point::xz(63.7, 46.2), &[Point::xz(300.0, 50.0), Point::xz(455.5, 147.9)], 0.45)?;
+    study.start = Model::from_fn(Grid::plane(Axis::new(14, 40.0), Axis::new(11, 20.0))?, |_| VELOCITY as f32);
+    assert_below("the error", worst(&study, device, &[])?, 0.025);
+    study.solver.refine = false;
+    assert!(worst(&study, &Device::cpu(), &[])? > 0.3);
+
+    (study.solver.refine, study.solver.memory) = (true, Some("1 GiB".parse()?));
+    study.start = Model::from_fn(Grid::plane(Axis::new(400, 4e3), Axis::new(100, 4e3))?, |_| VELOCITY as f32);
+    let refusal = simulate(&study, device).unwrap_err().to_string();
+    assert!(refusal.contains("needs a spacing of") && refusal.contains("does not fit"), "{refusal}");
     Ok(())
 }
 

@@ -1,7 +1,9 @@
 //! The ways to do less work give the results of the plain ways: tall rows, thin layers, reciprocity, and passes of several steps.
 
 use wavefit::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
-use wavefit::{Band, Component, Device, HessianKind, Result, SourceKind, Study, gradient, hessian, invert, simulate};
+use wavefit::{
+    Band, Component, Device, HessianKind, Inversion, Result, SourceKind, Study, gradient, hessian, invert, simulate,
+};
 
 use crate::Suite;
 use crate::studies::*;
@@ -10,6 +12,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_both("tall_rows_and_thin_layers_keep_the_traces_and_the_gradient", tall_rows);
     suite.on_both("the_gradient_is_exact_in_tall_rows", exact_in_tall_rows);
     suite.on_cpu("the_time_step_follows_a_model_that_outgrows_it", outgrown);
+    suite.on_cpu("the_true_model_fits_on_a_band_grid_also_near_the_sources", near_field);
     suite.on_both("few_stations_are_propagated_from", |device| exchanged(Component::Pressure, device));
     suite.on_cpu("few_geophones_are_propagated_from", |device| exchanged(Component::Vz, device));
     suite.on_both("a_force_is_a_dipole", force);
@@ -57,6 +60,26 @@ fn exact_in_tall_rows(device: &Device) -> Result<()> {
     };
     let slope = dot(&at(0.0)?.values, &Model::from_fn(grid, |p| bump(p) as f32));
     assert_below("the error of the slope", ((at(0.5)?.misfit - at(-0.5)?.misfit) / slope - 1.0).abs(), 2e-3);
+    Ok(())
+}
+
+/// Without the fading of the nearest traces, these misfits are 0.003 to 0.08.
+fn near_field(device: &Device) -> Result<()> {
+    let set_ups = [
+        (1, Component::Pressure, SourceKind::Pressure, true),
+        (1, Component::Vx, SourceKind::Pressure, false),
+        (1, Component::Vz, SourceKind::ForceZ, false),
+        (21, Component::Pressure, SourceKind::Pressure, true),
+    ];
+    for (y, component, kind, free_surface) in set_ups {
+        let across = if y == 1 { 0.0 } else { 103.0 };
+        let receivers = Vec::from_iter((0..50).map(|i| Point::new(12.0 * f64::from(i), across, 22.0)));
+        let mut study = uniform([61, y, 21], Point::new(155.0, across, 20.0), &receivers, 0.6)?;
+        (study.component, study.source_kind, study.solver.free_surface) = (component, kind, free_surface);
+        (study.inversion.bands, study.inversion.iterations) = (vec![Band::LowPass(10.0)], 1.into());
+        let first = Inversion::new(&observed(study)?, device)?.step()?.expect("there is one iteration");
+        assert_below(&format!("the misfit of {component:?} from {kind:?}"), first.misfit_before, 5e-4);
+    }
     Ok(())
 }
 

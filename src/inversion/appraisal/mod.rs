@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub use fit::{DataFit, Figures, Gathers, ShotFit, TraceFit};
 pub use gains::gains;
 pub use trials::{Finding, findings};
-pub use verdict::{Evidence, PickFit, Verdict, band_warnings};
+pub use verdict::{Evidence, PickFit, Verdict, band_warnings, check_amplitudes};
 pub use wavelets::Wavelets;
 
 use super::data::Spill;

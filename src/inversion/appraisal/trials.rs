@@ -12,7 +12,7 @@ use crate::inversion::modelling::RunContext;
 use crate::inversion::problem::{Estimate, Study};
 use crate::inversion::problem::{Records, Spreading};
 use crate::signal::quantile;
-use crate::survey::{Gather, Model, Property, gardner};
+use crate::survey::{Gather, Model, Property};
 use crate::{Error, Result};
 
 /// A start that leaves less than this share of the signal unexplained needs no other explanation.
@@ -129,7 +129,7 @@ impl Suspect {
                 mended.spreading = Spreading::Point
             }
             Self::LineSources if study.corrects_spreading() => mended.spreading = Spreading::Line,
-            Self::Density if study.density.is_none() => mended.density = Some(study.start.map(gardner)),
+            Self::Density if study.density.is_none() => mended.set_gardner(&study.start, &study.water(&study.start)),
             Self::Wavelet if known => mended.estimate = Estimate::Survey,
             _ => return None,
         }
@@ -149,6 +149,11 @@ impl Suspect {
             (Self::PointSources, Self::LineSources),
         ];
         pairs.into_iter().flat_map(|(a, b)| [(a, b), (b, a)]).find(|pair| pair.0 == self).map_or(self, |pair| pair.1)
+    }
+
+    /// Whether it makes all traces several times as strong or as weak.
+    pub fn changes_amplitudes(self) -> bool {
+        matches!(self, Self::MissingSurface | Self::FalseSurface)
     }
 
     /// Whether an inversion cannot make up for it.

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{DataFit, Figures, Finding};
 use crate::Result;
+use crate::error::require;
 use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::driver::Setback;
 use crate::inversion::problem::{Band, Estimate, Misfit, Study};
@@ -28,6 +29,8 @@ const MUCH_BOUNDED: f64 = 0.1;
 const MUCH_NOISE: f64 = 0.6;
 /// How much less of the signal of withheld shots than of fitted ones a good run explains at most.
 const OVERFITTED: f64 = 0.2;
+/// The ratio of modelled to observed amplitudes that no starting model accounts for.
+const OTHER_UNIT: f64 = 5.0;
 /// The relative difference between a fixed top row and the rows beneath it that is worth a warning.
 const TOP_ROW_STEP: f64 = 0.1;
 
@@ -155,6 +158,26 @@ fn skipping_mend(study: &Study) -> &'static str {
     }
 }
 
+/// Refuses data in another unit than a known wavelet's, from the fit of the start. The model would have to make up for it.
+///
+/// A set-up that a trial has found wrong also changes the amplitudes, and has its own warning.
+pub fn check_amplitudes(study: &Study, fit: &DataFit, findings: &[Finding]) -> Result<()> {
+    let ignores_them = matches!(study.inversion.misfit_in(0), Misfit::Correlation | Misfit::Adaptive | Misfit::Own);
+    let is_explained = findings.iter().any(|finding| finding.suspect.changes_amplitudes());
+    let Some(Figures { amplitude_ratio, .. }) = fit.overall() else { return Ok(()) };
+    require!(
+        study.estimate != Estimate::None
+            || study.observed.is_none()
+            || ignores_them
+            || is_explained
+            || fit.noise > MUCH_NOISE
+            || (OTHER_UNIT.recip()..OTHER_UNIT).contains(&amplitude_ratio),
+        "the modelled traces are {amplitude_ratio:.1e} times as strong as the observed ones, so the wavelet is not in the \
+         data's unit. Scale it, or set wavelet.estimate = true"
+    );
+    Ok(())
+}
+
 /// What a band's fit calls for: before its first iteration, or with the `result` after its last.
 ///
 /// A fault that a trial has found, and noise, both look like cycle skipping, so they take its place.
@@ -166,7 +189,7 @@ pub fn band_warnings(
     findings: &[Finding],
 ) -> Vec<Warning> {
     let (band, mut warnings): (&Band, _) = (&study.inversion.bands[index], Vec::new());
-    let Some(Figures { skipped, amplitude_ratio, .. }) = fit.overall() else { return warnings };
+    let Some(Figures { skipped, .. }) = fit.overall() else { return warnings };
     let far_sighted = result.is_none()
         && matches!(study.inversion.misfit_in(index), Misfit::Envelope | Misfit::Adaptive | Misfit::Transport);
     let explained_otherwise = fit.noise > MUCH_NOISE || findings.iter().any(|finding| finding.suspect.is_lasting());
@@ -178,12 +201,6 @@ pub fn band_warnings(
             index + 1,
             percent(skipped),
             skipping_mend(study)
-        )));
-    }
-    if index == 0 && result.is_none() && study.estimate == Estimate::None && !(0.2..5.0).contains(&amplitude_ratio) {
-        warnings.push(Subject::Amplitude.warning(format!(
-            "the modelled traces are {amplitude_ratio:.1e} times as strong as the observed ones. If the wavelet is not in \
-             the data's unit, set wavelet.estimate = true"
         )));
     }
     if let Some(share) = result.map(|model| on_bounds(study, model)).filter(|&share| share > MUCH_BOUNDED) {
@@ -279,7 +296,9 @@ impl Evidence {
 
     /// What speaks against the result, each with the grade that it allows at best.
     fn objections(&self, study: &Study, warned: &[Warning]) -> Vec<(Grade, String)> {
-        let signal = self.of_signal(self.explained_withheld.unwrap_or(self.explained));
+        let judged = self.of_signal(self.explained_withheld.unwrap_or(self.explained));
+        // A few withheld shots may happen to be the easy ones.
+        let signal = judged.min(self.of_signal(self.explained));
         let by_start = self.of_signal(self.explained_withheld_by_start.unwrap_or(self.explained_by_start));
         let mend = |subject: Subject, mend: &str| match warned.iter().any(|warning| warning.subject == subject) {
             true => "; see the warning".to_owned(),
@@ -317,7 +336,7 @@ impl Evidence {
             ),
         );
         object(
-            signal < EXCELLENT && 1.0 - signal > 0.9 * (1.0 - by_start),
+            judged < EXCELLENT && 1.0 - judged > 0.9 * (1.0 - by_start),
             poor,
             "the result fits hardly better than the start".into(),
         );

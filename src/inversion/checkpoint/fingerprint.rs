@@ -168,11 +168,19 @@ fn settings(study: &Study) -> Keyed {
         ("wavelet.estimate", json!(study.estimate)),
         ("data.spreading", json!(study.spreading)),
         ("priors.mask", model(priors.mask.as_ref())),
+        (
+            "priors.sea_floor",
+            study
+                .sea_floor
+                .as_ref()
+                .map_or(Value::Null, |floor| checksum(floor.depths().iter().map(|&depth| of_floats(&[depth as f32])))),
+        ),
         ("priors.lower", model(priors.lower.as_ref())),
         ("priors.upper", model(priors.upper.as_ref())),
         ("priors.reference", model(priors.reference.as_ref())),
         ("priors.tikhonov", json!(priors.tikhonov)),
         ("priors.smoothness", json!(priors.smoothness)),
+        ("priors.of_update", json!(priors.of_update)),
         ("priors.total_variation", json!(priors.total_variation)),
     ]
     .map(|(key, value)| (key.to_owned(), value))
@@ -180,6 +188,7 @@ fn settings(study: &Study) -> Keyed {
     for (property, priors) in study.other_priors.iter().filter(|(_, priors)| **priors != Priors::default()) {
         let models = priors.models().map(|own| model(own.as_ref()));
         let all = json!((models, priors.tikhonov, priors.smoothness, priors.total_variation));
+        print.extend(priors.of_update.then(|| (format!("priors.{property}.of_update"), json!(true))));
         print.insert(format!("priors.{property}"), checksum([all.to_string().into_bytes()].into_iter()));
     }
     print.extend(tables(&study.solver, &study.inversion, &study.processing));
@@ -196,7 +205,7 @@ impl Fingerprint {
         let mut settings = settings(fitted);
         settings.extend(data(stated)?);
         derived.push(ARRIVALS.into());
-        Ok(Self { settings, derived, fitted: fitted.clone(), default_bounds: unbounded.bounds() })
+        Ok(Self { settings, derived, fitted: fitted.clone(), default_bounds: unbounded.first_bounds() })
     }
 
     /// The part of a key's value that has had an effect by `band`.

@@ -20,7 +20,7 @@ use crate::survey::Property;
 use crate::wave::SpeedRange;
 
 /// The version that is written.
-pub const VERSION: u32 = 4;
+pub const VERSION: u32 = 5;
 
 /// Declares the stored twin of a struct, with conversions both ways. A change to the struct then fails to compile here.
 macro_rules! twin {
@@ -164,6 +164,7 @@ pub struct StoredAdaptation {
     slowest: Option<f64>,
     /// The least and the greatest velocity of each row.
     speeds: Option<Vec<[f64; 2]>>,
+    bounds: Option<[f64; 2]>,
     first_budget: Option<u64>,
 }
 
@@ -185,7 +186,7 @@ impl StoredState for Adaptation {
     type Stored = StoredAdaptation;
 
     fn store(&self) -> StoredAdaptation {
-        let Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, speeds, first_budget } =
+        let Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, speeds, bounds, first_budget } =
             self.clone();
         let speeds = speeds.map(|rows| rows.0.iter().map(|row| [row.slowest, row.fastest]).collect());
         let stations = match stations {
@@ -197,6 +198,7 @@ impl StoredState for Adaptation {
             on_user_grid,
             slowest,
             speeds,
+            bounds,
             first_budget,
         }
     }
@@ -207,6 +209,7 @@ impl StoredState for Adaptation {
             on_user_grid,
             slowest,
             speeds,
+            bounds,
             first_budget,
         } = stored;
         let speeds = speeds.map(|rows| {
@@ -216,7 +219,7 @@ impl StoredState for Adaptation {
             StoredStations::Channels => Stations::Channels,
             StoredStations::Positions(unit) => Stations::Positions(unit),
         };
-        Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, speeds, first_budget }
+        Self { gains: Gains { sources, stations, receivers }, on_user_grid, slowest, speeds, bounds, first_budget }
     }
 }
 
@@ -240,6 +243,7 @@ pub struct StoredRecipe {
     picks_weight: PerBand<f64>,
     encode: PerBand<usize>,
     is_reciprocal: bool,
+    total_variation: f64,
     choices: Vec<StoredChoice>,
 }
 
@@ -263,6 +267,7 @@ impl From<Recipe> for StoredRecipe {
             picks_weight: recipe.picks_weight,
             encode: recipe.encode,
             is_reciprocal: recipe.is_reciprocal,
+            total_variation: recipe.total_variation,
             choices: converted(recipe.choices),
         }
     }
@@ -288,6 +293,7 @@ impl From<StoredRecipe> for Recipe {
             picks_weight: stored.picks_weight,
             encode: stored.encode,
             is_reciprocal: stored.is_reciprocal,
+            total_variation: stored.total_variation,
             choices: converted(stored.choices),
         }
     }

@@ -15,6 +15,9 @@ pub fn upgrade(version: u32, header: &mut Value) {
     if version < 4 {
         from_versions_2_and_3(header);
     }
+    if version < 5 {
+        from_version_4(header);
+    }
 }
 
 /// Gives an object the keys of another that it lacks.
@@ -25,27 +28,20 @@ fn fill(object: &mut Value, defaults: Value) {
     }
 }
 
-/// Version 1 chose nothing from the data. Its misfit has since been corrected with an estimated wavelet, and on band
-/// grids with a density or a free surface.
+/// Version 1 chose nothing from the data.
 fn from_version_1(header: &mut Value) {
     let settings = &header["fingerprint"];
-    let is_outdated = settings["wavelet.estimate"] != "none"
-        || !settings["model.density"].is_null()
-        || settings["solver.free_surface"] == true;
     let recipe = json!({
         "bands": settings["inversion.bands"], "batch": settings["inversion.batch"], "misfit": settings["inversion.misfit"],
         "whitening": settings["inversion.whitening"], "encode": settings["inversion.encode"], "iterations": 20, "withheld": 0,
-        "edit": false, "hum": [], "gains": false, "early_arrivals": false, "unencoded": true, "choices": [],
+        "edit": false, "hum": [], "gains": false, "early_arrivals": false, "choices": [],
     });
-    fill(header, json!({ "recipe": recipe, "is_outdated": is_outdated }));
+    fill(header, json!({ "recipe": recipe }));
 }
 
 /// Versions 2 and 3 gained keys without a new number, so each may lack any of these.
 fn from_versions_2_and_3(header: &mut Value) {
     let (settings, recipe) = (&header["fingerprint"], &header["recipe"]);
-    // The full-batch methods of version 1 ignored `inversion.encode`.
-    let is_stochastic = settings["inversion.method"] == "slbfgs" || settings["inversion.method"] == "sgd";
-    let ignored_blends = recipe["unencoded"] == true && !is_stochastic && settings["inversion.encode"] != 1;
     // The first guess at the wavelet was kept only in words, unless the spectra had replaced it.
     let guess = recipe["choices"].as_array().into_iter().flatten().find(|choice| choice["key"] == "wavelet.ricker");
     let peak = guess.and_then(|choice| choice["value"].as_str()?.strip_suffix(" Hz")?.parse::<f64>().ok());
@@ -53,15 +49,12 @@ fn from_versions_2_and_3(header: &mut Value) {
     let encode = settings["inversion.encode"].clone();
 
     let added = json!({
-        "files": [], "is_outdated": false, "describes_fitted_data": true,
+        "files": [], "describes_fitted_data": true,
         // They do not say whether the user gave these.
         "derived": ["model.density", "model.surface"],
     });
     fill(header, added);
     let Some(header) = header.as_object_mut() else { return };
-    if ignored_blends {
-        header["is_outdated"] = true.into();
-    }
     let parts = [
         (
             "recipe",
@@ -81,6 +74,20 @@ fn from_versions_2_and_3(header: &mut Value) {
     }
     if let Some(recipe) = header["recipe"].as_object_mut() {
         recipe.insert("ricker".into(), json!(ricker));
+    }
+}
+
+/// Version 4 chose no regularisation. Its misfit has since been corrected on band grids, at a sea floor, in anisotropic
+/// rock, in the absorbing layers, and on grids too coarse for the wavelet.
+fn from_version_4(header: &mut Value) {
+    let Some(header) = header.as_object_mut() else { return };
+    header.insert("is_outdated".into(), true.into());
+    let parts = [
+        ("recipe", json!({ "total_variation": 0.0 })),
+        ("fingerprint", json!({ "priors.sea_floor": UNKNOWN, "priors.of_update": false, "solver.refine": true })),
+    ];
+    for (name, defaults) in parts {
+        fill(header.entry(name).or_insert(Value::Null), defaults);
     }
 }
 

@@ -25,4 +25,4 @@ pub use observations::{Faults, Observations};
 pub use profile::Profile;
 pub use reciprocal::Exchange;
 pub use spill::Spill;
-pub use trace_processing::{TraceMap, TraceProcessing};
+pub use trace_processing::{TraceMap, TraceProcessing, near_fade};

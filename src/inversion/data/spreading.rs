@@ -8,6 +8,9 @@
 //!
 //! `1 / √(iω)` is a convolution with `1 / √(π t)`. `σ` is `v_rms² t`, for the deepest reflection or diving wave that
 //! can arrive at the time `t` in the layered mean of the starting model. For a direct wave that is `r v`.
+//!
+//! That gain is smoothed in time. A kink in it would spread a strong guided wave over the lowest frequencies, where the
+//! data are a hundred times weaker.
 
 use std::f64::consts::{PI, TAU};
 
@@ -16,12 +19,14 @@ use realfft::num_complex::Complex64;
 
 use super::Profile;
 use crate::inversion::problem::{Estimate, Study};
-use crate::signal::resample::{forward_fft, inverse_fft};
-use crate::signal::{fft_length, median};
+use crate::signal::resample::{forward_fft, gaussian, inverse_fft};
+use crate::signal::{Banded, fft_length, median};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
 
 /// The nearest traces of a gather, whose direct wave tells the delay of an unknown wavelet.
 const NEAR_TRACES: usize = 5;
+/// The standard deviation of the gain's smoothing, in dominant periods. Half an octave off, a wave then leaks 10⁻⁴.
+const SMOOTHED_PERIODS: f64 = 1.5;
 
 /// The correction of one study's gathers.
 pub struct LineSourceFilter {
@@ -31,6 +36,9 @@ pub struct LineSourceFilter {
     delay: Option<f64>,
     /// The response of `1 / √(iω)`, divided by the length of the transform.
     half_integral: Vec<Complex64>,
+    /// The smoothing of the gain, and its standard deviation in samples.
+    smoothing: Banded,
+    smoothed_samples: f64,
 }
 
 /// One ray's traveltime and `σ / t`.
@@ -49,11 +57,14 @@ impl LineSourceFilter {
             let omega = TAU * (bin as f64).max(0.125) / (length as f64 * study.time.interval);
             Complex64::from_polar(omega.powf(-0.5) / length as f64, -0.25 * PI)
         };
+        let smoothed_samples = SMOOTHED_PERIODS * study.dominant_period() / study.time.interval;
         Self {
             profile: Profile::mean(&study.start),
             time: study.time,
             delay: (study.estimate == Estimate::None).then(|| study.wavelet.centre()),
             half_integral: (0..=length / 2).map(response).collect(),
+            smoothing: gaussian(study.time.samples, smoothed_samples),
+            smoothed_samples,
         }
     }
 
@@ -85,26 +96,63 @@ impl LineSourceFilter {
         median(traces.into_iter().filter_map(delay).take(NEAR_TRACES)).unwrap_or(0.0)
     }
 
+    /// The logarithm of `√(2π σ)` at a time after the wavelet, from the rays of a trace.
+    fn log_gain(&self, rays: &[Ray], time: f64) -> f32 {
+        let time = time.max(rays[0].time);
+        let next = rays.partition_point(|ray| ray.time <= time);
+        let before = &rays[next - 1];
+        let rise = rays
+            .get(next)
+            .map_or(0.0, |after| (after.squared_velocity - before.squared_velocity) / (after.time - before.time));
+        let spread = time.max(self.time.interval) * (before.squared_velocity + rise * (time - before.time));
+        (0.5 * (TAU * spread).ln()) as f32
+    }
+
     /// Corrects a gather.
     pub fn apply(&self, shot: &Shot, gather: &mut Gather) {
         let delay = self.delay.unwrap_or_else(|| self.measured_delay(shot, gather));
         let length = 2 * (self.half_integral.len() - 1);
         let mut planner = RealFftPlanner::new();
-        for (receiver, trace) in shot.receivers().zip(gather.traces_mut()) {
-            let rays = self.rays(shot.source(), receiver);
+        let TimeAxis { samples, interval, start } = self.time;
+        let rays: Vec<Vec<Ray>> = shot.receivers().map(|receiver| self.rays(shot.source(), receiver)).collect();
+        let of_trace = |rays| (0..samples).map(move |sample| self.log_gain(rays, self.time.time(sample) - delay));
+        let smoothed = self.smoothing.apply(&Vec::from_iter(rays.iter().flat_map(|rays| of_trace(rays))), 1);
+        for ((trace, gains), rays) in gather.traces_mut().zip(smoothed.chunks_exact(samples)).zip(&rays) {
+            // Smoothing raises the gain of the first arrival, where it has a corner. That is taken off again, as smoothly.
+            let first = (((rays[0].time + delay - start) / interval).round() as usize).min(samples - 1);
+            let excess = f64::from(gains[first] - self.log_gain(rays, 0.0));
             let gain = |sample: usize| {
-                let time = (self.time.time(sample) - delay).max(rays[0].time);
-                let next = rays.partition_point(|ray| ray.time <= time);
-                let before = &rays[next - 1];
-                let rise = rays.get(next).map_or(0.0, |after| {
-                    (after.squared_velocity - before.squared_velocity) / (after.time - before.time)
-                });
-                (TAU * time * (before.squared_velocity + rise * (time - before.time))).sqrt()
+                let from_first = sample.abs_diff(first) as f64 / self.smoothed_samples;
+                (f64::from(gains[sample]) - excess * (-0.5 * from_first * from_first).exp()).exp()
             };
-            let gained = trace.iter().enumerate().map(|(i, &v)| f64::from(v) * gain(i));
+            let gained = trace.iter().enumerate().map(|(sample, &v)| f64::from(v) * gain(sample));
             let mut spectrum = forward_fft(gained, length, &mut planner);
             spectrum.iter_mut().zip(&self.half_integral).for_each(|(bin, response)| *bin *= response);
             trace.iter_mut().zip(inverse_fft(spectrum, &mut planner)).for_each(|(v, corrected)| *v = corrected as f32);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::survey::{Axis, Grid, Model, Wavelet};
+
+    #[test]
+    fn a_guided_wave_leaks_nothing_to_frequencies_that_it_lacks() {
+        let grid = Grid::plane(Axis::new(61, 20.0), Axis::new(41, 20.0)).unwrap();
+        let start = Model::from_fn(grid, |p| if p.z < 110.0 { 1500.0 } else { 1635.0 + 1.5 * p.z as f32 });
+        let shot = Shot::new(Point::xz(0.0, 15.0), [400.0, 800.0, 1200.0].map(|x| Point::xz(x, 25.0)));
+        let time = TimeAxis::new(2.0, 0.008).unwrap();
+        let study = Study::new(start, vec![shot.clone()], time, Wavelet::ricker(7.0, 0.2).unwrap());
+        let burst = |t: f64| ((-0.5 * (t / 0.12).powi(2)).exp() * (TAU * 8.0 * t).cos()) as f32;
+        let trace = |receiver: Point| (0..time.samples).map(move |i| burst(time.time(i) - 0.3 - receiver.x / 1500.0));
+        let mut gather = Gather::new(time.samples, shot.receivers().flat_map(trace).collect()).unwrap();
+        LineSourceFilter::new(&study).apply(&shot, &mut gather);
+        for trace in gather.traces() {
+            let at =
+                |frequency| Wavelet::sampled(0.0, time.interval, trace.to_vec()).unwrap().spectrum(frequency).norm();
+            assert!(at(1.5) < 5e-4 * at(8.0), "{}", at(1.5) / at(8.0));
         }
     }
 }

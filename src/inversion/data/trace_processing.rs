@@ -18,7 +18,7 @@ use crate::signal::Real;
 use crate::signal::resample::inverse_fft;
 use crate::signal::{fft_length, ramp};
 use crate::survey::{Grid, Point, TimeAxis};
-use crate::wave::Source;
+use crate::wave::{Component, Source, SourceKind};
 
 /// The periods of a band's corner over which the end of a record fades: the main lobe of the band's filter.
 const CLEAN_FADE: f64 = 0.45;
@@ -27,11 +27,17 @@ const NOISY_FADE: f64 = 1.0;
 
 /// The distances from a source, in cells, between which traces fade in. Nearer ones depend on the grid.
 const NEAR_FADE: [f64; 2] = [0.5, 2.5];
-/// The same on a band's grid for geophones under a free surface, and under topography. The wave along a free surface
-/// is weak, so what the grid adds outweighs it for longer.
-const SURFACE_NEAR_FADE: [f64; 2] = [2.5, 5.0];
+/// The same on a band's grid, unless pressure spreads from a line in the open. What the grid adds reaches as far as the
+/// weights of a point do. It outweighs the true wave there in 3D, at a dipole or a geophone, and beside a free surface.
+const WIDE_NEAR_FADE: [f64; 2] = [3.5, 5.0];
 /// The distance in cells within which a source's weights reach a receiver: half the width of their window.
 const NEAR_FIELD: f64 = 4.0;
+
+/// The distances from a source, in the cells of a band's grid, between which its traces fade in.
+pub fn near_fade(study: &Study) -> [f64; 2] {
+    let is_pressure = study.component == Component::Pressure && study.source_kind == SourceKind::Pressure;
+    if is_pressure && !study.grid().is_3d() && !study.has_free_surface() { NEAR_FADE } else { WIDE_NEAR_FADE }
+}
 
 /// The processing of one band.
 pub struct TraceProcessing {
@@ -89,15 +95,13 @@ impl TraceProcessing {
             (0..time.samples).map(|i| (2.0 * PI * frequency * time.time(i) + phase).cos() / gain).collect()
         };
         let cell = grid.coarsest_spacing();
-        let coarse = *grid != study.grid();
-        let is_at_surface = study.surface.is_some()
-            || (study.solver.free_surface && study.component != crate::wave::Component::Pressure);
+        let coarse = grid.is_coarser_than(&study.grid());
         Self {
             time,
             taper,
             unit_offset: 100.0 * cell,
             cell: (coarse || study.estimate != Estimate::None).then_some(cell),
-            near_fade: if coarse && is_at_surface { SURFACE_NEAR_FADE } else { NEAR_FADE },
+            near_fade: if coarse { near_fade(study) } else { NEAR_FADE },
             near_field: if coarse { near_field(study, band, time, &window) } else { Vec::new() },
             transform: band
                 .map_or(&[][..], Band::frequencies)
@@ -196,7 +200,7 @@ impl TraceMap<'_> {
 /// The wavenumbers that a coarse grid lacks do not travel. What they add near a source follows the wavelet at
 /// once, so it is a sum of the wavelet and, to the next order, its second derivative.
 fn near_field(study: &Study, band: Option<&Band>, time: TimeAxis, window: &[f64]) -> Vec<Vec<f64>> {
-    let integrated = i32::from(study.component != crate::wave::Component::Pressure);
+    let integrated = i32::from(study.component != Component::Pressure);
     let mut basis: Vec<Vec<f64>> = Vec::new();
     for derivative in [-integrated, 2 - integrated] {
         let length = fft_length(3 * time.samples);

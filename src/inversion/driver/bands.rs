@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::judge::{self, BandRecord, Setback};
-use super::{BandObjective, Iteration, Parametrisation, Position, Progress, Stop};
+use super::{BandObjective, Iteration, Parametrisation, Position, Prices, Progress, Restart, Stop};
 use crate::device::Blocks;
 use crate::inversion::problem::{InversionMethod, InversionSettings, Study};
 use crate::optimize::{Forcing, NOT_FINITE, Settings, Step, StopReason, StopRules, Stopper};
@@ -19,7 +19,7 @@ const LONGEST_STEP: f64 = 0.4;
 pub fn solver_settings(study: &Study, method: InversionMethod, preconditioned: bool) -> Settings {
     let settings = &study.inversion;
     let parametrisation = Parametrisation::of_inversion(study);
-    let [lower, upper] = study.bounds();
+    let [lower, upper] = study.first_bounds();
     // Under early arrivals, each node changes in proportion to its velocity.
     let (least, greatest) = study.start.range();
     let unit = f64::from(if study.early_arrivals().is_some() { 0.5 * greatest } else { least });
@@ -53,7 +53,9 @@ pub struct Driver<O> {
     settings: InversionSettings,
     progress: Progress<Blocks>,
     judgement: Option<Judgement>,
-    /// For a comparison: the cost at which each band ends, in place of its count of iterations.
+    /// Whether the band has been planned anew since the last iteration.
+    is_replanned: bool,
+    /// For a comparison: the cost by which each band ends, in place of its count of iterations.
     allowances: Option<Vec<u64>>,
     /// When this process took the run up, and the seconds that it had taken until then.
     began: Instant,
@@ -69,7 +71,16 @@ impl<O: BandObjective> Driver<O> {
         allowances: Option<Vec<u64>>,
     ) -> Self {
         let earlier_seconds = progress.history.last().map_or(0.0, |last| last.seconds);
-        Self { objective, settings, progress, judgement: None, allowances, began: Instant::now(), earlier_seconds }
+        Self {
+            objective,
+            settings,
+            progress,
+            judgement: None,
+            is_replanned: false,
+            allowances,
+            began: Instant::now(),
+            earlier_seconds,
+        }
     }
 
     /// What is minimised.
@@ -113,11 +124,25 @@ impl<O: BandObjective> Driver<O> {
         Position { band, done, first_iteration: solver.iteration().saturating_sub(done as u64) }
     }
 
+    /// What the gradients of the next iteration cost, if its first trial is kept.
+    fn for_gradients(&self) -> u64 {
+        self.objective.prices().gradient * (1 + u64::from(self.progress.solver.lacks_gradient()))
+    }
+
+    /// Keeps the Hessian products of the next iteration within the band's allowance.
+    fn limit_products(&mut self) {
+        let Prices { product, .. } = self.objective.prices();
+        let Some(allowances) = self.allowances.as_ref().filter(|_| product > 0) else { return };
+        let left = allowances[self.progress.band].saturating_sub(self.objective.expense().spent + self.for_gradients());
+        self.progress.solver.limit_inner_iterations(self.settings.inner_iterations.min((left / product) as usize));
+    }
+
     /// Why the band of the last iteration has ended, if it has.
     fn band_ended(&self) -> Option<Stop> {
         let Progress { band, done, ended, .. } = self.progress;
         if let Some(allowances) = &self.allowances {
-            let spent = done > 0 && self.objective.expense().spent >= allowances[band];
+            let least = self.for_gradients() + self.objective.prices().product;
+            let spent = done > 0 && self.objective.expense().spent + least > allowances[band];
             return ended.or(spent.then_some(Stop::WaveSolves));
         }
         let rule = self.settings.stop.withheld.zip(self.progress.record.as_ref());
@@ -155,7 +180,8 @@ impl<O: BandObjective> Driver<O> {
         let mut has_changed = false;
         let adapted = self.objective.adapt(solver.x(), at, record.is_none(), &mut has_changed);
         if has_changed {
-            solver.restart(true);
+            solver.forget_values();
+            self.is_replanned = true;
         }
         adapted?;
         let record = record.get_or_insert_with(|| BandRecord { best: solver.x().clone(), misfits: Vec::new() });
@@ -234,7 +260,8 @@ impl<O: BandObjective> Driver<O> {
             return self.judge_band().map(|()| None);
         }
         self.prepare()?;
-        let outcome = self.progress.solver.try_step(&mut self.objective);
+        self.limit_products();
+        let outcome = self.progress.solver.try_step(&mut self.objective, self.progress.stopper.goal());
         self.objective.check()?;
         let step = match outcome {
             Err(_) if self.objective.expense().exhausted => return self.judge_band().map(|()| None),
@@ -243,6 +270,7 @@ impl<O: BandObjective> Driver<O> {
         let withheld_misfit = self.follow_withheld()?;
         self.progress.ended = self.check_rules(&step);
         self.progress.done += 1;
+        let replanned = std::mem::take(&mut self.is_replanned).then_some(Restart::Replanned);
         let iteration = Iteration {
             iteration: self.progress.history.len() + 1,
             band: self.progress.band + 1,
@@ -257,6 +285,10 @@ impl<O: BandObjective> Driver<O> {
             model_error: self.objective.model_error(self.progress.solver.x())?,
             seconds: self.seconds(),
             withheld_misfit,
+            forcing: step.inner_solve.map(|solve| solve.forcing),
+            radius: step.inner_solve.and_then(|solve| solve.radius),
+            inner_stop: step.inner_solve.map(|solve| solve.stop),
+            restart: step.restarted.then_some(Restart::Descent).or(replanned),
         };
         self.progress.history.push(iteration);
         Ok(Some(iteration))

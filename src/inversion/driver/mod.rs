@@ -13,8 +13,8 @@ mod variable;
 
 pub use bands::{Driver, solver_settings};
 pub use judge::{BandRecord, Setback};
-pub use objective::{BandObjective, Expense, Position};
+pub use objective::{BandObjective, Expense, Position, Prices};
 pub use priors::{Weights, WithPriors};
-pub use progress::{Iteration, Progress, Stop};
+pub use progress::{Iteration, Progress, Restart, Stop};
 pub use regularisation::{Differences, Terms};
 pub use variable::Parametrisation;

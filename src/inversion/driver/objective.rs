@@ -26,6 +26,14 @@ pub struct Expense {
     pub exhausted: bool,
 }
 
+/// What the evaluations of a batch cost, in the unit of [`Expense`].
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Prices {
+    pub gradient: u64,
+    /// Of a Hessian product; zero if the method makes none.
+    pub product: u64,
+}
+
 /// A sequence of objectives over one model, one for each band, with a fixed part of the data to judge models by.
 pub trait BandObjective: Objective<Blocks> {
     /// The advice for a user whose starting model has no finite value.
@@ -54,6 +62,16 @@ pub trait BandObjective: Objective<Blocks> {
 
     /// What it has cost.
     fn expense(&self) -> Expense;
+
+    /// What evaluations in the open band cost.
+    fn prices(&self) -> Prices {
+        Prices::default()
+    }
+
+    /// The least and the greatest velocity in m/s, if they have been widened from the study's first.
+    fn widened_bounds(&self) -> Option<[f64; 2]> {
+        None
+    }
 
     /// The size of the current batch.
     fn batch_size(&self) -> usize;

@@ -1,7 +1,7 @@
 //! Any objective, with the study's bounds, mask and regularisation.
 
 use super::regularisation::{Regulariser, Terms};
-use super::{BandObjective, Expense, Parametrisation, Position};
+use super::{BandObjective, Expense, Parametrisation, Position, Prices};
 use crate::Result;
 use crate::device::{Blocks, Device};
 use crate::inversion::problem::{HessianKind, InversionSettings, NodeLimits, Study};
@@ -15,11 +15,18 @@ struct Constraints {
     upper: Blocks,
     /// Zero at fixed nodes, and the user's mask elsewhere.
     mask: Blocks,
+    /// The least and the greatest velocity in m/s that they were made for, and what else they are made of.
+    bounds: [f64; 2],
+    study: Study,
+    parametrisation: Parametrisation,
+    device: Device,
 }
 
 impl Constraints {
     /// The bounds and the mask of a study, in terms of the variables. A fixed node has its start as both bounds.
-    fn new(study: &Study, parametrisation: &Parametrisation, device: &Device) -> Self {
+    fn new(study: &Study, bounds: [f64; 2], parametrisation: &Parametrisation, device: &Device) -> Self {
+        let mut study = study.clone();
+        study.inversion.bounds = Some(bounds);
         let models = study.models();
         let bound = |is_lower: bool| {
             let block = |property: Property| {
@@ -36,7 +43,8 @@ impl Constraints {
         let mask = |property: Property| {
             (property, device.place().array(study.map_limits(property, |_, limits| limits.weight)))
         };
-        Self { lower: bound(true), upper: bound(false), mask: parametrisation.properties().map(mask).collect() }
+        let (lower, upper, mask) = (bound(true), bound(false), parametrisation.properties().map(mask).collect());
+        Self { lower, upper, mask, bounds, study, parametrisation: parametrisation.clone(), device: device.clone() }
     }
 }
 
@@ -64,7 +72,7 @@ impl<O> WithPriors<O> {
         device: &Device,
         weights: Option<Weights>,
     ) -> Self {
-        let constraints = Some(Constraints::new(study, parametrisation, device));
+        let constraints = Some(Constraints::new(study, study.first_bounds(), parametrisation, device));
         Self { constraints, weights, ..Self::unconstrained(data, study, parametrisation, device) }
     }
 
@@ -181,12 +189,23 @@ impl<O: Objective<Blocks>> Objective<Blocks> for WithPriors<O> {
     }
 }
 
+impl<O: BandObjective> WithPriors<O> {
+    /// Takes the bounds that the data's objective has widened.
+    fn follow_bounds(&mut self) {
+        let Some((bounds, own)) = self.data.widened_bounds().zip(self.constraints.as_mut()) else { return };
+        if bounds != own.bounds {
+            *own = Constraints::new(&own.study, bounds, &own.parametrisation, &own.device);
+        }
+    }
+}
+
 impl<O: BandObjective> BandObjective for WithPriors<O> {
     const OVERFLOW_MEND: &'static str = O::OVERFLOW_MEND;
 
     fn open(&mut self, at: Position) -> Result<()> {
         let updated = self.settings.properties_in(at.band);
         self.held = self.settings.variables().into_iter().filter(|property| !updated.contains(property)).collect();
+        self.follow_bounds();
         self.data.open(at)
     }
 
@@ -202,7 +221,9 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
     }
 
     fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()> {
-        self.data.adapt(x, at, begins, has_changed)
+        self.data.adapt(x, at, begins, has_changed)?;
+        self.follow_bounds();
+        Ok(())
     }
 
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
@@ -221,6 +242,10 @@ impl<O: BandObjective> BandObjective for WithPriors<O> {
 
     fn expense(&self) -> Expense {
         self.data.expense()
+    }
+
+    fn prices(&self) -> Prices {
+        self.data.prices()
     }
 
     fn batch_size(&self) -> usize {

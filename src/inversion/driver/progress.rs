@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::judge::{BandRecord, Setback};
 use crate::Result;
 use crate::device::Blocks;
-use crate::optimize::{Solver, StopRules, Stopper};
+use crate::optimize::{InnerStop, Solver, StopRules, Stopper};
 
 /// What one iteration did: a row of `history.csv`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -37,6 +37,25 @@ pub struct Iteration {
     pub model_error: Option<f64>,
     /// The misfit of the withheld shots, if `inversion.stop.withheld` follows it.
     pub withheld_misfit: Option<f64>,
+    /// The forcing term of a Newton method.
+    pub forcing: Option<f64>,
+    /// The radius of a trust region.
+    pub radius: Option<f64>,
+    /// Why a Newton method's inner iterations ended.
+    pub inner_stop: Option<InnerStop>,
+    /// What the solver had to do again.
+    pub restart: Option<Restart>,
+}
+
+/// Why an iteration did not simply go on from the one before it. Checkpoints store these names.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Restart {
+    /// The model had outgrown the band's grid or time step. The gradient was computed again, and all that was learnt stayed.
+    Replanned,
+    /// The method's own direction failed. It dropped what it had learnt, and went on by steepest descent.
+    Descent,
 }
 
 /// Why a band or a run ended. Checkpoints and summaries store these names.

@@ -5,6 +5,8 @@
 //! smoothness        ½ |∇x|²                     with ∇ in differences between neighbours
 //! total variation   (|∇x|² + ε²)^½ − ε          (Rudin et al., 1992; rounded as by Acar and Vogel, 1994)
 //! ```
+//!
+//! With `of_update`, `∇` acts on `x − reference`.
 
 use super::Parametrisation;
 use crate::device::{Array, Device, Separable, WithAdjoint};
@@ -78,6 +80,7 @@ fn pointwise_dot(a: &[Array], b: &[Array]) -> Array {
 pub struct Regulariser {
     asked: Terms<Weight>,
     reference: Array,
+    of_update: bool,
     differences: Differences,
 }
 
@@ -93,13 +96,14 @@ impl Regulariser {
                 total_variation: priors.total_variation,
             },
             reference: parametrisation.variable(property, device.array(reference.values())),
+            of_update: priors.of_update,
             differences: Differences::new(&study.grid(), study.grid().x().spacing),
         })
     }
 
     /// `∇x`, and its rounded magnitude.
     fn slopes(&self, x: &Array) -> (Vec<Array>, Array) {
-        let slopes = self.differences.of(x);
+        let slopes = self.differences.of(&if self.of_update { x.plus(-1.0, &self.reference) } else { x.clone() });
         let magnitude = pointwise_dot(&slopes, &slopes).affine(1.0, ROUNDING * ROUNDING).powered(0.5);
         (slopes, magnitude)
     }

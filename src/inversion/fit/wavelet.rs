@@ -16,21 +16,24 @@ use std::f64::consts::TAU;
 
 use crate::Result;
 use crate::inversion::data::EarlyWindow;
-use crate::inversion::problem::{Band, Estimate, Study};
+use crate::inversion::problem::{Band, Estimate, Power, Study};
 use crate::signal::ramp;
 use crate::signal::{Real, add_scaled, dot};
 use crate::survey::{TimeAxis, Wavelet};
-use crate::wave::highest_frequency;
+use crate::wave::{Component, highest_frequency};
 
 /// `ε` as a share of the mean diagonal of `AᵀA`. It spares frequencies at which the carrier has 1 % of its amplitude.
 const DAMPING: f64 = 1e-4;
+/// The share of its peak that the data may raise a carrier's low frequencies to. The filter makes the rest.
+const MOST_RAISED: f64 = 0.2;
 /// The most coefficients of a filter. Its normal equations then take about 10⁷ operations.
 const MOST_LAGS: usize = 300;
 
 /// The wavelet that is propagated in place of a first guess: its amplitude spectrum, with zero phase at time zero.
 ///
 /// The guess's delay and phase are dropped, so they cannot matter. It is cut to two periods each side, which fills
-/// the notches of its spectrum.
+/// the notches of its spectrum. A short filter cannot make low frequencies that the carrier lacks, so for hydrophones it
+/// gets those that the data show.
 pub fn carrier(study: &Study) -> Result<Wavelet> {
     let period = study.dominant_period();
     let highest = highest_frequency(&study.wavelet, None, 1e-4);
@@ -38,8 +41,20 @@ pub fn carrier(study: &Study) -> Result<Wavelet> {
     let half = (2.0 * period / interval).ceil() as usize;
     let step = 0.125 / (half as f64 * interval);
     let frequencies = (0..4 * half).map(|i| (i as f64 + 0.5) * step);
-    let amplitudes: Vec<(f64, f64)> = frequencies.map(|f| (f, study.wavelet.spectrum(f).norm())).collect();
+    let mut amplitudes: Vec<(f64, f64)> = frequencies.map(|f| (f, study.wavelet.spectrum(f).norm())).collect();
     let peak = amplitudes.iter().fold(f64::MIN_POSITIVE, |most, bin| most.max(bin.1));
+    if let Some(spectra) = study.spectra.as_ref().filter(|_| study.component == Component::Pressure) {
+        let of_source = |frequency: f64| {
+            let Power { frequency, signal, noise } = spectra.at(frequency);
+            // A line source's power falls with the frequency on its way.
+            let spreading = if study.grid().is_3d() { 1.0 } else { frequency };
+            if signal > noise { (signal * spreading).sqrt() } else { 0.0 }
+        };
+        let strongest = amplitudes.iter().map(|&(frequency, _)| of_source(frequency)).fold(f64::MIN_POSITIVE, f64::max);
+        for (frequency, amplitude) in amplitudes.iter_mut().filter(|(frequency, _)| frequency * period < 1.0) {
+            *amplitude = amplitude.max(peak * (of_source(*frequency) / strongest).min(MOST_RAISED));
+        }
+    }
     let sample = |i: usize| {
         let time = (i as f64 - half as f64) * interval;
         let value: f64 = amplitudes.iter().map(|(f, amplitude)| amplitude / peak * (TAU * f * time).cos()).sum();
@@ -104,10 +119,19 @@ impl Lags {
     }
 
     /// `filter ∗ modelled` over the record.
-    fn convolve<T: Real>(&self, filter: &[T], modelled: &[T]) -> Vec<T> {
+    pub fn convolve<T: Real>(&self, filter: &[T], modelled: &[T]) -> Vec<T> {
         let mut output = vec![T::constant(0.0); modelled.len() - (self.count - 1) * self.step];
         for (index, &coefficient) in filter.iter().enumerate() {
             add_scaled(&mut output, coefficient, self.shifted(modelled, index));
+        }
+        output
+    }
+
+    /// The adjoint of [`Self::convolve`] by the modelled trace.
+    pub fn correlate(&self, filter: &[f64], trace: &[f64]) -> Vec<f64> {
+        let mut output = vec![0.0; trace.len() + (self.count - 1) * self.step];
+        for (index, &coefficient) in filter.iter().enumerate() {
+            add_scaled(&mut output[index * self.step..], coefficient, trace);
         }
         output
     }

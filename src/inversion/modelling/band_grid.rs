@@ -2,11 +2,13 @@
 
 use super::RowSpeeds;
 use crate::Result;
+use crate::inversion::data::near_fade;
 use crate::inversion::problem::{Band, Study};
+use crate::inversion::sharing::spread_out;
 use crate::linalg::greatest_size;
-use crate::signal::quantile;
 use crate::signal::resample::{Cell, even_cells};
-use crate::survey::{Axis, Grid, Model};
+use crate::signal::{median, quantile};
+use crate::survey::{Axis, Grid, Model, Shot};
 use crate::sync::{PIECE, fork, own_threads};
 use crate::wave::{POINT_ROWS, Stretch};
 
@@ -22,6 +24,8 @@ const POINTS_FOR_CONTRAST: f64 = 8.5;
 /// A surface between the nodes is less accurate than the stencil. With these points, traces at it err by about 3 %.
 const TOPOGRAPHY_POINTS: f64 = 4.6;
 
+/// The greatest share of a shot's spread that is faded out for lying within a few coarse cells of its source.
+const FADED_SHARE: f64 = 0.4;
 /// A grid that keeps more than this share of the nodes along an axis saves too little to be worth its error.
 const WORTHWHILE: f64 = 0.9;
 /// Stretched rows of the user's grid keep this many times the points per wavelength that the order needs.
@@ -76,14 +80,21 @@ fn points_per_wavelength(study: &Study) -> f64 {
         .unwrap_or_else(|| study.solver.needed_points().max(for_contrasts()).max(for_topography))
 }
 
+/// The distance in metres from a typical source to its farthest receiver.
+fn typical_spread(study: &Study) -> f64 {
+    let farthest = |shot: &Shot| shot.receivers().map(|receiver| receiver.distance(shot.source())).fold(0.0, f64::max);
+    median(spread_out(study.shots.len(), 9).into_iter().map(|index| farthest(&study.shots[index]))).unwrap_or(0.0)
+}
+
 /// The coarsest grid over the study's that carries a band at the velocity `slowest`.
 pub fn coarsest(study: &Study, band: &Band, slowest: f64) -> Result<Grid> {
-    let spacing = slowest / (points_per_wavelength(study) * study.top_frequency(Some(band)));
+    let for_waves = slowest / (points_per_wavelength(study) * study.top_frequency(Some(band)));
+    let spacing = for_waves.min(FADED_SHARE * typical_spread(study) / near_fade(study)[1]);
     Grid::from_axes(std::array::from_fn(|a| {
         let axis = study.grid().axes()[a];
         let length = axis.end() - axis.origin;
         let before = if a == 2 && study.has_free_surface() { 0 } else { RIM };
-        let cells = ((length / spacing).ceil() as usize).max(8);
+        let cells = ((length / spacing).ceil() as usize).clamp(8, axis.nodes.max(8));
         let nodes = before + cells + 1 + RIM;
         let spacing = length / cells as f64;
         if nodes as f64 > WORTHWHILE * axis.nodes as f64 {
@@ -100,7 +111,9 @@ pub struct BandGrid {
     pub even: Grid,
     pub nodes: Grid,
     pub stretch: Option<Stretch>,
-    /// The least velocity in m/s that a row of the even grid carries; zero on the user's grid, which has to do.
+    /// The frequency in Hz that its stencils are fitted up to, unless they are Taylor's.
+    pub fit: Option<f64>,
+    /// The least velocity in m/s that a row of the even grid carries; zero on the user's grid or a finer one, which has to do.
     carried: f64,
     /// The same for each unit of height of a stretched row.
     carried_by_height: f64,
@@ -115,11 +128,12 @@ impl BandGrid {
         slowest: f64,
         speeds: Option<&RowSpeeds>,
     ) -> Result<Self> {
-        let is_coarse = even != study.grid();
+        let is_coarse = even.is_coarser_than(&study.grid());
         let mut grid = Self {
             even,
             nodes: even,
             stretch: None,
+            fit: None,
             carried: if is_coarse { slowest } else { 0.0 },
             carried_by_height: 0.0,
         };
@@ -155,28 +169,15 @@ impl BandGrid {
         stretch.positions().iter().zip(stretch.heights()).map(cell).collect()
     }
 
-    /// The least velocity in m/s that a row carries.
-    pub fn carried(&self, row: usize) -> f64 {
-        let height = self.stretch.as_ref().map(|stretch| stretch.heights()[row]).filter(|&height| height > 1.0);
-        height.map_or(self.carried, |height| self.carried.max(height * self.carried_by_height))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::survey::{TimeAxis, Wavelet};
-
-    #[test]
-    fn a_boundary_across_any_axis_gives_its_reflection_coefficient() {
-        let grid = Grid::volume(Axis::new(37, 10.0), Axis::new(11, 10.0), Axis::new(7, 10.0)).unwrap();
-        for axis in 0..3 {
-            let start = Model::from_fn(grid, |point| if point.coordinates()[axis] > 45.0 { 3000.0 } else { 2000.0 });
-            let (time, wavelet) = (TimeAxis::new(1.0, 0.004).unwrap(), Wavelet::ricker(10.0, 0.15).unwrap());
-            let mut study = Study::new(start, Vec::new(), time, wavelet);
-            assert!((known_contrast(&study) - 0.2).abs() < 1e-6, "axis {axis}");
-            study.density = Some(study.start.map(|velocity| if velocity > 2500.0 { 4000.0 } else { 1000.0 }));
-            assert!((known_contrast(&study) - 0.5).abs() < 1e-6, "axis {axis}");
-        }
+    /// The least velocity in m/s that it carries in each row of the user's grid, and at most that of the `speeds` that
+    /// it was made for. So a model that outgrows it gets another grid.
+    pub fn carried(&self, study: &Study, speeds: &RowSpeeds) -> Vec<f64> {
+        let cells = self.cells(study, 2);
+        let of_row = |(row, planned): (usize, f64)| {
+            let own = cells.partition_point(|cell| cell.centre + 0.5 * cell.length < row as f64).min(cells.len() - 1);
+            let height = self.stretch.as_ref().map(|stretch| stretch.heights()[own]).filter(|&height| height > 1.0);
+            height.map_or(self.carried, |height| self.carried.max(planned.min(height * self.carried_by_height)))
+        };
+        speeds.slowest_from().into_iter().enumerate().map(of_row).collect()
     }
 }

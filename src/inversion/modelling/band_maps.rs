@@ -6,6 +6,7 @@
 //! Losses add up along a path, so `1/Q` takes a plain average, which stays within its bounds. So do ε and δ.
 
 use super::band_grid::BandGrid;
+use super::sea_floor::{Contact, Step};
 use crate::Result;
 use crate::device::{Array, Blocks, Place, Separable, WithAdjoint};
 use crate::inversion::problem::Study;
@@ -15,19 +16,45 @@ use crate::signal::resample::{self, Before};
 use crate::survey::{Medium, Model, Property};
 use crate::wave::Image;
 
-/// The map to a band's grid that has a kernel along each axis that differs.
-fn resampling(study: &Study, grid: &BandGrid, kernel: impl Fn(usize, usize) -> Banded) -> WithAdjoint {
-    let from = study.grid();
-    let differs = |a: usize| from.axes()[a] != grid.nodes.axes()[a] && from.shape()[a] > 1;
-    WithAdjoint::new(Separable::new(from.shape(), |a| differs(a).then(|| kernel(a, from.shape()[a]))))
+/// A linear map to a band's grid: the sea floor's contact, and a kernel along each axis that differs.
+struct Averaging {
+    resampling: WithAdjoint,
+    contact: Option<Contact>,
 }
 
-/// The maps between the user's grid and a coarser one.
+impl Averaging {
+    /// Along an axis with finer cells, each of the user's values holds for its whole cell.
+    fn new(study: &Study, grid: &BandGrid, step: Step, place: &Place, kernel: impl Fn(usize, usize) -> Banded) -> Self {
+        let from = study.grid();
+        let along = |a: usize| {
+            let (own, to) = (from.axes()[a], grid.nodes.axes()[a]);
+            let is_finer = to.spacing < own.spacing;
+            let overlap = || resample::overlap_at(own.nodes, grid.cells(study, a).into_iter());
+            (own != to && own.nodes > 1).then(|| if is_finer { overlap() } else { kernel(a, own.nodes) })
+        };
+        let resampling = Separable::new(from.shape(), along);
+        Self { contact: Contact::new(study, grid, &resampling, step, place), resampling: WithAdjoint::new(resampling) }
+    }
+
+    fn apply(&self, array: &Array) -> Array {
+        self.contact
+            .iter()
+            .fold(self.resampling.forward.apply(array), |sum, contact| sum.plus(1.0, &contact.apply(array)))
+    }
+
+    fn adjoint(&self, array: &Array) -> Array {
+        self.contact
+            .iter()
+            .fold(self.resampling.adjoint.apply(array), |sum, contact| sum.plus(1.0, &contact.adjoint(array)))
+    }
+}
+
+/// The maps between the user's grid and the one that is stepped.
 pub struct BandMaps {
     /// `L`
-    low_pass: WithAdjoint,
+    low_pass: Averaging,
     /// A plain average over each coarse cell.
-    average: WithAdjoint,
+    average: Averaging,
     /// The least coarse buoyancy. The resampling overshoots beside a contrast, which must leave it positive.
     least_buoyancy: f64,
     /// The weights of the study's own density, if it has one.
@@ -50,9 +77,9 @@ pub struct MapsInModel<'a> {
 }
 
 impl BandMaps {
-    /// The maps to a grid; `None` if that is the study's own.
+    /// The maps to a grid; `None` if that is the study's own, and it states no sea floor.
     pub fn new(study: &Study, grid: &BandGrid, place: &Place) -> Option<Self> {
-        if grid.nodes == study.grid() {
+        if grid.nodes == study.grid() && study.sea_floor.is_none() {
             return None;
         }
         // Under a free surface the model is mirrored, as the wavefield is, so the top row counts no more than others.
@@ -60,8 +87,12 @@ impl BandMaps {
             |a: usize| if a == 2 && study.physics().free_surface { Before::Mirrored } else { Before::Repeated };
         let cells = |a: usize| grid.cells(study, a).into_iter();
         let mut maps = Self {
-            low_pass: resampling(study, grid, |a, nodes| resample::lanczos_at(nodes, before(a), cells(a))),
-            average: resampling(study, grid, |a, nodes| resample::linear_at(nodes, cells(a))),
+            low_pass: Averaging::new(study, grid, Step::BandLimited, place, |a, nodes| {
+                resample::lanczos_at(nodes, before(a), cells(a))
+            }),
+            average: Averaging::new(study, grid, Step::CellMean, place, |a, nodes| {
+                resample::linear_at(nodes, cells(a))
+            }),
             least_buoyancy: study.density.as_ref().map_or(0.0, |density| 0.7 / f64::from(density.range().1)),
             density: None,
         };
@@ -71,7 +102,7 @@ impl BandMaps {
     }
 
     fn weights(&self, buoyancy: Array) -> DensityWeights {
-        let coarse = self.low_pass.forward.apply(&buoyancy).clamped(self.least_buoyancy, f64::MAX).powered(-1.0);
+        let coarse = self.low_pass.apply(&buoyancy).clamped(self.least_buoyancy, f64::MAX).powered(-1.0);
         DensityWeights { buoyancy, coarse }
     }
 
@@ -83,14 +114,14 @@ impl BandMaps {
 
     /// The plain mean over each cell of the band's grid.
     pub fn mean(&self, array: &Array) -> Array {
-        self.average.forward.apply(array)
+        self.average.resampling.forward.apply(array)
     }
 }
 
 impl MapsInModel<'_> {
     /// A squared slowness, or its change, on the band's grid.
     pub fn coarse_slowness(&self, slowness: &Array) -> Array {
-        let low_pass = &self.maps.low_pass.forward;
+        let low_pass = &self.maps.low_pass;
         match &self.density {
             Some(density) => low_pass.apply(&slowness.times(&density.buoyancy)).weighted(&density.coarse),
             None => low_pass.apply(slowness),
@@ -102,7 +133,7 @@ impl MapsInModel<'_> {
         model.map(|property, block| match (property, &self.density) {
             (Property::Velocity, _) => self.coarse_slowness(block),
             (Property::Density, Some(density)) => density.coarse.clone().powered(-1.0),
-            _ => self.maps.average.forward.apply(block),
+            _ => self.maps.average.apply(block),
         })
     }
 
@@ -114,18 +145,18 @@ impl MapsInModel<'_> {
         // The derivative by `L(b m)`, and that by `b m`.
         let by_average =
             self.density.as_ref().map_or_else(|| by_slowness.clone(), |density| by_slowness.times(&density.coarse));
-        let by_product = low_pass.adjoint.apply(&by_average);
+        let by_product = low_pass.adjoint(&by_average);
         let refined = gradient.map(|property, block| match (property, &self.density) {
             (Property::Velocity, Some(density)) => by_product.times(&density.buoyancy),
             (Property::Velocity, None) => by_product.clone(),
             (Property::Density, Some(density)) => {
                 let by_coarse = block.plus(-1.0, &by_average.times(&coarse[Property::Velocity]));
                 let unclamped = by_coarse.where_within(&density.coarse, 0.0, 0.9999 / least_buoyancy);
-                low_pass.adjoint.apply(&unclamped).plus(1.0, &by_product.times(&model[Property::Velocity]))
+                low_pass.adjoint(&unclamped).plus(1.0, &by_product.times(&model[Property::Velocity]))
             }
-            _ => average.adjoint.apply(block),
+            _ => average.adjoint(block),
         });
-        Image { gradient: refined, illumination: average.adjoint.apply(&illumination) }
+        Image { gradient: refined, illumination: average.resampling.adjoint.apply(&illumination) }
     }
 }
 

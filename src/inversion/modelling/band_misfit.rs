@@ -40,8 +40,25 @@ pub struct BandMisfit {
 impl BandMisfit {
     /// Opens band `index` of the study, or the unfiltered data with the first band's misfit.
     pub fn new(context: &RunContext, band: Option<&Band>, index: usize, needs: &SimulationNeeds) -> Result<Self> {
+        Self::with_data(context, band, index, needs, BandData::new(&context.observations, band))
+    }
+
+    /// The same band for other needs. Its filtered data stay, without their gains.
+    pub fn replanned(self, context: &RunContext, index: usize, needs: &SimulationNeeds) -> Result<Self> {
+        let Self { mut data, propagation, .. } = self;
+        drop(propagation);
+        data.gains = Gains::default();
+        Self::with_data(context, context.study.inversion.bands.get(index), index, needs, data)
+    }
+
+    fn with_data(
+        context: &RunContext,
+        band: Option<&Band>,
+        index: usize,
+        needs: &SimulationNeeds,
+        data: BandData,
+    ) -> Result<Self> {
         let study = &*context.study;
-        let data = BandData::new(&context.observations, band);
         let mut rules = ComparisonRules {
             processing: TraceProcessing::new(study, band, data.time, &needs.grid(study, band)?.even),
             misfit: study.inversion.misfit_in(index),

@@ -6,15 +6,17 @@
 //!
 //! Invariant: `forward` and `adjoint` pass the dot-product test to 10⁻⁴, for any vectors.
 
-use std::sync::{Arc, Mutex};
+mod scattered;
+
+use std::sync::Mutex;
 
 use super::SimulationNeeds;
 use super::propagation::{Propagation, squared_slowness};
 use crate::device::{Array, Blocks, Device, Place};
 use crate::error::require;
-use crate::inversion::data::{BandData, Observations, TraceProcessing};
-use crate::inversion::problem::{Band, Study};
-use crate::inversion::sharing::singly;
+use crate::inversion::data::{BandData, TraceProcessing};
+use crate::inversion::fit::Lags;
+use crate::inversion::problem::{Band, Estimate, Study};
 use crate::linalg::{Operator, Vector, check_length};
 use crate::survey::{Gather, Property};
 use crate::sync::lock;
@@ -53,19 +55,22 @@ pub struct Born {
     model: Blocks,
     /// What the engine's traces are multiplied by.
     amplitude: f64,
+    /// If the wavelet is estimated: the lags of the matching filters, and each shot's, once the data have been taken.
+    lags: Option<Lags>,
+    filters: Vec<Vec<f64>>,
 }
 
 impl Born {
-    /// The operator of a study, without a band filter.
+    /// The operator of a study, without a band filter. It takes the study's wavelet as it is.
     pub fn new(study: &Study, device: &Device) -> Result<Self> {
-        Self::in_band(study, device, None)
+        Self::in_band(&Study { estimate: Estimate::None, ..study.clone() }, device, None)
     }
 
     /// What the operator is propagated for.
     pub(crate) fn needs(study: &Study) -> SimulationNeeds {
         SimulationNeeds {
             arrays: 12,
-            ..SimulationNeeds::in_model(&study.start, Calculation::GaussNewton, study.shots.len())
+            ..SimulationNeeds::in_model(&study.start, Calculation::GaussNewton, study.shots.len()).compared()
         }
     }
 
@@ -109,27 +114,9 @@ impl Born {
             weights,
             model,
             amplitude,
+            lags: Lags::new(study, band, time),
+            filters: Vec::new(),
         })
-    }
-
-    /// The study's observed data as a vector of the range. Their dead traces leave the operator too.
-    pub(crate) fn take_observed(&mut self, study: &Study, band: Option<&Band>) -> Result<Array> {
-        let mut of_one_band = study.clone();
-        of_one_band.inversion.bands.clear();
-        let observations = Observations::new(&Arc::new(of_one_band));
-        let data = BandData::new(&observations, band);
-        let mut values = Vec::with_capacity(self.weights.len());
-        for (blend, start) in singly(0..study.shots.len()).iter().zip(&self.starts) {
-            let observed = data.of(&observations, blend)?;
-            let traces = self.weights[*start..].chunks_exact_mut(self.samples).zip(&observed.live);
-            for (index, (weights, &live)) in traces.enumerate() {
-                let mut edits = vec![f64::from(live); self.samples];
-                observed.edits.weigh(index, &mut edits);
-                weights.iter_mut().zip(edits).for_each(|(weight, edit)| *weight *= edit as f32);
-            }
-            values.extend(observed.gather.values().iter().zip(&self.weights[*start..]).map(|(v, w)| v * w));
-        }
-        Ok(Place::Host.array(values))
     }
 
     /// Divides the operator by `unit`.
@@ -137,19 +124,19 @@ impl Born {
         self.amplitude /= unit;
     }
 
-    /// The processed traces of the starting model, or those that a change of the squared slowness scatters.
-    pub(crate) fn traces(&self, change: Option<&Blocks>, factor: f64) -> Result<Array> {
-        let task = PropagationTask {
-            calculation: if change.is_some() { Calculation::Born } else { Calculation::Modelling },
-            model: &self.model,
-            change,
-        };
+    /// A trace of a shot as the engine made it, over the record and with the shot's wavelet.
+    fn with_wavelet(&self, shot: usize, trace: &[f32]) -> Vec<f64> {
+        let trace = Vec::from_iter(trace.iter().map(|&v| f64::from(v)));
+        self.lags.map_or_else(|| trace.clone(), |lags| lags.convolve(&self.filters[shot], &trace))
+    }
+
+    /// The processed traces that a change of the squared slowness scatters, times a factor.
+    fn traces(&self, change: &Blocks, factor: f64) -> Result<Array> {
+        let task = PropagationTask { calculation: Calculation::Born, model: &self.model, change: Some(change) };
         let (shots, _) = lock(&self.propagation).run(task, &self.supershots, |i, gathers| {
-            let samples = gathers[gathers.len() - 1].values().iter().zip(&self.weights[self.starts[i]..]);
-            Ok((
-                samples.map(|(&v, &w)| (f64::from(v * w) * self.amplitude * factor) as f32).collect::<Vec<f32>>(),
-                Vec::new(),
-            ))
+            let samples = gathers[1].traces().flat_map(|trace| self.with_wavelet(i, trace));
+            let scaled = |(v, &w): (f64, &f32)| (v * f64::from(w) * self.amplitude * factor) as f32;
+            Ok((samples.zip(&self.weights[self.starts[i]..]).map(scaled).collect::<Vec<f32>>(), Vec::new()))
         })?;
         Ok(Place::Host.array(shots.concat()))
     }
@@ -162,9 +149,14 @@ impl Born {
         let (_, image) = propagation.run(
             PropagationTask { calculation: Calculation::Gradient, model: &self.model, change: None },
             &self.supershots,
-            |i, _| {
-                let samples = (self.starts[i]..self.starts[i + 1]).map(|j| values[j] * self.weights[j]);
-                Ok(((), vec![Gather::new(self.samples, samples.collect())?]))
+            |i, modelled| {
+                let source = |first: usize| {
+                    let trace =
+                        Vec::from_iter((first..first + self.samples).map(|j| f64::from(values[j] * self.weights[j])));
+                    self.lags.map_or_else(|| trace.clone(), |lags| lags.correlate(&self.filters[i], &trace))
+                };
+                let samples = (self.starts[i]..self.starts[i + 1]).step_by(self.samples).flat_map(source);
+                Ok(((), vec![Gather::new(modelled[0].samples(), samples.map(|v| v as f32).collect())?]))
             },
         )?;
         let Image { gradient, illumination } = image.ok_or_else(|| Error::Run("there are no shots".into()))?;
@@ -190,7 +182,7 @@ impl Operator<Array> for Born {
         // Single precision holds the scattered field only for a change near order one.
         let size = reflectivity.norm_max().max(1e-30);
         let reflectivity = Blocks::of(Property::Velocity, reflectivity.scaled(1.0 / size));
-        self.traces(Some(&self.model.scaled(-2.0).weighted(&reflectivity)), size)
+        self.traces(&self.model.scaled(-2.0).weighted(&reflectivity), size)
     }
 
     fn adjoint(&self, traces: &Array) -> Result<Array> {

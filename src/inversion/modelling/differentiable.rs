@@ -5,6 +5,7 @@
 //! Invariant: a plan is kept until a model outgrows it or is much slower, so nearby models meet the same discretisation.
 
 use super::propagation::Propagation;
+use super::refinement::Refinement;
 use super::simulator::in_units;
 use super::{HEADROOM, RowSpeeds, SimulationNeeds};
 use crate::device::{Blocks, Device};
@@ -173,8 +174,11 @@ impl Differentiable {
                         .contains(&property)
                         .then(|| (property, Varied { bounds: allowance(property, &model), is_imaged: true }))
                 };
+                let speeds = RowSpeeds::of(&study.start).with_headroom(headroom, f64::MAX);
                 SimulationNeeds {
-                    speeds: RowSpeeds::of(&study.start).with_headroom(headroom, f64::MAX),
+                    // An impulse is propagated as the wavelet that it stands for would be.
+                    refinement: Some(Refinement::of(&self.study, None, speeds.slowest_from()[0])),
+                    speeds,
                     varied: study.models().into_iter().filter_map(imaged).collect(),
                     ..SimulationNeeds::in_model(&study.start, Calculation::Modelling, call.shots.len())
                 }

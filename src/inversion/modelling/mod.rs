@@ -10,7 +10,9 @@ mod derivatives;
 mod differentiable;
 mod needs;
 mod propagation;
+mod refinement;
 mod row_speeds;
+mod sea_floor;
 mod simulator;
 mod straddle;
 
@@ -21,5 +23,6 @@ pub use context::RunContext;
 pub use differentiable::{Call, Differentiable};
 pub use needs::SimulationNeeds;
 pub use propagation::{HEADROOM, OUTGROWN, Strain, squared_slowness};
+pub use refinement::blame as blame_refinement;
 pub use row_speeds::RowSpeeds;
 pub use simulator::Simulator;

@@ -3,6 +3,7 @@
 use super::RowSpeeds;
 use super::band_grid::{self, BandGrid};
 use super::band_maps::other_properties;
+use super::refinement::{Refinement, fitted_frequency};
 use crate::Result;
 use crate::device::Device;
 use crate::inversion::data::BandData;
@@ -10,9 +11,6 @@ use crate::inversion::fit::{Lags, carrier};
 use crate::inversion::problem::{Band, Study};
 use crate::survey::{Medium, Model};
 use crate::wave::{Adjoint, Calculation, Earth, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage, Varied};
-
-/// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
-const FITTED_SHARE: f64 = 0.9;
 
 /// The arrays that a varied property takes beside those of its start: on the host, in the equation, and as its slopes.
 const VARIED_ARRAYS: usize = 6;
@@ -34,6 +32,8 @@ pub struct SimulationNeeds {
     pub compared: bool,
     /// Whether a band stays on the user's grid, though a coarser one would carry it.
     pub on_user_grid: bool,
+    /// What the wavelet needs of the grid, if that is not to follow from the study's own.
+    pub refinement: Option<Refinement>,
     /// The least velocity of the models in m/s, and their range at each depth.
     pub slowest: f64,
     pub speeds: RowSpeeds,
@@ -56,6 +56,7 @@ impl SimulationNeeds {
             blended: false,
             compared: false,
             on_user_grid: false,
+            refinement: None,
             slowest: model.range().0.into(),
             speeds: RowSpeeds::of(model),
             varied: Medium::default(),
@@ -87,12 +88,20 @@ impl SimulationNeeds {
         let coarsened = band.filter(|_| study.solver.band_grids && !needs_user_grid);
         let even = coarsened.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.slowest))?;
         let stretches = study.solver.stretch.unwrap_or(study.solver.band_grids) && !needs_user_grid;
-        BandGrid::new(study, band, even, self.slowest, stretches.then_some(&self.speeds))
+        // What an inversion makes slower than its start is too small to call for a finer grid.
+        let of_start = if band.is_some() { study.start.range().0.into() } else { 0.0 };
+        let refinement =
+            self.refinement.unwrap_or_else(|| Refinement::of(study, band, self.speeds.slowest_from()[0].max(of_start)));
+        let even = refinement.applied_to(study, even)?;
+        let mut grid = BandGrid::new(study, band, even, self.slowest, stretches.then_some(&self.speeds))?;
+        grid.fit = refinement.fit.or_else(|| (even != study.grid()).then(|| fitted_frequency(study, band)));
+        Ok(grid)
     }
 
     /// The simulation of a band, or of the unfiltered data, on its grid.
     pub fn simulation(&self, study: &Study, band: Option<&Band>, grid: &BandGrid) -> Result<Simulation> {
-        let fastest: Vec<f64> = grid.cells(study, 2).into_iter().map(|cell| self.speeds.fastest_in(cell)).collect();
+        let speeds = study.sea_floor.iter().fold(self.speeds.clone(), RowSpeeds::under_sea_floor);
+        let fastest: Vec<f64> = grid.cells(study, 2).into_iter().map(|cell| speeds.fastest_in(cell)).collect();
         let (time, _) = BandData::sampling(study, band);
         let lags = Lags::new(study, band, time).filter(|_| self.compared);
         let carrier = lags.map(|_| carrier(study)).transpose()?;
@@ -100,10 +109,10 @@ impl SimulationNeeds {
             grid: grid.nodes,
             stretch: grid.stretch.as_ref(),
             fastest_in_rows: Some(&fastest),
-            fit: (grid.even != study.grid()).then(|| FITTED_SHARE * study.top_frequency(band)),
+            fit: grid.fit,
             physics: study.physics(),
             surface: study.surface.as_ref(),
-            velocities: SpeedRange { slowest: self.slowest, fastest: self.speeds.fastest() },
+            velocities: SpeedRange { slowest: self.slowest, fastest: speeds.fastest() },
             wavelet: carrier.as_ref().unwrap_or(&study.wavelet),
             band: band.map(Band::passband),
             adjoint: self.adjoint,
@@ -130,6 +139,7 @@ impl SimulationNeeds {
             + of_losses
             + of_anisotropy
             + of_varied
+            + if study.sea_floor.is_some() { 4 } else { 0 }
             + models.iter().filter(|model| model.is_some()).count();
         let lacks_frequencies = band.is_none() && study.solver.storage == Storage::Spectral;
         MemoryRequest {

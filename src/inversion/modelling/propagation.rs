@@ -6,6 +6,8 @@ use super::SimulationNeeds;
 use super::air::AirFill;
 use super::band_grid::BandGrid;
 use super::band_maps::BandMaps;
+use super::refinement;
+use super::row_speeds::neighbour_mean;
 use super::straddle::{Straddle, Straddler};
 use crate::Result;
 use crate::device::{Array, Blocks, Device, Separable};
@@ -59,12 +61,12 @@ pub struct Propagation {
     pub simulation: Simulation,
     engine: Engine,
     pub grid: BandGrid,
-    /// `None` if that is the user's.
+    /// `None` if that is the user's, and no sea floor is stated.
     maps: Option<BandMaps>,
-    /// Multiply each row by the square of its greatest stable velocity, by the inverse of that, and by the square of
-    /// the least velocity that it carries.
+    /// Multiply each row by the square of its greatest stable velocity, and by the inverse of that.
     over_least: Separable,
     times_least: Separable,
+    /// On the user's grid: the mean that a plan's least velocities are taken of, times the square of the least that is carried.
     over_carried: Separable,
     air: Option<AirFill>,
     /// What makes the changes of the traces, if properties besides the velocity are imaged.
@@ -81,13 +83,16 @@ impl Propagation {
         let limits = |power: i32| {
             Separable::by_rows(&grid.nodes, |row| ((1.0 + ROUNDING) * simulation.greatest_velocities[row]).powi(power))
         };
+        let carried = grid.carried(study, &needs.speeds);
+        let engine = Engine::new(simulation.clone(), device, &needs.request(study, band, device))
+            .map_err(|cause| refinement::blame(study, &grid.even, cause))?;
         Ok(Self {
             maps: BandMaps::new(study, &grid, &device.place()),
             over_least: limits(2),
             times_least: limits(-2),
-            over_carried: Separable::by_rows(&grid.nodes, |row| grid.carried(row).powi(2)),
+            over_carried: neighbour_mean(&study.grid(), |row| carried[row].powi(2)),
             grid,
-            engine: Engine::new(simulation.clone(), device, &needs.request(study, band, device))?,
+            engine,
             air: study.surface.as_ref().map(|surface| AirFill::new(surface, device)),
             straddler: needs.images_others().then(|| Straddler::new(study, device)),
             remembered: None,
@@ -95,9 +100,9 @@ impl Propagation {
         })
     }
 
-    /// Whether the band's grid differs from the user's.
-    pub fn is_resampled(&self) -> bool {
-        self.maps.is_some()
+    /// Whether the band's grid has coarser cells or taller rows than the user's.
+    pub fn is_coarse(&self, study: &Study) -> bool {
+        self.grid.even.is_coarser_than(&study.grid()) || self.grid.stretch.is_some()
     }
 
     /// See [`Engine::capacity`].
@@ -107,9 +112,11 @@ impl Propagation {
 
     /// The strain of a squared slowness on the user's grid.
     pub fn strain(&self, slowness: &Array) -> Strain {
+        let given = Blocks::of(Property::Velocity, slowness.clone());
+        let slowness = &self.air.iter().fold(given, |model, air| air.apply(&model)).into_value(Property::Velocity);
         let mean = self.maps.as_ref().map_or_else(|| slowness.clone(), |maps| maps.mean(slowness));
         Strain {
-            slow: self.over_carried.apply(&mean).norm_max_later(),
+            slow: self.over_carried.apply(slowness).norm_max_later(),
             fast: self.over_least.apply(&mean).powered(-1.0).norm_max_later(),
         }
     }

@@ -1,8 +1,8 @@
-//! How the objective follows the model: with the grid and the time step of its band, and with the gains of sources and receivers.
+//! How the objective follows the model: with the grid and the time step of its band, with its bounds, and with the gains of sources and receivers.
 
 use super::FwiObjective;
 use crate::Result;
-use crate::device::Blocks;
+use crate::device::{Blocks, Separable};
 use crate::inversion::appraisal;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::Position;
@@ -11,6 +11,13 @@ use crate::linalg::{Scalar, Vector};
 use crate::survey::Property;
 use crate::wave::{Calculation, MemoryRequest, allocate};
 
+/// The factor by which a bound moves at a time.
+const WIDENING: f64 = 1.25;
+/// A node within this share of a bound lies on it. The second update of an iteration moves some a little off it.
+const NEAR_BOUND: f64 = 0.01;
+/// Nodes on a bound form a body where they are the most under a Gaussian of so many cells. A lone node, as at a source, is none.
+const BODY_CELLS: f64 = 1.0;
+
 /// What the end of an iteration and the start of the next ask of a model. One wait for a GPU serves all of it.
 #[derive(Clone)]
 pub(super) struct Measures {
@@ -18,6 +25,8 @@ pub(super) struct Measures {
     of: u64,
     /// How near it comes to what the open band was planned for.
     strain: Strain,
+    /// Its greatest squared slowness, and its greatest squared velocity, if a bound may widen.
+    extremes: Option<[Scalar; 2]>,
     /// Its error, if the true model is known.
     pub error: Option<Scalar>,
 }
@@ -31,11 +40,13 @@ impl FwiObjective {
         }
         let slowness = self.parametrisation.model(x).into_value(Property::Velocity);
         let strain = self.misfit.band_misfit()?.0.propagation.strain(&slowness);
+        let may_widen = self.context().study.inversion.bounds.is_none();
+        let extremes = may_widen.then(|| [slowness.norm_max_later(), slowness.powered(-1.0).norm_max_later()]);
         let error = self.truth.as_ref().map(|truth| {
             let difference = self.parametrisation.values(Property::Velocity, x).plus(-1.0, truth);
             difference.where_within(truth, 1e-30, f64::MAX).norm_later() / truth.norm_later()
         });
-        Ok(self.measures.insert(Measures { of, strain, error }).clone())
+        Ok(self.measures.insert(Measures { of, strain, extremes, error }).clone())
     }
 
     /// Notes the velocities of a model for the next plan. That also has to hold the start, which judges the result.
@@ -62,10 +73,33 @@ impl FwiObjective {
         Ok(is_outgrown)
     }
 
+    /// Widens a bound that the user did not set, if a body of the model lies on it.
+    pub(super) fn follow_bounds(&mut self, x: &Blocks) -> Result<()> {
+        let Some([slowest, fastest]) = self.measures(x)?.extremes else { return Ok(()) };
+        let study = &self.context().study;
+        let [lower, upper] = self.adaptation.bounds.unwrap_or_else(|| study.first_bounds());
+        let [least, greatest] = study.bounds();
+        let has_body = |low: f64, high: f64| {
+            let velocity = self.parametrisation.values(Property::Velocity, x);
+            let on_bound = velocity.filled(1.0).where_within(&velocity, low, high);
+            let cells = study.grid().axes().map(|axis| BODY_CELLS * axis.spacing);
+            Separable::smoothing(&study.grid(), cells).apply(&on_bound).norm_max() > 0.5
+        };
+        let [low, high] = [lower * (1.0 + NEAR_BOUND), upper * (1.0 - NEAR_BOUND)];
+        let lowers = least < lower && slowest.value().powf(-0.5) <= low && has_body(0.0, low);
+        let raises = upper < greatest && fastest.value().sqrt() >= high && has_body(high, f64::MAX);
+        if lowers || raises {
+            let lower = if lowers { least.max(lower / WIDENING) } else { lower };
+            let upper = if raises { greatest.min(upper * WIDENING) } else { upper };
+            self.adaptation.bounds = Some([lower, upper]);
+        }
+        Ok(())
+    }
+
     /// Moves the band to the user's grid if its own spoils the model's sharp contrasts, and if memory allows.
     pub(super) fn follow_contrasts(&mut self, x: &Blocks, at: Position) -> Result<()> {
         let (band_misfit, context) = self.misfit.band_misfit()?;
-        if !band_misfit.propagation.is_resampled() || !follows_contrasts(&context.study) {
+        if !band_misfit.propagation.is_coarse(&context.study) || !follows_contrasts(&context.study) {
             return Ok(());
         }
         let Some(open) = &self.band else { return Ok(()) };
@@ -83,7 +117,7 @@ impl FwiObjective {
         let models = self.parametrisation.models(x, study)?;
         if fits.is_ok() && self.examiner(x)?.grid_spoils(models)? {
             self.adaptation.on_user_grid = true;
-            self.reopen(at)?;
+            self.replan()?;
         }
         Ok(())
     }

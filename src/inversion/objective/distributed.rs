@@ -28,6 +28,11 @@ enum Order {
         needs: SimulationNeeds,
         needed: Vec<Vec<usize>>,
     },
+    /// Plan the open band for other needs.
+    Replan {
+        band: usize,
+        needs: SimulationNeeds,
+    },
     /// Have the data of this batch ready after the next evaluation.
     Expect(Vec<Blend>),
     /// Evaluate a batch. The model follows, and then its change if the calculation scatters: a block for each property.
@@ -105,10 +110,21 @@ impl DistributedMisfit {
                 .enumerate()
                 .for_each(|(i, blend)| needed[i % size].extend(blend.iter().map(|encoded| encoded.shot)));
         }
-        let needs = SimulationNeeds { supershots: needs.supershots.div_ceil(size), ..needs };
+        let needs = self.of_each_rank(needs);
         let order = Order::Open { band, needs, needed: needed.into_iter().map(Vec::from_iter).collect() };
         self.send(&order, &[])?;
         self.obey(order).map(drop)
+    }
+
+    /// Plans the open band anew on every rank.
+    pub fn replan(&mut self, band: usize, needs: SimulationNeeds) -> Result<()> {
+        let order = Order::Replan { band, needs: self.of_each_rank(needs) };
+        self.send(&order, &[])?;
+        self.obey(order).map(drop)
+    }
+
+    fn of_each_rank(&self, needs: SimulationNeeds) -> SimulationNeeds {
+        SimulationNeeds { supershots: needs.supershots.div_ceil(self.context.communicator.size), ..needs }
     }
 
     /// The open band.
@@ -148,6 +164,10 @@ impl DistributedMisfit {
                 context.prepare(&singly(needed[context.communicator.rank].iter().copied()))?;
                 self.band_misfit =
                     Some(BandMisfit::new(context, band.map(|index| &bands[index]), band.unwrap_or(0), &needs)?);
+            }
+            Order::Replan { band, needs } => {
+                let open = self.band_misfit.take();
+                self.band_misfit = open.map(|open| open.replanned(&self.context, band, &needs)).transpose()?;
             }
             Order::Evaluate { calculation, batch, properties } => {
                 let (band_misfit, context) = self.band_misfit()?;

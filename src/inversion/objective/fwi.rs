@@ -16,7 +16,7 @@ use crate::device::{Array, Blocks};
 use crate::inversion::appraisal::{self, Examiner};
 use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::data::Gains;
-use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, solver_settings};
+use crate::inversion::driver::{BandObjective, Expense, Parametrisation, Position, Prices, solver_settings};
 use crate::inversion::modelling::{HEADROOM, Outcome, RowSpeeds, RunContext, SimulationNeeds, solves};
 use crate::inversion::problem::{HessianKind, InversionMethod, Parameter, Study};
 use crate::inversion::sharing::{Batches, Blend, singly, spread_out, withheld};
@@ -59,6 +59,7 @@ pub fn band_needs(
         blended: batches.blended(),
         compared: true,
         on_user_grid: false,
+        refinement: None,
         slowest: study.start.range().0.into(),
         speeds: speeds.with_headroom(HEADROOM, study.bounds()[1]),
         varied: variables[1..].iter().map(varied).collect(),
@@ -66,6 +67,13 @@ pub fn band_needs(
             + usize::from(study.truth.is_some()),
         first_budget: None,
     }
+}
+
+/// The wave solves of the evaluations of a band's batch.
+pub fn prices(study: &Study, needs: &SimulationNeeds, batches: &Batches) -> Prices {
+    let of = |calculation| solves(study, needs.counted(calculation)) * batches.supershots() as u64;
+    let product = if needs.calculation == Calculation::Gradient { 0 } else { of(needs.calculation) };
+    Prices { gradient: of(Calculation::Gradient), product }
 }
 
 /// What one pass over all shots is propagated for, with the gradient by a property.
@@ -94,6 +102,8 @@ pub struct Adaptation {
     pub slowest: Option<f64>,
     /// The velocities that the current band is planned for, unless they are the start's.
     pub speeds: Option<RowSpeeds>,
+    /// The bounds of the velocity in m/s, once the model has pressed against the first.
+    pub bounds: Option<[f64; 2]>,
     /// The default memory budget when the run began.
     pub first_budget: Option<u64>,
 }
@@ -251,8 +261,20 @@ impl FwiObjective {
         needs
     }
 
-    /// Allocates a band's engine anew.
-    pub(super) fn reopen(&mut self, at: Position) -> Result<()> {
+    /// Gives the open band the engine that the objective's adaptation calls for. All else stays.
+    pub(super) fn replan(&mut self) -> Result<()> {
+        // If this fails, no band is open.
+        let Some(open) = self.band.take() else { return Ok(()) };
+        let needs = self.needs(open.at.band, &open.batches);
+        self.measures = None;
+        self.misfit.replan(open.at.band, needs.clone())?;
+        self.misfit.balance(&self.adaptation.gains)?;
+        self.band = Some(OpenBand { needs, ..open });
+        Ok(())
+    }
+
+    /// Opens a band: its data, its engine, its batches and its preconditioners.
+    fn reopen(&mut self, at: Position) -> Result<()> {
         self.band = None;
         self.measures = None;
         let study = self.context().study.clone();
@@ -363,8 +385,9 @@ impl BandObjective for FwiObjective {
     fn adapt(&mut self, x: &Blocks, at: Position, begins: bool, has_changed: &mut bool) -> Result<()> {
         if self.follow_speeds(x)? {
             *has_changed = true;
-            self.reopen(at)?;
+            self.replan()?;
         }
+        self.follow_bounds(x)?;
         if begins {
             self.follow_contrasts(x, at)?;
             self.fit_gains(x)?;
@@ -384,6 +407,15 @@ impl BandObjective for FwiObjective {
 
     fn expense(&self) -> Expense {
         self.expense
+    }
+
+    fn prices(&self) -> Prices {
+        let of_open = |open: &OpenBand| prices(&self.context().study, &open.needs, &open.batches);
+        self.band.as_ref().map(of_open).unwrap_or_default()
+    }
+
+    fn widened_bounds(&self) -> Option<[f64; 2]> {
+        self.adaptation.bounds
     }
 
     fn batch_size(&self) -> usize {

@@ -6,5 +6,5 @@ mod fwi;
 mod precondition;
 
 pub use distributed::serve;
-pub use fwi::{Adaptation, FwiObjective, band_needs, fwi_solver_settings, judging_shots, unfiltered_needs};
+pub use fwi::{Adaptation, FwiObjective, band_needs, fwi_solver_settings, judging_shots, prices, unfiltered_needs};
 pub use precondition::damped_inverse;

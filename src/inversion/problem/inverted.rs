@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::forms::Form;
 use super::{InversionSettings, Priors, Study};
-use crate::survey::{Model, Property, WATER_VELOCITY};
+use crate::survey::{Model, Property};
 use crate::sync::tabulate;
 
 /// The default bounds of velocity and density, as shares of the start's least and greatest value.
@@ -172,11 +172,11 @@ impl Study {
         let priors = self.priors_of(property);
         let own_mask = priors.filter(|_| property != Property::Velocity).and_then(|priors| priors.mask.as_ref());
         let spares_water = property == Property::Density && self.inversion.follow_gardner;
+        let water = spares_water.then(|| self.water(&self.start).floor);
         #[inline(always)]
         move |i| {
             let at = |model: Option<&Model>| model.map(|model| model.values()[i]);
-            let is_held =
-                i < first_free || !self.is_ground(i) || (spares_water && self.start.values()[i] < WATER_VELOCITY);
+            let is_held = i < first_free || !self.is_ground(i) || water.as_ref().is_some_and(|floor| floor.is_water(i));
             let weight =
                 if is_held { 0.0 } else { at(self.priors.mask.as_ref()).unwrap_or(1.0) * at(own_mask).unwrap_or(1.0) };
             let floor =

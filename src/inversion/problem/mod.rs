@@ -16,6 +16,7 @@ mod study;
 mod validate;
 mod validate_earth;
 mod warning;
+mod water;
 
 pub use arrivals::{Arrival, Arrivals, ByTrace};
 pub use band::{Band, PerBand};

@@ -49,7 +49,7 @@ pub struct Priors {
     pub lower: Option<Model>,
     /// The greatest value of each node.
     pub upper: Option<Model>,
-    /// The model that the Tikhonov term pulls towards; the starting model if absent.
+    /// The model that the regularisation pulls towards; the starting model if absent.
     pub reference: Option<Model>,
     /// The weight of half the mean squared difference from the reference.
     pub tikhonov: Weight,
@@ -57,6 +57,8 @@ pub struct Priors {
     pub smoothness: Weight,
     /// The weight of the mean magnitude of the differences between neighbours.
     pub total_variation: Weight,
+    /// Whether those differences are taken of the model less the reference, and not of the model.
+    pub of_update: bool,
 }
 
 impl Priors {

@@ -92,6 +92,8 @@ pub struct SolverSettings {
     pub stretch: Option<bool>,
     /// Points per wavelength of those grids. The default follows from the order.
     pub points_per_wavelength: Option<f64>,
+    /// Whether a finer grid is stepped where the user's cannot carry the wavelet.
+    pub refine: bool,
     /// Whether a survey with fewer receiver stations than shots is propagated from the stations.
     pub reciprocity: bool,
 }
@@ -110,6 +112,7 @@ impl Default for SolverSettings {
             skip_unreached: true,
             band_grids: true,
             points_per_wavelength: None,
+            refine: true,
             reciprocity: true,
         }
     }
@@ -124,6 +127,11 @@ impl SolverSettings {
     /// The points per wavelength that the order needs where the spectrum has fallen to a tenth of its peak.
     pub(crate) fn needed_points(&self) -> f64 {
         [14.0, 5.5, 4.0, 3.4][self.order / 2 - 1]
+    }
+
+    /// The same, or the user's if those are fewer.
+    pub(crate) fn least_points(&self) -> f64 {
+        self.points_per_wavelength.unwrap_or(f64::MAX).min(self.needed_points())
     }
 }
 

@@ -8,12 +8,16 @@ use super::{
     Spreading, WHITENING,
 };
 use crate::signal::two_digits;
-use crate::survey::{Grid, Medium, Model, Pick, Property, Shot, Surface, TimeAxis, Wavelet};
+use crate::survey::{Grid, Medium, Model, Pick, Property, SeaFloor, Shot, Surface, TimeAxis, Wavelet};
 use crate::wave::{Component, Physics, SourceKind, highest_frequency};
 
 /// The corners of five bands for data without noise, as shares of the wavelet's highest frequency. Each is about 1.5
 /// times the one before, as larger steps risk cycle skipping (Sirgue and Pratt, 2004).
 pub const CLEAN_CORNERS: [f64; 5] = [0.14, 0.21, 0.33, 0.5, 0.75];
+
+/// How far the bounds of the velocity may widen, as shares of the start's least and greatest value: to gas in a
+/// sediment, and to basalt in one.
+const WIDEST_BOUND_SHARES: [f64; 2] = [0.35, 3.5];
 
 /// A survey, its models and its settings. Make one with [`Study::new`] or [`Study::load`], then assign to fields.
 ///
@@ -65,6 +69,10 @@ pub struct Study {
     pub inversion: InversionSettings,
     /// What [`Misfit::Own`](super::Misfit::Own) stands for.
     pub(crate) own_misfit: Option<Arc<dyn OwnMisfit>>,
+    /// The stated sea floor. The mask of `priors` fixes the water above it.
+    pub(crate) sea_floor: Option<SeaFloor>,
+    /// The density that Gardner's rule gave, if it was asked for.
+    pub(crate) gardner: Option<Model>,
     /// The priors of the other properties.
     pub(crate) other_priors: Medium<Priors>,
     /// The models with the values that the user gave above the surface.
@@ -80,6 +88,8 @@ pub struct Study {
     pub(crate) guessed_peak: Option<f64>,
     /// Whether the user gave no `inversion.whitening`.
     pub(crate) default_whitening: bool,
+    /// Whether the user gave no weight of any regularisation.
+    pub(crate) default_regularisation: bool,
 }
 
 impl Study {
@@ -95,6 +105,8 @@ impl Study {
             delta: None,
             surface: None,
             own_misfit: None,
+            sea_floor: None,
+            gardner: None,
             other_priors: Medium::default(),
             stated: Medium::default(),
             shots,
@@ -116,6 +128,7 @@ impl Study {
             spectra: None,
             guessed_peak: None,
             default_whitening: false,
+            default_regularisation: false,
         }
     }
 
@@ -213,6 +226,11 @@ impl Study {
         self.default_whitening && self.inversion.whitening == WHITENING
     }
 
+    /// Whether the inversion may choose a regularisation.
+    pub(crate) fn regularisation_is_open(&self) -> bool {
+        self.default_regularisation && !self.priors.regularises()
+    }
+
     /// The bands of the inversion. Until they are chosen, those that the wavelet suggests.
     pub(crate) fn bands(&self) -> Vec<Band> {
         let of_wavelet = || CLEAN_CORNERS.map(|share| Band::LowPass(two_digits(share * self.recorded_top()))).to_vec();
@@ -224,17 +242,21 @@ impl Study {
         self.top_frequency(None).min(0.4 / self.time.interval)
     }
 
-    /// The least and greatest velocity in m/s that the inversion may use anywhere.
+    /// The least and greatest velocity in m/s that the inversion may ever use.
     pub(crate) fn bounds(&self) -> [f64; 2] {
+        self.stated_bounds_or(WIDEST_BOUND_SHARES)
+    }
+
+    /// The bounds that it begins with. Those that the user has not set widen when the model presses against them.
+    pub(crate) fn first_bounds(&self) -> [f64; 2] {
+        self.stated_bounds_or(BOUND_SHARES)
+    }
+
+    fn stated_bounds_or(&self, [lower, upper]: [f64; 2]) -> [f64; 2] {
         let (least, greatest) = self.start.range();
-        let [lower, upper] = self
-            .inversion
-            .bounds
-            .unwrap_or([BOUND_SHARES[0] * f64::from(least), BOUND_SHARES[1] * f64::from(greatest)]);
-        let given = self.inversion.bounds.is_some();
-        [
-            self.priors.lower.as_ref().filter(|_| !given).map_or(lower, |model| model.range().0.into()),
-            self.priors.upper.as_ref().filter(|_| !given).map_or(upper, |model| model.range().1.into()),
-        ]
+        self.inversion.bounds.unwrap_or([
+            self.priors.lower.as_ref().map_or(lower * f64::from(least), |model| model.range().0.into()),
+            self.priors.upper.as_ref().map_or(upper * f64::from(greatest), |model| model.range().1.into()),
+        ])
     }
 }

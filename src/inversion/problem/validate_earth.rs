@@ -33,6 +33,11 @@ impl Study {
                 self.grid()
             );
         }
+        require!(
+            self.sea_floor.iter().all(|floor| *floor.grid() == self.grid()),
+            "priors.sea_floor was read for another grid than {}; load the study again",
+            self.grid()
+        );
         for (key, model) in [
             ("model.true", self.truth.as_ref()),
             ("model.start", Some(&self.start)),

@@ -9,8 +9,6 @@ pub enum Subject {
     Noise,
     /// Traces more than half a cycle off.
     CycleSkipping,
-    /// Modelled and observed traces of very different size.
-    Amplitude,
     /// A model that sits on its bounds.
     Bounds,
     /// A fixed top row that the model beneath disagrees with.

@@ -81,6 +81,11 @@ impl Batches {
         self.supershots
     }
 
+    /// The shots that they fire.
+    pub fn shots(&self) -> usize {
+        self.shots
+    }
+
     /// Whether any of them fires several shots.
     pub fn blended(&self) -> bool {
         self.shots > self.supershots

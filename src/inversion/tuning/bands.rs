@@ -1,6 +1,6 @@
 //! Choosing the frequency bands from what the data hold and the grid carries.
 
-use crate::inversion::problem::{Band, CLEAN_CORNERS, Study};
+use crate::inversion::problem::{Band, CLEAN_CORNERS, Estimate, Study};
 use crate::inversion::problem::{Power, Spectra};
 use crate::signal::two_digits;
 
@@ -11,6 +11,8 @@ const FIRST_CORNER: f64 = CLEAN_CORNERS[0];
 const LAST_CORNER: f64 = CLEAN_CORNERS[4];
 /// Signal is usable from where it exceeds the noise at this many frequencies in a row: a third of an octave.
 const RUN: usize = 5;
+/// The share of its greatest amplitude below which a wavelet counts as having no energy.
+const FAINT: f64 = 0.02;
 /// A low cut is made if the first band would otherwise be this share of noise.
 const TOLERATED_NOISE: f64 = 0.1;
 
@@ -49,6 +51,16 @@ pub fn carried_corner(study: &Study, wanted: f64) -> f64 {
     fitting.next().unwrap_or(two_digits(wanted))
 }
 
+/// Up to `top`, the first frequency in Hz at which a known wavelet has any energy, and the last at which it has half
+/// its greatest amplitude.
+fn span_of_wavelet(study: &Study, top: f64) -> Option<[f64; 2]> {
+    let lines = (1..=128).map(|i| top * f64::from(i) / 128.0).filter(|_| study.estimate == Estimate::None);
+    let lines: Vec<(f64, f64)> = lines.map(|f| (f, study.wavelet.spectrum(f).norm())).collect();
+    let peak = lines.iter().map(|&(_, amplitude)| amplitude).reduce(f64::max)?;
+    let above = |share: f64| lines.iter().filter(move |(_, amplitude)| *amplitude >= share * peak).map(|&(f, _)| f);
+    Some([above(FAINT).next()?, above(0.5).next_back()?])
+}
+
 /// Corners that rise by a constant factor.
 pub fn ladder(first: f64, last: f64, count: usize) -> Vec<f64> {
     let corner = |step: usize| last * (first / last).powf(step as f64 / (count - 1).max(1) as f64);
@@ -69,15 +81,17 @@ pub fn choose(study: &Study, count: Option<usize>) -> ChosenBands {
     let usable = spectra.and_then(Usable::of);
     let noisy = spectra.filter(|spectra| spectra.is_noisy()).zip(usable);
     let top = noisy.map_or(f64::MAX, |(_, usable)| usable.highest).min(study.recorded_top());
-    let wanted = two_digits(LAST_CORNER * top);
-    let lowest = usable.map_or(0.0, |usable| usable.lowest).max(0.5 / (study.time.end() - study.time.start));
+    let [faint, half] = span_of_wavelet(study, top).unwrap_or_default();
+    let half = half.min(LAST_CORNER * 0.4 / study.time.interval);
+    let wanted = two_digits(half.max(LAST_CORNER * top));
+    let lowest = usable.map_or(0.0, |usable| usable.lowest).max(faint).max(0.5 / (study.time.end() - study.time.start));
     let mut last = carried_corner(study, wanted);
     let upper = match last < wanted {
         true => format!("the grid carries {} Hz", two_digits(carried(study))),
         false => format!("the {} fades at {} Hz", if noisy.is_some() { "signal" } else { "wavelet" }, two_digits(top)),
     };
-    if noisy.is_none() && last == wanted && FIRST_CORNER * top >= STEP * lowest && count.is_none_or(|count| count == 5)
-    {
+    let is_broad = half <= LAST_CORNER * top && FIRST_CORNER * top >= STEP * lowest;
+    if noisy.is_none() && last == wanted && is_broad && count.is_none_or(|count| count == 5) {
         return ChosenBands { bands: study.bands(), reason: format!("no noise limits them, and {upper}") };
     }
 

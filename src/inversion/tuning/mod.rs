@@ -30,6 +30,8 @@ use crate::wave::Storage;
 
 /// The unevenness of amplitudes from which gains are tried. Geology alone stays below half of it.
 const UNEVEN: f64 = 0.05;
+/// The share of a band's first misfit that total variation begins with, for noisy data. Six times as much blurs thin beds.
+const TOTAL_VARIATION: f64 = 0.05;
 /// A Ricker wavelet falls to a tenth of its amplitude at this multiple of its peak frequency.
 const RICKER_TOP: f64 = 2.21;
 
@@ -173,6 +175,11 @@ impl<'a> Tuner<'a> {
             self.recipe.misfit = Misfit::Huber.into();
             let reason = format!("noise has {share} % of the energy, so the data are not the equation's own");
             self.explain("inversion.misfit", "huber", reason);
+        }
+        if self.study.regularisation_is_open() {
+            self.recipe.total_variation = TOTAL_VARIATION;
+            let value = format!("{{ relative = {TOTAL_VARIATION} }}");
+            self.explain("priors.total_variation", value, "without it, the model would take up the noise");
         }
         if self.study.whitening_is_open() {
             self.recipe.whitening = two_digits((0.5 * clearest).clamp(1.0, WHITENING));

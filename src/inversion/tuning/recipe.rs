@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::inversion::arrivals::with_arrivals;
 use crate::inversion::problem::Spectra;
-use crate::inversion::problem::{Band, InversionSettings, Misfit, PerBand, Study};
+use crate::inversion::problem::{Band, InversionSettings, Misfit, PerBand, Study, Weight};
 use crate::survey::Wavelet;
 
 /// One setting that was chosen, and why.
@@ -42,6 +42,8 @@ pub struct Recipe {
     pub misfit: PerBand<Misfit>,
     /// `inversion.whitening`
     pub whitening: f64,
+    /// The relative weight of `priors.total_variation`, which then acts on the update.
+    pub total_variation: f64,
     /// `processing.edit`
     pub edit: bool,
     /// `processing.hum`
@@ -76,6 +78,7 @@ impl Default for Recipe {
             withheld: 0,
             misfit,
             whitening,
+            total_variation: 0.0,
             edit: false,
             hum: Vec::new(),
             gains: false,
@@ -124,6 +127,10 @@ impl Recipe {
         processing.edit.get_or_insert(self.edit);
         processing.hum.get_or_insert_with(|| self.hum.clone());
         processing.gains.get_or_insert(self.gains);
+        if study.regularisation_is_open() && self.total_variation > 0.0 {
+            study.priors.total_variation = Weight::Relative { relative: self.total_variation };
+            study.priors.of_update = true;
+        }
         if study.whitening_is_open() {
             study.inversion.whitening = self.whitening;
         }
