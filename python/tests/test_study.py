@@ -160,8 +160,10 @@ def test_bad_input_names_its_key(study, changes, message):
 
 
 def test_a_warning_points_at_the_caller(study):
-    with pytest.warns(wavefit.WavefitWarning, match="delta") as caught:
-        wavefit.simulate(study.changed({"model": {"epsilon": 0.05, "delta": 0.1}}), device="cpu", quiet=True)
+    slope = np.column_stack([np.linspace(50, 450, 5), np.linspace(20, 100, 5)])
+    sloping = study.changed({"sources.points": slope, "receivers.points": slope, "solver.free_surface": True})
+    with pytest.warns(wavefit.WavefitWarning, match="free_surface is flat") as caught:
+        wavefit.simulate(sloping, device="cpu", quiet=True)
     assert caught[0].filename == __file__
 
 

@@ -100,7 +100,6 @@ impl Inputs<'_> {
         };
         models.start.into_iter().for_each(|(property, model)| study.set_property(property, model));
         models.priors.into_iter().for_each(|(property, priors)| *study.priors_mut(property) = priors);
-        study.limited_delta().into_iter().for_each(|warning| notes.warn(warning));
         let study = study.effective();
         let site = Site { frame: survey.placement.frame, footprint };
         Ok(Loaded {

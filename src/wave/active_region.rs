@@ -15,7 +15,7 @@ use super::sampling::LEAD;
 use super::supershot::Supershot;
 use crate::Result;
 use crate::device::{Array, Separable};
-use crate::signal::Banded;
+use crate::signal::{Banded, SINC_TAPS};
 use crate::survey::Point;
 
 /// Cells kept around a region for the points' weights and the numerical precursor of a front.
@@ -90,8 +90,9 @@ impl BlockSpeeds {
             let end = plan.sampling.count() as f32 - to - to.min(plan.sampling.faint_intervals as f32);
             [begin, end]
         };
-        let margin = (MARGIN + self.edge / 2) as i64;
         let covered = |a: usize, block: usize| {
+            let beyond_sinc = plan.point_reach()[a] - SINC_TAPS / 2;
+            let margin = (MARGIN + beyond_sinc + self.edge / 2) as i64;
             let nodes = aperture.layout.nodes[a];
             let last = block + 1 == shape[a];
             let node = |block: usize, shift: i64| {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::layout::Layout;
-use super::plan::{Plan, point_reach};
+use super::plan::Plan;
 use super::sampling::TIME_TAPS;
 use super::scheme::Scheme;
 use super::store::{RunningTransform, WavefieldStore};
@@ -139,8 +139,8 @@ impl Sizes<'_> {
 
     /// The most taps of a point.
     fn taps(&self) -> usize {
-        let width = 2 * point_reach(&self.plan.grid, self.plan.is_anisotropic);
-        self.scheme.update.components() * width.pow(self.plan.grid.spanned().count() as u32) / SINC_TAPS
+        let nodes: usize = self.plan.grid.spanned().map(|a| 2 * self.plan.point_reach()[a]).product();
+        self.scheme.update.components() * nodes / SINC_TAPS
     }
 
     /// The bytes that all shots share: the caller's, the model in the kernels' units, and the two sums.
@@ -229,27 +229,24 @@ impl Sizes<'_> {
         });
         let segment = (DISK_BLOCK / self.layout.size()).clamp(1, (plan.sampling.count() / 4).max(1));
         let disk = [false, true].map(|compressed| WavefieldStore::Disk { segment, compressed });
-        let spectral = || {
-            require!(
-                !request.frequencies.is_empty(),
-                "solver.storage = \"spectral\" needs a band of discrete frequencies, such as {{ frequencies = [3, 4] }}"
-            );
-            RunningTransform::new(plan, &request.frequencies)
-                .map(|transform| WavefieldStore::Spectral(Arc::new(transform)))
-        };
         let snapshots = [WavefieldStore::Snapshots, WavefieldStore::Compressed];
         Ok(match storage {
             _ if request.calculation.adjoint_wavefields() == 0 => vec![WavefieldStore::None],
             Storage::Snapshots => vec![WavefieldStore::Snapshots],
             Storage::Compressed => vec![WavefieldStore::Compressed],
             Storage::Checkpoints => checkpoints.to_vec(),
-            Storage::Spectral => vec![spectral()?],
+            Storage::Spectral => {
+                require!(
+                    !request.frequencies.is_empty(),
+                    "solver.storage = \"spectral\" needs a band of discrete frequencies, such as {{ frequencies = [3, 4] }}"
+                );
+                vec![WavefieldStore::Spectral(Arc::new(RunningTransform::new(plan, &request.frequencies)?))]
+            }
             Storage::Disk => disk.to_vec(),
             Storage::Auto => {
                 let mut exact = [snapshots, checkpoints, disk].concat();
                 exact.sort_by(|a, b| self.cost(a).total_cmp(&self.cost(b)));
-                // A running transform is cheap, but its gradient errs by a few per cent.
-                exact.into_iter().chain(spectral().ok()).collect()
+                exact
             }
         })
     }
@@ -365,6 +362,8 @@ mod tests {
             physics: Physics::default(),
             velocities: SpeedRange { slowest: 2000.0, fastest: 3000.0 },
             wavelet: &Wavelet::ricker(15.0, 0.1).unwrap(),
+            wavelet_mean: 0.0,
+            wavelength: 0.0,
             band: None,
             adjoint: Adjoint::OfMisfit,
             traces: TimeAxis::new(duration, 0.004).unwrap(),

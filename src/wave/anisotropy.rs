@@ -15,7 +15,7 @@
 //! - Where `χ = 0`, `w` has no effect, and rounding cannot part `p` from `n q`.
 //!
 //! The gradient by `m` takes the usual imaging condition of `q`, and `χ` times that of `w`. The gradient by `χ` is
-//! `−m` times that of `w`. Where `χ > 0` the equations also carry a slow, false shear wave; `footprint` keeps sources
+//! `−m` times that of `w`. Where `χ > 0` the equations also carry a slow, false shear wave; `stress_mix` keeps sources
 //! and receivers deaf to it.
 
 use super::Earth;

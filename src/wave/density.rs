@@ -18,7 +18,7 @@ use super::stencil::Stencil;
 use crate::Result;
 use crate::device::{Array, Place, Separable};
 use crate::linalg::Vector;
-use crate::signal::Banded;
+use crate::signal::{Banded, resample};
 use crate::survey::Model;
 
 /// What is added to `V`, relative to the stencil's centre weight. It is a few times the rounding error of single
@@ -60,12 +60,42 @@ fn laplacian(aperture: &Aperture, axes: &[usize], inverse_root: &Array) -> Array
     sum
 }
 
+/// [`laplacian`] in rows of one height, from the differences between neighbours. Those are exact, so it errs only by
+/// a share of itself, and not of `a`.
+fn laplacian_from_differences(aperture: &Aperture, axes: &[usize], inverse_root: &Array) -> Array {
+    let plan = aperture.plan;
+    let shape = plan.grid.shape();
+    let mut sum = inverse_root.place().zeros(aperture.layout.size());
+    for &along in axes {
+        let differences = Separable::new(shape, |a| (a == along).then(|| resample::difference(shape[a], 1.0)));
+        let of_differences = aperture.map(|a, node| {
+            let own = aperture.grid_node(a, node as i64);
+            if a != along {
+                return vec![(own, 1.0)];
+            }
+            // A neighbour less the node itself is the sum of the differences between them.
+            let row = plan.stencils[a].row(plan.cell(a).powi(-2), node, |i| aperture.grid_node(a, i));
+            let between = |(other, weight): (usize, f64)| {
+                (own.min(other)..own.max(other)).map(move |i| (i, if other > own { weight } else { -weight }))
+            };
+            row.into_iter().flat_map(between).collect()
+        });
+        sum.add_scaled(1.0, &of_differences.apply(&differences.apply(inverse_root)));
+    }
+    sum
+}
+
 /// The field `V` of the derivatives along some axes, with the stencil that steps the wavefield.
 pub fn potential(aperture: &Aperture, padding: &Separable, axes: &[usize], inverse_root: &Array) -> Array {
+    let reciprocal = padding.apply(inverse_root).powered(-1.0);
+    // The bias would bend the tail of a wavelet with a mean.
+    if aperture.plan.is_balanced {
+        return laplacian_from_differences(aperture, axes, inverse_root).weighted(&reciprocal);
+    }
     let tallest = aperture.plan.tallest().powi(2);
     let centre = |&a: &usize| f64::from(-aperture.layout.weights[a].centre) * if a < 2 { tallest } else { 1.0 };
     let bias = POTENTIAL_BIAS * axes.iter().map(centre).sum::<f64>();
-    laplacian(aperture, axes, inverse_root).weighted(&padding.apply(inverse_root).powered(-1.0)).affine(1.0, bias)
+    laplacian(aperture, axes, inverse_root).weighted(&reciprocal).affine(1.0, bias)
 }
 
 impl Density {

@@ -3,77 +3,17 @@
 //! **Under a free surface** the weights are the sinc less that of the point's mirror image in the tangent plane, in the
 //! ground only. The least change then makes them exact for the depth under the surface times any quadratic.
 //!
-//! **In a VTI medium** a point acts on both stresses. The false shear wave of wavenumber `k` neither feels nor moves
-//! a point that gives the horizontal stress the share `kₕ² / k²` of its weight. That share is not local, so low-pass
-//! filters `l` of the horizontal and the vertical wavenumber imitate it:
-//!
-//! ```text
-//! share = Σ_ij c_ij l_i(kₕ) l_j(k_z)          with l_0 = 1
-//! ```
-//!
-//! The filters and factors were fitted to exact plane-wave sums, for the least error of traces in all directions, with
-//! 8 to 27 nodes in the dominant wavelength.
-//!
-//! Invariant: the weights do not depend on ε, so the gradient by it has no term at the points.
-
-use std::f64::consts::PI;
+//! **In a VTI medium** a point acts on both stresses, by the shares of `stress_mix`.
 
 use super::aperture::Aperture;
-use super::plan::{locate, point_reach};
+use super::plan::locate;
+use super::stress_mix::{LowPass, StressMix, Term};
 use crate::signal::{SINC_TAPS, sinc_slope_weights, sinc_weights, solve_dense};
 use crate::survey::Point;
 
-/// A Gaussian of so many cells, tapered to zero at a reach.
-#[derive(Clone, Copy)]
-struct LowPass {
-    sigma: f64,
-    reach: usize,
-}
-
-/// An imitation of the share.
-struct Mix {
-    /// `l_1` and `l_2`
-    filters: [LowPass; 2],
-    /// `c_ij`
-    factors: [[f64; 3]; 3],
-}
-
-/// Horizontal P waves feel the share most, and theirs is one at short wavelengths. `c_22` evens out their spectrum, at
-/// wavelengths that few shear waves have.
-const MIX_IN_2D: Mix = Mix {
-    filters: [LowPass { sigma: 1.0, reach: 4 }, LowPass { sigma: 2.5, reach: 8 }],
-    factors: [[0.5, 0.5, 0.0], [-0.5, 0.0, 0.5], [0.0, -0.5, 0.1]],
-};
-/// In 3D the shear waves of all large `kₕ` meet in phase straight above and below a source. So their share counts most.
-const MIX_IN_3D: Mix = Mix {
-    filters: [LowPass { sigma: 1.0, reach: 4 }, LowPass { sigma: 2.5, reach: 4 }],
-    factors: [[0.626, 0.519, -0.157], [-0.735, 0.308, 0.494], [0.231, -1.525, 1.056]],
-};
 /// The rows by which a surface may leave its tangent plane near a point. Beyond that, as at a cliff, the depth under
 /// it says little of the pressure.
 const ROUGHEST: f64 = 1.5;
-
-impl LowPass {
-    /// Its weights from node `1 − reach` on, for a point `fraction` of a cell past node 0.
-    fn weights(self, fraction: f64) -> Vec<f64> {
-        let reach = self.reach as f64;
-        let weight = |i: usize| {
-            let distance = i as f64 + 1.0 - reach - fraction;
-            (-0.5 * (distance / self.sigma).powi(2)).exp() * (0.5 * PI * distance / reach).cos().max(0.0).sqrt()
-        };
-        let sum: f64 = (0..2 * self.reach).map(weight).sum();
-        (0..2 * self.reach).map(|i| weight(i) / sum).collect()
-    }
-
-    /// The weights for the derivative, per cell: the difference over a cell.
-    fn slope_weights(self, fraction: f64) -> Vec<f64> {
-        self.weights(fraction + 0.5)
-            .iter()
-            .zip(self.weights(fraction - 0.5))
-            .map(|(after, before)| after - before)
-            .collect()
-    }
-}
 
 /// A point or its mirror image, in stepped nodes.
 #[derive(Clone, Copy)]
@@ -113,8 +53,8 @@ impl<'a> Footprint<'a> {
             let (node, fraction) = locate(&axes[a], point.coordinates()[a]);
             aperture.stepped(a, node) as f64 + fraction
         });
-        let reach = point_reach(&plan.grid, plan.is_anisotropic);
-        let shape = axes.map(|axis| if axis.nodes > 1 { 2 * reach } else { 1 });
+        let reach = plan.point_reach();
+        let shape = [0, 1, 2].map(|a| if axes[a].nodes > 1 { 2 * reach[a] } else { 1 });
         let first = [0, 1, 2].map(|a| position[a].floor() as i64 - (shape[a] as i64 - 1) / 2);
         let direction = slope.map(|axis| [0, 1, 2].map(|a| f64::from(a == axis)));
         Self { aperture, first, shape, spot: Spot { position, direction }, tangent }
@@ -124,6 +64,11 @@ impl<'a> Footprint<'a> {
     pub fn nodes(&self) -> impl Iterator<Item = [i64; 3]> + use<> {
         let (first, [nx, ny, nz]) = (self.first, self.shape.map(|nodes| nodes as i64));
         (0..nx * ny * nz).map(move |i| [first[0] + i % nx, first[1] + i / nx % ny, first[2] + i / nx / ny])
+    }
+
+    /// Whether the plain sinc reaches a node.
+    pub fn is_under_sinc(&self, node: [i64; 3]) -> bool {
+        (0..3).all(|a| (node[a] as f64 - self.spot.position[a]).abs() < (SINC_TAPS / 2) as f64)
     }
 
     /// The place of a node in that order.
@@ -175,19 +120,19 @@ impl<'a> Footprint<'a> {
         (self.first[a]..).take(self.shape[a]).map(|node| weight(node).unwrap_or(0.0)).collect()
     }
 
-    /// Adds `factor` times the point less its image, under a horizontal and a vertical filter, in the ground.
-    fn add(&self, weights: &mut [f64], factor: f64, horizontal: Option<LowPass>, vertical: Option<LowPass>) {
+    /// Adds `factor` times the point less its image, under a filter along each axis.
+    fn add(&self, weights: &mut [f64], factor: f64, filters: [Option<LowPass>; 3]) {
         for (sign, spot) in [(1.0, self.spot)].into_iter().chain(self.image().map(|image| (-1.0, image))) {
             let terms = match spot.direction {
                 Some(direction) => (0..3).map(|a| (Some(a), direction[a])).filter(|term| term.1 != 0.0).collect(),
                 None => vec![(None, 1.0)],
             };
             for (slope, share) in terms {
-                let [along_x, along_y, along_z] = [0, 1, 2].map(|a| {
-                    self.profile(a, spot.position[a], if a == 2 { vertical } else { horizontal }, slope == Some(a))
-                });
+                let [along_x, along_y, along_z] =
+                    [0, 1, 2].map(|a| self.profile(a, spot.position[a], filters[a], slope == Some(a)));
                 let across = along_z.iter().flat_map(|z| along_y.iter().map(move |y| factor * sign * share * z * y));
-                for (row, across) in weights.chunks_exact_mut(along_x.len()).zip(across) {
+                let rows = weights.chunks_exact_mut(along_x.len()).zip(across);
+                for (row, across) in rows.filter(|(_, across)| *across != 0.0) {
                     row.iter_mut().zip(&along_x).for_each(|(weight, x)| *weight += across * x);
                 }
             }
@@ -205,7 +150,7 @@ impl<'a> Footprint<'a> {
     /// The weights of the pressure.
     pub fn pressure(&self) -> Vec<f64> {
         let mut weights = vec![0.0; self.shape.iter().product()];
-        self.add(&mut weights, 1.0, None, None);
+        self.add(&mut weights, 1.0, [None; 3]);
         if self.image().is_some() {
             self.clear_air(&mut weights);
             self.match_moments(&mut weights);
@@ -214,14 +159,14 @@ impl<'a> Footprint<'a> {
     }
 
     /// The part of the `pressure`'s weights that goes to the horizontal stress.
-    pub fn horizontal_share(&self, pressure: &[f64]) -> Vec<f64> {
-        let Mix { filters: [fine, coarse], factors } =
-            if self.aperture.plan.grid.is_3d() { MIX_IN_3D } else { MIX_IN_2D };
-        let filters = [None, Some(fine), Some(coarse)];
-        // The first term has no filter, and so is a part of the pressure.
-        let mut share: Vec<f64> = pressure.iter().map(|weight| factors[0][0] * weight).collect();
-        for (i, j) in (1..9).map(|term| (term / 3, term % 3)).filter(|&(i, j)| factors[i][j] != 0.0) {
-            self.add(&mut share, factors[i][j], filters[i], filters[j]);
+    pub fn horizontal_share(&self, mix: &StressMix, pressure: &[f64]) -> Vec<f64> {
+        let mut share = pressure.to_vec();
+        for &Term { factor, filters } in &mix.terms {
+            if self.aperture.plan.grid.spanned().any(|a| filters[a].is_some()) {
+                self.add(&mut share, -factor, filters);
+            } else {
+                share.iter_mut().zip(pressure).for_each(|(share, weight)| *share -= factor * weight);
+            }
         }
         self.clear_air(&mut share);
         share

@@ -79,8 +79,12 @@ impl Layout {
             free_surface: plan.physics.free_surface,
         };
         layout.cpml[1] = Cpml::none();
+        let centres = plan.grid.spanned().map(|a| -plan.stencils[a].centre() / plan.cell(a).powi(2)).sum();
         for a in plan.grid.spanned() {
-            layout.weights[a] = plan.stencils[a].weights(plan.cell(a));
+            layout.weights[a] = match plan.is_balanced {
+                true => plan.stencils[a].balanced_weights(plan.cell(a), centres),
+                false => plan.stencils[a].weights(plan.cell(a)),
+            };
             layout.cpml[a] = Cpml::new(plan, a, row, [lanes, alignment], layout.memory);
             layout.memory += 2 * layout.cpml[a].size;
         }

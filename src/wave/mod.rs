@@ -14,7 +14,7 @@
 //! | `equation`, `scheme`, `taps`, `active_region`, `store` | what an equation must supply; which cells are stepped and kept |
 //! | `attenuation`, `relaxation`, `anisotropy` | constant Q, and VTI |
 //! | `aperture`, `topography`, `layout`, `cpml` | one shot's part of the model in memory, with its surface and absorbing layers |
-//! | `plan`, `padding`, `stretch`, `sampling`, `stencil` | the discretisation in time and space |
+//! | `plan`, `padding`, `stress_mix`, `stretch`, `sampling`, `stencil` | the discretisation in time and space |
 //! | `physics`, `earth`, `calculation`, `supershot` | what the caller asks for |
 
 mod acoustic;
@@ -48,6 +48,7 @@ mod shot_tables;
 mod simulation;
 mod stencil;
 mod store;
+mod stress_mix;
 mod stretch;
 mod supershot;
 mod taps;
@@ -62,9 +63,10 @@ pub use engine::{Engine, Pass, allocate};
 pub use gpu::{shaders, uniform_members};
 pub use padding::POINT_ROWS;
 pub use physics::{Component, Physics, SourceKind, Storage};
-pub use plan::{PlanSpec, SpeedRange};
+pub use plan::{NOTABLE_MEAN, PlanSpec, SpeedRange};
 pub use sampling::{Adjoint, highest_frequency};
 pub use simulation::Simulation;
+pub use stress_mix::StressMix;
 pub use stretch::Stretch;
 pub use supershot::{Source, Supershot};
 #[cfg(feature = "internals")]

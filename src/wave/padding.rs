@@ -1,6 +1,8 @@
 //! The nodes that are added around a shot's window: a margin, and an absorbing layer as thick as its waves need.
 
-use super::plan::{Limits, PlanSpec, locate, point_reach};
+use super::plan::{Limits, PlanSpec, SpeedRange, locate};
+use super::stencil::Stencil;
+use super::stress_mix::point_reach;
 use super::supershot::span;
 use crate::signal::SINC_TAPS;
 use crate::survey::Point;
@@ -15,6 +17,8 @@ const REFLECTION: f64 = 1e-18;
 /// A layer is thin if no wave from a source to a receiver meets it at more than 63° from its normal: the cotangent of that.
 const STEEP: f64 = 0.5;
 const THIN: Layer = Layer { cells: 8, reflection: 1e-9 };
+/// The share of the wavelet's peak amplitude that may come back at the lowest frequencies of the record.
+const RETURNED_MEAN: f64 = 0.01;
 /// The values in the widest vector of a CPU, and the least row that is worth lengthening to suit it.
 const VECTOR: usize = 16;
 const LONG_ROW: usize = 6 * VECTOR;
@@ -46,9 +50,9 @@ struct Side {
 }
 
 /// Both sides of each axis. No window is nearer to a shot than `aperture`, unless the grid ends there.
-fn sides(spec: &PlanSpec, is_anisotropic: bool, aperture: f64) -> [[Side; 2]; 3] {
+fn sides(spec: &PlanSpec, limits: &Limits, aperture: f64) -> [[Side; 2]; 3] {
     let PlanSpec { grid, physics, shots, .. } = *spec;
-    let reach = point_reach(&grid, is_anisotropic);
+    let reach = point_reach(limits.mix.as_ref());
     let mut edges = grid.axes().map(|axis| [axis.origin, axis.end()]);
     if let Some(&last) = spec.stretch.and_then(|stretch| stretch.positions().last()) {
         edges[2][1] = grid.z().origin + last * grid.z().spacing;
@@ -59,10 +63,10 @@ fn sides(spec: &PlanSpec, is_anisotropic: bool, aperture: f64) -> [[Side; 2]; 3]
         let mut widen = |point: Point, differentiated: Option<usize>| {
             for a in grid.spanned() {
                 let (node, fraction) = locate(&grid.axes()[a], point.coordinates()[a]);
-                if fraction != 0.0 || differentiated == Some(a) || is_anisotropic {
+                if fraction != 0.0 || differentiated == Some(a) || limits.mix.is_some() {
                     let [first, last] = &mut sides[a];
-                    first.overhang = (reach - 1).saturating_sub(node).max(first.overhang);
-                    last.overhang = (node + reach + 1).saturating_sub(grid.shape()[a]).max(last.overhang);
+                    first.overhang = (reach[a] - 1).saturating_sub(node).max(first.overhang);
+                    last.overhang = (node + reach[a] + 1).saturating_sub(grid.shape()[a]).max(last.overhang);
                 }
             }
         };
@@ -89,13 +93,45 @@ fn sides(spec: &PlanSpec, is_anisotropic: bool, aperture: f64) -> [[Side; 2]; 3]
     sides
 }
 
+/// A layer across an axis, thickened until it absorbs the wavelet's mean.
+///
+/// At the damping `κ` a cell, a wave of the small wavenumber `k` decays by `κ` nepers a cell, and the layer shrinks the
+/// second derivative by `κ / k`. It shrinks only the part that its own first derivatives make up. Where the rest of the
+/// stencil outweighs that part, the wave is reflected. So the layer has to have absorbed it before it damps that strongly.
+fn for_mean(layer: Layer, spec: &PlanSpec, speeds: SpeedRange, stencil: &Stencil, axis: usize) -> Layer {
+    let needed = (spec.wavelet_mean / RETURNED_MEAN).ln();
+    if needed <= 0.0 {
+        return layer;
+    }
+    let least_wavenumber = spec.grid.axes()[axis].spacing / (speeds.fastest * spec.traces.end());
+    let dampings = (1..=300).map(|i| 0.01 * f64::from(i));
+    // Order 2 has no such rest. Its layer still has to begin as gently as order 8's, to hold the field near the model.
+    let rest = |damping: f64| stencil.beyond_slope(damping).max(Stencil::taylor(8).beyond_slope(damping));
+    let absorbing = dampings.take_while(|&damping| damping * rest(damping) <= least_wavenumber);
+    let strongest = absorbing.last().unwrap_or(0.01);
+    // The nepers of the whole layer in the slowest rock. At the share x of its thickness it damps by 3 x² times their
+    // mean, and has taken x³ of them.
+    let whole = -0.5 * layer.reflection.ln() * (speeds.fastest / speeds.slowest).sqrt();
+    let cells = 3.0 * whole * (needed / whole).powf(2.0 / 3.0) / strongest;
+    Layer { cells: layer.cells.max(cells.ceil() as usize), ..layer }
+}
+
 /// The absorbing layers, moved outwards by the equation's margin, and further where the weights of a point would reach into them.
-pub fn padding(spec: &PlanSpec, limits: &Limits, window: [usize; 3], aperture: f64) -> [Padding; 3] {
+pub fn padding(
+    spec: &PlanSpec,
+    limits: &Limits,
+    stencils: &[Stencil; 3],
+    window: [usize; 3],
+    aperture: f64,
+) -> [Padding; 3] {
     let physics = spec.physics;
     let thick = Layer { cells: physics.absorbing, reflection: REFLECTION };
     let may_thin = physics.thin_layers && THIN.cells < thick.cells;
-    let mut padding = sides(spec, limits.is_anisotropic, aperture).map(|sides| {
+    let all_sides = sides(spec, limits, aperture);
+    let mut padding = [0, 1, 2].map(|a| {
+        let sides = all_sides[a];
         let layers = sides.map(|side| if may_thin && !side.is_grazed { THIN } else { thick });
+        let layers = layers.map(|layer| for_mean(layer, spec, limits.speeds, &stencils[a], a));
         let [before, after] = [0, 1].map(|side| layers[side].cells + sides[side].overhang.max(limits.margin));
         Padding { before, after, layers }
     });

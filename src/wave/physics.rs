@@ -49,7 +49,7 @@ impl SourceKind {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Storage {
-    /// The cheapest of the others that fits the memory budget.
+    /// The cheapest of the others, `Spectral` aside, that fits the memory budget.
     #[default]
     Auto,
     /// Snapshots at the band's sampling rate.
@@ -58,7 +58,7 @@ pub enum Storage {
     Compressed,
     /// A few whole states, from which the snapshots are computed again.
     Checkpoints,
-    /// A running Fourier transform; for bands of discrete frequencies only.
+    /// A running Fourier transform; for bands of discrete frequencies whose waves die away within the record.
     Spectral,
     /// Snapshots in a temporary file.
     Disk,

@@ -8,11 +8,12 @@ use std::f64::consts::PI;
 use super::padding::{Padding, padding};
 use super::sampling::{Adjoint, SamplingSpec, TimeSampling, highest_frequency};
 use super::stencil::Stencil;
+use super::stress_mix::{StressMix, point_reach};
 use super::supershot::span;
 use super::{Component, Physics, Stretch};
 use crate::Result;
 use crate::device::{Place, Separable};
-use crate::signal::{Passband, SINC_TAPS, resample};
+use crate::signal::{Passband, resample};
 use crate::survey::{Axis, Grid, Shot, Surface, TimeAxis, Wavelet};
 
 /// The shape of the Kaiser window for points between nodes. Hicks (2002) finds it best for eight taps and four or
@@ -27,6 +28,8 @@ const SPECTRUM_FLOOR: f64 = 1e-3;
 const BAND_SPECTRUM_FLOOR: f64 = 2e-3;
 /// The greatest wavenumber that stencils are fitted up to, in radians a cell: about three nodes in a wavelength.
 const GREATEST_FITTED_WAVENUMBER: f64 = 2.0;
+/// The mean of a wavelet, as in [`PlanSpec::wavelet_mean`], from which its slowly fading tail counts in a trace.
+pub const NOTABLE_MEAN: f64 = 0.05;
 
 /// The least speed that matters and the greatest that may occur, in m/s.
 #[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
@@ -68,6 +71,10 @@ pub struct PlanSpec<'a> {
     pub fastest_in_rows: Option<&'a [f64]>,
     /// The source signature.
     pub wavelet: &'a Wavelet,
+    /// The wavelet's mean: its spectrum at zero frequency over its peak, after the filter.
+    pub wavelet_mean: f64,
+    /// In a VTI medium, the dominant wavelength at the stations in metres; zero for the smallest points.
+    pub wavelength: f64,
     /// The filter on the wavelet.
     pub band: Option<Passband>,
     /// How exact the adjoint has to be.
@@ -111,8 +118,8 @@ pub struct Limits {
     pub stable_step: f64,
     /// The nodes that it needs between the model and the absorbing layers.
     pub margin: usize,
-    /// Whether it is that of a VTI medium.
-    pub is_anisotropic: bool,
+    /// In a VTI medium, how a point acts on both stresses.
+    pub mix: Option<StressMix>,
 }
 
 /// A free surface of any shape.
@@ -161,7 +168,9 @@ pub struct Plan {
     /// The height of each row, in cells of the vertical axis.
     pub heights: Vec<f64>,
     pub(super) topography: Option<Topography>,
-    pub(super) is_anisotropic: bool,
+    pub(super) mix: Option<StressMix>,
+    /// Whether the stencils have to keep a constant field exactly; see [`Stencil::balanced_weights`].
+    pub(super) is_balanced: bool,
     pub(super) padding: [Padding; 3],
     pub(super) stencils: [Stencil; 3],
     /// The shape of the Kaiser window for points between nodes.
@@ -185,7 +194,7 @@ impl Plan {
             adjoint: spec.adjoint,
             traces: spec.traces,
         })?;
-        let reach = point_reach(&grid, limits.is_anisotropic);
+        let reach = point_reach(limits.mix.as_ref());
         // No wave returns from further away within the record.
         let farthest = 0.5 * fastest * (sampling.intervals.end() - sampling.intervals.start);
         let aperture = physics.aperture.map_or(farthest, |aperture| aperture.min(farthest));
@@ -198,8 +207,9 @@ impl Plan {
             heights: (0..grid.z().nodes).map(|row| spec.height(row)).collect(),
             receivers: spec.shots.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0),
             topography: spec.surface.map(|surface| Topography::new(surface, grid)).transpose()?,
-            is_anisotropic: limits.is_anisotropic,
-            padding: padding(spec, &limits, window, aperture),
+            padding: padding(spec, &limits, &stencils, window, aperture),
+            mix: limits.mix,
+            is_balanced: spec.wavelet_mean > NOTABLE_MEAN && spec.stretch.is_none(),
             stencils,
             sinc_shape: if spec.fit.is_some() { COARSE_SINC_SHAPE } else { SINC_SHAPE },
             absorbed_speed: ladder((slowest * fastest).sqrt(), 3.0),
@@ -210,6 +220,11 @@ impl Plan {
     /// The nodes that are stepped along x, y and z.
     pub fn nodes(&self) -> [usize; 3] {
         std::array::from_fn(|a| self.padding[a].before + self.window[a] + self.padding[a].after)
+    }
+
+    /// The nodes to each side that the weights of a point reach along x, y and z.
+    pub(super) fn point_reach(&self) -> [usize; 3] {
+        point_reach(self.mix.as_ref())
     }
 
     /// The height of the last row, which is the greatest.
@@ -238,11 +253,6 @@ impl Plan {
     }
 }
 
-/// The nodes to each side that the weights of a point reach. In 2D, those in a VTI medium can afford to be wider.
-pub fn point_reach(grid: &Grid, is_anisotropic: bool) -> usize {
-    if is_anisotropic && !grid.is_3d() { SINC_TAPS } else { SINC_TAPS / 2 }
-}
-
 /// The node at or before a position, and the fraction of a cell beyond it.
 pub fn locate(axis: &Axis, position: f64) -> (usize, f64) {
     let index = axis.index(position).clamp(0.0, (axis.nodes - 1) as f64);
@@ -250,11 +260,11 @@ pub fn locate(axis: &Axis, position: f64) -> (usize, f64) {
 }
 
 /// The smallest window that holds any one shot with `aperture` metres to each side. It has the grid's whole depth.
-fn window(spec: &PlanSpec, aperture: f64, reach: usize) -> [usize; 3] {
+fn window(spec: &PlanSpec, aperture: f64, reach: [usize; 3]) -> [usize; 3] {
     std::array::from_fn(|a| {
         let axis = spec.grid.axes()[a];
         // Three more nodes cover the rounding of the window's place and of both its ends.
-        let around = 2.0 * (aperture / axis.spacing).max(reach as f64) + 3.0;
+        let around = 2.0 * (aperture / axis.spacing).max(reach[a] as f64) + 3.0;
         if a == 2 || spec.blended || around > axis.nodes as f64 {
             return axis.nodes;
         }

@@ -62,12 +62,15 @@ fn taps(
         }
     };
     let plan = aperture.plan;
-    if plan.is_anisotropic || plan.topography.is_some() {
+    if plan.mix.is_some() || plan.topography.is_some() {
         let footprint = Footprint::new(aperture, point, slope);
-        let has_shear = plan.is_anisotropic && footprint.nodes().any(|node| equation.has_shear(aperture.node(node)));
+        // A point in rock without shear waves stays plain: the mix would record those of the rock nearby.
+        let mut touched = footprint.nodes().filter(|&node| footprint.is_under_sinc(node));
+        let mix = plan.mix.as_ref().filter(|_| touched.any(|node| equation.has_shear(aperture.node(node))));
+        let has_shear = mix.is_some();
         if has_shear || plan.topography.is_some() {
             let whole = footprint.pressure();
-            let horizontal = has_shear.then(|| footprint.horizontal_share(&whole));
+            let horizontal = mix.map(|mix| footprint.horizontal_share(mix, &whole));
             let share = |stepped| horizontal.as_ref().map_or(0.0, |share| share[footprint.place(stepped)]);
             for first in footprint.nodes().step_by(SINC_TAPS).filter(|node| node[2] >= 0) {
                 add(0, first, &|stepped, _| whole[footprint.place(stepped)] - share(stepped));

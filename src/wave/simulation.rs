@@ -8,6 +8,7 @@ use super::anisotropy::Anisotropy;
 use super::attenuation::Losses;
 use super::equation::Equation;
 use super::plan::{Limits, Plan, PlanSpec, SpeedRange};
+use super::stress_mix::StressMix;
 use crate::Result;
 use crate::survey::Property;
 
@@ -41,7 +42,7 @@ impl Simulation {
             speeds,
             stable_step: distances[0] / (demanding / of_anisotropy),
             margin: equation.margin(),
-            is_anisotropic: equation.scheme().update.is_anisotropic,
+            mix: equation.scheme().update.is_anisotropic.then(|| StressMix::new(&spec.grid, spec.wavelength)),
         };
         let plan = Plan::new(spec, stencils, limits)?;
         let equation = equation.with_attenuation(losses.map(|losses| losses.with_step(plan.sampling.step)));

@@ -76,6 +76,12 @@ impl Stencil {
         self.neighbours.iter().zip(1..).map(|(c, j)| c * (2.0 - 2.0 * (f64::from(j) * k).cos())).sum()
     }
 
+    /// By what share the second derivative exceeds the absorbing layers' first derivative squared, at a wavenumber.
+    pub fn beyond_slope(&self, k: f64) -> f64 {
+        let slope = 2.0 * (self.slope[0] * (0.5 * k).sin() + self.slope[1] * (1.5 * k).sin());
+        self.symbol(k) / (slope * slope) - 1.0
+    }
+
     /// The greatest magnitude of an eigenvalue, which sets the CFL stability limit.
     pub fn spectral_radius(&self) -> f64 {
         self.symbol(PI)
@@ -87,6 +93,22 @@ impl Stencil {
         // Were the rounded weights to sum to more than zero, a constant field would grow exponentially.
         let centre = -2.0 * neighbours.iter().map(|&c| f64::from(c)).sum::<f64>() * (1.0 + 2e-7);
         Weights { neighbours, centre: centre as f32, slope: self.slope.map(|c| (c / cell) as f32) }
+    }
+
+    /// Like [`Self::weights`], but they sum to exactly zero. `centres` is the magnitude of all axes' centre weights
+    /// together.
+    ///
+    /// A sum that is short of zero by rounding bends the lowest frequencies: the tail of a wavelet with a mean would be
+    /// gone after the time that a wave takes for 1,500 cells. So each weight is a whole multiple of the last bit of
+    /// `centres`, which makes every sum of them exact.
+    pub fn balanced_weights(&self, cell: f64, centres: f64) -> Weights {
+        let last_bit = (1.001 * centres).log2().floor().exp2() * f64::from(f32::EPSILON);
+        let mut bits = self.neighbours.map(|c| (c / (cell * cell) / last_bit).round());
+        // The nearest weight keeps the long waves' speed, and errs upwards for the invariant on the first derivative.
+        let of_others: f64 = (2..).zip(&bits[1..]).map(|(j, bits)| f64::from(j * j) * bits).sum();
+        bits[0] = ((1.0 + 2.0 * f64::from(f32::EPSILON)) / (cell * cell) / last_bit - of_others).ceil();
+        let centre = -2.0 * bits.iter().sum::<f64>() * last_bit;
+        Weights { neighbours: bits.map(|bits| (bits * last_bit) as f32), centre: centre as f32, ..self.weights(cell) }
     }
 }
 
@@ -122,8 +144,7 @@ mod tests {
         for stencil in [2, 4, 6, 8].into_iter().flat_map(|order| [Stencil::taylor(order), Stencil::fitted(order, 1.7)])
         {
             for k in (1..=100).map(|i| f64::from(i) * PI / 100.0) {
-                let slope = 2.0 * (stencil.slope[0] * (0.5 * k).sin() + stencil.slope[1] * (1.5 * k).sin());
-                assert!(slope * slope <= stencil.symbol(k) * (1.0 + 1e-9), "{stencil:?} at {k}");
+                assert!(stencil.beyond_slope(k) >= -1e-9, "{stencil:?} at {k}");
             }
         }
     }

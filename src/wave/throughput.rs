@@ -86,6 +86,8 @@ pub fn throughput_in(
         physics: Physics { skip: false, q_frequency: peak, ..Physics::default() },
         velocities: SpeedRange { slowest: velocity, fastest: velocity },
         wavelet: &wavelet,
+        wavelet_mean: 0.0,
+        wavelength: 0.0,
         band: None,
         adjoint: Adjoint::OfMisfit,
         traces: TimeAxis::new(periods / peak, 0.03 / peak)?,

@@ -49,7 +49,7 @@ impl SurfaceFields {
         let eigenvalue = |a: usize| plan.stencils[a].spectral_radius() / plan.cell(a).powi(2);
         let of_all: f64 = plan.grid.spanned().map(eigenvalue).sum();
         // Anisotropy may stiffen the horizontal derivatives by any factor.
-        let of_horizontal = if plan.is_anisotropic { of_all - eigenvalue(2) } else { of_all };
+        let of_horizontal = if plan.mix.is_some() { of_all - eigenvalue(2) } else { of_all };
 
         let mut potentials = [vec![0.0; layout.size()], vec![0.0; layout.size()]];
         let mut inverse_mass = vec![1.0; layout.size()];

@@ -15,6 +15,8 @@ fn impossible_earths_are_refused_with_their_mend() {
         ("model.epsilon=0.2 model.delta=-7", &["model.delta", "per cent"]),
         ("model.epsilon=nan", &["model.epsilon", "null"]),
         ("model.delta=0.1", &["model.delta needs model.epsilon"]),
+        ("model.epsilon=0.05 model.delta=0.2", &["model.delta exceeds model.epsilon", "periods"]),
+        ("model.epsilon=-0.1", &["model.delta, which is 0 by default, exceeds"]),
         ("model.surface=-35", &["model.surface", "grid.origin.z"]),
         ("model.surface=900", &["model.surface", "elevation"]),
         ("model.surface=80", &["source 1", "above model.surface"]),
@@ -38,13 +40,12 @@ fn impossible_earths_are_refused_with_their_mend() {
 }
 
 #[test]
-fn per_cent_can_be_declared_and_a_great_delta_is_limited_with_a_warning() {
+fn per_cent_can_be_declared_and_a_delta_just_above_epsilon_is_lowered() {
     let project = Project::new();
     project.run("simulate run.toml --out plain.npy model.epsilon=0.125 model.delta=0.125");
-    let settings = "model.epsilon={value=12.5,unit='%'} model.delta=0.2";
+    let settings = "model.epsilon={value=12.5,unit='%'} model.delta=0.126";
     project.run(&format!("simulate run.toml --out declared.npy {settings}"));
     assert!(difference(&project.array("declared.npy"), &project.array("plain.npy")) < 1e-5);
-    assert!(project.run(&format!("check run.toml {settings}"))["warnings"].to_string().contains("delta is lowered"));
 }
 
 #[test]

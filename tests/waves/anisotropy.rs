@@ -2,9 +2,10 @@
 
 use std::f64::consts::PI;
 
+use wavefit::internals::FirstBand;
 use wavefit::linalg::Vector;
-use wavefit::survey::{Model, Point};
-use wavefit::{Device, Result, Study, simulate};
+use wavefit::survey::{Axis, Grid, Model, Point, TimeAxis};
+use wavefit::{Band, Device, Result, Study, gradient, simulate};
 
 use crate::Suite;
 use crate::studies::*;
@@ -14,7 +15,12 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("points_in_anelliptic_rock_see_only_the_p_wave", pure_p);
     suite.on_cpu("the_false_shear_wave_has_no_focus_under_a_source_in_3d", pure_p_in_3d);
     suite.on_cpu("a_tiny_epsilon_changes_nothing", isotropic_limit);
-    suite.on_cpu("a_delta_above_epsilon_counts_as_epsilon", limited_delta);
+    suite.on_cpu("finer_and_oblong_cells_keep_the_p_wave", finer_cells);
+    suite.on_gpu("the_wide_points_of_a_fine_grid_give_the_cpu_s_gradient", wide_points);
+    suite.on_cpu("finer_cells_keep_the_p_wave_in_3d", finer_cells_in_3d);
+    suite.on_cpu("a_delta_above_epsilon_is_lowered_only_where_that_does_not_show", excess_of_delta);
+    suite.on_cpu("tall_rows_keep_the_traces_of_anisotropic_beds", tall_rows_in_beds);
+    suite.on_cpu("a_band_has_its_own_grid_only_where_that_carries_the_anisotropy", band_grids);
     suite.on_cpu("sharp_anisotropy_is_stable_for_long", stability);
 }
 
@@ -48,9 +54,17 @@ fn exact_p(study: &Study, epsilon: f64, delta: f64, [x, z]: [f64; 2]) -> Vec<f32
 }
 
 /// The shapes of traces in shale, against the P wave's. The false shear wave would pass the receivers within the record.
-fn assert_pure_p(shape: [usize; 3], source: Point, offsets: &[[f64; 2]], limit: f64, device: &Device) -> Result<()> {
+fn assert_pure_p(
+    grid: Grid,
+    source: Point,
+    offsets: &[[f64; 2]],
+    duration: f64,
+    limit: f64,
+    device: &Device,
+) -> Result<()> {
     let receivers = Vec::from_iter(offsets.iter().map(|[x, z]| Point::new(source.x + x, source.y, source.z + z)));
-    let mut study = uniform(shape, source, &receivers, 1.0)?;
+    let mut study = uniform([2, 1, 2], source, &receivers, duration)?;
+    study.start = Model::from_fn(grid, |_| VELOCITY as f32);
     (study.epsilon, study.delta) = (constant(&study, 0.25), constant(&study, 0.05));
     let unit = |trace: Vec<f32>| trace.scaled(1.0 / trace.norm());
     for (trace, &offset) in simulate(&study, device)?[0].traces().zip(offsets) {
@@ -63,13 +77,45 @@ fn assert_pure_p(shape: [usize; 3], source: Point, offsets: &[[f64; 2]], limit: 
 /// Along the axes, plain points would see more of the shear wave than of the P wave.
 fn pure_p(device: &Device) -> Result<()> {
     let offsets = [[300.0, 0.0], [200.0, 200.0], [0.0, 300.0], [270.0, 110.0]];
-    assert_pure_p([51, 1, 51], Point::xz(103.0, 96.0), &offsets, 0.06, device)
+    let side = Axis::new(51, 10.0);
+    assert_pure_p(Grid::plane(side, side)?, Point::xz(103.0, 96.0), &offsets, 1.0, 0.06, device)
 }
 
 /// The vertical is a caustic of the shear wave, which a mix that serves in 2D leaves several times as strong as the P wave.
 fn pure_p_in_3d(device: &Device) -> Result<()> {
     let offsets = [[0.0, 300.0], [15.0, 300.0], [45.0, 300.0], [200.0, 200.0], [300.0, 0.0]];
-    assert_pure_p([41, 11, 41], Point::new(53.0, 51.0, 46.0), &offsets, 0.15, device)
+    let side = Axis::new(41, 10.0);
+    let grid = Grid::volume(side, Axis::new(11, 10.0), side)?;
+    assert_pure_p(grid, Point::new(53.0, 51.0, 46.0), &offsets, 1.0, 0.15, device)
+}
+
+/// A finer grid holds shorter shear waves, and those travel along the axes.
+fn finer_cells(device: &Device) -> Result<()> {
+    let offsets = [[300.0, 0.0], [210.0, 210.0], [0.0, 300.0]];
+    let axis = |spacing: f64| Axis::new((320.0 / spacing) as usize + 1, spacing);
+    for [dx, dz] in [[2.5, 2.5], [10.0, 4.0], [4.0, 10.0]] {
+        assert_pure_p(Grid::plane(axis(dx), axis(dz))?, Point::xz(11.0, 8.6), &offsets, 0.8, 0.06, device)?;
+    }
+    Ok(())
+}
+
+/// The CPU steps all cells, so this also holds skipping to the points' reach.
+fn wide_points(device: &Device) -> Result<()> {
+    let mut study = uniform([2, 1, 2], Point::xz(31.0, 8.6), &[Point::xz(342.0, 50.0)], 0.3)?;
+    let grid = Grid::plane(Axis::new(91, 4.0), Axis::new(21, 4.0))?;
+    (study.start, study.truth) = (Model::from_fn(grid, |_| 2000.0), Some(Model::from_fn(grid, |_| 2100.0)));
+    (study.epsilon, study.delta) = (constant(&study, 0.25), constant(&study, 0.05));
+    let mut study = observed(study)?;
+    let got = gradient(&study, device)?.values;
+    study.solver.skip_unreached = false;
+    assert_below("the difference", difference(got.values(), gradient(&study, &Device::cpu())?.values.values()), 1e-3);
+    Ok(())
+}
+
+fn finer_cells_in_3d(device: &Device) -> Result<()> {
+    let offsets = [[0.0, 200.0], [140.0, 140.0], [200.0, 0.0]];
+    let grid = Grid::volume(Axis::new(43, 5.0), Axis::new(4, 5.0), Axis::new(43, 5.0))?;
+    assert_pure_p(grid, Point::new(6.0, 7.0, 3.0), &offsets, 0.6, 0.08, device)
 }
 
 fn isotropic_limit(device: &Device) -> Result<()> {
@@ -83,12 +129,68 @@ fn isotropic_limit(device: &Device) -> Result<()> {
     Ok(())
 }
 
-fn limited_delta(device: &Device) -> Result<()> {
+fn excess_of_delta(device: &Device) -> Result<()> {
     let mut study = lens(false, 1)?;
+    let grid = *study.start.grid();
     (study.epsilon, study.delta) = (constant(&study, 0.1), constant(&study, 0.1));
     let want = simulate(&study, device)?;
-    study.delta = constant(&study, 0.3);
-    assert!(simulate(&study, device)?[0].values() == want[0].values());
+    let mut with_delta_within = |radius: f64, delta: f32| {
+        let is_within = |p: Point| distance(p, Point::xz(200.0, 100.0)) < radius;
+        study.delta = Some(Model::from_fn(grid, |p| if is_within(p) { delta } else { 0.1 }));
+        simulate(&study, device)
+    };
+    for (radius, delta) in [(20.0, 0.13), (1000.0, 0.102)] {
+        assert!(with_delta_within(radius, delta)?[0].values() == want[0].values());
+    }
+    for (radius, delta) in [(60.0, 0.3), (1000.0, 0.13)] {
+        let refusal = with_delta_within(radius, delta).expect_err("the excess shows").to_string();
+        assert!(refusal.contains("model.delta exceeds model.epsilon"), "{refusal}");
+    }
+    Ok(())
+}
+
+/// Stations on top of rock that gets faster with depth. `share` gives the share of an ε and a δ at each depth.
+fn bedded(epsilon: f32, delta: f32, share: impl Fn(f64) -> f32) -> Result<Study> {
+    let receivers = [400.0, 600.0, 780.0].map(|x| Point::xz(x, 23.0));
+    let mut study = uniform([81, 1, 81], Point::xz(131.0, 17.0), &receivers, 0.8)?;
+    let grid = *study.start.grid();
+    study.start = Model::from_fn(grid, |p| (VELOCITY + 4.0 * p.z) as f32);
+    study.epsilon = Some(Model::from_fn(grid, |p| epsilon * share(p.z)));
+    study.delta = Some(Model::from_fn(grid, |p| delta * share(p.z)));
+    Ok(study)
+}
+
+/// Beds of 40 m from 100 to 400 m. Rows grow within elliptical ones, and only beneath anelliptic ones.
+fn tall_rows_in_beds(device: &Device) -> Result<()> {
+    for (epsilon, delta) in [(0.3, 0.3), (0.35, -0.1)] {
+        let mut study = bedded(epsilon, delta, |z| f32::from((100.0..400.0).contains(&z) && z % 80.0 < 40.0))?;
+        let got = simulate(&study, device)?;
+        study.solver.stretch = Some(false);
+        let want = simulate(&study, device)?;
+        assert_ne!(got[0].values(), want[0].values());
+        for (got, want) in got[0].traces().zip(want[0].traces()) {
+            assert_below(&format!("the change with δ = {delta}"), difference(got, want), 1e-2);
+        }
+    }
+    Ok(())
+}
+
+/// The start is 2 % too slow, so its residuals do not show what the grid adds.
+fn band_grids(device: &Device) -> Result<()> {
+    let misfit = |mut study: Study, band_grids: bool| {
+        study.time = TimeAxis::new(0.8, 0.004)?;
+        study.truth = Some(Model::new(*study.start.grid(), study.start.values().to_vec().scaled(1.02))?);
+        (study.inversion.bands, study.solver.band_grids) = (vec![Band::LowPass(6.0)], band_grids);
+        study.solver.stretch = Some(false);
+        let mut objective = FirstBand::new(&observed(study)?, device)?;
+        Result::<_>::Ok(objective.evaluate(&objective.start())?.0)
+    };
+    let sharp = bedded(0.25, 0.05, |z| f32::from((200.0..400.0).contains(&z)))?;
+    assert_eq!(misfit(sharp.clone(), true)?, misfit(sharp, false)?);
+    let smooth = bedded(0.25, 0.05, |z| ((z - 100.0) / 700.0).max(0.0) as f32)?;
+    let (coarse, own) = (misfit(smooth.clone(), true)?, misfit(smooth, false)?);
+    assert_ne!(coarse, own);
+    assert_below("the change of the misfit", (coarse / own - 1.0).abs(), 0.1);
     Ok(())
 }
 

@@ -41,9 +41,15 @@ const CASES: [(&str, Change); 17] = [
         (study.priors.smoothness, study.priors.tikhonov) = (Weight::Relative { relative: 0.3 }, Weight::Absolute(2.0));
     }),
     ("q", |study| study.q = Some(cloudy_q(study))),
-    ("vti", add_shale),
+    ("vti", |study| {
+        add_shale(study);
+        study.solver.points_per_wavelength = Some(4.0);
+    }),
     ("topography", add_hills),
-    ("everything", add_everything),
+    ("everything", |study| {
+        add_everything(study);
+        study.solver.points_per_wavelength = Some(5.0);
+    }),
 ];
 
 pub fn register(suite: &mut Suite) {

@@ -14,6 +14,8 @@ pub fn register(suite: &mut Suite) {
     suite.on_both("a_density_step_reflects_a_third", density_step);
     suite.on_both("particle_velocity_follows_newtons_law", particle_velocity);
     suite.on_both("reciprocity", reciprocity);
+    suite.on_both("a_wavelet_with_a_mean_keeps_its_tail", tail);
+    suite.on_cpu("a_wavelet_with_a_mean_is_stable_for_long", stability_with_a_mean);
     suite.on_cpu("higher_orders_are_more_accurate", orders);
     suite.on_cpu("every_order_is_stable_for_long", stability);
     suite.on_cpu("traces_are_the_same_at_a_megahertz_and_at_map_coordinates", scales);
@@ -123,6 +125,47 @@ fn stability(device: &Device) -> Result<()> {
             peak(&gather.values()[29_000..]) / peak(gather.values()),
             1e-3,
         );
+    }
+    Ok(())
+}
+
+/// The σ in seconds of a Gaussian pulse, and the time of its peak.
+const PULSE_WIDTH: f64 = 0.02;
+const PULSE_DELAY: f64 = 0.1;
+
+fn with_a_mean(duration: f64) -> Result<Study> {
+    let mut study = uniform([21, 1, 17], Point::xz(63.7, 46.2), &[Point::xz(151.0, 93.0)], duration)?;
+    let pulse = |i: u8| (-0.5 * ((0.002 * f64::from(i) - PULSE_DELAY) / PULSE_WIDTH).powi(2)).exp() as f32;
+    study.wavelet = Wavelet::sampled(0.0, 0.002, (0..101).map(pulse).collect())?;
+    Ok(study)
+}
+
+/// In 2D the pressure falls as the wavelet's integral over 2πt, long after all waves have crossed the model.
+fn tail(device: &Device) -> Result<()> {
+    let mut study = with_a_mean(4.0)?;
+    let grid = *study.start.grid();
+    let denser_below = Model::from_fn(grid, |p| if p.z < 125.0 { 1000.0 } else { 2000.0 });
+    let integral = PULSE_WIDTH * std::f64::consts::TAU.sqrt();
+    // The step in density reflects a third.
+    for (order, density, strength) in [(8, None, 1.0), (2, None, 1.0), (8, Some(denser_below), 4.0 / 3.0)] {
+        (study.solver.order, study.density) = (order, density);
+        let trace = simulate(&study, device)?.remove(0);
+        for sample in [500, 1000, 1950] {
+            let want = strength * integral / (std::f64::consts::TAU * (study.time.time(sample) - PULSE_DELAY));
+            let error = (f64::from(trace.values()[sample]) / want - 1.0).abs();
+            assert_below(&format!("the error at order {order} and sample {sample}"), error, 0.03);
+        }
+    }
+    Ok(())
+}
+
+/// After a minute the true tail is 10⁻³ of the peak.
+fn stability_with_a_mean(device: &Device) -> Result<()> {
+    let mut study = with_a_mean(60.0)?;
+    let uneven = Model::from_fn(*study.start.grid(), |p| (1500.0 + 400.0 * (p.x / 17.0 + p.z / 9.0).sin()) as f32);
+    for (order, density) in [(2, None), (8, Some(uneven))] {
+        (study.solver.order, study.density) = (order, density);
+        assert_below(&format!("what is left at order {order}"), what_is_left(&study, device)?, 3e-3);
     }
     Ok(())
 }

@@ -72,7 +72,7 @@ fn taylor(is_3d: bool, device: &Device, change: Change) -> Result<()> {
     let (study, cpu) = (observed(study)?, Device::cpu());
     // Density and ε at a point scale its traces, so the misfit is cubic beyond a small step. A small step in Q is lost
     // in rounding.
-    for (property, step) in [(Density, 3.0), (Quality, 1.5), (Epsilon, 0.001)] {
+    for (property, step) in [(Density, 3.0), (Quality, 1.5), (Epsilon, 0.0003)] {
         if study.property(property).is_none() {
             continue;
         }

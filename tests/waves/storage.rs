@@ -15,6 +15,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_both("every_storage_gives_the_same_derivatives_2d", |device| storages(false, device));
     suite.on_cpu("every_storage_gives_the_same_derivatives_3d", |device| storages(true, device));
     suite.on_both("a_running_transform_gives_the_same_update", spectral);
+    suite.on_cpu("a_running_transform_is_refused_where_the_record_rings", ringing);
     suite.on_both("skipping_unreached_cells_changes_nothing", skipping);
     suite.on_both("skipped_cells_add_no_illumination", skipped_illumination);
     suite.on_cpu("skipping_keeps_every_arrival_on_unequal_cells", unequal_cells);
@@ -64,6 +65,21 @@ fn spectral(device: &Device) -> Result<()> {
     let want = update(&study, device)?;
     study.solver.storage = Storage::Spectral;
     assert_below("the difference", difference(&update(&study, device)?, &want), 5e-2);
+    Ok(())
+}
+
+/// Water between a free surface and a hard floor.
+fn ringing(device: &Device) -> Result<()> {
+    let mut study = uniform([61, 1, 31], Point::xz(103.0, 7.0), &[Point::xz(480.0, 140.0)], 0.9)?;
+    let layers =
+        |water: f32, rock: f32| Model::from_fn(*study.start.grid(), |p| if p.z < 150.0 { water } else { rock });
+    (study.truth, study.density, study.start) =
+        (Some(layers(1520.0, 3550.0)), Some(layers(1000.0, 2400.0)), layers(1500.0, 3500.0));
+    study.inversion.bands = vec![Band::Discrete { frequencies: vec![8.0, 12.0] }];
+    (study.inversion.iterations, study.solver.free_surface) = (1.into(), true);
+    study.solver.storage = Storage::Spectral;
+    let refusal = invert(&observed(study)?, device).expect_err("the waves last").to_string();
+    assert!(refusal.contains("\"spectral\" changes the gradient"), "{refusal}");
     Ok(())
 }
 

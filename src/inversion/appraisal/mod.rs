@@ -64,7 +64,9 @@ fn fit_of_variant(study: Study, run: &RunContext, band: usize, model: &Model) ->
 
 impl Examiner<'_> {
     /// Whether the band's grid adds so much to the residuals of its `models` that the inversion would fit its error.
-    pub fn grid_spoils(&mut self, models: Medium<Model>) -> Result<bool> {
+    ///
+    /// It may add the share `tolerated` of the data's energy.
+    pub fn grid_spoils(&mut self, models: Medium<Model>, tolerated: f64) -> Result<bool> {
         let mut study = Study::clone(&self.context.study);
         (study.solver.band_grids, study.solver.stretch) = (false, None);
         let model = &models[Property::Velocity].clone();
@@ -72,7 +74,11 @@ impl Examiner<'_> {
         others.for_each(|(property, model)| study.set_property(property, model));
         let left = |fit: DataFit| fit.overall().map_or(0.0, |figures| 1.0 - figures.explained);
         let coarse = left(self.fit(&few_shots(&study))?);
-        Ok(coarse > SPOILT * left(fit_of_variant(study, self.context, self.band, model)?))
+        if coarse <= tolerated {
+            return Ok(false);
+        }
+        let own = left(fit_of_variant(study, self.context, self.band, model)?);
+        Ok(coarse > (SPOILT * own).max(own + tolerated))
     }
 }
 

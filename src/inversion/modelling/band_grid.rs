@@ -1,6 +1,7 @@
 //! The grid that a band is propagated on: as coarse as its waves allow, with rows that grow taller as those grow longer.
 
 use super::RowSpeeds;
+use super::band_anisotropy::{tallest_rows, wavelength_at_stations};
 use crate::Result;
 use crate::inversion::problem::{Band, Study};
 use crate::linalg::greatest_size;
@@ -8,7 +9,7 @@ use crate::signal::quantile;
 use crate::signal::resample::{Cell, even_cells};
 use crate::survey::{Axis, Grid, Model};
 use crate::sync::{PIECE, fork, own_threads};
-use crate::wave::{POINT_ROWS, Stretch};
+use crate::wave::{POINT_ROWS, StressMix, Stretch};
 
 /// Nodes of a band's grid beyond each edge of the model. The absorbing layers repeat the outermost node, and that
 /// has to hold the velocity at the edge itself, not an average over the coarse cell inside it.
@@ -123,17 +124,22 @@ impl BandGrid {
             carried: if is_coarse { slowest } else { 0.0 },
             carried_by_height: 0.0,
         };
-        let Some(least) = speeds.map(RowSpeeds::slowest_from) else { return Ok(grid) };
+        let Some(speeds) = speeds else { return Ok(grid) };
+        let least = speeds.slowest_from();
         let (own, z) = (study.grid().z(), even.z());
         let by_points = |points: f64| points * study.top_frequency(band) * z.spacing;
         grid.carried_by_height = match is_coarse {
             true => by_points(points_per_wavelength(study)),
             false => by_points(SPARE_POINTS * study.solver.needed_points()).max(least[0]),
         };
-        let first = z.index(study.deepest_station()) + POINT_ROWS as f64;
+        let of_mix =
+            study.epsilon.as_ref().map(|_| StressMix::new(&even, wavelength_at_stations(study, speeds)).reach[2]);
+        let first = z.index(study.deepest_station()) + POINT_ROWS.max(of_mix.unwrap_or(0)) as f64;
+        let by_anisotropy = tallest_rows(study, &even);
         let allowed = |position: f64| {
             let row = own.index(z.origin + (position - LAG_ROWS) * z.spacing) as usize;
-            if position < first { 1.0 } else { least[row.min(own.nodes - 1)] / grid.carried_by_height }
+            let by_speed = least[row.min(own.nodes - 1)] / grid.carried_by_height;
+            if position < first { 1.0 } else { by_speed.min(by_anisotropy(row)) }
         };
         let stretch = Stretch::new(z.index(own.end()), RIM, allowed);
         let rows = stretch.heights().len();

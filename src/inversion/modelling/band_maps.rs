@@ -3,8 +3,10 @@
 //! Long waves that run along fine layers see their mean buoyancy `b = 1 / ρ` and their mean compressibility `b m`
 //! (Backus, 1962), where `m` is the squared slowness. So for a low-pass resampling `L`, the coarse buoyancy is `L b`
 //! and the coarse model is `L(b m) / L b`. That map is linear in `m`, and gradients return through its exact adjoint.
-//! Losses add up along a path, so `1/Q` takes a plain average, which stays within its bounds. So do ε and δ.
+//! Losses add up along a path, so `1/Q` takes a plain average, which stays within its bounds. `band_anisotropy`
+//! averages ε and δ.
 
+use super::band_anisotropy::ThomsenAverage;
 use super::band_grid::BandGrid;
 use crate::Result;
 use crate::device::{Array, Blocks, Place, Separable, WithAdjoint};
@@ -13,7 +15,7 @@ use crate::linalg::Vector;
 use crate::signal::Banded;
 use crate::signal::resample::{self, Before};
 use crate::survey::{Medium, Model, Property};
-use crate::wave::Image;
+use crate::wave::{Image, Varied};
 
 /// The map to a band's grid that has a kernel along each axis that differs.
 fn resampling(study: &Study, grid: &BandGrid, kernel: impl Fn(usize, usize) -> Banded) -> WithAdjoint {
@@ -32,6 +34,7 @@ pub struct BandMaps {
     least_buoyancy: f64,
     /// The weights of the study's own density, if it has one.
     density: Option<DensityWeights>,
+    thomsen: Option<ThomsenAverage>,
 }
 
 /// The weights that turn an average of `m` into one of compressibility.
@@ -59,14 +62,21 @@ impl BandMaps {
         let before =
             |a: usize| if a == 2 && study.physics().free_surface { Before::Mirrored } else { Before::Repeated };
         let cells = |a: usize| grid.cells(study, a).into_iter();
+        let average = || resampling(study, grid, |a, nodes| resample::linear_at(nodes, cells(a)));
         let mut maps = Self {
             low_pass: resampling(study, grid, |a, nodes| resample::lanczos_at(nodes, before(a), cells(a))),
-            average: resampling(study, grid, |a, nodes| resample::linear_at(nodes, cells(a))),
+            average: average(),
             least_buoyancy: study.density.as_ref().map_or(0.0, |density| 0.7 / f64::from(density.range().1)),
             density: None,
+            thomsen: None,
         };
         maps.density =
             study.density.as_ref().map(|density| maps.weights(place.array(density.values().to_vec()).powered(-1.0)));
+        maps.thomsen = study.epsilon.as_ref().map(|_| {
+            let buoyancy = maps.density.as_ref().map(|density| density.buoyancy.clone());
+            let in_study = maps.in_model(&Blocks::default());
+            ThomsenAverage::new(study, place, average(), buoyancy, |delta| in_study.coarse_slowness(delta))
+        });
         Some(maps)
     }
 
@@ -99,9 +109,11 @@ impl MapsInModel<'_> {
 
     /// The model on the band's grid.
     pub fn coarsen(&self, model: &Blocks) -> Blocks {
-        model.map(|property, block| match (property, &self.density) {
-            (Property::Velocity, _) => self.coarse_slowness(block),
-            (Property::Density, Some(density)) => density.coarse.clone().powered(-1.0),
+        model.map(|property, block| match (property, &self.density, &self.maps.thomsen) {
+            (Property::Velocity, ..) => self.coarse_slowness(block),
+            (Property::Epsilon, _, Some(thomsen)) => thomsen.epsilon(block),
+            (Property::Delta, _, Some(thomsen)) => thomsen.delta().unwrap_or_else(|| self.maps.mean(block)),
+            (Property::Density, Some(density), _) => density.coarse.clone().powered(-1.0),
             _ => self.maps.average.forward.apply(block),
         })
     }
@@ -109,7 +121,7 @@ impl MapsInModel<'_> {
     /// An image on the user's grid. For the gradient, this is the adjoint of [`Self::coarsen`] at a `model` and its
     /// `coarse` twin.
     pub fn refine(&self, Image { gradient, illumination }: Image, model: &Blocks, coarse: &Blocks) -> Image {
-        let BandMaps { low_pass, average, least_buoyancy, .. } = self.maps;
+        let BandMaps { low_pass, average, least_buoyancy, thomsen, .. } = self.maps;
         let by_slowness = &gradient[Property::Velocity];
         // The derivative by `L(b m)`, and that by `b m`.
         let by_average =
@@ -122,6 +134,9 @@ impl MapsInModel<'_> {
                 let by_coarse = block.plus(-1.0, &by_average.times(&coarse[Property::Velocity]));
                 let unclamped = by_coarse.where_within(&density.coarse, 0.0, 0.9999 / least_buoyancy);
                 low_pass.adjoint.apply(&unclamped).plus(1.0, &by_product.times(&model[Property::Velocity]))
+            }
+            (Property::Epsilon, _) => {
+                thomsen.as_ref().map_or_else(|| average.adjoint.apply(block), |thomsen| thomsen.adjoint(block))
             }
             _ => average.adjoint.apply(block),
         });
@@ -143,4 +158,20 @@ pub fn other_properties(study: &Study, grid: &BandGrid) -> Result<Medium<Model>>
         blocks = maps.in_model(&Blocks::default()).coarsen(&blocks);
     }
     blocks.into_iter().map(|(property, block)| Ok((property, Model::new(grid.nodes, block.to_vec()?)?))).collect()
+}
+
+/// The properties that tasks may change, with the bounds that they keep on a band's grid.
+///
+/// Beside a step in δ, its low-pass lifts ε above its own bound.
+pub fn varied_on(study: &Study, grid: &BandGrid, varied: &Medium<Varied>) -> Result<Medium<Varied>> {
+    let mut varied = varied.clone();
+    if let Some(&epsilon) = varied.get(Property::Epsilon)
+        && let Some(thomsen) = BandMaps::new(study, grid, &Place::Host).and_then(|maps| maps.thomsen)
+    {
+        let [least, greatest] = epsilon.bounds;
+        let coarse = thomsen.epsilon(&Place::Host.zeros(study.grid().nodes()).filled(greatest));
+        let reached = Model::new(grid.nodes, coarse.into_vec()?)?.range().1;
+        varied.set(Property::Epsilon, Varied { bounds: [least, greatest.max(reached.into())], ..epsilon });
+    }
+    Ok(varied)
 }

@@ -141,6 +141,7 @@ impl Differentiable {
         );
         if self.is_impulsive {
             study.q_frequency = study.reference_frequency();
+            study.stated_wavelet = Some(study.wavelet.clone());
             (study.wavelet, study.time) = (self.impulse()?, self.time());
         }
         Ok(study)

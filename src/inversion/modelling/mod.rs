@@ -1,6 +1,7 @@
 //! Modelling a study's shots in one band, and comparing them with the data on this process.
 
 mod air;
+mod band_anisotropy;
 mod band_grid;
 mod band_maps;
 mod band_misfit;
@@ -14,6 +15,7 @@ mod row_speeds;
 mod simulator;
 mod straddle;
 
+pub use band_anisotropy::is_anelliptic;
 pub use band_grid::follows_contrasts;
 pub use band_misfit::{BandMisfit, Outcome, solves};
 pub use born::Born;

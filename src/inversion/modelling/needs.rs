@@ -1,15 +1,18 @@
 //! From what a caller needs of a band to its grid, its simulation and its memory.
 
 use super::RowSpeeds;
+use super::band_anisotropy::{carries_anisotropy, is_anelliptic, wavelength_at_stations};
 use super::band_grid::{self, BandGrid};
-use super::band_maps::other_properties;
+use super::band_maps::{other_properties, varied_on};
 use crate::Result;
 use crate::device::Device;
 use crate::inversion::data::BandData;
 use crate::inversion::fit::{Lags, carrier};
 use crate::inversion::problem::{Band, Study};
-use crate::survey::{Medium, Model};
-use crate::wave::{Adjoint, Calculation, Earth, MemoryRequest, PlanSpec, Simulation, SpeedRange, Storage, Varied};
+use crate::survey::{Medium, Model, Property};
+use crate::wave::{
+    Adjoint, Calculation, Earth, MemoryRequest, NOTABLE_MEAN, PlanSpec, Simulation, SpeedRange, Storage, Varied,
+};
 
 /// The share of a band's top frequency that its stencils are fitted up to. The spectrum is weak beyond it.
 const FITTED_SHARE: f64 = 0.9;
@@ -34,6 +37,8 @@ pub struct SimulationNeeds {
     pub compared: bool,
     /// Whether a band stays on the user's grid, though a coarser one would carry it.
     pub on_user_grid: bool,
+    /// Whether an exact storage takes the place of the spectral one.
+    pub has_exact_storage: bool,
     /// The least velocity of the models in m/s, and their range at each depth.
     pub slowest: f64,
     pub speeds: RowSpeeds,
@@ -56,6 +61,7 @@ impl SimulationNeeds {
             blended: false,
             compared: false,
             on_user_grid: false,
+            has_exact_storage: false,
             slowest: model.range().0.into(),
             speeds: RowSpeeds::of(model),
             varied: Medium::default(),
@@ -86,7 +92,11 @@ impl SimulationNeeds {
         let needs_user_grid = self.on_user_grid || (is_delicate && study.solver.points_per_wavelength.is_none());
         let coarsened = band.filter(|_| study.solver.band_grids && !needs_user_grid);
         let even = coarsened.map_or(Ok(study.grid()), |band| band_grid::coarsest(study, band, self.slowest))?;
-        let stretches = study.solver.stretch.unwrap_or(study.solver.band_grids) && !needs_user_grid;
+        let is_carried = study.solver.points_per_wavelength.is_some() || carries_anisotropy(study, &even);
+        let even = if is_carried { even } else { study.grid() };
+        // The weights of tall rows are rounded, which bends the tail of a wavelet with a mean.
+        let stretches_by_default = study.solver.band_grids && study.wavelet_mean(band) <= NOTABLE_MEAN;
+        let stretches = study.solver.stretch.unwrap_or(stretches_by_default) && !needs_user_grid;
         BandGrid::new(study, band, even, self.slowest, stretches.then_some(&self.speeds))
     }
 
@@ -96,6 +106,7 @@ impl SimulationNeeds {
         let (time, _) = BandData::sampling(study, band);
         let lags = Lags::new(study, band, time).filter(|_| self.compared);
         let carrier = lags.map(|_| carrier(study)).transpose()?;
+        let has_shear = self.varied.has(Property::Epsilon) || is_anelliptic(study);
         let spec = PlanSpec {
             grid: grid.nodes,
             stretch: grid.stretch.as_ref(),
@@ -105,13 +116,18 @@ impl SimulationNeeds {
             surface: study.surface.as_ref(),
             velocities: SpeedRange { slowest: self.slowest, fastest: self.speeds.fastest() },
             wavelet: carrier.as_ref().unwrap_or(&study.wavelet),
+            wavelet_mean: study.wavelet_mean(band),
+            wavelength: if has_shear { wavelength_at_stations(study, &self.speeds) } else { 0.0 },
             band: band.map(Band::passband),
             adjoint: self.adjoint,
             traces: lags.map_or(time, |lags| lags.modelled(time)),
             shots: &study.shots,
             blended: self.blended,
         };
-        Simulation::new(&spec, &Earth { models: other_properties(study, grid)?, varied: self.varied.clone() })
+        Simulation::new(
+            &spec,
+            &Earth { models: other_properties(study, grid)?, varied: varied_on(study, grid, &self.varied)? },
+        )
     }
 
     /// What the engine of a band has to provide.
@@ -122,7 +138,7 @@ impl SimulationNeeds {
         // Q itself, and on the host and on the device the two arrays that are made of it.
         let of_losses = if study.q.is_some() { 5 } else { 0 };
         // Thomsen's parameters, and on the host and on the device what is made of them.
-        let of_anisotropy = if study.epsilon.is_some() { 7 } else { 0 };
+        let of_anisotropy = if study.epsilon.is_some() { 8 } else { 0 };
         let of_varied = VARIED_ARRAYS * self.varied.iter().count() + usize::from(study.surface.is_some());
         let arrays = self.arrays
             + 1
@@ -131,12 +147,12 @@ impl SimulationNeeds {
             + of_anisotropy
             + of_varied
             + models.iter().filter(|model| model.is_some()).count();
-        let lacks_frequencies = band.is_none() && study.solver.storage == Storage::Spectral;
+        let replaces_spectral = (band.is_none() || self.has_exact_storage) && study.solver.storage == Storage::Spectral;
         MemoryRequest {
             calculation: if self.images_others() { Calculation::Gradient } else { self.calculation },
             supershots: self.supershots,
             holds_tapes: self.holds_tapes,
-            storage: if lacks_frequencies { Storage::Auto } else { study.solver.storage },
+            storage: if replaces_spectral { Storage::Auto } else { study.solver.storage },
             frequencies: band.filter(|_| study.steady_sources()).map_or(Vec::new(), |band| band.frequencies().to_vec()),
             budget: study
                 .solver

@@ -6,10 +6,13 @@ use crate::device::Blocks;
 use crate::inversion::appraisal;
 use crate::inversion::data::Gains;
 use crate::inversion::driver::Position;
-use crate::inversion::modelling::{OUTGROWN, RowSpeeds, SimulationNeeds, Strain, follows_contrasts};
+use crate::inversion::modelling::{OUTGROWN, RowSpeeds, SimulationNeeds, Strain, follows_contrasts, is_anelliptic};
 use crate::linalg::{Scalar, Vector};
 use crate::survey::Property;
 use crate::wave::{Calculation, MemoryRequest, allocate};
+
+/// The error of traces that is no sign of the false shear wave. Any band's grid changes them by up to 2 %.
+const ORDINARY_GRID_ERROR: f64 = 0.03;
 
 /// What the end of an iteration and the start of the next ask of a model. One wait for a GPU serves all of it.
 #[derive(Clone)]
@@ -62,12 +65,16 @@ impl FwiObjective {
         Ok(is_outgrown)
     }
 
-    /// Moves the band to the user's grid if its own spoils the model's sharp contrasts, and if memory allows.
+    /// Moves the band to the user's grid if its own spoils the model's sharp contrasts or its anelliptic rock, and if
+    /// memory allows.
     pub(super) fn follow_contrasts(&mut self, x: &Blocks, at: Position) -> Result<()> {
         let (band_misfit, context) = self.misfit.band_misfit()?;
-        if !band_misfit.propagation.is_resampled() || !follows_contrasts(&context.study) {
+        let has_contrasts = follows_contrasts(&context.study);
+        let follows_shear = context.study.solver.points_per_wavelength.is_none() && is_anelliptic(&context.study);
+        if !band_misfit.propagation.is_resampled() || !(has_contrasts || follows_shear) {
             return Ok(());
         }
+        let tolerated = if has_contrasts { 0.0 } else { ORDINARY_GRID_ERROR.powi(2) };
         let Some(open) = &self.band else { return Ok(()) };
         let study = &*self.context().study;
         let device = &self.context().device;
@@ -81,7 +88,7 @@ impl FwiObjective {
             .and_then(|grid| fine.simulation(study, band, &grid))
             .and_then(|simulation| allocate(&simulation, device, &request));
         let models = self.parametrisation.models(x, study)?;
-        if fits.is_ok() && self.examiner(x)?.grid_spoils(models)? {
+        if fits.is_ok() && self.examiner(x)?.grid_spoils(models, tolerated)? {
             self.adaptation.on_user_grid = true;
             self.reopen(at)?;
         }

@@ -59,6 +59,7 @@ pub fn band_needs(
         blended: batches.blended(),
         compared: true,
         on_user_grid: false,
+        has_exact_storage: false,
         slowest: study.start.range().0.into(),
         speeds: speeds.with_headroom(HEADROOM, study.bounds()[1]),
         varied: variables[1..].iter().map(varied).collect(),
@@ -103,7 +104,7 @@ pub(super) struct OpenBand {
     pub at: Position,
     pub batches: Batches,
     needs: SimulationNeeds,
-    preconditioners: Medium<Preconditioner>,
+    pub preconditioners: Medium<Preconditioner>,
 }
 
 /// The misfit of the open band on the current batch.
@@ -368,6 +369,7 @@ impl BandObjective for FwiObjective {
         if begins {
             self.follow_contrasts(x, at)?;
             self.fit_gains(x)?;
+            self.check_spectral_storage(x, at)?;
         }
         Ok(())
     }

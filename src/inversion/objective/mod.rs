@@ -4,6 +4,7 @@ mod adaptation;
 mod distributed;
 mod fwi;
 mod precondition;
+mod spectral_check;
 
 pub use distributed::serve;
 pub use fwi::{Adaptation, FwiObjective, band_needs, fwi_solver_settings, judging_shots, unfiltered_needs};

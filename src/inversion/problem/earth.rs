@@ -26,7 +26,8 @@ impl Study {
         self.solver.free_surface || self.surface.is_some()
     }
 
-    /// The study as it is modelled. Above the surface, each model repeats its top value. δ is limited to ε.
+    /// The study as it is modelled. Above the surface, each model repeats its top value. δ is lowered to ε,
+    /// unless that would show.
     pub(crate) fn effective(&self) -> Self {
         let mut study = self.clone();
         if let Some(surface) = &self.surface {
@@ -43,37 +44,10 @@ impl Study {
             let priors = of_others.chain([&mut study.priors]).flat_map(Priors::models_mut);
             priors.chain([&mut study.truth]).flatten().for_each(|model| *model = filled(model));
         }
-        if let Some(epsilon) = &study.epsilon.clone().filter(|_| study.excess_of_delta().is_some()) {
-            let delta = |node: usize| study.delta.as_ref().map_or(0.0, |delta| delta.values()[node]);
-            study.delta =
-                Some(epsilon.map_nodes(|node, epsilon| if epsilon < delta(node) { epsilon } else { delta(node) }));
+        if let Some(delta) = study.lowered_delta() {
+            study.delta = Some(delta);
         }
         study
-    }
-
-    /// The share of the ground's nodes where δ exceeds ε, and the most that it does by; `None` if there are none.
-    fn excess_of_delta(&self) -> Option<(f64, f32)> {
-        let epsilon =
-            self.epsilon.as_ref().filter(|epsilon| self.delta.iter().all(|delta| delta.grid() == epsilon.grid()))?;
-        let excess =
-            |node: usize| self.delta.as_ref().map_or(0.0, |delta| delta.values()[node]) - epsilon.values()[node];
-        let nodes = || (0..epsilon.values().len()).filter(|&node| self.is_ground(node));
-        let (count, most) = nodes()
-            .map(excess)
-            .filter(|&excess| excess > 0.0)
-            .fold((0, 0.0), |sum, excess| (sum.0 + 1, excess.max(sum.1)));
-        (count > 0).then(|| (f64::from(count) / nodes().count() as f64, most))
-    }
-
-    /// The warning that [`Self::effective`] limits δ, unless it only undoes rounding.
-    pub(crate) fn limited_delta(&self) -> Option<String> {
-        let (share, most) = self.excess_of_delta().filter(|excess| excess.1 > 1e-6)?;
-        Some(format!(
-            "model.delta exceeds model.epsilon at {} % of the nodes, by up to {}. The acoustic VTI equation is unstable there, so \
-             delta is lowered to epsilon",
-            two_digits(100.0 * share),
-            two_digits(most.into())
-        ))
     }
 
     /// Whether a node lies under the surface, if there is one.

@@ -4,6 +4,7 @@ mod arrivals;
 mod band;
 mod choices;
 mod earth;
+mod excess_delta;
 mod forms;
 mod inverted;
 mod own_misfit;

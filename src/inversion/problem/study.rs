@@ -78,6 +78,8 @@ pub struct Study {
     pub(crate) spectra: Option<Arc<Spectra>>,
     /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
     pub(crate) guessed_peak: Option<f64>,
+    /// Where `wavelet` is an impulse, the user's. The traces are filtered with one like it afterwards.
+    pub(crate) stated_wavelet: Option<Wavelet>,
     /// Whether the user gave no `inversion.whitening`.
     pub(crate) default_whitening: bool,
 }
@@ -115,6 +117,7 @@ impl Study {
             inversion: InversionSettings::default(),
             spectra: None,
             guessed_peak: None,
+            stated_wavelet: None,
             default_whitening: false,
         }
     }
@@ -189,10 +192,23 @@ impl Study {
         highest_frequency(&self.wavelet, band.map(Band::passband).as_ref(), 0.1)
     }
 
+    /// The wavelet that the traces have in the end.
+    fn signature(&self) -> &Wavelet {
+        self.stated_wavelet.as_ref().unwrap_or(&self.wavelet)
+    }
+
+    /// The wavelet's mean, in a band if given: its spectrum at zero frequency over its peak.
+    pub(crate) fn wavelet_mean(&self, band: Option<&Band>) -> f64 {
+        let passband = band.map(Band::passband);
+        let amplitude = |f: f64| self.signature().spectrum(f).norm() * passband.map_or(1.0, |band| band.gain(f));
+        let top = self.top_frequency(band);
+        amplitude(0.0) / (0..=64).map(|i| amplitude(top * f64::from(i) / 64.0)).fold(f64::MIN_POSITIVE, f64::max)
+    }
+
     /// The period in seconds at which the wavelet is strongest.
     pub(crate) fn dominant_period(&self) -> f64 {
-        let top = self.top_frequency(None);
-        let powers = (1..=64).map(|i| top * f64::from(i) / 64.0).map(|f| (f, self.wavelet.spectrum(f).norm_sqr()));
+        let top = highest_frequency(self.signature(), None, 0.1);
+        let powers = (1..=64).map(|i| top * f64::from(i) / 64.0).map(|f| (f, self.signature().spectrum(f).norm_sqr()));
         let (moment, power) = powers.fold((0.0, 0.0), |sum, (f, power)| (sum.0 + f * power, sum.1 + power));
         power / moment
     }

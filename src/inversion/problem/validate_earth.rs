@@ -57,7 +57,7 @@ impl Study {
             check_thomsen(model).map_err(|cause| cause.at(key))?;
             self.check_model(key, model, THOMSEN_RANGE[0], THOMSEN_RANGE[1])?;
         }
-        Ok(())
+        self.check_excess_of_delta()
     }
 
     fn check_attenuation(&self) -> Result<()> {
