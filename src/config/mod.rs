@@ -201,6 +201,9 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
         notes.guess(format!("the grid has {grid} over {}, from the survey; [grid] overrules that", grid.extent()));
     }
     loaded.study.arrivals = arrivals.or_else(|| stored?.arrivals_of(&loaded.study));
+    if stored.is_some() {
+        loaded.study.lower_delta();
+    }
     if needs_start {
         make_start(&mut loaded, stored, threads, notes).map_err(|cause| cause.at("model.start = \"auto\""))?;
     }

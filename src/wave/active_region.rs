@@ -12,12 +12,12 @@ use std::ops::Range;
 
 use super::aperture::Aperture;
 use super::layout::Region;
-use super::plan::{Plan, locate, point_reach};
+use super::plan::{Plan, locate};
 use super::sampling::LEAD;
 use super::supershot::Supershot;
 use crate::Result;
 use crate::device::{Array, Place, Separable};
-use crate::signal::Banded;
+use crate::signal::{Banded, SINC_TAPS};
 use crate::survey::Point;
 
 /// Cells kept around a region for the points' weights and the numerical precursor of a front.
@@ -130,7 +130,7 @@ impl ActiveRegion {
     pub fn around_sources(aperture: &Aperture, supershot: &Supershot, intervals: usize) -> Self {
         let plan = aperture.plan;
         let patch = BlocksInAperture::new(aperture);
-        let cells = intervals * plan.sampling.taps.len() + point_reach(&plan.grid, plan.is_anisotropic);
+        let cells = intervals * plan.sampling.taps.len();
         let sources: Vec<[usize; 3]> = supershot.source_positions().map(|source| patch.block_of(source)).collect();
         let period = |block: usize| {
             let here = patch.coordinates(block);
@@ -209,8 +209,9 @@ impl<'a> BlocksInAperture<'a> {
     /// The region in which each block has a first and a last interval.
     fn with_periods(&self, periods: Vec<[f32; 2]>) -> ActiveRegion {
         let Self { aperture, edge, first, shape } = *self;
-        let margin = (MARGIN + edge / 2) as i64;
         let covered = |a: usize, block: usize| {
+            let beyond_sinc = aperture.plan.point_reach()[a] - SINC_TAPS / 2;
+            let margin = (MARGIN + beyond_sinc + edge / 2) as i64;
             let nodes = aperture.layout.nodes[a];
             let node =
                 |block: usize, shift: i64| (aperture.stepped(a, (first[a] + block) * edge) + shift).max(0) as usize;

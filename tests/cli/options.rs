@@ -129,6 +129,7 @@ fn priors() {
             "priors.tikhonov=1 priors.reference=2000",
             "priors.smoothness=1",
             "priors.total_variation=0.01",
+            "priors.total_variation=0.01 priors.of_update=true",
         ],
     );
 }

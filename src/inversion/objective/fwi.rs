@@ -60,6 +60,7 @@ pub fn band_needs(
         compared: true,
         on_user_grid: false,
         refinement: None,
+        has_exact_storage: false,
         slowest: study.start.range().0.into(),
         speeds: speeds.with_headroom(HEADROOM, study.bounds()[1]),
         varied: variables[1..].iter().map(varied).collect(),
@@ -113,7 +114,7 @@ pub(super) struct OpenBand {
     pub at: Position,
     pub batches: Batches,
     needs: SimulationNeeds,
-    preconditioners: Medium<Preconditioner>,
+    pub preconditioners: Medium<Preconditioner>,
 }
 
 /// The misfit of the open band on the current batch.
@@ -274,7 +275,7 @@ impl FwiObjective {
     }
 
     /// Opens a band: its data, its engine, its batches and its preconditioners.
-    fn reopen(&mut self, at: Position) -> Result<()> {
+    pub(super) fn reopen(&mut self, at: Position) -> Result<()> {
         self.band = None;
         self.measures = None;
         let study = self.context().study.clone();
@@ -391,6 +392,7 @@ impl BandObjective for FwiObjective {
         if begins {
             self.follow_contrasts(x, at)?;
             self.fit_gains(x)?;
+            self.check_spectral_storage(x, at)?;
         }
         Ok(())
     }
