@@ -56,7 +56,7 @@ fn milliseconds(seconds: f64) -> String {
 fn announce(session: &Session, arrivals: &Arrivals) -> Vec<String> {
     if arrivals.delay != 0.0 && !arrivals.are_given {
         console::note(format!(
-            "the nearest traces show a source delay of {}, which is taken off all picks",
+            "the source begins {} after time zero, which is taken off all picks",
             milliseconds(arrivals.delay)
         ));
     }
@@ -81,7 +81,7 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
     require!(is_table, "cannot write {}: use .csv", output.out.display());
     claim_file(&output.out, output.force, &session.loaded.inputs)?;
     let picture = place_for_picture(output.out.with_extension("picks.png"), &session.loaded.inputs)?;
-    let arrivals = session.blame(find_arrivals(study, session.device.threads(), true))?;
+    let arrivals = session.blame(find_arrivals(study, session.device.threads()))?;
     let warnings = announce(session, &arrivals);
 
     let mut rows = Vec::new();
@@ -129,7 +129,7 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     [&coverage, &fit].into_iter().try_for_each(|path| require_replaceable(path, is_own, inputs))?;
     let picture = place_for_picture(picture, inputs)?;
     let began = Instant::now();
-    let arrivals = session.blame(find_arrivals(study, session.device.threads(), false))?;
+    let arrivals = session.blame(find_arrivals(study, session.device.threads()))?;
     let mut warnings = announce(session, &arrivals);
     let result = session.blame(tomography(study, &arrivals, session.device.threads()))?;
     let seconds = began.elapsed().as_secs_f64();
@@ -167,7 +167,7 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     let json = json!({
         "out": output.out.to_string_lossy(), "coverage": coverage.to_string_lossy(), "fit": fit.to_string_lossy(), "picture": picture.to_string_lossy(),
         "axes": axes, "picks": result.fits.len(), "error": result.error, "layered_error": result.layered_error, "chi_squared": result.chi_squared,
-        "iterations": result.iterations, "seconds": seconds, "mistimed_shots": mistimed(&arrivals), "warnings": warnings,
+        "water_velocity": result.water, "iterations": result.iterations, "seconds": seconds, "mistimed_shots": mistimed(&arrivals), "warnings": warnings,
     });
     Ok(Reply::new(text, json))
 }

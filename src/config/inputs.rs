@@ -61,8 +61,12 @@ impl Inputs<'_> {
         };
         let picks = config.data.picks.as_ref().zip(self.picks.as_ref()).map(of_study).transpose()?;
         let guessed = config.wavelet.ricker.is_none() && config.wavelet.delay.is_none();
-        let wavelet = match is_lenient {
-            true => Wavelet::ricker(0.05 / time.interval, 30.0 * time.interval)?,
+        // First breaks need a wavelet only for its onset, if the user has stated one.
+        let is_stated = config.wavelet.ricker.is_some() || config.wavelet.file.is_some();
+        let needs_no_wavelet = *is_lenient && (files.is_none() || !is_stated);
+        let stand_in = 0.05 / time.interval;
+        let wavelet = match needs_no_wavelet {
+            true => Wavelet::ricker(stand_in, 1.5 / stand_in)?,
             false => {
                 wavelet(&mut config, time, observed.as_deref().map(|records| (records, survey.shots.len() / 2)), notes)?
             }
@@ -94,7 +98,7 @@ impl Inputs<'_> {
             solver: config.solver.clone(),
             inversion,
             spreading: config.data.spreading,
-            guessed_peak: config.wavelet.ricker.filter(|_| guessed),
+            guessed_peak: if needs_no_wavelet { Some(stand_in) } else { config.wavelet.ricker.filter(|_| guessed) },
             default_whitening: is_open("whitening"),
             ..Study::new(models.start[Property::Velocity].clone(), survey.shots, time, wavelet)
         };

@@ -189,9 +189,8 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
     if let Some(grid) = stored.and_then(StoredRun::grid).filter(|_| lacks_grid) {
         config.grid = proposal::completed(&config.grid, &grid);
     } else if lacks_grid {
-        let mut propose = |study: Study| {
-            proposal::grid_table(&config, &study, arrivals.insert(find_arrivals(&study, threads, true)?))
-        };
+        let mut propose =
+            |study: Study| proposal::grid_table(&config, &study, arrivals.insert(find_arrivals(&study, threads)?));
         config.grid = propose(inputs.on_provisional_grid(&config)?).map_err(|cause| cause.at("grid"))?;
     }
     let mut loaded = Loaded { inputs: read, ..inputs.study(config, notes)? };
@@ -199,6 +198,7 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
         let grid = loaded.study.grid();
         notes.guess(format!("the grid has {grid} over {}, from the survey; [grid] overrules that", grid.extent()));
     }
+    loaded.study.follows_release_0_1 = stored.is_some_and(|stored| stored.recipe.follows_release_0_1);
     loaded.study.arrivals = arrivals.or_else(|| stored?.arrivals_of(&loaded.study));
     if needs_start {
         make_start(&mut loaded, stored, threads, notes).map_err(|cause| cause.at("model.start = \"auto\""))?;
@@ -209,7 +209,7 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
 /// Gives a study the start of its stored run, or else one from its first arrivals.
 fn make_start(loaded: &mut Loaded, stored: Option<&StoredRun>, threads: usize, notes: &mut Notes) -> Result<()> {
     let study = &mut loaded.study;
-    let arrivals = find_arrivals(study, threads, true)?;
+    let arrivals = find_arrivals(study, threads)?;
     let start = match stored.and_then(|stored| stored.start_of(study)) {
         Some(start) => start,
         None => {

@@ -1,5 +1,6 @@
 //! First breaks, starting models from them, and inversions on land.
 
+use crate::picking::{pulse, scrambled};
 use crate::project::*;
 
 /// A weathered layer under hills, with a hammer and geophones on the ground.
@@ -38,8 +39,9 @@ fn land_error(model: &[f32]) -> f64 {
     difference(&seen(model), &seen(&land_model()))
 }
 
-/// The records of a spread that rolls with the shots. The fourth shot triggered 12 ms early.
-fn land() -> Project {
+/// The records of a spread that rolls with the shots, with ground roll of so many times each trace's height. The fourth shot
+/// triggered 12 ms early.
+fn land(roll: f64) -> Project {
     let project = Project::new();
     let sources = Vec::from_iter((0..SHOTS).map(|i| 6.0 + 12.0 * i as f32));
     let receivers = Vec::from_iter((0..GEOPHONES).map(|i| 3.0 + 3.0 * i as f32));
@@ -54,7 +56,12 @@ fn land() -> Project {
     );
     let mut shots = project.array("shots.npy");
     for (index, trace) in shots.chunks_exact_mut(SAMPLES).enumerate() {
-        if (sources[index / GEOPHONES] - receivers[index % GEOPHONES]).abs() > 70.0 {
+        let offset = f64::from(sources[index / GEOPHONES] - receivers[index % GEOPHONES]).abs();
+        let height = f64::from(trace.iter().fold(0.0, |height, value| value.abs().max(height)));
+        for (sample, value) in trace.iter_mut().enumerate() {
+            *value += (roll * height * pulse(0.0005 * sample as f64 - 0.016 - offset / 450.0, 30.0, 0.8)) as f32;
+        }
+        if offset > 70.0 {
             trace.fill(0.0);
         }
         trace.rotate_right(if index / GEOPHONES == 3 { 24 } else { 0 });
@@ -65,7 +72,7 @@ fn land() -> Project {
 
 #[test]
 fn a_mistimed_shot_is_named_and_the_picks_can_be_read_back() {
-    let project = land();
+    let project = land(3.0);
     let picked = project.run("pick run.toml --out picks.csv");
     let mistimed = picked["mistimed_shots"].as_array().unwrap();
     assert!(mistimed.len() == 1 && mistimed[0]["shot"] == 4, "{picked}");
@@ -80,19 +87,46 @@ fn a_mistimed_shot_is_named_and_the_picks_can_be_read_back() {
 
 #[test]
 fn early_arrivals_improve_on_the_tomography_under_hills() {
-    let project = land();
+    let project = land(3.0);
     let summary = project.run("invert run.toml --out run");
     assert!(summary["choices"].to_string().contains("processing.early_arrivals"));
     let [before, after] = ["run/vp-start.npy", "run/vp.npy"].map(|name| land_error(&project.array(name)));
     assert!(before < 0.2 && after < 0.9 * before, "{before} then {after}");
     let constraint = project.array("run/constraint.npy");
     assert!(constraint[12 * 121 + 60] > 0.5 && constraint[40 * 121] < 0.1);
+    let [start, result] = ["run/vp-start.npy", "run/vp.npy"].map(|name| project.array(name));
+    let mean_update = |is_reached: bool| {
+        let nodes = Vec::from_iter((12 * 121..41 * 121).filter(|&node| (constraint[node] > 0.0) == is_reached));
+        nodes.iter().map(|&node| (result[node] - start[node]).abs()).sum::<f32>() / nodes.len() as f32
+    };
+    assert!(mean_update(false) < 0.1 * mean_update(true), "{} against {}", mean_update(false), mean_update(true));
 
     let weighed = |weight: f64| {
         let settings = format!("inversion.picks_weight={weight} inversion.iterations=5 inversion.withheld=0");
         project.run(&format!("invert run.toml --out weighed --force {settings}"))["evidence"]["picks"]["error"].as_f64()
     };
     assert!(weighed(10.0).unwrap() < weighed(0.0).unwrap());
+}
+
+#[test]
+fn records_are_cut_only_under_ground_roll_and_only_sound_picks_count() {
+    let chooses = |project: &Project, settings: &str| {
+        let choices = project.run(&format!("check run.toml model.start=land.npy {settings}"))["choices"].to_string();
+        ["processing.early_arrivals", "inversion.picks_weight"].map(|key| choices.contains(key))
+    };
+    assert_eq!(chooses(&land(0.0), ""), [false, false]);
+    let project = land(3.0);
+    assert_eq!(chooses(&project, ""), [true, true]);
+    assert_eq!(chooses(&project, "model.epsilon=0.1"), [true, false]);
+
+    // No earth delays groups of traces at random.
+    let mut shots = project.array("shots.npy");
+    for (index, trace) in shots.chunks_exact_mut(SAMPLES).enumerate() {
+        let samples = (30.0 * scrambled(index / 4).abs()) as usize;
+        trace.copy_within(..SAMPLES - samples, samples);
+    }
+    project.write_array("shots.npy", &[SHOTS, GEOPHONES, SAMPLES], &shots);
+    assert_eq!(chooses(&project, ""), [true, false]);
 }
 
 /// An `.sgt` of stations at an elevation of 1 m, over rock of 500 m/s that gains 30 m/s with each metre.
@@ -146,7 +180,10 @@ fn sea_bed_nodes_and_wells_get_a_start() {
     for (layout, delay) in [(nodes, 0.2), (wells, 0.09)] {
         let survey = format!("{} time.duration=2 wavelet.delay={delay} priors.sea_floor=155", layout.join(" "));
         project.run(&format!("simulate run.toml --out shots.npy --force {survey}"));
-        let result = project.run(&format!("start run.toml --out start.npy --force data.observed=shots.npy {survey}"));
+        let command = format!("start run.toml --out start.npy --force data.observed=shots.npy {survey}");
+        // The direct wave leads for less than a wavelength at the nodes, and never enters the wells.
+        project.refuses(&command, &["water", "priors.reference"]);
+        let result = project.run(&format!("{command} priors.reference=1500"));
         let start = project.array("start.npy");
         assert!(start[..8 * 151].iter().all(|&velocity| velocity == 1500.0));
         let seen = |values: &[f32]| Vec::from_iter((10..25).flat_map(|row| values[151 * row..][30..70].to_vec()));

@@ -13,6 +13,7 @@ mod inputs;
 mod machines;
 mod mutations;
 mod options;
+mod picking;
 mod project;
 mod purposes;
 #[cfg(feature = "mpi")]

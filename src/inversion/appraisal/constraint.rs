@@ -30,8 +30,10 @@ impl Examiner<'_> {
     pub fn constraint(&mut self) -> Result<Model> {
         let study = self.context.study.clone();
         let ratio = match study.early_arrivals() {
-            Some(arrivals) => PickMisfit::new(&study, arrivals, self.context.device.threads())?
-                .rays_in_cells(&study, &self.model[Property::Velocity])?,
+            Some(arrivals) => {
+                let picks = PickMisfit::new(&study, arrivals, self.context.device.threads())?;
+                picks.rays_in_cells(&study, &picks.traced(&self.model[Property::Velocity])?)?
+            }
             None => self.over_margin()?,
         };
         let share = |node: usize, limits: NodeLimits| {

@@ -59,7 +59,7 @@ pub fn with_arrivals(study: &Study, cuts: bool) -> Result<Study> {
     {
         return Ok(study);
     }
-    let arrivals = find_arrivals(&study, Device::cpu().threads(), true)?;
+    let arrivals = find_arrivals(&study, Device::cpu().threads())?;
     (study.arrivals, study.is_retimed) = (Some(arrivals.clone()), true);
     let Some(records) = study.observed.clone() else { return Ok(study) };
 

@@ -248,6 +248,28 @@ impl Fan {
             ..self.reached[place].end as usize]
     }
 
+    /// The squared sine of the ray's angle from the vertical, at each node that a time depends on; elsewhere zero.
+    pub fn flatness(&self, grid: &Grid) -> Vec<f32> {
+        let [nx, ny, _] = grid.shape();
+        let position = |place: usize| {
+            let node = self.reached[place].node as usize;
+            let at = [node % nx, node / nx % ny, node / (nx * ny)];
+            [0, 1, 2].map(|a| grid.axes()[a].position(at[a]))
+        };
+        let mut flatness = vec![0.0; grid.nodes()];
+        for (place, reached) in self.reached.iter().enumerate() {
+            // A node takes its time from up the ray, so its links point along that.
+            let along = |a: usize| {
+                let part =
+                    |link: &Link| f64::from(link.weight) * (position(place)[a] - position(link.from as usize)[a]);
+                self.links_of(place).iter().map(part).sum::<f64>().powi(2)
+            };
+            let [x, y, z] = [0, 1, 2].map(along);
+            flatness[reached.node as usize] = ((x + y) / (x + y + z).max(f64::MIN_POSITIVE)) as f32;
+        }
+        flatness
+    }
+
     /// Drops the nodes that no point depends on.
     fn pruned(mut self) -> Self {
         let mut is_needed = vec![false; self.reached.len()];

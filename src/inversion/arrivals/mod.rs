@@ -5,32 +5,62 @@
 //! | `tomography`, `prior` | a model from traveltimes |
 //! | `traveltimes`, `eikonal` | their misfit, and the solver under it |
 //! | `early` | the traces, retimed and cut to their early arrivals |
-//! | `onsets`, `period` | first breaks in the traces |
+//! | `judging` | whether the traces have ground roll, and whether the picks can count in a misfit |
+//! | `onsets`, `stacking`, `period`, `filters` | first breaks in the traces |
+//! | `delay`, `direct` | the delay of the source, and the direct wave in water |
 //! | `consistency`, `triggers` | picks against their neighbours and against reciprocity |
+//! | `release_0_1` | the picker that the stored runs of that release go on with |
 
 mod consistency;
+mod delay;
+mod direct;
 mod early;
 mod eikonal;
+mod filters;
+mod judging;
 mod onsets;
 mod period;
 mod prior;
+mod release_0_1;
+mod stacking;
 mod tomography;
 mod traveltimes;
 mod triggers;
 
 pub use consistency::receiver_spacing;
 pub use early::with_arrivals;
+pub use judging::{has_ground_roll, picks_can_count};
 pub use prior::Splines;
 pub use tomography::{Tomography, apparent_velocities, tomography};
 pub use traveltimes::PickMisfit;
 
 use std::sync::Arc;
 
+use onsets::{Onsets, PICKING_ERROR};
+
 use super::data::Exchange;
 use super::problem::{Arrival, Arrivals, ByTrace, Study};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::signal::median;
+
+/// How the traces of a survey lie against its picks, in seconds.
+struct Timing {
+    trigger_errors: Vec<f64>,
+    delay: f64,
+}
+
+/// The steps of finding first arrivals that differ between releases.
+struct Method {
+    pick: fn(&Study, usize) -> Result<Option<Onsets>>,
+    source_delay: fn(&Study, &ByTrace<Arrival>, f64) -> f64,
+    relate: fn(&Study, &mut ByTrace<Arrival>, &Onsets) -> Timing,
+    /// The periods by which a user's pick errs, beyond the scatter of all.
+    picking_error: f64,
+}
+
+const METHOD: Method =
+    Method { pick: onsets::pick, source_delay: delay::source_delay, relate, picking_error: PICKING_ERROR };
 
 /// The picks that the user gave. Those without an uncertainty get the scatter of all.
 fn given(study: &Study) -> Option<ByTrace<Arrival>> {
@@ -49,31 +79,42 @@ fn shift(picks: &mut ByTrace<Arrival>, by: impl Fn(usize) -> f64) {
 }
 
 /// The first arrivals of a study: the user's picks if there are any, and else its own. Those that it holds are reused.
-///
-/// With the user's picks, the traces are only read if `with_traces`, to find the shots that disagree with them.
-pub fn find_arrivals(study: &Study, threads: usize, with_traces: bool) -> Result<Arc<Arrivals>> {
-    let reads = study.observed.is_some() && (with_traces || study.picks.is_none());
-    let suffices =
-        |known: &Arc<Arrivals>| known.are_given == study.picks.is_some() && (known.period.is_some() || !reads);
-    study.arrivals.clone().filter(suffices).map_or_else(|| find_anew(study, threads, reads).map(Arc::new), Ok)
+pub fn find_arrivals(study: &Study, threads: usize) -> Result<Arc<Arrivals>> {
+    let suffices = |known: &Arc<Arrivals>| known.are_given == study.picks.is_some();
+    study.arrivals.clone().filter(suffices).map_or_else(|| find_anew(study, threads).map(Arc::new), Ok)
 }
 
-/// Finds them, in the traces too if it `reads`.
-fn find_anew(study: &Study, threads: usize, reads: bool) -> Result<Arrivals> {
+/// Relates the user's picks to the breaks in the traces.
+///
+/// The picks stay as they are, unless they lie on the breaks of a stated wavelet that begins after time zero.
+fn relate(study: &Study, given: &mut ByTrace<Arrival>, own: &Onsets) -> Timing {
+    let of_shot = |shot: usize| triggers::lateness(&study.shots[shot], &own.picks[shot], &given[shot], own.period);
+    let late = Vec::from_iter((0..given.len()).map(of_shot));
+    let trigger_errors = triggers::outliers(&late, triggers::LEAST_ERROR * own.period);
+    let onset = delay::stated_onset(study).map_or(0.0, |_| delay::source_delay(study, &own.picks, own.period));
+    let lateness = median(late.into_iter().flatten()).unwrap_or(onset);
+    let included = if lateness.abs() < (lateness - onset).abs() { onset } else { 0.0 };
+    shift(given, |_| included);
+    Timing { trigger_errors, delay: lateness + included }
+}
+
+fn find_anew(study: &Study, threads: usize) -> Result<Arrivals> {
+    let reads = study.observed.is_some();
+    let method = if study.follows_release_0_1 { release_0_1::METHOD } else { METHOD };
     study.check_picks()?;
     let given = given(study);
     // Picks are checked against their neighbours, so those have to be near.
     let is_denser =
         |stations: &Exchange| 2.0 * receiver_spacing(&stations.study.shots) < receiver_spacing(&study.shots);
     if let Some(stations) = given.is_none().then(|| Exchange::of(study)).flatten().filter(is_denser) {
-        let found = find_anew(&stations.study, threads, reads)?;
+        let found = find_anew(&stations.study, threads)?;
         return Ok(Arrivals {
             picks: stations.by_shot(&found.picks),
             trigger_errors: vec![0.0; study.shots.len()],
             ..found
         });
     }
-    let own = reads.then(|| onsets::pick(study, threads)).transpose()?.flatten();
+    let own = reads.then(|| (method.pick)(study, threads)).transpose()?.flatten();
     let period = own.as_ref().map(|own| own.period);
     let are_given = given.is_some();
     let Some(mut picks) = given.or_else(|| own.as_ref().map(|own| own.picks.clone())) else {
@@ -90,23 +131,16 @@ fn find_anew(study: &Study, threads: usize, reads: bool) -> Result<Arrivals> {
     shift(&mut picks, |shot| trigger_errors[shot]);
     let mut delay = 0.0;
     match own {
-        Some(own) if are_given => {
-            let lateness = |(own, given): (&Vec<Option<Arrival>>, &Vec<Option<Arrival>>)| {
-                median(own.iter().zip(given).filter_map(|(&own, &given)| Some(own?.time - given?.time)))
-            };
-            let late: Vec<Option<f64>> = own.picks.iter().zip(&picks).map(lateness).collect();
-            delay = median(late.iter().flatten().copied()).unwrap_or(0.0);
-            trigger_errors = triggers::outliers(&late, 0.25 * own.period);
-        }
+        Some(own) if are_given => Timing { trigger_errors, delay } = (method.relate)(study, &mut picks, &own),
         Some(own) => {
-            delay = triggers::source_delay(study, &picks, own.period);
+            delay = (method.source_delay)(study, &picks, own.period);
             shift(&mut picks, |_| delay);
             consistency::weigh(&study.shots, &mut picks, own.period);
         }
         None => {}
     }
     if are_given {
-        let scatter = consistency::scatter(&study.shots, &picks);
+        let scatter = consistency::scatter(&study.shots, &picks).hypot(method.picking_error * period.unwrap_or(0.0));
         picks
             .iter_mut()
             .flatten()

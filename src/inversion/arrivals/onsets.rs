@@ -3,14 +3,16 @@
 //! Each sample is evidence for or against a wave, by its power over a threshold. A trace's break is the time that leaves
 //! the most evidence against before it and the most for after it. That evidence is bounded, so a strong late arrival
 //! counts no more than a weak first one. The breaks of a shot are chosen together, as the best path through its traces
-//! by dynamic programming, so a burst of noise does not draw one away from its neighbours.
+//! by dynamic programming, so a burst of noise does not draw one away from its neighbours. `stacking` then refines them.
 //!
 //! All lengths are in periods of the first arrivals.
 
-use std::f64::consts::{SQRT_2, TAU};
 use std::sync::Arc;
 
+use super::consistency::receiver_spacing;
+use super::filters::LowCut;
 use super::period::period;
+use super::stacking::{Rough, SHARE_OF_PEAK, refined};
 use crate::Result;
 use crate::inversion::data::Observations;
 use crate::inversion::problem::{Arrival, ByTrace, Study};
@@ -21,33 +23,63 @@ use crate::survey::{Gather, Shot, TimeAxis};
 use crate::sync::fork;
 
 /// The shots, and the traces of each, that the period is measured on.
-const SAMPLE: [usize; 2] = [10, 40];
-/// The corner of the causal low cut, in cycles a period, and the σ of the smoothing. Neither delays a break.
-const LOW_CUT: f64 = 0.15;
+const SAMPLED_SHOTS: usize = 10;
+const SAMPLED_TRACES: usize = 40;
+/// The low cuts that are tried, and the shots that they are tried on. A higher one changes the wave more, so it is taken
+/// only if it lifts the breaks out of the noise by this factor more, as it does under swell.
+const LOW_CUTS: [LowCut; 3] = [LowCut::new(0.15, 1), LowCut::new(0.3, 2), LowCut::new(0.6, 2)];
+const TRIAL_SHOTS: usize = 3;
+const CLEARER: f64 = 1.5;
+/// The σ of the smoothing.
 const SMOOTHING: f64 = 0.03;
 /// The window of the power.
 const WINDOW: f64 = 0.12;
-/// A wave exceeds the noise's amplitude by this factor, and has this share of what follows within most of a period.
+/// A wave exceeds the noise's amplitude by this factor.
 const OVER_NOISE: f64 = 2.5;
-const SHARE_OF_PEAK: f64 = 0.06;
-/// Noise counts as at least this share of a trace's greatest amplitude. Synthetic traces have ripples beneath it.
-const LEAST_NOISE: f64 = 1e-3;
+/// Modelled traces have ripples ahead of their waves: up to this share of the amplitude within so many periods, and up to
+/// the last share of a trace's greatest amplitude anywhere.
+const RIPPLES: f64 = 1e-3;
+const RIPPLE_PERIODS: f64 = 4.0;
+const LEAST_NOISE: f64 = 1e-4;
 /// The bounds of a sample's evidence. Quiet counts for less, as every wave passes through zero.
-const EVIDENCE: [f64; 2] = [-0.3, 2.0];
+const LEAST_EVIDENCE: f64 = -0.3;
+const MOST_EVIDENCE: f64 = 2.0;
+/// The most that the quiet between two waves counts against the first. Half a period of a clear wave outweighs it.
+const MOST_QUIET: f64 = 1.0;
 /// The most that one trace can object to a path, and the cost of a step of one period between neighbours.
 const MOST_OBJECTION: f64 = 1.5;
 const STEP_COST: f64 = 0.3;
 /// The least ratio of the amplitudes after and before a break that is kept.
 const LEAST_RISE: f64 = 1.5;
+/// The error of a break in a clear trace. It comes from the wave's changing shape.
+pub const PICKING_ERROR: f64 = 0.04;
 
 /// The trace at a source has broken when it reaches this share of its greatest slope.
 const SHARE_AT_SOURCE: f32 = 0.25;
+/// A receiver within this share of the receivers' spacing stands at the source. Its wave turns steep within so many periods.
+const AT_SOURCE: f64 = 0.2;
+const LONGEST_BLOW: f64 = 0.25;
 
 /// The first breaks of a survey, in the time of its traces.
 pub struct Onsets {
     pub picks: ByTrace<Arrival>,
     /// In seconds.
     pub period: f64,
+}
+
+/// What tells a wave from the quiet before it.
+#[derive(Clone, Copy)]
+pub struct Detector {
+    pub low_cut: LowCut,
+    /// See [`LEAST_NOISE`] and [`MOST_QUIET`].
+    pub least_noise: f64,
+    pub most_quiet: f64,
+}
+
+impl Detector {
+    fn new(low_cut: LowCut) -> Self {
+        Self { low_cut, least_noise: LEAST_NOISE, most_quiet: MOST_QUIET }
+    }
 }
 
 /// The mean of each sample's window of so many samples.
@@ -62,21 +94,18 @@ fn running_mean(values: &[f64], length: usize) -> Vec<f64> {
     (0..values.len()).map(mean).collect()
 }
 
-/// A trace after a second-order Butterworth low cut. It starts as if its first samples had always been.
-fn low_cut(trace: &[f32], period: f64) -> Vec<f32> {
-    let lead = &trace[..(period as usize).clamp(1, trace.len())];
-    let level = lead.iter().map(|&v| f64::from(v)).sum::<f64>() / lead.len() as f64;
-    let k = (0.5 * TAU * LOW_CUT / period).tan();
-    let norm = 1.0 / (1.0 + SQRT_2 * k + k * k);
-    let feedback = [2.0 * (k * k - 1.0) * norm, (1.0 - SQRT_2 * k + k * k) * norm];
-    let mut state = [0.0; 2];
-    let filter = |&sample: &f32| {
-        let input = norm * (f64::from(sample) - level);
-        let output = input + state[0];
-        state = [state[1] - 2.0 * input - feedback[0] * output, input - feedback[1] * output];
-        output as f32
-    };
-    trace.iter().map(filter).collect()
+/// The greatest of so many values from each on.
+fn greatest_ahead(values: &[f64], length: usize) -> Vec<f64> {
+    let mut greatest = values.to_vec();
+    let mut covered = 1;
+    while covered < length {
+        let step = covered.min(length - covered);
+        for i in 0..values.len().saturating_sub(step) {
+            greatest[i] = greatest[i].max(greatest[i + step]);
+        }
+        covered += step;
+    }
+    greatest
 }
 
 /// The sample where the trace at a source first turns steep.
@@ -87,11 +116,14 @@ fn blow(trace: &[f32]) -> Option<usize> {
 }
 
 /// One live trace.
-struct Trace {
-    receiver: usize,
-    /// The squares of its samples, and their running mean.
+pub struct Trace {
+    pub receiver: usize,
+    samples: Vec<f32>,
+    /// Their squares, and the running mean of those.
     squares: Vec<f64>,
     power: Vec<f64>,
+    /// The power at each sample that is too faint for a wave, beside what follows.
+    faint: Vec<f64>,
     /// The sample where it is strongest. Its break is no later.
     peak: usize,
     /// The power before its break, and the least that it counts as.
@@ -100,43 +132,38 @@ struct Trace {
 }
 
 impl Trace {
-    fn new(receiver: usize, samples: &[f32], period: f64) -> Self {
+    fn new(receiver: usize, samples: Vec<f32>, period: f64, least_noise: f64) -> Self {
         let squares: Vec<f64> = samples.iter().map(|&v| f64::from(v).powi(2)).collect();
         let over_period = running_mean(&squares, period as usize);
         let peak = (0..squares.len()).max_by(|&a, &b| over_period[a].total_cmp(&over_period[b])).unwrap_or(0);
-        let floor = (LEAST_NOISE.powi(2) * over_period[peak]).max(f64::MIN_POSITIVE);
+        let floor = (least_noise.powi(2) * over_period[peak]).max(f64::MIN_POSITIVE);
         let noise = 1.5 * quantile(over_period[..=peak].iter().copied(), 0.2).unwrap_or(0.0);
-        Self {
-            receiver,
-            power: running_mean(&squares, ((WINDOW * period) as usize).max(1)),
-            squares,
-            peak,
-            noise,
-            floor,
-        }
+        let power = running_mean(&squares, ((WINDOW * period) as usize).max(1));
+        let [near, far] = [0.75, RIPPLE_PERIODS].map(|periods| greatest_ahead(&power, (periods * period) as usize));
+        let faint = near.iter().zip(far).map(|(near, far)| (SHARE_OF_PEAK.powi(2) * near).max(RIPPLES.powi(2) * far));
+        Self { receiver, faint: faint.collect(), samples, power, squares, peak, noise, floor }
     }
 
     /// How well each sample would do as the break: zero at best. All before `earliest` count as quiet.
-    fn scores(&self, period: f64, earliest: usize) -> Vec<f64> {
-        let stride = ((period / 16.0) as usize).max(1);
-        let mut sum = 0.0;
-        let mut scores = Vec::with_capacity(self.power.len());
-        for (i, &power) in self.power.iter().enumerate() {
-            let evidence = if i >= self.peak {
-                EVIDENCE[1]
+    fn scores(&self, period: f64, earliest: usize, most_quiet: f64) -> Vec<f64> {
+        let least_wave = OVER_NOISE.powi(2) * self.noise.max(self.floor);
+        let mut scores = vec![0.0; self.power.len()];
+        // The evidence after each sample, and the most that any later sample has.
+        let (mut sum, mut best) = (0.0, 0.0f64);
+        for i in (0..scores.len()).rev() {
+            scores[i] = sum;
+            best = best.max(sum);
+            sum = if i >= self.peak {
+                sum + MOST_EVIDENCE / period
             } else if i < earliest {
-                EVIDENCE[0]
+                sum + LEAST_EVIDENCE / period
             } else {
-                let coming =
-                    self.power[i..].iter().take((0.75 * period) as usize).step_by(stride).copied().fold(0.0, f64::max);
-                let threshold = (OVER_NOISE.powi(2) * self.noise.max(self.floor)).max(SHARE_OF_PEAK.powi(2) * coming);
-                let excess = (power / threshold).ln();
-                if excess < 0.0 { -EVIDENCE[0] * excess.max(-1.0) } else { excess.min(EVIDENCE[1]) }
+                let excess = (self.power[i] / least_wave.max(self.faint[i])).ln();
+                let evidence =
+                    if excess < 0.0 { -LEAST_EVIDENCE * excess.max(-1.0) } else { excess.min(MOST_EVIDENCE) };
+                (sum + evidence / period).max(best - most_quiet)
             };
-            sum -= evidence / period;
-            scores.push(sum);
         }
-        let best = scores.iter().copied().fold(f64::MIN, f64::max);
         scores.iter().map(|score| (score - best).max(-MOST_OBJECTION)).collect()
     }
 
@@ -148,7 +175,7 @@ impl Trace {
     }
 
     /// The amplitude in the period after a break, over that of the noise.
-    fn rise(&self, onset: usize, period: f64) -> f64 {
+    pub fn rise(&self, onset: usize, period: f64) -> f64 {
         let after = &self.squares[onset..self.squares.len().min(onset + period.ceil() as usize)];
         (after.iter().sum::<f64>() / after.len() as f64 / self.noise.max(self.floor)).sqrt()
     }
@@ -171,12 +198,19 @@ fn best_path(mut scores: Vec<Vec<f64>>, costs: &[f64]) -> Vec<usize> {
     path
 }
 
-/// The first breaks of one gather. `period` counts samples.
-fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64) -> Vec<Option<Arrival>> {
+/// The live traces of one gather, each with the last sample before its break. `period` counts samples.
+pub fn rough_breaks(
+    shot: &Shot,
+    gather: &Gather,
+    time: TimeAxis,
+    period: f64,
+    detector: Detector,
+) -> Vec<(Trace, usize)> {
     let smoothing = gaussian(time.samples, SMOOTHING * period);
     let live = gather.traces().enumerate().filter(|(_, trace)| trace.iter().any(|&v| v != trace[0]));
-    let mut traces: Vec<Trace> =
-        live.map(|(i, trace)| Trace::new(i, &smoothing.apply(&low_cut(trace, period), 1), period)).collect();
+    let filtered = |trace: &[f32]| smoothing.apply(&detector.low_cut.apply(trace, period), 1);
+    let mut traces =
+        Vec::from_iter(live.map(|(i, trace)| Trace::new(i, filtered(trace), period, detector.least_noise)));
     // A trace that starts with its wave shows no noise of its own.
     let is_quiet = |trace: &Trace| trace.peak as f64 > 3.0 * period;
     let typical = median(traces.iter().filter(|trace| is_quiet(trace)).map(|trace| trace.noise)).unwrap_or(0.0);
@@ -196,34 +230,71 @@ fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64) -> Vec
     let earliest = (first - 0.5 * period) as usize;
     let mut path = Vec::new();
     for _ in 0..2 {
-        path = best_path(traces.iter().map(|trace| trace.scores(period, earliest)).collect(), &costs);
+        path =
+            best_path(traces.iter().map(|trace| trace.scores(period, earliest, detector.most_quiet)).collect(), &costs);
         traces.iter_mut().zip(&path).for_each(|(trace, &onset)| trace.measure_noise(onset, period));
     }
+    traces.into_iter().zip(path).collect()
+}
 
-    let mut picks = vec![None; receivers.len()];
-    for (trace, onset) in traces.iter().zip(path) {
-        let rise = trace.rise(onset, period);
-        // Noise hides the break until the wave outgrows it. The rest is the picker's own error.
-        let samples = (period / (3.0 * rise)).hypot(period / 25.0).hypot(0.5);
-        let pick = Arrival { time: time.time(onset) + 0.5 * time.interval, uncertainty: samples * time.interval };
-        picks[trace.receiver] = (rise >= LEAST_RISE).then_some(pick);
+/// The first breaks of one gather. `period` counts samples.
+fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64, low_cut: LowCut) -> Vec<Option<Arrival>> {
+    let breaks = rough_breaks(shot, gather, time, period, Detector::new(low_cut));
+    let rough = Vec::from_iter(breaks.iter().map(|(trace, last_quiet)| Rough {
+        samples: &trace.samples,
+        onset: *last_quiet as f64 + 0.5,
+        rise: trace.rise(*last_quiet, period),
+    }));
+    let beside = AT_SOURCE * receiver_spacing(std::slice::from_ref(shot));
+    let mut picks = vec![None; shot.receivers().len()];
+    for (((trace, _), Rough { rise, .. }), onset) in breaks.iter().zip(&rough).zip(refined(&rough, period)) {
+        // Under the hammer, the ground may shake from the swing until the blow.
+        let is_at_source = shot.receivers().nth(trace.receiver).is_some_and(|own| own.distance(shot.source()) < beside);
+        let struck = is_at_source.then(|| blow(gather.traces().nth(trace.receiver)?)).flatten().map(|blow| blow as f64);
+        let onset = struck.filter(|blow| blow - onset > LONGEST_BLOW * period).unwrap_or(onset);
+        // Noise hides the break until the wave outgrows it.
+        let uncertainty = (3.0 * rise).recip().hypot(PICKING_ERROR) * period * time.interval;
+        let pick = Arrival { time: time.start + onset * time.interval, uncertainty };
+        picks[trace.receiver] = (*rise >= LEAST_RISE).then_some(pick);
     }
     picks
+}
+
+/// Traces from all over a survey, without their offsets.
+pub fn sample(study: &Study, observations: &Observations) -> Result<Vec<Vec<f32>>> {
+    let mut sample = Vec::new();
+    for shot in spread_out(study.shots.len(), SAMPLED_SHOTS) {
+        let gather = observations.recorded(shot)?;
+        for trace in gather.traces().step_by(gather.traces().len().div_ceil(SAMPLED_TRACES)) {
+            let level = median(trace.iter().map(|&v| v.into())).unwrap_or(0.0) as f32;
+            sample.push(Vec::from_iter(trace.iter().map(|v| v - level)));
+        }
+    }
+    Ok(sample)
+}
+
+/// The low cut that lifts a survey's first breaks best out of its noise.
+fn clearest_cut(study: &Study, observations: &Observations, period: f64) -> Result<LowCut> {
+    let mut rises = LOW_CUTS.map(|_| Vec::new());
+    for shot in spread_out(study.shots.len(), TRIAL_SHOTS) {
+        let gather = observations.recorded(shot)?;
+        for (rises, low_cut) in rises.iter_mut().zip(LOW_CUTS) {
+            let breaks = rough_breaks(&study.shots[shot], &gather, study.time, period, Detector::new(low_cut));
+            rises.extend(breaks.iter().map(|(trace, onset)| trace.rise(*onset, period)));
+        }
+    }
+    let rises = rises.map(|rises| median(rises).unwrap_or(0.0));
+    let clearer = |best: usize, other: usize| if rises[other] > CLEARER * rises[best] { other } else { best };
+    Ok(LOW_CUTS[(1..LOW_CUTS.len()).fold(0, clearer)])
 }
 
 /// The first breaks of a study's observed data; `None` if none stand out.
 pub fn pick(study: &Study, threads: usize) -> Result<Option<Onsets>> {
     let observations = Observations::new(&Arc::new(study.clone()));
-    let mut sample = Vec::new();
-    for shot in spread_out(study.shots.len(), SAMPLE[0]) {
-        let gather = observations.recorded(shot)?;
-        for trace in gather.traces().step_by(gather.traces().len().div_ceil(SAMPLE[1])) {
-            let level = median(trace.iter().map(|&v| v.into())).unwrap_or(0.0);
-            sample.push(Vec::from_iter(trace.iter().map(|&v| f64::from(v) - level)));
-        }
-    }
-    let Some(period) = period(&sample) else { return Ok(None) };
-    let of_shot = |shot: usize| Ok(pick_gather(&study.shots[shot], &observations.recorded(shot)?, study.time, period));
+    let Some(period) = period(&sample(study, &observations)?) else { return Ok(None) };
+    let low_cut = clearest_cut(study, &observations, period)?;
+    let of_shot =
+        |shot: usize| Ok(pick_gather(&study.shots[shot], &observations.recorded(shot)?, study.time, period, low_cut));
     let picks: ByTrace<Arrival> =
         fork(threads, (0..study.shots.len()).collect(), of_shot).into_iter().collect::<Result<_>>()?;
     Ok(picks.iter().flatten().any(Option::is_some).then_some(Onsets { picks, period: period * study.time.interval }))

@@ -3,10 +3,13 @@
 //! Damping all their coefficients alike asks for a model with equal variance in each octave of size, as rocks have.
 //! Depth counts from the ground or the sea floor, and is stretched as `ζ = ln(1 + depth / d₀)`, since resolution falls
 //! with it. Where no ray passes, the coefficients stay zero, and the model follows the larger splines around it.
+//!
+//! What stations surround, as a ring of transducers does, has neither a top nor layers. Its splines are alike in all directions.
 
 use super::consistency::receiver_spacing;
 use crate::device::{Place, Separable, WithAdjoint};
 use crate::inversion::problem::Study;
+use crate::inversion::sharing::spread_out;
 use crate::linalg::Vector;
 use crate::signal::{Banded, median};
 use crate::survey::{Grid, Point};
@@ -14,6 +17,34 @@ use crate::survey::{Grid, Point};
 /// The most splines along ζ, along a line, and along each side of an area.
 const MOST_DOWN: usize = 80;
 const MOST_ALONG: [usize; 2] = [256, 48];
+
+/// Stations surround a body if one lies within this cosine of each direction from their centre, which is 25°, and if the nearest
+/// has this share of the farthest one's distance.
+const SURROUNDING_COSINE: f64 = 0.9;
+const SURROUNDING_SHARE: f64 = 0.3;
+
+/// Whether the stations of a study lie on all sides of what is between them.
+fn surrounds(study: &Study) -> bool {
+    let shots = spread_out(study.shots.len(), 100).into_iter().map(|shot| &study.shots[shot]);
+    let stations = Vec::from_iter(shots.flat_map(|shot| shot.receivers().chain([shot.source()])));
+    let middle = |a: usize| {
+        let along = || stations.iter().map(|station| station.coordinates()[a]);
+        0.5 * (along().fold(f64::MAX, f64::min) + along().fold(f64::MIN, f64::max))
+    };
+    let centre = Point::new(middle(0), middle(1), middle(2));
+    let distances = || stations.iter().map(|station| station.distance(centre));
+    let lies_towards = |direction: [f64; 3]| {
+        let length = direction.iter().map(|part| part * part).sum::<f64>().sqrt();
+        stations.iter().any(|station| {
+            let along = (0..3).map(|a| direction[a] * (station.coordinates()[a] - centre.coordinates()[a]));
+            along.sum::<f64>() >= SURROUNDING_COSINE * length * station.distance(centre)
+        })
+    };
+    let directions = (0..27).map(|i| [i % 3, i / 3 % 3, i / 9].map(|step| f64::from(step - 1)));
+    !study.has_free_surface()
+        && distances().fold(f64::MAX, f64::min) > SURROUNDING_SHARE * distances().fold(0.0, f64::max)
+        && directions.filter(|&[_, y, _]| y == 0.0 || study.grid().is_3d()).all(lies_towards)
+}
 
 /// The stretched depth of a study.
 pub struct Depths {
@@ -25,11 +56,14 @@ pub struct Depths {
     /// The levels that profiles have values at, and the step of ζ between them.
     pub levels: usize,
     step: f64,
+    /// Whether the stations surround the model.
+    pub is_surrounded: bool,
 }
 
 impl Depths {
-    /// `is_free` tells the nodes that are not water.
-    pub fn new(study: &Study, is_free: &[bool]) -> Self {
+    /// The rock begins at the first free node.
+    pub fn of_study(study: &Study) -> Self {
+        let is_free = Vec::from_iter(study.limits().map(|limits| limits.free));
         let grid = study.grid();
         let z = grid.z();
         let columns = grid.nodes() / z.nodes;
@@ -38,11 +72,13 @@ impl Depths {
             let ground = study.surface.as_ref().filter(|surface| surface.first_row(column) == first);
             ground.map_or(z.position(first), |surface| surface.depths()[column])
         };
-        let mut depths = Self { grid, tops: (0..columns).map(top).collect(), scale: 0.0, levels: 0, step: 0.0 };
+        let is_surrounded = surrounds(study);
+        let tops = (0..columns).map(|column| if is_surrounded { z.origin } else { top(column) }).collect();
+        let mut depths = Self { grid, tops, scale: 0.0, levels: 0, step: 0.0, is_surrounded };
         // Stations in wells resolve every depth alike.
         let stations = study.shots.iter().flat_map(|shot| shot.receivers().step_by(7).chain([shot.source()]));
         let buried = median(stations.map(|station| depths.under_top(station))).unwrap_or(0.0);
-        depths.scale = (6.0 * z.spacing).max(3.0 * buried);
+        depths.scale = if is_surrounded { 100.0 * (z.end() - z.origin) } else { (6.0 * z.spacing).max(3.0 * buried) };
         let deepest = depths.tops.iter().map(|top| z.end() - top).fold(z.spacing, f64::max);
         let whole = (deepest / depths.scale).ln_1p();
         depths.levels = ((whole * depths.scale / z.spacing).ceil() as usize + 1).clamp(3, MOST_DOWN);
@@ -54,7 +90,12 @@ impl Depths {
         (point.z - self.tops[self.grid.nearest(point) % self.tops.len()]).max(0.0)
     }
 
-    /// Those of a level.
+    /// The depth in metres of the sea floor under a point: midway between the last fixed node and the first free one.
+    pub fn floor_at(&self, point: Point) -> f64 {
+        self.tops[self.grid.nearest(point) % self.tops.len()] - 0.5 * self.grid.z().spacing
+    }
+
+    /// The metres from the top of the rock down to a level.
     pub fn of_level(&self, level: usize) -> f64 {
         self.scale * (level as f64 * self.step).exp_m1()
     }
@@ -87,8 +128,11 @@ fn splines(intervals: usize, nodes: usize) -> Banded {
 pub struct Sizes(Vec<[usize; 3]>);
 
 impl Sizes {
-    /// Splines that vary with depth alone.
+    /// Splines that vary with depth alone, or a constant if the model is surrounded.
     pub fn layered(depths: &Depths) -> Self {
+        if depths.is_surrounded {
+            return Self(vec![[0; 3]]);
+        }
         let halved = std::iter::successors(Some(depths.levels - 1), |&down| (down > 1).then(|| down.div_ceil(2)));
         Self(halved.map(|down| [0, 0, down]).collect())
     }
@@ -101,7 +145,8 @@ impl Sizes {
             let intervals = ((axis.end() - axis.origin) / finest.max(2.0 * axis.spacing)).ceil() as usize;
             intervals.min(MOST_ALONG[usize::from(grid.is_3d())])
         };
-        let finest = [along(0), along(1), (depths.levels - 1).div_ceil(2)];
+        let down = if depths.is_surrounded { along(2).min(depths.levels - 1) } else { (depths.levels - 1).div_ceil(2) };
+        let finest = [along(0), along(1), down];
         let halved = std::iter::successors(Some(finest), |size| {
             size.iter().any(|&n| n > 1).then(|| size.map(|n| n.div_ceil(2)))
         });
@@ -140,7 +185,7 @@ impl Splines {
 
     /// All sizes, on a study's own grid.
     pub fn of_study(study: &Study) -> Self {
-        let depths = Depths::new(study, &Vec::from_iter(study.limits().map(|limits| limits.free)));
+        let depths = Depths::of_study(study);
         Self::new(&Sizes::all(&depths, receiver_spacing(&study.shots)), &depths, &study.grid())
     }
 

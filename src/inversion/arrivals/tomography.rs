@@ -4,10 +4,12 @@
 //! ln v = profile(ζ) + splines(y)          minimise  X(v) + ½ λ ‖y‖²
 //! ```
 //!
-//! Each iteration is a truncated Gauss-Newton step with a smaller `λ`. They end when the picks are fitted to their
-//! uncertainty (the discrepancy principle), or when roughening the model no longer helps.
+//! Each iteration is a truncated Gauss-Newton step, with `λ` in proportion to the misfit that is left. The errors of neighbouring
+//! picks are alike, so it is a share of the misfit that a rougher model has to earn, however many picks there are. The proportion
+//! is lowered only while the picks are missed by more than their uncertainty.
 
 use super::consistency::receiver_spacing;
+use super::direct::water_velocity;
 use super::prior::{Depths, Sizes, Splines};
 use super::traveltimes::{Rays, Traced};
 use crate::Result;
@@ -17,16 +19,24 @@ use crate::inversion::problem::{Arrival, Arrivals, NodeLimits, Study};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Forcing, Method, Objective, Settings, Solver};
 use crate::signal::{median, resample, two_digits};
-use crate::survey::{Grid, Model, WATER};
+use crate::survey::{Grid, Model};
 
 /// The nodes that one evaluation marches through at most, and the stations of the layered fit.
 const MOST_NODES: usize = 12_000_000;
 const LAYERED_STATIONS: usize = 12;
-/// What `λ` is divided by in each iteration, and its least value: that of coefficients which scatter by a half.
+/// `λ` over the misfit at first: a spline that changes the velocity by a tenth has to remove a hundredth of the misfit.
+const FIRST_PROPORTION: f64 = 2.0;
+/// What that is divided by when it holds the fit back, and the least `λ` for picks that are missed by their uncertainty: that of
+/// coefficients which scatter by a half.
 const COOLING: f64 = 3.0;
 const LEAST_DAMPING: f64 = 4.0;
-/// An iteration has stalled if it lowers the misfit by less than this share. Two in a row end the fit.
+/// An iteration has stalled if it lowers the misfit by less than this share. Two in a row end the fit, if `λ` is
+/// below the misfit.
 const LEAST_GAIN: f64 = 0.03;
+/// One that lowers it by this share has fitted signal, whatever the uncertainties say: a smooth model takes up little noise.
+const CLEAR_GAIN: f64 = 0.25;
+/// The χ² of picks that are fitted to a thirtieth of their uncertainty. Nothing is left to gain.
+const EXACT: f64 = 1e-3;
 const MOST_ITERATIONS: usize = 25;
 /// Unless the user gives bounds, the velocity stays within these shares of the least and the greatest apparent one.
 /// Under water it stays above water's: late picks would dig slow pockets there, which rays then avoid and cannot correct.
@@ -55,14 +65,18 @@ pub struct Tomography {
     pub chi_squared: f64,
     /// The Gauss-Newton iterations of both stages.
     pub iterations: usize,
+    /// The velocity in m/s of the fixed nodes, if it was measured.
+    pub water: Option<f32>,
 }
 
 impl Tomography {
     /// The fit in words.
     pub fn describe(&self) -> String {
         let [error, layered] = [self.error, self.layered_error].map(|seconds| two_digits(1e3 * seconds));
+        let water =
+            self.water.map(|velocity| format!("; the direct wave gives the water {velocity} m/s")).unwrap_or_default();
         format!(
-            "tomography fits {} picks to {error} ms (chi² {:.1}), from {layered} ms in layers",
+            "tomography fits {} picks to {error} ms (chi² {:.1}), from {layered} ms in layers{water}",
             self.fits.len(),
             self.chi_squared
         )
@@ -121,6 +135,11 @@ struct Ground {
 }
 
 impl Ground {
+    fn background_slowness(&self) -> Vec<f32> {
+        let (slowness, _) = self.slowness(&vec![0.0; self.splines.count()]);
+        slowness
+    }
+
     /// The slowness, and its derivative by the logarithm of the velocity.
     fn slowness(&self, coefficients: &[f32]) -> (Vec<f32>, Vec<f32>) {
         let node = |((change, background), &[low, high]): ((f32, &f32), &[f32; 2])| {
@@ -130,6 +149,13 @@ impl Ground {
         };
         self.splines.forward(coefficients).into_iter().zip(&self.background).zip(&self.bounds).map(node).unzip()
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    /// What this leaves of the misfit is lateral change, so its damping is never lowered to fit more.
+    Layers,
+    Whole,
 }
 
 /// The damped misfit of one stage.
@@ -151,21 +177,30 @@ impl<'a> Fit<'a> {
         (traced, slope)
     }
 
-    /// Minimises it from zero with ever less damping. Returns the coefficients and the iterations.
-    fn solve(&mut self) -> Result<(Vec<f32>, usize)> {
+    /// Minimises it from zero. Returns the coefficients and the iterations.
+    fn solve(&mut self, stage: Stage) -> Result<(Vec<f32>, usize)> {
         let mut settings = Settings::new(Method::Newton);
         (settings.inner_iterations, settings.forcing) = (25, Some(Forcing::Constant(0.05)));
         settings.max_step = Some(0.4);
         let mut solver = Solver::new(settings, vec![0.0; self.ground.splines.count()])?;
         let mut misfit = self.at(solver.x()).0.misfit();
-        let mut stalls = 0;
-        self.damping = misfit;
-        while 2.0 * misfit > self.rays.count() as f64 && stalls < 2 && (solver.iteration() as usize) < MOST_ITERATIONS {
-            self.damping = (self.damping / COOLING).max(LEAST_DAMPING);
+        let (mut stalls, mut proportion) = (0, FIRST_PROPORTION);
+        let chi_squared = |misfit: f64, rays: &Rays| 2.0 * misfit / rays.count().max(1) as f64;
+        while stalls < 2 && chi_squared(misfit, self.rays) > EXACT && (solver.iteration() as usize) < MOST_ITERATIONS {
+            self.damping = (proportion * misfit).max(LEAST_DAMPING * chi_squared(misfit, self.rays).min(1.0));
             solver.restart(false);
             solver.step(self)?;
             let before = std::mem::replace(&mut misfit, self.at(solver.x()).0.misfit());
-            stalls = if misfit > (1.0 - LEAST_GAIN) * before { stalls + 1 } else { 0 };
+            let gain = 1.0 - misfit / before;
+            let has_stalled = gain < LEAST_GAIN;
+            let is_fitted = gain < CLEAR_GAIN && chi_squared(misfit, self.rays) <= 1.0;
+            if is_fitted || (has_stalled && stage == Stage::Layers) {
+                break;
+            }
+            stalls = if has_stalled && proportion < 1.0 { stalls + 1 } else { 0 };
+            if gain < CLEAR_GAIN && stage == Stage::Whole {
+                proportion /= COOLING;
+            }
         }
         Ok((solver.x().clone(), solver.iteration() as usize))
     }
@@ -200,8 +235,8 @@ struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    /// Fixed nodes in the ground take `priors.reference`, or else are water.
-    fn new(study: &'a Study, default_bounds: [f64; 2]) -> Self {
+    /// Fixed nodes in the ground take their values from `held`.
+    fn new(study: &'a Study, depths: Depths, default_bounds: [f64; 2], held: &Model) -> Self {
         let is_free: Vec<bool> = study.limits().map(|limits| limits.free).collect();
         let priors = &study.priors;
         let [least, greatest] = study.inversion.bounds.unwrap_or(default_bounds).map(|bound| bound as f32);
@@ -212,13 +247,9 @@ impl<'a> Problem<'a> {
             let at = |model: &Option<Model>| model.as_ref().map(|model| model.values()[node]);
             let lower = at(&priors.lower).unwrap_or(least);
             let free = [lower, at(&priors.upper).unwrap_or(greatest).max(lower)];
-            if is_free[node] { free } else { [at(&priors.reference).unwrap_or(WATER); 2] }
+            if is_free[node] { free } else { [held.values()[node]; 2] }
         };
-        Self {
-            study,
-            depths: Depths::new(study, &is_free),
-            bounds: (0..is_free.len()).map(|node| bounds(node).map(f32::ln)).collect(),
-        }
+        Self { study, depths, bounds: (0..is_free.len()).map(|node| bounds(node).map(f32::ln)).collect() }
     }
 
     /// The model on a grid, around a profile of the velocity's logarithm at the levels.
@@ -259,44 +290,55 @@ pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<
     study.check_for_rays()?;
     let ([mut top, mut bottom], farthest) = apparent_velocities(study, arrivals)?;
     let is_water = |(node, limits): (usize, NodeLimits)| !limits.free && study.is_ground(node);
-    let mut least = BOUND_SHARES[0] * top;
-    if study.priors.reference.is_none() && study.limits().enumerate().any(is_water) {
-        least = WATER.into();
-        top = top.max(OVER_WATER[0] * f64::from(WATER));
-        bottom = bottom.max(OVER_WATER[1] * f64::from(WATER)).max(top);
+    let depths = Depths::of_study(study);
+    let needs_water = study.priors.reference.is_none() && study.limits().enumerate().any(is_water);
+    let water = needs_water.then(|| water_velocity(study, arrivals, &depths, bottom)).transpose()?.map(f64::round);
+    let (mut least, mut greatest) = (BOUND_SHARES[0] * top, bottom);
+    if depths.is_surrounded {
+        bottom = top;
+    } else if let Some(water) = water {
+        least = water;
+        top = top.max(OVER_WATER[0] * water);
+        bottom = bottom.max(OVER_WATER[1] * water).max(top);
+        greatest = bottom;
     }
-    let problem = Problem::new(study, [least, BOUND_SHARES[1] * bottom]);
+    let uniform = || Model::from_fn(study.grid(), |_| water.unwrap_or(top) as f32);
+    let held = study.priors.reference.clone().unwrap_or_else(uniform);
+    let problem = Problem::new(study, depths, [least, BOUND_SHARES[1] * greatest], &held);
     let depths = &problem.depths;
     let linear =
         |level: usize| (top + (bottom - top) * (depths.of_level(level) / (0.25 * farthest)).min(1.3)).ln() as f32;
     let mut profile: Vec<f32> = (0..depths.levels).map(linear).collect();
 
-    let rays = Rays::new(study, arrivals, MOST_NODES, threads)?;
+    let mut rays = Rays::new(study, arrivals, MOST_NODES, threads)?;
     let mut few = Rays::new(study, arrivals, MOST_NODES, threads)?;
     few.thin(LAYERED_STATIONS);
     let ground = problem.ground(&Sizes::layered(depths), &profile, &few.grid);
+    few.allow_for_anisotropy(study, &ground.background_slowness());
     let mut fit = Fit { rays: &few, ground: &ground, damping: 0.0, latest: None };
-    let (coefficients, layered_iterations) = fit.solve()?;
+    let (coefficients, layered_iterations) = fit.solve(Stage::Layers)?;
     let changes = ground.splines.at_levels(&coefficients);
     profile
         .iter_mut()
         .zip(changes.iter().step_by(changes.len() / depths.levels))
         .for_each(|(value, change)| *value += change);
-    problem.extend(&mut profile, &few.grid, &fit.at(&coefficients).0.coverage());
+    if !depths.is_surrounded {
+        problem.extend(&mut profile, &few.grid, &fit.at(&coefficients).0.coverage());
+    }
 
     let sizes = Sizes::all(depths, receiver_spacing(&study.shots));
     let ground = problem.ground(&sizes, &profile, &rays.grid);
+    rays.allow_for_anisotropy(study, &ground.background_slowness());
     let mut fit = Fit { rays: &rays, ground: &ground, damping: 0.0, latest: None };
     let layered_error = fit.at(&vec![0.0; ground.splines.count()]).0.error();
-    let (coefficients, iterations) = fit.solve()?;
+    let (coefficients, iterations) = fit.solve(Stage::Whole)?;
     let (traced, _) = fit.at(&coefficients);
 
     let grid = study.grid();
     let on_grid = problem.ground(&sizes, &profile, &grid);
     // A fixed node keeps its value to the bit.
     let velocity = |((slowness, limits), node): ((&f32, NodeLimits), usize)| {
-        let held = || study.priors.reference.as_ref().map_or(WATER, |model| model.values()[node]);
-        if limits.free || !study.is_ground(node) { slowness.recip() } else { held() }
+        if limits.free || !study.is_ground(node) { slowness.recip() } else { held.values()[node] }
     };
     let values = on_grid.slowness(&coefficients).0.iter().zip(study.limits()).zip(0..).map(velocity).collect();
     let finer = Separable::resampling(&rays.grid, &grid, resample::linear);
@@ -311,6 +353,7 @@ pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<
         error: traced.error(),
         chi_squared: 2.0 * traced.misfit() / rays.count() as f64,
         iterations: layered_iterations + iterations,
+        water: water.map(|velocity| velocity as f32),
     })
 }
 
@@ -339,7 +382,7 @@ mod tests {
             study.shots.iter().map(|shot| shot.receivers().map(|receiver| pick(shot, receiver)).collect()).collect();
         let arrivals = Arrivals { picks, trigger_errors: vec![0.0; 3], delay: 0.0, period: None, are_given: true };
 
-        let problem = Problem::new(&study, [320.0, 4500.0]);
+        let problem = Problem::new(&study, Depths::of_study(&study), [320.0, 4500.0], &study.start);
         let profile: Vec<f32> = (0..problem.depths.levels)
             .map(|level| (800.0 + 12.0 * problem.depths.of_level(level)).ln() as f32)
             .collect();

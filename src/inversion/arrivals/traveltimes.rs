@@ -4,6 +4,9 @@
 //! X = Σ ρ((T − t) / σ)          ρ(r) = ½ r² up to 2, and linear beyond (Huber)
 //! ```
 //!
+//! Rays are traced in the vertical velocity. In a VTI earth each pick is divided by the factor by which anisotropy changes the
+//! time along its ray, which by Fermat's principle is right to first order.
+//!
 //! Invariant: sums run over fixed groups of fans in a fixed order, so threads change no bit.
 
 use std::collections::BTreeMap;
@@ -30,6 +33,8 @@ struct Gathered {
     station: Point,
     points: Vec<Point>,
     picks: Vec<Arrival>,
+    /// What each has been divided by, for the anisotropy along its ray.
+    factors: Vec<f64>,
     /// The shot and the receiver of each.
     traces: Vec<(usize, usize)>,
 }
@@ -57,11 +62,18 @@ fn gathered(study: &Study, arrivals: &Arrivals) -> Vec<Gathered> {
             for (receiver, (point, pick)) in shot.receivers().zip(picks).enumerate() {
                 let Some(pick) = pick.filter(|pick| pick.time > 0.0 && point != shot.source()) else { continue };
                 let (station, point) = if is_reciprocal { (point, shot.source()) } else { (shot.source(), point) };
-                let empty = || Gathered { station, points: Vec::new(), picks: Vec::new(), traces: Vec::new() };
+                let empty = || Gathered {
+                    station,
+                    points: Vec::new(),
+                    picks: Vec::new(),
+                    factors: Vec::new(),
+                    traces: Vec::new(),
+                };
                 let gather =
                     gathers.entry(station.coordinates().map(|position| (1e6 * position) as i64)).or_insert_with(empty);
                 gather.points.push(point);
                 gather.picks.push(pick);
+                gather.factors.push(1.0);
                 gather.traces.push((index, receiver));
             }
             if gathers.len() > study.survey().len() {
@@ -116,6 +128,28 @@ impl Rays {
         self.gathers.retain(|_| indices.next().is_some_and(|index| kept.contains(&index)));
     }
 
+    /// Allows for a study's anisotropy, along the rays in a model of the vertical slowness.
+    pub fn allow_for_anisotropy(&mut self, study: &Study, slowness: &[f32]) {
+        let Some(epsilon) = &study.epsilon else { return };
+        let thomsen =
+            |point: Point| (epsilon.nearest(point), study.delta.as_ref().map_or(0.0, |own| own.nearest(point)));
+        let thomsen = Vec::from_iter(self.grid.points().map(thomsen));
+        // The group slowness is exact along both axes and for an ellipse, and of first order in ε − δ between them.
+        let change = |((flat, slowness), (epsilon, delta)): ((f32, &f32), &(f32, f32))| {
+            let anelliptic = 2.0 * (epsilon - delta) / (1.0 + 2.0 * delta);
+            slowness * ((1.0 - flat + flat * (1.0 + anelliptic * (1.0 - flat)) / (1.0 + 2.0 * epsilon)).sqrt() - 1.0)
+        };
+        let fans = self.trace(slowness).fans;
+        for (gather, fan) in self.gathers.iter_mut().zip(fans) {
+            let changes = Vec::from_iter(fan.flatness(&self.grid).into_iter().zip(slowness).zip(&thomsen).map(change));
+            for (index, change) in fan.forward(&changes).into_iter().enumerate() {
+                let factor = if fan.times[index] > 0.0 { 1.0 + change / fan.times[index] } else { 1.0 };
+                gather.picks[index] = scaled(gather.picks[index], gather.factors[index] / factor);
+                gather.factors[index] = factor;
+            }
+        }
+    }
+
     /// Marches through a model of the slowness on its grid.
     pub fn trace(&self, slowness: &[f32]) -> Traced<'_> {
         let slowness: Vec<f32> = slowness
@@ -128,6 +162,10 @@ impl Rays {
     }
 }
 
+fn scaled(pick: Arrival, factor: f64) -> Arrival {
+    Arrival { time: factor * pick.time, uncertainty: factor * pick.uncertainty }
+}
+
 /// A residual in standard deviations. A pick that no ray reaches has none.
 fn residual(time: f64, pick: &Arrival) -> f64 {
     if time.is_nan() { 0.0 } else { (time - pick.time) / pick.uncertainty }
@@ -136,13 +174,11 @@ fn residual(time: f64, pick: &Arrival) -> f64 {
 impl Traced<'_> {
     /// The shot, the receiver, the pick and the modelled time of each trace that a ray reaches.
     pub fn fits(&self) -> impl Iterator<Item = ((usize, usize), Arrival, f64)> {
-        let all = self
-            .rays
-            .gathers
-            .iter()
-            .zip(&self.fans)
-            .flat_map(|(gather, fan)| gather.traces.iter().zip(&gather.picks).zip(&fan.times));
-        all.map(|((&trace, &pick), &time)| (trace, pick, time)).filter(|fit| !fit.2.is_nan())
+        let all = self.rays.gathers.iter().zip(&self.fans).flat_map(|(gather, fan)| {
+            let factors = gather.factors.iter().enumerate();
+            factors.map(|(i, &factor)| (gather.traces[i], scaled(gather.picks[i], factor), factor * fan.times[i]))
+        });
+        all.filter(|(_, _, time)| !time.is_nan())
     }
 
     /// `X`
@@ -208,10 +244,13 @@ impl PickMisfit {
             .iter_mut()
             .flat_map(|gather| &mut gather.picks)
             .for_each(|pick| pick.uncertainty = pick.uncertainty.hypot(of_waves));
+        let slowness = Vec::from_iter(rays.grid.points().map(|point| study.start.nearest(point).recip()));
+        rays.allow_for_anisotropy(study, &slowness);
         Ok(Self { average: WithAdjoint::new(Separable::resampling(&study.grid(), &rays.grid, resample::linear)), rays })
     }
 
-    fn traced(&self, squared_slowness: &Array) -> Result<Traced<'_>> {
+    /// The rays in a model.
+    pub fn traced(&self, squared_slowness: &Array) -> Result<Traced<'_>> {
         Ok(self.rays.trace(&self.average.forward.apply(&squared_slowness.clone().powered(0.5)).to_vec()?))
     }
 
@@ -221,10 +260,14 @@ impl PickMisfit {
         image.weighted(&squared_slowness.clone().powered(-0.5)).affine(0.5 / self.rays.count().max(1) as f64, 0.0)
     }
 
-    /// The value and the gradient.
-    pub fn evaluate(&self, squared_slowness: &Array) -> Result<(f64, Array)> {
-        let traced = self.traced(squared_slowness)?;
-        Ok((traced.misfit() / self.rays.count().max(1) as f64, self.returned(traced.gradient(), squared_slowness)))
+    /// The value, from the rays in a model.
+    pub fn value(&self, traced: &Traced) -> f64 {
+        traced.misfit() / self.rays.count().max(1) as f64
+    }
+
+    /// The gradient, from the rays in that model.
+    pub fn gradient(&self, traced: &Traced, squared_slowness: &Array) -> Array {
+        self.returned(traced.gradient(), squared_slowness)
     }
 
     /// The Gauss-Newton Hessian times a change.
@@ -235,11 +278,20 @@ impl PickMisfit {
     }
 
     /// The rays that cross each cell of the study's grid, on average over a receiver spacing.
-    pub fn rays_in_cells(&self, study: &Study, squared_slowness: &Array) -> Result<Vec<f32>> {
-        let lengths = self.average.adjoint.apply(&Place::Host.array(self.traced(squared_slowness)?.coverage()));
+    pub fn rays_in_cells(&self, study: &Study, traced: &Traced) -> Result<Vec<f32>> {
+        let lengths = self.average.adjoint.apply(&Place::Host.array(traced.coverage()));
         let grid = study.grid();
         let smoothing = Separable::smoothing(&grid, [receiver_spacing(study.survey()); 3]);
         smoothing.apply(&lengths).affine(grid.x().spacing.recip(), 0.0).to_vec()
+    }
+
+    /// The factor on each node's preconditioner that makes its update `n / (n + typical n)` as large, for `n` rays in its cell.
+    pub fn update_weights(&self, study: &Study, traced: &Traced) -> Result<Vec<f32>> {
+        let counts = self.rays_in_cells(study, traced)?;
+        let typical =
+            median(counts.iter().filter(|&&count| count >= 1.0).map(|&count| count.into())).unwrap_or(1.0) as f32;
+        // The splines lie between two square roots of the factor.
+        Ok(counts.into_iter().map(|count| (count.max(0.0) / (count.max(0.0) + typical)).powi(2)).collect())
     }
 
     /// The standard deviation of a typical pick in seconds, as it counts here.

@@ -1,10 +1,9 @@
-//! Errors of time that all traces of a shot share: a trigger that fired early or late, and the delay of the source.
+//! Triggers that fired early or late. Such an error is the same in all traces of a shot, which an error of picking is not.
 
 use super::consistency::{SIGMA_PER_DEVIATION, receiver_spacing, reciprocals, scatter};
-use crate::inversion::problem::{Arrival, ByTrace, Study};
+use crate::inversion::problem::{Arrival, ByTrace};
 use crate::signal::median;
-use crate::survey::{Shot, WATER};
-use crate::wave::Component;
+use crate::survey::Shot;
 
 /// How many standard deviations of all shots a trigger error stands out by.
 const OUTLYING: f64 = 6.0;
@@ -14,6 +13,10 @@ const FEWEST_PAIRS: usize = 3;
 const NEIGHBOURS: usize = 8;
 /// The nearest traces of a shot.
 const NEAR_TRACES: usize = 5;
+/// The periods that a trigger error exceeds, and within which the traces of its shot agree on it.
+pub const LEAST_ERROR: f64 = 0.25;
+/// The uncertainty in periods up to which an automatic pick is clear: its wave is five times as strong as the noise.
+const CLEAR: f64 = 0.08;
 
 /// Each value less the typical one, if it stands out by more than their scatter and a least amount; else zero.
 pub fn outliers(values: &[Option<f64>], least: f64) -> Vec<f64> {
@@ -26,8 +29,15 @@ pub fn outliers(values: &[Option<f64>], least: f64) -> Vec<f64> {
         .collect()
 }
 
+/// The median of some values, if there are enough and two thirds of them lie within a tolerance of it.
+fn common(values: &[f64], tolerance: f64) -> Option<f64> {
+    let typical = median(values.iter().copied()).filter(|_| values.len() >= FEWEST_PAIRS)?;
+    let agreeing = values.iter().filter(|&value| (value - typical).abs() <= tolerance).count();
+    (3 * agreeing >= 2 * values.len()).then_some(typical)
+}
+
 /// The distances and the times of a shot's nearest picks, the nearest first.
-fn nearest(shot: &Shot, picks: &[Option<Arrival>], count: usize) -> Vec<(f64, f64)> {
+pub fn nearest(shot: &Shot, picks: &[Option<Arrival>], count: usize) -> Vec<(f64, f64)> {
     let all = shot
         .receivers()
         .zip(picks)
@@ -51,7 +61,7 @@ fn near_excess(own: &[(f64, f64)], other: &[(f64, f64)], reach: f64, least: f64)
 
 /// The seconds by which each shot's picks are late; zero unless that stands out. `period` is that of the waves.
 pub fn by_reciprocity(shots: &[Shot], picks: &ByTrace<Arrival>, period: Option<f64>) -> Vec<f64> {
-    let least = period.map_or_else(|| OUTLYING * scatter(shots, picks), |period| 0.25 * period);
+    let least = period.map_or_else(|| OUTLYING * scatter(shots, picks), |period| LEAST_ERROR * period);
     let mut pairs = vec![Vec::new(); shots.len()];
     reciprocals(shots, picks).into_iter().for_each(|pair| pairs[pair.shot].push((pair.partner, pair.excess)));
     let is_reciprocal: Vec<bool> = pairs.iter().map(|pairs| pairs.len() >= FEWEST_PAIRS).collect();
@@ -68,8 +78,7 @@ pub fn by_reciprocity(shots: &[Shot], picks: &ByTrace<Arrival>, period: Option<f
     let mut errors = vec![0.0; shots.len()];
     for _ in 0..2 {
         let lateness = |pairs: &Vec<(usize, f64)>| {
-            median(pairs.iter().map(|&(partner, excess)| excess + errors[partner]))
-                .filter(|_| pairs.len() >= FEWEST_PAIRS)
+            common(&Vec::from_iter(pairs.iter().map(|&(partner, excess)| excess + errors[partner])), least)
         };
         let found = outliers(&Vec::from_iter(pairs.iter().map(lateness)), least);
         // Without reciprocity, slow ground under a source looks the same, up to a point.
@@ -79,28 +88,16 @@ pub fn by_reciprocity(shots: &[Shot], picks: &ByTrace<Arrival>, period: Option<f
     errors
 }
 
-/// The seconds from time zero to the onset of the source, as far as the nearest traces tell it; zero if it is small.
-///
-/// Hydrophones show it against the direct wave in water, and geophones only if they stand at the source. Any other
-/// intercept may be that of a slow top layer.
-pub fn source_delay(study: &Study, picks: &ByTrace<Arrival>, period: f64) -> f64 {
-    let near: Vec<_> =
-        study.shots.iter().zip(picks).map(|(shot, picks)| nearest(shot, picks, 2 * NEAR_TRACES)).collect();
-    let spacing = receiver_spacing(&study.shots);
-    let slope = |near: &Vec<(f64, f64)>| {
-        let (first, last) = near.first().zip(near.last()).filter(|(first, last)| last.0 - first.0 > spacing)?;
-        Some((last.1 - first.1) / (last.0 - first.0))
+/// The seconds by which the breaks in a shot's traces follow the user's picks, if its clear traces agree on that, the
+/// nearest ones too. Where the picker has followed another wave than the user, they do not.
+pub fn lateness(shot: &Shot, own: &[Option<Arrival>], given: &[Option<Arrival>], period: f64) -> Option<f64> {
+    let excess = |(own, given): (&Option<Arrival>, &Option<Arrival>)| {
+        let (own, given) = own.filter(|own| own.uncertainty < CLEAR * period).zip(*given)?;
+        Some(Arrival { time: own.time - given.time, ..own })
     };
-    let Some(slowness) = median(near.iter().filter_map(slope)) else { return 0.0 };
-    let water = f64::from(WATER).recip();
-    let delay = match study.component == Component::Pressure && (slowness / water - 1.0).abs() < 0.1 {
-        true => median(near.iter().flatten().map(|(distance, time)| time - distance * water))
-            .filter(|delay| delay.abs() > 0.1 * period),
-        false => {
-            let at_source = near.iter().filter_map(|near| near.first()).filter(|first| first.0 < 0.6 * spacing);
-            median(at_source.map(|(distance, time)| time - distance * slowness))
-                .filter(|delay| delay.abs() > 0.3 * period)
-        }
-    };
-    delay.unwrap_or(0.0)
+    let excesses = nearest(shot, &Vec::from_iter(own.iter().zip(given).map(excess)), usize::MAX);
+    let excesses = Vec::from_iter(excesses.into_iter().map(|(_, excess)| excess));
+    let typical = common(&excesses, LEAST_ERROR * period)?;
+    let near = median(excesses.into_iter().take(NEAR_TRACES))?;
+    ((near - typical).abs() < LEAST_ERROR * period).then_some(typical)
 }

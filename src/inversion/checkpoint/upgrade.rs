@@ -15,6 +15,9 @@ pub fn upgrade(version: u32, header: &mut Value) {
     if version < 4 {
         from_versions_2_and_3(header);
     }
+    if let Some(recipe) = header.get_mut("recipe") {
+        fill(recipe, json!({ "follows_release_0_1": true }));
+    }
 }
 
 /// Gives an object the keys of another that it lacks.

@@ -122,8 +122,14 @@ pub struct FwiObjective {
     /// The true velocity on the device, if it is known; zero in the air.
     pub(super) truth: Option<Array>,
     pub(super) measures: Option<Measures>,
-    /// The misfit of the first arrivals, if they count in any band.
+    /// The misfit of the first arrivals, if they count in any band or their rays limit the updates.
     picks: Option<PickMisfit>,
+}
+
+/// Whether updates are weighted by the cover of the rays. Early arrivals say nothing of the nodes that no ray passes, and the
+/// preconditioner's splines would carry the update of their neighbours there.
+fn keeps_to_rays(study: &Study) -> bool {
+    study.early_arrivals().is_some() && !study.follows_release_0_1
 }
 
 impl FwiObjective {
@@ -156,7 +162,7 @@ impl FwiObjective {
         let parametrisation = Parametrisation::of_inversion(study);
         let in_ground = |truth: &Model| truth.map_nodes(|node, value| if study.is_ground(node) { value } else { 0.0 });
         let truth = study.truth.as_ref().map(|truth| context.device.place().of_model(&in_ground(truth)));
-        let weighed = study.arrivals.as_ref().filter(|_| study.inversion.weighs_picks());
+        let weighed = study.arrivals.as_ref().filter(|_| study.inversion.weighs_picks() || keeps_to_rays(study));
         let picks = weighed.map(|arrivals| PickMisfit::new(study, arrivals, context.device.threads())).transpose()?;
         let objective = Self { adaptation, truth, picks, ..Self::new(context, parametrisation, method, expense) };
         objective.misfit.share(recipe)?;
@@ -279,16 +285,30 @@ impl FwiObjective {
 impl Objective<Blocks> for FwiObjective {
     fn evaluate(&mut self, x: &Blocks) -> Result<Evaluation<Blocks>> {
         let (mut value, Image { mut gradient, illumination }) = self.image(Calculation::Gradient, x, None)?;
-        if let Some((picks, weight)) = self.weighed_picks().filter(|_| value.is_finite()) {
-            let (misfit, slope) = picks.evaluate(&self.parametrisation.model(x)[Property::Velocity])?;
-            value += weight * misfit;
-            gradient[Property::Velocity].add_scaled(weight, &slope);
+        let mut ray_cover = None;
+        let (study, weight) = (&self.context().study, self.weighed_picks().map(|(_, weight)| weight));
+        if let Some(picks) =
+            self.picks.as_ref().filter(|_| value.is_finite() && (weight.is_some() || keeps_to_rays(study)))
+        {
+            let squared_slowness = &self.parametrisation.model(x)[Property::Velocity];
+            let traced = picks.traced(squared_slowness)?;
+            if let Some(weight) = weight {
+                value += weight * picks.value(&traced);
+                gradient[Property::Velocity].add_scaled(weight, &picks.gradient(&traced, squared_slowness));
+            }
+            if keeps_to_rays(study) {
+                ray_cover = Some(squared_slowness.place().array(picks.update_weights(study, &traced)?));
+            }
         }
         let evaluation = Evaluation::new(value, gradient.weighted(&self.parametrisation.first_derivative(x)));
         let Some(OpenBand { preconditioners, .. }) = &self.band else { return Ok(evaluation) };
         let derivatives = self.parametrisation.scattering(x);
         let scaling = derivatives.into_map(|property, derivative| {
-            preconditioners[property].scaling(&illumination, &x[property], &derivative)
+            let scaling = preconditioners[property].scaling(&illumination, &x[property], &derivative);
+            match &ray_cover {
+                Some(cover) => scaling.weighted(cover),
+                None => scaling,
+            }
         });
         Ok(evaluation.with_scaling(scaling))
     }
@@ -375,7 +395,7 @@ impl BandObjective for FwiObjective {
     fn judge(&mut self, x: &Blocks) -> Result<f64> {
         let misfit = self.misfit_of(x, &judging_shots(&self.context().study))?;
         let Some((picks, weight)) = self.weighed_picks().filter(|_| misfit.is_finite()) else { return Ok(misfit) };
-        Ok(misfit + weight * picks.evaluate(&self.parametrisation.model(x)[Property::Velocity])?.0)
+        Ok(misfit + weight * picks.value(&picks.traced(&self.parametrisation.model(x)[Property::Velocity])?))
     }
 
     fn pay_for_judging(&mut self) -> bool {

@@ -72,6 +72,8 @@ pub struct Study {
     /// The first arrivals once they have been found, and whether the observed data have been shifted to them.
     pub(crate) arrivals: Option<Arc<Arrivals>>,
     pub(crate) is_retimed: bool,
+    /// Whether first arrivals are found and fitted as release 0.1 did. Only a stored run asks for that.
+    pub(crate) follows_release_0_1: bool,
     /// The user's shots, if `shots` are the gathers of the receiver stations, by reciprocity.
     pub(crate) stated_shots: Option<Arc<[Shot]>>,
     /// The signal and the noise in the observed data, once an inversion has looked at them.
@@ -106,6 +108,7 @@ impl Study {
             picks: None,
             arrivals: None,
             is_retimed: false,
+            follows_release_0_1: false,
             stated_shots: None,
             source_kind: SourceKind::Pressure,
             spreading: Spreading::Line,

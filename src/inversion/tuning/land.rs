@@ -1,15 +1,15 @@
-//! The settings for geophones on a free surface.
+//! The settings for records with ground roll.
 //!
-//! Most of such a record is ground roll, which the acoustic equation lacks. So only the early arrivals are fitted, by
+//! It has most of such a record's energy, and the acoustic equation lacks it. So only the early arrivals are fitted, by
 //! their shape alone, and their picks hold the model where the waveforms say little.
 
 use super::Tuner;
 use super::bands::{carried_corner, ladder};
-use crate::inversion::arrivals::with_arrivals;
+use crate::inversion::arrivals::{find_arrivals, has_ground_roll, picks_can_count, with_arrivals};
 use crate::inversion::problem::{Band, Misfit, Study};
 use crate::signal::two_digits;
 use crate::wave::Storage;
-use crate::{Error, Result};
+use crate::{Device, Error, Result};
 
 /// The upper corner of the band in cycles a period of the first arrivals, and the share of it that a list of bands begins at.
 /// A window of little more than a period holds no lower frequencies, and a start that fits the picks needs none.
@@ -22,15 +22,21 @@ const BATCHES: usize = 2;
 /// Further iterations fit what the equation leaves out.
 const ITERATIONS: usize = 12;
 
-/// The study with its first arrivals, if it needs any; and cut to them, if it is on land.
+/// The study with its first arrivals, if it needs any; and cut to them, if geophones on land have recorded ground roll.
 pub fn prepared(study: &Study) -> Result<Study> {
     let asked = study.processing.early_arrivals;
     let is_free = !study.inversion.blends() && study.solver.storage != Storage::Spectral;
     if asked.is_none() && study.observed.is_some() && is_free && study.is_on_land() {
-        // Data without first breaks are fitted whole.
-        match with_arrivals(study, true) {
+        match find_arrivals(study, Device::cpu().threads()) {
+            // Data without first breaks are fitted whole.
             Err(Error::Input(_)) => {}
-            outcome => return outcome,
+            outcome => {
+                let arrivals = outcome?;
+                let cuts = has_ground_roll(study, &arrivals)?;
+                if cuts || arrivals.mistimed().next().is_some() {
+                    return with_arrivals(&Study { arrivals: Some(arrivals), ..study.clone() }, cuts);
+                }
+            }
         }
     }
     with_arrivals(study, asked == Some(true))
@@ -40,8 +46,8 @@ impl Tuner<'_> {
     /// Chooses the settings of a study that is cut to its early arrivals, and returns whether it is.
     pub(super) fn choose_for_land(&mut self) -> Result<bool> {
         let study = self.study;
-        let period = study.arrivals.as_ref().and_then(|arrivals| arrivals.period);
-        let Some(period) = period.filter(|_| study.processing.early_arrivals == Some(true)) else { return Ok(false) };
+        let Some(arrivals) = study.early_arrivals() else { return Ok(false) };
+        let Some(period) = arrivals.period else { return Ok(false) };
         self.recipe.cuts_to_early_arrivals = true;
         self.explain(
             "processing.early_arrivals",
@@ -76,7 +82,7 @@ impl Tuner<'_> {
                 "coupling, attenuation and conversion to shear set the amplitudes",
             );
         }
-        if study.inversion.picks_weight.is_open() {
+        if study.inversion.picks_weight.is_open() && picks_can_count(study, arrivals, Device::cpu().threads())? {
             self.recipe.picks_weight = PICKS_WEIGHT.into();
             self.explain(
                 "inversion.picks_weight",

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Tuner;
 use crate::inversion::appraisal::skipped_at_start;
-use crate::inversion::arrivals::find_arrivals;
+use crate::inversion::arrivals::{find_arrivals, picks_can_count};
 use crate::inversion::problem::{Arrivals, Misfit, PerBand, Study};
 use crate::{Device, Error, Result};
 
@@ -37,15 +37,18 @@ impl Tuner<'_> {
         Ok(true)
     }
 
-    /// Counts the first arrivals in that band, and returns them, if the user's own shots show any.
+    /// Counts the first arrivals in that band, and returns them, if the user's own shots show any that can count.
     pub(super) fn choose_picks_for_reach(&mut self, stated: &Study) -> Result<Option<Arc<Arrivals>>> {
         if !stated.inversion.picks_weight.is_open() {
             return Ok(None);
         }
-        let arrivals = match find_arrivals(stated, Device::cpu().threads(), true) {
+        let arrivals = match find_arrivals(stated, Device::cpu().threads()) {
             Err(Error::Input(_)) => return Ok(None),
             outcome => outcome?,
         };
+        if !picks_can_count(stated, &arrivals, Device::cpu().threads())? {
+            return Ok(None);
+        }
         let weights = (0..self.recipe.bands.len()).map(|band| if band == 0 { PICKS_WEIGHT } else { 0.0 });
         self.recipe.picks_weight = PerBand::Each(weights.collect());
         self.explain(

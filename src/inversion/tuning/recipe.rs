@@ -56,6 +56,8 @@ pub struct Recipe {
     pub early_arrivals: bool,
     /// `processing.early_arrivals`
     pub cuts_to_early_arrivals: bool,
+    /// Whether the run goes on with the picker of release 0.1, and changes nodes that no ray passes as that did.
+    pub follows_release_0_1: bool,
     /// `inversion.picks_weight`
     pub picks_weight: PerBand<f64>,
     /// The settings that were left open, with the reasons for their values.
@@ -83,6 +85,7 @@ impl Default for Recipe {
             spectra: None,
             early_arrivals: false,
             cuts_to_early_arrivals: false,
+            follows_release_0_1: false,
             picks_weight: 0.0.into(),
             choices: Vec::new(),
         }
@@ -93,7 +96,7 @@ impl Recipe {
     /// The study with every open setting filled in. What the user has set stays.
     pub fn apply(&self, study: &Study) -> Result<Study> {
         let cuts = study.processing.early_arrivals.unwrap_or(self.cuts_to_early_arrivals);
-        let mut study = study.clone();
+        let mut study = Study { follows_release_0_1: self.follows_release_0_1, ..study.clone() };
         if study.inversion.picks_weight.is_open() {
             study.inversion.picks_weight.clone_from(&self.picks_weight);
         }
