@@ -177,15 +177,17 @@ fn sea_bed_nodes_and_wells_get_a_start() {
     };
     let nodes = [line("sources", [30, 10, 2970, 10, 50]), line("receivers", [200, 150, 2800, 150, 6])];
     let wells = [line("sources", [500, 170, 500, 770, 11]), line("receivers", [1500, 170, 1500, 790, 32])];
-    for (layout, delay) in [(nodes, 0.2), (wells, 0.09)] {
+    for (layout, delay, shows_water) in [(nodes, 0.2, true), (wells, 0.09, false)] {
         let survey = format!("{} time.duration=2 wavelet.delay={delay} priors.sea_floor=155", layout.join(" "));
         project.run(&format!("simulate run.toml --out shots.npy --force {survey}"));
         let command = format!("start run.toml --out start.npy --force data.observed=shots.npy {survey}");
-        // The direct wave leads for less than a wavelength at the nodes, and never enters the wells.
-        project.refuses(&command, &["water", "priors.reference"]);
-        let result = project.run(&format!("{command} priors.reference=1500"));
+        // No wave between the wells enters the water.
+        if !shows_water {
+            project.refuses(&command, &["water", "priors.reference"]);
+        }
+        let result = project.run(&format!("{command} {}", if shows_water { "" } else { "priors.reference=1500" }));
         let start = project.array("start.npy");
-        assert!(start[..8 * 151].iter().all(|&velocity| velocity == 1500.0));
+        assert!(start[..8 * 151].iter().all(|&velocity| velocity == start[0]) && (start[0] - 1500.0).abs() < 20.0);
         let seen = |values: &[f32]| Vec::from_iter((10..25).flat_map(|row| values[151 * row..][30..70].to_vec()));
         let error = difference(&seen(&start), &seen(&model));
         assert!(error < 0.06 && result["mistimed_shots"][0].is_null(), "{error}: {result}");

@@ -88,6 +88,8 @@ fn a_run_keeps_the_settings_that_its_configuration_is_silent_on() {
 #[test]
 fn a_run_goes_on_with_its_own_start_and_picks() {
     let project = Project::of_fixture("land");
+    // Its records are modelled, and have no ground roll.
+    project.write("run.toml", project.text("run.toml") + "processing.early_arrivals = true\n");
     project.run("invert run.toml --out first inversion.iterations=1");
     let whole = project.invert("inversion.iterations=3");
     resumed(&project, "run.toml --out first inversion.iterations=3");

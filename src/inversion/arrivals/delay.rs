@@ -42,8 +42,8 @@ fn delay_at_source(study: &Study, picks: &ByTrace<Arrival>, period: f64) -> Opti
         let Some(&(farther, later)) = near.iter().find(|&&(other, _)| other > distance + 0.5 * spacing) else {
             continue;
         };
-        intercepts.push(time - distance * (later - time) / (farther - distance));
-        unexplained.push(time - distance / SLOWEST_SOIL);
+        intercepts.push(time - distance * (later - time).max(0.0) / (farther - distance));
+        unexplained.push(time.min(later) - distance / SLOWEST_SOIL);
     }
     let (intercept, least) = (median(intercepts)?, NEAR_FIELD_ERROR * period);
     (intercept < -least || median(unexplained)? > least).then_some(intercept)

@@ -54,8 +54,12 @@ const LEAST_RISE: f64 = 1.5;
 /// The error of a break in a clear trace. It comes from the wave's changing shape.
 pub const PICKING_ERROR: f64 = 0.04;
 
-/// The trace at a source has broken when it reaches this share of its greatest slope.
-const SHARE_AT_SOURCE: f32 = 0.25;
+/// The trace at a source has surely broken when it reaches the first share of its greatest slope. From time zero on, when the
+/// hammer's swing is over, the second is enough: the steepest wave may be ground roll.
+const STEEP: f32 = 0.25;
+const SHARE_AT_SOURCE: f32 = 0.02;
+/// What has this many times the power of a trace's first quarter period is no noise.
+const OVER_LEAD: f64 = 100.0;
 /// A receiver within this share of the receivers' spacing stands at the source. Its wave turns steep within so many periods.
 const AT_SOURCE: f64 = 0.2;
 const LONGEST_BLOW: f64 = 0.25;
@@ -71,14 +75,25 @@ pub struct Onsets {
 #[derive(Clone, Copy)]
 pub struct Detector {
     pub low_cut: LowCut,
-    /// See [`LEAST_NOISE`] and [`MOST_QUIET`].
+    /// The constants of these names.
     pub least_noise: f64,
     pub most_quiet: f64,
+    pub share_at_source: f32,
+    pub over_lead: f64,
+    /// From a trace's power and the period, the power at each sample that is too faint for a wave.
+    pub faint: fn(&[f64], f64) -> Vec<f64>,
 }
 
 impl Detector {
     fn new(low_cut: LowCut) -> Self {
-        Self { low_cut, least_noise: LEAST_NOISE, most_quiet: MOST_QUIET }
+        Self {
+            low_cut,
+            least_noise: LEAST_NOISE,
+            most_quiet: MOST_QUIET,
+            share_at_source: SHARE_AT_SOURCE,
+            over_lead: OVER_LEAD,
+            faint,
+        }
     }
 }
 
@@ -108,11 +123,19 @@ fn greatest_ahead(values: &[f64], length: usize) -> Vec<f64> {
     greatest
 }
 
-/// The sample where the trace at a source first turns steep.
-fn blow(trace: &[f32]) -> Option<usize> {
+/// The power at each sample that is too faint for a wave, beside what follows.
+fn faint(power: &[f64], period: f64) -> Vec<f64> {
+    let [near, far] = [0.75, RIPPLE_PERIODS].map(|periods| greatest_ahead(power, (periods * period) as usize));
+    near.iter().zip(far).map(|(near, far)| (SHARE_OF_PEAK.powi(2) * near).max(RIPPLES.powi(2) * far)).collect()
+}
+
+/// The sample where the trace at a source first reaches a share of its greatest slope.
+fn blow(trace: &[f32], time: TimeAxis, period: f64, share: f32) -> Option<usize> {
     let slopes = || trace.windows(2).map(|pair| (pair[1] - pair[0]).abs());
-    let threshold = SHARE_AT_SOURCE * slopes().fold(0.0, f32::max);
-    slopes().position(|slope| slope > threshold)
+    let steepest = slopes().fold(0.0, f32::max);
+    let steep = slopes().position(|slope| slope > STEEP * steepest)?;
+    let first = ((-time.start / time.interval).min(steep as f64) - 0.5 * period) as usize;
+    Some(first + slopes().skip(first).position(|slope| slope > share * steepest)?)
 }
 
 /// One live trace.
@@ -132,16 +155,14 @@ pub struct Trace {
 }
 
 impl Trace {
-    fn new(receiver: usize, samples: Vec<f32>, period: f64, least_noise: f64) -> Self {
+    fn new(receiver: usize, samples: Vec<f32>, period: f64, detector: Detector) -> Self {
         let squares: Vec<f64> = samples.iter().map(|&v| f64::from(v).powi(2)).collect();
         let over_period = running_mean(&squares, period as usize);
         let peak = (0..squares.len()).max_by(|&a, &b| over_period[a].total_cmp(&over_period[b])).unwrap_or(0);
-        let floor = (least_noise.powi(2) * over_period[peak]).max(f64::MIN_POSITIVE);
+        let floor = (detector.least_noise.powi(2) * over_period[peak]).max(f64::MIN_POSITIVE);
         let noise = 1.5 * quantile(over_period[..=peak].iter().copied(), 0.2).unwrap_or(0.0);
         let power = running_mean(&squares, ((WINDOW * period) as usize).max(1));
-        let [near, far] = [0.75, RIPPLE_PERIODS].map(|periods| greatest_ahead(&power, (periods * period) as usize));
-        let faint = near.iter().zip(far).map(|(near, far)| (SHARE_OF_PEAK.powi(2) * near).max(RIPPLES.powi(2) * far));
-        Self { receiver, faint: faint.collect(), samples, power, squares, peak, noise, floor }
+        Self { receiver, faint: (detector.faint)(&power, period), samples, power, squares, peak, noise, floor }
     }
 
     /// How well each sample would do as the break: zero at best. All before `earliest` count as quiet.
@@ -209,10 +230,13 @@ pub fn rough_breaks(
     let smoothing = gaussian(time.samples, SMOOTHING * period);
     let live = gather.traces().enumerate().filter(|(_, trace)| trace.iter().any(|&v| v != trace[0]));
     let filtered = |trace: &[f32]| smoothing.apply(&detector.low_cut.apply(trace, period), 1);
-    let mut traces =
-        Vec::from_iter(live.map(|(i, trace)| Trace::new(i, filtered(trace), period, detector.least_noise)));
+    let mut traces = Vec::from_iter(live.map(|(i, trace)| Trace::new(i, filtered(trace), period, detector)));
     // A trace that starts with its wave shows no noise of its own.
-    let is_quiet = |trace: &Trace| trace.peak as f64 > 3.0 * period;
+    let is_quiet = |trace: &Trace| {
+        let lead = &trace.squares[..((0.25 * period) as usize).max(2).min(trace.squares.len())];
+        let is_wave = trace.noise / detector.over_lead > lead.iter().sum::<f64>() / lead.len() as f64;
+        trace.peak as f64 > 3.0 * period && !is_wave
+    };
     let typical = median(traces.iter().filter(|trace| is_quiet(trace)).map(|trace| trace.noise)).unwrap_or(0.0);
     traces.iter_mut().filter(|trace| !is_quiet(trace)).for_each(|trace| trace.noise = typical.min(trace.noise));
 
@@ -225,8 +249,10 @@ pub fn rough_breaks(
     // Swinging a hammer shakes the ground before the blow does. No break precedes that at the source, or else time zero.
     let at_source =
         gather.traces().zip(&receivers).filter(|(_, receiver)| receiver.distance(shot.source()) < 1.6 * usual);
-    let first =
-        at_source.filter_map(|(trace, _)| blow(trace)).min().map_or(-time.start / time.interval, |onset| onset as f64);
+    let first = at_source
+        .filter_map(|(trace, _)| blow(trace, time, period, detector.share_at_source))
+        .min()
+        .map_or(-time.start / time.interval, |onset| onset as f64);
     let earliest = (first - 0.5 * period) as usize;
     let mut path = Vec::new();
     for _ in 0..2 {
@@ -250,7 +276,10 @@ fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64, low_cu
     for (((trace, _), Rough { rise, .. }), onset) in breaks.iter().zip(&rough).zip(refined(&rough, period)) {
         // Under the hammer, the ground may shake from the swing until the blow.
         let is_at_source = shot.receivers().nth(trace.receiver).is_some_and(|own| own.distance(shot.source()) < beside);
-        let struck = is_at_source.then(|| blow(gather.traces().nth(trace.receiver)?)).flatten().map(|blow| blow as f64);
+        let struck = is_at_source
+            .then(|| blow(gather.traces().nth(trace.receiver)?, time, period, SHARE_AT_SOURCE))
+            .flatten()
+            .map(|blow| blow as f64);
         let onset = struck.filter(|blow| blow - onset > LONGEST_BLOW * period).unwrap_or(onset);
         // Noise hides the break until the wave outgrows it.
         let uncertainty = (3.0 * rise).recip().hypot(PICKING_ERROR) * period * time.interval;
@@ -261,13 +290,13 @@ fn pick_gather(shot: &Shot, gather: &Gather, time: TimeAxis, period: f64, low_cu
 }
 
 /// Traces from all over a survey, without their offsets.
-pub fn sample(study: &Study, observations: &Observations) -> Result<Vec<Vec<f32>>> {
+pub fn sample(study: &Study, observations: &Observations) -> Result<Vec<Vec<f64>>> {
     let mut sample = Vec::new();
     for shot in spread_out(study.shots.len(), SAMPLED_SHOTS) {
         let gather = observations.recorded(shot)?;
         for trace in gather.traces().step_by(gather.traces().len().div_ceil(SAMPLED_TRACES)) {
-            let level = median(trace.iter().map(|&v| v.into())).unwrap_or(0.0) as f32;
-            sample.push(Vec::from_iter(trace.iter().map(|v| v - level)));
+            let level = median(trace.iter().map(|&v| v.into())).unwrap_or(0.0);
+            sample.push(Vec::from_iter(trace.iter().map(|&v| f64::from(v) - level)));
         }
     }
     Ok(sample)

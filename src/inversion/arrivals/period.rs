@@ -25,11 +25,9 @@ const RIPPLES: f64 = 3e-4;
 
 /// The sample where a trace's variance rises, before half of its energy has come: the least of Akaike's information
 /// criterion (Maeda, 1985).
-pub fn strongest_onset(trace: &[f32]) -> Option<usize> {
+pub fn strongest_onset(trace: &[f64]) -> Option<usize> {
     let running = |power: i32| {
-        Vec::from_iter(
-            trace.iter().scan(0.0, |sum, &v| Some(*sum + f64::from(v).powi(power)).inspect(|next| *sum = *next)),
-        )
+        Vec::from_iter(trace.iter().scan(0.0, |sum, v| Some(*sum + v.powi(power)).inspect(|next| *sum = *next)))
     };
     let (sums, squares) = (running(1), running(2));
     let whole = squares.last().copied().filter(|&energy| energy > 0.0)?;
@@ -47,12 +45,13 @@ pub fn strongest_onset(trace: &[f32]) -> Option<usize> {
 }
 
 /// The first sample where the power of any octave stands out of what precedes it.
-fn earliest_onset(trace: &[f32]) -> Option<usize> {
-    let floor = (RIPPLES * trace.to_vec().norm_max()).powi(2).max(f64::MIN_POSITIVE);
+fn earliest_onset(trace: &[f64]) -> Option<usize> {
+    let trace = Vec::from_iter(trace.iter().map(|&v| v as f32));
+    let floor = (RIPPLES * trace.norm_max()).powi(2).max(f64::MIN_POSITIVE);
     // The end of the first period that stands out, and the onset within it.
     let in_octave = |period: usize| {
         let mut sums = vec![0.0];
-        for value in octave(trace, period as f64) {
+        for value in octave(&trace, period as f64) {
             sums.push(sums[sums.len() - 1] + f64::from(value).powi(2));
         }
         let power = |first: usize, end: usize| (sums[end] - sums[first]) / (end - first) as f64;
@@ -68,13 +67,13 @@ fn earliest_onset(trace: &[f32]) -> Option<usize> {
 }
 
 /// The mean period in samples of what windows of a length gain at the traces' onsets; `None` if that is little.
-pub fn gained_period(onsets: &[(&[f32], usize)], length: usize) -> Option<f64> {
+pub fn gained_period(onsets: &[(&[f64], usize)], length: usize) -> Option<f64> {
     let mut planner = RealFftPlanner::new();
     let padded = fft_length(8 * length);
     let window: Vec<f64> = (0..length).map(|i| (PI * (i as f64 + 0.5) / length as f64).sin().powi(2)).collect();
     // Samples beyond the ends of a trace repeat those ends.
-    let mut power = |trace: &[f32], first: i64| -> Vec<f64> {
-        let samples = || (first..).map(|i| f64::from(trace[i.clamp(0, trace.len() as i64 - 1) as usize])).zip(&window);
+    let mut power = |trace: &[f64], first: i64| -> Vec<f64> {
+        let samples = || (first..).map(|i| trace[i.clamp(0, trace.len() as i64 - 1) as usize]).zip(&window);
         let mean = samples().map(|(v, weight)| v * weight).sum::<f64>() / window.iter().sum::<f64>();
         forward_fft(samples().map(|(v, weight)| (v - mean) * weight), padded, &mut planner)
             .iter()
@@ -98,9 +97,9 @@ pub fn gained_period(onsets: &[(&[f32], usize)], length: usize) -> Option<f64> {
 }
 
 /// The period in samples; `None` if no trace gains anything.
-pub fn period(traces: &[Vec<f32>]) -> Option<f64> {
+pub fn period(traces: &[Vec<f64>]) -> Option<f64> {
     // A trace that begins with its wave has too little before it for the octaves.
-    let onset = |trace: &[f32]| earliest_onset(trace).into_iter().chain(strongest_onset(trace)).min();
+    let onset = |trace: &[f64]| earliest_onset(trace).into_iter().chain(strongest_onset(trace)).min();
     let onsets = Vec::from_iter(traces.iter().filter_map(|trace| Some((&trace[..], onset(trace)?))));
     let half = traces.first()?.len() / 2;
     let (mut length, mut period) = (SHORTEST_WINDOW, None);

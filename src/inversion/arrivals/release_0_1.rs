@@ -19,10 +19,23 @@ use crate::wave::Component;
 
 pub const METHOD: Method = Method { pick, source_delay, relate, picking_error: 0.0 };
 
-const DETECTOR: Detector =
-    Detector { low_cut: LowCut { corner: 0.15, sections: 1, lead: 1.0 }, least_noise: 1e-3, most_quiet: f64::INFINITY };
+const DETECTOR: Detector = Detector {
+    low_cut: LowCut { corner: 0.15, sections: 1, lead: 1.0 },
+    least_noise: 1e-3,
+    most_quiet: f64::INFINITY,
+    share_at_source: 0.25,
+    over_lead: f64::INFINITY,
+    faint,
+};
 
-fn period(traces: &[Vec<f32>]) -> Option<f64> {
+fn faint(power: &[f64], period: f64) -> Vec<f64> {
+    let stride = ((period / 16.0) as usize).max(1);
+    let coming =
+        |i: usize| power[i..].iter().take((0.75 * period) as usize).step_by(stride).copied().fold(0.0, f64::max);
+    (0..power.len()).map(|i| 0.06f64.powi(2) * coming(i)).collect()
+}
+
+fn period(traces: &[Vec<f64>]) -> Option<f64> {
     let onsets = Vec::from_iter(traces.iter().filter_map(|trace| Some((&trace[..], strongest_onset(trace)?))));
     let mut length = median(onsets.iter().map(|&(_, onset)| 0.5 * onset as f64))? as usize;
     let mut period = None;
