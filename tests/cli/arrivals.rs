@@ -64,7 +64,10 @@ fn land(roll: f64) -> Project {
         if offset > 70.0 {
             trace.fill(0.0);
         }
-        trace.rotate_right(if index / GEOPHONES == 3 { 24 } else { 0 });
+        if index / GEOPHONES == 3 {
+            trace.rotate_right(24);
+            trace[..24].fill(0.0);
+        }
     }
     project.write_array("shots.npy", &[SHOTS, GEOPHONES, SAMPLES], &shots);
     project
@@ -96,7 +99,7 @@ fn early_arrivals_improve_on_the_tomography_under_hills() {
     assert!(constraint[12 * 121 + 60] > 0.5 && constraint[40 * 121] < 0.1);
     let [start, result] = ["run/vp-start.npy", "run/vp.npy"].map(|name| project.array(name));
     let mean_update = |is_reached: bool| {
-        let nodes = Vec::from_iter((12 * 121..41 * 121).filter(|&node| (constraint[node] > 0.0) == is_reached));
+        let nodes = Vec::from_iter((12 * 121..41 * 121).filter(|&node| (constraint[node] > 0.05) == is_reached));
         nodes.iter().map(|&node| (result[node] - start[node]).abs()).sum::<f32>() / nodes.len() as f32
     };
     assert!(mean_update(false) < 0.1 * mean_update(true), "{} against {}", mean_update(false), mean_update(true));

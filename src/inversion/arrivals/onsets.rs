@@ -168,22 +168,28 @@ impl Trace {
     /// How well each sample would do as the break: zero at best. All before `earliest` count as quiet.
     fn scores(&self, period: f64, earliest: usize, most_quiet: f64) -> Vec<f64> {
         let least_wave = OVER_NOISE.powi(2) * self.noise.max(self.floor);
-        let mut scores = vec![0.0; self.power.len()];
-        // The evidence after each sample, and the most that any later sample has.
-        let (mut sum, mut best) = (0.0, 0.0f64);
-        for i in (0..scores.len()).rev() {
-            scores[i] = sum;
-            best = best.max(sum);
-            sum = if i >= self.peak {
-                sum + MOST_EVIDENCE / period
+        let mut sum = 0.0;
+        let mut scores = Vec::with_capacity(self.power.len());
+        for (i, &power) in self.power.iter().enumerate() {
+            let evidence = if i >= self.peak {
+                MOST_EVIDENCE
             } else if i < earliest {
-                sum + LEAST_EVIDENCE / period
+                LEAST_EVIDENCE
             } else {
-                let excess = (self.power[i] / least_wave.max(self.faint[i])).ln();
-                let evidence =
-                    if excess < 0.0 { -LEAST_EVIDENCE * excess.max(-1.0) } else { excess.min(MOST_EVIDENCE) };
-                (sum + evidence / period).max(best - most_quiet)
+                let excess = (power / least_wave.max(self.faint[i])).ln();
+                if excess < 0.0 { -LEAST_EVIDENCE * excess.max(-1.0) } else { excess.min(MOST_EVIDENCE) }
             };
+            sum -= evidence / period;
+            scores.push(sum);
+        }
+        // What a long quiet has cost beyond its limit is given back to all samples before it.
+        let (mut refund, mut best) = (0.0, f64::MIN);
+        for (i, score) in scores.iter_mut().enumerate().rev() {
+            if i >= earliest && i < self.peak {
+                refund = (best - most_quiet - *score).max(refund);
+            }
+            *score += refund;
+            best = best.max(*score);
         }
         scores.iter().map(|score| (score - best).max(-MOST_OBJECTION)).collect()
     }
