@@ -253,10 +253,13 @@ pub fn rough_breaks(
     let costs: Vec<f64> =
         (0..traces.len()).map(|i| if gap(i) > 5.0 * usual { 0.0 } else { STEP_COST / period }).collect();
     // Swinging a hammer shakes the ground before the blow does. No break precedes that at the source, or else time zero.
-    let at_source =
-        gather.traces().zip(&receivers).filter(|(_, receiver)| receiver.distance(shot.source()) < 1.6 * usual);
+    // Only at the nearest receiver is the blow far stronger than that shaking.
+    let nearest = traces.iter().map(|trace| receivers[trace.receiver].distance(shot.source())).fold(f64::MAX, f64::min);
+    let share = |distance: f64| if distance <= nearest { detector.share_at_source } else { STEEP };
+    let distances = receivers.iter().map(|receiver| receiver.distance(shot.source()));
+    let at_source = gather.traces().zip(distances).filter(|&(_, distance)| distance < 1.6 * usual);
     let first = at_source
-        .filter_map(|(trace, _)| blow(trace, time, period, detector.share_at_source))
+        .filter_map(|(trace, distance)| blow(trace, time, period, share(distance)))
         .min()
         .map_or(-time.start / time.interval, |onset| onset as f64);
     let earliest = (first - 0.5 * period) as usize;
