@@ -236,9 +236,6 @@ impl PickMisfit {
     const NODES: usize = 2_000_000;
     /// The periods by which the first break of a wave may differ from the time of a ray, in a model that waves have shaped.
     const RAY_ERROR: f64 = 0.05;
-    /// The share of a typical cell's rays at which a node's update is halved. Cells with more are well seen, and those with fewer
-    /// lie under the deepest rays, which leave them as soon as they get slower.
-    const FEW_RAYS: f32 = 0.25;
 
     pub fn new(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<Self> {
         let of_waves = arrivals.period.map_or(0.0, |period| Self::RAY_ERROR * period);
@@ -288,14 +285,13 @@ impl PickMisfit {
         smoothing.apply(&lengths).affine(grid.x().spacing.recip(), 0.0).to_vec()
     }
 
-    /// The factor on each node's preconditioner that makes its update `n / (n + few)` as large, for `n` rays in its cell.
+    /// The factor on each node's preconditioner that makes its update `n / (n + typical n)` as large, for `n` rays in its cell.
     pub fn update_weights(&self, study: &Study, traced: &Traced) -> Result<Vec<f32>> {
         let counts = self.rays_in_cells(study, traced)?;
         let typical =
             median(counts.iter().filter(|&&count| count >= 1.0).map(|&count| count.into())).unwrap_or(1.0) as f32;
-        let few = Self::FEW_RAYS * typical;
         // The splines lie between two square roots of the factor.
-        Ok(counts.into_iter().map(|count| (count.max(0.0) / (count.max(0.0) + few)).powi(2)).collect())
+        Ok(counts.into_iter().map(|count| (count.max(0.0) / (count.max(0.0) + typical)).powi(2)).collect())
     }
 
     /// The standard deviation of a typical pick in seconds, as it counts here.
