@@ -190,9 +190,8 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
     if let Some(grid) = stored.and_then(StoredRun::grid).filter(|_| lacks_grid) {
         config.grid = proposal::completed(&config.grid, &grid);
     } else if lacks_grid {
-        let mut propose = |study: Study| {
-            proposal::grid_table(&config, &study, arrivals.insert(find_arrivals(&study, threads, true)?))
-        };
+        let mut propose =
+            |study: Study| proposal::grid_table(&config, &study, arrivals.insert(find_arrivals(&study, threads)?));
         config.grid = propose(inputs.on_provisional_grid(&config)?).map_err(|cause| cause.at("grid"))?;
     }
     let mut loaded = Loaded { inputs: read, ..inputs.study(config, notes)? };
@@ -235,7 +234,7 @@ fn make_density(loaded: &mut Loaded, loading: Loading, notes: &mut Notes) -> Res
 /// Gives a study the start of its stored run, or else one from its first arrivals.
 fn make_start(loaded: &mut Loaded, stored: Option<&StoredRun>, threads: usize, notes: &mut Notes) -> Result<()> {
     let study = &mut loaded.study;
-    let arrivals = find_arrivals(study, threads, true)?;
+    let arrivals = find_arrivals(study, threads)?;
     let start = match stored.and_then(|stored| stored.start_of(study)) {
         Some(start) => start,
         None => {

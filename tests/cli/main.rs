@@ -15,6 +15,7 @@ mod methods;
 mod migration;
 mod mutations;
 mod options;
+mod picking;
 mod project;
 mod purposes;
 #[cfg(feature = "mpi")]

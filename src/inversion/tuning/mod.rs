@@ -30,7 +30,7 @@ use crate::wave::Storage;
 
 /// The unevenness of amplitudes from which gains are tried. Geology alone stays below half of it.
 const UNEVEN: f64 = 0.05;
-/// The share of a band's first misfit that total variation begins with, for noisy data. Six times as much blurs thin beds.
+/// The relative weight of the update's total variation, for noisy data. That of the model would flatten a right start.
 const TOTAL_VARIATION: f64 = 0.05;
 /// A Ricker wavelet falls to a tenth of its amplitude at this multiple of its peak frequency.
 const RICKER_TOP: f64 = 2.21;
@@ -76,9 +76,7 @@ impl Tuned {
             tuner.choose_bands()?;
             tuner.choose_misfit();
             tuner.choose_editing(sample.as_ref())?;
-            if tuner.choose_reach()? {
-                arrivals = tuner.choose_picks_for_reach(&stated)?.or(arrivals);
-            }
+            arrivals = tuner.choose_reach(&stated)?.or(arrivals);
             tuner.choose_effort(ranks, sample.as_ref());
         }
         Self::following(&Study { arrivals, ..stated.clone() }, tuner.recipe)
@@ -179,7 +177,7 @@ impl<'a> Tuner<'a> {
         if self.study.regularisation_is_open() {
             self.recipe.total_variation = TOTAL_VARIATION;
             let value = format!("{{ relative = {TOTAL_VARIATION} }}");
-            self.explain("priors.total_variation", value, "without it, the model would take up the noise");
+            self.explain("priors.total_variation", value, "on the update, which would otherwise take up the noise");
         }
         if self.study.whitening_is_open() {
             self.recipe.whitening = two_digits((0.5 * clearest).clamp(1.0, WHITENING));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Tuner;
 use crate::inversion::appraisal::skipped_at_start;
-use crate::inversion::arrivals::find_arrivals;
+use crate::inversion::arrivals::{PickWorth, find_arrivals, worth_of_picks};
 use crate::inversion::problem::{Arrivals, Misfit, PerBand, Study};
 use crate::{Device, Error, Result};
 
@@ -14,17 +14,28 @@ const OUT_OF_REACH: f64 = 0.35;
 const PICKS_WEIGHT: f64 = 0.1;
 
 impl Tuner<'_> {
-    /// Puts a band with optimal transport in front, if neither bands nor misfit are the user's. Returns whether it has.
-    pub(super) fn choose_reach(&mut self) -> Result<bool> {
+    /// Puts a band with optimal transport in front, if neither bands nor misfit are the user's. Returns the first arrivals of
+    /// the `stated` shots, if they count in it.
+    pub(super) fn choose_reach(&mut self, stated: &Study) -> Result<Option<Arc<Arrivals>>> {
         let settings = &self.study.inversion;
         let is_open = settings.bands.is_empty() && settings.listed_bands().is_none() && settings.misfit.is_open();
         if !is_open || self.study.observed.is_none() {
-            return Ok(false);
+            return Ok(None);
         }
         let Some(skipped) = skipped_at_start(self.recipe.apply(self.study)?)?.filter(|&skipped| skipped > OUT_OF_REACH)
         else {
-            return Ok(false);
+            return Ok(None);
         };
+        let threads = Device::cpu().threads();
+        let arrivals = match find_arrivals(stated, threads) {
+            Err(Error::Input(_)) => None,
+            outcome => Some(outcome?),
+        };
+        let worth = arrivals.as_deref().map(|arrivals| worth_of_picks(stated, arrivals, threads)).transpose()?;
+        // Where first breaks cannot be followed, neither can the shifts of the traces, and transport would match the wrong events.
+        if worth == Some(PickWorth::Poor) {
+            return Ok(None);
+        }
         let later = vec![self.recipe.misfit.of(0, Misfit::L2); self.recipe.bands.len()];
         // Transport tells cycles apart by their amplitudes, so it needs a shorter pulse than the first band's.
         self.recipe.bands.insert(0, self.recipe.bands[1.min(later.len() - 1)].clone());
@@ -34,18 +45,9 @@ impl Tuner<'_> {
             100.0 * skipped
         );
         self.explain("inversion.misfit", "transport, in the first band", reason);
-        Ok(true)
-    }
-
-    /// Counts the first arrivals in that band, and returns them, if the user's own shots show any.
-    pub(super) fn choose_picks_for_reach(&mut self, stated: &Study) -> Result<Option<Arc<Arrivals>>> {
-        if !stated.inversion.picks_weight.is_open() {
+        if worth != Some(PickWorth::Sound) || !stated.inversion.picks_weight.is_open() {
             return Ok(None);
         }
-        let arrivals = match find_arrivals(stated, Device::cpu().threads(), true) {
-            Err(Error::Input(_)) => return Ok(None),
-            outcome => outcome?,
-        };
         let weights = (0..self.recipe.bands.len()).map(|band| if band == 0 { PICKS_WEIGHT } else { 0.0 });
         self.recipe.picks_weight = PerBand::Each(weights.collect());
         self.explain(
@@ -53,6 +55,6 @@ impl Tuner<'_> {
             format!("{PICKS_WEIGHT}, in the first band"),
             "first arrivals skip no cycles",
         );
-        Ok(Some(arrivals))
+        Ok(arrivals)
     }
 }
