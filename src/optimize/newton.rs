@@ -14,6 +14,9 @@ use super::{Forcing, Method, Settings};
 use crate::Result;
 use crate::linalg::Vector;
 
+/// The forcing term of the first iteration. It lies between Eisenstat and Walker's 0.5 and the SEISCOPE toolbox's 0.9, and
+/// takes the fewest wave solves of the three on parts of Marmousi.
+const FIRST_FORCING: f64 = 0.7;
 /// The share of the goal that the expansion has to promise. A more exact last step would gain nothing that was asked for.
 const GOAL_MARGIN: f64 = 0.9;
 
@@ -130,7 +133,7 @@ fn constant_forcing(settings: &Settings) -> Option<f64> {
 
 impl<V: Vector> MethodState<V> {
     pub fn forcing(&self, settings: &Settings) -> f64 {
-        constant_forcing(settings).or(self.forcing).unwrap_or(0.5)
+        constant_forcing(settings).or(self.forcing).unwrap_or(FIRST_FORCING)
     }
 
     /// Eisenstat and Walker's first choice: the error of the gradient that the expansion predicted at `end`.

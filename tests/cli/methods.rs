@@ -61,7 +61,7 @@ fn truncated_newton_has_no_radius_and_its_forcing_term_outlasts_a_new_plan() {
     assert!(radii.iter().all(String::is_empty));
     let replanned = restarts.iter().filter(|restart| *restart == "replanned").count();
     assert!((1..5).contains(&replanned), "{restarts:?}");
-    assert!(forcing[0] == 0.5 && !forcing[1..].contains(&0.5), "{forcing:?}");
+    assert!(forcing[0] == 0.7 && !forcing[1..].contains(&0.7), "{forcing:?}");
     assert!(project.invert(&format!("{far} inversion.method=newton inversion.first_step=1")) == model);
 
     project.invert(&format!("{far} inversion.method=trust-region inversion.first_step=5"));
@@ -72,10 +72,11 @@ fn truncated_newton_has_no_radius_and_its_forcing_term_outlasts_a_new_plan() {
 #[test]
 fn newtons_last_system_is_solved_only_as_far_as_the_goal() {
     let project = Project::new();
-    let newton = "inversion.method=newton inversion.bands=[6] inversion.iterations=9 inversion.forcing=0.01";
-    project.invert(&format!("{newton} inversion.stop.misfit=0.05"));
+    let newton =
+        "inversion.method=newton model.start=2000 inversion.bands=[6] inversion.iterations=9 inversion.forcing=0.01";
+    project.invert(&format!("{newton} inversion.stop.misfit=0.02"));
     let [before, after] = ["misfit_before", "misfit"].map(|name| numbers(&project, "scratch/history.csv", name));
-    assert!(after[after.len() - 1] <= 0.05 * before[0]);
+    assert!(after[after.len() - 1] <= 0.02 * before[0]);
     assert_eq!(column(&project, "scratch/history.csv", "inner_stop").last().unwrap(), "goal");
 }
 

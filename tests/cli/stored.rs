@@ -23,13 +23,18 @@ fn rewrite(project: &Project, name: &str, change: impl FnOnce(&mut Value)) {
 }
 
 #[test]
-fn interrupted_runs_of_0_1_0_end_as_their_unbroken_runs_did() {
+fn interrupted_runs_of_0_1_0_go_on_from_their_models_with_their_settings() {
     for (fixture, run) in [("marine", "run"), ("land", "run"), ("land", "given")] {
         let project = Project::of_fixture(fixture);
         let text = |name: &str| project.text(&format!("{run}/{name}"));
         let (history, settings) = (text("history.csv"), text("resolved.toml"));
-        let start = project.array(&if fixture == "land" { format!("{run}/vp-start.npy") } else { "start.npy".into() });
-        let (_, said) = resumed(&project, &format!("{run}.toml --out {run}"));
+        let stopped = project.array(&format!("{run}/vp.npy"));
+        // A budget that allows no iteration shows the model that the run goes on from.
+        resumed(&project, &format!("{run}.toml --out {run} inversion.stop.wave_solves=1"));
+        assert!(difference(&project.array(&format!("{run}/vp.npy")), &stopped) < 1e-6, "{fixture}/{run}");
+        let project = Project::of_fixture(fixture);
+        let text = |name: &str| project.text(&format!("{run}/{name}"));
+        let (summary, said) = resumed(&project, &format!("{run}.toml --out {run}"));
         assert!(
             said.contains("going on after") && !said.contains("tomography") && !said.contains("it is kept"),
             "{said}"
@@ -44,14 +49,13 @@ fn interrupted_runs_of_0_1_0_end_as_their_unbroken_runs_did() {
                 assert_eq!(now[table].get(key), Some(value), "{fixture}: {table}.{key}");
             }
         }
-        // The air stays as in the start, where 0.1.0 did not store its values. No wave sees them.
-        let [model, finished] =
-            [format!("{run}/vp.npy"), format!("{run}-finished.npy")].map(|name| project.array(&name));
-        let free = Vec::from_iter((0..start.len()).filter(|&node| model[node] != start[node]));
-        assert!(2 * free.len() > start.len());
-        let update = |model: &[f32]| Vec::from_iter(free.iter().map(|&node| model[node] - start[node]));
-        let error = difference(&update(&model), &update(&finished));
-        assert!(error < 0.05, "{fixture}/{run}: {error}");
+        let evidence = &summary["evidence"];
+        assert!(said.contains("without its stored misfit and curvature"), "{said}");
+        assert!(summary["iterations"].as_u64() >= Some(history.lines().count() as u64), "{fixture}/{run}");
+        assert!(
+            evidence["explained"].as_f64() > evidence["explained_by_start"].as_f64(),
+            "{fixture}/{run}: {evidence}"
+        );
     }
 }
 
@@ -115,7 +119,7 @@ fn what_wavefit_now_derives_otherwise_costs_the_curvature_and_what_the_user_chan
     });
     project.refuses("invert run.toml --out run --resume model.density=1800", &["model.density is different"]);
     let (summary, said) = resumed(&project, "run.toml --out run inversion.iterations=3");
-    assert!(said.contains("for model.density, time. The run goes on") && summary["iterations"] == 3, "{said}");
+    assert!(said.contains("model.density, time. The run goes on") && summary["iterations"] == 3, "{said}");
 
     let mut shots = project.array("shots.npy");
     shots[100] += 1.0;

@@ -146,7 +146,7 @@ fn a_full_disk_is_an_error_that_keeps_the_last_checkpoint() {
     let project = Project::new();
     project.run("simulate run.toml --out shots.npy");
     let settings = "data.observed=shots.npy inversion.bands=[6] inversion.iterations=12";
-    let limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 64; exec \"$@\"", "sh"];
+    let limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 72; exec \"$@\"", "sh"];
     let output = project.command(&limited, &format!("invert run.toml --out run {settings}")).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(stderr(&output).contains("checkpoint.bin"), "{}", stderr(&output));

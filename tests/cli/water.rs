@@ -49,7 +49,8 @@ fn gardners_rule_spares_warm_water_and_finds_none_on_land() {
     let project = layered(20, earth);
     write_layers(&project, "density.npy", 20, |z| if z < 110.0 { 1000.0 } else { gardner(earth(z)) });
     let want = shots(&project, "model.density=density.npy");
-    assert!(difference(&shots(&project, "model.density=gardner priors.sea_floor=110"), &want) < 1e-5);
+    let stated = |density: &str| shots(&project, &format!("model.density={density} priors.sea_floor=110"));
+    assert!(difference(&stated("gardner"), &stated("density.npy")) < 1e-5);
     assert!(difference(&shots(&project, "model.density=gardner"), &want) < 1e-5);
     let said = stderr(&project.command(&[], "check run.toml model.density=gardner").output().unwrap());
     assert!(said.contains("water down to 110 m"), "{said}");

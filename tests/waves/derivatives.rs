@@ -57,7 +57,9 @@ const TERMS: [(&str, Change); 10] = [
 pub fn register(suite: &mut Suite) {
     for (is_3d, dimension) in [(false, "2d"), (true, "3d")] {
         for order in [2, 4, 6, 8] {
-            let test = move |device: &Device| all_derivatives(is_3d, device, |study| study.solver.order = order);
+            let test = move |device: &Device| {
+                all_derivatives(is_3d, device, |study| (study.solver.order, study.solver.refine) = (order, false))
+            };
             let name = format!("derivatives_{dimension}_order_{order}");
             if is_3d && order < 8 { suite.on_cpu(name, test) } else { suite.on_both(name, test) }
         }

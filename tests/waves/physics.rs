@@ -117,6 +117,7 @@ fn reciprocity(device: &Device) -> Result<()> {
 
 fn orders(device: &Device) -> Result<()> {
     let (mut study, mut before) = (off_the_nodes()?, f64::INFINITY);
+    study.solver.refine = false;
     for order in [2, 4, 6, 8] {
         study.solver.order = order;
         let error = worst(&study, device, &[])?;
@@ -132,6 +133,7 @@ fn stability(device: &Device) -> Result<()> {
     let noise = |p: Point, seed: f64| ((p.x * 12.9898 + p.z * 78.233 + seed).sin() * 43_758.545).rem_euclid(1.0) as f32;
     let inside = |p: Point| f32::from((30.0..170.0).contains(&p.x) && (30.0..130.0).contains(&p.z));
     study.start = Model::from_fn(*study.start.grid(), |p| 4000.0 - 2500.0 * inside(p) * noise(p, 0.0));
+    study.solver.refine = false;
     for (order, dense) in [2, 4, 6, 8].into_iter().flat_map(|order| [(order, false), (order, true)]) {
         (study.solver.order, study.solver.free_surface) = (order, dense);
         study.density = dense.then(|| Model::from_fn(*study.start.grid(), |p| 1000.0 + 1500.0 * noise(p, 1.0)));

@@ -211,6 +211,7 @@ fn hessians(device: &Device) -> Result<()> {
         let mut study = lens(false, 2)?;
         study.density = Some(layered_density(&study));
         (study.solver.free_surface, study.solver.order, study.solver.storage) = (true, order, storage);
+        study.solver.refine = false;
         study.solver.skip_unreached = false;
         let study = observed(study)?;
         let direction = ripple(&study, 0.3);

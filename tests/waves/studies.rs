@@ -133,6 +133,9 @@ pub fn add_everything(study: &mut Study) {
 
 /// The greatest value in the last 4 s of a study's first trace, over that in all of it.
 pub fn what_is_left(study: &Study, device: &Device) -> Result<f64> {
-    let trace = simulate(study, device)?[0].values()[..study.time.samples].to_vec();
+    // So long a record would be stepped on a finer grid than the one whose stability is in question.
+    let mut study = study.clone();
+    study.solver.refine = false;
+    let trace = simulate(&study, device)?[0].values()[..study.time.samples].to_vec();
     Ok(trace[trace.len() - 2000..].to_vec().norm_max() / trace.norm_max())
 }

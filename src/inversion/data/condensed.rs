@@ -1,5 +1,7 @@
-//! The observed data under the upper corner of the highest band. Every band is filtered from them, so a run reads and
-//! corrects each shot once, and the later filters work on few samples.
+//! The observed data under one corner, near the top of the wavelet's spectrum. The bands below it are filtered from them,
+//! so a run reads and corrects each shot once, and the later filters work on few samples.
+//!
+//! Invariant: the corner does not depend on the bands, so adding one changes no bit of the others.
 
 use std::sync::Arc;
 
@@ -10,6 +12,8 @@ use crate::signal::resample::{self, Samples};
 use crate::signal::{Banded, Passband, roll_off};
 use crate::survey::{Gather, TimeAxis};
 
+/// The corner, as a share of the wavelet's highest frequency: just above that of the last band that is chosen.
+const CORNER: f64 = 0.8;
 /// The fewest of the study's samples in one of these for which keeping them is worth their memory.
 const LEAST_STEP: usize = 2;
 /// The width of the edge that ends an interpolation at their Nyquist frequency, as a share of that.
@@ -17,14 +21,15 @@ const NYQUIST_EDGE: f64 = 0.05;
 /// The samples that such an edge reaches to each side.
 const NYQUIST_REACH: usize = 28;
 
-/// The gathers of a study under its highest corner.
+/// The gathers of a study under that corner.
 pub struct Condensed {
     time: TimeAxis,
     passband: Passband,
     /// They go on beyond both ends of the record, as far as the filter's response does.
     samples: Samples,
     filter: Banded,
-    gathers: Spill,
+    /// `None` if only one band reads them.
+    gathers: Option<Spill>,
 }
 
 /// How many of the study's samples one sample of a band spans.
@@ -33,19 +38,19 @@ pub fn step_of(time: TimeAxis, passband: &Passband) -> usize {
 }
 
 impl Condensed {
-    /// `None` unless the study has several bands, which all need far fewer samples than it has. So many bytes stay in memory.
+    /// `None` unless the study has bands, and far more samples than they need. So many bytes stay in memory.
     pub fn new(study: &Study, held: u64) -> Option<Self> {
         let (time, bands) = (study.time, &study.inversion.bands);
-        let passband = Passband { low: 0.0, high: bands.iter().map(|band| band.passband().high).reduce(f64::max)? };
+        let passband = Passband { low: 0.0, high: CORNER * study.recorded_top() };
         let step = step_of(time, &passband);
-        if bands.len() < 2 || step < LEAST_STEP {
+        if bands.is_empty() || step < LEAST_STEP {
             return None;
         }
         let margin = (passband.reach() / (time.interval * step as f64)).ceil() as usize;
         let samples =
             Samples { first: -((margin * step) as i64), step, count: time.samples.div_ceil(step) + 2 * margin };
         let filter = resample::decimate(time.samples, time.interval, samples, &passband);
-        Some(Self { time, passband, samples, filter, gathers: Spill::holding(held) })
+        Some(Self { time, passband, samples, filter, gathers: (bands.len() > 1).then(|| Spill::holding(held)) })
     }
 
     /// The filter that makes a band of them; `None` if the band has higher frequencies.
@@ -65,9 +70,8 @@ impl Condensed {
 
     /// The gather of a shot.
     pub fn shot(&self, observations: &Observations, shot: usize) -> Result<Arc<Gather>> {
-        self.gathers.shared_or(shot, || {
-            Gather::new(self.samples.count, self.filter.apply(observations.read(shot)?.values(), 1))
-        })
+        let make = || Gather::new(self.samples.count, self.filter.apply(observations.read(shot)?.values(), 1));
+        self.gathers.as_ref().map_or_else(|| make().map(Arc::new), |gathers| gathers.shared_or(shot, make))
     }
 }
 
@@ -83,7 +87,7 @@ mod tests {
     fn a_band_of_condensed_noise_is_the_band_of_the_noise_to_both_ends() {
         let start = Model::from_fn(Grid::plane(Axis::new(9, 10.0), Axis::new(9, 10.0)).unwrap(), |_| 2000.0);
         let time = TimeAxis::new(4.0, 0.004).unwrap();
-        let mut study = Study::new(start, Vec::new(), time, Wavelet::ricker(8.0, 0.2).unwrap());
+        let mut study = Study::new(start, Vec::new(), time, Wavelet::ricker(7.5, 0.2).unwrap());
         let cut = |low, high| Band::BandPass { low, high };
         study.inversion.bands =
             vec![Band::LowPass(2.0), cut(2.0, 5.0), Band::LowPass(11.0), cut(3.0, 13.0), Band::LowPass(13.0)];

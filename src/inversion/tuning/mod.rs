@@ -31,7 +31,7 @@ use crate::wave::Storage;
 /// The unevenness of amplitudes from which gains are tried. Geology alone stays below half of it.
 const UNEVEN: f64 = 0.05;
 /// The relative weight of the update's total variation, for noisy data. That of the model would flatten a right start.
-const TOTAL_VARIATION: f64 = 0.05;
+const TOTAL_VARIATION: f64 = 0.025;
 /// A Ricker wavelet falls to a tenth of its amplitude at this multiple of its peak frequency.
 const RICKER_TOP: f64 = 2.21;
 
