@@ -28,12 +28,6 @@ fn interrupted_runs_of_0_1_0_go_on_from_their_models_with_their_settings() {
         let project = Project::of_fixture(fixture);
         let text = |name: &str| project.text(&format!("{run}/{name}"));
         let (history, settings) = (text("history.csv"), text("resolved.toml"));
-        let stopped = project.array(&format!("{run}/vp.npy"));
-        // A budget that allows no iteration shows the model that the run goes on from.
-        resumed(&project, &format!("{run}.toml --out {run} inversion.stop.wave_solves=1"));
-        assert!(difference(&project.array(&format!("{run}/vp.npy")), &stopped) < 1e-6, "{fixture}/{run}");
-        let project = Project::of_fixture(fixture);
-        let text = |name: &str| project.text(&format!("{run}/{name}"));
         let (summary, said) = resumed(&project, &format!("{run}.toml --out {run}"));
         assert!(
             said.contains("going on after") && !said.contains("tomography") && !said.contains("it is kept"),

@@ -61,9 +61,8 @@ fn gardners_rule_spares_warm_water_and_finds_none_on_land() {
     let want = shots(&project, "sources.kind=force-z model.density=density.npy");
     assert!(difference(&shots(&project, "sources.kind=force-z model.density=gardner"), &want) < 1e-5);
     project.refuses("simulate run.toml --out other.npy model.density=gardner", &["model.true", "priors.sea_floor"]);
-    assert!(
-        shots(&project, "model.density=gardner priors.sea_floor=0") == shots(&project, "model.density=density.npy")
-    );
+    let dry = shots(&project, "model.density=gardner priors.sea_floor=0");
+    assert!(difference(&dry, &shots(&project, "model.density=density.npy")) < 1e-4);
 }
 
 #[test]

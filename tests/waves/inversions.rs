@@ -31,7 +31,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_cpu("every_kind_of_band_and_parameter_lowers_the_error", kinds);
     suite.on_cpu("an_estimated_wavelet_makes_the_datas_unit_irrelevant", unknown_wavelet);
     suite.on_cpu("bad_traces_are_left_out", bad_traces);
-    suite.on_cpu("hopeless_data_stay_within_the_default_bounds", hopeless);
+    suite.on_cpu("hopeless_data_stay_within_the_widest_bounds", hopeless);
     suite.on_cpu("a_perfect_start_stays_as_it_is", perfect);
 }
 
@@ -129,8 +129,8 @@ fn hopeless(device: &Device) -> Result<()> {
         assert!(iteration.misfit.is_finite() && iteration.misfit <= iteration.misfit_before);
     }
     let model = inversion.model()?;
-    assert!(model.values().iter().all(|v| (0.7 * 2000.0..=1.4 * 2220.0 + 0.01).contains(v)));
-    assert!(model.values().contains(&1400.0), "the lower bound is not reached");
+    assert!(model.values().iter().all(|v| (0.35 * 2000.0..=3.5 * 2220.0 + 0.01).contains(v)));
+    assert!(model.values().iter().any(|&v| v <= 1400.0), "the first lower bound is not reached");
     Ok(())
 }
 

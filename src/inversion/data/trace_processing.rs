@@ -29,14 +29,20 @@ const NOISY_FADE: f64 = 1.0;
 const NEAR_FADE: [f64; 2] = [0.5, 2.5];
 /// The same on a band's grid, unless pressure spreads from a line in the open. What the grid adds reaches as far as the
 /// weights of a point do. It outweighs the true wave there in 3D, at a dipole or a geophone, and beside a free surface.
-const WIDE_NEAR_FADE: [f64; 2] = [3.5, 5.0];
+const WIDE_NEAR_FADE: [f64; 2] = [NEAR_FIELD, 5.0];
+/// The same in 3D under a free surface, where the true wave falls with the square of the distance.
+const WIDEST_NEAR_FADE: [f64; 2] = [5.0, 7.0];
 /// The distance in cells within which a source's weights reach a receiver: half the width of their window.
 const NEAR_FIELD: f64 = 4.0;
 
 /// The distances from a source, in the cells of a band's grid, between which its traces fade in.
 pub fn near_fade(study: &Study) -> [f64; 2] {
     let is_pressure = study.component == Component::Pressure && study.source_kind == SourceKind::Pressure;
-    if is_pressure && !study.grid().is_3d() && !study.has_free_surface() { NEAR_FADE } else { WIDE_NEAR_FADE }
+    match (study.grid().is_3d(), study.has_free_surface()) {
+        (true, true) => WIDEST_NEAR_FADE,
+        (false, false) if is_pressure => NEAR_FADE,
+        _ => WIDE_NEAR_FADE,
+    }
 }
 
 /// The processing of one band.
