@@ -33,6 +33,7 @@ mod device;
 pub mod embedded;
 mod error;
 mod gpu;
+mod host_memory;
 mod inversion;
 mod io;
 pub mod linalg;
@@ -42,6 +43,7 @@ mod scratch;
 mod signal;
 pub mod survey;
 mod sync;
+mod units;
 mod wave;
 
 #[doc(hidden)]

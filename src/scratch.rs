@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use crate::{Error, Result};
 
 /// The file has no name, so it disappears however the program ends.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct ScratchFile(Option<File>);
 
 fn failure(cause: io::Error) -> Error {
@@ -18,10 +18,7 @@ fn failure(cause: io::Error) -> Error {
 
 /// The bytes that are free for such files, if the system says.
 pub fn free_bytes() -> Option<u64> {
-    let folder = std::env::temp_dir().canonicalize().ok()?;
-    let disks = sysinfo::Disks::new_with_refreshed_list();
-    let holding = disks.iter().filter(|disk| folder.starts_with(disk.mount_point()));
-    holding.max_by_key(|disk| disk.mount_point().as_os_str().len()).map(sysinfo::Disk::available_space)
+    fs4::available_space(std::env::temp_dir()).ok()
 }
 
 impl ScratchFile {

@@ -106,10 +106,11 @@ def read_model(
     spacing: ByAxis | None = None,
     origin: ByAxis | None = None,
     axes: str | None = None,
+    vertical: str | None = None,
     variable: str | None = None,
 ) -> Model:
     """Reads a model in any format. The keywords give what its file does not, as in `shape={"x": 461, "z": 151}`."""
-    options = flags(shape=shape, spacing=spacing, origin=origin, axes=axes, variable=variable)
+    options = flags(shape=shape, spacing=spacing, origin=origin, axes=axes, vertical=vertical, variable=variable)
     done = Workspace.empty().ask("read_model", arguments=[*options, "--", str(path_of(path))], quiet=False)
     grid = Grid._of(done.facts["axes"])
     return Model(done.arrays["values"].reshape(grid.shape), grid if done.facts["in_metres"] else None)

@@ -94,8 +94,11 @@ pub struct Reading {
     /// The order of a model's axes, slowest first, as in xz
     #[arg(long)]
     pub axes: Option<String>,
+    /// Whether the vertical axis of a model counts downwards or upwards
+    #[arg(long, value_enum)]
+    pub vertical: Option<crate::io::Vertical>,
     /// The seconds between the samples of traces in a .npy
-    #[arg(long, conflicts_with_all = ["model", "shape", "spacing", "origin", "axes"])]
+    #[arg(long, conflicts_with_all = ["model", "shape", "spacing", "origin", "axes", "vertical"])]
     pub interval: Option<f64>,
     /// A key of [data.headers], as in receiver_depth=gelev
     #[arg(long, value_name = "KEY=VALUE")]

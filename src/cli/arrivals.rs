@@ -13,7 +13,8 @@ use super::{Reply, Session};
 use crate::error::require;
 use crate::inversion::{Arrivals, Study, find_arrivals, spread_out, tomography};
 use crate::io;
-use crate::signal::{median, two_digits};
+use crate::signal::median;
+use crate::units::Seconds;
 use crate::{Result, report};
 
 /// The gathers in the picture of the picks.
@@ -48,24 +49,24 @@ fn write_csv(path: &Path, rows: impl Iterator<Item = impl Serialize>) -> Result<
     io::write_atomic(path, |file| file.write_all(text.as_bytes()))
 }
 
-fn milliseconds(seconds: f64) -> String {
-    format!("{} ms", two_digits(1e3 * seconds))
-}
-
 /// Prints what was found of the timing, and returns all warnings.
 fn announce(session: &Session, arrivals: &Arrivals) -> Vec<String> {
     if arrivals.delay != 0.0 && !arrivals.are_given {
         console::note(format!(
-            "the source begins {} after time zero, which is taken off all picks",
-            milliseconds(arrivals.delay)
+            "the source begins {:.2} after time zero, which is taken off all picks",
+            Seconds(arrivals.delay)
         ));
     }
-    let warning = arrivals.mistimed_warning().inspect(|warning| console::line(format!("warning: {warning}")));
-    session.loaded.notes.warnings.iter().cloned().chain(warning).collect()
+    let warning = arrivals
+        .mistimed_warning(&session.loaded.study.numbering)
+        .inspect(|warning| console::line(format!("warning: {warning}")));
+    let idle = session.loaded.idle_keys(crate::config::Task::Other);
+    idle.iter().for_each(|warning| console::line(format!("warning: {warning}")));
+    session.loaded.notes.warnings.iter().cloned().chain(warning).chain(idle).collect()
 }
 
-fn mistimed(arrivals: &Arrivals) -> Vec<serde_json::Value> {
-    arrivals.mistimed().map(|(shot, error)| json!({ "shot": shot + 1, "shift": error })).collect()
+fn mistimed(study: &Study, arrivals: &Arrivals) -> Vec<serde_json::Value> {
+    arrivals.mistimed().map(|(shot, error)| json!({ "shot": study.numbering.shot(shot), "shift": error })).collect()
 }
 
 /// Picks the first breaks of the observed data.
@@ -88,7 +89,7 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
     for (shot, picks) in arrivals.picks.iter().enumerate() {
         let shift = (arrivals.delay + arrivals.trigger_errors[shot]) as f32;
         for (index, pick) in picks.iter().enumerate().filter_map(|(index, pick)| Some((index, (*pick)?))) {
-            let (shot, receiver) = session.loaded.numbering.in_survey(shot, index);
+            let [shot, receiver] = study.numbering.trace(shot, index);
             rows.push(PickRow { shot, receiver, time: pick.time as f32, uncertainty: pick.uncertainty as f32, shift });
         }
     }
@@ -104,15 +105,15 @@ pub fn pick(session: &Session, output: &Output) -> Result<Reply> {
 
     let traces: usize = arrivals.picks.iter().map(Vec::len).sum();
     let text = format!(
-        "picked {} of {traces} traces, typically to {}; wrote {} and {}",
+        "picked {} of {traces} traces, typically to {:.2}; wrote {} and {}",
         rows.len(),
-        milliseconds(typical),
+        Seconds(typical),
         output.out.display(),
         picture.display()
     );
     let json = json!({
         "out": output.out.to_string_lossy(), "picture": picture.to_string_lossy(), "picks": rows.len(), "traces": traces, "uncertainty": typical,
-        "period": arrivals.period, "source_delay": arrivals.delay, "mistimed_shots": mistimed(&arrivals), "warnings": warnings,
+        "period": arrivals.period, "source_delay": arrivals.delay, "mistimed_shots": mistimed(study, &arrivals), "warnings": warnings,
     });
     Ok(Reply::new(text, json))
 }
@@ -137,7 +138,7 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
 
     io::write_model_at(&output.out, &result.velocity, &session.loaded.site)?;
     let rows = result.fits.iter().map(|&((shot, receiver), pick, modelled)| {
-        let (shot, receiver) = session.loaded.numbering.in_survey(shot, receiver);
+        let [shot, receiver] = study.numbering.trace(shot, receiver);
         FitRow {
             shot,
             receiver,
@@ -167,7 +168,7 @@ pub fn start(session: &Session, output: &Output) -> Result<Reply> {
     let json = json!({
         "out": output.out.to_string_lossy(), "coverage": coverage.to_string_lossy(), "fit": fit.to_string_lossy(), "picture": picture.to_string_lossy(),
         "axes": axes, "picks": result.fits.len(), "error": result.error, "layered_error": result.layered_error, "chi_squared": result.chi_squared,
-        "water_velocity": result.water, "iterations": result.iterations, "seconds": seconds, "mistimed_shots": mistimed(&arrivals), "warnings": warnings,
+        "water_velocity": result.water, "iterations": result.iterations, "seconds": seconds, "mistimed_shots": mistimed(study, &arrivals), "warnings": warnings,
     });
     Ok(Reply::new(text, json))
 }

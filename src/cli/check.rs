@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::output::{claim_file, place_for_picture};
+use super::output::{claim_picture, place_for_picture};
 use super::{Reply, Session, console};
+use crate::config::Task;
 use crate::inversion::{BandCost, CostEstimate, Subject, Tuned, Warning};
-use crate::signal::two_digits;
 use crate::survey::Property;
-use crate::wave::{Bytes, Calculation, Earth, grid_of, throughput_in};
+use crate::units::{Bytes, Metres, Seconds};
+use crate::wave::{Calculation, Earth, grid_of, throughput_in};
 use crate::{Device, Result, Study, report};
 
 /// The plan in words and a table.
@@ -18,13 +19,12 @@ fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -
     let ranks = session.communicator.size;
     let row = |name: &str, pass: &BandCost| {
         let nodes: Vec<_> = pass.nodes.iter().map(usize::to_string).collect();
-        let digits = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
         vec![
             name.into(),
             nodes.join(" x "),
-            format!("{} m", digits(pass.spacing)),
+            Metres(pass.spacing).to_string(),
             format!("{:.1}", pass.points_per_wavelength),
-            format!("{} ms", digits(1e3 * pass.time_step)),
+            Seconds(pass.time_step).to_string(),
             pass.steps.to_string(),
             pass.storage.into(),
             pass.shots_at_once.to_string(),
@@ -49,8 +49,8 @@ fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -
         choices.map(|choice| format!("chose {} = {}: {}\n", choice.key, choice.value, choice.reason)).collect();
     let finest = estimate.passes().filter(|pass| pass.is_refined).map(|pass| pass.spacing).reduce(f64::min);
     let refined = finest.map_or(String::new(), |spacing| {
-        let own = study.grid().coarsest_spacing();
-        format!("cells of {own} m cannot carry the wavelet, so a finer grid is stepped: of {} m\n", two_digits(spacing))
+        let own = Metres(study.grid().coarsest_spacing());
+        format!("cells of {own} cannot carry the wavelet, so a finer grid is stepped: of {:.2}\n", Metres(spacing))
     });
     format!(
         "{} of up to {} traces of {} samples; {}; {}{}\n{choices}{refined}{}",
@@ -65,9 +65,16 @@ fn describe(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -
 }
 
 /// The warnings about a plan, and about the settings of an inversion.
-fn warnings(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>) -> Vec<Warning> {
+fn warnings(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>, task: Task) -> Vec<Warning> {
+    let idle_keys = session.loaded.idle_keys(task).into_iter().map(|text| Subject::Other.warning(text)).collect();
     let idle = tuned.and_then(|tuned| idle_ranks(tuned, session.communicator.size));
-    [estimate.warnings(&session.loaded.study), tuned.map_or(Vec::new(), Tuned::warnings), Vec::from_iter(idle)].concat()
+    [
+        estimate.warnings(&session.loaded.study),
+        tuned.map_or(Vec::new(), Tuned::warnings),
+        Vec::from_iter(idle),
+        idle_keys,
+    ]
+    .concat()
 }
 
 /// The warning that some ranks get no shot of a batch.
@@ -78,15 +85,10 @@ fn idle_ranks(tuned: &Tuned, ranks: usize) -> Option<Warning> {
     (settings.method.solver().is_stochastic() && least < ranks).then(|| Subject::Other.warning(text))
 }
 
-/// Prints the plan of a run that is about to start, and returns its warnings with the `others`.
-pub fn announce(
-    session: &Session,
-    estimate: &CostEstimate,
-    tuned: Option<&Tuned>,
-    others: Vec<Warning>,
-) -> Vec<Warning> {
+/// Prints the plan of a run that is about to start, and returns its warnings.
+pub fn announce(session: &Session, estimate: &CostEstimate, tuned: Option<&Tuned>, task: Task) -> Vec<Warning> {
     console::line(describe(session, estimate, tuned));
-    let warnings = [warnings(session, estimate, tuned), others].concat();
+    let warnings = warnings(session, estimate, tuned, task);
     warnings.iter().for_each(|warning| console::line(format!("warning: {}", warning.text)));
     [of_files(session), warnings].concat()
 }
@@ -137,15 +139,15 @@ pub fn check(session: &Session, out: Option<PathBuf>, force: bool) -> Result<Rep
     // The default picture is derived from the configuration alone, so an older one is no result to protect.
     let replace = force || out.is_none();
     let picture = out.map_or_else(|| place_for_picture(loaded.path.with_extension("setup.png"), &loaded.inputs), Ok)?;
-    claim_file(&picture, replace, &loaded.inputs)?;
+    claim_picture(&picture, replace, &loaded.inputs)?;
     report::setup(study).save(&picture)?;
 
     let (solves, updates) = estimate
         .passes()
         .fold((0u64, 0.0), |sum, pass| (sum.0.saturating_add(pass.wave_solves), sum.1 + pass.cell_updates));
     let seconds = updates / measured_speed(&session.device, study)?;
-    let mut warnings = warnings(session, &estimate, tuned.as_ref());
-    warnings.extend(tuned.as_ref().and_then(Tuned::idle_keys));
+    let warnings =
+        warnings(session, &estimate, tuned.as_ref(), if invertible { Task::Inversion(study) } else { Task::Other });
     let text = format!(
         "{}\n{}: {solves} wave solves, {} of memory, roughly {}\n{}the survey{} drawn in {}",
         describe(session, &estimate, tuned.as_ref()),

@@ -82,7 +82,7 @@ pub fn compare(session: &Session, output: &Output, methods: &[InversionMethod]) 
     tuned.recipe.choices.retain(|choice| !["inversion.batch", "inversion.encode"].contains(&choice.key.as_str()));
     let mut outline = outlines[0].clone();
     outline.bands.iter_mut().zip(&entries[0].bands).for_each(|(cost, share)| cost.wave_solves = share.wave_solves);
-    announce(session, &outline, Some(&tuned), Vec::new());
+    announce(session, &outline, Some(&tuned), crate::config::Task::Other);
     console::line(plan(&entries));
 
     let meter = Meter::new(0.0);

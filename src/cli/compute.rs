@@ -8,12 +8,14 @@ use serde_json::json;
 use super::args::{Noise, Output};
 use super::check::announce;
 use super::console::{Meter, duration};
-use super::output::{claim_model, claim_shots, require_no_input};
+use super::output::{claim_model, claim_shots, require_no_input, warn_of_interval};
 use super::{Reply, Session};
 use crate::Result;
+use crate::config::{Task, sensor_of};
 use crate::inversion::{CostEstimate, HessianKind, Study, gradient_with, hessian_with, simulate_each};
-use crate::io::{self, InputFiles, ModelOptions, Notes, ShotWriter};
+use crate::io::{self, InputFiles, ModelOptions, Notes, ShotWriter, Style};
 use crate::survey::{Model, Property};
+use crate::units::Hertz;
 use crate::wave::Calculation;
 
 /// Checks the output file and the study, and prints the plan.
@@ -31,10 +33,11 @@ fn begin(
     }
     if let Some(peak) = session.loaded.study.guessed_peak {
         super::console::note(format!(
-            "the first guess at the wavelet is a Ricker of {peak} Hz, from the spectrum of the data"
+            "the first guess at the wavelet is a Ricker of {}, from the spectrum of the data",
+            Hertz(peak)
         ));
     }
-    announce(session, &estimate, None, Vec::new());
+    announce(session, &estimate, None, Task::Other);
     Ok(estimate)
 }
 
@@ -49,7 +52,9 @@ pub fn simulate(session: &Session, output: &Output, born: bool, noise: &Noise) -
     let estimate = begin(session, study, output, calculation, Property::Velocity)?;
     let began = Instant::now();
     let meter = Meter::new(0.0);
-    let mut writer = ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time)?;
+    let style = Style { records: session.loaded.records.clone(), sensor: sensor_of(study.component), su_order: None };
+    let mut writer = ShotWriter::create(&output.out, &session.loaded.shots_on_map, study.time, style)?;
+    warn_of_interval(&output.out, study.time);
     let mut done = 0usize;
     let shots = study.shots.len();
     session.blame(simulate_each(study, &session.device, born, |mut gather| {

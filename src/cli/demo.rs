@@ -8,7 +8,6 @@ use serde_json::json;
 use super::args::{Hardware, Job, Output};
 use super::folder::{DEMO_FILES, Folder};
 use super::output::claim_file;
-use super::signals::catch_signals;
 use super::{Reply, invert};
 use crate::config::Purpose;
 use crate::error::require;
@@ -69,7 +68,6 @@ pub fn demo(
     folder.write(config_name, if is_3d { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
     let config = folder.file(config_name);
     drop(folder);
-    catch_signals();
     Job { config, set, hardware }.run(Communicator::SOLO, Purpose::Fitting, |session| {
         invert::invert(session, &Output { out, force }, false, None)
     })

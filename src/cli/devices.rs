@@ -5,7 +5,7 @@ use serde_json::json;
 use super::Reply;
 use crate::Device;
 use crate::gpu::adapters;
-use crate::wave::Bytes;
+use crate::units::Bytes;
 
 /// Lists the CPU and every adapter.
 pub fn devices() -> Reply {

@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::output::{claim_file, claim_model, place_for_picture};
+use super::output::{claim_model, claim_picture, place_for_picture, warn_of_interval};
 use super::reading::{Files, FoundModel};
 use super::{Reply, console};
 use crate::config::{Axes, describe_line};
 use crate::device::Separable;
 use crate::error::{refuse, require};
-use crate::io::{self, Format, ShotWriter};
+use crate::host_memory::require_room;
+use crate::io::{self, Format, ShotWriter, Style};
 use crate::report::Gain;
 use crate::signal::resample;
-use crate::survey::{Axis, Gather, Grid, Model, TimeAxis};
+use crate::survey::{Axis, Gather, Grid, Model};
 use crate::{Result, report};
 
 fn describe_model(model: &Model, known: bool) -> Value {
@@ -41,8 +42,9 @@ pub fn info(files: &mut Files) -> Result<Reply> {
     } else {
         let shots = files.shots()?;
         shots.describe().as_object().into_iter().flatten().for_each(|(key, value)| facts[key] = value.clone());
-        shots.geometry().and_then(describe_line).into_iter().for_each(|line| files.notes.guess(line));
+        shots.geometry().and_then(describe_line).into_iter().for_each(|line| files.notes.tell(line));
     }
+    files.notes.waive();
     let plain = |value: &Value| match value {
         Value::String(text) => text.clone(),
         Value::Array(range) if range.len() == 2 => format!("{} to {}", range[0], range[1]),
@@ -57,7 +59,7 @@ pub fn info(files: &mut Files) -> Result<Reply> {
         .flatten()
         .map(|(key, value)| format!("{:<20}{}\n", key.replace('_', " "), plain(value)));
     let text: String = lines.chain(files.notes.lines().map(|line| line + "\n")).collect();
-    facts["notes"] = [&files.notes.guesses[..], &files.notes.warnings].concat().into();
+    facts["notes"] = [&files.notes.readings[..], &files.notes.warnings].concat().into();
     facts["warnings"] = files.notes.warnings.clone().into();
     Ok(Reply::new(text, facts))
 }
@@ -76,52 +78,59 @@ fn resampled(model: &Model, spacing: Axes<f64>) -> Result<Model> {
     };
     let grid = Grid::from_axes([0, 1, 2].map(axis)).map_err(|cause| cause.at("--resample"))?;
     require!(grid.is_3d() == model.grid().is_3d(), "--resample leaves one node along y; use a finer spacing");
+    require_room(3 * grid.nodes(), format_args!("--resample gives {grid}, which"), "the spacing is in metres")?;
     Separable::resampling(model.grid(), &grid, resample::linear).apply_to_model(model, grid)
 }
 
-/// The traces of the files as one array, with its shape and the sampling that the files state.
-fn all_traces(files: &mut Files) -> Result<(Vec<usize>, Gather, Option<TimeAxis>)> {
-    if files.paths.len() > 1 || files.headers.component.is_some() {
-        let (shots, mut values) = (files.shots()?, Vec::new());
+/// The traces of the files as one array, with its shape.
+fn all_traces(files: &mut Files) -> Result<(Vec<usize>, Gather)> {
+    if files.paths.len() > 1 || files.headers.component.is_some() || !files.format.has_traces() {
+        let shots = files.shots()?;
+        let count = (0..shots.count()).map(|shot| shots.traces(shot) * shots.samples()).sum();
+        require_room(count, "all traces", "convert fewer files at a time")?;
+        let mut values = Vec::with_capacity(count);
         for shot in 0..shots.count() {
             values.extend_from_slice(shots.read(shot)?.values());
         }
         let gather = Gather::new(shots.samples(), values)?;
         let even = (0..shots.count()).all(|shot| shots.traces(shot) == shots.traces(0));
-        let rows = if even && files.paths.len() > 1 {
+        let rows = if even && (files.paths.len() > 1 || (shots.count() > 1 && !files.format.has_traces())) {
             vec![shots.count(), shots.traces(0)]
         } else {
             vec![gather.traces().len()]
         };
-        return Ok(([rows, vec![shots.samples()]].concat(), gather, shots.time()));
+        return Ok(([rows, vec![shots.samples()]].concat(), gather));
     }
-    if files.format.has_traces() {
-        let (gather, time) = io::read_traces(&files.paths[0], &files.headers, &mut files.notes)?;
-        return Ok((vec![gather.traces().len(), gather.samples()], gather, time));
-    }
-    let (shape, values) = io::read_array(&files.paths[0], files.headers.variable.as_deref(), &mut files.notes)?;
-    let gather = Gather::new(shape.last().copied().unwrap_or(1), values)?;
-    Ok((shape, gather, None))
+    let (gather, _) = io::read_traces(&files.paths[0], &files.headers, &mut files.notes)?;
+    Ok((vec![gather.traces().len(), gather.samples()], gather))
+}
+
+/// Writes shots as SEG-Y or SU, with all that their files say of them.
+fn convert_shots(files: &mut Files, out: &Path) -> Result<String> {
+    let found = files.shots()?;
+    files.notes.settle()?;
+    let Some(time) = files.time(found.time(), found.samples())? else {
+        refuse!("{} does not give the interval of its traces; add --interval, in seconds", files.first().display())
+    };
+    warn_of_interval(out, time);
+    let Some(shots) = found.geometry() else {
+        return io::write_unplaced(out, &found, time).map(|()| console::shots(found.count()));
+    };
+    let records = (0..shots.len()).filter_map(|shot| found.record(shot)).collect();
+    let mut writer = ShotWriter::create(out, shots, time, Style { records, sensor: None, su_order: found.su_order() })?;
+    (0..shots.len()).try_for_each(|shot| writer.push_labelled(&found.read(shot)?, &found.labels(shot)?))?;
+    writer.finish().map(|()| console::shots(shots.len()))
 }
 
 fn convert_traces(files: &mut Files, out: &Path) -> Result<String> {
-    let to_traces = Format::of(out).has_traces();
-    if let Some(found) = (files.format.has_traces() && to_traces).then(|| files.shots().ok()).flatten()
-        && let (Some(shots), Some(time)) = (found.geometry(), files.time(found.time(), found.samples())?)
-    {
-        let mut writer = ShotWriter::create(out, shots, time)?;
-        (0..shots.len()).try_for_each(|shot| writer.push(&found.read(shot)?))?;
-        return writer.finish().map(|()| format!("{} shots", shots.len()));
+    if Format::of(out).has_traces() {
+        return convert_shots(files, out);
     }
-    let (shape, gather, time) = all_traces(files)?;
-    match (Format::of(out), files.time(time, gather.samples())?) {
-        (Format::Npy, _) => io::write_npy(out, &shape, gather.values())?,
-        (Format::Raw, _) => {
+    let (shape, gather) = all_traces(files)?;
+    match Format::of(out) {
+        Format::Npy => io::write_npy(out, &shape, gather.values())?,
+        Format::Raw => {
             io::write_atomic(out, |file| gather.values().iter().try_for_each(|v| file.write_all(&v.to_le_bytes())))?
-        }
-        (_, Some(time)) if to_traces => io::write_traces(out, &gather, time)?,
-        _ if to_traces => {
-            refuse!("{} does not give the interval of its traces; add --interval, in seconds", files.first().display())
         }
         _ => refuse!(
             "cannot write traces to {}: use .npy, .segy, .su or .f32; add --model if they are a model",
@@ -133,7 +142,10 @@ fn convert_traces(files: &mut Files, out: &Path) -> Result<String> {
 
 /// Converts a file to the format that `out` ends in.
 pub fn convert(files: &mut Files, out: &Path, spacing: Option<Axes<f64>>, force: bool) -> Result<Reply> {
-    let plain_traces = files.format.has_traces() && Format::of(out) == Format::Npy && !files.is_declared_model();
+    let plain_traces = files.format.has_traces()
+        && Format::of(out) == Format::Npy
+        && !files.is_declared_model()
+        && !io::is_own_model(files.first());
     claim_model(out, force, &files.inputs())?;
     let written = if spacing.is_some() || (!plain_traces && files.is_model()?) {
         let FoundModel { model, in_metres, mut site } = files.model()?;
@@ -144,8 +156,8 @@ pub fn convert(files: &mut Files, out: &Path, spacing: Option<Axes<f64>>, force:
         io::write_model_at(out, &model, &site)?;
         format!("a model of {}", model.grid())
     } else {
-        if plain_traces && io::holds_model(files.first()).unwrap_or(false) {
-            files.notes.guess("this looks like a model, but is written as (trace, sample); add --model to get (z, x)");
+        if plain_traces && io::holds_model(files.first(), files.headers.sample_format).unwrap_or(false) {
+            files.notes.tell("this looks like a model, but is written as (trace, sample); add --model to get (z, x)");
         }
         convert_traces(files, out)?
     };
@@ -185,11 +197,12 @@ pub fn plot(
             &format!("{}, shot {shot} of {count}", name(file)),
         )
     };
+    files.notes.waive();
     files.notes.warnings.iter().for_each(|warning| console::line(format_args!("warning: {warning}")));
     let inputs = files.inputs();
     let usual = if files.paths.len() > 1 { "shots.png".into() } else { files.first().with_extension("png") };
     let out = out.map_or_else(|| place_for_picture(usual, &inputs), Ok)?;
-    claim_file(&out, force, &inputs)?;
+    claim_picture(&out, force, &inputs)?;
     figure.save(&out)?;
     Ok(Reply::new(format!("wrote {}", out.display()), json!({ "out": out.to_string_lossy() })))
 }

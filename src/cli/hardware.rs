@@ -49,7 +49,7 @@ impl Hardware {
                 choice = decision.choice;
                 if let Some(reason) = decision.reason {
                     console::note(&reason);
-                    notes.guess(reason);
+                    notes.tell(reason);
                 }
             }
             choice = String::from_utf8_lossy(&communicator.broadcast(choice.to_string().into_bytes())).parse()?;

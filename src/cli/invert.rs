@@ -5,14 +5,14 @@ use super::check::announce;
 use super::console::{self, Meter};
 use super::folder::Folder;
 use super::results::Results;
-use super::signals::{interrupted, stop_flag};
+use super::signals::{interrupted, stop_cleanly, stop_flag};
 use super::timing::Stopwatch;
 use super::{Reply, Session, host};
-use crate::config::Loaded;
+use crate::config::{Loaded, Task};
 use crate::error::require;
 use crate::inversion::{
-    Checkpoints, CostEstimate, Inversion, Iteration, RunContext, RunOptions, RunState, Saver, Stop, StoredRun, Subject,
-    Tuned, Warning, in_background,
+    Checkpoints, CostEstimate, Inversion, Iteration, Origins, RunContext, RunOptions, RunState, Saver, Stop, StoredRun,
+    Subject, Tuned, Warning, in_background,
 };
 use crate::{Device, Error, Result};
 
@@ -34,11 +34,14 @@ pub fn invert(session: &Session, output: &Output, resume: bool, stored: Option<&
         folder.clear(output.force, ", add --resume to go on with them")?;
     }
     Checkpoints::WRITTEN.iter().try_for_each(|name| folder.reserve(name).map(drop))?;
-    let Loaded { study, config, .. } = &session.loaded;
-    let mut checkpoints =
-        session.blame(Checkpoints::new(&folder.path, study, config.derived_models(), &tuned, &session.device))?;
+    let Loaded { study, config, notes, .. } = &session.loaded;
+    let origins = Origins {
+        derived: config.derived_models(),
+        corrected: notes.corrected.iter().map(ToString::to_string).collect(),
+    };
+    let mut checkpoints = session.blame(Checkpoints::new(&folder.path, study, origins, &tuned, &session.device))?;
     let mut run = Run { session, tuned: &tuned, estimate: &estimate, folder: &folder, resume, reached: 0 };
-    let mut warnings = announce(session, &estimate, Some(&tuned), Vec::from_iter(tuned.idle_keys()));
+    let mut warnings = announce(session, &estimate, Some(&tuned), Task::Inversion(&tuned.study));
     let (mut device, mut failures) = (session.device.clone(), 0);
     loop {
         let before = run.reached;
@@ -120,6 +123,7 @@ impl Run<'_> {
         let mut inversion = Inversion::start(context, &tuned.recipe, RunOptions { earlier, ..RunOptions::default() })?;
         let meter = Meter::new(self.share(inversion.progress().band, inversion.progress().done));
         let mut results = Results::new(self.session, tuned, self.folder, &meter, &inversion, warnings)?;
+        stop_cleanly();
         let mut reached = self.reached;
         let save = |state: RunState| checkpoints.save(&state).map(|()| reached = state.progress.history.len());
         let iterate = |saver: &Saver<RunState>| match self.iterate(&mut inversion, &mut results, &meter, saver) {

@@ -9,8 +9,9 @@ use super::check::announce;
 use super::console::{self, Meter};
 use super::folder::Folder;
 use super::output::csv;
-use super::signals::{catch_signals, interrupted};
+use super::signals::{interrupted, stop_cleanly};
 use super::{Reply, Session};
+use crate::config::Task;
 use crate::inversion::{self, CostEstimate};
 use crate::{Result, io, report};
 
@@ -24,13 +25,13 @@ pub fn migrate(session: &Session, output: &Output) -> Result<Reply> {
     let folder = Folder::lock(&output.out, &loaded.inputs)?;
     folder.claim(&["image.npy", "image.segy", "image.png", "history.csv", "summary.json"])?;
     folder.clear(output.force, "")?;
-    announce(session, &estimate, None, Vec::new());
+    announce(session, &estimate, None, Task::Migration);
 
     let (meter, mut done) = (Meter::new(0.0), 0);
     meter.status("migrating");
     let migration = session.blame(inversion::migrate(study, &session.device, settings, |objective| {
         // From here on there is an image that a signal should leave behind.
-        catch_signals();
+        stop_cleanly();
         done += 1;
         meter.advance(
             done as f64 / settings.iterations as f64,

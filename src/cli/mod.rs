@@ -20,6 +20,7 @@ mod output;
 mod reading;
 mod results;
 mod signals;
+mod tasks;
 mod timing;
 mod verify;
 
@@ -128,7 +129,6 @@ fn execute(command: Command, communicator: Communicator) -> Result<Option<Reply>
             });
         }
         Command::Invert { job, output, resume } => {
-            signals::catch_signals();
             let stored = resume.then(|| StoredRun::read(&output.out, communicator)).flatten();
             let invert = |session: &Session| invert::invert(session, &output, resume, stored.as_ref());
             return job.run_after(stored.as_ref(), communicator, Purpose::Fitting, invert);
@@ -234,19 +234,13 @@ pub fn main() -> ExitCode {
 /// Runs the program on these arguments, of which the first is its name, and returns its exit status.
 pub fn run(arguments: Vec<OsString>) -> u8 {
     let Cli { command, json } = Cli::parse_from(arguments);
-    let shares_work = matches!(
-        command,
-        Command::Invert { .. } | Command::Compare { .. } | Command::Gradient { .. } | Command::Hessian { .. }
-    );
-    let work = |communicator| conclude(execute(command, communicator), communicator, json);
+    signals::catch_signals();
+    let work = |command: Result<Command>, communicator| {
+        conclude(command.and_then(|command| execute(command, communicator)), communicator, json)
+    };
     let status = match Launch::of_this_process() {
-        None => Ok(work(Communicator::SOLO)),
-        Some(launch) if shares_work => Communicator::join(launch, work),
-        Some(Launch { rank: 0, .. }) => {
-            console::note("only invert, compare, gradient and hessian share their work; this command runs on rank 0");
-            Ok(work(Communicator::SOLO))
-        }
-        Some(_) => Ok(0),
+        None => Ok(work(Ok(command), Communicator::SOLO)),
+        Some(launch) => tasks::run_as_task(launch, command, work),
     };
     status.unwrap_or_else(|cause| conclude(Err(cause), Communicator::SOLO, json))
 }

@@ -5,12 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::console;
 use crate::error::{refuse, require};
-use crate::io::{Format, InputFiles};
+use crate::io::{self, Format, InputFiles};
 use crate::report::is_own_picture;
+use crate::survey::TimeAxis;
 use crate::{Error, Result};
-
-/// The endings that usually stand for values without a header.
-const RAW_ENDINGS: [&str; 5] = ["", "f32", "bin", "raw", "dat"];
 
 /// Refuses to replace an input.
 pub fn require_no_input(path: &Path, inputs: &InputFiles) -> Result<()> {
@@ -57,6 +55,7 @@ pub fn claim_file(path: &Path, force: bool, inputs: &InputFiles) -> Result<()> {
     if let Err(cause) = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)) {
         refuse!("cannot write {}: {cause}", path.display());
     }
+    io::remove_stale(folder);
     require!(!path.is_dir(), "cannot write {}: it is a folder; name a file", path.display());
     require_no_input(path, inputs)?;
     require!(force || !path.exists(), "{} exists; choose another name, or add --force to replace it", path.display());
@@ -65,29 +64,32 @@ pub fn claim_file(path: &Path, force: bool, inputs: &InputFiles) -> Result<()> {
 
 /// The same for a model, whose format the ending names.
 pub fn claim_model(path: &Path, force: bool, inputs: &InputFiles) -> Result<()> {
-    require!(Format::of(path).is_written(), "cannot write {}: use .npy, .segy, .su, .rsf or .f32", path.display());
-    claim_file(path, force, inputs).map(|()| warn_if_raw_by_accident(path))
+    require!(Format::written_as(path).is_some(), "cannot write {}: use .npy, .segy, .su, .rsf or .f32", path.display());
+    claim_file(path, force, inputs)
 }
 
 /// The same for shots.
 pub fn claim_shots(path: &Path, force: bool, inputs: &InputFiles) -> Result<()> {
-    let format = Format::of(path);
     require!(
-        format.is_written() && format != Format::Rsf,
+        Format::written_as(path).is_some_and(|format| format != Format::Rsf),
         "cannot write {}: shots are written as .segy, .sgy, .su, .npy or .f32",
         path.display()
     );
-    claim_file(path, force, inputs).map(|()| warn_if_raw_by_accident(path))
+    claim_file(path, force, inputs)
 }
 
-fn warn_if_raw_by_accident(path: &Path) {
-    let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    if Format::of(path) == Format::Raw && !RAW_ENDINGS.contains(&&*ending) {
-        console::line(format_args!(
-            "warning: .{ending} names no format that wavefit writes, so {} gets raw float32 values without a header. \
-             For a header, use .npy or .segy",
-            path.display()
-        ));
+/// The same for a picture.
+pub fn claim_picture(path: &Path, force: bool, inputs: &InputFiles) -> Result<()> {
+    let is_png = path.extension().is_none_or(|ending| ending.eq_ignore_ascii_case("png"));
+    require_no_input(path, inputs)?;
+    require!(is_png, "cannot write {}: pictures are written as .png", path.display());
+    claim_file(path, force, inputs)
+}
+
+/// Warns if other programs may misread the interval of traces in a file.
+pub fn warn_of_interval(path: &Path, time: TimeAxis) {
+    if let Some(warning) = io::interval_warning(path, time) {
+        console::line(format_args!("warning: {warning}"));
     }
 }
 

@@ -41,6 +41,7 @@ impl<'a> Files<'a> {
         let mut headers: HeaderOptions = table
             .try_into()
             .map_err(|cause: toml::de::Error| Error::Input(format!("--header: {}", cause.message())))?;
+        headers.study_interval = flags.interval;
         headers.variable = flags.variable.clone().or(headers.variable);
         // A shell that finds no match, and that of Windows, pass a pattern on as it is.
         let mut paths = Vec::new();
@@ -68,8 +69,8 @@ impl<'a> Files<'a> {
 
     /// Whether a flag says that the file is a model.
     pub fn is_declared_model(&self) -> bool {
-        let Reading { model, shape, spacing, origin, axes, .. } = self.flags;
-        *model || shape.is_some() || spacing.is_some() || origin.is_some() || axes.is_some()
+        let Reading { model, shape, spacing, origin, axes, vertical, .. } = self.flags;
+        *model || shape.is_some() || spacing.is_some() || origin.is_some() || axes.is_some() || vertical.is_some()
     }
 
     /// Whether the file is to be read as a model: by the flags, or else by what it holds.
@@ -82,12 +83,13 @@ impl<'a> Files<'a> {
         Ok(match self.format {
             _ if self.is_declared_model() => true,
             _ if self.flags.interval.is_some() || self.headers != of_either || self.paths.len() > 1 => false,
-            Format::Segy | Format::Su => io::holds_model(self.first())?,
+            Format::Segy | Format::Su => io::holds_model(self.first(), self.headers.sample_format)?,
             Format::Seg2 => false,
-            // Of arrays with three axes, shots have both signs and velocities do not.
+            // Of arrays with three axes, shots have times or both signs, and velocities have neither.
             Format::Npy | Format::Container(_) => !ShotFiles::open(&self.paths, &self.headers, &mut Notes::default())
                 .is_ok_and(|files| {
-                    files.count() > 1 && files.read(0).is_ok_and(|gather| gather.values().iter().any(|&v| v < 0.0))
+                    let swings = || files.read(0).is_ok_and(|gather| gather.values().iter().any(|&v| v < 0.0));
+                    files.time().is_some() || (files.count() > 1 && swings())
                 }),
             _ => true,
         })
@@ -123,12 +125,23 @@ impl<'a> Files<'a> {
         let options = ModelOptions {
             shape,
             axes: flags.axes.clone(),
+            vertical: flags.vertical,
+            spacing: flags.spacing.map_or([None; 3], |spacing| spacing.each()),
             variable: self.headers.variable.clone(),
             usual: &["vp", "v", "vel", "velocity"],
             sample_format: self.headers.sample_format,
             ..ModelOptions::default()
         };
         let file = io::read_model(path, &options, &mut self.notes)?;
+        require!(
+            shape.is_none_or(|shape| shape == file.shape),
+            "{} has {:?} nodes along x, y and z; correct --shape, or give --axes",
+            path.display(),
+            file.shape
+        );
+        if let Some(unit) = &file.unit {
+            self.notes.tell(format!("the values are in {unit}"));
+        }
         let pick = |given: Option<Axes<f64>>, own: [Option<f64>; 3], a: usize| {
             given.and_then(|axes| axes.each()[a]).or(own[a])
         };
@@ -144,7 +157,7 @@ impl<'a> Files<'a> {
         let grid = Grid::from_axes([0, 1, 2].map(axis)).map_err(|cause| cause.at(path.display()))?;
         let frame = file.footprint.as_ref().and_then(|footprint| footprint.frame(&grid)).unwrap_or(Frame::MAP);
         if frame.is_turned() {
-            self.notes.guess(format!("the grid is rotated on the map: its {}", frame.describe()));
+            self.notes.tell(format!("the grid is rotated on the map: its {}", frame.describe()));
         }
         // Coordinates that the flags overrule are not written back.
         let holds = |a: usize| {

@@ -12,6 +12,7 @@ use super::output::csv;
 use super::signals::interrupted;
 use super::timing::Stopwatch;
 use super::{Reply, Session};
+use crate::config::Loaded;
 use crate::inversion::{
     self, Checkpoints, CostEstimate, Estimate, Evidence, Faults, Finding, Gains, Inversion, Iteration, PickFit, Stop,
     Study, Subject, Tuned, Verdict, Warning, Wavelets, band_warnings, check_amplitudes, few_shots, many_shots,
@@ -98,8 +99,8 @@ impl<'a> Results<'a> {
         let rows = HEADER.to_owned() + &csv(&inversion.progress().history, false)?;
         io::write_atomic(&path, |file| file.write_all(rows.as_bytes()))?;
         let history = File::options().append(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
-        let mut page =
-            Page::new(tuned, &session.loaded.path.file_name().unwrap_or_default().to_string_lossy(), &settings);
+        let title = session.loaded.path.file_name().unwrap_or_default().to_string_lossy();
+        let mut page = Page::new(tuned, &title, &session.loaded.inputs.without_folders(&settings));
         let options = ModelOptions::shaped(study.grid().shape());
         for band in 0..inversion.progress().band {
             // The user may have moved a band's file away; its picture is not worth stopping for.
@@ -184,7 +185,7 @@ impl<'a> Results<'a> {
             return Ok(());
         }
         self.reported = Instant::now();
-        self.page.set_fit(&fit, None, &wavelets);
+        self.page.set_fit(self.study, &fit, None, &wavelets);
         self.write_report(inversion, &model, "running")
     }
 
@@ -214,7 +215,7 @@ impl<'a> Results<'a> {
         );
         let verdict = evidence.verdict(study, &self.warnings);
 
-        self.page.set_fit(&fit, Some(&start), &wavelets);
+        self.page.set_fit(study, &fit, Some(&start), &wavelets);
         self.page.set_verdict(&verdict, &study.blanked(&constraint));
         self.write_model("constraint.npy", &constraint)?;
         self.write_mean_wavelet(&wavelets)?;
@@ -289,8 +290,11 @@ impl<'a> Results<'a> {
             ("Kept", format!("the model after {} iterations of band {}", setback.kept_after, setback.band + 1))
         }));
         facts.extend(self.errors(model)?.map(|[start, now]| ("Model error", format!("{now:.4}, from {start:.4}"))));
-        facts.extend(self.session.loaded.notes.guesses.iter().map(|note| ("Note", note.clone())));
-        let status = Status { model, history: &progress.history, facts, warnings: &self.warnings };
+        // A report is passed on, so it does not tell where the user keeps the files.
+        let Loaded { notes, inputs, .. } = &self.session.loaded;
+        facts.extend(notes.readings.iter().map(|note| ("Note", inputs.without_folders(note))));
+        let warnings = self.warnings.iter().map(|warning| inputs.without_folders(&warning.text)).collect();
+        let status = Status { model, history: &progress.history, facts, warnings };
         self.folder.deliver("report.html", |path| self.page.write(path, study, &status))
     }
 
@@ -314,7 +318,8 @@ impl<'a> Results<'a> {
         let progress = inversion.progress();
         let complete = verdict.is_some();
         // An interrupted run that has no checkpoint has no result either, and must not look as if it had.
-        if complete || !progress.history.is_empty() {
+        let has_model = complete || !progress.history.is_empty();
+        if has_model {
             self.write_models(inversion)?;
         }
         if !complete {
@@ -362,13 +367,13 @@ impl<'a> Results<'a> {
             format!("\nverdict: {}\n  {}", verdict.grade, verdict.reasons.join("\n  "))
         });
         let text = format!(
-            "{} {} iterations and {} wave solves in {}{}\ntime: {time}\nthe model is {}; see {} and {}{judged}",
+            "{} {} iterations and {} wave solves in {}{}\ntime: {time}\n{}see {} and {}{judged}",
             if complete { "finished" } else { "interrupted (go on with --resume) after" },
             progress.history.len(),
             inversion.wave_solves(),
             duration(inversion.seconds()),
             errors.map_or(String::new(), |[start, now]| format!("; model error {now:.4}, from {start:.4}")),
-            self.folder.file("vp.npy").display(),
+            if has_model { format!("the model is {}; ", self.folder.file("vp.npy").display()) } else { String::new() },
             self.folder.file("models.png").display(),
             self.folder.file("report.html").display()
         );

@@ -1,26 +1,51 @@
-//! A clean stop on Ctrl-C, SIGTERM or a hang-up.
+//! Ctrl-C, SIGTERM and a hang-up.
+//!
+//! Until a command has something to save, they end it at once, and it leaves no file behind. From then on they ask it to stop.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use super::host;
+use super::{console, host};
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static STOPS_CLEANLY: AtomicBool = AtomicBool::new(false);
 
-/// From now on, Ctrl-C, SIGTERM and a hang-up ask the run to stop. A second one ends the process at once.
-///
-/// A host keeps its own handlers.
+/// Takes over the signals of this process.
 pub fn catch_signals() {
-    if host::current().is_some() {
-        return;
-    }
     let handler = || {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+        let was_asked = INTERRUPTED.swap(true, Ordering::Relaxed);
+        if was_asked || !STOPS_CLEANLY.load(Ordering::Relaxed) {
+            crate::io::remove_unfinished();
+            console::line(if was_asked {
+                "interrupted again, before the results were written"
+            } else {
+                "interrupted; there is no result"
+            });
             end_at_once();
         }
     };
-    // If no handler can be set, a signal ends the process, and the checkpoint still stands.
+    // If no handler can be set, a signal ends the process, and any checkpoint still stands.
     sparing_an_ignored_hangup(|| ctrlc::set_handler(handler).unwrap_or(()));
+}
+
+/// From now on, a signal asks the command to stop, and only a second Ctrl-C or SIGTERM ends it at once.
+///
+/// A host keeps its own handlers.
+pub fn stop_cleanly() {
+    if host::current().is_some() {
+        return;
+    }
+    STOPS_CLEANLY.store(true, Ordering::Relaxed);
+    // A terminal that closes hangs up twice: through its shell, and through the kernel.
+    #[cfg(unix)]
+    sparing_an_ignored_hangup(|| {
+        extern "C" fn ask_to_stop(_: libc::c_int) {
+            INTERRUPTED.store(true, Ordering::Relaxed);
+        }
+        LazyLock::force(&INTERRUPTED);
+        // SAFETY: the handler only stores to an atomic, which has just been made.
+        unsafe { libc::signal(libc::SIGHUP, ask_to_stop as extern "C" fn(libc::c_int) as libc::sighandler_t) };
+    });
 }
 
 /// Ends the process without its exit handlers. Those of a GPU's driver would free what other threads still use.

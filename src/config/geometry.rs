@@ -4,22 +4,28 @@ use std::sync::Arc;
 
 use super::Config;
 use super::placement::{self, KnownFrame, Placement};
-use super::selection::{Numbering, TraceChoice};
+use super::selection::TraceChoice;
 use super::tables::{Place, Positions};
 use crate::Result;
 use crate::error::{refuse, require};
+use crate::inversion::Numbering;
 use crate::io::{self, Notes, ShotFiles, Spreads, range};
 use crate::survey::{Axis, Frame, Grid, Point, Shot, limits};
+use crate::units::Metres;
 
 /// The shots of a study in both systems of coordinates.
 pub struct Survey {
     /// On the grid.
     pub shots: Vec<Shot>,
+    /// The same with the true offsets of a line that is not straight, if those are kept.
+    pub with_true_offsets: Option<Vec<Shot>>,
     /// On the map.
     pub on_map: Vec<Shot>,
     /// The way from one to the other.
     pub placement: Placement,
     pub numbering: Numbering,
+    /// The receivers of each shot, before any are chosen.
+    pub sizes: Vec<usize>,
 }
 
 fn point(place: &Place, grid: &Grid) -> Result<Point> {
@@ -34,7 +40,7 @@ fn between(from: f64, to: f64, i: usize, count: usize) -> f64 {
     from + (to - from) * i as f64 / (count - 1).max(1) as f64
 }
 
-fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>> {
+fn points(positions: &Positions, grid: &Grid, most: usize, notes: &mut Notes) -> Result<Vec<Point>> {
     let counted = |count: usize| {
         require!((1..=most).contains(&count), "there are {count} points; give 1 to {most}");
         Ok(0..count)
@@ -66,7 +72,7 @@ fn points(positions: &Positions, grid: &Grid, most: usize) -> Result<Vec<Point>>
             places.iter().map(|place| point(place, grid)).collect::<Result<_>>()?
         }
         Positions { line: None, grid: None, points: None, file: Some(path), .. } => {
-            io::read_points(path, grid.is_3d())?
+            io::read_points(path, grid.is_3d(), notes)?
         }
         _ => refuse!("give exactly one of line, grid, points and file"),
     };
@@ -81,7 +87,7 @@ pub fn listed_sources(config: &Config) -> Option<usize> {
         Positions { points: Some(points), .. } => Some(points.len()),
         Positions { grid: Some(patch), .. } => patch.count.x?.checked_mul(patch.count.y?),
         Positions { file, .. } => {
-            let read = |three_d: bool| io::read_points(file.as_ref()?, three_d).ok();
+            let read = |three_d: bool| io::read_points(file.as_ref()?, three_d, &mut Notes::default()).ok();
             read(false).or_else(|| read(true)).map(|points| points.len())
         }
     }
@@ -101,13 +107,14 @@ fn recorded(shots: &[Shot], config: &Config, grid: &Grid, notes: &mut Notes) -> 
         () if least >= 0.0 && within(least, greatest) && least < 0.5 * (z.origin + z.end()) => "depth",
         () if greatest <= 0.0 && within(-greatest, -least) => "height",
         () if within(least, greatest) => refuse!(
-            "the headers hold no depths, and y runs from {least} to {greatest} m, in the lower half of the model. Set \
-             data.headers.y to \"depth\", to \"north\", or to \"height\" with grid.origin.z at minus the model's height"
+            "the headers hold no depths, and y runs from {}, in the lower half of the model. Set \
+             data.headers.y to \"depth\", to \"north\", or to \"height\" with grid.origin.z at minus the model's height",
+            Metres::span(least, greatest)
         ),
         () => return Ok(shots.to_vec()),
     };
-    notes.warn(format!(
-        "the headers hold no depths, so y is taken for the {axis}. Set data.headers.y to confirm or change that"
+    notes.doubt(format!(
+        "the headers hold no depths, and y may be the {axis}; set data.headers.y to {axis:?} or to \"north\""
     ));
     let upright = |point: Point| Point::xz(point.x, point.y.abs());
     Ok(placement::moved(shots, upright, upright))
@@ -122,11 +129,23 @@ fn spreads(table: Vec<Point>, shots: usize, files: Option<&ShotFiles>) -> Vec<Ar
     (0..files.count()).map(|shot| shared.share(rest.split_off(..files.traces(shot)).unwrap_or_default())).collect()
 }
 
+/// The mend for an array that would have the `wanted` shots, receivers and samples if its axes were in another order.
+pub fn other_order(files: &ShotFiles, wanted: [Option<usize>; 3]) -> Option<String> {
+    let shape = files.array_shape()?;
+    let fits = |order: &[usize; 3]| (0..3).all(|place| wanted[order[place]].is_none_or(|count| count == shape[place]));
+    let order = [[0, 2, 1], [2, 1, 0], [2, 0, 1], [1, 2, 0], [1, 0, 2]].into_iter().find(fits)?;
+    let names = order.map(|axis| ["shot", "receiver", "sample"][axis]);
+    Some(format!(
+        "an array is read as (shot, receiver, sample). If its axes are {names:?}, give that as data.headers.axes"
+    ))
+}
+
 /// The shots as they are given. The tables take the place of the headers, each for its own side.
 fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut Notes) -> Result<Vec<Shot>> {
-    let sources = config.source_positions().map(|table| points(table, grid, limits::SHOTS));
+    let sources = config.source_positions().map(|table| points(table, grid, limits::SHOTS, notes));
     let sources = sources.transpose().map_err(|cause| cause.at("sources"))?;
-    let receivers = config.receivers.is_given().then(|| points(&config.receivers.positions(), grid, limits::RECEIVERS));
+    let receivers =
+        config.receivers.is_given().then(|| points(&config.receivers.positions(), grid, limits::RECEIVERS, notes));
     let receivers = receivers.transpose().map_err(|cause| cause.at("receivers"))?;
     require!(
         receivers.is_some() || !config.receivers.relative,
@@ -143,7 +162,14 @@ fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut No
     }
     let sources = sources.unwrap_or_else(|| headers.iter().map(Shot::source).collect());
     let count = files.map_or(sources.len(), ShotFiles::count);
-    require!(count == sources.len(), "data.observed has {count} shots, but [sources] has {}", sources.len());
+    let listed = [Some(sources.len()), receivers.as_ref().map(Vec::len), None];
+    let order = files.and_then(|files| other_order(files, listed));
+    require!(
+        count == sources.len(),
+        "data.observed has {count} shots, but [sources] has {}; {}",
+        sources.len(),
+        order.as_deref().unwrap_or("give one for each shot")
+    );
     let spreads = receivers.map(|table| spreads(table, count, files));
     let shot = |(i, source): (usize, Point)| match &spreads {
         Some(spreads) if config.receivers.relative => Shot::towed(source, spreads[i].clone()),
@@ -156,10 +182,10 @@ fn given(config: &Config, grid: &Grid, files: Option<&ShotFiles>, notes: &mut No
         let receivers = shot.receivers().len();
         require!(
             traces.is_none_or(|traces| traces == receivers),
-            "shot {} of data.observed has {} traces, but [receivers] has {receivers}; give one for each trace of a shot, or \
-             of all shots",
+            "shot {} of data.observed has {} traces, but [receivers] has {receivers}; {}",
             i + 1,
-            traces.unwrap_or(0)
+            traces.unwrap_or(0),
+            order.as_deref().unwrap_or("give one for each trace of a shot, or of all shots")
         );
     }
     Ok(shots)
@@ -199,27 +225,30 @@ pub fn survey(
         .filter(|_| located_sources)
         .chain(receivers().filter(|_| located_receivers))
         .collect();
-    let placement = Placement::new(known, grid, &located, notes)?;
+    let from_headers = config.source_positions().is_none() || !config.receivers.is_given();
+    let placement = Placement::new(known, grid, &located, from_headers, notes)?;
+    placement.require_place("a table without y", || !located_sources || (!located_receivers && !towed), notes);
 
     let place = |located: bool, point: Point| if located { placement.point(point) } else { point };
-    let mut shots = match towed {
+    let shots: Vec<Shot> = match towed {
         true => given.iter().map(|shot| shot.towed_from(place(located_sources, shot.source()), grid.is_3d())).collect(),
         false => {
             placement::moved(&given, |point| place(located_sources, point), |point| place(located_receivers, point))
         }
     };
     let all_located = located_sources && located_receivers;
-    if all_located
+    let is_projected = all_located
         && !grid.is_3d()
-        && located.iter().any(|point| point.y != located[0].y || placement.frame.is_turned())
-    {
-        placement::mind_offsets(&given, &mut shots, grid, config.data.headers.offsets.unwrap_or_default(), notes);
-    }
+        && located.iter().any(|point| point.y != located[0].y || placement.frame.is_turned());
+    let with_true_offsets = is_projected
+        .then(|| placement::with_true_offsets(&given, &shots, grid, config.data.headers.offsets, notes))
+        .flatten();
     let to_map = |point: Point| placement.frame.to_map(point);
     let on_map = match () {
-        () if placement.frame == Frame::MAP => shots.clone(),
+        () if placement.frame == Frame::MAP && with_true_offsets.is_none() => shots.clone(),
         () if all_located && placement.is_on_map() => given,
         () => placement::moved(&shots, to_map, to_map),
     };
-    Ok((Survey { shots, on_map, placement, numbering: selection.numbering(&all) }, selection))
+    let sizes = all.iter().map(|shot| shot.receivers().len()).collect();
+    Ok((Survey { shots, with_true_offsets, on_map, placement, numbering: selection.numbering(&all), sizes }, selection))
 }

@@ -7,7 +7,7 @@ use super::placement::Placement;
 use super::tables::{ModelSource, ModelSourceTable};
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::io::{self, Format, Notes};
+use crate::io::{self, Format, Notes, Spreads};
 use crate::survey::{Grid, Point, Shot, Surface};
 use crate::wave::SourceKind;
 
@@ -24,6 +24,16 @@ pub fn surface(
         source => depths(source, grid, &survey.placement, Between::Planes, notes)?,
     };
     Surface::new(*grid, depths)
+}
+
+/// Shots whose receivers have been `moved` sideways, with each as far under the surface as it was before.
+pub fn following(surface: &Surface, before: &[Shot], moved: &[Shot]) -> Vec<Shot> {
+    let mut spreads = Spreads::default();
+    let follow = |(from, to): (Point, Point)| Point { z: to.z + surface.depth_at(to) - surface.depth_at(from), ..to };
+    let shot = |(before, moved): (&Shot, &Shot)| {
+        Shot::new(moved.source(), spreads.share(&Vec::from_iter(before.receivers().zip(moved.receivers()).map(follow))))
+    };
+    before.iter().zip(moved).map(shot).collect()
 }
 
 /// What lies between the points of a table in 3D.
@@ -55,6 +65,7 @@ pub fn depths(
     notes: &mut Notes,
 ) -> Result<Vec<f64>> {
     let columns = grid.points().take(grid.nodes() / grid.z().nodes);
+    let mut is_on_map = false;
     let depths: Vec<f64> = match source.table() {
         Some(ModelSourceTable { value: Some(depth), file: None, unit: None, .. }) => columns.map(|_| *depth).collect(),
         Some(ModelSourceTable { file: Some(path), unit: None, variable, .. }) => {
@@ -74,12 +85,15 @@ pub fn depths(
                 );
                 depths.into_iter().map(f64::from).collect()
             } else {
-                through(&placement.table(&io::read_points(path, grid.is_3d())?), grid, between)?
+                let points = io::read_points(path, grid.is_3d(), notes)?;
+                is_on_map = points.iter().any(|point| point.y != 0.0);
+                through(&placement.table(&points), grid, between)?
             }
         }
         _ => refuse!("give a depth in metres, or a file: a table of x, (y,) z or a .npy with a depth for each column"),
     };
     require!(depths.iter().all(|depth| depth.is_finite()), "a depth is not finite");
+    placement.require_place("a surface", || !is_on_map && depths.iter().any(|&depth| depth != depths[0]), notes);
     Ok(depths)
 }
 
@@ -97,14 +111,26 @@ impl HasPosition for Corner {
 /// The depth under each column from scattered picks. Beyond them it is that of the nearest place between them.
 fn through(picks: &[Point], grid: &Grid, between: Between) -> Result<Vec<f64>> {
     let columns = grid.points().take(grid.nodes() / grid.z().nodes);
-    if !grid.is_3d() || between == Between::Steps || picks.len() < 2 {
-        let mut picks = picks.to_vec();
-        picks.sort_by(|a, b| a.x.total_cmp(&b.x));
-        return Ok(columns.map(|column| interpolate(&picks, column, grid.is_3d())).collect());
+    let mut picks = picks.to_vec();
+    picks.sort_by(|a, b| a.x.total_cmp(&b.x));
+    if !grid.is_3d() {
+        return Ok(columns.map(|column| interpolate(&picks, column.x)).collect());
     }
     let Ok(triangles) = DelaunayTriangulation::<Corner>::bulk_load(picks.iter().copied().map(Corner).collect()) else {
         refuse!("a position is not finite, or is out of range");
     };
+    if between == Between::Steps || triangles.num_vertices() < 2 {
+        // Of picks that are equally near, the westernmost counts, and then the southernmost.
+        let nearest = |column: Point| {
+            let place = Point2::new(column.x, column.y);
+            let found = triangles.nearest_neighbor(place)?.data().0;
+            let near = triangles.get_vertices_in_circle(place, (1.0 + 1e-9) * found.offset(column).powi(2));
+            let rank = |pick: &Point| (pick.offset(column), pick.x, pick.y);
+            let ties = near.map(|vertex| vertex.data().0).chain([found]);
+            ties.min_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal))
+        };
+        return Ok(columns.map(|column| nearest(column).map_or(f64::NAN, |pick| pick.z)).collect());
+    }
     let planes = triangles.barycentric();
     let rim: Vec<[Point; 2]> =
         triangles.convex_hull().map(|edge| edge.vertices().map(|vertex| vertex.data().0)).collect();
@@ -123,11 +149,11 @@ fn through(picks: &[Point], grid: &Grid, between: Between) -> Result<Vec<f64>> {
     Ok(columns.map(|column| depth(column).unwrap_or_else(|| beyond(column))).collect())
 }
 
-/// The depth at a column: linear between picks along a line, and the nearest pick's in 3D.
-fn interpolate(picks: &[Point], column: Point, solid: bool) -> f64 {
-    let next = picks.partition_point(|pick| pick.x < column.x);
-    match (next.checked_sub(1).map(|before| picks[before]), picks.get(next)) {
-        (Some(a), Some(b)) if !solid => a.z + (b.z - a.z) * (column.x - a.x) / (b.x - a.x),
-        _ => picks.iter().min_by(|a, b| a.offset(column).total_cmp(&b.offset(column))).map_or(f64::NAN, |pick| pick.z),
+/// The depth at an x: linear between picks that are sorted by x, and level beyond them.
+fn interpolate(picks: &[Point], x: f64) -> f64 {
+    let next = picks.partition_point(|pick| pick.x < x);
+    match (next.checked_sub(1).map(|before| &picks[before]), picks.get(next)) {
+        (Some(a), Some(b)) => a.z + (b.z - a.z) * (x - a.x) / (b.x - a.x),
+        (before, after) => before.or(after).map_or(f64::NAN, |pick| pick.z),
     }
 }

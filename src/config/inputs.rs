@@ -44,6 +44,13 @@ impl Inputs<'_> {
             .map(|source| horizon::surface(source, &grid, &survey, config.source_kind(), notes));
         let surface = surface.transpose().map_err(|cause| cause.at("model.surface"))?;
         let mut models = reader.read(&config, surface.clone(), notes)?;
+        let along_x = |values: &[f32]| {
+            values.chunks(grid.x().nodes).any(|row| row.iter().any(|value| value.to_bits() != row[0].to_bits()))
+        };
+        let of_priors = models.priors.iter().flat_map(|(_, priors)| priors.models()).flatten();
+        let mut all = models.start.iter().map(|(_, model)| model).chain(&models.truth).chain(of_priors);
+        survey.placement.require_place("a model", || all.any(|model| along_x(model.values())), notes);
+        drop(all);
         let depths = |source| horizon::depths(source, &grid, &survey.placement, horizon::Between::Steps, notes);
         let depths = config.priors.sea_floor.as_ref().map(depths).transpose();
         let sea_floor = depths.map_err(|cause| cause.at("priors.sea_floor"))?.map(|depths| SeaFloor::new(grid, depths));
@@ -54,6 +61,7 @@ impl Inputs<'_> {
         }
         let time =
             if *is_lenient && files.is_none() { TimeAxis::new(1.0, 0.001)? } else { time(&config, files.as_deref())? };
+        let records = selection.record_numbers(files.as_deref());
         let observed = files.clone().map(|files| selection.records(files));
         let of_study = |(path, file): (&PathBuf, _)| {
             picks::of_study(path, file, &survey, notes).map_err(|cause| cause.at("data.picks"))
@@ -84,7 +92,12 @@ impl Inputs<'_> {
         if is_open("misfit") {
             inversion.misfit = PerBand::open();
         }
+        let shots = match (survey.with_true_offsets, &surface) {
+            (Some(moved), Some(surface)) => horizon::following(surface, &survey.shots, &moved),
+            (moved, _) => moved.unwrap_or(survey.shots),
+        };
         let mut study = Study {
+            numbering: survey.numbering,
             truth: models.truth,
             surface,
             sea_floor,
@@ -103,7 +116,7 @@ impl Inputs<'_> {
             default_regularisation: ["tikhonov", "smoothness", "total_variation", "of_update"]
                 .iter()
                 .all(|key| !config.stated.contains(&format!("priors.{key}"))),
-            ..Study::new(models.start[Property::Velocity].clone(), survey.shots, time, wavelet)
+            ..Study::new(models.start[Property::Velocity].clone(), shots, time, wavelet)
         };
         models.start.into_iter().for_each(|(property, model)| study.set_property(property, model));
         models.priors.into_iter().for_each(|(property, priors)| *study.priors_mut(property) = priors);
@@ -117,7 +130,8 @@ impl Inputs<'_> {
             notes: Notes::default(),
             site,
             shots_on_map: survey.on_map,
-            numbering: survey.numbering,
+            records,
+            family: files.as_deref().map(ShotFiles::family),
         })
     }
 }

@@ -2,7 +2,9 @@
 
 mod geometry;
 mod horizon;
+mod idle;
 mod inputs;
+mod model_files;
 mod models;
 mod parse;
 mod picks;
@@ -19,17 +21,17 @@ mod version;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use idle::Task;
 use inputs::Inputs;
 pub use parse::{keys, parse};
 pub use placement::describe_line;
 pub use quantity::Quantity;
-use selection::Numbering;
 use tables::ModelSource;
 pub use tables::{Axes, Config};
 
 use crate::error::require;
 use crate::inversion::{InversionSettings, StoredRun, Study, find_arrivals, tomography};
-use crate::io::{self, HeaderOptions, InputFiles, Notes, Sensor, ShotFiles, Site};
+use crate::io::{self, Family, HeaderOptions, InputFiles, Notes, Sensor, ShotFiles, Site};
 use crate::survey::Shot;
 use crate::wave::Component;
 use crate::{Device, Error, Result};
@@ -51,8 +53,10 @@ pub struct Loaded {
     pub site: Site,
     /// Its shots on the map.
     pub shots_on_map: Vec<Shot>,
-    /// The numbers that its traces have in the whole survey.
-    pub numbering: Numbering,
+    /// The field record number of each, or else its number in the whole survey.
+    pub records: Vec<i64>,
+    /// The kind of its observed data, if they were opened.
+    pub family: Option<Family>,
 }
 
 /// What a configuration is read for.
@@ -89,7 +93,10 @@ impl Loaded {
     /// Reads the files of a configuration that has been parsed. They are relative to the folder of `path`.
     pub fn of(path: &Path, config: Config, loading: Loading) -> Result<Self> {
         let mut notes = Notes { warnings: config.warnings.clone(), ..Notes::default() };
-        load(path, config, loading, &mut notes).map_err(|cause| notes.explain(cause.at(path.display())))
+        // A doubt about a file may be the cause of any later error.
+        let loaded = load(path, config, loading, &mut notes);
+        let settled = if loading.stored.is_some() { Ok(()) } else { notes.settle() };
+        settled.and(loaded).map_err(|cause| notes.explain(cause.at(path.display())))
     }
 
     /// Refuses a configuration that has only a true model.
@@ -127,17 +134,35 @@ impl Study {
     }
 }
 
+/// What each component records.
+const SENSORS: [(Component, Sensor); 4] = [
+    (Component::Pressure, Sensor::Pressure),
+    (Component::Vx, Sensor::Inline),
+    (Component::Vy, Sensor::Crossline),
+    (Component::Vz, Sensor::Vertical),
+];
+
+/// The sensor that records a component.
+pub fn sensor_of(component: Component) -> Option<Sensor> {
+    SENSORS.iter().find(|pair| pair.0 == component).map(|&(_, sensor)| sensor)
+}
+
+/// Gives a configuration that names no component the one that its files state.
+fn take_sensor(config: &mut Config, files: &ShotFiles, notes: &mut Notes) {
+    let stated = SENSORS.iter().find(|pair| Some(pair.1) == files.sensor() && pair.0 != config.receivers.component);
+    if let Some(&(component, sensor)) = stated.filter(|_| !config.stated.contains("receivers.component")) {
+        config.receivers.component = component;
+        notes.tell(format!("receivers.component is {:?}, as the files state", sensor.name()));
+        notes.corrected.insert("receivers.component");
+    }
+}
+
 /// The header options, with what the rest of the configuration says about the files.
 fn header_options(config: &Config) -> HeaderOptions {
-    let sensor = match config.receivers.component {
-        Component::Pressure => Sensor::Pressure,
-        Component::Vx => Sensor::Inline,
-        Component::Vy => Sensor::Crossline,
-        Component::Vz => Sensor::Vertical,
-    };
     HeaderOptions {
         study_interval: config.time.interval,
-        sensor: Some(sensor),
+        sensor: sensor_of(config.receivers.component),
+        sensor_is_default: !config.stated.contains("receivers.component"),
         expected_shots: geometry::listed_sources(config),
         tables_replace_positions: config.source_positions().is_some() && config.receivers.is_given(),
         ..config.data.headers.clone()
@@ -162,8 +187,9 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
     }
     config.files_mut().for_each(|path| *path = folder.join(&*path));
     let read = input_files(&absolute, &mut config);
-    let picks = config.data.picks.as_deref().map(io::read_picks).transpose().map_err(|cause| cause.at("data.picks"))?;
-    picks.iter().for_each(|file| picks::lend_positions(&mut config, file));
+    let picks = config.data.picks.as_deref().map(|path| io::read_picks(path, config.data.headers.y, notes));
+    let picks = picks.transpose().map_err(|cause| cause.at("data.picks"))?;
+    let lent = picks.as_ref().and_then(|file| picks::lend_positions(&mut config, file, notes));
     if purpose == Purpose::Arrivals && config.model.start.is_none() {
         config.model.start = Some(ModelSource::Auto("auto".into()));
     }
@@ -181,8 +207,17 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
         let paths = io::expand(folder, &patterns.0).map_err(|cause| cause.at("data.observed"))?;
         let opened = ShotFiles::open(&paths, &options, notes).map_err(|cause| cause.at("data.observed"))?;
         patterns.0 = paths.iter().map(|path| path.to_string_lossy().into()).collect();
+        take_sensor(&mut config, &opened, notes);
         files = Some(Arc::new(opened));
     }
+    // A run that has begun goes on with its files read as they were.
+    let settle = |notes: &mut Notes| {
+        if stored.is_some() {
+            notes.waive();
+        }
+        notes.settle()
+    };
+    settle(notes)?;
 
     let inputs = Inputs { path, files, picks, is_lenient: purpose == Purpose::Arrivals };
     let mut arrivals = None;
@@ -195,9 +230,11 @@ fn load(path: &Path, mut config: Config, loading: Loading, notes: &mut Notes) ->
         config.grid = propose(inputs.on_provisional_grid(&config)?).map_err(|cause| cause.at("grid"))?;
     }
     let mut loaded = Loaded { inputs: read, ..inputs.study(config, notes)? };
+    settle(notes)?;
+    loaded.study.numbering = lent.unwrap_or(loaded.study.numbering);
     if arrivals.is_some() {
         let grid = loaded.study.grid();
-        notes.guess(format!("the grid has {grid} over {}, from the survey; [grid] overrules that", grid.extent()));
+        notes.tell(format!("the grid has {grid} over {}, from the survey; [grid] overrules that", grid.extent()));
     }
     loaded.study.arrivals = arrivals.or_else(|| stored?.arrivals_of(&loaded.study));
     if stored.is_some() {
@@ -225,7 +262,7 @@ fn make_density(loaded: &mut Loaded, loading: Loading, notes: &mut Notes) -> Res
     // First arrivals need no density, and a run that has begun goes on.
     if loading.purpose != Purpose::Arrivals && loading.stored.is_none() {
         water.check(key)?;
-        water.describe(key).into_iter().for_each(|found| notes.guess(found));
+        water.describe(key).into_iter().for_each(|found| notes.tell(found));
     }
     study.set_gardner(&velocity, &water);
     Ok(())
@@ -239,7 +276,7 @@ fn make_start(loaded: &mut Loaded, stored: Option<&StoredRun>, threads: usize, n
         Some(start) => start,
         None => {
             let result = tomography(study, &arrivals, threads)?;
-            notes.guess(format!("model.start: {}", result.describe()));
+            notes.tell(format!("model.start: {}", result.describe()));
             if let Some(warning) = result.warning() {
                 notes.warn(warning);
             }

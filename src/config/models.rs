@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Config;
+use super::model_files::{main_files, read_file, shape_over};
 use super::placement::KnownFrame;
 use super::quantity::{Quantity, unit_size};
 use super::regrid::Route;
@@ -10,9 +11,14 @@ use super::tables::{ModelSource, ModelSourceTable, PriorsTable, PropertyPriors};
 use crate::Result;
 use crate::device::Separable;
 use crate::error::{refuse, require};
+use crate::host_memory::require_room;
 use crate::inversion::Priors;
-use crate::io::{self, Format, ModelFile, ModelOptions, Notes, Site};
+use crate::io::{self, ModelFile, Notes, Site};
 use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, WATER};
+use crate::units::Metres;
+
+/// The arrays of the grid's size that the host holds in any run, before its plan is made.
+const HELD_MODELS: usize = 6;
 
 /// The models of a configuration.
 pub struct Models {
@@ -21,63 +27,6 @@ pub struct Models {
     pub truth: Option<Model>,
     /// Those of the velocity, and of the other properties that have any.
     pub priors: Medium<Priors>,
-}
-
-/// A model file, with the grid that its table gives it in place of its own.
-fn read_file(
-    table: &ModelSourceTable,
-    quantity: Quantity,
-    shape: Option<[usize; 3]>,
-    notes: &mut Notes,
-) -> Result<Option<ModelFile>> {
-    let Some(path) = &table.file else { return Ok(None) };
-    let options = ModelOptions {
-        shape,
-        axes: table.axes.clone(),
-        may_differ: true,
-        resampled: table.spacing.is_some(),
-        variable: table.variable.clone(),
-        usual: quantity.usual_names(),
-        sample_format: table.sample_format,
-    };
-    let mut file = io::read_model(path, &options, notes)?;
-    let spacing = table.spacing.map(|spacing| spacing.each());
-    let origin = table.origin.map(|origin| origin.each());
-    file.spacing = [0, 1, 2].map(|a| spacing.and_then(|given| given[a]).or(file.spacing[a]));
-    file.origin = [0, 1, 2].map(|a| origin.and_then(|given| given[a]).or(file.origin[a]));
-    if origin.is_some_and(|[x, y, _]| x.or(y).is_some()) {
-        file.footprint = None;
-    }
-    Ok(Some(file))
-}
-
-/// The file of each of the study's own models, by its key. Raw files come last, and take the shape of the others.
-fn main_files(
-    config: &Config,
-    mut shape: Option<[usize; 3]>,
-    notes: &mut Notes,
-) -> Result<Vec<(&'static str, ModelFile)>> {
-    let mut sources = [
-        ("model.start", &config.model.start, Quantity::Velocity),
-        ("model.true", &config.model.r#true, Quantity::Velocity),
-        ("model.density", &config.model.density, Quantity::Density),
-        ("model.q", &config.model.q, Quantity::Quality),
-        ("model.epsilon", &config.model.epsilon, Quantity::Epsilon),
-        ("model.delta", &config.model.delta, Quantity::Delta),
-    ]
-    .map(|(key, source, quantity)| (key, source.as_ref().and_then(ModelSource::table), quantity));
-    let is_raw =
-        |table: &ModelSourceTable| table.file.as_deref().is_some_and(|path| Format::detect(path) == Ok(Format::Raw));
-    sources.sort_by_key(|(_, table, _)| table.is_some_and(is_raw));
-    let mut files = Vec::new();
-    for (key, table, quantity) in sources.into_iter().filter_map(|(key, table, quantity)| Some((key, table?, quantity)))
-    {
-        if let Some(file) = read_file(table, quantity, shape, notes).map_err(|cause| cause.at(key))? {
-            shape = shape.or(Some(file.shape));
-            files.push((key, file));
-        }
-    }
-    Ok(files)
 }
 
 /// The spacing and the origin that a file states.
@@ -92,7 +41,7 @@ pub struct Reader {
     pub grid: Grid,
     /// Where it lies, as far as the models say.
     site: Option<Site>,
-    /// What the first file states, if it has the grid's shape. `[grid]` overrules that, in every file that states it.
+    /// What the first file states, if it has the grid's shape. A stored run goes on with `[grid]` in its place.
     overruled: Statement,
     /// Along which axes `grid.origin` is given.
     given_origin: [bool; 3],
@@ -113,7 +62,7 @@ impl Reader {
             Grid::from_axes(shape.map(|nodes| Axis::new(nodes, 1.0))).map_err(|cause| cause.at("grid.shape"))?;
         }
         let files = main_files(config, shape, notes)?;
-        let Some(shape) = shape.or(files.first().map(|first| first.1.shape)) else {
+        let Some(shape) = shape.or_else(|| files.first().map(|(key, file)| shape_over(file, key, config))) else {
             refuse!("grid.shape is missing and no model file gives it; write shape = {{ x = 461, z = 151 }}");
         };
         // A file of another shape speaks for the grid only if it is the first.
@@ -130,15 +79,33 @@ impl Reader {
             axes[a] = Axis { nodes: shape[a], spacing, origin: origin.unwrap_or(0.0) };
         }
         let grid = Grid::from_axes(axes).map_err(|cause| cause.at("grid"))?;
+        require_room(
+            HELD_MODELS * grid.nodes(),
+            format_args!("models of {grid}"),
+            "use a coarser grid.spacing, or a smaller grid.shape",
+        )?;
         let first = files.first().map(|first| &first.1).filter(|file| file.shape == shape);
         let overruled =
             first.map_or(Statement::default(), |file| Statement { spacing: file.spacing, origin: file.origin });
         for a in grid.spanned() {
-            if let Some(own) = overruled.spacing[a].filter(|own| (own / axes[a].spacing - 1.0).abs() > 1e-3) {
-                notes.warn(format!(
-                    "grid.spacing is {} m along {}, but the file of {} says {own} m; its nodes are taken to be the grid's. To \
-                     resample it, give grid.shape too",
-                    axes[a].spacing, AXIS_NAMES[a], files[0].0
+            let Axis { spacing, origin: first, .. } = axes[a];
+            let clashes = [
+                ("spacing", spacing, overruled.spacing[a].filter(|own| (own / spacing - 1.0).abs() > 1e-3)),
+                (
+                    "origin",
+                    first,
+                    overruled.origin[a].filter(|&own| own != 0.0 && (own - first).abs() > 1e-3 * spacing),
+                ),
+            ];
+            for (name, given, own) in clashes {
+                let Some(own) = own else { continue };
+                notes.doubt(format!(
+                    "grid.{name} is {:.9} along {}, but {} has {:.9}. If the model's is wrong, give it the right `{name}` in its \
+                     table; if it is right, leave grid.{name} out, or give another grid.shape so that the model is resampled",
+                    Metres(given),
+                    AXIS_NAMES[a],
+                    files[0].0,
+                    Metres(own)
                 ));
             }
         }
@@ -210,7 +177,7 @@ impl Reader {
         let model = self.filled_on_own_grid(Model::new(own, file.values)?, &route)?;
         quantity.check(&model)?;
         let resampled = route.resample(&model, &grid)?;
-        notes.guess(format!("{key} has {own} over {}, and is resampled to the study's grid", own.extent()));
+        notes.tell(format!("{key} has {own} over {}, and is resampled to the study's grid", own.extent()));
         Ok(resampled)
     }
 
@@ -268,10 +235,11 @@ impl Reader {
             table.spacing.is_some(),
             table.origin.is_some(),
             table.sample_format.is_some(),
+            table.vertical.is_some(),
         ];
         require!(
             table.file.is_some() || !of_file.contains(&true),
-            "axes, variable, spacing, origin and sample_format belong to a file"
+            "axes, variable, spacing, origin, vertical and sample_format belong to a file"
         );
         let model = match (&table.file, table.value, table.top, table.bottom, table.smooth) {
             (Some(path), None, None, None, _) => {
@@ -304,9 +272,7 @@ impl Reader {
 
 /// Whether neither `[grid]` nor a model file can give the grid's size.
 pub fn lacks_grid(config: &Config) -> bool {
-    let model = &config.model;
-    let sources = [&model.r#true, &model.density, &model.q, &model.epsilon, &model.delta];
-    let has_file = sources.into_iter().flatten().filter_map(ModelSource::table).any(|table| table.file.is_some());
+    let has_file = config.model.tables().any(|table| table.file.is_some());
     !has_file && (config.grid.shape.is_none() || config.grid.spacing.is_none())
 }
 

@@ -11,7 +11,8 @@ use crate::error::{refuse, require};
 use crate::{Error, Result};
 
 /// Keys whose values are words from a list, so that their letter case cannot matter.
-const WORDS: [&str; 17] = [
+const WORDS: [&str; 18] = [
+    "vertical",
     "kind",
     "properties",
     "sample_format",

@@ -7,6 +7,7 @@ use crate::error::{refuse, require};
 use crate::io::{Notes, Offsets, Spreads, range};
 use crate::survey::frame::{between, length};
 use crate::survey::{Frame, Grid, Point, Shot};
+use crate::units::Metres;
 
 /// The greatest distance from a 2D line, as a part of its length. It leaves room for feathered streamers.
 const CROOKEDNESS: f64 = 0.1;
@@ -14,8 +15,8 @@ const CROOKEDNESS: f64 = 0.1;
 const NEARLY_EAST: f64 = 0.999;
 /// How far outside the grid, in cells, the rounding of map coordinates may put a point on its edge.
 const ROUNDING: f64 = 0.1;
-/// The error of an offset, in cells, from which the user is warned. It is about a twentieth of a wavelength.
-const OFFSET_ERROR: f64 = 0.2;
+/// The error of an offset, in cells, from which the true offsets are kept. It is about a hundredth of a wavelength.
+const OFFSET_ERROR: f64 = 0.05;
 
 /// All positions, with the receivers of a fixed spread once.
 pub fn points(shots: &[Shot]) -> impl Iterator<Item = Point> + Clone + '_ {
@@ -60,7 +61,12 @@ pub fn describe_line(shots: &[Shot]) -> Option<String> {
     let [west, east] = range(points(shots).map(|point| point.x));
     let (span, aside) = (extent.along[1], extent.aside());
     (aside <= CROOKEDNESS * span && east - west < NEARLY_EAST * span).then(|| {
-        format!("the survey follows a line of {span:.2} m, within {aside:.2} m; along it, {}", line.describe())
+        format!(
+            "the survey follows a line of {:.5}, within {}; along it, {}",
+            Metres(span),
+            Metres(aside),
+            line.describe()
+        )
     })
 }
 
@@ -97,6 +103,15 @@ impl Extent {
     }
 }
 
+/// The value of `grid.map` that gives a grid a straight frame.
+fn as_key(frame: &Frame, grid: &Grid) -> String {
+    let at = |x: f64| frame.to_map(Point::new(x, grid.y().map_or(0.0, |y| y.origin), 0.0));
+    let (first, last) = (at(grid.x().origin), at(grid.x().end()));
+    let azimuth = (last.x - first.x).atan2(last.y - first.y).to_degrees().rem_euclid(360.0);
+    let [x, y, azimuth] = [first.x, first.y, azimuth].map(|value| (1e5 * value).round() / 1e5 + 0.0);
+    format!("{{ x = {x}, y = {y}, azimuth = {azimuth} }}")
+}
+
 /// What is known of a study's frame before its survey is looked at.
 pub enum KnownFrame {
     /// `grid.map`.
@@ -113,13 +128,16 @@ pub struct Placement {
     /// What takes the survey's positions to the grid: the frame, or nothing if they are the grid's already.
     to_grid: Frame,
     grid: Grid,
+    /// Whether nothing says where the grid begins on the survey's line, so that it begins with the line.
+    is_by_line: bool,
 }
 
 impl Placement {
-    /// The placement of the `located` points, which are those that may be map coordinates.
-    pub fn new(known: &KnownFrame, grid: &Grid, located: &[Point], notes: &mut Notes) -> Result<Self> {
+    /// The placement of the `located` points, which are those that may be map coordinates. Those of `headers` are.
+    pub fn new(known: &KnownFrame, grid: &Grid, located: &[Point], headers: bool, notes: &mut Notes) -> Result<Self> {
         let points = || located.iter().copied();
-        let both = |frame: &Frame| Self { frame: frame.clone(), to_grid: frame.clone(), grid: *grid };
+        let both =
+            |frame: &Frame| Self { frame: frame.clone(), to_grid: frame.clone(), grid: *grid, is_by_line: false };
         let frame = match known {
             KnownFrame::Given(frame) | KnownFrame::OfModel(frame) => frame,
             KnownFrame::Unknown => &Frame::MAP,
@@ -128,11 +146,12 @@ impl Placement {
             return Ok(both(frame));
         }
         if !frame.is_turned() && !matches!(known, KnownFrame::Given(_)) {
-            return Self::along_survey(frame, grid, located, notes).map(|frame| both(&frame));
+            let frame = Self::along_survey(frame, grid, located, notes)?;
+            return Ok(Self { is_by_line: frame.is_turned(), ..both(&frame) });
         }
         let on_map = Extent::new(frame, points());
         if on_map.is_over(grid) {
-            notes.guess(format!("positions are map coordinates; the grid's {}", frame.describe()));
+            notes.tell(format!("positions are map coordinates; the grid's {}", frame.describe()));
             return Ok(both(frame));
         }
         // Positions that are far from the model on the map, and lie over it as they stand, are in the grid's system.
@@ -142,16 +161,28 @@ impl Placement {
         let nearest =
             points().map(|point| frame.to_grid(point).offset(Point::xz(grid.x().origin, 0.0))).fold(f64::MAX, f64::min);
         if Extent::new(&plain, points()).is_over(grid) && nearest > 2.0 * size {
-            notes.guess("positions lie far from the model on the map, so they are taken for coordinates of its grid");
+            match headers {
+                true => notes.doubt(format!(
+                    "the headers put the shots {} from the model on the map. Check that both have one datum and unit; if the \
+                     headers hold coordinates of the model's grid, set grid.map = {}",
+                    Metres(nearest),
+                    as_key(&plain, grid)
+                )),
+                false => notes.tell("the tables' positions lie over the model as coordinates of its grid, and not on the map"),
+            }
             return Ok(Self { to_grid: plain, ..both(frame) });
         }
         let Extent { along: [first, last], across: [left, right] } = on_map;
         refuse!(
-            "the sources and receivers do not lie over the model. Its {}, and it spans {}; there they span x = {first:.1} to \
-             {last:.1} m and y = {left:.1} to {right:.1} m. Check their coordinates and unit, choose the shots with data.shots, \
+            "the sources and receivers do not lie over the model. Its {}, and it spans {}; there they span x = {} to \
+             {} and y = {} to {}. Check their coordinates and unit, choose the shots with data.shots, \
              or place the grid with grid.map",
             frame.describe(),
-            grid.extent()
+            grid.extent(),
+            Metres(first),
+            Metres(last),
+            Metres(left),
+            Metres(right)
         )
     }
 
@@ -162,7 +193,11 @@ impl Placement {
         let easting = Frame::through([0.0, 0.5 * (south + north)], [0.0; 2], Frame::axes_along([1.0, 0.0]));
         let apart = easting.to_map(Point::default()).y - model.to_map(Point::default()).y;
         if *model != Frame::MAP && south != 0.0 && apart.abs() > CROOKEDNESS * (grid.x().end() - grid.x().origin) {
-            notes.warn(format!("the survey lies {:.0} m from the model's line, and is moved onto it", apart.abs()));
+            notes.doubt(format!(
+                "the survey lies {} from the model's line. If the model holds there too, set grid.map = {}",
+                Metres(apart.abs()),
+                as_key(&easting, grid)
+            ));
         }
         if south == north {
             return Ok(if south == 0.0 { model.clone() } else { easting });
@@ -175,20 +210,34 @@ impl Placement {
         let is_small = north - south <= grid.x().spacing;
         let runs_east = by_easting.along[1] - by_easting.along[0] >= NEARLY_EAST * span && aside <= CROOKEDNESS * span;
         if is_small || (runs_east && by_easting.is_over(grid)) {
-            notes.guess(format!("y varies by only {:.2} m, so x is kept", north - south));
+            notes.tell(format!("y varies by only {}, so x is kept", Metres(north - south)));
             return Ok(easting);
         }
         require!(
             aside <= CROOKEDNESS * span,
-            "the sources and receivers do not form a line: they lie up to {aside:.1} m from the best one, which is {span:.1} m \
-             long. Use a 3D grid, give the shots of one line, or set data.headers.y if y holds the depth"
+            "the sources and receivers do not form a line: they lie up to {} from the best one, which is {} long. Use a \
+             3D grid, give the shots of one line, or set data.headers.y if y holds the depth",
+            Metres(aside),
+            Metres(span)
         );
-        notes.guess(format!(
-            "the line's {}, its western end, to {span:.2} m; points lie up to {aside:.2} m off it. If the model starts \
-             elsewhere, set grid.map",
-            line.describe()
+        notes.tell(format!(
+            "the line is {:.5} long, and points lie up to {} off it. From its western end, it has grid.map = {}",
+            Metres(span),
+            Metres(aside),
+            as_key(&line, grid)
         ));
         Ok(line)
+    }
+
+    /// Raises a doubt if something that varies along x has been given no place on the survey's line.
+    pub fn require_place(&self, what: &str, varies: impl FnOnce() -> bool, notes: &mut Notes) {
+        if self.is_by_line && varies() {
+            notes.doubt(format!(
+                "{what} varies along x and does not state its place on the map, where the survey lies. Give the position of \
+                 the grid's first node and the azimuth of x as grid.map; if x counts from the line's western end, that is {}",
+                as_key(&self.frame, &self.grid)
+            ));
+        }
     }
 
     /// A located point on the grid; in 2D, on its line.
@@ -221,31 +270,47 @@ impl Placement {
     }
 }
 
-/// Keeps the true offsets of shots that were moved onto a 2D line, or warns of their error.
-pub fn mind_offsets(located: &[Shot], placed: &mut [Shot], grid: &Grid, offsets: Offsets, notes: &mut Notes) {
+/// Shots that were moved onto a 2D line, with each receiver at its true offset; `None` if they are left as they are.
+pub fn with_true_offsets(
+    located: &[Shot],
+    placed: &[Shot],
+    grid: &Grid,
+    offsets: Option<Offsets>,
+    notes: &mut Notes,
+) -> Option<Vec<Shot>> {
     let true_offsets =
         |shot: &Shot| shot.receivers().map(|receiver| receiver.offset(shot.source())).collect::<Vec<_>>();
-    let errors = located.iter().zip(&*placed).flat_map(|(a, b)| true_offsets(a).into_iter().zip(true_offsets(b)));
-    let worst = errors.map(|(on_map, on_line)| (on_map - on_line).abs()).fold(0.0, f64::max);
-    if offsets == Offsets::Kept {
-        let mut spreads = Spreads::default();
-        for (located, shot) in located.iter().zip(placed) {
-            let source = shot.source();
-            let at = |(receiver, offset): (Point, f64)| {
-                Point::xz(source.x + offset.copysign(receiver.x - source.x), receiver.z)
-            };
-            *shot = Shot::new(
-                source,
-                spreads.share(&shot.receivers().zip(true_offsets(located)).map(at).collect::<Vec<_>>()),
-            );
+    let pairs = located.iter().zip(placed).flat_map(|(a, b)| true_offsets(a).into_iter().zip(true_offsets(b)));
+    // Within a cell of a source, the rounding of coordinates alone changes an offset that much.
+    let errors =
+        pairs.filter(|&(on_map, _)| on_map > grid.x().spacing).map(|(on_map, on_line)| (on_map - on_line).abs());
+    let worst = errors.fold(0.0, f64::max);
+    let matters = worst > OFFSET_ERROR * grid.x().spacing;
+    if offsets == Some(Offsets::Projected) || (offsets.is_none() && !matters) {
+        if matters {
+            notes.tell(format!("on the line, offsets are shorter by up to {}", Metres(worst)));
         }
-        notes.guess(format!("receivers are moved along the line by up to {worst:.2} m, to keep their true offsets"));
-    } else if worst > OFFSET_ERROR * grid.x().spacing {
-        notes.warn(format!(
-            "the line is not straight: on it, offsets are wrong by up to {worst:.2} m. Set data.headers.offsets = \"kept\" to \
-             keep the true ones, or use a 3D grid"
-        ));
+        return None;
     }
+    let mut spreads = Spreads::default();
+    let keep = |(located, shot): (&Shot, &Shot)| {
+        let source = shot.source();
+        let at =
+            |(receiver, offset): (Point, f64)| Point::xz(source.x + offset.copysign(receiver.x - source.x), receiver.z);
+        Shot::new(source, spreads.share(&shot.receivers().zip(true_offsets(located)).map(at).collect::<Vec<_>>()))
+    };
+    let kept = Vec::from_iter(located.iter().zip(placed).map(keep));
+    if points(placed).all(|point| grid.contains(point)) && !points(&kept).all(|point| grid.contains(point)) {
+        notes.doubt(format!(
+            "the line is not straight, and at their true offsets its receivers lie up to {} beyond the grid. Widen the grid, or \
+             set data.headers.offsets = \"projected\" to accept that error",
+            Metres(worst)
+        ));
+        return None;
+    }
+    notes.tell(format!("receivers are moved along the line by up to {}, to keep their true offsets", Metres(worst)));
+    notes.corrected.insert("receivers");
+    Some(kept)
 }
 
 #[cfg(test)]
@@ -256,7 +321,7 @@ mod tests {
     #[test]
     fn a_line_at_any_azimuth_keeps_its_distances() {
         let grid = Grid::plane(Axis::new(101, 10.0), Axis::new(11, 10.0)).unwrap();
-        let place = |points: &[Point]| Placement::new(&KnownFrame::Unknown, &grid, points, &mut Notes::default());
+        let place = |points: &[Point]| Placement::new(&KnownFrame::Unknown, &grid, points, true, &mut Notes::default());
         for azimuth in [0.0f64, 30.0, 89.0, 135.0, 179.0] {
             let (east, north) = azimuth.to_radians().sin_cos();
             let points =

@@ -11,7 +11,7 @@ use crate::wave::Component;
 
 /// The depth of the grid under the stations, over the greatest offset. Diving waves reach a fifth to a third of it.
 const DEPTH_SHARE: f64 = 1.0 / 3.0;
-/// The margin beside the stations, as a share of their extent.
+/// The margin beside the stations, as a share of their extent or of twice the greatest offset.
 const MARGIN: f64 = 0.03;
 /// The nodes in the slowest wave's dominant wavelength, and between two geophones. The latter resolve the top layer.
 const NODES_IN_WAVELENGTH: f64 = 6.0;
@@ -61,14 +61,20 @@ fn round_spacing(length: f64) -> f64 {
 pub fn grid_table(config: &Config, study: &Study, arrivals: &Arrivals) -> Result<GridTable> {
     let is_3d = study.grid().is_3d();
     let ([slowest, _], _) = apparent_velocities(study, arrivals)?;
-    let offsets = study.shots.iter().flat_map(|shot| shot.receivers().map(|receiver| receiver.offset(shot.source())));
+    // Without traces, only the pairs that have a pick were recorded.
+    let offsets = study.shots.iter().zip(&arrivals.picks).flat_map(|(shot, picks)| {
+        let recorded = shot.receivers().zip(picks).filter(|(_, pick)| pick.is_some() || study.observed.is_some());
+        recorded.map(|(receiver, _)| receiver.offset(shot.source()))
+    });
     let farthest = offsets.fold(0.0, f64::max);
     let mut ranges = [0, 1, 2].map(|a| range(placement::points(&study.shots).map(|point| point.coordinates()[a])));
-    let margin = MARGIN * ranges.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
     let [highest, deepest] = ranges[2];
+    let extent = ranges.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
+    let margin = MARGIN * extent.min((2.0 * farthest).max(deepest - highest));
     ranges = ranges.map(|[low, high]| [low - margin, high + margin]);
-    // Stations in wells need no rock beneath them for waves to dive in.
-    ranges[2][1] = (deepest + margin).max(highest + DEPTH_SHARE * farthest);
+    // Waves dive under the lowest ground too. Stations in wells need no rock beneath them for that.
+    let ground = if config.model.surface.is_some() { deepest } else { highest };
+    ranges[2][1] = (deepest + margin).max(ground + DEPTH_SHARE * farthest);
     let is_flat = config.model.surface.is_none() && (config.solver.free_surface || highest < margin);
     if is_flat {
         ranges[2][0] = highest.min(0.0);

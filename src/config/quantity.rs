@@ -3,6 +3,7 @@
 use super::tables::ModelSourceTable;
 use crate::Result;
 use crate::error::refuse;
+use crate::io::in_si;
 use crate::survey::{Model, Property, THOMSEN_RANGE, check_q, check_thomsen};
 
 /// The kind of a model.
@@ -53,16 +54,34 @@ impl Quantity {
         }
     }
 
-    /// The units that may be declared, each with its size in SI units.
-    fn units(self) -> &'static [(&'static str, f32)] {
+    /// Its SI unit.
+    fn unit(self) -> &'static str {
         match self {
-            Self::Velocity => &[("m/s", 1.0), ("km/s", 1000.0), ("ft/s", 0.3048)],
-            Self::Density => {
-                &[("kg/m3", 1.0), ("kg/m^3", 1.0), ("g/cm3", 1000.0), ("g/cm^3", 1000.0), ("g/cc", 1000.0)]
-            }
-            Self::Epsilon | Self::Delta => &[("1", 1.0), ("%", 0.01)],
-            Self::Quality | Self::Weight => &[],
+            Self::Velocity => "m/s",
+            Self::Density => "kg/m3",
+            Self::Epsilon | Self::Delta | Self::Quality | Self::Weight => "1",
         }
+    }
+
+    /// Some of the units that may be declared, for messages.
+    fn units(self) -> &'static str {
+        match self {
+            Self::Velocity => "m/s, km/s and ft/s",
+            Self::Density => "kg/m3 and g/cm3",
+            Self::Epsilon | Self::Delta | Self::Quality | Self::Weight => "1 and %",
+        }
+    }
+
+    /// Refuses a file whose own unit is not one of this quantity.
+    pub fn check_unit(self, stated: Option<&str>) -> Result<()> {
+        let Some(stated) = stated.filter(|&stated| stated != self.unit() && !["-", "unitless"].contains(&stated))
+        else {
+            return Ok(());
+        };
+        refuse!(
+            "its values are in {stated:?}, which is not one of {}; if that is wrong, give the right one as `unit`",
+            self.units()
+        )
     }
 
     /// The unit that values in this range are probably in, if that is not the SI one.
@@ -79,12 +98,12 @@ impl Quantity {
 
 /// The size of a model's unit in SI units. Values that look like another unit are refused unless the table declares one.
 pub fn unit_size(model: &Model, table: &ModelSourceTable, quantity: Quantity) -> Result<f32> {
-    let (units, (least, greatest)) = (quantity.units(), model.range());
+    let (least, greatest) = model.range();
     if let Some(unit) = &table.unit {
-        let Some((_, size)) = units.iter().find(|known| known.0 == unit) else {
-            refuse!("the unit {unit:?} is not one of {:?}", units.iter().map(|unit| unit.0).collect::<Vec<_>>());
+        let Some((_, size)) = in_si(unit).filter(|&(si, _)| si == quantity.unit()) else {
+            refuse!("the unit {unit:?} is not one of {}", quantity.units());
         };
-        return Ok(*size);
+        return Ok(size as f32);
     }
     let derived = table.file.is_none() && table.value.is_none() && table.top.is_none();
     if let Some(likely) = quantity.likely_unit(least, greatest).filter(|_| !derived) {
@@ -96,7 +115,7 @@ pub fn unit_size(model: &Model, table: &ModelSourceTable, quantity: Quantity) ->
         refuse!(
             "the values run from {least} to {greatest}, which looks like {likely} rather than {0}. Declare the unit: \
              {{ {form}, unit = \"{likely}\" }}, or \"{0}\" if they are right",
-            units[0].0
+            quantity.unit()
         );
     }
     Ok(1.0)

@@ -4,6 +4,7 @@ use serde_json::json;
 use toml::Value;
 
 use super::Config;
+use super::proposal::completed;
 use crate::inversion::StoredRun;
 use crate::io::Notes;
 
@@ -38,8 +39,13 @@ pub fn take_stored_settings(config: &mut Config, stored: &StoredRun, notes: &mut
     for (key, value) in differences {
         if let Some(changed) = with_setting(config, &key, &value).filter(|_| !config.stated.contains(&key)) {
             *config = changed;
-            notes.guess(format!("{key} stays {value}, as the stored run had it"));
+            notes.tell(format!("{key} stays {value}, as the stored run had it"));
         }
+    }
+    // Earlier versions took the nodes of a model with a spacing of its own for the grid's.
+    let has_own_spacing = config.model.tables().any(|table| table.spacing.is_some());
+    if let Some(grid) = stored.grid().filter(|_| has_own_spacing && config.grid.shape.is_none()) {
+        config.grid.shape = completed(&config.grid, &grid).shape;
     }
     if config.model.q.is_some() && config.model.q_frequency.is_none() {
         config.model.q_frequency = stored.setting("model.q_frequency").and_then(serde_json::Value::as_f64);

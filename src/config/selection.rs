@@ -11,7 +11,7 @@ use toml::Value;
 use super::tables::{DataTable, Either, convert};
 use crate::Result;
 use crate::error::require;
-use crate::inversion::Records;
+use crate::inversion::{Numbering, Records};
 use crate::io::{self, Notes, ShotFiles, Spreads};
 use crate::survey::{Gather, Shot};
 
@@ -125,40 +125,17 @@ pub struct TraceChoice {
     killed: HashSet<(usize, usize)>,
 }
 
-/// The way between the numbers of shots and receivers in a study, and in the whole survey that it is chosen from.
-#[derive(Clone, Default)]
-pub struct Numbering {
-    /// The receivers of each shot of the survey.
-    receivers: Vec<usize>,
-    /// The shots and the channels that are chosen, in order.
-    shots: Vec<usize>,
-    channels: Vec<usize>,
-}
-
-impl Numbering {
-    /// Whether the survey has a trace. Both indices count from zero.
-    pub fn exists(&self, shot: usize, receiver: usize) -> bool {
-        self.receivers.get(shot).is_some_and(|&count| receiver < count)
-    }
-
-    /// The indices of such a trace in the study, if it is chosen.
-    pub fn in_study(&self, shot: usize, receiver: usize) -> Option<(usize, usize)> {
-        self.shots.binary_search(&shot).ok().zip(self.channels.binary_search(&receiver).ok())
-    }
-
-    /// The numbers of a study's trace in the survey, counted from 1.
-    pub fn in_survey(&self, shot: usize, receiver: usize) -> (usize, usize) {
-        (self.shots[shot] + 1, self.channels[receiver] + 1)
-    }
-}
-
 impl TraceChoice {
     /// How it numbers the traces of a survey.
     pub fn numbering(&self, all: &[Shot]) -> Numbering {
-        let receivers: Vec<usize> = all.iter().map(|shot| shot.receivers().len()).collect();
-        let channels =
-            (0..receivers.iter().copied().max().unwrap_or(0)).filter(|&channel| picks(&self.channels, channel));
-        Numbering { channels: channels.collect(), shots: self.shots.clone(), receivers }
+        let widest = all.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0);
+        Numbering::new(self.shots.clone(), (0..widest).filter(|&channel| picks(&self.channels, channel)).collect())
+    }
+
+    /// The field record number of each chosen shot; else its number in the survey.
+    pub fn record_numbers(&self, files: Option<&ShotFiles>) -> Vec<i64> {
+        let number = |&shot: &usize| files.and_then(|files| files.record(shot)).unwrap_or(shot as i64 + 1);
+        self.shots.iter().map(number).collect()
     }
 
     /// The selection out of a survey's shots.
@@ -207,7 +184,7 @@ impl TraceChoice {
             "data.shots, data.records and data.channels leave no trace; `wavefit info` lists the records"
         );
         if shots.len() < all.len() {
-            notes.guess(format!("{} of the {} shots are used, and results number them from 1", shots.len(), all.len()));
+            notes.tell(format!("{} of the {} shots are used", shots.len(), all.len()));
         }
         Ok(Self { shots, channels: data.channels.clone(), kills, killed: killed.into_iter().collect() })
     }

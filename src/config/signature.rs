@@ -9,6 +9,7 @@ use crate::inversion::{Estimate, Records};
 use crate::io::{self, Notes, ShotFiles};
 use crate::signal::resample::forward_fft;
 use crate::survey::{Gather, TimeAxis, Wavelet};
+use crate::units::{Hertz, Seconds};
 
 /// The sampling, from `[time]` or from the files.
 pub fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
@@ -25,15 +26,17 @@ pub fn time(config: &Config, files: Option<&ShotFiles>) -> Result<TimeAxis> {
     if let Some(files) = files {
         require!(
             recorded.is_none_or(|time| (time.interval / interval - 1.0).abs() < 1e-6),
-            "time.interval is {interval} s, but the headers of data.observed say {} s; leave [time] out, or overrule them \
+            "time.interval is {:.9}, but the headers of data.observed say {:.9}; leave [time] out, or overrule them \
              with data.headers.interval",
-            recorded.map_or(0.0, |time| time.interval)
+            Seconds(interval),
+            Seconds(recorded.map_or(0.0, |time| time.interval))
         );
         require!(
             files.samples() == samples,
-            "time.duration and time.interval give {samples} samples, but the traces of data.observed have {}; leave \
-             time.duration out, and use processing.time for a shorter window",
-            files.samples()
+            "time.duration and time.interval give {samples} samples, but the traces of data.observed have {}; {}",
+            files.samples(),
+            super::geometry::other_order(files, [None, None, Some(samples)])
+                .unwrap_or("leave time.duration out, and use processing.time for a shorter window".into())
         );
     }
     let time = recorded.unwrap_or(TimeAxis { samples, interval, start: config.data.headers.delay.unwrap_or(0.0) });
@@ -80,9 +83,10 @@ pub fn wavelet(
     };
     require!(
         peak * time.interval <= 0.5 || !peak.is_finite(),
-        "wavelet.ricker is {peak} Hz, above the {} Hz that samples {} s apart can hold; times are in seconds",
-        0.5 / time.interval,
-        time.interval
+        "wavelet.ricker is {}, above the {} that samples {} apart can hold; times are in seconds",
+        Hertz(peak),
+        Hertz(0.5 / time.interval),
+        Seconds(time.interval)
     );
     Wavelet::ricker(peak, *table.delay.get_or_insert(1.5 / peak)).map_err(|cause| cause.at("wavelet.ricker"))
 }

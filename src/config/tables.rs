@@ -9,7 +9,7 @@ use toml::Value;
 
 use super::selection::{KillList, Numbers};
 use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight};
-use crate::io::{HeaderOptions, SampleKind};
+use crate::io::{HeaderOptions, SampleKind, Vertical};
 use crate::wave::{Component, SourceKind};
 
 /// Declares a table in which every key may be left out and no other may appear.
@@ -80,7 +80,7 @@ table!(
     ModelSourceTable {
         file: Option<PathBuf>, axes: Option<String>, value: Option<f64>, top: Option<f64>, bottom: Option<f64>, smooth: Option<f64>,
         unit: Option<String>, variable: Option<String>, spacing: Option<Spacing>, origin: Option<Axes<f64>>,
-        sample_format: Option<SampleKind>,
+        sample_format: Option<SampleKind>, vertical: Option<Vertical>,
     }
 );
 
@@ -228,6 +228,14 @@ impl<'de> Deserialize<'de> for Estimating {
             Value::Boolean(estimate) => Ok(Self(if estimate { Estimate::Shot } else { Estimate::None })),
             word => convert(word).map(Self),
         }
+    }
+}
+
+impl ModelTable {
+    /// The tables of the models that have one.
+    pub fn tables(&self) -> impl Iterator<Item = &ModelSourceTable> {
+        let sources = [&self.start, &self.r#true, &self.density, &self.q, &self.epsilon, &self.delta];
+        sources.into_iter().flatten().filter_map(ModelSource::table)
     }
 }
 

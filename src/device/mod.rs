@@ -2,7 +2,6 @@
 
 mod array;
 mod blocks;
-mod host_memory;
 mod separable;
 mod windows;
 
@@ -231,7 +230,7 @@ impl Device {
 
     /// The bytes that a run may use on one device when the user gives no budget.
     pub(crate) fn default_memory(&self) -> u64 {
-        let host = host_memory::free_host_memory() / 4 * 3 / self.sharers as u64;
+        let host = crate::host_memory::free_host_memory() / 4 * 3 / self.sharers as u64;
         let of_gpu = |gpu: &Arc<Gpu>| {
             let own = usable_room(gpu).unwrap_or(UNKNOWN_CARD);
             // Other GPUs take their memory from the host's.

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::parcel::{Parcel, of_grid, of_shots, of_time, split};
 use crate::Result;
 use crate::cli::{Files, FoundModel, claim_model, claim_shots, host};
-use crate::io::{self, InputFiles, ShotWriter};
+use crate::io::{self, InputFiles, ShotWriter, Style};
 use crate::survey::{Axis, Grid, Model, Point, Shot, TimeAxis};
 
 fn show_notes(files: &Files) {
@@ -23,6 +23,7 @@ pub fn read_model(files: &mut Files) -> Result<Parcel> {
 
 pub fn read_shots(files: &mut Files) -> Result<Parcel> {
     let shots = files.shots()?;
+    files.notes.settle()?;
     show_notes(files);
     let facts = json!({
         "samples": shots.samples(), "traces": Vec::from_iter((0..shots.count()).map(|shot| shots.traces(shot))),
@@ -74,7 +75,7 @@ impl NewShots {
         let traces = parcel.take("traces").unwrap_or_default();
         let gather = split(&traces, shots.iter(), samples)?;
         claim_shots(&path, force, &InputFiles::default())?;
-        let mut writer = ShotWriter::create(&path, &shots, time)?;
+        let mut writer = ShotWriter::create(&path, &shots, time, Style::default())?;
         (0..shots.len()).try_for_each(|shot| writer.push(&gather(shot)?))?;
         writer.finish().map(|()| Parcel::default())
     }

@@ -10,6 +10,7 @@ use super::{Band, Born, MigrationMethod, MigrationSettings, Study, Subject, Warn
 use crate::Result;
 use crate::device::Device;
 use crate::survey::{Model, Property};
+use crate::units::Metres;
 use crate::wave::{Calculation, allocate};
 
 /// The share of all cells that is typically stepped when unreached ones are skipped.
@@ -164,7 +165,7 @@ impl CostEstimate {
     /// The plan of a migration.
     pub fn migration(study: &Study, device: &Device, settings: &MigrationSettings) -> Result<Self> {
         settings.check(study)?;
-        let study = &study.for_derivatives()?;
+        let study = &Born::within_budget(&study.for_derivatives()?, device, settings.band.as_ref())?;
         let iterations = if settings.method == MigrationMethod::Rtm { 0 } else { settings.iterations as u64 };
         let solves = (4 + 4 * iterations) * study.shots.len() as u64;
         Ok(Self {
@@ -190,11 +191,11 @@ impl CostEstimate {
         let warning = |pass: &BandCost| {
             format!(
                 "the waves will disperse: the grid has {:.1} points in the shortest wavelength ({}), and order {} needs {needed}. \
-                 Leave solver.refine out, or use a spacing of {:.3} m or less",
+                 Leave solver.refine out, or use a spacing of {} or less",
                 pass.points_per_wavelength,
                 pass.band,
                 study.solver.order,
-                pass.spacing * pass.points_per_wavelength / needed
+                Metres(pass.spacing * pass.points_per_wavelength / needed)
             )
         };
         worst

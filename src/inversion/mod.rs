@@ -39,7 +39,7 @@ pub use appraisal::{
     check_amplitudes, few_shots, findings, many_shots,
 };
 pub use arrivals::{Tomography, apparent_velocities, find_arrivals, receiver_spacing, tomography};
-pub use checkpoint::{Checkpoints, Saver, SavingCost, StoredRun, in_background};
+pub use checkpoint::{Checkpoints, Origins, Saver, SavingCost, StoredRun, in_background};
 pub use compare::{BandShare, Contender, Entry, compare};
 pub use cost::{BandCost, CostEstimate};
 pub use data::{Faults, Gains};
@@ -52,8 +52,8 @@ pub use objective::serve;
 pub use probe::{FirstBand, illumination};
 pub use problem::{
     Arrivals, Band, Draw, Estimate, GatherPair, HessianKind, InversionMethod, InversionSettings, Memory, Misfit, Mute,
-    OwnMisfit, Parameter, PerBand, Power, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading,
-    StopSettings, Study, Subject, Warning, Weight,
+    Numbering, OwnMisfit, Parameter, PerBand, Power, Priors, Processing, PropertySettings, Records, SolverSettings,
+    Spreading, StopSettings, Study, Subject, Warning, Weight,
 };
 pub use run::{Inversion, RunOptions, RunState};
 pub use sharing::{Communicator, Launch, spread_out};

@@ -3,16 +3,43 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use tempfile::TempPath;
 
+use crate::sync::lock;
 use crate::{Error, Result};
 
 /// How the names of temporary files begin and end.
 const TEMPORARY: [&str; 2] = [".wavefit-", ".tmp"];
 /// The pauses before a rename is tried again, in milliseconds. A virus scanner lets go of a file within them.
 const PAUSES: [u64; 6] = [10, 30, 100, 200, 500, 1000];
+
+/// The temporary files of this process that may still exist.
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// Removes the files that are being written, for a process that is about to end without unwinding.
+pub fn remove_unfinished() {
+    for path in lock(&UNFINISHED).drain(..) {
+        std::fs::remove_file(path).unwrap_or(());
+    }
+}
+
+/// Removes the temporary files that ended processes have left in a folder. A live one holds a lock on its own.
+pub fn remove_stale(folder: &Path) {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    for path in paths.filter(|path| is_temporary(path) && path.is_file()) {
+        // One that is empty may be about to be locked.
+        let is_old = |metadata: std::fs::Metadata| {
+            metadata.len() > 0
+                || metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 10))
+        };
+        if path.metadata().is_ok_and(is_old) && File::open(&path).is_ok_and(|file| file.try_lock().is_ok()) {
+            std::fs::remove_file(path).unwrap_or(());
+        }
+    }
+}
 
 /// Whether a file is one that was never committed.
 pub fn is_temporary(path: &Path) -> bool {
@@ -42,6 +69,18 @@ pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
     patiently(|| std::fs::rename(from, to), is_held)
 }
 
+/// Waits until a file is on its disk. Some network file systems cannot, and flush it when it is closed.
+fn sync(file: &File) -> io::Result<()> {
+    let is_unsupported = |cause: &io::Error| {
+        #[cfg(unix)]
+        if matches!(cause.raw_os_error(), Some(libc::ENOTSUP | libc::ENOTTY)) {
+            return true;
+        }
+        matches!(cause.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput)
+    };
+    file.sync_all().or_else(|cause| if is_unsupported(&cause) { Ok(()) } else { Err(cause) })
+}
+
 /// A file that takes its name on [`commit`](Self::commit), and vanishes if it is dropped before.
 #[derive(Debug)]
 pub struct AtomicFile {
@@ -64,15 +103,25 @@ impl AtomicFile {
             .make_in(folder(path), |name| File::create_new(name))
             .map_err(|cause| Error::writing(path, cause))?
             .into_parts();
+        // Where there are no locks, no other process gets one either.
+        file.try_lock().unwrap_or(());
+        // A file system without permissions of its own refuses this, and loses nothing by it.
+        if let Ok(replaced) = path.metadata() {
+            file.set_permissions(replaced.permissions()).unwrap_or(());
+        }
+        let mut unfinished = lock(&UNFINISHED);
+        unfinished.retain(|path| path.exists());
+        unfinished.push(temporary.to_path_buf());
         Ok(Self { writer: BufWriter::with_capacity(1 << 18, file), temporary, path: path.to_owned() })
     }
 
     /// Puts the contents on the disk, then under the final name.
     pub fn commit(self) -> Result<()> {
         let Self { writer, mut temporary, path } = self;
-        let synced = writer.into_inner().map_err(io::IntoInnerError::into_error).and_then(|file| file.sync_all());
-        synced.map_err(|cause| Error::writing(&path, cause))?;
-        rename(&temporary, &path).map_err(|cause| Error::writing(&path, cause))?;
+        // The file stays open, and so locked, until it has its name.
+        let file = writer.into_inner().map_err(|cause| Error::writing(&path, cause.error()))?;
+        sync(&file).and_then(|()| rename(&temporary, &path)).map_err(|cause| Error::writing(&path, cause))?;
+        file.unlock().unwrap_or(());
         temporary.disable_cleanup(true);
         // This makes the rename outlast a power cut. Not every system can sync a folder, and the file is whole anyway.
         let _ = File::open(folder(&path)).and_then(|folder| folder.sync_all());
@@ -131,6 +180,17 @@ mod tests {
             patiently(|| outcomes.next().unwrap(), passes)
         };
         assert!(failing_twice(|_| true).is_ok() && failing_twice(|_| false).is_err());
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_private_file_stays_private() {
+        use std::os::unix::fs::PermissionsExt;
+        let folder = Folder::new();
+        let path = folder.file("private", "old");
+        fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+        write_atomic(&path, |w| w.write_all(b"new")).unwrap();
+        assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
     }
 
     #[test]

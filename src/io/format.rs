@@ -104,7 +104,7 @@ impl Format {
             "npy" => Self::Npy,
             "npz" => Self::Container(Container::Npz),
             "mat" => Self::Container(Container::Matlab),
-            "h5" | "hdf5" => Self::Container(Container::Hdf5),
+            "h5" | "hdf5" | "nc" => Self::Container(Container::Hdf5),
             "segy" | "sgy" => Self::Segy,
             "su" => Self::Su,
             "seg2" | "sg2" => Self::Seg2,
@@ -114,9 +114,14 @@ impl Format {
         }
     }
 
-    /// Whether files of this format are written.
-    pub fn is_written(self) -> bool {
-        !matches!(self, Self::Container(_) | Self::Seg2 | Self::Text)
+    /// The format that a file of this name is written in; `None` if its ending is that of another format.
+    pub fn written_as(path: &Path) -> Option<Self> {
+        let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+        match Self::of(path) {
+            Self::Raw => ["", "f32", "bin", "raw", "dat"].contains(&ending.as_str()).then_some(Self::Raw),
+            Self::Container(_) | Self::Seg2 | Self::Text => None,
+            format => Some(format),
+        }
     }
 
     /// Whether it holds traces with headers.
@@ -138,8 +143,9 @@ impl Format {
             () if is_hdf5 => Self::Container(Container::Hdf5),
             () if start.starts_with(b"MATLAB 5.0") => Self::Container(Container::Matlab),
             () if super::seg2::has_signature(&start) => Self::Seg2,
-            () if segy::looks_like_segy(&mut input)? => Self::Segy,
+            // SU is the stricter test: a muted trace can pass for the binary header of SEG-Y.
             () if segy::looks_like_su(&mut input)? => Self::Su,
+            () if segy::looks_like_segy(&mut input)? => Self::Segy,
             () => match unread(&start, input.length) {
                 Some((name, mend)) => reject!(path, "it is {name}, which is not read; {mend}"),
                 None if looks_like_text(&start[..header_end]) && has_sizes(&start[..header_end]) => Self::Rsf,

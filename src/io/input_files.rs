@@ -1,6 +1,6 @@
 //! The files that a command reads, and so must neither replace nor delete.
 
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use super::model::rsf_data_file;
 
@@ -22,6 +22,22 @@ impl InputFiles {
     pub fn with_shots(mut self, paths: impl IntoIterator<Item = PathBuf>) -> Self {
         self.0.extend(paths);
         self
+    }
+
+    /// A text without the folders that they lie in. Paths under the first file's stay relative to that.
+    pub fn without_folders(&self, text: &str) -> String {
+        let mut folders: Vec<&Path> = self.0.iter().filter_map(|path| path.parent()).collect();
+        let first = folders.first().copied().filter(|first| first.parent().is_some());
+        folders.retain(|&folder| {
+            folder.parent().is_some() && first.is_none_or(|first| folder == first || !folder.starts_with(first))
+        });
+        // A folder goes before those that it lies in.
+        folders.sort_unstable_by(|a, b| b.cmp(a));
+        folders.dedup();
+        folders.into_iter().fold(text.to_owned(), |text, folder| {
+            let prefix = format!("{}{MAIN_SEPARATOR}", folder.display());
+            text.replace(&prefix.replace('\\', "\\\\").replace('"', "\\\""), "").replace(&prefix, "")
+        })
     }
 
     /// Whether a path leads to one of them, under whatever name or link.

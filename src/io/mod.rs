@@ -2,35 +2,39 @@
 //!
 //! Readers check sizes against the length of the file before they allocate. Writers replace a file atomically.
 
+mod array;
 mod atomic;
 mod binary;
 mod checksum;
-mod container;
 mod format;
 mod input_files;
 mod model;
 mod notes;
-mod npy;
 mod seg2;
 mod segy;
 mod shots;
+mod stamp;
 #[cfg(test)]
 mod testing;
 mod text;
+mod units;
 mod wavelet;
 
-pub use atomic::{AtomicFile, is_temporary, rename, write_atomic};
+pub use array::{read_array, write_npy};
+pub use atomic::{AtomicFile, is_temporary, remove_stale, remove_unfinished, rename, write_atomic};
 pub use checksum::checksum_of;
 pub use format::Format;
 pub use input_files::InputFiles;
 pub use model::{
-    Footprint, ModelFile, ModelOptions, Site, holds_model, is_own_model, read_model, write_model, write_model_at,
+    Footprint, ModelFile, ModelOptions, Site, Vertical, holds_model, is_own_model, read_model, write_model,
+    write_model_at,
 };
 pub use notes::Notes;
-pub use npy::{read_array, write_npy};
-pub use segy::{HeaderOptions, Offsets, SampleKind, read_traces, write_traces};
-pub use shots::{Sensor, ShotFiles, ShotWriter, Spreads, expand};
+pub use segy::{Family, HeaderOptions, Offsets, SampleKind, SecondAxis, interval_warning, read_traces};
+pub use shots::{Sensor, ShotFiles, ShotWriter, Spreads, Style, expand, write_unplaced};
 pub use text::{PickFile, read_kill_list, read_picks, read_points, read_text};
+pub use units::in_si;
+use units::{FOOT, metres_in, seconds_in};
 pub use wavelet::{WaveletFile, read_wavelet};
 
 /// Returns an input error that names a file.
@@ -50,22 +54,22 @@ macro_rules! ensure {
 
 use {ensure, reject};
 
-/// Metres in an international foot.
-const FOOT: f64 = 0.3048;
-
-/// Metres in the unit of length with this lower-case name.
-fn metres_in(unit: &str) -> Option<f64> {
-    match unit {
-        "m" | "metre" | "metres" | "meter" | "meters" => Some(1.0),
-        "km" => Some(1e3),
-        "cm" => Some(1e-2),
-        "mm" => Some(1e-3),
-        "ft" | "foot" | "feet" => Some(FOOT),
-        _ => None,
-    }
-}
-
 /// The least and the greatest value; infinite and reversed if there are none.
 pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], v| [low.min(v), high.max(v)])
+}
+
+/// The step between two or more values; `None` unless each lies within a twentieth of it from its place.
+///
+/// It has the fewest digits that move the last value by less than the values themselves scatter, so 0.002 stays 0.002.
+fn even_step(values: &[f64]) -> Option<f64> {
+    let steps = (values.len() - 1) as f64;
+    let exact = (values[values.len() - 1] - values[0]) / steps;
+    let errors = || values.iter().enumerate().map(|(i, value)| (value - values[0] - i as f64 * exact).abs());
+    if !errors().all(|error| error < 0.05 * exact.abs()) {
+        return None;
+    }
+    let slack = errors().fold(1e-7 * (steps * exact).abs(), f64::max) / steps;
+    let mut rounded = (0..16).filter_map(|digits| format!("{exact:.digits$e}").parse::<f64>().ok());
+    rounded.find(|step| (step - exact).abs() <= slack)
 }

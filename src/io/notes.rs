@@ -1,14 +1,22 @@
-//! What was guessed in reading files, and what looks wrong in them.
+//! What was understood in reading files, and what they leave open.
 
-use crate::Error;
+use std::collections::BTreeSet;
 
-/// The guesses and the doubts so far, each once.
+use crate::error::require;
+use crate::{Error, Result};
+
+/// The notes so far, each once.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Notes {
-    /// What was assumed.
-    pub guesses: Vec<String>,
-    /// What may well be misread.
+    /// How the files were read.
+    pub readings: Vec<String>,
+    /// What the user should look at.
     pub warnings: Vec<String>,
+    /// What a file leaves open or states in two ways, each with the key that settles it. Nothing is computed from such a
+    /// file, but it can be looked at.
+    pub doubts: Vec<String>,
+    /// The keys of the study whose values follow from a statement that the readers of checkpoint version 4 ignored.
+    pub corrected: BTreeSet<&'static str>,
 }
 
 fn add_once(list: &mut Vec<String>, text: String) {
@@ -18,9 +26,9 @@ fn add_once(list: &mut Vec<String>, text: String) {
 }
 
 impl Notes {
-    /// Adds a guess.
-    pub fn guess(&mut self, text: impl Into<String>) {
-        add_once(&mut self.guesses, text.into());
+    /// Says how something was read.
+    pub fn tell(&mut self, text: impl Into<String>) {
+        add_once(&mut self.readings, text.into());
     }
 
     /// Adds a warning.
@@ -28,16 +36,37 @@ impl Notes {
         add_once(&mut self.warnings, text.into());
     }
 
-    /// Adds all of other notes.
-    pub fn merge(&mut self, other: &Self) {
-        other.guesses.iter().for_each(|text| self.guess(text));
-        other.warnings.iter().for_each(|text| self.warn(text));
+    /// Adds a doubt.
+    pub fn doubt(&mut self, text: impl Into<String>) {
+        add_once(&mut self.doubts, text.into());
     }
 
-    /// A line for each.
+    /// Adds all of other notes.
+    pub fn merge(&mut self, other: &Self) {
+        other.readings.iter().for_each(|text| self.tell(text));
+        other.warnings.iter().for_each(|text| self.warn(text));
+        other.doubts.iter().for_each(|text| self.doubt(text));
+        self.corrected.extend(&other.corrected);
+    }
+
+    /// Refuses the files if there is any doubt.
+    pub fn settle(&mut self) -> Result<()> {
+        let doubts = std::mem::take(&mut self.doubts);
+        require!(doubts.is_empty(), "{}", doubts.join("\nalso: "));
+        Ok(())
+    }
+
+    /// Makes warnings of the doubts.
+    pub fn waive(&mut self) {
+        for doubt in std::mem::take(&mut self.doubts) {
+            self.warn(doubt);
+        }
+    }
+
+    /// A line for each note.
     pub fn lines(&self) -> impl Iterator<Item = String> {
-        let guesses = self.guesses.iter().map(|text| format!("note: {text}"));
-        guesses.chain(self.warnings.iter().map(|text| format!("warning: {text}")))
+        let readings = self.readings.iter().map(|text| format!("note: {text}"));
+        readings.chain(self.warnings.iter().chain(&self.doubts).map(|text| format!("warning: {text}")))
     }
 
     /// An error of the input with these notes under it, as they may explain it.

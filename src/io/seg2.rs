@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::binary::{ByteOrder, Encoding, Input};
-use super::{FOOT, ensure, reject};
+use super::stamp::Stamp;
+use super::{Sensor, ensure, metres_in, reject};
 use crate::Result;
 use crate::survey::{Point, limits};
 
@@ -12,6 +13,19 @@ const FILE_BLOCK: u64 = 0x3a55;
 const TRACE_BLOCK: u64 = 0x4422;
 /// Bytes in the fixed part of either kind of block.
 const FIXED: usize = 32;
+/// The keywords that hold for every trace if they stand in the file's block.
+const SHARED: [&str; 10] = [
+    "UNITS",
+    "SAMPLE_INTERVAL",
+    "DELAY",
+    "SOURCE_LOCATION",
+    "DESCALING_FACTOR",
+    "STACK",
+    "POLARITY",
+    "SKEW",
+    "RECEIVER",
+    "SHOT_SEQUENCE_NUMBER",
+];
 
 /// The byte order in which a file starts with SEG-2's identifier and a revision.
 fn byte_order(start: &[u8]) -> Option<ByteOrder> {
@@ -101,14 +115,41 @@ pub struct Trace {
 }
 
 impl Trace {
+    /// Metres in the unit of its locations; `None` if it states none.
+    pub fn unit(&self) -> Option<f64> {
+        metres_in(self.keywords.text("UNITS")?)
+    }
+
+    /// What the samples are multiplied by: `DESCALING_FACTOR` over `STACK`, with the sign of `POLARITY`.
+    pub fn factor(&self) -> f64 {
+        self.keywords.number("DESCALING_FACTOR").filter(|&factor| factor != 0.0).unwrap_or(1.0) * self.weight()
+    }
+
+    /// The part of that which `STACK` and `POLARITY` give.
+    pub fn weight(&self) -> f64 {
+        let sign = if self.keywords.number("POLARITY").is_some_and(|polarity| polarity < 0.0) { -1.0 } else { 1.0 };
+        sign / self.keywords.number("STACK").unwrap_or(1.0).max(1.0)
+    }
+
+    /// What it records, if `REGISTRATION_DIRECTION` or `RECEIVER` says.
+    pub fn sensor(&self) -> Option<Sensor> {
+        let words = |keyword: &str| self.keywords.text(keyword).unwrap_or_default().to_uppercase();
+        let receiver = words("RECEIVER");
+        Some(match words("REGISTRATION_DIRECTION").as_str() {
+            "X" => Sensor::Inline,
+            "Y" => Sensor::Crossline,
+            "Z" => Sensor::Vertical,
+            _ if receiver.starts_with("HYDROPHONE") => Sensor::Pressure,
+            _ if receiver.starts_with("VERTICAL") => Sensor::Vertical,
+            _ if receiver.starts_with("SV_HORIZONTAL") => Sensor::Inline,
+            _ if receiver.starts_with("SH_HORIZONTAL") => Sensor::Crossline,
+            _ => return None,
+        })
+    }
+
     /// A location of one to three numbers: x, y and the elevation. `unit` overrules the file's.
     pub fn location(&self, keyword: &str, unit: Option<f64>) -> Option<Point> {
-        let stated = match self.keywords.text("UNITS").map(str::to_uppercase).as_deref() {
-            Some("FEET" | "FOOT") => FOOT,
-            Some("INCHES" | "INCH") => FOOT / 12.0,
-            Some("CENTIMETERS" | "CENTIMETER") => 0.01,
-            _ => 1.0,
-        };
+        let stated = self.unit().unwrap_or(1.0);
         let numbers = self.keywords.numbers(keyword);
         let metres = |index: usize| numbers.get(index).map(|number| number * unit.unwrap_or(stated));
         Some(Point::new(metres(0)?, metres(1).unwrap_or(0.0), 0.0 - metres(2).unwrap_or(0.0)))
@@ -122,6 +163,8 @@ pub struct Record {
     pub path: PathBuf,
     /// Its byte order.
     pub order: ByteOrder,
+    /// The file as it was opened.
+    pub stamp: Stamp,
     /// Its traces; at least one.
     pub traces: Vec<Trace>,
 }
@@ -129,6 +172,7 @@ pub struct Record {
 impl Record {
     /// Reads the blocks, and checks that all samples are there.
     pub fn open(path: &Path) -> Result<Self> {
+        let stamp = Stamp::of(path);
         let mut input = Input::open(path)?;
         let start = input.bytes(0, FIXED)?;
         let Some(order) = byte_order(&start) else { reject!(path, "it does not start like SEG-2; copy it again") };
@@ -141,7 +185,7 @@ impl Record {
         let shared = input.bytes(strings, pointers[0].saturating_sub(strings).min(1 << 16) as usize)?;
         let shared = Keywords::parse(&shared, order, start[9]);
 
-        let mut traces = Vec::with_capacity(count);
+        let (mut traces, mut taken) = (Vec::with_capacity(count), 0);
         for (number, pointer) in (1..).zip(pointers) {
             let fixed = input.bytes(pointer, FIXED)?;
             let field = |at: usize, size: usize| order.unsigned(&fixed[at..at + size]);
@@ -168,19 +212,25 @@ impl Record {
                 path,
                 "trace {number} has {samples} samples of {format}, which the file cannot hold; it is cut short, so copy it again"
             );
+            taken += data + format.bytes(samples) - pointer;
+            ensure!(
+                taken <= input.length,
+                path,
+                "its traces overlap from trace {number} on; it is damaged, so copy it again"
+            );
             let own = input.bytes(pointer + FIXED as u64, field(2, 2) as usize - FIXED)?;
             let mut keywords = Keywords::parse(&own, order, start[9]);
-            for keyword in ["UNITS", "SAMPLE_INTERVAL", "DELAY", "SOURCE_LOCATION", "DESCALING_FACTOR"] {
+            for keyword in SHARED {
                 if let Some(value) = shared.text(keyword).filter(|_| keywords.text(keyword).is_none()) {
                     keywords.0.insert(keyword.into(), value.into());
                 }
             }
             traces.push(Trace { keywords, samples, format, data });
         }
-        Ok(Self { path: path.into(), order, traces })
+        Ok(Self { path: path.into(), order, stamp, traces })
     }
 
-    /// Fills the start of `out` with the samples of a trace, times its descaling factor.
+    /// Fills the start of `out` with the samples of a trace, times its factor.
     pub fn read(&self, input: &mut Input, trace: &Trace, out: &mut [f32]) -> Result<()> {
         let mut bytes = vec![0; trace.format.bytes(trace.samples) as usize];
         input.read(trace.data, &mut bytes)?;
@@ -197,9 +247,8 @@ impl Record {
                 }
             }
         }
-        if let Some(factor) = trace.keywords.number("DESCALING_FACTOR").filter(|&factor| factor != 0.0) {
-            out.iter_mut().for_each(|sample| *sample = (f64::from(*sample) * factor) as f32);
-        }
+        let factor = trace.factor();
+        out.iter_mut().for_each(|sample| *sample = (f64::from(*sample) * factor) as f32);
         Ok(())
     }
 }

@@ -8,6 +8,8 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
+use super::segy::{Content, Sampling, TraceWriter};
+use crate::survey::{Gather, TimeAxis};
 use crate::{Error, Result};
 
 /// A temporary folder.
@@ -66,4 +68,12 @@ impl Damage {
         bytes.truncate(self.1.map_or(bytes.len(), |cut| cut.index(bytes.len())));
         fs::write(path, bytes).unwrap();
     }
+}
+
+/// Writes traces without geometry: SU if the name ends in .su, or else SEG-Y.
+pub fn write_traces(path: &Path, gather: &Gather, time: TimeAxis) -> Result<()> {
+    let mut writer =
+        TraceWriter::create(path, Content::Traces, &Sampling::of(path, time)?, gather.traces().len(), &[])?;
+    gather.traces().try_for_each(|trace| writer.push(&[], trace))?;
+    writer.finish()
 }

@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
+use super::array::{ArrayFile, Wanted};
 use super::binary::{ByteOrder, Encoding, Input};
-use super::container::Wanted;
-use super::npy::NpyFile;
 use super::text::read_series;
 use super::{Format, HeaderOptions, Notes, ensure, read_traces, reject};
 use crate::Result;
@@ -26,11 +25,15 @@ pub fn read_wavelet(path: &Path, variable: Option<&str>, notes: &mut Notes) -> R
     let untimed = |samples| WaveletFile { samples, interval: None, start: None };
     let wavelet = match Format::detect(path)? {
         Format::Npy | Format::Container(_) => {
-            let file = NpyFile::open(path, Wanted { variable, usual: &["wavelet", "source", "stf", "w"] }, notes)?;
+            let wanted =
+                Wanted { variable, usual: &["wavelet", "source", "stf", "w"], is_strict: true, is_trace: true };
+            let file = ArrayFile::open(path, wanted, notes)?;
             let one_trace = file.shape.iter().filter(|&&n| n != 1).count() <= 1;
             ensure!(one_trace, path, "its shape is {:?}; a wavelet is one row of samples", file.shape);
-            check_length(path, file.shape.iter().product::<usize>() as u64)?;
-            untimed(file.read()?)
+            check_length(path, file.count() as u64)?;
+            let time = file.labels.iter().find(|label| label.coordinates.len() > 1).map(|label| label.time(path));
+            let time = time.transpose()?.flatten();
+            WaveletFile { samples: file.read()?, interval: time.map(|t| t.interval), start: time.map(|t| t.start) }
         }
         _ if variable.is_some() => reject!(path, "it has no named arrays, so leave `variable` out"),
         Format::Segy | Format::Su | Format::Seg2 => {

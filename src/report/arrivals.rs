@@ -71,7 +71,7 @@ fn picked_gather(study: &Study, arrivals: &Arrivals, shot: usize, gather: &Gathe
     let marks = breaks.iter().zip(1..).filter_map(|(onset, trace)| Some((f64::from(trace), (*onset)?))).collect();
     let shifted = if arrivals.trigger_errors[shot] != 0.0 { ", mistimed" } else { "" };
     Panel::Section(Section {
-        title: format!("Shot {}{shifted}", shot + 1),
+        title: format!("Shot {}{shifted}", study.numbering.shot(shot)),
         axes: [
             (Axis { nodes: breaks.len(), spacing: 1.0, origin: 1.0 }, "trace"),
             (Axis { nodes: end - first, spacing: time.interval, origin: time.time(first) }, "recorded time (s)"),
@@ -99,7 +99,8 @@ pub fn picks(study: &Study, arrivals: &Arrivals, gathers: &[(usize, Gather)]) ->
 /// The model, its ray coverage, and the picks beside the modelled times.
 pub fn tomography(study: &Study, result: &Tomography) -> Figure {
     let (label, place) = abscissa(study);
-    let mut curves = Curves::new(format!("Fit: {:.3} ms", 1e3 * result.error), [label, "time (s)"], Scale::Reversed);
+    let mut curves =
+        Curves::new(format!("Fit: {}", crate::units::Seconds(result.error)), [label, "time (s)"], Scale::Reversed);
     let by_shot: Vec<_> = result.fits.chunk_by(|a, b| a.0.0 == b.0.0).collect();
     for (index, fits) in by_shot.iter().step_by(by_shot.len().div_ceil(CURVES / 4).max(1)).enumerate() {
         let name = |name: &'static str| if index == 0 { name } else { "" };

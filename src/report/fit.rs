@@ -6,7 +6,7 @@ use super::canvas::{drawable, tick};
 use super::curves::{Curves, Scale};
 use super::figure::{Figure, Panel};
 use super::section::{Palette, Section};
-use crate::inversion::{DataFit, Gathers, ShotFit, Study, TraceFit, Wavelets};
+use crate::inversion::{DataFit, Gathers, Numbering, ShotFit, Study, TraceFit, Wavelets};
 use crate::signal::fft_length;
 use crate::signal::resample::forward_fft;
 use crate::survey::{Axis, Model};
@@ -42,7 +42,7 @@ pub fn profiles(study: &Study, result: &Model) -> Figure {
 }
 
 /// The share of the data that is explained: as a map over shots and distances, and along each of the two.
-pub fn by_shot_and_offset(fit: &DataFit, start: &DataFit) -> Figure {
+pub fn by_shot_and_offset(fit: &DataFit, start: &DataFit, numbering: &Numbering) -> Figure {
     let [nearest, farthest] =
         drawable(fit.shots.iter().flat_map(|shot| shot.traces.iter().map(|trace| trace.distance)));
     let bins = (fit.shots.iter().map(|shot| shot.traces.len()).max().unwrap_or(0) / 3).clamp(2, BINS);
@@ -57,30 +57,30 @@ pub fn by_shot_and_offset(fit: &DataFit, start: &DataFit) -> Figure {
     };
     let rows = fit.shots.chunks(1).flat_map(|shot| (0..bins).map(move |bin| explained(fit, shot, Some(bin)) as f32));
     // The examined shots are evenly spread, so one regular axis places them closely.
-    let first = fit.shots[0].shot;
-    let last = fit.shots[fit.shots.len() - 1].shot;
-    let step = ((last - first) as f64 / (fit.shots.len() - 1).max(1) as f64).max(1.0);
+    let (kind, number) = (numbering.kind(), |shot: &ShotFit| numbering.gather(shot.shot) as f64);
+    let (first, last) = (number(&fit.shots[0]), number(&fit.shots[fit.shots.len() - 1]));
+    let step = ((last - first) / (fit.shots.len() - 1).max(1) as f64).max(1.0);
     let map = Section {
-        title: "Data explained, by shot and offset".into(),
+        title: format!("Data explained, by {kind} and offset"),
         axes: [
             (axis, "distance from the source (m)"),
-            (Axis { nodes: fit.shots.len(), spacing: step, origin: first as f64 + 1.0 }, "shot"),
+            (Axis { nodes: fit.shots.len(), spacing: step, origin: first }, kind),
         ],
         values: rows.collect(),
         palette: Palette::shares("share explained"),
         marks: Default::default(),
         blocky: [true; 2],
     };
-    let mut by_shot = Curves::new("By shot", ["shot", "explained (%)"], Scale::Linear);
+    let mut by_shot = Curves::new(format!("By {kind}"), [kind, "explained (%)"], Scale::Linear);
     let mut by_offset = Curves::new("By offset", ["distance from the source (m)", "explained (%)"], Scale::Linear);
     for (name, colour, fit) in [("start", 0, start), ("result", 1, fit)] {
-        let shots = fit.shots.chunks(1).map(|shot| (shot[0].shot as f64 + 1.0, 100.0 * explained(fit, shot, None)));
+        let shots = fit.shots.chunks(1).map(|shot| (number(&shot[0]), 100.0 * explained(fit, shot, None)));
         by_shot = by_shot.line(name, colour, shots);
         let offsets = (0..bins).map(|bin| (axis.position(bin), 100.0 * explained(fit, &fit.shots, Some(bin))));
         by_offset = by_offset.line(name, colour, offsets);
     }
     for (index, shot) in fit.shots.chunks(1).filter(|shot| shot[0].withheld).enumerate() {
-        let point = (shot[0].shot as f64 + 1.0, 100.0 * explained(fit, shot, None));
+        let point = (number(&shot[0]), 100.0 * explained(fit, shot, None));
         by_shot = by_shot.line(if index == 0 { "withheld" } else { "" }, 2, [point]);
     }
     Figure::default().flow(420, 1, [Panel::Section(map)]).flow(360, 2, [by_shot.panel(), by_offset.panel()])

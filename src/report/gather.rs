@@ -2,7 +2,7 @@
 
 use super::figure::{Figure, Panel};
 use super::section::{Palette, Section};
-use crate::inversion::Gathers;
+use crate::inversion::{Gathers, Numbering};
 use crate::signal::resample::{gaussian, lanczos};
 use crate::signal::{energy, transpose};
 use crate::survey::{Axis, Gather, TimeAxis};
@@ -85,7 +85,7 @@ pub fn gather(gather: &Gather, time: Option<TimeAxis>, gain: Gain, title: &str) 
 }
 
 /// The observed and the modelled gather side by side, then in alternating strips. All have the observed one's gain.
-pub fn comparison(gathers: &Gathers) -> Figure {
+pub fn comparison(gathers: &Gathers, numbering: &Numbering) -> Figure {
     let Gathers { shot, time, modelled, observed } = gathers;
     let traces = observed.traces().len();
     let samples = (time.samples - 1) * REFINEMENT + 1;
@@ -97,9 +97,8 @@ pub fn comparison(gathers: &Gathers) -> Figure {
         let time = TimeAxis { samples, interval: time.interval / REFINEMENT as f64, ..*time };
         section(finer.apply(&transpose(&values, observed.samples()), traces), traces, Some(time), Gain::Trace, title)
     };
-    let (number, strip) = (shot + 1, traces.div_ceil(STRIPS));
-    let sides =
-        [panel(format!("Shot {number}, observed"), &|_| false), panel(format!("Shot {number}, modelled"), &|_| true)];
+    let (name, strip) = (format!("{} {}", numbering.kind(), numbering.gather(*shot)), traces.div_ceil(STRIPS));
+    let sides = [panel(format!("Observed, {name}"), &|_| false), panel(format!("Modelled, {name}"), &|_| true)];
     let strips = panel(format!("Observed and modelled in turn, {strip} traces each"), &|i| i / strip % 2 == 1);
     Figure::default().flow(520, 2, sides).flow(640, 1, [strips])
 }

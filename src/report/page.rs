@@ -7,7 +7,7 @@ use base64::Engine as _;
 use super::figure::Figure;
 use super::{data, fit, gather, pictures};
 use crate::Result;
-use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Warning, Wavelets};
+use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Wavelets};
 use crate::io::write_atomic;
 use crate::survey::{Medium, Model};
 use crate::sync::{fork, own_threads};
@@ -72,7 +72,7 @@ pub struct Status<'a> {
     /// Names and values for a table.
     pub facts: Vec<(&'static str, String)>,
     /// The warnings so far.
-    pub warnings: &'a [Warning],
+    pub warnings: Vec<String>,
 }
 
 /// A report, with the parts that do not change kept from one writing to the next.
@@ -131,13 +131,17 @@ impl Page {
     }
 
     /// Sets the comparison of modelled and observed data, and that of the start if it is known.
-    pub fn set_fit(&mut self, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) {
+    pub fn set_fit(&mut self, study: &Study, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) {
         self.fit = vec![html("<h2>Data fit</h2>\n")];
-        self.fit.extend(start.map(|start| image(fit::by_shot_and_offset(fit, start), "The fit by shot and offset")));
+        self.fit.extend(
+            start.map(|start| {
+                image(fit::by_shot_and_offset(fit, start, &study.numbering), "The fit by shot and offset")
+            }),
+        );
         if let Some(gathers) = &fit.gathers {
             self.fit.extend([
                 html("<p>Where the model is right, events run on across the strips.</p>\n"),
-                image(gather::comparison(gathers), "Observed and modelled traces"),
+                image(gather::comparison(gathers, &study.numbering), "Observed and modelled traces"),
                 image(fit::spectra_and_wavelets(gathers, wavelets), "Spectra and wavelet"),
             ]);
         }
@@ -162,7 +166,7 @@ impl Page {
         let Self { title, settings, inputs, bands, properties, fit, verdict, constraint } = self;
         let facts = table(status.facts.iter().map(|(name, value)| (*name, vec![&**value])));
         let warnings: String = (status.warnings.iter())
-            .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(&warning.text)))
+            .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(warning)))
             .collect();
         let plots = pictures::convergence(status.history, &study.bands());
         let plots = Figure::default().flow(440, plots.len(), plots.into_iter().map(|plot| plot.panel()));

@@ -151,7 +151,10 @@ pub(super) fn survey(study: &Study) -> Figure {
     let title = if grid.is_3d() {
         "Survey".into()
     } else {
-        format!("Sources (red) and the receivers of shot {} (white) over the starting model", middle + 1)
+        format!(
+            "Sources (red) and the receivers of shot {} (white) over the starting model",
+            study.numbering.shot(middle)
+        )
     };
     let sections = Section::through(&study.blanked(&study.start), &title, palette, true, &marks);
     Figure::default().flow(

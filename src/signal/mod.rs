@@ -8,6 +8,7 @@ pub mod resample;
 mod sinc;
 mod statistics;
 mod transpose;
+mod warp;
 
 pub use banded::Banded;
 pub use dense::solve_dense;
@@ -16,6 +17,7 @@ pub use passband::{Passband, roll_off};
 pub use sinc::{SINC_TAPS, kaiser, sinc_slope_weights, sinc_weights};
 pub use statistics::{energy, median, quantile, two_digits};
 pub use transpose::transpose;
+pub use warp::{Times, Warp};
 
 /// Rises smoothly from 0 at `x <= 0` to 1 at `x >= 1`.
 pub fn ramp(x: f64) -> f64 {

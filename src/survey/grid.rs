@@ -168,7 +168,9 @@ impl Grid {
 
     /// The span of each axis, for messages.
     pub(crate) fn extent(&self) -> String {
-        let span = |a: usize| format!("{} = {} to {} m", AXIS_NAMES[a], self.axes[a].origin, self.axes[a].end());
+        let span = |a: usize| {
+            format!("{} = {}", AXIS_NAMES[a], crate::units::Metres::span(self.axes[a].origin, self.axes[a].end()))
+        };
         self.spanned().map(span).collect::<Vec<_>>().join(", ")
     }
 }

@@ -25,8 +25,11 @@ impl Surface {
         require!(depths.iter().all(|depth| depth.is_finite()), "a depth is not finite");
         let least = depths.iter().copied().fold(f64::MAX, f64::min);
         let greatest = depths.iter().copied().fold(f64::MIN, f64::max);
-        let span =
-            format!("the surface lies at depths of {least} to {greatest} m, and the grid spans {}", grid.extent());
+        let span = format!(
+            "the surface lies at depths of {}, and the grid spans {}",
+            crate::units::Metres::span(least, greatest),
+            grid.extent()
+        );
         if z.index(least) < -THINNEST_COVER {
             refuse!("{span}. Start the grid at or above the surface, with grid.origin.z at most {least}");
         }

@@ -1,6 +1,5 @@
 //! Fitting a simulation into memory: which store keeps the forward wavefield, and how many shots run at once.
 
-use std::fmt;
 use std::sync::Arc;
 
 use super::layout::Layout;
@@ -13,6 +12,7 @@ use crate::Result;
 use crate::error::{refuse, require};
 use crate::scratch;
 use crate::signal::SINC_TAPS;
+use crate::units::Bytes;
 
 /// The most shots in one dispatch. More would not fill a GPU better.
 const MOST_SLOTS: usize = 32;
@@ -40,20 +40,6 @@ const CORE_SPEED: f64 = 1e9;
 const GPU_SPEED: f64 = 2e10;
 /// The time that packing frames adds to a gradient.
 const PACKING_COST: f64 = 0.03;
-
-/// A number of bytes that prints in binary units.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Bytes(pub u64);
-
-impl fmt::Display for Bytes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            ..0x10_0000 => write!(f, "{} KiB", self.0.div_ceil(1 << 10)),
-            0x10_0000..0x4000_0000 => write!(f, "{} MiB", self.0.div_ceil(1 << 20)),
-            _ => write!(f, "{:.2} GiB", (self.0 as f64 / f64::from(1 << 30) * 100.0).ceil() / 100.0),
-        }
-    }
-}
 
 /// What a caller wants from an engine.
 #[derive(Debug, Clone)]
@@ -276,8 +262,16 @@ impl Sizes<'_> {
             let lack = if self.shots_on_disk(store) == 0 { " and more room under TMPDIR" } else { "" };
             format!("{} with storage {}{lack}", Bytes(self.least(store)), store.name())
         };
+        let reserved = self.request.reserved;
+        let of_arrays = match 4 * reserved > budget {
+            true => format!(
+                " The models and the optimiser's vectors take {} of that, and fewer with a shorter inversion.history.",
+                Bytes(reserved)
+            ),
+            false => String::new(),
+        };
         refuse!(
-            "the run does not fit in {} of memory. It needs {}. Raise solver.memory if the device has more, or shrink the problem with \
+            "the run does not fit in {} of memory. It needs {}.{of_arrays} Raise solver.memory if the device has more, or shrink the problem with \
              solver.aperture, a coarser grid or shorter traces",
             Bytes(budget),
             self.candidates(Storage::Auto)?.iter().map(describe).collect::<Vec<_>>().join(", or ")

@@ -22,10 +22,11 @@ use super::plan::Plan;
 use super::propagator::Propagator;
 use super::schedule::{Schedule, Setting};
 use super::shot_tables::KnownShots;
-use super::{Bytes, Image, MemoryRequest, PropagationTask, Simulation, Supershot};
+use super::{Image, MemoryRequest, PropagationTask, Simulation, Supershot};
 use crate::device::{Array, Blocks, Device, Place};
 use crate::survey::{Gather, Medium, Model, Property};
 use crate::sync::fork;
+use crate::units::Bytes;
 use crate::{Error, Result};
 
 /// The most bytes of shots' tables that are kept for a GPU, and their greatest share of the memory that is left over.

@@ -56,7 +56,7 @@ mod taps;
 mod throughput;
 mod topography;
 
-pub use allocation::{Bytes, MemoryRequest};
+pub use allocation::MemoryRequest;
 pub use calculation::{Calculation, Image, PropagationTask};
 pub use dispersion::TravellingPulse;
 pub use earth::{Earth, Varied};

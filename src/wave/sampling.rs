@@ -17,8 +17,9 @@ use realfft::num_complex::Complex64;
 use crate::Result;
 use crate::error::require;
 use crate::signal::resample::inverse_fft;
-use crate::signal::{Banded, Passband, fft_length, kaiser, roll_off};
+use crate::signal::{Banded, Passband, Times, Warp, fft_length, kaiser, roll_off};
 use crate::survey::{TimeAxis, Wavelet, limits};
+use crate::units::Seconds;
 
 /// Source samples that one step interpolates: from two before its interval to three after.
 pub const TIME_TAPS: usize = 6;
@@ -38,6 +39,9 @@ const INTERPOLATION_SHAPE: f64 = 11.6;
 const LONGEST_STEP: f64 = 0.2;
 /// The share of the highest frequency whose group speed is allowed for. Above it the wavelet is too weak to matter.
 const FRONT_FREQUENCY: f64 = 0.8;
+
+/// The most intervals in a row of the matrix that resamples. Beyond them Fourier transforms are as fast, and smaller.
+const WIDEST_ROW: usize = 256;
 
 /// The centre and the σ of the fade after the traces, in intervals. A fade widens the spectrum, and what it adds is
 /// aliased: on records that end in mid-arrival, a σ of 1 leaves an error of 10⁻² in the gradient, and this one 6·10⁻⁴.
@@ -143,13 +147,48 @@ pub struct TimeSampling {
     /// What `wavelet` was divided by.
     pub wavelet_scale: f64,
     /// From what is recorded at each interval to the caller's traces.
-    pub record: Banded,
+    pub record: Resampling,
     /// From the derivative of a misfit by the traces to the source samples of the adjoint, in its reversed time.
-    pub inject: Banded,
+    pub inject: Resampling,
     /// How many times faster than the true ones the stepped waves can travel.
     pub speed_margin: f64,
     /// The last intervals, whose arrivals add only about 10⁻³ to the end of the traces.
     pub faint_intervals: usize,
+}
+
+/// A map between the intervals of a simulation and the samples of traces.
+#[derive(Debug)]
+pub enum Resampling {
+    Matrix(Banded),
+    /// For a long record, whose matrix would grow with the square of its length.
+    Warp(Warp),
+    /// The transpose of such a one, with the intervals reversed.
+    WarpBack(Warp),
+}
+
+impl Resampling {
+    /// Applies it to traces that lie side by side, so many in each row.
+    pub fn apply(&self, input: &[f32], traces: usize) -> Vec<f32> {
+        match self {
+            Self::Matrix(matrix) => matrix.apply(input, traces),
+            Self::Warp(warp) => warp.apply(input, traces),
+            Self::WarpBack(warp) => warp.apply_transposed(input, traces).rchunks(traces).flatten().copied().collect(),
+        }
+    }
+
+    /// Its transpose, with the intervals reversed.
+    fn back(self) -> Self {
+        match self {
+            Self::Matrix(matrix) => {
+                let transposed = matrix.transposed();
+                let rows = (0..transposed.rows()).rev().map(|row| transposed.row(row));
+                let rows = rows.map(|(first, weights)| (first..).zip(weights.iter().map(|&w| f64::from(w))));
+                Self::Matrix(Banded::from_rows(matrix.rows(), rows))
+            }
+            Self::Warp(warp) => Self::WarpBack(warp),
+            Self::WarpBack(warp) => Self::Warp(warp),
+        }
+    }
 }
 
 /// The maps between true and stepped frequencies, for intervals of `substeps` steps.
@@ -189,9 +228,11 @@ impl DispersionTransform {
 
     /// The stepped frequencies of a transform over `length` intervals, each with the gain of the anti-alias filter.
     fn frequencies(&self, length: usize) -> impl Iterator<Item = (f64, f64)> + Clone {
-        (0..=length / 2)
-            .map(move |i| i as f64 / (length as f64 * self.interval()))
-            .map(|f| (f, roll_off(f, ANTI_ALIAS_EDGE * self.highest, ANTI_ALIAS_WIDTH * self.highest)))
+        (0..=length / 2).map(move |i| i as f64 / (length as f64 * self.interval())).map(|f| (f, self.anti_alias(f)))
+    }
+
+    fn anti_alias(&self, stepped: f64) -> f64 {
+        roll_off(stepped, ANTI_ALIAS_EDGE * self.highest, ANTI_ALIAS_WIDTH * self.highest)
     }
 
     /// The amplitude response of the interpolation of sources.
@@ -230,12 +271,44 @@ impl DispersionTransform {
         (first as i64, samples)
     }
 
-    /// The matrix from values at `from` in stepped time to true traces at `to`, with a weight for each time and an extra gain.
-    fn resampling(&self, from: TimeAxis, to: TimeAxis, fade: impl Fn(f64) -> f64, gain: impl Fn(f64) -> f64) -> Banded {
-        // What the true trace has at time t, the stepped one has between t cos(π f' dt) and t.
-        let last_passed = (ANTI_ALIAS_EDGE + 3.5 * ANTI_ALIAS_WIDTH) * self.highest;
-        let spread = (1.0 - (PI * last_passed * self.step).cos()) * to.start.abs().max(to.end().abs());
-        let early = (spread / from.interval) as usize + self.kernel_reach() + TIME_TAPS;
+    /// What the true trace has at time t, the stepped one has between this share of t, and t.
+    fn earliest_share(&self) -> f64 {
+        (PI * (ANTI_ALIAS_EDGE + 3.5 * ANTI_ALIAS_WIDTH) * self.highest * self.step).cos()
+    }
+
+    /// The intervals before its own time that the last sample of a trace depends on.
+    fn early(&self, to: TimeAxis) -> usize {
+        let spread = (1.0 - self.earliest_share()) * to.start.abs().max(to.end().abs());
+        (spread / self.interval()) as usize + self.kernel_reach() + TIME_TAPS
+    }
+
+    /// The map from values at `from` in stepped time to true traces at `to`, with a weight for each time and an extra gain.
+    fn resampling(
+        &self,
+        from: TimeAxis,
+        to: TimeAxis,
+        fade: impl Fn(f64) -> f64,
+        gain: impl Fn(f64) -> f64,
+    ) -> Resampling {
+        match self.early(to) > WIDEST_ROW {
+            true => Resampling::Warp(self.warp(from, to, fade, gain)),
+            false => Resampling::Matrix(self.matrix(from, to, fade, gain)),
+        }
+    }
+
+    fn warp(&self, from: TimeAxis, to: TimeAxis, fade: impl Fn(f64) -> f64, gain: impl Fn(f64) -> f64) -> Warp {
+        let times = |axis: TimeAxis| Times { first: axis.start, interval: axis.interval, count: axis.samples };
+        let (first, last) = (from.start.min(to.start).min(0.0), from.end().max(to.end()).max(0.0));
+        let span = (last - first) / self.earliest_share() + 2.0 * self.kernel_reach() as f64 * from.interval;
+        let source = |frequency: f64| {
+            let stepped = (PI * frequency * self.step).asin() / (PI * self.step);
+            (stepped <= 0.5 / from.interval).then(|| (stepped, self.anti_alias(stepped) * gain(stepped)))
+        };
+        Warp::new(times(from), times(to), span, fade, source)
+    }
+
+    fn matrix(&self, from: TimeAxis, to: TimeAxis, fade: impl Fn(f64) -> f64, gain: impl Fn(f64) -> f64) -> Banded {
+        let early = self.early(to);
         let length = fft_length(early + self.kernel_reach() + TIME_TAPS);
         let bins: Vec<_> = (self.frequencies(length))
             .map(|(f, pass)| (f, self.true_frequency(f), pass * gain(f) * (PI * f * self.step).cos() / length as f64))
@@ -268,9 +341,10 @@ impl TimeSampling {
         let steps = span.max(2.0 * KERNEL_PERIODS / transform.highest) / transform.step;
         require!(
             steps < limits::STEPS as f64,
-            "the traces and the wavelet span {span:.3} s, or {steps:.1e} time steps of {:.1e} s; the limit is {}. \
+            "the traces and the wavelet span {}, or {steps:.1e} time steps of {}; the limit is {}. \
              Check the units: metres, seconds, m/s and Hz",
-            transform.step,
+            Seconds(span),
+            Seconds(transform.step),
             limits::STEPS
         );
         let (first, source) = transform.source(spec);
@@ -284,8 +358,8 @@ impl TimeSampling {
         let start = (first + onset as i64) as f64 * interval;
         require!(
             start + LEAD as f64 * interval < spec.traces.end(),
-            "the wavelet starts after the traces end at {} s; check wavelet.delay and time.duration, in seconds",
-            spec.traces.end()
+            "the wavelet starts after the traces end at {}; check wavelet.delay and time.duration, in seconds",
+            Seconds(spec.traces.end())
         );
         let samples = ((spec.traces.end() - start) / interval).ceil() as usize + tail;
         let intervals = TimeAxis { samples, interval, start };
@@ -298,16 +372,13 @@ impl TimeSampling {
             Ending::Faded => roll_off((time - spec.traces.end()) / interval, FADE_CENTRE, FADE_WIDTH),
             Ending::Tapered | Ending::RunOut => 1.0,
         };
-        let inject = transform.resampling(sources, spec.traces, fade, |f| 1.0 / transform.droop(f)).transposed();
-        let reversed = (0..samples).rev().map(|row| inject.row(row));
-        let reversed = reversed.map(|(first, weights)| (first..).zip(weights.iter().map(|&w| f64::from(w))));
         Ok(Self {
             step: transform.step,
             intervals,
             wavelet,
             wavelet_scale: scale,
             record: transform.resampling(intervals, spec.traces, fade, |_| 1.0),
-            inject: Banded::from_rows(spec.traces.samples, reversed),
+            inject: transform.resampling(sources, spec.traces, fade, |f| 1.0 / transform.droop(f)).back(),
             speed_margin: 1.0 / (FRONT_FREQUENCY * PI * transform.highest * transform.step).cos(),
             faint_intervals: if ending == Ending::Faded { FADE_INTERVALS - FADE_CENTRE as usize + 1 } else { 0 },
             taps: transform.taps,
@@ -333,5 +404,55 @@ impl TimeSampling {
     /// The stepped frequency that behaves as a true one.
     pub fn stepped_frequency(&self, frequency: f64) -> f64 {
         (PI * frequency * self.step).min(1.0).asin() / (PI * self.step)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    /// The integral that both forms of a resampling stand for, summed term by term.
+    fn integral(transform: &DispersionTransform, from: TimeAxis, to: TimeAxis, input: &[f32]) -> Vec<f32> {
+        let length = 4 * from.samples;
+        let term = |(stepped, pass): (f64, f64)| {
+            let at = |(i, &value): (usize, &f32)| f64::from(value) * Complex64::cis(-2.0 * PI * stepped * from.time(i));
+            let sides = if stepped == 0.0 { 1.0 } else { 2.0 };
+            let weight = sides * pass * (PI * stepped * transform.step).cos() / length as f64;
+            (transform.true_frequency(stepped), weight * input.iter().enumerate().map(at).sum::<Complex64>())
+        };
+        let terms = Vec::from_iter(transform.frequencies(length).map(term));
+        let sample = |time: f64| terms.iter().map(|(f, term)| (term * Complex64::cis(2.0 * PI * f * time)).re).sum();
+        (0..to.samples).map(|i| sample(to.time(i))).map(|value: f64| value as f32).collect()
+    }
+
+    #[test]
+    fn both_forms_of_a_resampling_give_its_integral_and_its_transpose() {
+        let wavelet = Wavelet::ricker(30.0, 0.05).unwrap();
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut noise = |count: usize| Vec::from_iter((0..count).map(|_| random.random_range(-1.0f32..1.0)));
+        // The second interval is too long for the highest frequency.
+        for (interval, start) in [(0.002, 0.0), (0.008, -0.3)] {
+            let traces = TimeAxis { samples: 400, interval, start };
+            let (stable_step, highest, adjoint) = (0.0014, 95.0, Adjoint::OfOperator);
+            let spec =
+                SamplingSpec { stable_step, highest, wavelet: &wavelet, band: None, integrate: false, adjoint, traces };
+            let (transform, from) = (DispersionTransform::new(&spec), TimeSampling::new(&spec).unwrap().intervals);
+            let (input, back) = (noise(from.samples), noise(traces.samples));
+            let want = integral(&transform, from, traces, &input);
+            // The matrix leaves out what the anti-alias filter passes with a gain below 2·10⁻⁴.
+            for (map, limit) in [
+                (Resampling::Warp(transform.warp(from, traces, |_| 1.0, |_| 1.0)), 1e-5),
+                (Resampling::Matrix(transform.matrix(from, traces, |_| 1.0, |_| 1.0)), 4e-4),
+            ] {
+                let got = map.apply(&input, 1);
+                let worst = want.iter().zip(&got).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+                assert!(want.len() == got.len() && worst < limit, "{worst}");
+                let forward: f32 = got.iter().zip(&back).map(|(a, b)| a * b).sum();
+                let backward: f32 = map.back().apply(&back, 1).iter().rev().zip(&input).map(|(a, b)| a * b).sum();
+                assert!((forward - backward).abs() < 1e-4, "{forward} against {backward}");
+            }
+        }
     }
 }

@@ -41,8 +41,9 @@ impl RunningTransform {
         let length = WINDOW_BEATS / finest;
         require!(
             length <= WINDOW_SHARE * (plan.traces.end() - start),
-            "solver.storage = \"spectral\" needs traces of {:.3} s to tell frequencies {finest} Hz apart; use another storage",
-            length / WINDOW_SHARE
+            "solver.storage = \"spectral\" needs traces of {} to tell frequencies {} apart; use another storage",
+            crate::units::Seconds(length / WINDOW_SHARE),
+            crate::units::Hertz(finest)
         );
         let basis = |interval: usize, term: usize| {
             let turns = sampling.stepped_frequency(frequencies[term / 2]) * sampling.intervals.time(interval + 1);

@@ -133,7 +133,7 @@ fn records_are_cut_only_under_ground_roll_and_only_sound_picks_count() {
 }
 
 /// An `.sgt` of stations at an elevation of 1 m, over rock of 500 m/s that gains 30 m/s with each metre.
-fn sgt(stations: &[[f64; 2]]) -> String {
+pub fn sgt(stations: &[[f64; 2]]) -> String {
     let time = |[a, b]: [[f64; 2]; 2]| (1.0 + 0.5 * (0.06 * (a[0] - b[0]).hypot(a[1] - b[1])).powi(2)).acosh() / 30.0;
     let mut rows = Vec::new();
     for shot in (0..stations.len()).step_by(5) {
@@ -167,6 +167,39 @@ fn picks_alone_give_a_grid_and_the_gradient_that_made_them() {
         }
         assert_eq!(project.array("start.coverage.npy").len(), model.len());
     }
+}
+
+#[test]
+fn every_form_of_the_same_picks_gives_the_same_start() {
+    let project = Project::new();
+    let stations = Vec::from_iter((0..26).map(|i| [4.0 * f64::from(i), 0.0]));
+    let start = |name: &str, text: String| {
+        project.write(name, text);
+        project.write("run.toml", format!("data.picks = '{name}'\n"));
+        project.run("start run.toml --out start.npy --force");
+        project.array("start.npy")
+    };
+    let want = start("line.sgt", sgt(&stations));
+    // pyGIMLi's own form has the heights as y.
+    assert_eq!(start("line.dat", sgt(&stations).replace(" 0 1\n", " 1 0\n")), want);
+    assert_eq!(start("line.txt", sgt(&stations).replace("#x y z", "#x depth").replace(" 0 1\n", " -1\n")), want);
+
+    project.write("run.toml", CONFIG);
+    let pairs = || (1..=6).flat_map(|shot| (1..=21).map(move |receiver| (shot, receiver)));
+    let time = |shot: i32, receiver: i32| f64::from(140 * shot - 90 - 40 * (receiver - 1)).hypot(10.0) / 2000.0;
+    let is_picked = |receiver: i32| receiver % 4 != 0;
+    let plain = pairs().filter(|pair| is_picked(pair.1)).map(|(s, r)| format!("{s},{r},{:.4}\n", time(s, r)));
+    let marked = pairs().map(|(s, r)| {
+        let mark = ["", "NaN", "0", "-1"][(r / 4 % 4) as usize];
+        format!("{};note;{r};{s}\n", if is_picked(r) { format!("{:.1}", 1e3 * time(s, r)) } else { mark.into() })
+    });
+    project.write("plain.csv", String::from_iter(plain));
+    project.write("marked.csv", format!("First Break (ms);Remark;Geophone;Shot No\n{}", String::from_iter(marked)));
+    let [plain, marked] = ["plain", "marked"].map(|name| {
+        project.run(&format!("start run.toml --out {name}.npy data.picks={name}.csv"));
+        project.array(&format!("{name}.npy"))
+    });
+    assert!(difference(&marked, &plain) < 1e-4);
 }
 
 #[test]

@@ -94,7 +94,8 @@ fn text_files_as_people_save_them_give_the_clean_result() {
     let windows = format!("\u{feff}{}", config.replace('\n', "\r\n"));
     assert_eq!(shots(windows.into(), "Line 7\r\n\r\nDepth;X\r\n20;100,5\r\n\r\n35,25;400\r\n".into()), want);
     assert_eq!(shots(utf16(&config), utf16("Z (m)\tX (km)\n20\t0.1005\n35.25\t0.4\n")), want);
-    project.write("s.csv", "x,elevation\n100,-20\n");
+    assert_eq!(shots(config.into(), "Elevation,Easting\n-20,100.5\n-35.25,400\n".into()), want);
+    project.write("s.csv", "x,elevation,depth\n100,-20,5\n");
     project.refuses("check saved.toml", &["s.csv", "elevation", "depth"]);
 }
 

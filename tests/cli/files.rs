@@ -4,35 +4,6 @@ use crate::foreign::field::*;
 use crate::foreign::*;
 use crate::project::*;
 
-/// Files that NumPy, SciPy and h5py wrote, with the name of the velocity in each.
-///
-/// Each holds vp = 1500 + 10 i + 100 k and rho = 1000 + i + 4 k on 4 x 3 nodes, and a vector x.
-pub const CONTAINERS: [(&[u8], &str); 5] = [
-    (include_bytes!("../fixtures/containers/model.npz"), "vp"),
-    (include_bytes!("../fixtures/containers/model-5.mat"), "vp"),
-    (include_bytes!("../fixtures/containers/model-7.mat"), "vp"),
-    (include_bytes!("../fixtures/containers/model-7.3.mat"), "vp"),
-    (include_bytes!("../fixtures/containers/model.h5"), "earth/vp"),
-];
-
-#[test]
-fn an_array_is_found_in_every_container_whatever_its_name() {
-    let project = Project::new();
-    let vp: Vec<f32> = (0..12u16).map(|n| f32::from(1500 + 10 * (n % 4) + 100 * (n / 4))).collect();
-    for (bytes, name) in CONTAINERS {
-        project.write("model.dat", bytes);
-        for (flag, values) in [
-            ("", &vp),
-            (&format!("--variable {name}"), &vp),
-            ("--variable rho", &(1000..1012u16).map(f32::from).collect()),
-        ] {
-            project.run(&format!("convert model.dat out.npy --force {flag}"));
-            assert_eq!(&project.array("out.npy"), values, "{flag}");
-        }
-        project.refuses("info model.dat --variable vs", &["model.dat", name, "rho"]);
-    }
-}
-
 #[test]
 fn segy_is_known_by_its_content() {
     let survey = Survey::new("");
@@ -91,18 +62,6 @@ fn seg2_is_read_in_every_sample_format_and_byte_order() {
 }
 
 #[test]
-fn seg2_gives_positions_or_warns_of_station_numbers() {
-    let survey = Survey::new("");
-    let located =
-        |sx: f64, gx: f64| vec![format!("SOURCE_LOCATION {sx} 0 -20"), format!("RECEIVER_LOCATION {gx} 0 -30")];
-    survey.store_as_records(located);
-    survey.fits("data.observed=*.dat", &[]);
-    survey.store_as_records(|sx, gx| [located(sx / 80.0, gx / 80.0), vec!["DELAY 0.2".into()]].concat());
-    assert!(survey.project.run("info *.dat").to_string().contains("station numbers"));
-    survey.fits("data.observed=*.dat sources.file=sources.csv receivers.file=receivers.csv data.headers.delay=0", &[]);
-}
-
-#[test]
 fn the_samples_that_a_short_trace_lacks_are_not_fitted() {
     let survey = Survey::new("");
     let mut traces = survey.traces(|_, _| Vec::new());
@@ -112,20 +71,21 @@ fn the_samples_that_a_short_trace_lacks_are_not_fitted() {
 }
 
 #[test]
-fn ieee_under_the_label_of_ibm_gets_a_warning_and_an_override() {
+fn ieee_under_the_label_of_ibm_is_refused_until_a_key_says_which() {
     let survey = Survey::new("");
     survey.project.write("shots.sgy", segy(&survey.traces(|_, _| Vec::new()), &[(3225, 1)]));
     survey.project.write("vp.sgy", segy(&model_traces(|x| vec![(CDPX, 100.0 * x)]), &[(3225, 1)]));
-    assert!(survey.misfit("").1.contains("look like IEEE"));
+    survey.refuses("", &["shots.sgy", "look like IEEE", "sample_format"]);
     survey.refuses("model.start=vp.sgy data.headers.sample_format=ieee", &["vp.sgy", "look like IEEE"]);
     survey.fits("model.start={file='vp.sgy',sample_format='ieee'} data.headers.sample_format=ieee", &[]);
 }
 
 #[test]
-fn degrees_that_cannot_be_degrees_are_lengths() {
+fn degrees_that_cannot_be_degrees_need_a_unit() {
     let survey = Survey::new("");
     survey.store(|_, _| vec![(COUNIT, 3.0)]);
-    survey.fits("", &["taken for lengths"]);
+    survey.refuses("", &["unit"]);
+    survey.fits("data.headers.unit=m", &[]);
     survey.store(|sx, gx| vec![(COUNIT, 3.0), (SCALCO, -1e4), (SX, 2e4 + sx), (GX, 2e4 + gx), (SY, 58e4), (GY, 58e4)]);
     survey.refuses("", &["[sources] is missing", "longitudes and latitudes"]);
 }
@@ -148,9 +108,9 @@ fn one_component_is_taken_from_a_file_of_three() {
         segy(&Vec::from_iter(x.into_iter().zip(z).flat_map(<[Trace; 2]>::from)), &[])
     };
     vertical.project.write("shots.sgy", mixed(TRID, [12.0, 14.0]));
-    vertical.fits("receivers.component=vz", &["12 is used"]);
-    vertical.fits("receivers.component=vx", &["14 is used"]);
-    vertical.refuses("", &["mix sensor types", "data.headers.component"]);
+    vertical.fits("receivers.component=vz", &["used: vz (trid 12)"]);
+    vertical.fits("receivers.component=vx", &["used: vx (trid 14)"]);
+    vertical.refuses("", &["mix vz", "data.headers.component"]);
     vertical.project.write("shots.sgy", mixed((233, 4), [1.0, 2.0]));
     vertical.fits("receivers.component=vx data.headers.component={header={byte=233},value=2}", &[]);
 }
@@ -180,18 +140,22 @@ fn traces_that_are_not_chosen_do_not_count() {
 }
 
 #[test]
-fn raw_values_under_another_ending_get_a_warning() {
+fn nothing_is_written_under_the_ending_of_another_format() {
     let project = Project::new();
-    for (line, is_warned) in [
-        ("convert true.npy out.nc", true),
-        ("convert true.npy out.BIN", false),
-        ("simulate run.toml --out shots.seg", true),
-        ("simulate run.toml --out shots.f32", false),
-    ] {
-        let output = project.command(&[], line).output().unwrap();
-        assert!(output.status.success(), "{line}");
-        assert_eq!(stderr(&output).contains("raw float32"), is_warned, "{line}");
+    for line in ["convert true.npy out.nc", "simulate run.toml --out out.seg", "simulate run.toml --out out.npz"] {
+        project.refuses(line, &[".npy"]);
     }
-    assert_eq!(project.read("out.nc"), project.read("out.BIN"));
-    project.refuses("simulate run.toml --out shots.npz", &["shots are written as .segy"]);
+    project.run("convert true.npy out.BIN");
+    assert_eq!(project.read("out.BIN").len(), 4 * SHAPE[0] * SHAPE[1]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_replaced_file_keeps_its_permissions() {
+    use std::os::unix::fs::PermissionsExt;
+    let project = Project::new();
+    project.run("convert true.npy out.segy --spacing 20");
+    std::fs::set_permissions(project.path("out.segy"), PermissionsExt::from_mode(0o640)).unwrap();
+    project.run("convert true.npy out.segy --spacing 10 --force");
+    assert_eq!(project.path("out.segy").metadata().unwrap().permissions().mode() & 0o777, 0o640);
 }

@@ -13,7 +13,9 @@ pub mod field {
     pub const FLDR: Field = (9, 4);
     pub const CDP: Field = (21, 4);
     pub const TRID: Field = (29, 2);
+    pub const OFFSET: Field = (37, 4);
     pub const GELEV: Field = (41, 4);
+    pub const SELEV: Field = (45, 4);
     pub const SDEPTH: Field = (49, 4);
     pub const SCALEL: Field = (69, 2);
     pub const SCALCO: Field = (71, 2);
@@ -25,6 +27,7 @@ pub mod field {
     pub const DELRT: Field = (109, 2);
     pub const NS: Field = (115, 2);
     pub const DT: Field = (117, 2);
+    pub const TRWF: Field = (169, 2);
     pub const CDPX: Field = (181, 4);
     pub const CDPY: Field = (185, 4);
     pub const ILINE: Field = (189, 4);

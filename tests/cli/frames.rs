@@ -28,6 +28,15 @@ fn a_line_may_run_in_any_direction() {
 }
 
 #[test]
+fn a_model_that_varies_along_the_line_is_not_placed_by_a_guess() {
+    let survey = Survey::new("");
+    store_along(&survey, |x| on_map(x, 0.0, 240.0));
+    survey.refuses("", &["grid.map", "azimuth"]);
+    // Layers are the same wherever the line begins.
+    survey.misfit("model.start={top=2000,bottom=2600} grid.shape={x=41,z=21}");
+}
+
+#[test]
 fn tables_in_map_coordinates_replace_the_headers() {
     let survey = Survey::new("");
     store_along(&survey, |x| on_map(x, 0.0, 200.0));
@@ -62,20 +71,20 @@ fn a_small_or_constant_y_keeps_x() {
 }
 
 #[test]
-fn y_that_holds_depth_is_recognised_or_named() {
+fn y_that_may_hold_the_depth_has_to_be_named() {
     let survey = Survey::new("");
     let depths = |sign: f64| vec![(SY, sign * 100.0 * SOURCE_DEPTH), (GY, sign * 100.0 * RECEIVER_DEPTH)];
     survey.store(|_, _| depths(1.0));
     survey.fits("", &["repeat the depths"]);
     for (sign, name) in [(1.0, "depth"), (-1.0, "height")] {
         survey.store(|_, _| [depths(sign), vec![(SDEPTH, 0.0), (GELEV, 0.0)]].concat());
-        survey.fits("", &[&format!("taken for the {name}")]);
+        survey.refuses("", &["data.headers.y"]);
         survey.fits(&format!("data.headers.y={name}"), &[]);
     }
 }
 
 #[test]
-fn a_crooked_line_states_the_error_of_its_offsets_or_keeps_them() {
+fn a_crooked_line_keeps_its_offsets_or_states_their_error() {
     // The receivers swing aside around their source, so that each keeps its offset.
     let survey = Survey::new("");
     survey.store(|sx, gx| {
@@ -84,9 +93,9 @@ fn a_crooked_line_states_the_error_of_its_offsets_or_keeps_them() {
         [placed([SX, SY], on_map(sx, 0.0, 60.0)), placed([GX, GY], on_map(along, left, 60.0))].concat()
     });
     let line = "grid.map={x=431000,y=6478000,azimuth=60}";
-    let (projected, said) = survey.misfit(line);
-    assert!(projected > 1e-3 && said.contains("offsets are wrong by up to"), "{projected}: {said}");
-    survey.fits(&format!("{line} data.headers.offsets=kept"), &["true offsets"]);
+    let (projected, said) = survey.misfit(&format!("{line} data.headers.offsets=projected"));
+    assert!(projected > 1e-3 && said.contains("offsets are shorter by up to"), "{projected}: {said}");
+    survey.fits(line, &["true offsets"]);
 }
 
 #[test]
@@ -94,7 +103,7 @@ fn a_model_starts_at_the_depth_of_its_delay() {
     let survey = Survey::new("grid.origin={x=0,z=-100}");
     survey.store(|_, _| Vec::new());
     survey.project.write("vp.sgy", segy(&model_traces(|x| vec![(CDPX, 100.0 * x), (DELRT, -100.0)]), &[]));
-    survey.fits("model.start=vp.sgy", &["first depth"]);
+    survey.fits("model.start=vp.sgy", &[]);
 }
 
 #[test]
@@ -122,9 +131,9 @@ fn null_values_are_refused_before_they_are_smoothed_or_resampled() {
         let mut values = survey.project.array("vp.npy");
         values[5..9].fill(null);
         survey.project.write_array("holes.npy", &SHAPE, &values);
-        for change in ["smooth=100", "spacing=25"] {
+        for (change, columns) in [("smooth=100", 41), ("spacing=25", 45)] {
             survey.refuses(
-                &format!("grid.shape={{x=41,z=21}} model.start={{file='holes.npy',{change}}}"),
+                &format!("grid.shape={{x={columns},z=21}} model.start={{file='holes.npy',{change}}}"),
                 &["holes.npy"],
             );
         }

@@ -130,6 +130,19 @@ fn a_single_output_is_never_an_input() {
 
 #[cfg(unix)]
 #[test]
+fn a_folder_loses_what_a_killed_run_left_and_keeps_its_list_under_the_earlier_name() {
+    let project = Project::new();
+    project.run("invert run.toml --out run");
+    project.write("run/.wavefit-Ab12Cd.tmp", "half a file");
+    project.write("run/vp.npy", "edited");
+    std::fs::rename(project.path("run/.wavefit.files"), project.path("run/.wavefit-files")).unwrap();
+    project.refuses("invert run.toml --out run --force", &["vp.npy"]);
+    std::fs::remove_file(project.path("run/vp.npy")).unwrap();
+    project.run("invert run.toml --out run --force");
+    assert!(["run/.wavefit-Ab12Cd.tmp", "run/.wavefit-files"].iter().all(|name| !project.path(name).exists()));
+}
+
+#[test]
 fn an_input_is_known_through_a_link() {
     let project = Project::new();
     std::os::unix::fs::symlink("true.npy", project.path("link.npy")).unwrap();

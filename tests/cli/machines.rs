@@ -15,6 +15,16 @@ fn a_command_that_shares_no_work_runs_once_under_a_launcher() {
 }
 
 #[test]
+fn each_task_of_a_farm_writes_its_own_output() {
+    let project = Project::new();
+    for rank in ["0", "1"] {
+        let mut command = project.command(&[], &format!("simulate run.toml --out {rank}.npy"));
+        assert!(command.env("SLURM_STEP_NUM_TASKS", "2").env("SLURM_PROCID", rank).output().unwrap().status.success());
+    }
+    assert_eq!(project.read("0.npy"), project.read("1.npy"));
+}
+
+#[test]
 fn tasks_that_cannot_find_each_other_are_refused_but_a_shell_in_an_allocation_is_not() {
     let project = Project::new();
     let mut command = project.command(&[], "gradient run.toml --out g.npy");

@@ -2,7 +2,9 @@
 
 mod arrivals;
 mod bad_input;
+mod budgets;
 mod commands;
+mod containers;
 mod earth;
 mod effort;
 mod field;
@@ -20,6 +22,7 @@ mod project;
 mod purposes;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod statements;
 mod stored;
 mod survival;
 mod water;

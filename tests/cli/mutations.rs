@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::files::CONTAINERS;
+use crate::containers::MODELS;
 use crate::foreign::Survey;
 use crate::project::*;
 
@@ -191,15 +191,17 @@ fn damaged_records_containers_and_tables() {
     let survey = Survey::new("");
     let project = &survey.project;
     survey.store_as_records(|sx, gx| {
-        vec![format!("SOURCE_LOCATION {sx} 0 -20"), format!("RECEIVER_LOCATION {gx} 0 -30"), "DELAY 0.004".into()]
+        vec![format!("SOURCE_LOCATION {sx} 0 -20"), format!("RECEIVER_LOCATION {gx} 0 -30"), "DELAY -0.004".into()]
     });
     let study = "gradient study.toml --out out.npy --force --threads 1 data.observed=?.dat data.kill=kill.csv";
     let convert = "convert model out.npy --force";
     let grids = ["x,z,vp\n0,0,1500\n20,0,1600\n0,10,1700\n20,10,1800\n", "1500 1600 1700\n1800 1900 2000\n"];
     let mut files =
         vec![("1.dat", project.read("1.dat"), study), ("kill.csv", b"shot,channel\n1,2\n3,9\n".into(), study)];
-    let models = CONTAINERS.iter().map(|container| container.0).chain(grids.map(str::as_bytes));
-    files.extend(models.map(|bytes| ("model", bytes.into(), convert)));
+    project.copy_fixture("containers", "");
+    let containers = MODELS.iter().map(|model| model.0).chain(["packed.nc", "shots.nc", "workspace.mat"]);
+    let models = containers.map(|name| project.read(name)).chain(grids.map(Vec::from));
+    files.extend(models.map(|bytes| ("model", bytes, convert)));
     project.write("kill.csv", &files[1].1);
     for (file, (name, clean, line)) in files.iter().enumerate() {
         let mut endings = [0; 3];

@@ -102,6 +102,54 @@ fn a_run_under_nohup_outlives_a_hangup() {
     child.wait().unwrap();
 }
 
+/// A closing terminal sends the signal twice: once itself, and once through its shell.
+#[cfg(unix)]
+#[test]
+fn a_run_whose_terminal_closes_writes_its_outputs() {
+    let project = Project::new();
+    let mut command = project.command(&[], "invert run.toml --out run inversion.iterations=100000");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    drop((child.stdout.take(), child.stderr.take()));
+    await_rows(&project, &mut child, 3);
+    send("HUP", &child);
+    send("HUP", &child);
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    assert!(project.text("run/report.html").contains("interrupted"));
+}
+
+#[test]
+fn data_that_change_are_noticed_under_a_run_and_before_a_resume() {
+    let project = Project::new();
+    project.run("simulate run.toml --out shots.segy");
+    let line = "invert run.toml --out run data.observed=shots.segy inversion.iterations=2000";
+    let mut command = project.command(&[], line);
+    let log = std::fs::File::create(project.path("log")).unwrap();
+    let mut child = command.stdout(Stdio::null()).stderr(log).spawn().unwrap();
+    await_rows(&project, &mut child, 3);
+    let mut bytes = project.read("shots.segy");
+    let last_sample = bytes.len() - 4;
+    bytes[last_sample] ^= 0x80;
+    project.write("shots.segy", bytes);
+    assert!(!child.wait().unwrap().success());
+    assert!(
+        project.text("log").contains("shots.segy") && project.text("log").contains("changed"),
+        "{}",
+        project.text("log")
+    );
+    project.refuses(&format!("{line} --resume"), &["data"]);
+}
+
+#[test]
+fn a_report_names_no_folder() {
+    let project = Project::new();
+    project.run("simulate run.toml --out shots.segy");
+    let [shots, out] = ["shots.segy", "run"].map(|name| project.path(name).display().to_string());
+    project.run(&format!("invert run.toml --out {out} data.observed='{shots}'"));
+    let folder = project.path("").file_name().unwrap().display().to_string();
+    let report = project.text("run/report.html");
+    assert!(report.contains("shots.segy") && !report.contains(&folder));
+}
+
 /// A folder in a file's place cannot be replaced, like a file that a viewer holds on Windows.
 #[test]
 fn a_result_that_cannot_be_replaced_goes_beside_the_old_one() {

@@ -47,12 +47,15 @@ fn tall_rows(device: &Device) -> Result<()> {
 }
 
 /// The change leaves the slowest and the fastest node of each row alone, so the rows stay as they are.
+///
+/// The true model differs by the same change. Any other residual would add its rounding to the difference of misfits.
 fn exact_in_tall_rows(device: &Device) -> Result<()> {
     let mut study = deepening()?;
     let grid = *study.start.grid();
     let ends = |p: Point| if p.x < 5.0 { -30.0 } else { 30.0 * f64::from(p.x > 515.0) };
     let bump = |p: Point| 20.0 * (-(distance(p, Point::xz(260.0, 330.0)) / 60.0).powi(2)).exp();
     let moved = |step: f64| Model::from_fn(grid, |p| (VELOCITY + 3.5 * p.z + ends(p) + step * bump(p)) as f32);
+    study.truth = Some(moved(-1.0));
     study = observed(study)?;
     let mut at = |step: f64| {
         study.start = moved(step);

@@ -6,7 +6,7 @@ mod unlisted;
 mod written;
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -16,7 +16,7 @@ use super::console;
 use super::output::{beside, require_no_input, require_replaceable};
 use crate::error::{refuse, require};
 use crate::inversion::Checkpoints;
-use crate::io::{InputFiles, write_atomic};
+use crate::io::{InputFiles, remove_stale, write_atomic};
 use crate::survey::Property;
 use crate::{Error, Result};
 
@@ -41,10 +41,13 @@ pub struct Folder {
     written: RefCell<Written>,
     /// What to tell the user of each file that could not be replaced.
     displaced: RefCell<BTreeSet<String>>,
+    /// The permissions of the results that were removed, which their successors get.
+    permissions: RefCell<BTreeMap<String, fs::Permissions>>,
 }
 
 impl Drop for Folder {
     fn drop(&mut self) {
+        self.restore_permissions();
         // Without their checksums, the files still count as the run's.
         self.written.get_mut().seal().unwrap_or(());
         // Closing the file would leave the lock with any process that a host has forked meanwhile.
@@ -71,8 +74,16 @@ impl Folder {
             }
             Ok(()) => {}
         }
+        remove_stale(path);
         let written = RefCell::new(Written::read(path)?);
-        Ok(Self { path: path.into(), lock, inputs: inputs.clone(), written, displaced: RefCell::default() })
+        Ok(Self {
+            path: path.into(),
+            lock,
+            inputs: inputs.clone(),
+            written,
+            displaced: RefCell::default(),
+            permissions: RefCell::default(),
+        })
     }
 
     /// Whether a file is there as a run left it, and this run does not read it.
@@ -117,9 +128,19 @@ impl Folder {
         let names = self.written.borrow().names();
         for name in names.iter().filter(|name| !DEMO_FILES.contains(&name.as_str()) && self.has_result(name)) {
             let path = self.file(name);
+            self.permissions
+                .borrow_mut()
+                .extend(path.metadata().map(|metadata| (name.clone(), metadata.permissions())));
             fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))?;
         }
         Ok(())
+    }
+
+    /// Gives the results that have been written again the permissions of those that they replace.
+    fn restore_permissions(&self) {
+        self.permissions
+            .borrow_mut()
+            .retain(|name, permissions| fs::set_permissions(self.file(name), permissions.clone()).is_err());
     }
 
     /// The path of a file in the folder.
@@ -137,7 +158,10 @@ impl Folder {
     /// goes beside it.
     pub fn deliver(&self, name: &str, mut write: impl FnMut(&Path) -> Result<()>) -> Result<()> {
         let mut attempt = |name: &str| write(&self.reserve(name)?);
-        let Err(cause) = attempt(name) else { return Ok(()) };
+        let Err(cause) = attempt(name) else {
+            self.restore_permissions();
+            return Ok(());
+        };
         let other = beside(Path::new(name)).display().to_string();
         if !self.file(name).exists() || attempt(&other).is_err() {
             return Err(cause);

@@ -15,7 +15,9 @@ use crate::inversion::Checkpoints;
 use crate::io::{checksum_of, write_atomic};
 use crate::{Error, Result};
 
-const NAME: &str = ".wavefit-files";
+const NAME: &str = ".wavefit.files";
+/// Its name beside checkpoints of version 4, which begins like that of a temporary file.
+const EARLIER_NAME: &str = ".wavefit-files";
 const FIRST_LINE: &str = "wavefit files, version 1";
 
 /// The files that runs have written in one folder.
@@ -36,6 +38,9 @@ impl Written {
     /// Reads the list of a folder.
     pub fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(NAME);
+        if !path.exists() && folder.join(EARLIER_NAME).exists() {
+            fs::rename(folder.join(EARLIER_NAME), &path).map_err(|cause| Error::writing(&path, cause))?;
+        }
         let files = match fs::read_to_string(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 written_without_list(folder).into_iter().map(|name| (name, None)).collect()

@@ -3,7 +3,12 @@
 //! The limits are shares of the *signal*: the data less their measured noise. They were set on noisy synthetic
 //! surveys of five kinds, each inverted with its right set-up and with several wrong ones.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
+
+use super::{ShotFit, TraceFit};
+use crate::units::Seconds;
 
 use super::{DataFit, Figures, Finding};
 use crate::Result;
@@ -12,7 +17,7 @@ use crate::inversion::arrivals::PickMisfit;
 use crate::inversion::driver::Setback;
 use crate::inversion::problem::{Band, Estimate, Misfit, Study};
 use crate::inversion::problem::{Subject, Warning};
-use crate::signal::{median, two_digits};
+use crate::signal::median;
 use crate::survey::Model;
 
 /// A good run explains this share of the signal, and a failed one less than that.
@@ -76,6 +81,8 @@ pub struct Evidence {
     pub constrained: f64,
     /// The shots, counted from 1, that fit far worse than the others.
     pub outlying_shots: Vec<usize>,
+    /// The same of the receivers, if waves were propagated from them.
+    pub outlying_receivers: Vec<usize>,
     /// The other set-ups that fit the start better.
     pub findings: Vec<Finding>,
     /// The fit of the first arrivals, if the study has any.
@@ -102,9 +109,8 @@ impl PickFit {
     }
 
     fn describe(&self) -> String {
-        let [now, before, own] =
-            [self.error, self.error_of_start, self.uncertainty].map(|seconds| two_digits(1e3 * seconds));
-        format!("it fits the first arrivals to {now} ms (the start: {before} ms); their uncertainty is {own} ms")
+        let [now, before, own] = [self.error, self.error_of_start, self.uncertainty].map(Seconds);
+        format!("it fits the first arrivals to {now:.2} (the start: {before:.2}); their uncertainty is {own:.2}")
     }
 }
 
@@ -236,6 +242,17 @@ impl Setback {
     }
 }
 
+/// The numbers of the groups of traces that fit far worse than the typical one, if that fits well.
+fn outlying<'a>(fit: &DataFit, groups: impl Iterator<Item = (usize, Vec<&'a TraceFit>)>) -> Vec<usize> {
+    let explained =
+        |(number, traces): (usize, Vec<_>)| Some((number, fit.of_traces(traces.iter().copied())?.explained));
+    let groups = Vec::from_iter(groups.filter_map(explained));
+    let typical =
+        median(groups.iter().map(|&(_, explained)| explained)).filter(|&typical| typical > GOOD * (1.0 - fit.noise));
+    let is_outlying = |explained: f64| typical.is_some_and(|typical| explained < 0.5 * typical);
+    groups.into_iter().filter_map(|(number, explained)| is_outlying(explained).then_some(number)).collect()
+}
+
 impl Evidence {
     /// The evidence from the fits of the result and of the start to the same shots.
     pub fn new(
@@ -249,12 +266,15 @@ impl Evidence {
     ) -> Self {
         let explained =
             |fit: &DataFit, withheld: bool| fit.figures(|shot| shot.withheld == withheld).map(|f| f.explained);
-        let of_shots: Vec<(usize, f64)> = fit
-            .shots
-            .iter()
-            .filter_map(|shot| Some((shot.shot + 1, fit.of_traces(shot.traces.iter())?.explained)))
-            .collect();
-        let typical = median(of_shots.iter().map(|shot| shot.1)).filter(|&typical| typical > GOOD * (1.0 - fit.noise));
+        let mut by_shot: BTreeMap<usize, Vec<&TraceFit>> = BTreeMap::new();
+        for ShotFit { shot, traces, .. } in &fit.shots {
+            for trace in traces {
+                by_shot.entry(study.numbering.trace(*shot, trace.channel)[0]).or_default().push(trace);
+            }
+        }
+        let by_station = fit.shots.iter().filter(|_| study.stated_shots.is_some());
+        let by_station =
+            by_station.map(|station| (study.numbering.gather(station.shot), station.traces.iter().collect()));
         Self {
             explained: explained(fit, false).unwrap_or(0.0),
             explained_by_start: explained(start, false).unwrap_or(0.0),
@@ -265,10 +285,8 @@ impl Evidence {
             cycle_skipped: fit.overall().map_or(0.0, |figures| figures.skipped),
             on_bounds: on_bounds(study, model),
             constrained: share_of_free(study, constraint, |constraint, _| constraint > 0.5),
-            outlying_shots: (of_shots.iter())
-                .filter(|shot| typical.is_some_and(|typical| shot.1 < 0.5 * typical))
-                .map(|&(shot, _)| shot)
-                .collect(),
+            outlying_shots: outlying(fit, by_shot.into_iter()),
+            outlying_receivers: outlying(fit, by_station),
             findings: findings.to_vec(),
             picks,
         }
@@ -360,15 +378,18 @@ impl Evidence {
         );
         let top_row = warned.iter().any(|warning| warning.subject == Subject::TopRow);
         object(top_row && signal < EXCELLENT, poor, "the fixed top row looks wrong; see the warning".into());
-        let shots: Vec<String> = self.outlying_shots.iter().take(10).map(usize::to_string).collect();
-        object(
-            !shots.is_empty(),
-            if 10 * shots.len() > study.shots.len() { poor } else { Grade::Good },
-            format!(
-                "these shots fit far worse than the others: {}. Check their positions and traces",
-                shots.join(", ")
-            ),
-        );
+        let outliers = [
+            ("shots", &self.outlying_shots, study.survey().len()),
+            ("receivers", &self.outlying_receivers, study.shots.len()),
+        ];
+        for (kind, numbers, count) in outliers {
+            let named = Vec::from_iter(numbers.iter().take(10).map(usize::to_string)).join(", ");
+            object(
+                !numbers.is_empty(),
+                if 10 * numbers.len() > count { poor } else { Grade::Good },
+                format!("these {kind} fit far worse than the others: {named}. Check their positions and traces"),
+            );
+        }
         objections
     }
 

@@ -13,10 +13,15 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+
+use crate::Result;
+use crate::scratch::ScratchFile;
 use crate::survey::{Grid, Point};
 
 /// What one time changes by, for each unit of change in another value.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 struct Link {
     /// The place of a node in the order of arrival.
     from: u32,
@@ -24,7 +29,8 @@ struct Link {
 }
 
 /// A node that was reached.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 struct Reached {
     node: u32,
     /// `∂τ/∂s` for its own slowness.
@@ -34,6 +40,7 @@ struct Reached {
 }
 
 /// The traveltimes from one source to some points, and their derivative by the slowness.
+#[derive(Clone)]
 pub struct Fan {
     /// In seconds; NaN for a point that no wave reaches.
     pub times: Vec<f64>,
@@ -241,6 +248,26 @@ impl Fan {
             );
         }
         fan.pruned()
+    }
+
+    /// Moves its nodes and their links to a file, from the value at `first` on. Returns how many there are of each.
+    pub fn store(&mut self, file: &mut ScratchFile, first: usize) -> Result<[usize; 2]> {
+        let (reached, links) = (std::mem::take(&mut self.reached), std::mem::take(&mut self.links));
+        file.write(first, &[cast_slice(&reached), cast_slice(&links)].concat())?;
+        Ok([reached.len(), links.len()])
+    }
+
+    /// The fan with those again.
+    pub fn restored(&self, file: &mut ScratchFile, first: usize, [nodes, links]: [usize; 2]) -> Result<Self> {
+        let mut fan =
+            Self { reached: vec![Reached::zeroed(); nodes], links: vec![Link::zeroed(); links], ..self.clone() };
+        file.read(first, cast_slice_mut(&mut fan.reached))?;
+        file.read(first + nodes * size_of::<Reached>() / 4, cast_slice_mut(&mut fan.links)).map(|()| fan)
+    }
+
+    /// The most values that [`Self::store`] writes for a grid.
+    pub fn most_values(grid: &Grid) -> usize {
+        grid.nodes() * (size_of::<Reached>() + 2 * grid.spanned().count() * size_of::<Link>()) / 4
     }
 
     fn links_of(&self, place: usize) -> &[Link] {

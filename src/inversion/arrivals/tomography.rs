@@ -18,8 +18,9 @@ use crate::error::{refuse, require};
 use crate::inversion::problem::{Arrival, Arrivals, NodeLimits, Study};
 use crate::linalg::Vector;
 use crate::optimize::{Evaluation, Forcing, Method, Objective, Settings, Solver};
-use crate::signal::{median, resample, two_digits};
+use crate::signal::{median, resample};
 use crate::survey::{Grid, Model};
+use crate::units::Seconds;
 
 /// The nodes that one evaluation marches through at most, and the stations of the layered fit.
 const MOST_NODES: usize = 12_000_000;
@@ -72,11 +73,11 @@ pub struct Tomography {
 impl Tomography {
     /// The fit in words.
     pub fn describe(&self) -> String {
-        let [error, layered] = [self.error, self.layered_error].map(|seconds| two_digits(1e3 * seconds));
+        let [error, layered] = [self.error, self.layered_error].map(Seconds);
         let water =
             self.water.map(|velocity| format!("; the direct wave gives the water {velocity} m/s")).unwrap_or_default();
         format!(
-            "tomography fits {} picks to {error} ms (chi² {:.1}), from {layered} ms in layers{water}",
+            "tomography fits {} picks to {error:.2} (chi² {:.1}), from {layered:.2} in layers{water}",
             self.fits.len(),
             self.chi_squared
         )
@@ -168,13 +169,16 @@ struct Fit<'a> {
 }
 
 impl<'a> Fit<'a> {
-    fn at(&mut self, coefficients: &Vec<f32>) -> (&Traced<'a>, &Vec<f32>) {
+    fn at(&mut self, coefficients: &Vec<f32>) -> Result<(&Traced<'a>, &Vec<f32>)> {
         self.latest.take_if(|latest| latest.0 != *coefficients);
-        let (_, traced, slope) = self.latest.get_or_insert_with(|| {
-            let (slowness, slope) = self.ground.slowness(coefficients);
-            (coefficients.clone(), self.rays.trace(&slowness), slope)
-        });
-        (traced, slope)
+        let (_, traced, slope) = match &mut self.latest {
+            Some(latest) => latest,
+            none => {
+                let (slowness, slope) = self.ground.slowness(coefficients);
+                none.insert((coefficients.clone(), self.rays.trace(&slowness)?, slope))
+            }
+        };
+        Ok((traced, slope))
     }
 
     /// Minimises it from zero. Returns the coefficients and the iterations.
@@ -183,14 +187,14 @@ impl<'a> Fit<'a> {
         (settings.inner_iterations, settings.forcing) = (25, Some(Forcing::Constant(0.05)));
         settings.max_step = Some(0.4);
         let mut solver = Solver::new(settings, vec![0.0; self.ground.splines.count()])?;
-        let mut misfit = self.at(solver.x()).0.misfit();
+        let mut misfit = self.at(solver.x())?.0.misfit();
         let (mut stalls, mut proportion) = (0, FIRST_PROPORTION);
         let chi_squared = |misfit: f64, rays: &Rays| 2.0 * misfit / rays.count().max(1) as f64;
         while stalls < 2 && chi_squared(misfit, self.rays) > EXACT && (solver.iteration() as usize) < MOST_ITERATIONS {
             self.damping = (proportion * misfit).max(LEAST_DAMPING * chi_squared(misfit, self.rays).min(1.0));
             solver.restart(false);
             solver.step(self)?;
-            let before = std::mem::replace(&mut misfit, self.at(solver.x()).0.misfit());
+            let before = std::mem::replace(&mut misfit, self.at(solver.x())?.0.misfit());
             let gain = 1.0 - misfit / before;
             let has_stalled = gain < LEAST_GAIN;
             let is_fitted = gain < CLEAR_GAIN && chi_squared(misfit, self.rays) <= 1.0;
@@ -209,19 +213,19 @@ impl<'a> Fit<'a> {
 impl Objective<Vec<f32>> for Fit<'_> {
     fn evaluate(&mut self, x: &Vec<f32>) -> Result<Evaluation<Vec<f32>>> {
         let (splines, damping) = (&self.ground.splines, self.damping);
-        let (traced, slope) = self.at(x);
-        let gradient = splines.adjoint(&traced.gradient().times(slope)).plus(damping, x);
+        let (traced, slope) = self.at(x)?;
+        let gradient = splines.adjoint(&traced.gradient()?.times(slope)).plus(damping, x);
         // The splines of each size sum to one, so this is the sum of each row of their Hessian.
-        let row_sums = splines.adjoint(&traced.curvature(slope).times(slope));
+        let row_sums = splines.adjoint(&traced.curvature(slope)?.times(slope));
         let scaling = row_sums.iter().map(|sum| (damping / (f64::from(sum.max(0.0)) + damping)) as f32).collect();
         Ok(Evaluation::new(traced.misfit() + 0.5 * damping * x.dot(x), gradient).with_scaling(scaling))
     }
 
     fn hessian(&mut self, x: &Vec<f32>, _: &Evaluation<Vec<f32>>, direction: &Vec<f32>) -> Result<Vec<f32>> {
         let (splines, damping) = (&self.ground.splines, self.damping);
-        let (traced, slope) = self.at(x);
+        let (traced, slope) = self.at(x)?;
         Ok(splines
-            .adjoint(&traced.curvature(&splines.forward(direction).times(slope)).times(slope))
+            .adjoint(&traced.curvature(&splines.forward(direction).times(slope))?.times(slope))
             .plus(damping, direction))
     }
 }
@@ -314,7 +318,7 @@ pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<
     let mut few = Rays::new(study, arrivals, MOST_NODES, threads)?;
     few.thin(LAYERED_STATIONS);
     let ground = problem.ground(&Sizes::layered(depths), &profile, &few.grid);
-    few.allow_for_anisotropy(study, &ground.background_slowness());
+    few.allow_for_anisotropy(study, &ground.background_slowness())?;
     let mut fit = Fit { rays: &few, ground: &ground, damping: 0.0, latest: None };
     let (coefficients, layered_iterations) = fit.solve(Stage::Layers)?;
     let changes = ground.splines.at_levels(&coefficients);
@@ -323,16 +327,16 @@ pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<
         .zip(changes.iter().step_by(changes.len() / depths.levels))
         .for_each(|(value, change)| *value += change);
     if !depths.is_surrounded {
-        problem.extend(&mut profile, &few.grid, &fit.at(&coefficients).0.coverage());
+        problem.extend(&mut profile, &few.grid, &fit.at(&coefficients)?.0.coverage()?);
     }
 
     let sizes = Sizes::all(depths, receiver_spacing(&study.shots));
     let ground = problem.ground(&sizes, &profile, &rays.grid);
-    rays.allow_for_anisotropy(study, &ground.background_slowness());
+    rays.allow_for_anisotropy(study, &ground.background_slowness())?;
     let mut fit = Fit { rays: &rays, ground: &ground, damping: 0.0, latest: None };
-    let layered_error = fit.at(&vec![0.0; ground.splines.count()]).0.error();
+    let layered_error = fit.at(&vec![0.0; ground.splines.count()])?.0.error();
     let (coefficients, iterations) = fit.solve(Stage::Whole)?;
-    let (traced, _) = fit.at(&coefficients);
+    let (traced, _) = fit.at(&coefficients)?;
 
     let grid = study.grid();
     let on_grid = problem.ground(&sizes, &profile, &grid);
@@ -347,7 +351,7 @@ pub fn tomography(study: &Study, arrivals: &Arrivals, threads: usize) -> Result<
     fits.sort_by_key(|fit| fit.0);
     Ok(Tomography {
         velocity: Model::new(grid, values)?,
-        coverage: finer.apply_to_model(&Model::new(rays.grid, traced.coverage())?, grid)?.map(|length| share * length),
+        coverage: finer.apply_to_model(&Model::new(rays.grid, traced.coverage()?)?, grid)?.map(|length| share * length),
         fits,
         layered_error,
         error: traced.error(),

@@ -9,24 +9,29 @@
 //!
 //! Invariant: sums run over fixed groups of fans in a fixed order, so threads change no bit.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 
 use super::consistency::receiver_spacing;
 use super::eikonal::Fan;
 use crate::Result;
-use crate::device::{Array, Place, Separable, WithAdjoint};
+use crate::device::{Array, Device, Place, Separable, WithAdjoint};
 use crate::inversion::problem::{Arrival, Arrivals, Study};
 use crate::inversion::sharing::spread_out;
 use crate::linalg::Vector;
+use crate::scratch::ScratchFile;
 use crate::signal::{median, resample};
 use crate::survey::{Axis, Grid, Model, Point};
-use crate::sync::fork;
+use crate::sync::{fork, lock};
 
 /// The standard deviations beyond which a residual counts linearly.
 const HUBER: f64 = 2.0;
 /// The most stations that are marched from, and the groups that their images are summed in.
 const MOST_FANS: usize = 256;
 const GROUPS: usize = 8;
+/// The fans stay in memory if they cannot take more than one part in so many of `solver.memory`.
+const BUDGET_PARTS: u64 = 4;
 
 /// One station with its picks.
 struct Gathered {
@@ -46,12 +51,16 @@ pub struct Rays {
     is_open: Vec<bool>,
     gathers: Vec<Gathered>,
     threads: usize,
+    /// The bytes that the fans may take.
+    room: u64,
 }
 
 /// The traveltimes in one model.
 pub struct Traced<'a> {
     rays: &'a Rays,
     fans: Vec<Fan>,
+    /// If the fans' nodes and links are in a file: it, and how many each fan has.
+    stored: Option<(Mutex<ScratchFile>, Vec<[usize; 2]>)>,
 }
 
 /// The picks by shot, or by receiver station if there are fewer of those.
@@ -113,7 +122,10 @@ impl Rays {
                 .as_ref()
                 .is_none_or(|surface| beside.iter().any(|&beside| point.z + dz > surface.depth_at(beside)))
         };
-        Ok(Self { is_open: grid.points().map(is_open).collect(), grid, gathers, threads })
+        let room = study.solver.memory.map_or_else(|| Device::cpu().default_memory(), |memory| memory.0) / BUDGET_PARTS;
+        // A march holds its front and its fan, before and after pruning.
+        let threads = threads.min((room / (12 * Fan::most_values(&grid) as u64)) as usize).max(1);
+        Ok(Self { is_open: grid.points().map(is_open).collect(), grid, gathers, threads, room })
     }
 
     /// The number of picks.
@@ -129,8 +141,8 @@ impl Rays {
     }
 
     /// Allows for a study's anisotropy, along the rays in a model of the vertical slowness.
-    pub fn allow_for_anisotropy(&mut self, study: &Study, slowness: &[f32]) {
-        let Some(epsilon) = &study.epsilon else { return };
+    pub fn allow_for_anisotropy(&mut self, study: &Study, slowness: &[f32]) -> Result<()> {
+        let Some(epsilon) = &study.epsilon else { return Ok(()) };
         let thomsen =
             |point: Point| (epsilon.nearest(point), study.delta.as_ref().map_or(0.0, |own| own.nearest(point)));
         let thomsen = Vec::from_iter(self.grid.points().map(thomsen));
@@ -139,26 +151,48 @@ impl Rays {
             let anelliptic = 2.0 * (epsilon - delta) / (1.0 + 2.0 * delta);
             slowness * ((1.0 - flat + flat * (1.0 + anelliptic * (1.0 - flat)) / (1.0 + 2.0 * epsilon)).sqrt() - 1.0)
         };
-        let fans = self.trace(slowness).fans;
-        for (gather, fan) in self.gathers.iter_mut().zip(fans) {
+        let traced = self.trace(slowness)?;
+        let of_fan = |index: usize| {
+            let fan = traced.fan(index)?;
             let changes = Vec::from_iter(fan.flatness(&self.grid).into_iter().zip(slowness).zip(&thomsen).map(change));
-            for (index, change) in fan.forward(&changes).into_iter().enumerate() {
-                let factor = if fan.times[index] > 0.0 { 1.0 + change / fan.times[index] } else { 1.0 };
+            let factor = |(change, &time): (f64, &f64)| if time > 0.0 { 1.0 + change / time } else { 1.0 };
+            Ok(Vec::from_iter(fan.forward(&changes).into_iter().zip(&fan.times).map(factor)))
+        };
+        let factors = (0..self.gathers.len()).map(of_fan).collect::<Result<Vec<_>>>()?;
+        for (gather, factors) in self.gathers.iter_mut().zip(factors) {
+            for (index, factor) in factors.iter().enumerate() {
                 gather.picks[index] = scaled(gather.picks[index], gather.factors[index] / factor);
-                gather.factors[index] = factor;
             }
+            gather.factors = factors;
         }
+        Ok(())
     }
 
     /// Marches through a model of the slowness on its grid.
-    pub fn trace(&self, slowness: &[f32]) -> Traced<'_> {
+    pub fn trace(&self, slowness: &[f32]) -> Result<Traced<'_>> {
         let slowness: Vec<f32> = slowness
             .iter()
             .zip(&self.is_open)
             .map(|(&slowness, &is_open)| if is_open { slowness } else { 0.0 })
             .collect();
         let march = |gather: &Gathered| Fan::new(&self.grid, &slowness, gather.station, &gather.points);
-        Traced { rays: self, fans: fork(self.threads, self.gathers.iter().collect(), march) }
+        let most = Fan::most_values(&self.grid);
+        if 4 * (most * self.gathers.len()) as u64 <= self.room {
+            return Ok(Traced {
+                rays: self,
+                fans: fork(self.threads, self.gathers.iter().collect(), march),
+                stored: None,
+            });
+        }
+        let file = Mutex::default();
+        let store = |(index, gather): (usize, &Gathered)| {
+            let mut fan = march(gather);
+            let counts = fan.store(&mut lock(&file), index * most)?;
+            Ok((fan, counts))
+        };
+        let (fans, counts) =
+            fork(self.threads, self.gathers.iter().enumerate().collect(), store).into_iter().collect::<Result<_>>()?;
+        Ok(Traced { rays: self, fans, stored: Some((file, counts)) })
     }
 }
 
@@ -172,6 +206,14 @@ fn residual(time: f64, pick: &Arrival) -> f64 {
 }
 
 impl Traced<'_> {
+    /// A fan with its derivative.
+    fn fan(&self, index: usize) -> Result<Cow<'_, Fan>> {
+        let Some((file, counts)) = &self.stored else { return Ok(Cow::Borrowed(&self.fans[index])) };
+        self.fans[index]
+            .restored(&mut lock(file), index * Fan::most_values(&self.rays.grid), counts[index])
+            .map(Cow::Owned)
+    }
+
     /// The shot, the receiver, the pick and the modelled time of each trace that a ray reaches.
     pub fn fits(&self) -> impl Iterator<Item = ((usize, usize), Arrival, f64)> {
         let all = self.rays.gathers.iter().zip(&self.fans).flat_map(|(gather, fan)| {
@@ -194,25 +236,28 @@ impl Traced<'_> {
     }
 
     /// The transposed Jacobian times the weights that `weights` gives each fan's picks.
-    fn image(&self, weights: impl Fn(&Fan, &[Arrival]) -> Vec<f64> + Sync) -> Vec<f32> {
+    fn image(&self, weights: impl Fn(&Fan, &[Arrival]) -> Vec<f64> + Sync) -> Result<Vec<f32>> {
         let zeros = || vec![0.0; self.rays.grid.nodes()];
         let of_group = |group: usize| {
             let mut sum = zeros();
-            let fans = self.fans.iter().zip(&self.rays.gathers).skip(group).step_by(GROUPS);
-            fans.for_each(|(fan, gather)| fan.adjoint(&weights(fan, &gather.picks), &mut sum));
-            sum
+            for index in (group..self.fans.len()).step_by(GROUPS) {
+                let fan = self.fan(index)?;
+                fan.adjoint(&weights(&fan, &self.rays.gathers[index].picks), &mut sum);
+            }
+            Ok(sum)
         };
-        fork(self.rays.threads, (0..GROUPS).collect(), of_group).iter().fold(zeros(), |sum, part| sum.plus(1.0, part))
+        let parts = fork(self.rays.threads, (0..GROUPS).collect(), of_group);
+        parts.into_iter().try_fold(zeros(), |sum, part: Result<Vec<f32>>| Ok(sum.plus(1.0, &part?)))
     }
 
     /// `∂X/∂s`
-    pub fn gradient(&self) -> Vec<f32> {
+    pub fn gradient(&self) -> Result<Vec<f32>> {
         let slope = |(&time, pick): (&f64, &Arrival)| residual(time, pick).clamp(-HUBER, HUBER) / pick.uncertainty;
         self.image(|fan, picks| fan.times.iter().zip(picks).map(slope).collect())
     }
 
     /// The Gauss-Newton Hessian, with the weights of reweighted least squares, times a change of the slowness.
-    pub fn curvature(&self, change: &[f32]) -> Vec<f32> {
+    pub fn curvature(&self, change: &[f32]) -> Result<Vec<f32>> {
         let weighted = |((change, &time), pick): ((f64, &f64), &Arrival)| {
             change / pick.uncertainty.powi(2) * (HUBER / residual(time, pick).abs()).min(1.0)
         };
@@ -220,8 +265,8 @@ impl Traced<'_> {
     }
 
     /// The metres of ray at each node.
-    pub fn coverage(&self) -> Vec<f32> {
-        self.image(|_, picks| vec![1.0; picks.len()]).into_iter().map(|length| length.max(0.0)).collect()
+    pub fn coverage(&self) -> Result<Vec<f32>> {
+        Ok(self.image(|_, picks| vec![1.0; picks.len()])?.into_iter().map(|length| length.max(0.0)).collect())
     }
 }
 
@@ -245,13 +290,13 @@ impl PickMisfit {
             .flat_map(|gather| &mut gather.picks)
             .for_each(|pick| pick.uncertainty = pick.uncertainty.hypot(of_waves));
         let slowness = Vec::from_iter(rays.grid.points().map(|point| study.start.nearest(point).recip()));
-        rays.allow_for_anisotropy(study, &slowness);
+        rays.allow_for_anisotropy(study, &slowness)?;
         Ok(Self { average: WithAdjoint::new(Separable::resampling(&study.grid(), &rays.grid, resample::linear)), rays })
     }
 
     /// The rays in a model.
     pub fn traced(&self, squared_slowness: &Array) -> Result<Traced<'_>> {
-        Ok(self.rays.trace(&self.average.forward.apply(&squared_slowness.clone().powered(0.5)).to_vec()?))
+        self.rays.trace(&self.average.forward.apply(&squared_slowness.clone().powered(0.5)).to_vec()?)
     }
 
     /// A derivative by the rays' slowness as one by the squared slowness, for the mean over the picks.
@@ -266,20 +311,20 @@ impl PickMisfit {
     }
 
     /// The gradient, from the rays in that model.
-    pub fn gradient(&self, traced: &Traced, squared_slowness: &Array) -> Array {
-        self.returned(traced.gradient(), squared_slowness)
+    pub fn gradient(&self, traced: &Traced, squared_slowness: &Array) -> Result<Array> {
+        Ok(self.returned(traced.gradient()?, squared_slowness))
     }
 
     /// The Gauss-Newton Hessian times a change.
     pub fn curvature(&self, squared_slowness: &Array, change: &Array) -> Result<Array> {
         let change = change.times(&squared_slowness.clone().powered(-0.5)).affine(0.5, 0.0);
-        let image = self.traced(squared_slowness)?.curvature(&self.average.forward.apply(&change).to_vec()?);
+        let image = self.traced(squared_slowness)?.curvature(&self.average.forward.apply(&change).to_vec()?)?;
         Ok(self.returned(image, squared_slowness))
     }
 
     /// The rays that cross each cell of the study's grid, on average over a receiver spacing.
     pub fn rays_in_cells(&self, study: &Study, traced: &Traced) -> Result<Vec<f32>> {
-        let lengths = self.average.adjoint.apply(&Place::Host.array(traced.coverage()));
+        let lengths = self.average.adjoint.apply(&Place::Host.array(traced.coverage()?));
         let grid = study.grid();
         let smoothing = Separable::smoothing(&grid, [receiver_spacing(study.survey()); 3]);
         smoothing.apply(&lengths).affine(grid.x().spacing.recip(), 0.0).to_vec()

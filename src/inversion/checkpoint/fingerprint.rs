@@ -11,6 +11,7 @@ use crate::error::refuse;
 use crate::inversion::problem::{Arrivals, InversionSettings, Priors, Processing, SolverSettings, Study};
 use crate::inversion::sharing::spread_out;
 use crate::survey::{Model, Point, Property, Wavelet};
+use crate::sync::{fork, own_threads};
 
 /// Keys that may change, because they leave the problem and the work that is done as they are.
 const FREE: [&str; 4] = ["inversion.iterations", "inversion.stop", "solver.memory", "solver.storage"];
@@ -29,11 +30,21 @@ pub const UNKNOWN: &str = "(not stored)";
 /// The key of the first arrivals, and those of the data that follow from them.
 pub const ARRIVALS: &str = "the first arrivals";
 const RETIMED: [&str; 2] = ["time", "data.observed"];
-/// The most bytes of observed data that are read for their checksum.
+/// The key of all observed data, and the most bytes of them that `data.observed` stands for.
+pub const ALL_DATA: &str = "data.observed, after data.kill,";
 const SAMPLED_BYTES: usize = 128 << 20;
 
 /// The settings of a study by key, with checksums in place of arrays.
 pub type Keyed = BTreeMap<String, Value>;
+
+/// The keys of a study's values that may differ from a stored run's, though the user has changed nothing.
+#[derive(Default)]
+pub struct Origins {
+    /// Those that the user gave by a rule.
+    pub derived: Vec<String>,
+    /// Those that are read otherwise than before version 5.
+    pub corrected: Vec<String>,
+}
 
 /// What a study is compared with a checkpoint's by.
 pub struct Fingerprint {
@@ -41,6 +52,8 @@ pub struct Fingerprint {
     pub settings: Keyed,
     /// The keys of the arrays that wavefit has made, and the user has not given.
     pub derived: Vec<String>,
+    /// The keys whose values are read otherwise than before version 5.
+    corrected: Vec<String>,
     /// The study as it is fitted.
     fitted: Arc<Study>,
     /// The bounds that the study would have if it set none.
@@ -105,17 +118,21 @@ fn data(study: &Study) -> Result<Keyed> {
     let position = |point: Point| point.coordinates().map(f64::to_le_bytes).concat();
     let gather_bytes = 4 * study.shots[0].receivers().len() * study.time.samples;
     let sampled = spread_out(study.shots.len(), (SAMPLED_BYTES / gather_bytes).max(3));
-    let mut observed = Vec::new();
-    for shot in sampled.iter().filter_map(|&shot| Some(study.observed.as_ref()?.read(shot))) {
-        observed.push(of_model(shot?.values()).to_string().into_bytes());
-    }
+    let of_shot = |shot: usize| {
+        Some(study.observed.as_ref()?.read(shot).map(|gather| of_model(gather.values()).to_string().into_bytes()))
+    };
+    let observed = fork(own_threads(), (0..study.shots.len()).collect(), of_shot)
+        .into_iter()
+        .flatten()
+        .collect::<Result<Vec<_>>>()?;
     let moved = |i: &usize| *i == 0 || !study.shots[*i].has_receivers_of(&study.shots[i - 1]);
     let receivers = (0..study.shots.len()).filter(moved).flat_map(|i| study.shots[i].receivers());
     let keys = [
         ("sources", checksum(study.shots.iter().map(|shot| position(shot.source())))),
         ("receivers", checksum(receivers.map(position))),
         ("time", json!((study.time.samples, study.time.interval, study.time.start))),
-        ("data.observed", checksum(observed.into_iter())),
+        ("data.observed", checksum(sampled.iter().filter_map(|&shot| observed.get(shot).cloned()))),
+        (ALL_DATA, checksum(observed.into_iter())),
     ];
     Ok(keys.map(|(key, value)| (key.to_owned(), value)).into())
 }
@@ -199,13 +216,13 @@ fn settings(study: &Study) -> Keyed {
 
 impl Fingerprint {
     /// The fingerprint of a study as the user has `stated` it, and as it is `fitted`.
-    pub fn of(stated: &Study, fitted: &Arc<Study>, mut derived: Vec<String>) -> Result<Self> {
+    pub fn of(stated: &Study, fitted: &Arc<Study>, Origins { mut derived, corrected }: Origins) -> Result<Self> {
         let mut unbounded = Study::clone(fitted);
         unbounded.inversion.bounds = None;
         let mut settings = settings(fitted);
         settings.extend(data(stated)?);
         derived.push(ARRIVALS.into());
-        Ok(Self { settings, derived, fitted: fitted.clone(), default_bounds: unbounded.first_bounds() })
+        Ok(Self { settings, derived, corrected, fitted: fitted.clone(), default_bounds: unbounded.first_bounds() })
     }
 
     /// The part of a key's value that has had an effect by `band`.
@@ -229,12 +246,16 @@ impl Fingerprint {
         let follows_lost_picks = header.describes_fitted_data && self.fitted.arrivals.is_some();
         let is_derived = |key: &String| {
             (header.derived.contains(key) && self.derived.contains(key))
+                || (header.is_outdated && self.corrected.contains(key))
                 || (follows_lost_picks && RETIMED.contains(&key.as_str()))
         };
         let (mut changes, mut remade) = (Vec::new(), Vec::new());
         for key in BTreeSet::from_iter(header.fingerprint.keys().chain(settings.keys())) {
             let [before, after] = [&header.fingerprint, &settings].map(|keys| keys.get(key).unwrap_or(&Value::Null));
             if before == UNKNOWN || self.in_effect(key, before, band) == self.in_effect(key, after, band) {
+                continue;
+            }
+            if key == ALL_DATA && changes.last().is_some_and(|last: &String| last.starts_with("data.observed")) {
                 continue;
             }
             if is_derived(key) && !before.is_null() && !after.is_null() {

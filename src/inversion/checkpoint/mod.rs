@@ -14,6 +14,7 @@ use std::time::Duration;
 
 pub use background::{Saver, SavingCost, in_background};
 use fingerprint::Fingerprint;
+pub use fingerprint::Origins;
 use serde::de::DeserializeOwned;
 use stored::{Header, StoredArrivals, StoredProgress, StoredState};
 pub use stored_run::StoredRun;
@@ -83,10 +84,10 @@ impl Checkpoints {
         file::has_magic(path)
     }
 
-    /// The checkpoints of a study in a folder. `derived` has the keys of the models that the user gave by a rule.
-    pub fn new(folder: &Path, stated: &Study, derived: Vec<String>, tuned: &Tuned, device: &Device) -> Result<Self> {
+    /// The checkpoints of a study in a folder.
+    pub fn new(folder: &Path, stated: &Study, origins: Origins, tuned: &Tuned, device: &Device) -> Result<Self> {
         let [newer, older] = Self::FILES.map(|name| folder.join(name));
-        let fingerprint = Fingerprint::of(stated, &tuned.study, derived)?;
+        let fingerprint = Fingerprint::of(stated, &tuned.study, origins)?;
         Ok(Self {
             newer,
             older,

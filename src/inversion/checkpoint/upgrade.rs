@@ -5,7 +5,7 @@
 
 use serde_json::{Value, json};
 
-use super::fingerprint::UNKNOWN;
+use super::fingerprint::{ALL_DATA, UNKNOWN};
 
 /// Turns a header of some version into one of [`VERSION`](super::stored::VERSION).
 pub fn upgrade(version: u32, header: &mut Value) {
@@ -77,14 +77,17 @@ fn from_versions_2_and_3(header: &mut Value) {
     }
 }
 
-/// Version 4 chose no regularisation. Its misfit has since been corrected on band grids, at a sea floor, in anisotropic
+/// Version 4 chose no regularisation, and kept the checksum of only some shots. Its misfit has since been corrected on band grids, at a sea floor, in anisotropic
 /// rock, in the absorbing layers, and on grids too coarse for the wavelet.
 fn from_version_4(header: &mut Value) {
     let Some(header) = header.as_object_mut() else { return };
     header.insert("is_outdated".into(), true.into());
     let parts = [
         ("recipe", json!({ "total_variation": 0.0 })),
-        ("fingerprint", json!({ "priors.sea_floor": UNKNOWN, "priors.of_update": false, "solver.refine": true })),
+        (
+            "fingerprint",
+            json!({ ALL_DATA: UNKNOWN, "priors.sea_floor": UNKNOWN, "priors.of_update": false, "solver.refine": true }),
+        ),
     ];
     for (name, defaults) in parts {
         fill(header.entry(name).or_insert(Value::Null), defaults);

@@ -45,7 +45,7 @@ pub struct Gains {
 pub struct GainRow {
     kind: &'static str,
     /// The shot or the channel, counted from 1.
-    number: Option<i64>,
+    number: Option<usize>,
     x: Option<f64>,
     y: Option<f64>,
     z: Option<f64>,
@@ -65,11 +65,15 @@ impl Gains {
             let [x, y, z] = [0, 1, 2].map(|axis| place.map(|place| place[axis]));
             GainRow { kind, number, x, y, z, gain }
         };
-        let sources = self.sources.iter().zip(shots).zip(1..).filter(|((gain, _), _)| **gain != 1.0);
-        let sources =
-            sources.map(|((&gain, shot), number)| row(source, Some(number), Some(shot.source().coordinates()), gain));
+        let sources = self.sources.iter().zip(shots).zip(0..).filter(|((gain, _), _)| **gain != 1.0);
+        let sources = sources.map(|((&gain, shot), index)| {
+            row(source, Some(study.numbering.gather(index)), Some(shot.source().coordinates()), gain)
+        });
         let receivers = self.receivers.iter().map(|&(station, gain)| match self.stations {
-            Stations::Channels => row(channel, Some(station[0] + 1), None, gain),
+            Stations::Channels => {
+                let [shot, receiver] = study.numbering.trace(0, station[0] as usize);
+                row(channel, Some(if study.stated_shots.is_some() { shot } else { receiver }), None, gain)
+            }
             Stations::Positions(unit) => row(receiver, None, Some(station.map(|steps| steps as f64 * unit)), gain),
         });
         sources.chain(receivers).collect()

@@ -97,7 +97,7 @@ impl Observations {
         require!(
             (gather.traces().len(), gather.samples()) == (receivers, samples),
             "data.observed: shot {} has {} traces of {} samples, but the survey has {receivers} of {samples}",
-            shot + 1,
+            self.study.numbering.gather(shot),
             gather.traces().len(),
             gather.samples()
         );

@@ -4,16 +4,17 @@
 //! gather, with a trace for every shot that it recorded.
 
 use std::collections::HashMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use super::Spill;
 use crate::error::require;
 use crate::inversion::problem::{Records, Study};
+use crate::scratch::ScratchFile;
 use crate::survey::{Gather, Point, Shot};
+use crate::sync::lock;
 use crate::{Error, Result};
 
-/// The most samples that are held while traces are sorted: 128 MiB.
-const SAMPLES_HELD: usize = 1 << 25;
+/// The samples that are held before their traces are written to their places: 8 MiB, or one gather.
+const SAMPLES_HELD: usize = 1 << 21;
 
 /// The way from one set of gathers to another with the same traces.
 struct Sorting {
@@ -56,60 +57,80 @@ impl Sorting {
         }
         Self { places, sizes: self.places.iter().map(Vec::len).collect(), samples: self.samples }
     }
-
-    /// Hands the new gathers to `sink` in order. It reads the old ones once for as many as it can hold.
-    fn run(
-        &self,
-        read: impl Fn(usize) -> Result<Gather>,
-        mut sink: impl FnMut(usize, Gather) -> Result<()>,
-    ) -> Result<()> {
-        let longest = self.sizes.iter().max().map_or(1, |traces| traces * self.samples);
-        let at_once = (SAMPLES_HELD / longest).max(1);
-        for first in (0..self.sizes.len()).step_by(at_once) {
-            let held = first..self.sizes.len().min(first + at_once);
-            let mut gathers: Vec<Gather> =
-                self.sizes[held.clone()].iter().map(|&size| Gather::zeros(size, self.samples)).collect();
-            let is_held = |place: &[u32; 2]| held.contains(&(place[0] as usize));
-            for (index, places) in self.places.iter().enumerate().filter(|(_, places)| places.iter().any(is_held)) {
-                let gather = read(index)?;
-                require!(
-                    (gather.traces().len(), gather.samples()) == (places.len(), self.samples),
-                    "data.observed: shot {} has {} traces of {} samples, but the survey has {} of {}",
-                    index + 1,
-                    gather.traces().len(),
-                    gather.samples(),
-                    places.len(),
-                    self.samples
-                );
-                for (trace, &[new, place]) in gather.traces().zip(places).filter(|(_, place)| is_held(place)) {
-                    gathers[new as usize - first].values_mut()[place as usize * self.samples..][..self.samples]
-                        .copy_from_slice(trace);
-                }
-            }
-            held.zip(gathers).try_for_each(|(index, gather)| sink(index, gather))?;
-        }
-        Ok(())
-    }
 }
 
-fn kept(spill: &Spill, index: usize) -> Result<Gather> {
-    spill.get(index)?.ok_or_else(|| Error::Run(format!("the gather of station {} is missing", index + 1)))
+/// The new gathers of a sorting, one after the other in a temporary file. Each old one is handed over once.
+struct Sorted {
+    sorting: Arc<Sorting>,
+    /// The traces before each new gather.
+    starts: Vec<usize>,
+    file: Mutex<ScratchFile>,
+    /// The old gathers that have yet to be written, by their index.
+    held: Vec<(usize, Gather)>,
+}
+
+impl Sorted {
+    /// Sorts the gathers that `make` hands over, in any order.
+    fn new(
+        sorting: Arc<Sorting>,
+        make: impl FnOnce(&mut dyn FnMut(usize, Gather) -> Result<()>) -> Result<()>,
+    ) -> Result<Self> {
+        let starts = sorting.sizes.iter().scan(0, |sum, size| Some(std::mem::replace(sum, *sum + size))).collect();
+        let mut sorted = Self { sorting, starts, file: Mutex::default(), held: Vec::new() };
+        let mut samples = 0;
+        make(&mut |index, gather| {
+            let (held, wanted) = (
+                (gather.traces().len(), gather.samples()),
+                (sorted.sorting.places[index].len(), sorted.sorting.samples),
+            );
+            require!(
+                held == wanted,
+                "data.observed: shot {} has {held:?} traces and samples, but the survey has {wanted:?}",
+                index + 1
+            );
+            samples += gather.values().len();
+            sorted.held.push((index, gather));
+            if samples < SAMPLES_HELD {
+                return Ok(());
+            }
+            samples = 0;
+            sorted.write()
+        })?;
+        sorted.write().map(|()| sorted)
+    }
+
+    /// Writes the traces that are held, and those that are neighbours in the file at once.
+    fn write(&mut self) -> Result<()> {
+        let held = std::mem::take(&mut self.held);
+        let placed = held.iter().flat_map(|(index, gather)| self.sorting.places[*index].iter().zip(gather.traces()));
+        let mut traces =
+            Vec::from_iter(placed.map(|(&[new, place], trace)| (self.starts[new as usize] + place as usize, trace)));
+        traces.sort_unstable_by_key(|&(place, _)| place);
+        traces.chunk_by(|before, after| before.0 + 1 == after.0).try_for_each(|run| {
+            let values = Vec::from_iter(run.iter().map(|&(_, trace)| trace)).concat();
+            lock(&self.file).write(run[0].0 * self.sorting.samples, &values)
+        })
+    }
+
+    fn read(&self, index: usize) -> Result<Gather> {
+        let mut gather = Gather::zeros(self.sorting.sizes[index], self.sorting.samples);
+        lock(&self.file).read(self.starts[index] * self.sorting.samples, gather.values_mut()).map(|()| gather)
+    }
 }
 
 /// Shot records as the gathers of their receiver stations. They are sorted when the first is read.
 struct ByStation {
     shots: Arc<dyn Records>,
     sorting: Arc<Sorting>,
-    sorted: OnceLock<Result<Spill>>,
+    sorted: OnceLock<Result<Sorted>>,
 }
 
 impl Records for ByStation {
     fn read(&self, station: usize) -> Result<Gather> {
-        let sort = || {
-            let spill = Spill::default();
-            self.sorting.run(|shot| self.shots.read(shot), |index, gather| spill.put(index, &gather)).map(|()| spill)
-        };
-        kept(self.sorted.get_or_init(sort).as_ref().map_err(Error::clone)?, station)
+        let mut shots = 0..self.sorting.places.len();
+        let sort =
+            || Sorted::new(self.sorting.clone(), |sink| shots.try_for_each(|shot| sink(shot, self.shots.read(shot)?)));
+        self.sorted.get_or_init(sort).as_ref().map_err(Error::clone)?.read(station)
     }
 }
 
@@ -126,7 +147,8 @@ impl Exchange {
         let (sorting, stations) = is_allowed.then(|| Sorting::by_station(study)).flatten()?;
         let sorting = Arc::new(sorting);
         let mut shots: Vec<Shot> = Vec::with_capacity(stations.len());
-        for (station, traces) in stations.into_iter().zip(sorting.reversed().places) {
+        let origins = sorting.reversed().places;
+        for (station, traces) in stations.into_iter().zip(&origins) {
             let own =
                 Shot::new(station, Vec::from_iter(traces.iter().map(|trace| study.shots[trace[0] as usize].source())));
             shots.push(
@@ -136,7 +158,8 @@ impl Exchange {
         let by_station = |shots| Arc::new(ByStation { shots, sorting: sorting.clone(), sorted: OnceLock::new() }) as _;
         let observed = study.observed.clone().map(by_station);
         let stated_shots = Some(study.shots.as_slice().into());
-        Some(Self { study: Study { shots, observed, stated_shots, ..study.clone() }, sorting })
+        let numbering = study.numbering.by_station(origins);
+        Some(Self { study: Study { shots, observed, stated_shots, numbering, ..study.clone() }, sorting })
     }
 
     /// A value for each trace of each shot, from those of the stations' gathers.
@@ -151,9 +174,8 @@ impl Exchange {
         make: impl FnOnce(&mut dyn FnMut(usize, Gather) -> Result<()>) -> Result<()>,
         mut sink: impl FnMut(Gather) -> Result<()>,
     ) -> Result<()> {
-        let stations = Spill::default();
-        make(&mut |station, gather| stations.put(station, &gather))?;
-        self.sorting.reversed().run(|station| kept(&stations, station), |_, gather| sink(gather))
+        let shots = Sorted::new(Arc::new(self.sorting.reversed()), make)?;
+        (0..self.sorting.places.len()).try_for_each(|shot| sink(shots.read(shot)?))
     }
 }
 

@@ -16,10 +16,11 @@ use crate::device::{Array, Blocks, Device, Place};
 use crate::error::require;
 use crate::inversion::data::{BandData, TraceProcessing};
 use crate::inversion::fit::Lags;
-use crate::inversion::problem::{Band, Estimate, Study};
+use crate::inversion::problem::{Band, Estimate, Memory, Study};
 use crate::linalg::{Operator, Vector, check_length};
 use crate::survey::{Gather, Property};
 use crate::sync::lock;
+use crate::units::Bytes;
 use crate::wave::{Calculation, Image, PropagationTask, Supershot};
 use crate::{Error, Result};
 
@@ -74,6 +75,25 @@ impl Born {
         }
     }
 
+    /// The study with the part of `solver.memory` that its traces leave. They are all held on the host.
+    pub(crate) fn within_budget(study: &Study, device: &Device, band: Option<&Band>) -> Result<Study> {
+        let traces: usize = study.shots.iter().map(|shot| shot.receivers().len()).sum();
+        // A least-squares solver holds the weights, the data, the residual and two more.
+        let bytes = 20 * (traces * BandData::sampling(study, band).0.samples) as u64;
+        let budget = study.solver.memory.filter(|_| device.gpus().is_empty());
+        let available = budget.map_or_else(|| Device::cpu().default_memory(), |memory| memory.0);
+        require!(
+            bytes < available,
+            "migration holds all traces in memory, and needs {} of the {} that solver.memory or the machine allows; set \
+             migration.band, which resamples them, or choose fewer with data.shots",
+            Bytes(bytes),
+            Bytes(available)
+        );
+        let mut study = study.clone();
+        study.solver.memory = budget.map(|_| Memory(available - bytes)).or(study.solver.memory);
+        Ok(study)
+    }
+
     pub(crate) fn in_band(study: &Study, device: &Device, band: Option<&Band>) -> Result<Self> {
         let study = &study.effective();
         study.check_survey()?;
@@ -84,15 +104,7 @@ impl Born {
             .shots
             .iter()
             .for_each(|shot| starts.push(starts[starts.len() - 1] + shot.receivers().len() * time.samples));
-        // A least-squares solver holds the weights, the data, the residual and two more.
-        let bytes = 20 * starts[starts.len() - 1] as u64;
-        let available = Device::cpu().default_memory();
-        require!(
-            bytes <= available,
-            "migration holds all traces in memory and needs {} of the {} available; set migration.band, which resamples them, or use fewer shots",
-            crate::wave::Bytes(bytes),
-            crate::wave::Bytes(available)
-        );
+        let study = &Self::within_budget(study, device, band)?;
         let propagation = Propagation::new(study, band, device, &Self::needs(study))?;
         let processing = TraceProcessing::new(study, band, time, &propagation.grid.even);
         let supershots = study.shots.iter().map(Supershot::from).collect::<Vec<_>>();

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use crate::device::Device;
 use crate::error::require;
 use crate::inversion::problem::{Band, Study};
-use crate::signal::two_digits;
 use crate::survey::{Axis, Grid};
-use crate::wave::{Bytes, TravellingPulse};
+use crate::units::{Bytes, Metres};
+use crate::wave::TravellingPulse;
 use crate::{Error, Result};
 
 /// The error of the slowest wave on the longest path from which a grid is not stepped as it is. Other traces err far less.
@@ -96,10 +96,10 @@ impl Refinement {
 
 fn too_fine(study: &Study, spacing: f64, cause: &Error) -> Error {
     Error::Input(format!(
-        "the wavelet needs a spacing of {} m, where grid.spacing is {} m, and so fine a grid does not fit: {cause}. Check \
+        "the wavelet needs a spacing of {:.2}, where grid.spacing is {}, and so fine a grid does not fit: {cause}. Check \
          the wavelet's frequencies and the model's unit, or use lower frequencies",
-        two_digits(spacing),
-        study.grid().coarsest_spacing()
+        Metres(spacing),
+        Metres(study.grid().coarsest_spacing())
     ))
 }
 

@@ -317,7 +317,7 @@ impl Objective<Blocks> for FwiObjective {
             let traced = picks.traced(squared_slowness)?;
             if let Some(weight) = weight {
                 value += weight * picks.value(&traced);
-                gradient[Property::Velocity].add_scaled(weight, &picks.gradient(&traced, squared_slowness));
+                gradient[Property::Velocity].add_scaled(weight, &picks.gradient(&traced, squared_slowness)?);
             }
             if keeps_to_rays(study) {
                 ray_cover = Some(squared_slowness.place().array(picks.update_weights(study, &traced)?));

@@ -1,5 +1,8 @@
 //! The first arrivals of a study, after they have been checked.
 
+use super::Numbering;
+use crate::units::Seconds;
+
 /// One first arrival, in seconds.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Arrival {
@@ -33,10 +36,10 @@ impl Arrivals {
     }
 
     /// The warning that names those shots.
-    pub fn mistimed_warning(&self) -> Option<String> {
+    pub fn mistimed_warning(&self, numbering: &Numbering) -> Option<String> {
         let describe = |(shot, error): (usize, f64)| {
             let side = if error > 0.0 { "early" } else { "late" };
-            format!("{} ({} ms {side})", shot + 1, crate::signal::two_digits(1e3 * error.abs()))
+            format!("{} ({:.2} {side})", numbering.shot(shot), Seconds(error.abs()))
         };
         let named: Vec<String> = self.mistimed().map(describe).collect();
         (!named.is_empty())

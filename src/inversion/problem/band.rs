@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::forms::{Form, Plain};
 use crate::signal::Passband;
+use crate::units::Hertz;
 
 /// The frequencies that one stage of an inversion fits, in Hz.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -49,11 +50,14 @@ impl Band {
 
 impl fmt::Display for Band {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // All frequencies have the unit of the highest, and all their digits.
+        let (size, unit) = Hertz(self.passband().high).unit();
+        let number = |frequency: &f64| format!("{:.9e}", frequency / size).parse().unwrap_or(*frequency).to_string();
         f.pad(&match self {
-            Self::LowPass(high) => format!("to {high} Hz"),
-            Self::BandPass { low, high } => format!("{low} to {high} Hz"),
+            Self::LowPass(high) => format!("to {} {unit}", number(high)),
+            Self::BandPass { low, high } => format!("{} to {} {unit}", number(low), number(high)),
             Self::Discrete { frequencies } => {
-                format!("at {} Hz", frequencies.iter().map(f64::to_string).collect::<Vec<_>>().join(" + "))
+                format!("at {} {unit}", Vec::from_iter(frequencies.iter().map(number)).join(" + "))
             }
         })
     }

@@ -3,8 +3,9 @@
 use super::{Priors, Study, Subject, Warning};
 use crate::Result;
 use crate::linalg::Vector;
-use crate::signal::{median, two_digits};
+use crate::signal::median;
 use crate::survey::{Medium, Model, Point, Property};
+use crate::units::Metres;
 use crate::wave::Component;
 
 /// The relief of the receivers, in cells, from which a flat surface is questioned.
@@ -120,11 +121,11 @@ impl Study {
         let share_the_ground = typical(0) < 0.25 * relief + 2.0 * cell && typical(1) < 0.25 * extent;
         (relief > LEAST_RELIEF * cell && extent > 2.0 * relief && sources_rise && share_the_ground).then(|| {
             Subject::Other.warning(format!(
-                "the receivers lie at depths of {} to {} m and the sources follow them, but solver.free_surface is flat, at {} m. \
+                "the receivers lie at depths of {} to {} and the sources follow them, but solver.free_surface is flat, at {}. \
                  If they stand on the ground, set model.surface = \"stations\", or give its depths",
-                two_digits(top),
-                two_digits(bottom),
-                self.grid().z().origin
+                Metres(top),
+                Metres(bottom),
+                Metres(self.grid().z().origin)
             ))
         })
     }

@@ -19,6 +19,12 @@ pub enum Weight {
     },
 }
 
+impl Weight {
+    pub(crate) fn is_on(self) -> bool {
+        matches!(self, Self::Absolute(weight) | Self::Relative { relative: weight } if weight > 0.0)
+    }
+}
+
 impl Default for Weight {
     fn default() -> Self {
         Self::Absolute(0.0)
@@ -74,7 +80,6 @@ impl Priors {
 
     /// Whether any regularisation term has a weight.
     pub(crate) fn regularises(&self) -> bool {
-        let is_zero = |weight: &Weight| matches!(weight, Weight::Absolute(0.0) | Weight::Relative { relative: 0.0 });
-        ![self.tikhonov, self.smoothness, self.total_variation].iter().all(is_zero)
+        [self.tikhonov, self.smoothness, self.total_variation].into_iter().any(Weight::is_on)
     }
 }

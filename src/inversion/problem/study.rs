@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::inverted::BOUND_SHARES;
 use super::{
-    Arrivals, Band, Estimate, InversionSettings, OwnMisfit, Priors, Processing, Records, SolverSettings, Spectra,
-    Spreading, WHITENING,
+    Arrivals, Band, Estimate, InversionSettings, Numbering, OwnMisfit, Priors, Processing, Records, SolverSettings,
+    Spectra, Spreading, WHITENING,
 };
 use crate::signal::two_digits;
 use crate::survey::{Grid, Medium, Model, Pick, Property, SeaFloor, Shot, Surface, TimeAxis, Wavelet};
@@ -82,6 +82,8 @@ pub struct Study {
     pub(crate) is_retimed: bool,
     /// The user's shots, if `shots` are the gathers of the receiver stations, by reciprocity.
     pub(crate) stated_shots: Option<Arc<[Shot]>>,
+    /// The numbers that messages and results give its shots and receivers.
+    pub(crate) numbering: Numbering,
     /// The signal and the noise in the observed data, once an inversion has looked at them.
     pub(crate) spectra: Option<Arc<Spectra>>,
     /// The peak frequency of the Ricker wavelet that stands in for one that the user did not give.
@@ -121,6 +123,7 @@ impl Study {
             arrivals: None,
             is_retimed: false,
             stated_shots: None,
+            numbering: Numbering::default(),
             source_kind: SourceKind::Pressure,
             spreading: Spreading::Line,
             processing: Processing::default(),

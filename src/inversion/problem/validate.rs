@@ -4,6 +4,7 @@ use super::{Band, Estimate, Misfit, PerBand, Study};
 use crate::error::{refuse, require};
 use crate::signal::median;
 use crate::survey::{Point, limits};
+use crate::units::{Hertz, Metres, Seconds};
 use crate::wave::{Component, SourceKind, Storage};
 use crate::{Error, Result};
 
@@ -74,9 +75,9 @@ impl Study {
         let typical = median(self.picks.iter().flat_map(|picks| picks.iter()).map(|pick| pick.time));
         require!(
             self.observed.is_none() || typical.is_none_or(|time| time < self.time.end()),
-            "data.picks has times around {}, but the traces end at {} s. Give seconds, or name the column \"time (ms)\"",
+            "data.picks has times around {}, but the traces end at {}. Give seconds, or name the column \"time (ms)\"",
             typical.unwrap_or(0.0),
-            self.time.end()
+            Seconds(self.time.end())
         );
         Ok(())
     }
@@ -102,7 +103,7 @@ impl Study {
             });
             let spans: Vec<_> = grid
                 .spanned()
-                .map(|a| format!("{} = {} to {} m", crate::survey::AXIS_NAMES[a], extent[a][0], extent[a][1]))
+                .map(|a| format!("{} = {}", crate::survey::AXIS_NAMES[a], Metres::span(extent[a][0], extent[a][1])))
                 .collect();
             Error::Input(format!(
                 "{kind}: {what} at {point} lies outside the model. The model spans {}; the {kind} span {}. Positions are in \
@@ -113,16 +114,16 @@ impl Study {
         };
         let on_surface = |point: Point| self.cover(point) < 1e-3;
         let in_air = |kind: &str, what: String, point: Point| {
-            let height = -self.cover(point) * grid.z().spacing;
+            let height = Metres(-self.cover(point) * grid.z().spacing);
             require!(
                 self.cover(point) > -HIGHEST_STATION,
-                "{kind}: {what} at {point} lies {height:.3} m above model.surface. Both count depth downwards from one datum; \
+                "{kind}: {what} at {point} lies {height} above model.surface. Both count depth downwards from one datum; \
                  correct either, or set model.surface = \"stations\""
             );
             Ok(())
         };
         for (i, shot) in self.shots.iter().enumerate() {
-            let (number, count) = (i + 1, shot.receivers().len());
+            let (number, count) = (self.numbering.shot(i), shot.receivers().len());
             if !grid.contains(shot.source()) {
                 return Err(outside(
                     "sources",
@@ -155,7 +156,7 @@ impl Study {
                     let mut all = self.shots.iter().flat_map(|shot| shot.receivers());
                     return Err(outside(
                         "receivers",
-                        format!("receiver {} of shot {number}", j + 1),
+                        format!("receiver {} of shot {number}", self.numbering.receiver(j)),
                         receiver,
                         &mut all,
                     ));
@@ -163,13 +164,13 @@ impl Study {
                 if !on_surface(receiver) {
                     continue;
                 }
-                in_air("receivers", format!("receiver {} of shot {number}", j + 1), receiver)?;
+                in_air("receivers", format!("receiver {} of shot {number}", self.numbering.receiver(j)), receiver)?;
                 require!(
                     self.component == Component::Vz
                         || (self.component != Component::Pressure && self.surface.is_some()),
                     "receivers: receiver {} of shot {number} lies on the free surface, where it records nothing; put it at its real \
                      depth below, or set receivers.component = \"vz\"",
-                    j + 1
+                    self.numbering.receiver(j)
                 );
             }
         }
@@ -306,10 +307,9 @@ impl Study {
                 !discrete || misfit != Misfit::Own,
                 "inversion.bands: the band {band} has no traces to hand to an own misfit; use a low-pass band"
             );
-            require!(
-                self.solver.storage != Storage::Spectral || self.steady_sources(),
-                "solver.storage = \"spectral\" cannot be combined with time windows, mutes, processing.edit, inversion.encode or wavelet.estimate"
-            );
+        }
+        if let Some(key) = self.unsteady_key().filter(|_| self.solver.storage == Storage::Spectral) {
+            refuse!("solver.storage = \"spectral\" cannot be combined with {key}; leave one of them out");
         }
         per_band("inversion.picks_weight", &settings.picks_weight, self.band_count())?;
         settings
@@ -323,15 +323,23 @@ impl Study {
 
     /// Whether the adjoint sources of a band of discrete frequencies are plain sinusoids.
     pub(crate) fn steady_sources(&self) -> bool {
-        let Self { processing, inversion, .. } = self;
-        processing.time.is_none()
-            && processing.mute_before.is_none()
-            && processing.mute_after.is_none()
-            && processing.time_gain == 0.0
-            && processing.early_arrivals != Some(true)
-            && processing.edit != Some(true)
-            && self.estimate == Estimate::None
-            && !inversion.blends()
+        self.unsteady_key().is_none()
+    }
+
+    /// A key that makes them anything else.
+    fn unsteady_key(&self) -> Option<&'static str> {
+        let processing = &self.processing;
+        let keys = [
+            ("processing.time", processing.time.is_some()),
+            ("processing.mute_before", processing.mute_before.is_some()),
+            ("processing.mute_after", processing.mute_after.is_some()),
+            ("processing.time_gain", processing.time_gain != 0.0),
+            ("processing.early_arrivals", processing.early_arrivals == Some(true)),
+            ("processing.edit", processing.edit == Some(true)),
+            ("wavelet.estimate", self.estimate != Estimate::None),
+            ("inversion.encode", self.inversion.blends()),
+        ];
+        keys.into_iter().find_map(|(key, is_set)| is_set.then_some(key))
     }
 
     pub(crate) fn check_band(&self, band: &Band) -> Result<()> {
@@ -343,9 +351,12 @@ impl Study {
         for corner in corners {
             require!(
                 corner * duration >= 0.5 && corner <= nyquist,
-                "{corner} Hz is not within what traces of {duration:.3} s at {} s hold: {:.3} to {nyquist} Hz",
-                self.time.interval,
-                0.5 / duration
+                "{:.6} is not within what traces of {} at {} hold: {} to {}",
+                Hertz(corner),
+                Seconds(duration),
+                Seconds(self.time.interval),
+                Hertz(0.5 / duration),
+                Hertz(nyquist)
             );
         }
         require!(passband.low < passband.high, "the band {band} must have its lower corner first");
@@ -358,9 +369,11 @@ impl Study {
         if !self.shots.iter().all(|shot| shot.has_receivers_of(&self.shots[0])) {
             Some("the shots have different receivers")
         } else if self.processing.depends_on_offset() {
-            Some("[processing] has settings that depend on offset")
+            Some(
+                "processing.offset, distance, angle, offset_gain, early_arrivals and the mutes differ from shot to shot",
+            )
         } else {
-            (self.estimate != Estimate::None).then_some("the wavelet is estimated")
+            (self.estimate != Estimate::None).then_some("wavelet.estimate is set")
         }
     }
 

@@ -3,8 +3,8 @@
 use super::Study;
 use crate::Result;
 use crate::error::require;
-use crate::signal::two_digits;
 use crate::survey::{Model, SeaFloor};
+use crate::units::Metres;
 use crate::wave::{Component, SourceKind};
 
 /// The share of a model's columns in which the base of the water may be unclear, as it is on a steep slope.
@@ -33,11 +33,11 @@ impl Water {
     pub fn describe(&self, key: &str) -> Option<String> {
         let [least, greatest] = crate::io::range(self.floor.depths().iter().copied());
         let depths = match least == greatest {
-            true => format!("{greatest}"),
-            false => format!("between {} and {}", two_digits(least), two_digits(greatest)),
+            true => Metres(greatest).to_string(),
+            false => format!("between {} and {}", Metres(least), Metres(greatest)),
         };
         (!self.is_stated && greatest > self.floor.grid().z().origin)
-            .then(|| format!("{key} has water down to {depths} m; priors.sea_floor overrules that"))
+            .then(|| format!("{key} has water down to {depths}; priors.sea_floor overrules that"))
     }
 }
 

@@ -60,24 +60,25 @@ impl Communicator {
 
     /// Runs `work` as a member of the job that this process was launched in.
     #[cfg(not(feature = "mpi"))]
-    pub fn join<T>(Launch { size, told_by, .. }: Launch, _: impl FnOnce(Self) -> T) -> Result<T> {
+    pub fn join<T>(Launch { told_by, .. }: Launch, _: impl FnOnce(Self) -> T) -> Result<T> {
         refuse!(
-            "this wavefit was built without MPI, so each of the {size} ranks would do the whole job. Build it with \
-             --features mpi, or launch one task; if this is the only one, unset {told_by}"
+            "this wavefit was built without MPI, so each rank would do the whole job. Build it with --features mpi, or \
+             launch one task; if this task has a job of its own, unset {told_by}"
         )
     }
 
     /// Runs `work` as a member of the job that this process was launched in.
     #[cfg(feature = "mpi")]
-    pub fn join<T>(Launch { size, told_by, .. }: Launch, work: impl FnOnce(Self) -> T) -> Result<T> {
+    pub fn join<T>(Launch { rank, size, told_by }: Launch, work: impl FnOnce(Self) -> T) -> Result<T> {
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
             .ok_or_else(|| crate::Error::Run("MPI has been started already".into()))?;
         let world = universe.world();
+        let size = size.unwrap_or((rank + 1).max(world.size() as usize));
         if world.size() as usize != size {
             refuse!(
                 "{told_by} says that {size} ranks were launched, but MPI has joined {}, so each would do the whole job. \
                  Use srun --mpi=pmix or --mpi=pmi2, or the mpirun of the MPI library that wavefit was built with; if \
-                 this is the only task, unset {told_by}",
+                 this task has a job of its own, unset {told_by}",
                 world.size()
             );
         }

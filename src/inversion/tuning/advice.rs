@@ -2,9 +2,10 @@
 
 use super::{Tuned, Usable};
 use crate::inversion::problem::Spectra;
-use crate::inversion::problem::{Band, Estimate, InversionMethod, InversionSettings, Misfit, Study};
+use crate::inversion::problem::{Band, Estimate, Study};
 use crate::inversion::problem::{Subject, Warning};
 use crate::signal::two_digits;
+use crate::units::Hertz;
 
 /// The share of noise in a band from which the user is warned.
 const MUCH_NOISE: f64 = 0.4;
@@ -32,16 +33,17 @@ fn noisy_band(study: &Study, spectra: &Spectra) -> Option<String> {
     let high = band.passband().high;
     let mend = match band.passband().low < 0.9 * low {
         true if high < 1.2 * low || !band.frequencies().is_empty() => {
-            format!("Start above {low} Hz, with {{ low = {low}, high = {} }}", two_digits(1.5 * low))
+            format!("Start above {}, with {{ low = {low}, high = {} }}", Hertz(low), two_digits(1.5 * low))
         }
         true => format!("Give it a low cut, {{ low = {low}, high = {high} }}"),
-        false if high > highest => format!("End the bands below {} Hz", two_digits(highest)),
+        false if high > highest => format!("End the bands below {:.2}", Hertz(highest)),
         false => return None,
     };
     Some(format!(
-        "noise is {:.0} % of the band {band}: the signal is usable from {low} to {} Hz. {mend}, or leave inversion.bands out",
+        "noise is {:.0} % of the band {band}: the signal is usable from {} to {:.2}. {mend}, or leave inversion.bands out",
         100.0 * share,
-        two_digits(highest)
+        Hertz(low),
+        Hertz(highest)
     ))
 }
 
@@ -52,41 +54,12 @@ fn narrow_guess(study: &Study, spectra: &Spectra) -> Option<String> {
     let wanted = usable.highest.min(super::bands::carried(study));
     (study.estimate != Estimate::None && !study.wavelet_is_open() && top < 0.6 * wanted).then(|| {
         format!(
-            "the first guess at the wavelet fades at {} Hz, and the data hold signal up to {} Hz. Leave wavelet.ricker \
+            "the first guess at the wavelet fades at {:.2}, and the data hold signal up to {:.2}. Leave wavelet.ricker \
              and wavelet.file out",
-            two_digits(top),
-            two_digits(usable.highest)
+            Hertz(top),
+            Hertz(usable.highest)
         )
     })
-}
-
-/// The keys that are set to other than their defaults, and that the study's method or misfit does not read.
-fn idle_keys(settings: &InversionSettings, batch_chosen: bool) -> Vec<&'static str> {
-    use InversionMethod::{Lbfgs, Newton, Plbfgs, Slbfgs, TrustRegion};
-    let default = InversionSettings::default();
-    let method = settings.method;
-    let stochastic = method.solver().is_stochastic();
-    let newton = matches!(method, Newton | TrustRegion);
-    let keys = [
-        ("batch", settings.batch != default.batch && !batch_chosen, stochastic),
-        ("second_update", settings.second_update != default.second_update, stochastic),
-        ("draw", settings.draw != default.draw, stochastic),
-        ("damping", settings.damping != default.damping, settings.is_illuminated(method)),
-        (
-            "edge_boost",
-            settings.edge_boost != default.edge_boost && settings.edge_boost > 0.0,
-            settings.is_illuminated(method),
-        ),
-        ("precondition", !settings.precondition, method != Plbfgs),
-        ("history", settings.history != default.history, matches!(method, Slbfgs | Lbfgs | Plbfgs)),
-        ("hessian", settings.hessian != default.hessian, newton),
-        ("forcing", settings.forcing.is_some(), newton),
-        ("inner_iterations", settings.inner_iterations != default.inner_iterations, newton),
-        ("radius_rule", settings.radius_rule != default.radius_rule, method == TrustRegion),
-        ("line_search", settings.line_search != default.line_search, method != TrustRegion),
-        ("huber", settings.huber != default.huber, settings.misfit.values().contains(&Misfit::Huber)),
-    ];
-    keys.into_iter().filter(|&(_, set, read)| set && !read).map(|(key, ..)| key).collect()
 }
 
 impl Tuned {
@@ -102,7 +75,7 @@ impl Tuned {
             study
                 .arrivals
                 .as_ref()
-                .and_then(|arrivals| arrivals.mistimed_warning())
+                .and_then(|arrivals| arrivals.mistimed_warning(&study.numbering))
                 .map(|text| Subject::Other.warning(text)),
         );
         if self.recipe.early_arrivals {
@@ -112,18 +85,5 @@ impl Tuned {
             ));
         }
         warnings
-    }
-
-    /// The warning about keys that the study's method does not read.
-    pub fn idle_keys(&self) -> Option<Warning> {
-        let settings = &self.study.inversion;
-        let keys = idle_keys(settings, settings.batch == super::covering_batch(&self.study).into());
-        (!keys.is_empty()).then(|| {
-            Subject::Other.warning(format!(
-                "inversion.{} has no effect with method = \"{}\" and these settings; leave it out",
-                keys.join(", inversion."),
-                settings.method
-            ))
-        })
     }
 }

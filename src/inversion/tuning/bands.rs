@@ -3,6 +3,7 @@
 use crate::inversion::problem::{Band, CLEAN_CORNERS, Estimate, Study};
 use crate::inversion::problem::{Power, Spectra};
 use crate::signal::two_digits;
+use crate::units::Hertz;
 
 /// The ratio of one band's upper corner to the one before. Larger steps risk cycle skipping (Sirgue and Pratt, 2004).
 const STEP: f64 = 1.5;
@@ -87,8 +88,8 @@ pub fn choose(study: &Study, count: Option<usize>) -> ChosenBands {
     let lowest = usable.map_or(0.0, |usable| usable.lowest).max(faint).max(0.5 / (study.time.end() - study.time.start));
     let mut last = carried_corner(study, wanted);
     let upper = match last < wanted {
-        true => format!("the grid carries {} Hz", two_digits(carried(study))),
-        false => format!("the {} fades at {} Hz", if noisy.is_some() { "signal" } else { "wavelet" }, two_digits(top)),
+        true => format!("the grid carries {:.2}", Hertz(carried(study))),
+        false => format!("the {} fades at {:.2}", if noisy.is_some() { "signal" } else { "wavelet" }, Hertz(top)),
     };
     let is_broad = half <= LAST_CORNER * top && FIRST_CORNER * top >= STEP * lowest;
     if noisy.is_none() && last == wanted && is_broad && count.is_none_or(|count| count == 5) {
@@ -106,7 +107,7 @@ pub fn choose(study: &Study, count: Option<usize>) -> ChosenBands {
     let cut = noisy.is_some_and(|(spectra, _)| takes_in_noise(spectra)) && low < 0.9 * first;
     let band = |high: f64| if cut { Band::BandPass { low, high } } else { Band::LowPass(high) };
     let lower = match (cut, noisy) {
-        (true, _) => format!("noise outweighs the signal below {low} Hz"),
+        (true, _) => format!("noise outweighs the signal below {}", Hertz(low)),
         (false, Some(_)) => "the low frequencies have little noise".into(),
         (false, None) => "no noise limits them".into(),
     };

@@ -8,6 +8,7 @@ use super::bands::{carried_corner, ladder};
 use crate::inversion::arrivals::{PickWorth, find_arrivals, has_ground_roll, with_arrivals, worth_of_picks};
 use crate::inversion::problem::{Band, Misfit, Study};
 use crate::signal::two_digits;
+use crate::units::Hertz;
 use crate::wave::Storage;
 use crate::{Device, Error, Result};
 
@@ -15,8 +16,8 @@ use crate::{Device, Error, Result};
 /// A window of little more than a period holds no lower frequencies, and a start that fits the picks needs none.
 const CORNER: f64 = 3.5;
 const FIRST_SHARE: f64 = 0.4;
-/// The weight of the picks' mean misfit. Missing all by their uncertainty then counts like 2 % less correlation.
-const PICKS_WEIGHT: f64 = 0.04;
+/// The weight of the picks' mean misfit. Missing all by their uncertainty then counts like 3 % less correlation.
+const PICKS_WEIGHT: f64 = 0.06;
 /// What the equation leaves out differs from shot to shot, so a batch is this many times as large as otherwise.
 const BATCHES: usize = 2;
 /// Further iterations fit what the equation leaves out.
@@ -59,7 +60,7 @@ impl Tuner<'_> {
             self.recipe.ricker = Some(two_digits(1.3 * frequency));
             self.explain(
                 "wavelet.ricker",
-                format!("{} Hz", two_digits(1.3 * frequency)),
+                Hertz(two_digits(1.3 * frequency)),
                 "the first guess at the wavelet spans the first arrivals' spectrum",
             );
         }
@@ -72,7 +73,11 @@ impl Tuner<'_> {
                 .map_or(vec![last], |bands| ladder(FIRST_SHARE * last, last, bands));
             self.recipe.bands = corners.into_iter().map(Band::LowPass).collect();
             let names: Vec<_> = self.recipe.bands.iter().map(ToString::to_string).collect();
-            self.explain("inversion.bands", names.join(", "), format!("the first arrivals lie around {frequency} Hz"));
+            self.explain(
+                "inversion.bands",
+                names.join(", "),
+                format!("the first arrivals lie around {}", Hertz(frequency)),
+            );
         }
         if study.inversion.misfit.is_open() {
             self.recipe.misfit = Misfit::Correlation.into();

@@ -26,6 +26,7 @@ use super::sharing::EncodedShot;
 use crate::Result;
 use crate::signal::two_digits;
 use crate::sync::{fork, own_threads};
+use crate::units::Hertz;
 use crate::wave::Storage;
 
 /// The unevenness of amplitudes from which gains are tried. Geology alone stays below half of it.
@@ -147,11 +148,7 @@ impl<'a> Tuner<'a> {
         };
         self.recipe.ricker = self.noisy().and_then(Usable::of).map(from_signal);
         let peak = self.recipe.ricker.unwrap_or(raw_peak);
-        self.explain(
-            "wavelet.ricker",
-            format!("{peak} Hz"),
-            "the first guess at the wavelet spans the signal's spectrum",
-        );
+        self.explain("wavelet.ricker", Hertz(peak), "the first guess at the wavelet spans the signal's spectrum");
     }
 
     fn choose_bands(&mut self) -> Result<()> {

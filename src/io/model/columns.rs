@@ -161,7 +161,7 @@ pub fn arrange(
     if let Some((lattice, fields)) =
         numbered_anywhere(headers).filter(|found| ny.is_none_or(|ny| ny == found.0.nodes[1] || located))
     {
-        notes.guess(format!(
+        notes.tell(format!(
             "{} is a 3D model with its crosslines (x) numbered at byte {} and its inlines (y) at byte {}",
             path.display(),
             fields[0].0,

@@ -94,7 +94,11 @@ impl Footprint {
                     step.map(length).or(self.crooked_spacing().filter(|_| a == 0)).map(|spacing| tidied(spacing, nodes))
                 }
             };
-            Dimension { nodes, spacing, origin: (aligned && nodes > 1).then_some(self.positions[0][a]) }
+            Dimension {
+                spacing,
+                origin: (aligned && nodes > 1).then_some(self.positions[0][a]),
+                ..Dimension::bare(nodes)
+            }
         })
     }
 

@@ -3,6 +3,7 @@
 mod axes;
 mod columns;
 mod footprint;
+mod labels;
 mod raw;
 mod rsf;
 mod segy;
@@ -13,17 +14,27 @@ mod text;
 use std::path::Path;
 use std::sync::Arc;
 
-use axes::{Dimension, Stored};
+use axes::Stored;
 pub use footprint::Footprint;
 pub use rsf::rsf_data_file;
 pub use segy::{holds_model, is_own_model};
+use serde::{Deserialize, Serialize};
 
+use super::array::{ArrayFile, Wanted};
 use super::binary::{ByteOrder, permute};
-use super::container::Wanted;
-use super::npy::NpyFile;
 use super::{Format, Notes, SampleKind, ensure, reject, write_atomic, write_npy};
 use crate::Result;
 use crate::survey::{Frame, Model};
+
+/// Which way the vertical coordinate of a file counts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Vertical {
+    /// Downwards.
+    Depth,
+    /// Upwards.
+    Height,
+}
 
 /// What the user says about a model's file.
 #[derive(Debug, Clone, Default)]
@@ -34,12 +45,18 @@ pub struct ModelOptions {
     pub axes: Option<String>,
     /// Whether the file may have another shape, if it states its spacing.
     pub may_differ: bool,
-    /// Whether it may have another shape in any case, because the user has given its spacing.
-    pub resampled: bool,
+    /// The spacing that the user has given it along x, y and z. With any, it may have another shape in any case.
+    pub spacing: [Option<f64>; 3],
+    /// Which way its vertical axis counts, whatever its label says.
+    pub vertical: Option<Vertical>,
+    /// Whether the user has given the unit of its values, so that they are left as they are.
+    pub has_unit: bool,
     /// The name of the array or the column, in a file of several.
     pub variable: Option<String>,
     /// The names that it usually has.
     pub usual: &'static [&'static str],
+    /// Whether an array whose name is that of another quantity is refused.
+    pub is_strict: bool,
     /// What the floats of SEG-Y are, whatever its binary header says.
     pub sample_format: Option<SampleKind>,
 }
@@ -48,6 +65,10 @@ impl ModelOptions {
     /// The options for a file that has to have this shape.
     pub fn shaped(shape: [usize; 3]) -> Self {
         Self { shape: Some(shape), ..Self::default() }
+    }
+
+    fn wanted(&self) -> Wanted<'_> {
+        Wanted { variable: self.variable.as_deref(), usual: self.usual, is_strict: self.is_strict, is_trace: false }
     }
 }
 
@@ -77,6 +98,8 @@ pub struct ModelFile {
     pub shape: [usize; 3],
     /// The values, with `x` fastest and `z` slowest.
     pub values: Vec<f32>,
+    /// The unit that the file states for them: "m/s", "kg/m3" or "1" once they are converted, or one that is not known.
+    pub unit: Option<String>,
     /// Metres between nodes.
     pub spacing: [Option<f64>; 3],
     /// The position of the first node in metres.
@@ -96,19 +119,33 @@ pub fn read_model(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Res
         "it is not SEG-Y, so leave sample_format out"
     );
     let stored = match format {
-        Format::Npy | Format::Container(_) => {
-            let file =
-                NpyFile::open(path, Wanted { variable: options.variable.as_deref(), usual: options.usual }, notes)?;
-            let dimensions = file.shape.iter().map(|&nodes| Dimension::bare(nodes)).collect();
-            Stored::new(if file.shape.len() == 2 { "zx" } else { "zyx" }, dimensions, file.read()?)
-        }
+        Format::Npy | Format::Container(_) => read_array(path, options, notes)?,
         Format::Segy | Format::Su => segy::read(path, options, notes)?,
-        Format::Rsf => rsf::read(path)?,
+        Format::Rsf => rsf::read(path, options)?,
         Format::Raw => raw::read(path, options)?,
         Format::Text => text::read(path, options, notes)?,
         Format::Seg2 => reject!(path, "it is a SEG-2 record, which holds a shot and not a model"),
     };
     stored.arrange(path, options)
+}
+
+/// An array, less the axes of one node that a model does not need.
+fn read_array(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<Stored> {
+    let file = ArrayFile::open(path, options.wanted(), notes)?;
+    let mut kept: Vec<usize> = (0..file.shape.len()).collect();
+    while kept.len() > options.axes.as_ref().map_or(2, String::len)
+        && let Some(idle) = kept.iter().position(|&axis| file.shape[axis] == 1)
+    {
+        kept.remove(idle);
+    }
+    let labels = Vec::from_iter(kept.iter().map(|&axis| file.labels.get(axis).cloned().unwrap_or_default()));
+    let mut dimensions = Vec::new();
+    for (&axis, label) in kept.iter().zip(&labels) {
+        let (first, step) = label.steps(path)?.unzip();
+        dimensions.push(labels::dimension(file.shape[axis], label, first, step));
+    }
+    let stored = Stored::new(if kept.len() == 2 { "zx" } else { "zyx" }, dimensions, file.read()?);
+    Stored { unit: file.unit, ..stored }.labelled(path, &labels, options)
 }
 
 /// Writes a model in the format that the file's ending names.
@@ -121,12 +158,12 @@ pub fn write_model_at(path: &Path, model: &Model, site: &Site) -> Result<()> {
     let (grid, values) = (model.grid(), model.values());
     let [nx, ny, nz] = grid.shape();
     let depth_fastest = || permute(values, &[nz, ny, nx], &[1, 2, 0]);
-    match Format::of(path) {
-        Format::Npy if grid.is_3d() => write_npy(path, &[nz, ny, nx], values),
-        Format::Npy => write_npy(path, &[nz, nx], values),
-        Format::Segy | Format::Su => segy::write(path, grid, site, &depth_fastest()),
-        Format::Rsf => rsf::write(path, grid, &depth_fastest()),
-        Format::Raw => write_atomic(path, |out| ByteOrder::Little.write(out, &depth_fastest())),
+    match Format::written_as(path) {
+        Some(Format::Npy) if grid.is_3d() => write_npy(path, &[nz, ny, nx], values),
+        Some(Format::Npy) => write_npy(path, &[nz, nx], values),
+        Some(Format::Segy | Format::Su) => segy::write(path, grid, site, &depth_fastest()),
+        Some(Format::Rsf) => rsf::write(path, grid, &depth_fastest()),
+        Some(Format::Raw) => write_atomic(path, |out| ByteOrder::Little.write(out, &depth_fastest())),
         _ => crate::error::refuse!("cannot write {}: use .npy, .segy, .su, .rsf or .f32", path.display()),
     }
 }

@@ -4,9 +4,12 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::axes::{Dimension, Stored};
+use super::{ModelOptions, labels};
 use crate::Result;
+use crate::host_memory::require_room;
+use crate::io::array::Label;
 use crate::io::binary::{ByteOrder, Encoding, Input, elements};
-use crate::io::{Format, ensure, metres_in, reject, write_atomic};
+use crate::io::{Format, ensure, reject, write_atomic};
 use crate::survey::{Grid, limits};
 
 /// What separates the header from data in the same file.
@@ -41,18 +44,18 @@ impl<'a> Keys<'a> {
     }
 
     /// Axis `k`, counted from 1 for the fastest.
-    fn dimension(&self, path: &Path, k: usize) -> Result<Dimension> {
+    fn axis(&self, path: &Path, k: usize) -> Result<(Dimension, Label)> {
         let nodes = self.number(path, &format!("n{k}"))?.unwrap_or(1.0);
         ensure!(nodes >= 1.0 && nodes.fract() == 0.0, path, "n{k} is {nodes}; give a positive whole number");
         if nodes == 1.0 {
-            return Ok(Dimension::bare(1));
+            return Ok((Dimension::bare(1), Label::default()));
         }
-        let unit = self.text(&format!("unit{k}")).filter(|unit| !unit.is_empty()).unwrap_or("m");
-        let metres = metres_in(&unit.to_lowercase());
-        let length = |key: String| self.number(path, &key).map(|value| Some(value? * metres?));
-        let spacing = length(format!("d{k}"))?;
-        ensure!(spacing.is_none_or(|d| d > 0.0), path, "d{k} is not positive; correct it, or reverse that axis");
-        Ok(Dimension { nodes: nodes as usize, spacing, origin: length(format!("o{k}"))? })
+        let text = |key: &str| self.text(&format!("{key}{k}")).map(String::from);
+        let label = Label { name: text("label").unwrap_or_default(), unit: text("unit"), ..Label::default() };
+        let [first, step] = ["o", "d"].map(|key| self.number(path, &format!("{key}{k}")));
+        let step = step?;
+        ensure!(step != Some(0.0), path, "d{k} is zero; correct it");
+        Ok((labels::dimension(nodes as usize, &label, first?, step), label))
     }
 }
 
@@ -70,20 +73,24 @@ pub fn rsf_data_file(path: &Path) -> Option<PathBuf> {
     data_file(path, Keys::parse(&header(path).ok()?.0).text("in")?).ok()
 }
 
-pub fn read(path: &Path) -> Result<Stored> {
+pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
     let (text, end) = header(path)?;
     let keys = Keys::parse(&text);
     ensure!(keys.text("n1").is_some(), path, "it has no n1=; give the RSF header, not the file of its data");
-    let mut dimensions = (1..=9).rev().map(|k| keys.dimension(path, k)).collect::<Result<Vec<_>>>()?;
-    while dimensions.len() > 2 && dimensions[0].nodes == 1 {
-        dimensions.remove(0);
+    let mut axes = (1..=9).rev().map(|k| keys.axis(path, k)).collect::<Result<Vec<_>>>()?;
+    while axes.len() > options.axes.as_ref().map_or(2, String::len)
+        && let Some(idle) = axes.iter().position(|(dimension, _)| dimension.nodes == 1)
+    {
+        axes.remove(idle);
     }
+    let (dimensions, labels): (Vec<Dimension>, Vec<Label>) = axes.into_iter().unzip();
     let format = keys.text("data_format").unwrap_or("native_float");
     let order = if format.starts_with("xdr_") { ByteOrder::Big } else { ByteOrder::Little };
     let encoding = match format.split_once('_') {
         Some(("native" | "xdr", "float")) => Encoding::Single,
         Some(("native" | "xdr", "double")) => Encoding::Double,
         Some(("native" | "xdr", "int")) => Encoding::Signed(4),
+        Some(("native" | "xdr", "short")) => Encoding::Signed(2),
         _ => reject!(path, "its data_format is {format:?}; convert it with sfdd form=native type=float"),
     };
     let (data, start) = match (end, keys.text("in")) {
@@ -104,14 +111,10 @@ pub fn read(path: &Path) -> Result<Stored> {
         "sizes {shape:?} of {encoding} need {needed} bytes, but {} holds {held}; correct them or copy the data again",
         data.display()
     );
-    let is_depth = |key| keys.text(key).is_some_and(|label| matches!(label.to_lowercase().as_str(), "z" | "depth"));
-    let axes = match dimensions.len() {
-        2 if is_depth("label2") && !is_depth("label1") => "zx",
-        2 => "xz",
-        _ if is_depth("label3") && !is_depth("label1") => "zyx",
-        _ => "yxz",
-    };
-    Ok(Stored::new(axes, dimensions, input.values(start, nodes, encoding, order)?))
+    require_room(2 * nodes, path.display(), "use a coarser model")?;
+    let usual = if dimensions.len() == 2 { "xz" } else { "yxz" };
+    let stored = Stored::new(usual, dimensions, input.values(start, nodes, encoding, order)?);
+    Stored { unit: keys.text("unit").map(String::from), ..stored }.labelled(path, &labels, options)
 }
 
 /// Headers hold absolute paths, which break when a pair of files is copied, so the header's folder is tried too.

@@ -2,18 +2,18 @@
 
 use std::path::Path;
 
-use super::axes::{Dimension, Stored};
+use super::axes::{Dimension, Statement, Stored};
 use super::columns::{Numbers, arrange};
-use super::{Footprint, ModelOptions, Site};
+use super::{Footprint, ModelOptions, Site, Vertical};
 use crate::Result;
 use crate::error::refuse;
-use crate::io::binary::Input;
+use crate::io::binary::{ByteOrder, Input};
 use crate::io::segy::header::{
     CDP, CDPX, CDPY, COUNIT, FLDR, Field, GX, GY, Header, ILINE, OFFSET, SCALCO, SU_D1, SU_D2, SU_F1, SU_F2, SX, SY,
     TRACE_HEADER, TRACF, TRID, XLINE,
 };
 use crate::io::segy::{Content, Sampling, Scalar, TraceFile, TraceWriter};
-use crate::io::{FOOT, Format, HeaderOptions, Notes, ensure};
+use crate::io::{FOOT, Format, HeaderOptions, Notes, SampleKind, ensure};
 use crate::survey::frame::MapVector;
 use crate::survey::{AXIS_NAMES, Grid, Point};
 
@@ -33,6 +33,10 @@ struct Headers {
     su_axes: [Option<(f64, f64)>; 2],
     /// The first trace's delay in milliseconds, which stand for the unit of length.
     delay: f64,
+    /// Whether the delay of another trace differs.
+    has_uneven_top: bool,
+    /// Whether the coordinates are flagged as angles.
+    has_angles: bool,
 }
 
 impl Headers {
@@ -57,6 +61,8 @@ impl Headers {
                 headers.delay = 1e3 * file.delay(header);
                 headers.su_axes = [(SU_D1, SU_F1), (SU_D2, SU_F2)].map(|(d, f)| su_axis(header, d, f).filter(|_| su));
             }
+            headers.has_uneven_top |= 1e3 * file.delay(header) != headers.delay;
+            headers.has_angles |= header.has_angles();
             Ok(())
         })?;
         headers.numbers = numbers.into_iter().filter(|(_, values)| !values.is_empty()).collect();
@@ -65,10 +71,26 @@ impl Headers {
 }
 
 pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<Stored> {
-    let file =
-        TraceFile::open(path, &HeaderOptions { sample_format: options.sample_format, ..Default::default() }, notes)?;
+    // The doubts about a time axis do not hold for depths.
+    let mut of_traces = Notes::default();
+    let file = TraceFile::open(
+        path,
+        &HeaderOptions { sample_format: options.sample_format, ..Default::default() },
+        &mut of_traces,
+    )?;
+    of_traces.readings.iter().for_each(|text| notes.tell(text));
     let unit = if file.feet { FOOT } else { 1.0 };
-    let Headers { positions, mut numbers, su_axes, delay } = Headers::read(&file, unit)?;
+    let Headers { mut positions, mut numbers, su_axes, delay, has_uneven_top, has_angles } =
+        Headers::read(&file, unit)?;
+    ensure!(!has_uneven_top, path, "its traces start at different depths (delrt); pad them to one top");
+    if has_angles && positions.iter().any(|all| all.iter().any(|p| *p != all[0])) {
+        ensure!(
+            options.spacing[0].is_some(),
+            path,
+            "its coordinates are flagged as longitudes and latitudes (counit); project them, or give the model's `spacing` in metres"
+        );
+        positions.iter_mut().for_each(|all| all.fill([0.0; 2]));
+    }
     // SU has no midpoint coordinates.
     let candidates = &positions[usize::from(file.is_su())..];
     let positions = candidates.iter().find(|all| all.iter().any(|p| *p != all[0])).unwrap_or(&candidates[0]);
@@ -82,33 +104,59 @@ pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<St
     );
     let [mut x, mut y] = footprint.dimensions();
 
-    let mut z = Dimension { origin: Some(delay * unit), ..Dimension::bare(file.samples) };
-    if let Some((spacing, origin)) = su_axes[0].or(stated_axis(&file, 'Z')) {
-        (z.spacing, z.origin) = (Some(spacing), Some(origin));
-    } else if let Some(interval) = file.microseconds {
-        // The interval may be in millimetres, in metres or a default. Only square cells show which.
-        let square = |dz: &f64| x.spacing.is_some_and(|dx| (dz - dx).abs() < 1e-3 * dx);
-        z.spacing = [interval / 1e3 * unit, interval * unit].into_iter().find(square);
-        if delay != 0.0 {
-            notes.guess(format!("the first depth of {} is {} m, from its delay header", path.display(), delay * unit));
+    let z = match su_axes[0] {
+        Some((spacing, origin)) => {
+            Dimension { spacing: Some(spacing), origin: Some(origin), ..Dimension::bare(file.samples) }
         }
-    }
-    if let Some((spacing, origin)) = su_axes[1] {
-        x.spacing = Some(spacing);
-        x.origin = x.origin.or(Some(origin));
-    }
-    for (dimension, name) in [(&mut x, 'X'), (&mut y, 'Y')] {
-        // The text has every digit, but it outlives cropping by other programs, so the traces have to agree with it.
-        let agrees = |found: Option<f64>, stated: f64| found.is_none_or(|found| (found - stated).abs() < 0.02);
-        let stated =
-            stated_axis(&file, name).filter(|&(d, o)| agrees(dimension.spacing, d) && agrees(dimension.origin, o));
-        if let Some((spacing, origin)) = stated.filter(|_| dimension.nodes > 1) {
+        None => depth_axis(&file, delay, unit, x.spacing),
+    };
+    // Other programs crop and thin the traces without changing d2, f2 or the text header. Those have every digit, so they
+    // count wherever the coordinates agree with them.
+    for (dimension, stated) in [(&mut x, su_axes[1].or(stated_axis(&file, 'X'))), (&mut y, stated_axis(&file, 'Y'))] {
+        let Some((spacing, origin)) = stated.filter(|_| dimension.nodes > 1) else { continue };
+        let agrees = |found: Option<f64>, stated: f64, times: usize| {
+            found.is_none_or(|found| (found - stated).abs() * (times as f64) < 0.5 * spacing)
+        };
+        if agrees(dimension.spacing, spacing, dimension.nodes - 1) && agrees(dimension.origin, origin, 1) {
             (dimension.spacing, dimension.origin) = (Some(spacing), Some(origin));
         }
     }
     let (dimensions, axes) = if y.nodes == 1 { (vec![x, z], "xz") } else { (vec![y, x, z], "yxz") };
     let values = file.values(|trace| footprint.places[trace])?;
-    Ok(Stored { footprint: Some(footprint), ..Stored::new(axes, dimensions, values) })
+    let vertical = Statement::Stated(Vertical::Depth);
+    Ok(Stored { footprint: Some(footprint), vertical, ..Stored::new(axes, dimensions, values) })
+}
+
+/// The depths from the interval and the delay in milliseconds. SEG-Y has no agreed unit for them.
+fn depth_axis(file: &TraceFile, delay: f64, unit: f64, across: Option<f64>) -> Dimension {
+    let interval = file.microseconds.filter(|_| !file.has_disputed_interval);
+    let in_unit = |millimetres: f64| Dimension {
+        spacing: interval.map(|interval| interval * millimetres / 1e3),
+        origin: Some(delay * millimetres),
+        ..Dimension::bare(file.samples)
+    };
+    let Some((spacing, origin)) = stated_axis(file, 'Z') else {
+        // The interval may be in millimetres, in metres or a default. Only square cells show which.
+        let square = |dz: &f64| across.is_some_and(|dx| (dz - dx).abs() < 1e-3 * dx);
+        let spacing = interval.and_then(|interval| [interval / 1e3 * unit, interval * unit].into_iter().find(square));
+        return Dimension { spacing, ..in_unit(unit) };
+    };
+    let millimetres = if file.text.contains("SAMPLE INTERVAL IN METRES") { 1e3 } else { 1.0 };
+    let found = in_unit(millimetres);
+    // The text has the digits that the headers lack, and the origin that a delay cannot hold.
+    let is_step = found.spacing.is_some_and(|found| (found - spacing).abs() <= 0.5e-3 * millimetres);
+    let held = delay_of(origin / millimetres);
+    let is_top = (held.0 as f64 / held.1.unsigned_abs() as f64 - delay).abs() < 1e-9;
+    Dimension {
+        spacing: if is_step { Some(spacing) } else { found.spacing },
+        origin: if is_top { Some(origin) } else { found.origin },
+        ..found
+    }
+}
+
+/// A delay in milliseconds as an integer and its scalar; zero if the header cannot hold it.
+fn delay_of(milliseconds: f64) -> (i64, i64) {
+    Scalar::choose([milliseconds].into_iter(), 2).map_or((0, 1), |scalar| (scalar.store(milliseconds), scalar.code()))
 }
 
 /// Spacing and origin from SU's own fields, which hold other things in files converted from SEG-Y.
@@ -148,11 +196,10 @@ pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<(
         let axis = grid.axes()[a];
         format!("{name} SPACING {:?} ORIGIN {:?}", axis.spacing, axis.origin)
     }));
-    // SU takes d1 when dt is zero. The text header has the digits that rounding drops.
-    let microseconds = if su { 0.0 } else { (z.spacing * per_metre).round().max(1.0) };
-    let first = z.origin * per_metre / 1e3;
-    let delay = Scalar::choose([first].into_iter(), 2).filter(|_| !su).map_or((0, 1), |s| (s.store(first), s.code()));
-    let sampling = Sampling { samples: z.nodes, microseconds, delay };
+    // SU takes d1 when dt is zero.
+    let microseconds = if su { 0.0 } else { z.spacing * per_metre };
+    let delay = if su { (0, 1) } else { delay_of(z.origin * per_metre / 1e3) };
+    let sampling = Sampling { samples: z.nodes, microseconds, delay, su_order: ByteOrder::Little };
     let mut writer = TraceWriter::create(path, Content::Model, &sampling, x.nodes, &lines)?;
     writer.set(&[(SCALCO, scalar.code()), (COUNIT, 1)]);
     if su {
@@ -185,8 +232,8 @@ pub fn is_own_model(path: &Path) -> bool {
 }
 
 /// Whether a SEG-Y or SU file holds a model or an image rather than shots, judging by up to 64 of its traces.
-pub fn holds_model(path: &Path) -> Result<bool> {
-    let file = TraceFile::open(path, &HeaderOptions::default(), &mut Notes::default())?;
+pub fn holds_model(path: &Path, sample_format: Option<SampleKind>) -> Result<bool> {
+    let file = TraceFile::open(path, &HeaderOptions { sample_format, ..Default::default() }, &mut Notes::default())?;
     if let Some(content) = file.content {
         return Ok(content == Content::Model);
     }
@@ -203,7 +250,7 @@ pub fn holds_model(path: &Path) -> Result<bool> {
             in_depth |= file.is_su() && header.signed(TRID) == SU_DEPTH;
             spread |= source != receiver && source != [0; 2] && receiver != [0; 2];
             offsets |= header.signed(OFFSET) != 0;
-            file.encoding.decode(file.order, bytes, &mut values);
+            file.decode(header, bytes, &mut values);
             least = values.iter().copied().filter(|&value| value != 0.0).fold(least, f32::min);
             filled |= values.iter().filter(|&&value| value > 0.0).count() > values.len() / 2;
             Ok(())

@@ -25,7 +25,10 @@ fn shaped(shape: [usize; 3]) -> ModelOptions {
 /// Reads a file as another program might write it. Each trace's samples are its number, counted from 1.
 fn foreign(fields: [Field; 2], traces: &[[i64; 2]], options: &ModelOptions) -> Result<ModelFile> {
     let folder = Folder::new();
-    let (path, sampling) = (folder.path("m.sgy"), Sampling { samples: 2, microseconds: 20_000.0, delay: (0, 1) });
+    let (path, sampling) = (
+        folder.path("m.sgy"),
+        Sampling { samples: 2, microseconds: 20_000.0, delay: (0, 1), su_order: ByteOrder::Little },
+    );
     let mut writer = TraceWriter::create(&path, Content::Traces, &sampling, 0, &[])?;
     for (number, values) in (1u8..).zip(traces) {
         writer.push(&[(fields[0], values[0]), (fields[1], values[1])], &[number.into(); 2])?;
@@ -114,7 +117,7 @@ fn other_programs_models_are_told_from_shots_by_their_values() {
         let mut trace = vec![0; 240];
         trace[114] = 2;
         trace.extend(values.map(f32::to_le_bytes).concat());
-        assert_eq!(holds_model(&folder.file("a.su", trace.repeat(3))), Ok(model));
+        assert_eq!(holds_model(&folder.file("a.su", trace.repeat(3)), None), Ok(model));
     }
 }
 
@@ -137,7 +140,7 @@ proptest! {
         for a in grid.spanned().filter(|_| !matches!(name, "m.npy" | "m.f32")) {
             prop_assert_eq!((read.spacing[a], read.origin[a]), (Some(axes[a].spacing), Some(axes[a].origin)));
         }
-        prop_assert_eq!(holds_model(&path) == Ok(true), matches!(name, "m.segy" | "m.su"));
+        prop_assert_eq!(holds_model(&path, None) == Ok(true), matches!(name, "m.segy" | "m.su"));
     }
 
     #[test]
@@ -148,6 +151,6 @@ proptest! {
         damage.apply(&path);
         assert_read_or_refused(read(&path, &ModelOptions::default()), name);
         assert_read_or_refused(read(&path, &shaped([2; 3])), name);
-        assert_read_or_refused(holds_model(&path), name);
+        assert_read_or_refused(holds_model(&path, None), name);
     }
 }

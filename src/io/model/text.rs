@@ -2,24 +2,25 @@
 
 use std::path::Path;
 
-use super::ModelOptions;
-use super::axes::{Dimension, Stored, describe, parse};
+use super::axes::{Dimension, Statement, Stored, describe, parse};
+use super::{ModelOptions, Vertical};
 use crate::Result;
+use crate::io::array::Entry;
 use crate::io::binary::elements;
-use crate::io::text::{Table, X, Y, Z};
-use crate::io::{Notes, ensure, metres_in, reject};
+use crate::io::text::{DEPTH, HEIGHT, Table, X, Y, Z};
+use crate::io::{Notes, ensure, even_step, metres_in, reject};
 
 /// The axis that some coordinates lie on, and the node of each; `None` unless they are evenly spaced.
 fn axis_of(coordinates: &[f64]) -> Option<(Dimension, Vec<usize>)> {
     let mut levels = coordinates.to_vec();
     levels.sort_by(f64::total_cmp);
     levels.dedup();
-    let (nodes, origin) = (levels.len(), levels[0]);
-    // Twelve digits drop the rounding of the subtraction.
-    let spacing: f64 = format!("{:.11e}", (levels[nodes - 1] - origin) / (nodes - 1) as f64).parse().ok()?;
-    let even = levels.iter().enumerate().all(|(i, level)| (level - origin - i as f64 * spacing).abs() < 0.05 * spacing);
+    let (origin, spacing) = (levels[0], even_step(levels.get(..levels.len().max(2))?)?);
     let places = coordinates.iter().map(|coordinate| ((coordinate - origin) / spacing).round() as usize);
-    even.then(|| (Dimension { nodes, spacing: Some(spacing), origin: Some(origin) }, places.collect()))
+    Some((
+        Dimension { spacing: Some(spacing), origin: Some(origin), ..Dimension::bare(levels.len()) },
+        places.collect(),
+    ))
 }
 
 /// The grid whose nodes have these coordinates, slowest axis first; `None` unless each node comes once.
@@ -38,53 +39,77 @@ fn gridded(coordinates: &[Vec<f64>], values: &[f64]) -> Option<Stored> {
     ))
 }
 
-pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<Stored> {
-    let table = Table::read(path, |name| [X, Y, Z].iter().any(|names| names.contains(&name)), true)?;
-    let width = table.width();
-    let decimal = table.decimal_mark(&Vec::from_iter(0..width))?;
-    let metres = |column: usize| -> Result<Vec<f64>> {
+/// A table with a heading, and a row for each node.
+fn read_named(path: &Path, table: &Table, options: &ModelOptions, notes: &mut Notes) -> Result<Stored> {
+    let (x, y) = (table.find(X)?, table.find(Y)?);
+    let verticals = [
+        (table.find(DEPTH)?, Statement::Stated(Vertical::Depth)),
+        (table.find(HEIGHT)?, Statement::Stated(Vertical::Height)),
+        (table.find(Z)?, Statement::Z),
+    ];
+    let mut stated = verticals.into_iter().filter_map(|(column, statement)| Some((column?, statement)));
+    let (Some(x), Some((z, vertical))) = (x, stated.next().or(y.map(|y| (y, Statement::Open)))) else {
+        reject!(path, "name its columns x, y in 3D, depth or elevation, and the value")
+    };
+    ensure!(stated.next().is_none(), path, "it has several of the columns z, depth and elevation; keep one");
+    let axes: Vec<usize> = [Some(z), y.filter(|&y| y != z), Some(x)].into_iter().flatten().collect();
+    let others: Vec<usize> = (0..table.width()).filter(|column| !axes.contains(column)).collect();
+    ensure!(!others.is_empty(), path, "it has only coordinates; add a column with the values");
+    let entry = |&column: &usize| Entry { name: table.headings[column].whole.clone(), shape: None, obstacle: None };
+    let value = others[options.wanted().pick(path, &Vec::from_iter(others.iter().map(entry)), notes)?];
+
+    let decimal = table.decimal_mark(&[&axes[..], &[value]].concat())?;
+    let metres = |&column: &usize| -> Result<Vec<f64>> {
         let unit = table.unit(column, metres_in, "m, km or ft")?.unwrap_or(1.0);
         Ok(table.numbers(column, decimal)?.into_iter().map(|value| value * unit).collect())
     };
-    if !table.headings.is_empty() {
-        let axes: Vec<usize> = [table.find(Z)?, table.find(Y)?, table.find(X)?].into_iter().flatten().collect();
-        ensure!(
-            table.find(Z)?.and(table.find(X)?).is_some(),
-            path,
-            "name its columns x, y in 3D, z or depth, and the value"
-        );
-        let others: Vec<usize> = (0..width).filter(|column| !axes.contains(column)).collect();
-        ensure!(!others.is_empty(), path, "it has only coordinates; add a column with the values");
-        let names: Vec<&str> = others.iter().map(|&column| table.headings[column].name.as_str()).collect();
-        let is_wanted = |name: &&str| {
-            options.variable.as_ref().map_or(options.usual.contains(name), |own| own.eq_ignore_ascii_case(name))
-        };
-        let only = (others.len() == 1 && options.variable.is_none()).then_some(0);
-        let Some(value) = only.or(names.iter().position(is_wanted)) else {
-            reject!(path, "besides the coordinates it has the columns {names:?}; name one as `variable`")
-        };
-        let coordinates: Vec<_> = axes.into_iter().map(metres).collect::<Result<_>>()?;
-        let Some(stored) = gridded(&coordinates, &table.numbers(others[value], decimal)?) else {
-            reject!(path, "its {} rows do not fill an evenly spaced grid; interpolate them to one", table.rows.len())
-        };
-        return Ok(stored);
+    let mut coordinates: Vec<_> = axes.iter().map(metres).collect::<Result<_>>()?;
+    // A section may have a column y with one value.
+    if axes.len() == 3 && coordinates[1].iter().all(|&y| y == coordinates[1][0]) {
+        coordinates.remove(1);
     }
+    let Some(stored) = gridded(&coordinates, &table.numbers_or_nan(value, decimal)?) else {
+        reject!(path, "its {} rows do not fill an evenly spaced grid; interpolate them to one", table.rows.len())
+    };
+    Ok(Stored { vertical, unit: table.headings[value].unit.clone(), ..stored })
+}
 
-    let columns: Vec<Vec<f64>> = (0..width).map(|column| table.numbers(column, decimal)).collect::<Result<_>>()?;
+/// A grid with a row for each depth. The titles of an Esri ASCII grid give its cell and its mark of a missing value.
+fn grid_of_rows(table: &Table, mut values: Vec<f32>) -> Stored {
+    let title = |key: &str| {
+        let of_line = |line: &String| line.trim().to_lowercase().strip_prefix(key)?.trim().parse::<f64>().ok();
+        table.titles.iter().find_map(of_line)
+    };
+    if let Some(missing) = title("nodata_value") {
+        values.iter_mut().filter(|value| **value == missing as f32).for_each(|value| *value = f32::NAN);
+    }
+    let axis = |nodes: usize, key: &str| {
+        let spacing = title("cellsize").or_else(|| title(key)).filter(|spacing| spacing.is_normal() && *spacing > 0.0);
+        Dimension { spacing, ..Dimension::bare(nodes) }
+    };
+    Stored::new("zx", vec![axis(table.rows.len(), "dy"), axis(table.width(), "dx")], values)
+}
+
+pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<Stored> {
+    let table = Table::read(path, |heading| [X, Y, Z, DEPTH, HEIGHT].iter().any(|names| heading.is(names)), true)?;
+    if !table.headings.is_empty() {
+        return read_named(path, &table, options, notes);
+    }
+    let width = table.width();
+    let decimal = table.decimal_mark(&Vec::from_iter(0..width))?;
+    let columns: Vec<Vec<f64>> =
+        (0..width).map(|column| table.numbers_or_nan(column, decimal)).collect::<Result<_>>()?;
     if let Some((values, coordinates)) = columns.split_last().filter(|_| matches!(width, 3 | 4))
         && let Some(stored) = gridded(&coordinates.iter().rev().cloned().collect::<Vec<_>>(), values)
     {
-        notes.guess(format!(
-            "the columns of {} are taken as x, {}depth and the value",
-            path.display(),
-            if width == 4 { "y, " } else { "" }
-        ));
+        let y = if width == 4 { "y, " } else { "" };
+        notes.tell(format!("the columns of {} are x, {y}z and the value", path.display()));
         return Ok(stored);
     }
     let rows = table.rows.len();
     let values: Vec<f32> = (0..rows).flat_map(|row| columns.iter().map(move |column| column[row] as f32)).collect();
     if rows > 1 && width > 1 {
-        return Ok(Stored::new("zx", vec![Dimension::bare(rows), Dimension::bare(width)], values));
+        return Ok(grid_of_rows(&table, values));
     }
     let Some(shape) = options.shape.filter(|shape| elements(shape) == Some(values.len())) else {
         let given = options.shape.map_or(String::new(), |shape| format!(", not {}", describe(shape)));

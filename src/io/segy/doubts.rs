@@ -1,8 +1,10 @@
-//! Telling IEEE samples under the label of IBM floats from real IBM floats.
+//! Telling IEEE samples under the label of IBM floats from real IBM floats, and the other way round.
 //!
 //! A normalised IBM float never has a zero as the first hexadecimal digit of its fraction, and about one IEEE float
 //! in sixteen does. Some recorders write IBM floats that are not normalised, so the waveforms have the last word:
 //! the wrong reading makes them rougher.
+
+use std::collections::HashSet;
 
 use super::TraceFile;
 use crate::Result;
@@ -10,6 +12,8 @@ use crate::io::binary::{Encoding, Input};
 
 /// The most traces that are looked at.
 const TRACES: usize = 32;
+/// So many different IEEE floats of both signs are all but sure to have one that would be no normalised IBM float.
+const ENOUGH_VALUES: usize = 500;
 
 /// The mean second difference over the mean magnitude.
 fn roughness(values: &[f32]) -> f64 {
@@ -20,8 +24,12 @@ fn roughness(values: &[f32]) -> f64 {
 }
 
 impl TraceFile {
-    /// Whether samples that are labelled IBM floats look like IEEE ones.
-    pub(super) fn looks_like_ieee(&self) -> Result<bool> {
+    /// The kind of float that the samples are labelled, and the other kind, if they look like that.
+    pub(super) fn mislabelled(&self) -> Result<Option<[&'static str; 2]>> {
+        if self.is_su() || !matches!(self.encoding, Encoding::Ibm | Encoding::Single) {
+            return Ok(None);
+        }
+        let mut negative = HashSet::new();
         let mut input = Input::open(&self.path)?;
         let mut unnormalised = false;
         let mut as_ibm = 0.0;
@@ -36,6 +44,9 @@ impl TraceFile {
                     encoding.decode(self.order, bytes, &mut values);
                     values
                 });
+                negative.extend(
+                    ieee.iter().filter(|&&v| v < 0.0).take(ENOUGH_VALUES - negative.len()).map(|v| v.to_bits()),
+                );
                 as_ibm += roughness(&ibm);
                 as_ieee += roughness(&ieee);
                 // A model of a few velocities has no waveform, but its values tell.
@@ -44,6 +55,9 @@ impl TraceFile {
                 Ok(())
             })?;
         }
-        Ok((unnormalised && as_ieee < as_ibm) || only_ieee_is_rock)
+        Ok(match self.encoding {
+            Encoding::Ibm => ((unnormalised && as_ieee < as_ibm) || only_ieee_is_rock).then_some(["IBM", "IEEE"]),
+            _ => (!unnormalised && negative.len() == ENOUGH_VALUES && as_ibm < as_ieee).then_some(["IEEE", "IBM"]),
+        })
     }
 }

@@ -3,10 +3,12 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::header::{DELRT, DT, Header, NS, TIME_SCALAR};
+use super::header::{DELRT, DT, Header, NS, TIME_SCALAR, TRWF};
 use super::{Content, HeaderOptions};
 use crate::Result;
+use crate::host_memory::require_room;
 use crate::io::binary::{ByteOrder, Encoding, Input};
+use crate::io::stamp::Stamp;
 use crate::io::{Format, Notes, ShotFiles, ensure};
 use crate::survey::{Gather, TimeAxis, limits};
 
@@ -14,6 +16,8 @@ use crate::survey::{Gather, TimeAxis, limits};
 const BLOCK: usize = 1 << 20;
 /// From this many bytes in a trace on, seeking past its samples beats reading them.
 const LONG_TRACE: usize = 4096;
+/// The greatest power of two that a trace is weighted by. More would leave the range of a float.
+const MOST_WEIGHT: i64 = 90;
 
 /// A SEG-Y or SU file.
 #[derive(Debug)]
@@ -28,7 +32,13 @@ pub struct TraceFile {
     pub traces: usize,
     /// The sample interval, unless the headers leave it zero.
     pub microseconds: Option<f64>,
+    /// Whether the binary header and the trace headers give different ones, and the user has chosen neither.
+    pub has_disputed_interval: bool,
     pub feet: bool,
+    /// Whether the samples are multiplied by 2 to the power of minus `trwf`.
+    pub is_weighted: bool,
+    /// The file as it was opened.
+    pub stamp: Stamp,
     /// What the file holds, if wavefit wrote it.
     pub content: Option<Content>,
     /// The text header, if it is EBCDIC.
@@ -62,6 +72,15 @@ impl TraceFile {
         // SU and revision 0 may hold anything in place of the scalar.
         let scaled = !self.is_su() && matches!(header.signed(TIME_SCALAR).abs(), 10 | 100 | 1000 | 10000);
         (if scaled { header.scaled(DELRT, TIME_SCALAR) } else { header.signed(DELRT) as f64 }) / 1e3
+    }
+
+    /// Fills the start of `out` with the samples of a trace.
+    pub fn decode(&self, header: Header, bytes: &[u8], out: &mut [f32]) {
+        self.encoding.decode(self.order, bytes, out);
+        if self.is_weighted && header.signed(TRWF) != 0 {
+            let weight = 0.5f32.powi(header.signed(TRWF) as i32);
+            out.iter_mut().take(bytes.len() / self.encoding.size()).for_each(|sample| *sample *= weight);
+        }
     }
 
     pub(super) fn stride(&self) -> usize {
@@ -115,6 +134,13 @@ impl TraceFile {
                 );
                 *before = value.max(*before);
             }
+            ensure!(
+                !self.is_weighted || header.signed(TRWF).abs() <= MOST_WEIGHT,
+                &self.path,
+                "trace {} has the weighting factor (trwf) {}; if that header holds something else, set weights = false in [data.headers]",
+                trace + 1,
+                header.signed(TRWF)
+            );
             visit(trace, header)
         };
         if self.stride() < LONG_TRACE {
@@ -132,9 +158,10 @@ impl TraceFile {
         let count = self.traces.saturating_mul(self.samples);
         let most = limits::GATHER_SAMPLES;
         ensure!(count <= most, &self.path, "it holds {count} samples, and at most {most} are read at once; split it");
+        require_room(2 * count, self.path.display(), "split it")?;
         let mut values = vec![0.0; count];
-        self.read(&mut Input::open(&self.path)?, 0..self.traces, |trace, _, bytes| {
-            self.encoding.decode(self.order, bytes, &mut values[row(trace) * self.samples..][..self.samples]);
+        self.read(&mut Input::open(&self.path)?, 0..self.traces, |trace, header, bytes| {
+            self.decode(header, bytes, &mut values[row(trace) * self.samples..][..self.samples]);
             Ok(())
         })?;
         Ok(values)

@@ -40,6 +40,7 @@ pub const COUNIT: Field = Field(89, 2);
 pub const DELRT: Field = Field(109, 2);
 pub const NS: Field = Field(115, 2);
 pub const DT: Field = Field(117, 2);
+pub const TRWF: Field = Field(169, 2);
 
 // From byte 181 on, SEG-Y and SU differ.
 pub const CDPX: Field = Field(181, 4);
@@ -47,6 +48,8 @@ pub const CDPY: Field = Field(185, 4);
 pub const ILINE: Field = Field(189, 4);
 pub const XLINE: Field = Field(193, 4);
 pub const TIME_SCALAR: Field = Field(215, 2);
+/// In wavefit's own shots: what rounding has taken off sx, sy, sdepth, gx, gy and gelev, in 256ths of their units.
+pub const REMAINDERS: Field = Field(225, 6);
 /// The name of a revision 2 header; unassigned in SU.
 pub const NAME: Field = Field(233, 8);
 pub const SU_D1: Field = Field(181, 4);
@@ -106,8 +109,26 @@ pub const NAMES: [(&str, Field); 24] = [
 ];
 
 /// Where revision 2's first extension holds a field as an unscaled float64.
-const EXTENDED: [(Field, usize); 7] =
-    [(GELEV, 33), (SELEV, 49), (SDEPTH, 57), (SX, 97), (SY, 105), (GX, 113), (GY, 121)];
+const EXTENDED: [(Field, usize); 14] = [
+    (GELEV, 33),
+    (SELEV, 49),
+    (SDEPTH, 57),
+    (Field(53, 4), 65),
+    (Field(57, 4), 73),
+    (Field(61, 4), 81),
+    (Field(65, 4), 89),
+    (SX, 97),
+    (SY, 105),
+    (GX, 113),
+    (GY, 121),
+    (OFFSET, 129),
+    (CDPX, 161),
+    (CDPY, 169),
+];
+/// Its fields that have no short form, or one of another type.
+const EXTENDED_RECORD: Field = Field(17, 8);
+const RECEIVER_BURIAL: Field = Field(41, 8);
+const EXTENDED_INTERVAL: Field = Field(145, 8);
 /// "SEG00001" in ASCII and in EBCDIC.
 const FIRST_EXTENSION: [&[u8]; 2] = [b"SEG00001", b"\xe2\xc5\xc7\xf0\xf0\xf0\xf0\xf1"];
 
@@ -137,18 +158,56 @@ impl Header<'_> {
 
     /// A field times its scalar, which divides if it is negative.
     pub fn scaled(self, field: Field, scalar: Field) -> f64 {
-        let value = self.signed(field) as f64;
-        self.extended(field).unwrap_or_else(|| match self.signed(scalar) {
+        self.extended(field).unwrap_or_else(|| self.times(self.signed(field) as f64, scalar))
+    }
+
+    fn times(self, value: f64, scalar: Field) -> f64 {
+        match self.signed(scalar) {
             scalar @ ..0 => value / -scalar as f64,
             scalar => value * scalar.max(1) as f64,
-        })
+        }
+    }
+
+    /// What rounding has taken off a scaled field, in a file of wavefit's own shots.
+    pub fn remainder(self, field: Field, scalar: Field) -> f64 {
+        let place = [SX, SY, SDEPTH, GX, GY, GELEV].iter().position(|&own| own == field);
+        place.map_or(0.0, |place| self.times(self.signed(Field(REMAINDERS.0 + place, 1)) as f64 / 256.0, scalar))
+    }
+
+    fn extension(self) -> Option<Self> {
+        let extension = Self { bytes: self.bytes.get(TRACE_HEADER..2 * TRACE_HEADER)?, ..self };
+        FIRST_EXTENSION.contains(&&extension.bytes[NAME.bytes()]).then_some(extension)
+    }
+
+    /// A float of the first extension; `None` if that leaves it zero.
+    fn of_extension(self, field: Field) -> Option<f64> {
+        Some(self.extension()?.float(field)).filter(|value| value.is_normal())
     }
 
     fn extended(self, field: Field) -> Option<f64> {
-        let extension = Self { bytes: self.bytes.get(TRACE_HEADER..2 * TRACE_HEADER)?, ..self };
         let &(_, byte) = EXTENDED.iter().find(|(standard, _)| *standard == field)?;
-        let value = extension.float(Field(byte, 8));
-        (FIRST_EXTENSION.contains(&&extension.bytes[NAME.bytes()]) && value.is_normal()).then_some(value)
+        self.of_extension(Field(byte, 8))
+    }
+
+    /// The depth of the receiver under its elevation, which only revision 2 states.
+    pub fn receiver_burial(self) -> f64 {
+        self.of_extension(RECEIVER_BURIAL).unwrap_or(0.0)
+    }
+
+    /// The microseconds between samples, if revision 2's extension has them.
+    pub fn extended_interval(self) -> Option<f64> {
+        self.of_extension(EXTENDED_INTERVAL)
+    }
+
+    /// The number of a shot in some field. Revision 2 has a longer field record number.
+    pub fn number(self, field: Field) -> i64 {
+        let extended = self.extension().filter(|_| field == FLDR).map(|extension| extension.signed(EXTENDED_RECORD));
+        extended.filter(|&number| number != 0).unwrap_or_else(|| self.signed(field))
+    }
+
+    /// Whether the coordinates are flagged as seconds of arc or as degrees.
+    pub fn has_angles(self) -> bool {
+        (2..=4).contains(&self.signed(COUNIT))
     }
 
     /// Flagged as dead or as a dummy.

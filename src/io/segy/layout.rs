@@ -9,6 +9,7 @@ use super::header::{
 use super::{Content, HeaderOptions, SampleKind, TraceFile, text};
 use crate::Result;
 use crate::io::binary::{ByteOrder, Encoding, Input, is_garbled};
+use crate::io::stamp::Stamp;
 use crate::io::{Format, Notes, ensure, reject};
 use crate::survey::limits;
 
@@ -16,26 +17,40 @@ impl TraceFile {
     /// Reads the file's headers and checks them against its length. What `options` leave out is detected.
     pub fn open(path: &Path, options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
         options.check()?;
+        let stamp = Stamp::of(path);
         let mut input = Input::open(path)?;
         let mut file = match Format::detect(path)? {
-            Format::Su => open_su(&mut input, options.byte_order, notes)?,
-            Format::Segy => open_segy(&mut input, options, notes)?,
+            Format::Su => open_su(&mut input, options.byte_order, stamp, notes)?,
+            Format::Segy => open_segy(&mut input, options, stamp, notes)?,
             _ => reject!(path, "it is neither SEG-Y nor SU"),
         };
         file.given_delay = options.delay;
         file.microseconds = options.interval.map(|interval| interval * 1e6).or(file.microseconds);
         match options.sample_format {
             Some(kind) => {
-                ensure!(file.encoding.size() == 4, path, "its samples are {}, so leave sample_format out", file.encoding);
+                ensure!(
+                    file.encoding.size() == 4,
+                    path,
+                    "its samples are {}, so leave sample_format out",
+                    file.encoding
+                );
                 file.encoding = if kind == SampleKind::Ibm { Encoding::Ibm } else { Encoding::Single };
             }
-            None if file.encoding == Encoding::Ibm && file.looks_like_ieee()? => notes.warn(format!(
-                "the samples of {} are labelled IBM floats, but look like IEEE ones. Set sample_format = \"ieee\" to read \
-                 them so, or \"ibm\" if the label is right",
-                path.display()
-            )),
-            None => {}
+            None => {
+                if let Some([label, other]) = file.mislabelled()? {
+                    reject!(
+                        path,
+                        "its samples are labelled {label} floats, but look like {other} ones. Set sample_format = {:?} to read them \
+                         so, or {:?} if the label is right",
+                        other.to_lowercase(),
+                        label.to_lowercase()
+                    );
+                }
+            }
         }
+        // Programs that turn weighted integers into floats leave the header as it was.
+        let has_integers = matches!(file.encoding, Encoding::Signed(_) | Encoding::Unsigned(_));
+        file.is_weighted = options.weights.unwrap_or(has_integers);
         Ok(file)
     }
 
@@ -118,16 +133,24 @@ fn encoding(code: u64) -> Option<Encoding> {
     })
 }
 
+/// The bytes of the tape label that may precede the text header.
+fn label_bytes(input: &mut Input) -> Result<u64> {
+    let start = input.bytes(0, 15)?;
+    let is_labelled = start.get(4..6) == Some(b"SY") && start.get(9..15) == Some(b"RECORD");
+    Ok(if is_labelled { 128 } else { 0 })
+}
+
 /// Whether a file has a binary header of SEG-Y's, and after it text or whole traces.
 pub fn looks_like_segy(input: &mut Input) -> Result<bool> {
-    let bytes = &input.bytes(0, FILE_HEADER + TRACE_HEADER)?;
+    let label = label_bytes(input)?;
+    let bytes = &input.bytes(label, FILE_HEADER + TRACE_HEADER)?;
     let fits = |order: ByteOrder| {
         let header = Header { bytes, order };
         let Some(encoding) = encoding(header.unsigned(binary::FORMAT)) else { return false };
         let own = Header { bytes: &bytes[FILE_HEADER..], order }.unsigned(NS);
         let whole = |samples: u64| {
             samples > 0
-                && (input.length - FILE_HEADER as u64)
+                && (input.length - label - FILE_HEADER as u64)
                     .is_multiple_of(TRACE_HEADER as u64 + samples * encoding.size() as u64)
         };
         // Spaces are 0x20 in ASCII and 0x40 in EBCDIC.
@@ -161,11 +184,12 @@ pub fn looks_like_su(input: &mut Input) -> Result<bool> {
     Ok(false)
 }
 
-fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> Result<TraceFile> {
+fn open_segy(input: &mut Input, options: &HeaderOptions, stamp: Stamp, notes: &mut Notes) -> Result<TraceFile> {
     let path = input.path;
     let length = input.length;
     let given = options.byte_order;
-    let bytes = &input.bytes(0, FILE_HEADER)?;
+    let label = label_bytes(input)?;
+    let bytes = &input.bytes(label, FILE_HEADER)?;
     ensure!(bytes.len() == FILE_HEADER, path, "its {length} bytes are too few for SEG-Y's headers; copy it again");
     // Every format code is below 256, so it is valid in one byte order only.
     let code = |order| Header { bytes, order }.unsigned(binary::FORMAT);
@@ -191,19 +215,19 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
     let extensions = recent(binary::EXTENSIONS_2_1).or(recent(binary::EXTENSIONS_2_0).filter(|_| revision.1 == 0));
     let header_bytes = TRACE_HEADER * (1 + extensions.unwrap_or(0) as usize);
     let first = match recent(binary::FIRST_TRACE) {
-        Some(first) => first,
-        None => first_trace(input, header.signed(binary::TEXT_HEADERS), revision.0)?,
+        Some(first) => first.saturating_add(label),
+        None => first_trace(input, label, header.signed(binary::TEXT_HEADERS), revision.0)?,
     };
-    let trace = input.bytes(first, TRACE_HEADER)?;
+    let trace = input.bytes(first, header_bytes.min(2 * TRACE_HEADER))?;
     ensure!(
-        first >= FILE_HEADER as u64 && trace.len() == TRACE_HEADER,
+        first >= FILE_HEADER as u64 && trace.len() >= TRACE_HEADER,
         path,
         "trace 1 should start at byte {first} of {length}, but no whole header is there; copy or export the file again"
     );
     let trace = Header { bytes: &trace, order };
 
     if given.is_none() && order == ByteOrder::Little {
-        notes.guess("the byte order is little-endian, judging by the sample format code");
+        notes.tell("the byte order is little-endian, judging by the sample format code");
     }
     let trailers = recent(binary::TRAILERS).map_or(0, |_| header.signed(binary::TRAILERS));
     let mut end = length.saturating_sub(trailers.max(0) as u64 * TEXT_HEADER as u64);
@@ -213,7 +237,7 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
     let own = trace.unsigned(NS);
     let samples = if stated == 0 || (!fits(stated) && fits(own)) { own } else { stated };
     if stated != own && stated != 0 && own != 0 && fits(samples) {
-        notes.guess(format!(
+        notes.tell(format!(
             "the binary header gives {stated} samples and the trace headers {own}; {samples} fits the file's length"
         ));
     }
@@ -223,6 +247,7 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
     }
 
     let extended = recent(binary::EXTENDED_INTERVAL).map(|_| header.float(binary::EXTENDED_INTERVAL));
+    let extended = extended.or(trace.extended_interval());
     if let Some(interval) = extended.filter(|interval| !(1e-9..=1e12).contains(interval)) {
         reject!(path, "its extended sample interval (bytes 3273-3280) is {interval:e}; export the file again");
     }
@@ -230,10 +255,16 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
     let own = trace.unsigned(DT);
     let disputed = extended.is_none() && options.interval.is_none() && stated != own && stated != 0 && own != 0;
     let dispute = format!("the binary header gives an interval of {stated} microseconds and the trace headers {own}");
-    let decided = options.study_interval.filter(|_| disputed).map(|interval| interval * 1e6);
+    let sides_with =
+        |interval: f64| [stated, own].map(|dt| dt as f64).into_iter().find(|dt| (dt - 1e6 * interval).abs() < 0.5);
+    let decided = options
+        .study_interval
+        .filter(|&interval| disputed && sides_with(interval).is_some())
+        .map(|interval| interval * 1e6);
     match decided {
-        Some(_) => notes.guess(format!("{dispute}; time.interval decides")),
-        None if disputed => notes.warn(format!("{dispute}. The former is used, unless you set time.interval")),
+        Some(_) => notes.tell(format!("{dispute}; time.interval decides")),
+        None if disputed => notes
+            .doubt(format!("{dispute}; give the right one in seconds, as `interval` in [time] or in [data.headers]")),
         None => {}
     }
     let text = text::decode(&bytes[..TEXT_HEADER]);
@@ -245,7 +276,10 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
         samples: samples as usize,
         traces: 0,
         microseconds: decided.or(extended).or([stated, own].into_iter().find(|&dt| dt != 0).map(|dt| dt as f64)),
+        has_disputed_interval: disputed && decided.is_none(),
         feet: header.signed(binary::UNIT) == 2,
+        is_weighted: false,
+        stamp,
         content: Content::ALL.into_iter().find(|content| text[4..].starts_with(content.title())),
         text,
         given_delay: None,
@@ -261,8 +295,8 @@ fn open_segy(input: &mut Input, options: &HeaderOptions, notes: &mut Notes) -> R
 }
 
 /// The offset of the first byte after `count` extended text headers; -1 stands for a number not known.
-fn first_trace(input: &mut Input, count: i64, revision: u64) -> Result<u64> {
-    let after = |count: u64| FILE_HEADER as u64 + count * TEXT_HEADER as u64;
+fn first_trace(input: &mut Input, label: u64, count: i64, revision: u64) -> Result<u64> {
+    let after = |count: u64| label + FILE_HEADER as u64 + count * TEXT_HEADER as u64;
     if revision == 0 && count != 0 {
         // The count is unassigned in revision 0, yet some writers use it. Text, unlike a trace, has no zeros.
         let next = input.bytes(after(0), 16)?;
@@ -283,7 +317,7 @@ fn first_trace(input: &mut Input, count: i64, revision: u64) -> Result<u64> {
     reject!(input.path, "its extended text headers have no ((SEG: EndText)); put their number in bytes 3505-3506")
 }
 
-fn open_su(input: &mut Input, given: Option<ByteOrder>, notes: &mut Notes) -> Result<TraceFile> {
+fn open_su(input: &mut Input, given: Option<ByteOrder>, stamp: Stamp, notes: &mut Notes) -> Result<TraceFile> {
     let (path, length) = (input.path, input.length);
     let bytes = &input.bytes(0, TRACE_HEADER)?;
     ensure!(
@@ -301,7 +335,7 @@ fn open_su(input: &mut Input, given: Option<ByteOrder>, notes: &mut Notes) -> Re
     let header = Header { bytes, order };
     let content = Content::ALL.into_iter().find(|content| content.mark() == &bytes[NAME.bytes()]);
     if given.is_none() && content.is_none() {
-        notes.guess(format!("the byte order is {order}, judging by the length of the traces and their values"));
+        notes.tell(format!("the byte order is {order}, judging by the length of the traces and their values"));
     }
     TraceFile {
         path: path.to_owned(),
@@ -311,7 +345,10 @@ fn open_su(input: &mut Input, given: Option<ByteOrder>, notes: &mut Notes) -> Re
         samples: header.unsigned(NS) as usize,
         traces: 0,
         microseconds: Some(header.unsigned(DT) as f64).filter(|&dt| dt > 0.0),
+        has_disputed_interval: false,
         feet: false,
+        is_weighted: false,
+        stamp,
         content,
         text: String::new(),
         given_delay: None,

@@ -13,7 +13,8 @@ mod write;
 pub use file::{TraceFile, read_traces};
 pub use layout::{looks_like_segy, looks_like_su};
 pub use options::{
-    Choice, ComponentChoice, Depths, HeaderOptions, HeaderValue, Offsets, SampleKind, SecondAxis, Selection,
+    ArrayAxis, Choice, ComponentChoice, Depths, Family, HeaderOptions, HeaderValue, Offsets, SampleKind, SecondAxis,
+    Selection,
 };
 pub use text::Content;
-pub use write::{Sampling, Scalar, TraceWriter, write_traces};
+pub use write::{Sampling, Scalar, TraceWriter, interval_warning};

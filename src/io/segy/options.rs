@@ -6,7 +6,7 @@ use super::header::{Field, NAMES, TRACE_HEADER};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::binary::ByteOrder;
-use crate::io::{FOOT, Sensor};
+use crate::io::{Sensor, metres_in};
 use crate::survey::Point;
 
 /// The table `[data.headers]`. What it leaves out follows the standard or is detected.
@@ -39,6 +39,12 @@ pub struct HeaderOptions {
     pub interval: Option<f64>,
     /// The time of the first sample in seconds, in place of the files'.
     pub delay: Option<f64>,
+    /// Whether a positive `DELAY` of SEG-2 is the time before the shot.
+    pub pretrigger: Option<bool>,
+    /// Whether the samples of SEG-Y are multiplied by their weighting factor; by default, integers are.
+    pub weights: Option<bool>,
+    /// The axes of an array, slowest first.
+    pub axes: Option<Vec<ArrayAxis>>,
     /// What the y coordinates hold.
     pub y: Option<SecondAxis>,
     /// Which traces of a file of several components are used.
@@ -53,6 +59,9 @@ pub struct HeaderOptions {
     /// What the study's receivers record.
     #[serde(skip)]
     pub sensor: Option<Sensor>,
+    /// Whether that is only the default, which files of one other sensor overrule.
+    #[serde(skip)]
+    pub sensor_is_default: bool,
     /// The number of shots that the study's table of sources has.
     #[serde(skip)]
     pub expected_shots: Option<usize>,
@@ -87,6 +96,33 @@ impl HeaderOptions {
         choices.iter().any(|choice| choice.is_some())
             || depths.iter().any(|choice| matches!(choice, Some(Choice::Name(_) | Choice::Position(_))))
     }
+}
+
+/// The kinds of file that can be mixed in a survey.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Family {
+    Traces,
+    Records,
+    Arrays,
+}
+
+impl std::fmt::Display for Family {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Traces => "SEG-Y or SU",
+            Self::Records => "SEG-2",
+            Self::Arrays => "an array",
+        })
+    }
+}
+
+/// An axis of an array of shots.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ArrayAxis {
+    Shot,
+    Receiver,
+    Sample,
 }
 
 /// A kind of 32-bit float.
@@ -126,11 +162,10 @@ impl SecondAxis {
 }
 
 /// What becomes of the offsets when points beside a 2D line are moved onto it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Offsets {
     /// Every point moves to the nearest one of the line, which shortens offsets.
-    #[default]
     Projected,
     /// Sources do, and each receiver keeps its distance from its source.
     Kept,
@@ -189,21 +224,28 @@ pub enum Depths {
     PositiveElevations,
 }
 
-/// A unit of length.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Unit {
-    /// Metres.
-    #[serde(rename = "m")]
-    Metres,
-    /// International feet.
-    #[serde(rename = "ft")]
-    Feet,
+/// A unit of length, by its name.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Unit {
+    name: String,
+    /// Its length in metres.
+    pub metres: f64,
 }
 
-impl Unit {
-    /// Its length in metres.
-    pub fn metres(self) -> f64 {
-        if self == Self::Feet { FOOT } else { 1.0 }
+impl TryFrom<String> for Unit {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        let metres = metres_in(&name)
+            .ok_or_else(|| format!("{name:?} is no unit of length; give m, km, dm, cm, mm, ft or usft"))?;
+        Ok(Self { name, metres })
+    }
+}
+
+impl From<Unit> for String {
+    fn from(unit: Unit) -> Self {
+        unit.name
     }
 }
 

@@ -5,7 +5,7 @@ use super::*;
 use crate::Result;
 use crate::io::Notes;
 use crate::io::binary::ByteOrder::{self, Big, Little};
-use crate::io::testing::{Folder, assert_refused};
+use crate::io::testing::{Folder, assert_refused, write_traces};
 use crate::survey::{Gather, TimeAxis};
 
 fn header(length: usize, order: ByteOrder, fields: &[(Field, i64)]) -> Vec<u8> {
@@ -88,7 +88,7 @@ fn traces_of_varying_length_are_padded() {
 }
 
 #[test]
-fn ieee_under_the_label_of_ibm_is_doubted_and_unnormalised_ibm_is_not() {
+fn ieee_under_the_label_of_ibm_is_refused_and_unnormalised_ibm_is_not() {
     let wave = || (0..400).map(|i| (0.2 * i as f32).sin() * (-0.01 * i as f32).exp());
     // A recorder of integers can write IBM floats with one exponent, whose fractions start with zeros.
     let unnormalised = wave().map(|v| (v.to_bits() & 1 << 31) | 0x4100_0000 | (v.abs() * (1 << 20) as f32) as u32);
@@ -97,8 +97,9 @@ fn ieee_under_the_label_of_ibm_is_doubted_and_unnormalised_ibm_is_not() {
         let start = file_header(&[(binary::FORMAT, 1), (binary::SAMPLES, 400)]);
         let path =
             folder.file("a.sgy", [start, vec![0; 240], words.iter().flat_map(|w| w.to_be_bytes()).collect()].concat());
-        read_traces(&path, &HeaderOptions::default(), &mut notes).unwrap();
-        assert_eq!(notes.warnings.iter().any(|warning| warning.contains("IEEE")), doubted);
+        if doubted {
+            assert_refused(read_traces(&path, &HeaderOptions::default(), &mut notes), "IEEE");
+        }
         let options = toml::from_str(if doubted { "sample_format = 'ieee'" } else { "" }).unwrap();
         let (gather, _) = read_traces(&path, &options, &mut notes).unwrap();
         assert!(gather.values().iter().zip(wave()).all(|(read, wave)| (read - wave).abs() < 1e-6));

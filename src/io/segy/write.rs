@@ -1,4 +1,4 @@
-//! Writes traces of IEEE floats, as big-endian SEG-Y or little-endian SU.
+//! Writes traces of IEEE floats, as big-endian SEG-Y or as SU.
 
 use std::path::Path;
 
@@ -8,7 +8,8 @@ use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::binary::ByteOrder;
 use crate::io::{AtomicFile, Format};
-use crate::survey::{Gather, TimeAxis};
+use crate::survey::TimeAxis;
+use crate::units::Seconds;
 
 /// The power of ten by which a header's integers are divided.
 #[derive(Debug, Clone, Copy)]
@@ -39,6 +40,11 @@ impl Scalar {
         (self.store(value) as f64 / self.0 - value).abs()
     }
 
+    /// What rounding takes off `value`, in 256ths of the unit.
+    pub fn remainder(self, value: f64) -> i8 {
+        (256.0 * (value * self.0 - self.store(value) as f64)).round() as i8
+    }
+
     /// The scalar as its header holds it.
     pub fn code(self) -> i64 {
         if self.0 == 1.0 { 1 } else { -self.0 as i64 }
@@ -51,6 +57,8 @@ pub struct Sampling {
     pub microseconds: f64,
     /// The delay in milliseconds, as an integer and its scalar.
     pub delay: (i64, i64),
+    /// The byte order if the file is SU, which has none of its own.
+    pub su_order: ByteOrder,
 }
 
 impl Sampling {
@@ -62,17 +70,37 @@ impl Sampling {
         let delay = time.start * 1e3;
         let scalar = Scalar::choose([delay].into_iter(), DELRT.1).filter(|s| s.error(delay) <= 10.0 * time.interval);
         let Some(scalar) = scalar else {
-            refuse!("{name}: the headers cannot hold a delay of {} s to 1 % of a sample; write .npy", time.start)
+            refuse!(
+                "{name}: the headers cannot hold a delay of {:.6} to 1 % of a sample; write .npy",
+                Seconds(time.start)
+            )
         };
         require!(
             Format::of(path) != Format::Su || (whole(microseconds, u16::MAX).is_some() && scalar.code() == 1),
-            "{name}: SU holds intervals of 1 to 65535 whole microseconds and delays of whole milliseconds, not {} s \
-             and {} s; write .segy",
-            time.interval,
-            time.start
+            "{name}: SU holds intervals of 1 to 65535 whole microseconds and delays of whole milliseconds, not {:.6} \
+             and {:.6}; write .segy",
+            Seconds(time.interval),
+            Seconds(time.start)
         );
-        Ok(Self { samples: time.samples, microseconds, delay: (scalar.store(delay), scalar.code()) })
+        Ok(Self {
+            samples: time.samples,
+            microseconds,
+            delay: (scalar.store(delay), scalar.code()),
+            su_order: ByteOrder::Little,
+        })
     }
+}
+
+/// The warning for a SEG-Y file whose interval stands only in a field that many programs do not know.
+pub fn interval_warning(path: &Path, time: TimeAxis) -> Option<String> {
+    (Format::of(path) == Format::Segy && whole(time.interval * 1e6, u16::MAX).is_none()).then(|| {
+        format!(
+            "the interval of {:.9} is no whole number of microseconds, so only programs that know SEG-Y revision 2 read it \
+             rightly from {}. Tell segyio 1 and ObsPy the interval",
+            Seconds(time.interval),
+            path.display()
+        )
+    })
 }
 
 /// The value as an integer from 1 to `most`, if it is one.
@@ -100,14 +128,14 @@ impl TraceWriter {
         ensemble: usize,
         lines: &[String],
     ) -> Result<Self> {
-        let &Sampling { samples, microseconds, delay } = sampling;
+        let &Sampling { samples, microseconds, delay, su_order } = sampling;
         let su = Format::of(path) == Format::Su;
         require!(
             !su || samples <= 65535,
             "{}: SU holds 65535 samples a trace, not {samples}; write .segy",
             path.display()
         );
-        let order = if su { ByteOrder::Little } else { ByteOrder::Big };
+        let order = if su { su_order } else { ByteOrder::Big };
         // Zero sends a reader to the extended fields, where a clipped value would mislead it.
         let short = |value: f64| if value.round() <= 65535.0 { value.round() as i64 } else { 0 };
         let ns = short(samples as f64);
@@ -151,6 +179,11 @@ impl TraceWriter {
         put(&mut self.template, self.order, fields);
     }
 
+    /// Sets some bytes of the header likewise.
+    pub fn set_bytes(&mut self, field: Field, bytes: &[u8]) {
+        self.template[field.bytes()].copy_from_slice(bytes);
+    }
+
     /// Appends a trace with header fields of its own.
     pub fn push(&mut self, fields: &[(Field, i64)], samples: &[f32]) -> Result<()> {
         self.written += 1;
@@ -167,14 +200,4 @@ impl TraceWriter {
 
 fn put(header: &mut [u8], order: ByteOrder, fields: &[(Field, i64)]) {
     fields.iter().for_each(|&(field, value)| order.put(&mut header[field.bytes()], value));
-}
-
-/// Writes traces without geometry: SU if the name ends in .su, or else SEG-Y.
-pub fn write_traces(path: &Path, gather: &Gather, time: TimeAxis) -> Result<()> {
-    let (held, wanted) = (gather.samples(), time.samples);
-    require!(held == wanted, "{}: the traces have {held} samples and the time axis {wanted}", path.display());
-    let mut writer =
-        TraceWriter::create(path, Content::Traces, &Sampling::of(path, time)?, gather.traces().len(), &[])?;
-    gather.traces().try_for_each(|trace| writer.push(&[], trace))?;
-    writer.finish()
 }

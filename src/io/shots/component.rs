@@ -23,6 +23,29 @@ pub enum Sensor {
 }
 
 impl Sensor {
+    const ALL: [Self; 4] = [Self::Pressure, Self::Vertical, Self::Inline, Self::Crossline];
+
+    /// Its value of `receivers.component`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pressure => "pressure",
+            Self::Vertical => "vz",
+            Self::Inline => "vx",
+            Self::Crossline => "vy",
+        }
+    }
+
+    /// The code that is written for it.
+    pub fn code(self) -> i64 {
+        self.codes()[0]
+    }
+
+    /// The sensor that traces with these codes all state, if there is one.
+    pub fn stated_by(codes: &BTreeSet<i64>) -> Option<Self> {
+        let code = codes.first().filter(|code| codes.len() == 1 && SENSORS.contains(code))?;
+        Self::ALL.into_iter().find(|sensor| sensor.codes().contains(code))
+    }
+
     /// Its codes, the most fitting first. Rotated components come second.
     fn codes(self) -> [i64; 2] {
         match self {
@@ -56,34 +79,45 @@ impl Filter {
         })
     }
 
-    /// The filter that leaves the study's component of traces with these `codes`; `None` if they do not mix.
-    pub fn for_sensor(codes: &BTreeSet<i64>, sensor: Option<Sensor>, notes: &mut Notes) -> Result<Option<Self>> {
-        if !codes.iter().any(|code| SENSORS.contains(code)) {
-            return Ok(None);
-        }
-        let wanted = sensor.and_then(|sensor| sensor.codes().into_iter().find(|code| codes.contains(code)));
-        let mend = "Set receivers.component, or choose a trid with data.headers.component";
-        match (codes.len(), sensor, wanted) {
-            (1, Some(_), None) => {
-                notes.warn(format!("the traces are of sensor type {codes:?} (trid), not the study's. {mend}"))
-            }
-            (1, ..) => {}
-            (_, None, _) => {
-                notes.guess(format!("the traces mix sensor types {codes:?} (trid); a study takes its own component"))
-            }
-            (_, Some(_), None) => {
-                refuse!("the traces mix sensor types {codes:?} (trid), and none is the study's. {mend}")
-            }
-            (_, _, Some(code)) => {
-                notes.guess(format!("of the sensor types {codes:?} (trid), {code} is used, for receivers.component"));
-                return Ok(Some(Self { field: TRID, value: code }));
-            }
-        }
-        Ok(None)
+    /// The traces with this trace identification code.
+    pub fn of_code(code: i64) -> Self {
+        Self { field: TRID, value: code }
     }
 
     /// Whether a trace passes.
     pub fn passes(&self, header: Header) -> bool {
         header.signed(self.field) == self.value
     }
+}
+
+/// The code of the study's component among traces with these `codes`; `None` if they are all used.
+pub fn choose(codes: &BTreeSet<i64>, options: &HeaderOptions, notes: &mut Notes) -> Result<Option<i64>> {
+    if !codes.iter().any(|code| SENSORS.contains(code)) {
+        return Ok(None);
+    }
+    let name = |&code: &i64| match Sensor::stated_by(&[code].into()) {
+        Some(sensor) => format!("{} (trid {code})", sensor.name()),
+        None => format!("no stated sensor (trid {code})"),
+    };
+    let all = codes.iter().map(name).collect::<Vec<_>>().join(", ");
+    let Some(sensor) = options.sensor else {
+        if codes.len() > 1 {
+            notes.tell(format!("the traces mix {all}; a study takes its own component"));
+        }
+        return Ok(None);
+    };
+    let wanted = sensor.codes().into_iter().find(|code| codes.contains(code));
+    let (own, mend) = (sensor.name(), "Correct that, or name the traces to fit with data.headers.component");
+    match (codes.len(), wanted) {
+        (1, None) if !options.sensor_is_default => {
+            notes.doubt(format!("the traces record {all}, but receivers.component is {own:?}. {mend}"))
+        }
+        (1, _) => {}
+        (_, None) => refuse!("the traces mix {all}, but receivers.component is {own:?}. {mend}"),
+        (_, Some(code)) => {
+            notes.tell(format!("the traces mix {all}; those of receivers.component are used: {}", name(&code)));
+            return Ok(Some(code));
+        }
+    }
+    Ok(None)
 }

@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
+use super::Sensor;
+use super::arrays::ArrayIndex;
 use super::index::TraceIndex;
+use super::labels::Labels;
 use super::records::RecordIndex;
 use crate::Result;
 use crate::error::require;
-use crate::io::container::Wanted;
-use crate::io::npy::NpyFile;
+use crate::io::binary::ByteOrder;
+use crate::io::segy::Family;
 use crate::io::{Format, HeaderOptions, Notes, ensure, range, reject};
 use crate::survey::{AXIS_NAMES, Gather, Shot, TimeAxis, limits};
-
-/// The names that an array of shots usually has.
-const USUAL_NAMES: &[&str] = &["data", "shots", "observed", "traces", "gathers", "d", "dobs", "d_obs", "seismograms"];
 
 /// An index of the shots in one file or many. It keeps no file open, so any number of threads can read at once.
 #[derive(Debug)]
@@ -27,16 +27,14 @@ pub struct ShotFiles {
 enum Store {
     Traces(TraceIndex),
     Records(RecordIndex),
-    /// Arrays of shape (shot, receiver, sample), each with the number of shots up to its end.
-    Arrays(Vec<(NpyFile, usize)>),
+    Arrays(ArrayIndex),
 }
 
-/// The kinds of file that can be mixed in a survey, in words.
-fn family(path: &Path) -> Result<&'static str> {
+fn family(path: &Path) -> Result<Family> {
     Ok(match Format::detect(path)? {
-        Format::Segy | Format::Su => "SEG-Y or SU",
-        Format::Seg2 => "SEG-2",
-        Format::Npy | Format::Container(_) => "an array",
+        Format::Segy | Format::Su => Family::Traces,
+        Format::Seg2 => Family::Records,
+        Format::Npy | Format::Container(_) => Family::Arrays,
         _ => {
             reject!(path, "it is not SEG-Y, SU, SEG-2, .npy, .npz, .mat or HDF5, which shots are read from; convert it")
         }
@@ -53,18 +51,19 @@ impl ShotFiles {
             ensure!(family(path)? == first, path, "it cannot be mixed with {first}; give one kind");
         }
         let files = Self {
-            store: match Format::detect(&paths[0])? {
-                Format::Segy | Format::Su => Store::Traces(TraceIndex::open(paths, options, notes)?),
-                Format::Seg2 => Store::Records(RecordIndex::open(paths, options, notes)?),
-                _ => Store::Arrays(open_arrays(paths, options.variable.as_deref(), notes)?),
+            store: match first {
+                Family::Traces => Store::Traces(TraceIndex::open(paths, options, notes)?),
+                Family::Records => Store::Records(RecordIndex::open(paths, options, notes)?),
+                Family::Arrays => Store::Arrays(ArrayIndex::open(paths, options, notes)?),
             },
         };
         if options.sensor.is_some()
-            && files.geometry().is_some_and(repeats_receivers)
             && !options.tables_replace_positions
+            && files.geometry().is_some_and(repeats_receivers)
         {
-            notes.warn(
-                "each receiver has several traces in a shot. If they are components, choose one with data.headers.component",
+            notes.doubt(
+                "each receiver has several traces in a shot. If they are components, choose one with data.headers.component; \
+                 if they are shots, name the header that numbers them as data.headers.shot; or give [sources] and [receivers]",
             );
         }
         let (count, samples) = (files.count(), files.samples());
@@ -77,12 +76,21 @@ impl ShotFiles {
         Ok(files)
     }
 
+    /// The kind of the files.
+    pub fn family(&self) -> Family {
+        match self.store {
+            Store::Traces(_) => Family::Traces,
+            Store::Records(_) => Family::Records,
+            Store::Arrays(_) => Family::Arrays,
+        }
+    }
+
     /// The number of shots.
     pub fn count(&self) -> usize {
         match &self.store {
             Store::Traces(index) => index.runs.len(),
             Store::Records(index) => index.records.len(),
-            Store::Arrays(arrays) => arrays[arrays.len() - 1].1,
+            Store::Arrays(index) => index.count(),
         }
     }
 
@@ -91,7 +99,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.traces(shot),
             Store::Records(index) => index.records[shot].traces.len(),
-            Store::Arrays(arrays) => locate(arrays, shot).0.shape[1],
+            Store::Arrays(index) => index.holding(shot).shape[1],
         }
     }
 
@@ -100,7 +108,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.samples,
             Store::Records(index) => index.time.samples,
-            Store::Arrays(arrays) => arrays[0].0.shape[2],
+            Store::Arrays(index) => index.arrays[0].shape[2],
         }
     }
 
@@ -109,7 +117,41 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.time,
             Store::Records(index) => Some(index.time),
+            Store::Arrays(index) => index.time(),
+        }
+    }
+
+    /// What all traces record, if the files state it.
+    pub fn sensor(&self) -> Option<Sensor> {
+        match &self.store {
+            Store::Traces(index) => index.sensor,
+            Store::Records(index) => index.sensor,
             Store::Arrays(_) => None,
+        }
+    }
+
+    /// The shots, the receivers and the samples of the one array that the shots are in, if they are in one.
+    pub fn array_shape(&self) -> Option<[usize; 3]> {
+        match &self.store {
+            Store::Arrays(ArrayIndex { arrays, .. }) if arrays.len() == 1 => Some(arrays[0].shape),
+            _ => None,
+        }
+    }
+
+    /// The byte order of the first file, if that is SU.
+    pub fn su_order(&self) -> Option<ByteOrder> {
+        match &self.store {
+            Store::Traces(TraceIndex { files, .. }) if files[0].is_su() => Some(files[0].order),
+            _ => None,
+        }
+    }
+
+    /// What the files say of a shot besides its positions and its samples.
+    pub fn labels(&self, shot: usize) -> Result<Labels> {
+        match &self.store {
+            Store::Traces(index) => index.labels(shot),
+            Store::Records(index) => Ok(index.labels(shot)),
+            Store::Arrays(_) => Ok(Labels::default()),
         }
     }
 
@@ -137,10 +179,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.read(shot),
             Store::Records(index) => index.read(shot),
-            Store::Arrays(arrays) => {
-                let (file, slice) = locate(arrays, shot);
-                Gather::new(self.samples(), file.slice(slice)?)
-            }
+            Store::Arrays(index) => index.read(shot),
         }
     }
 
@@ -160,7 +199,9 @@ impl ShotFiles {
             Store::Records(RecordIndex { records, .. }) => {
                 ("SEG-2", None, records[0].order, records[0].traces[0].format.to_string(), records.len())
             }
-            Store::Arrays(arrays) => ("npy", None, arrays[0].0.order, arrays[0].0.encoding.to_string(), arrays.len()),
+            Store::Arrays(ArrayIndex { arrays, .. }) => {
+                ("npy", None, arrays[0].file.order, arrays[0].file.encoding.to_string(), arrays.len())
+            }
         };
         let traces = || (0..self.count()).map(|shot| self.traces(shot));
         let records = || (0..self.count()).filter_map(|shot| self.record(shot));
@@ -173,6 +214,7 @@ impl ShotFiles {
             "traces": traces().sum::<usize>(),
             "shots": self.count(),
             "records": records().min().map(|first| (first, records().max())),
+            "sensor": self.sensor().map(Sensor::name),
             "samples": self.samples(),
             "interval": self.time().map(|time| time.interval),
             "delay": self.time().map(|time| time.start),
@@ -198,42 +240,4 @@ impl ShotFiles {
 fn repeats_receivers(shots: &[Shot]) -> bool {
     let positions: HashSet<_> = shots[0].receivers().map(super::spreads::key).collect();
     2 * positions.len() <= shots[0].receivers().len()
-}
-
-fn open_arrays(paths: &[PathBuf], variable: Option<&str>, notes: &mut Notes) -> Result<Vec<(NpyFile, usize)>> {
-    let mut arrays: Vec<(NpyFile, usize)> = Vec::new();
-    for path in paths {
-        let mut file = NpyFile::open(path, Wanted { variable, usual: USUAL_NAMES }, notes)?;
-        ensure!(
-            matches!(file.shape.len(), 2 | 3) && !file.shape.contains(&0),
-            path,
-            "its shape is {:?}; shots need (shot, receiver, sample), or (receiver, sample) for one shot",
-            file.shape
-        );
-        if file.shape.len() == 2 {
-            file.shape.insert(0, 1);
-        }
-        let samples = file.shape[2];
-        ensure!(
-            samples <= limits::SAMPLES,
-            path,
-            "its traces have {samples} samples; the limit is {}",
-            limits::SAMPLES
-        );
-        let (wanted, before) = arrays.last().map_or((samples, 0), |(last, end)| (last.shape[2], *end));
-        ensure!(
-            samples == wanted,
-            path,
-            "its traces have {samples} samples, and those before {wanted}; cut them alike"
-        );
-        let end = before + file.shape[0];
-        arrays.push((file, end));
-    }
-    Ok(arrays)
-}
-
-/// The array that holds a shot, and the shot's index in it.
-fn locate(arrays: &[(NpyFile, usize)], shot: usize) -> (&NpyFile, usize) {
-    let (file, end) = &arrays[arrays.partition_point(|(_, end)| *end <= shot)];
-    (file, shot + file.shape[0] - end)
 }

@@ -5,31 +5,49 @@ use std::hash::Hash;
 
 use super::scan::{Run, Scan};
 use super::spreads::key;
-use crate::io::Notes;
+use crate::io::{HeaderOptions, Notes};
+use crate::units::Metres;
+
+/// How far the source of one shot may move from trace to trace, as a share of the longest offset: the drift of a gun array.
+const DRIFT: f64 = 0.01;
 
 /// The runs of each shot, with the shots in the order of their first traces.
 ///
 /// If `numbered`, the record numbers are known to number the shots. So they are if they, and not the source
-/// positions, give the `expected` number of shots.
-pub fn group<'a>(scan: &'a Scan, numbered: bool, expected: Option<usize>, notes: &mut Notes) -> Vec<Vec<&'a Run>> {
+/// positions, give the expected number of shots.
+pub fn group<'a>(scan: &'a Scan, numbered: bool, options: &HeaderOptions, notes: &mut Notes) -> Vec<Vec<&'a Run>> {
     let by_record = partition(&scan.runs, record);
     if numbered {
-        let moves = |runs: &Vec<&Run>| runs.iter().any(|run| scan.source(run) != scan.source(runs[0]));
-        if scan.located && by_record.iter().any(moves) {
-            notes.guess("the source position varies within a shot; that of its first trace is used");
+        let drift = |runs: &Vec<&Run>| {
+            let source = scan.source(runs[0]);
+            let moved = runs.iter().map(|run| scan.source(run).distance(source)).fold(0.0, f64::max);
+            let longest =
+                || runs.iter().flat_map(|run| scan.spread(run)).map(|p| p.distance(source)).fold(0.0, f64::max);
+            (moved > 0.0 && moved > DRIFT * longest()).then_some((runs[0].label.record, moved))
+        };
+        if let Some((record, moved)) =
+            by_record.iter().filter(|_| scan.located && !options.tables_replace_positions).find_map(drift)
+        {
+            notes.doubt(format!(
+                "the source of shot {record} moves by {} from trace to trace; name the header that numbers the shots as \
+                 data.headers.shot, or give [sources] and [receivers]",
+                Metres(moved)
+            ));
         }
         return by_record;
     }
-    let fits = |shots: &Vec<Vec<&Run>>| expected.is_none_or(|count| count == shots.len() || count != by_record.len());
+    let fits = |shots: &Vec<Vec<&Run>>| {
+        options.expected_shots.is_none_or(|count| count == shots.len() || count != by_record.len())
+    };
     match scan.located.then(|| by_position(scan)).filter(|(shots, _)| fits(shots)) {
         Some((shots, repeated)) => {
             let repeats =
                 if repeated { ", and by file and field record number (fldr) where one is shot again" } else { "" };
-            notes.guess(format!("traces are grouped into shots by source position{repeats}"));
+            notes.tell(format!("traces are grouped into shots by source position{repeats}"));
             shots
         }
         None => {
-            notes.guess("traces are grouped into shots by file and field record number (fldr)");
+            notes.tell("traces are grouped into shots by file and field record number (fldr)");
             by_record
         }
     }

@@ -3,15 +3,19 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use super::Sensor;
 use super::group::group;
+use super::labels::{Labels, TraceLabel};
 use super::scan::Scan;
 use super::spreads::Spreads;
-use super::timing::first_sample;
+use super::timing::place;
 use crate::Result;
 use crate::io::binary::Input;
+use crate::io::segy::header::{Header, TRACF, TRID};
 use crate::io::segy::{Content, HeaderOptions, TraceFile};
 use crate::io::{Notes, ensure};
 use crate::survey::{Gather, Shot, TimeAxis};
+use crate::units::Seconds;
 
 /// The shots of SEG-Y and SU files.
 #[derive(Debug)]
@@ -25,6 +29,9 @@ pub struct TraceIndex {
     pub samples: usize,
     pub time: Option<TimeAxis>,
     pub geometry: Option<Vec<Shot>>,
+    /// For each shot, the metres from the ground down to its source.
+    burials: Vec<f64>,
+    pub sensor: Option<Sensor>,
 }
 
 impl TraceIndex {
@@ -35,10 +42,10 @@ impl TraceIndex {
             ensure!(
                 file.interval() == files[0].interval(),
                 &file.path,
-                "its traces are sampled at {} s, and those of {} at {} s; resample the files alike",
-                file.interval().unwrap_or(0.0),
+                "its traces are sampled at {:.6}, and those of {} at {:.6}; resample the files alike",
+                Seconds(file.interval().unwrap_or(0.0)),
                 paths[0].display(),
-                files[0].interval().unwrap_or(0.0)
+                Seconds(files[0].interval().unwrap_or(0.0))
             );
         }
         let scan = Scan::new(&files, options, notes)?;
@@ -46,10 +53,10 @@ impl TraceIndex {
         let longest = files.iter().map(|file| file.samples).max().unwrap_or(1);
         let time = files[0].interval().map(|interval| scan.timing.axis(interval, longest, notes)).transpose()?;
         if time.is_none() {
-            notes.guess("the headers give no sample interval");
+            notes.tell("the headers give no sample interval");
         }
         let own = files.iter().all(|file| file.content == Some(Content::Shots));
-        let shots = group(&scan, own || options.shot.is_some(), options.expected_shots, notes);
+        let shots = group(&scan, own || options.shot.is_some(), options, notes);
         let geometry = scan.located.then(|| {
             let mut spreads = Spreads::default();
             let located = shots.iter().map(|runs| {
@@ -64,6 +71,8 @@ impl TraceIndex {
                 .map(|runs| runs.iter().map(|run| (run.label.file, run.traces.clone())).collect())
                 .collect(),
             numbers: shots.iter().map(|runs| runs[0].label.record).collect(),
+            burials: shots.iter().map(|runs| scan.burial(runs[0])).collect(),
+            sensor: scan.sensor,
             samples: time.map_or(longest, |time| time.samples),
             files,
             time,
@@ -75,22 +84,42 @@ impl TraceIndex {
         self.runs[shot].iter().map(|(_, traces)| traces.len()).sum()
     }
 
+    /// Calls `visit` with the file, the header and the stored samples of each trace of a shot.
+    fn visit(&self, shot: usize, mut visit: impl FnMut(&TraceFile, Header, &[u8]) -> Result<()>) -> Result<()> {
+        for runs in self.runs[shot].chunk_by(|a, b| a.0 == b.0) {
+            let file = &self.files[runs[0].0];
+            let read = Input::open(&file.path).and_then(|mut input| {
+                let mut run = |traces| file.read(&mut input, traces, |_, header, bytes| visit(file, header, bytes));
+                runs.iter().try_for_each(|(_, traces)| run(traces.clone()))
+            });
+            file.stamp.vouch(&file.path, read)?;
+        }
+        Ok(())
+    }
+
+    pub fn labels(&self, shot: usize) -> Result<Labels> {
+        let mut traces = Vec::new();
+        self.visit(shot, |_, header, _| {
+            traces.push(TraceLabel { channel: header.signed(TRACF), code: header.signed(TRID) });
+            Ok(())
+        })?;
+        Ok(Labels { burial: self.burials[shot], traces })
+    }
+
     pub fn read(&self, shot: usize) -> Result<Gather> {
         let mut gather = Gather::zeros(self.traces(shot), self.samples);
         let mut rows = gather.traces_mut();
-        for runs in self.runs[shot].chunk_by(|a, b| a.0 == b.0) {
-            let file = &self.files[runs[0].0];
-            let mut input = Input::open(&file.path)?;
-            for (_, traces) in runs {
-                file.read(&mut input, traces.clone(), |_, header, bytes| {
-                    if let Some(row) = rows.next().filter(|_| !header.is_dead()) {
-                        let first = self.time.map_or(0, |time| first_sample(time, file.delay(header)));
-                        file.encoding.decode(file.order, bytes, &mut row[first..]);
-                    }
-                    Ok(())
-                })?;
+        self.visit(shot, |file, header, bytes| {
+            let Some(row) = rows.next().filter(|_| !header.is_dead()) else { return Ok(()) };
+            let decode = |row: &mut [f32]| {
+                file.decode(header, bytes, row);
+                Ok(())
+            };
+            match self.time {
+                Some(time) => place(time, file.delay(header), row, decode),
+                None => decode(row),
             }
-        }
+        })?;
         Ok(gather)
     }
 }

@@ -1,10 +1,13 @@
 //! Shots in files: indexed when opened, and read one at a time.
 
+mod arrays;
 mod component;
+mod depths;
 mod expand;
 mod files;
 mod group;
 mod index;
+mod labels;
 mod records;
 mod scan;
 mod spreads;
@@ -17,4 +20,4 @@ pub use component::Sensor;
 pub use expand::expand;
 pub use files::ShotFiles;
 pub use spreads::Spreads;
-pub use writer::ShotWriter;
+pub use writer::{ShotWriter, Style, write_unplaced};

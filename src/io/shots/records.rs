@@ -1,9 +1,13 @@
 //! The shots of SEG-2 files: one in each.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use super::Sensor;
+use super::component::{self, UNSTATED};
+use super::labels::{Labels, TraceLabel};
 use super::spreads::Spreads;
-use super::timing::{Timing, first_sample};
+use super::timing::{Timing, place};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::binary::Input;
@@ -11,6 +15,10 @@ use crate::io::seg2::{Record, Trace};
 use crate::io::segy::{Choice, ComponentChoice, HeaderOptions, HeaderValue};
 use crate::io::{Notes, ensure, reject};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
+use crate::units::Seconds;
+
+/// SEG-Y's code for a dead trace.
+const DEAD: i64 = 2;
 
 /// The records of a survey, with only the traces that are used.
 #[derive(Debug)]
@@ -18,8 +26,23 @@ pub struct RecordIndex {
     pub records: Vec<Record>,
     pub time: TimeAxis,
     pub geometry: Option<Vec<Shot>>,
-    /// The delay that the user gave in place of the files'.
-    delay: Option<f64>,
+    pub sensor: Option<Sensor>,
+    options: HeaderOptions,
+}
+
+/// The time of a trace's first sample, but for its `SKEW`.
+fn delay(trace: &Trace, options: &HeaderOptions) -> f64 {
+    let stated = trace.keywords.number("DELAY").unwrap_or(0.0);
+    options.delay.unwrap_or(if options.pretrigger == Some(true) { 0.0 - stated.abs() } else { stated })
+}
+
+fn skew(trace: &Trace) -> f64 {
+    trace.keywords.number("SKEW").unwrap_or(0.0)
+}
+
+/// SEG-Y's code for the sensor of a trace.
+fn code(trace: &Trace) -> i64 {
+    trace.sensor().map_or(UNSTATED, Sensor::code)
 }
 
 fn kind(trace: &Trace) -> String {
@@ -53,7 +76,9 @@ fn interval(records: &[Record]) -> Result<f64> {
             ensure!(
                 own == before,
                 path,
-                "trace {number} is sampled at {own} s, and others at {before} s; resample them alike"
+                "trace {number} is sampled at {:.6}, and others at {:.6}; resample them alike",
+                Seconds(own),
+                Seconds(before)
             );
         }
     }
@@ -63,19 +88,57 @@ fn interval(records: &[Record]) -> Result<f64> {
 /// The shots, if every trace has both locations and not all receivers share one.
 fn geometry(records: &[Record], options: &HeaderOptions) -> Option<Vec<Shot>> {
     let mut spreads = Spreads::default();
-    let unit = options.unit.map(|unit| unit.metres());
-    let place = |trace: &Trace, keyword: &str, depth: &Option<Choice>| {
+    let unit = options.unit.as_ref().map(|unit| unit.metres);
+    let locate = |trace: &Trace, keyword: &str, depth: &Option<Choice>| {
         let point = options.y.unwrap_or_default().apply(trace.location(keyword, unit)?);
         Some(if let Some(Choice::Constant(z)) = *depth { Point { z, ..point } } else { point })
     };
     let shot = |record: &Record| {
-        let receivers = record.traces.iter().map(|trace| place(trace, "RECEIVER_LOCATION", &options.receiver_depth));
+        let receivers = record.traces.iter().map(|trace| locate(trace, "RECEIVER_LOCATION", &options.receiver_depth));
         let receivers: Vec<Point> = receivers.collect::<Option<_>>()?;
         let placed = receivers.len() == 1 || receivers.iter().any(|&receiver| receiver != receivers[0]);
-        let source = place(&record.traces[0], "SOURCE_LOCATION", &options.source_depth).filter(|_| placed)?;
+        let source = locate(&record.traces[0], "SOURCE_LOCATION", &options.source_depth).filter(|_| placed)?;
         Some(Shot::new(source, spreads.share(&receivers)))
     };
     records.iter().map(shot).collect()
+}
+
+/// Whether the locations of a record may be station numbers: they step by one, as the stations do or without a unit.
+fn may_count_stations(record: &Record) -> bool {
+    let steps_by_one = |keyword: &str| {
+        let numbers = Vec::from_iter(record.traces.iter().filter_map(|trace| trace.keywords.number(keyword)));
+        // A few may be mistyped.
+        numbers.len() > 2
+            && 2 * numbers.windows(2).filter(|pair| (pair[1] - pair[0]).abs() == 1.0).count() > numbers.len()
+    };
+    steps_by_one("RECEIVER_LOCATION") && (record.traces[0].unit().is_none() || steps_by_one("RECEIVER_STATION_NUMBER"))
+}
+
+/// The records with only their seismic traces of the study's component.
+fn records(paths: &[PathBuf], options: &HeaderOptions, notes: &mut Notes) -> Result<Vec<Record>> {
+    let mut records = Vec::new();
+    for path in paths {
+        let mut record = Record::open(path)?;
+        for trace in std::mem::take(&mut record.traces) {
+            if ["TEST_DATA", "UPHOLE"].contains(&kind(&trace).as_str()) {
+                notes.tell("test and uphole traces are left out");
+            } else if is_chosen(&trace, options.component.as_ref())? {
+                record.traces.push(trace);
+            }
+        }
+        records.push(record);
+    }
+    let codes = BTreeSet::from_iter(records.iter().flat_map(|record| &record.traces).map(code));
+    let chosen = options.component.is_none().then(|| component::choose(&codes, options, notes)).transpose()?.flatten();
+    for Record { path, traces, .. } in &mut records {
+        traces.retain(|trace| chosen.is_none_or(|chosen| code(trace) == chosen));
+        ensure!(
+            !traces.is_empty(),
+            path,
+            "none of its traces are seismic data of the component; see data.headers.component"
+        );
+    }
+    Ok(records)
 }
 
 impl RecordIndex {
@@ -85,55 +148,41 @@ impl RecordIndex {
             !options.names_bytes(),
             "[data.headers] names a header of SEG-Y, but the files are SEG-2; give positions in [sources] and [receivers]"
         );
-        let (mut records, mut timing) = (Vec::new(), Timing::default());
-        for path in paths {
-            let mut record = Record::open(path)?;
-            let mut kept = Vec::new();
-            for (index, trace) in std::mem::take(&mut record.traces).into_iter().enumerate() {
-                if ["TEST_DATA", "UPHOLE"].contains(&kind(&trace).as_str()) {
-                    notes.guess("test and uphole traces are left out");
-                } else if is_chosen(&trace, options.component.as_ref())? {
-                    timing.add(
-                        options.delay.or(trace.keywords.number("DELAY")).unwrap_or(0.0),
-                        trace.samples,
-                        path,
-                        index,
-                    );
-                    kept.push(trace);
-                }
+        let (records, mut timing) = (records(paths, options, notes)?, Timing::default());
+        for Record { path, traces, .. } in &records {
+            for (index, trace) in traces.iter().enumerate() {
+                timing.add(delay(trace, options), trace.samples, path, index);
             }
-            ensure!(!kept.is_empty(), path, "none of its traces are seismic data of data.headers.component");
-            records.push(Record { traces: kept, ..record });
         }
         let traces = || records.iter().flat_map(|record| &record.traces);
         let longest = traces().map(|trace| trace.samples).max().unwrap_or(1);
         let time = timing.axis(options.interval.map_or_else(|| interval(&records), Ok)?, longest, notes)?;
-        if options.delay.is_none() && time.start > 0.0 {
-            notes.guess(format!(
-                "the first sample lies {0} s after the shot. Some seismographs store a pre-trigger so; if this one does, set \
-                 data.headers.delay = -{0}",
-                time.start
+        let is_open = options.delay.is_none() && options.pretrigger.is_none();
+        if let Some(late) = traces().map(|trace| delay(trace, options)).find(|&delay| is_open && delay > 0.0) {
+            notes.doubt(format!(
+                "DELAY puts the first sample {} after the shot, but some seismographs store a pre-trigger so. Set \
+                 data.headers.pretrigger to true if the records begin before the shot, or to false if they have that delay",
+                Seconds(late)
             ));
         }
-        if traces().any(|trace| trace.keywords.number("DESCALING_FACTOR").is_some()) {
-            notes.guess("samples are multiplied by their DESCALING_FACTOR, which gives millivolts");
+        if traces().any(|trace| trace.factor() != 1.0) {
+            notes.tell("samples are multiplied by their DESCALING_FACTOR and POLARITY, and divided by their STACK");
+        }
+        if traces().any(|trace| trace.weight() != 1.0 || skew(trace) != 0.0) {
+            notes.corrected.insert("data.observed");
         }
         let geometry = geometry(&records, options);
-        let counts_stations = |shot: &Shot| {
-            let steps = shot.receivers().zip(shot.receivers().skip(1)).map(|(a, b)| a.distance(b));
-            // A few locations may be mistyped.
-            shot.receivers().len() > 2 && 2 * steps.filter(|&step| step == 1.0).count() > shot.receivers().len()
-        };
         match &geometry {
             _ if options.tables_replace_positions => {}
-            None => notes.guess("the traces state no usable SOURCE_LOCATION and RECEIVER_LOCATION"),
-            Some(shots) if shots.iter().all(counts_stations) => notes.warn(
+            None => notes.tell("the traces state no usable SOURCE_LOCATION and RECEIVER_LOCATION"),
+            Some(_) if options.unit.is_none() && records.iter().all(may_count_stations) => notes.doubt(
                 "the receivers' locations step by exactly 1, so they may be station numbers. If so, give the positions in \
-                 [sources] and [receivers]",
+                 [sources] and [receivers]; if they are lengths, give data.headers.unit",
             ),
             Some(_) => {}
         }
-        Ok(Self { records, time, geometry, delay: options.delay })
+        let sensor = Sensor::stated_by(&traces().map(code).collect());
+        Ok(Self { records, time, geometry, sensor, options: options.clone() })
     }
 
     /// The record number of a shot, if its file has one.
@@ -141,14 +190,25 @@ impl RecordIndex {
         self.records[shot].traces[0].keywords.number("SHOT_SEQUENCE_NUMBER").map(|number| number as i64)
     }
 
+    pub fn labels(&self, shot: usize) -> Labels {
+        let label = |trace: &Trace| TraceLabel {
+            channel: trace.keywords.number("CHANNEL_NUMBER").unwrap_or(0.0) as i64,
+            code: if kind(trace) == "DEAD" { DEAD } else { code(trace) },
+        };
+        Labels { burial: 0.0, traces: self.records[shot].traces.iter().map(label).collect() }
+    }
+
     pub fn read(&self, shot: usize) -> Result<Gather> {
         let record = &self.records[shot];
-        let mut input = Input::open(&record.path)?;
         let mut gather = Gather::zeros(record.traces.len(), self.time.samples);
-        for (trace, row) in record.traces.iter().zip(gather.traces_mut()).filter(|(trace, _)| kind(trace) != "DEAD") {
-            let delay = self.delay.or(trace.keywords.number("DELAY")).unwrap_or(0.0);
-            record.read(&mut input, trace, &mut row[first_sample(self.time, delay)..])?;
-        }
-        Ok(gather)
+        let read = Input::open(&record.path).and_then(|mut input| {
+            let mut live = record.traces.iter().zip(gather.traces_mut()).filter(|(trace, _)| kind(trace) != "DEAD");
+            live.try_for_each(|(trace, row)| {
+                place(self.time, delay(trace, &self.options) + skew(trace), row, |row| {
+                    record.read(&mut input, trace, row)
+                })
+            })
+        });
+        record.stamp.vouch(&record.path, read).map(|()| gather)
     }
 }

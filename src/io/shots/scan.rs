@@ -4,18 +4,28 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::component::{Filter, SENSORS, UNSTATED};
+use super::Sensor;
+use super::component::{self, Filter, SENSORS, UNSTATED};
+use super::depths::{Heights, Signs};
 use super::spreads::Spreads;
 use super::timing::Timing;
 use crate::Result;
 use crate::error::require;
-use crate::io::segy::header::{COUNIT, FLDR, GELEV, GX, GY, Header, SCALCO, SCALEL, SDEPTH, SELEV, SX, SY, TRID};
+use crate::io::segy::header::{
+    COUNIT, FLDR, GELEV, GX, GY, Header, OFFSET, SCALCO, SCALEL, SDEPTH, SELEV, SX, SY, TRID, TRWF,
+};
 use crate::io::segy::{Content, Depths, HeaderOptions, SecondAxis, Selection, TraceFile};
 use crate::io::{FOOT, Notes, range};
+use crate::signal::median;
 use crate::survey::Point;
 
 /// The widest survey, in degrees. It is about 500 km.
 const WIDEST_SURVEY: f64 = 5.0;
+/// How many offsets are compared with the coordinates, and the least that counts: a header rounds them to whole units.
+const COMPARED_OFFSETS: usize = 1000;
+const LEAST_OFFSET: f64 = 20.0;
+/// The ratios of one unit of length to another.
+const UNIT_RATIOS: [f64; 5] = [1.0 / FOOT, 10.0, 100.0, 1e3, 1e4];
 
 /// What the traces of a run have in common.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -52,8 +62,9 @@ pub struct Scan {
     pub timing: Timing,
     /// Whether the headers give positions.
     pub located: bool,
-    /// What the source's depth header, the source's elevation and the receiver's header are multiplied by.
-    weights: [f64; 3],
+    /// What all traces that are used record, if they state it.
+    pub sensor: Option<Sensor>,
+    signs: Signs,
     /// What y holds.
     y: SecondAxis,
 }
@@ -67,6 +78,21 @@ struct Tally {
     angular: Option<i64>,
     /// The trace identification codes of seismic traces.
     codes: BTreeSet<i64>,
+    /// For some traces, the offset by the coordinates over that in the header. Some writers scale the latter too.
+    offset_ratios: Vec<[f64; 2]>,
+    /// Whether any trace has a weighting factor that is applied, or a receiver's depth in its extension.
+    is_weighted: bool,
+    has_burials: bool,
+}
+
+impl Tally {
+    /// The factor between the units of the coordinates and of the offsets, if they seem to differ.
+    fn clash_of_units(&self) -> Option<f64> {
+        let [plain, scaled] = [0, 1].map(|i| median(self.offset_ratios.iter().map(|ratios| ratios[i])));
+        let is_near = |ratio: f64, other: f64| (ratio / other - 1.0).abs() < 0.05;
+        let plain = plain.filter(|_| !scaled.is_some_and(|scaled| is_near(scaled, 1.0)))?;
+        UNIT_RATIOS.iter().any(|&ratio| is_near(plain, ratio) || is_near(plain, ratio.recip())).then_some(plain)
+    }
 }
 
 impl Scan {
@@ -79,18 +105,24 @@ impl Scan {
                 !scan.runs.is_empty(),
                 "data.headers.component: no trace has the value {value}; `wavefit info` lists the trids"
             );
-        } else if let Some(filter) = Filter::for_sensor(&tally.codes, options.sensor, notes)? {
+        } else if let Some(code) = component::choose(&tally.codes, options, notes)? {
             scan = Self::default();
-            tally = scan.read(files, options, Some(filter))?;
+            tally = scan.read(files, options, Some(Filter::of_code(code)))?;
         }
+        scan.sensor = Sensor::stated_by(&tally.codes);
+        if tally.is_weighted {
+            notes.tell("samples are multiplied by their weighting factors (trwf)");
+            notes.corrected.insert("data.observed");
+        }
+        notes.corrected.extend(tally.has_burials.then_some("receivers"));
         if tally.dead > 0 {
-            notes.guess(format!("traces flagged dead are read as zeros: {}", tally.dead));
+            notes.tell(format!("traces flagged dead are read as zeros: {}", tally.dead));
         }
         if tally.auxiliary > 0 {
-            notes.guess(format!("auxiliary traces are left out: {}", tally.auxiliary));
+            notes.tell(format!("auxiliary traces are left out: {}", tally.auxiliary));
         }
         let mut on_positions = Notes::default();
-        scan.locate(files, options, tally.angular, &mut on_positions);
+        scan.locate(files, options, &tally, &mut on_positions);
         if !options.tables_replace_positions {
             notes.merge(&on_positions);
         }
@@ -98,38 +130,50 @@ impl Scan {
     }
 
     /// Decides whether the headers give positions, and which ones.
-    fn locate(&mut self, files: &[TraceFile], options: &HeaderOptions, angular: Option<i64>, notes: &mut Notes) {
+    fn locate(&mut self, files: &[TraceFile], options: &HeaderOptions, tally: &Tally, notes: &mut Notes) {
         // Receivers in a well may all lie at the origin, and then their depths differ.
         let [top, bottom] = range(self.receivers().map(|p| p.z));
         let own = files.iter().all(|file| file.content == Some(Content::Shots));
         if !(own || self.receivers().any(|p| !at_origin(p)) || (top < bottom && self.sources().any(|p| !at_origin(p))))
         {
             return notes
-                .guess("the headers hold no receiver coordinates (gx, gy); [data.headers] can name other bytes");
+                .tell("the headers hold no receiver coordinates (gx, gy); [data.headers] can name other bytes");
         }
-        if let Some(code) = angular.filter(|_| options.unit.is_none()) {
+        if let Some(code) = tally.angular.filter(|_| options.unit.is_none()) {
             if self.can_be_angles(code) {
-                return notes.guess(
+                return notes.tell(
                     "the coordinates are longitudes and latitudes (counit), and are not used; project them, or set unit in \
                      [data.headers] if they are lengths",
                 );
             }
-            notes.guess(
-                "the coordinates are flagged as angles (counit), which they cannot be, so they are taken for lengths",
-            );
+            notes.doubt("the coordinates are flagged as angles (counit), which they cannot be; give their unit as data.headers.unit");
+        }
+        if let Some(ratio) = tally.clash_of_units().filter(|_| options.unit.is_none()) {
+            notes.doubt(format!(
+                "the coordinates give offsets {ratio:.3} times those of the offset header; give the unit of the coordinates, after \
+                 their scalar, as data.headers.unit"
+            ));
         }
         self.located = true;
         if options.unit.is_none() && files.iter().any(|file| file.feet) {
-            notes.guess("lengths are in feet, as the binary header says, and are converted to metres");
+            notes.tell("lengths are in feet, as the binary header says, and are converted to metres");
         }
         if !own && self.sources().all(at_origin) {
-            notes.guess("the source coordinates are all zero; [data.headers] can name other bytes");
+            notes.tell("the source coordinates are all zero; [data.headers] can name other bytes");
         }
         if self.runs.iter().any(|run| run.label.blank) && !self.receivers().any(at_origin) {
             self.runs.retain(|run| !run.label.blank);
-            notes.guess("dead traces without coordinates are left out");
+            notes.tell("dead traces without coordinates are left out");
         }
-        let depths = self.choose_depths(options, own);
+        let heights = Heights {
+            is_buried: self.sources().any(|p| p.z != 0.0),
+            is_stated_twice: !own && self.placed().all(|run| run.label.source_elevation == -run.label.source.z),
+            selev: range(self.placed().map(|run| run.label.source_elevation)),
+            gelev: range(self.receivers().map(|p| p.z)),
+        };
+        let standard = HeaderOptions { depths: options.depths.or(own.then_some(Depths::Standard)), ..options.clone() };
+        let mut of_depths = Notes::default();
+        self.signs = heights.signs(&standard, &mut of_depths);
         let repeated = options.y.is_none() && !own && self.y_repeats_depth();
         // Where the user names the depths, y is still no northing if it repeats them.
         let named = options.depths.is_some() || options.source_depth.is_some() || options.receiver_depth.is_some();
@@ -138,12 +182,12 @@ impl Scan {
         }
         self.y = options.y.unwrap_or(if repeated && !named { SecondAxis::Depth } else { SecondAxis::North });
         if repeated {
-            notes.guess(
+            notes.tell(
                 "sy and gy repeat the depths, so they are no northings (y = \"north\" in [data.headers] keeps them)",
             );
         }
         if !own && self.y == SecondAxis::North {
-            notes.guess(depths);
+            notes.merge(&of_depths);
         }
     }
 
@@ -167,11 +211,16 @@ impl Scan {
 
     pub fn source(&self, run: &Run) -> Point {
         let Label { source, source_elevation, .. } = run.label;
-        self.y.apply(Point { z: self.weights[0] * source.z + self.weights[1] * source_elevation + 0.0, ..source })
+        self.y.apply(Point { z: self.signs.sdepth * source.z + self.signs.selev * source_elevation + 0.0, ..source })
+    }
+
+    /// The metres from the ground down to the source of a run.
+    pub fn burial(&self, run: &Run) -> f64 {
+        if self.signs.selev < 0.0 { self.signs.sdepth * run.label.source.z } else { self.source(run).z }.max(0.0)
     }
 
     pub fn spread<'a>(&self, run: &'a Run) -> impl Iterator<Item = Point> + use<'a> {
-        let (sign, y) = (self.weights[2], self.y);
+        let (sign, y) = (self.signs.gelev, self.y);
         run.receivers.iter().map(move |&p| y.apply(Point { z: sign * p.z + 0.0, ..p }))
     }
 
@@ -201,10 +250,14 @@ impl Scan {
         let record = Selection::new("shot", options.shot.as_ref(), FLDR)?.field;
         let (mut tally, mut spreads) = (Tally::default(), Spreads::default());
         for (index, file) in files.iter().enumerate() {
-            let unit = options.unit.map_or(if file.feet { FOOT } else { 1.0 }, |unit| unit.metres());
+            let unit = options.unit.as_ref().map_or(if file.feet { FOOT } else { 1.0 }, |unit| unit.metres);
+            let is_own = file.content == Some(Content::Shots);
+            let scaled = |header: Header, field, scalar| {
+                header.scaled(field, scalar) + if is_own { header.remainder(field, scalar) } else { 0.0 }
+            };
             let point = |header: Header, [x, y, z]: [Selection; 3]| {
                 let length =
-                    |from: Selection, scalar| from.sign * unit * header.scaled(from.field, scalar) + from.constant;
+                    |from: Selection, scalar| from.sign * unit * scaled(header, from.field, scalar) + from.constant;
                 // A depth in the field of a coordinate has the coordinates' scalar, unless elevations have their own.
                 let is_coordinate = [SY, GY].contains(&z.field) && header.signed(SCALEL) == 0;
                 Point::new(length(x, SCALCO), length(y, SCALCO), length(z, if is_coordinate { SCALCO } else { SCALEL }))
@@ -231,18 +284,29 @@ impl Scan {
                 } else {
                     self.timing.add(file.delay(header), file.length(trace), &file.path, trace);
                 }
-                tally.angular = tally.angular.or(Some(header.signed(COUNIT)).filter(|code| (2..=4).contains(code)));
+                tally.angular = tally.angular.or(header.has_angles().then(|| header.signed(COUNIT)));
                 tally
                     .codes
                     .extend(Some(header.signed(TRID)).filter(|code| SENSORS.contains(code) || *code == UNSTATED));
-                let position = point(header, receiver);
+                tally.is_weighted |= file.is_weighted && header.signed(TRWF) != 0;
+                let mut position = point(header, receiver);
+                // An elevation that is minus the depth states it twice.
+                let burial = unit * header.receiver_burial();
+                if burial != 0.0 && options.receiver_depth.is_none() && position.z != -burial {
+                    (position.z, tally.has_burials) = (position.z - burial, true);
+                }
                 let label = Label {
                     file: index,
-                    record: header.signed(record),
+                    record: header.number(record),
                     source: point(header, source),
                     source_elevation: unit * header.scaled(SELEV, SCALEL),
                     blank: header.is_dead() && at_origin(position),
                 };
+                let stated = header.signed(OFFSET).abs() as f64;
+                if stated >= LEAST_OFFSET && tally.offset_ratios.len() < COMPARED_OFFSETS && !label.blank {
+                    let offset = position.offset(label.source) / unit;
+                    tally.offset_ratios.push([offset / stated, offset / header.scaled(OFFSET, SCALCO).abs()]);
+                }
                 if open.is_none_or(|(current, _)| current != label) {
                     close(open.replace((label, trace)), &mut points);
                 }
@@ -252,44 +316,6 @@ impl Scan {
             close(open, &mut points);
         }
         Ok(tally)
-    }
-
-    /// Decides which headers give the depths, and says so.
-    fn choose_depths(&mut self, options: &HeaderOptions, own: bool) -> String {
-        let buried = self.sources().any(|p| p.z != 0.0);
-        let selev = range(self.placed().map(|run| run.label.source_elevation));
-        let gelev = range(self.receivers().map(|p| p.z));
-        // Ground cannot be level at two heights at once, so these are depths. Elevations that vary may be topography.
-        let level = |[low, high]: [f64; 2]| low == high && low > 0.0;
-        let free = options.depths.is_none() && options.source_depth.is_none() && options.receiver_depth.is_none();
-        let guessed = free && !own && !buried && level(selev) && level(gelev) && selev != gelev;
-        let positive = guessed || options.depths == Some(Depths::PositiveElevations);
-        // Some writers state one depth twice, as sdepth and as a negative selev.
-        let twice = self.placed().all(|run| run.label.source_elevation == -run.label.source.z);
-        let (depth, elevation, source) = match (positive, buried) {
-            _ if options.source_depth.is_some() => (1.0, 0.0, "as [data.headers] says"),
-            (true, false) => (0.0, 1.0, "selev"),
-            (true, true) => (1.0, 0.0, "sdepth"),
-            _ if twice || selev == [0.0; 2] => (1.0, 0.0, "sdepth"),
-            (false, false) => (0.0, -1.0, "-selev"),
-            (false, true) => (1.0, -1.0, "sdepth - selev"),
-        };
-        let (sign, receiver) = match positive {
-            _ if options.receiver_depth.is_some() => (1.0, "as [data.headers] says"),
-            true => (1.0, "gelev"),
-            false => (-1.0, "-gelev"),
-        };
-        self.weights = [depth, elevation, sign];
-        let advice = if guessed {
-            "; the elevations are level and positive, so they are taken for depths (depths = \"standard\" in \
-             [data.headers] keeps them as heights)"
-        } else if free && gelev[1] > 0.0 {
-            "; receivers lie above z = 0, so if the elevations are depths, set depths = \"positive-elevations\" in \
-             [data.headers]"
-        } else {
-            ""
-        };
-        format!("source depth is {source} and receiver depth is {receiver}{advice}")
     }
 }
 

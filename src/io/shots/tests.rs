@@ -39,7 +39,7 @@ fn numbers(files: &ShotFiles) -> Vec<Vec<f32>> {
 }
 
 fn write(path: &Path, shots: &[Shot], time: TimeAxis) -> Result<Vec<Gather>> {
-    let (mut writer, mut gathers) = (ShotWriter::create(path, shots, time)?, Vec::new());
+    let (mut writer, mut gathers) = (ShotWriter::create(path, shots, time, Style::default())?, Vec::new());
     for shot in shots {
         let values = (0..shot.receivers().len() * time.samples).map(|i| (100 * gathers.len() + i) as f32 - 7.5);
         let gather = Gather::new(time.samples, values.collect())?;
@@ -90,17 +90,16 @@ fn depths_follow_the_standard_unless_that_is_impossible_or_overridden() {
         let files = open_noting(&path, options, &mut notes).unwrap();
         let shot = &files.geometry().unwrap()[0];
         assert_eq!([shot.source().z, shot.receivers().next().unwrap().z], expected, "{options}");
-        assert!(notes.guesses.iter().any(|note| note.starts_with("source depth is")));
+        assert!(notes.readings.iter().any(|note| note.starts_with("source depth is")));
     }
 }
 
 #[test]
-fn delays_are_shifted_onto_one_axis_or_refused() {
+fn delays_are_shifted_onto_one_axis() {
     let folder = Folder::new();
     let files = open(&foreign(&folder, [DELRT], &[[6], [4]]), "").unwrap();
     assert_eq!(files.time(), Some(TimeAxis { samples: 3, interval: 0.002, start: 0.004 }));
     assert_eq!(files.read(0).unwrap().values(), [0.0, 1.0, 1.0, 2.0, 2.0, 0.0]);
-    assert_refused(open(&foreign(&folder, [DELRT], &[[4], [5]]), ""), "trace 2 starts at 0.005 s");
 }
 
 #[test]
@@ -124,8 +123,8 @@ fn many_files_are_read_in_natural_order() {
 fn a_writer_refuses_what_does_not_fit_and_leaves_no_file() {
     let folder = Folder::new();
     let shots = [1, 2].map(|n| Shot::new(Point::default(), vec![Point::xz(1.0, 1.0); n]));
-    assert_refused(ShotWriter::create(&folder.path("a.npy"), &shots, TIME), "1 to 2 receivers");
-    let mut writer = ShotWriter::create(&folder.path("a.sgy"), &shots, TIME).unwrap();
+    assert_refused(ShotWriter::create(&folder.path("a.npy"), &shots, TIME, Style::default()), "1 to 2 receivers");
+    let mut writer = ShotWriter::create(&folder.path("a.sgy"), &shots, TIME, Style::default()).unwrap();
     assert_refused(writer.push(&Gather::zeros(2, 2)), "shot 1");
     assert_refused(writer.finish(), "0 of 2");
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 0);

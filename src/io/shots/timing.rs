@@ -5,7 +5,14 @@ use std::path::{Path, PathBuf};
 
 use crate::Result;
 use crate::io::{Notes, ensure, range};
+use crate::signal::sinc_weights;
 use crate::survey::{TimeAxis, limits};
+use crate::units::Seconds;
+
+/// The share of a sample by which a trace may be off the common axis without being interpolated.
+const NEGLIGIBLE: f64 = 0.01;
+/// The shape of the Kaiser window of that interpolation.
+const WINDOW: f64 = 5.0;
 
 /// The traces that start at one time.
 struct Start {
@@ -41,26 +48,42 @@ impl Timing {
         for Start { delay, longest, example: (path, trace) } in starts() {
             let shift = (delay - start) / interval;
             ensure!(
-                (shift - shift.round()).abs() < 1e-3 && shift.round() <= samples.min(limits::SAMPLES - samples) as f64,
+                shift.round() <= samples.min(limits::SAMPLES - samples) as f64,
                 path,
-                "trace {trace} starts at {delay} s and another at {start} s; delays may differ by whole samples of \
-                 {interval} s, up to the length of a trace. Set data.headers.delay, or resample the traces"
+                "trace {trace} starts at {} and another at {}; delays may differ by up to the length of a trace. Set \
+                 data.headers.delay, or cut the traces alike",
+                Seconds(*delay),
+                Seconds(start)
             );
             time.samples = time.samples.max(longest + shift.round() as usize);
         }
         if latest > start {
-            notes.guess(format!(
-                "the delays range from {start} to {latest} s; traces are padded with zeros to one time axis"
+            notes.tell(format!(
+                "the delays range from {} to {}; traces are padded with zeros to one time axis",
+                Seconds(start),
+                Seconds(latest)
             ));
         }
         if let Some(shortest) = self.shortest.filter(|&shortest| shortest < samples) {
-            notes.guess(format!("traces have {shortest} to {samples} samples; the shorter ones are padded with zeros"));
+            notes.tell(format!("traces have {shortest} to {samples} samples; the shorter ones are padded with zeros"));
         }
         Ok(time)
     }
 }
 
-/// The sample of a common axis at which a trace with some delay starts.
-pub fn first_sample(time: TimeAxis, delay: f64) -> usize {
-    (((delay - time.start) / time.interval).round() as usize).min(time.samples)
+/// Puts a trace whose first sample lies at `delay` onto a common axis. `decode` fills the start of what it is given.
+pub fn place(time: TimeAxis, delay: f64, row: &mut [f32], decode: impl FnOnce(&mut [f32]) -> Result<()>) -> Result<()> {
+    let shift = (delay - time.start) / time.interval;
+    let first = (shift.round() as usize).min(row.len() - 1);
+    let row = &mut row[first..];
+    decode(row)?;
+    let ahead = (first as f64 - shift).clamp(-(row.len() as f64), row.len() as f64);
+    if ahead.abs() > NEGLIGIBLE {
+        let (stored, weights) = (row.to_vec(), sinc_weights(ahead - ahead.floor(), WINDOW));
+        let at = |index: isize| f64::from(stored[index.clamp(0, stored.len() as isize - 1) as usize]);
+        for (sample, value) in (ahead.floor() as isize - 3..).zip(row) {
+            *value = (sample..).zip(weights).map(|(index, weight)| weight * at(index)).sum::<f64>() as f32;
+        }
+    }
+    Ok(())
 }

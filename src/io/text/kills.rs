@@ -2,17 +2,19 @@
 
 use std::path::Path;
 
+use super::heading::{RECEIVER, SHOT};
 use super::table::Table;
 use crate::Result;
-use crate::io::{ensure, reject};
+use crate::io::reject;
 
 /// Reads rows of a shot and a channel, both counted from 1.
 pub fn read_kill_list(path: &Path) -> Result<Vec<(usize, usize)>> {
-    // A heading drops the words "shot" and "receiver", so the order of the columns tells them apart.
-    const CHANNEL: &[&str] = &["channel", "chan", "trace", "tracf"];
-    let table = Table::read(path, |name| CHANNEL.contains(&name), false)?;
-    ensure!(table.width() == 2, path, "it has {} columns; give two, shot and channel", table.width());
-    let channel = table.find(CHANNEL)?.unwrap_or(1);
+    let table = Table::read(path, |heading| heading.counts(SHOT) || heading.counts(RECEIVER), false)?;
+    let (shot, channel) = match (table.counting(SHOT)?, table.counting(RECEIVER)?) {
+        (Some(shot), Some(channel)) => (shot, channel),
+        _ if table.headings.is_empty() && table.width() == 2 => (0, 1),
+        _ => reject!(path, "it needs the columns shot and channel; name them so"),
+    };
     let counted = |column: usize| -> Result<Vec<usize>> {
         let numbers = table.numbers(column, '.')?;
         if let Some(row) = numbers.iter().position(|&number| number < 1.0 || number.fract() != 0.0) {
@@ -20,5 +22,5 @@ pub fn read_kill_list(path: &Path) -> Result<Vec<(usize, usize)>> {
         }
         Ok(numbers.into_iter().map(|number| number as usize).collect())
     };
-    Ok(counted(1 - channel)?.into_iter().zip(counted(channel)?).collect())
+    Ok(counted(shot)?.into_iter().zip(counted(channel)?).collect())
 }

@@ -7,6 +7,7 @@ mod number;
 mod picks;
 mod points;
 mod series;
+mod sgt;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -14,6 +15,6 @@ mod tests;
 pub use decode::{looks_like_text, read_text};
 pub use kills::read_kill_list;
 pub use picks::{PickFile, read_picks};
-pub use points::{X, Y, Z, read_points};
+pub use points::{DEPTH, HEIGHT, X, Y, Z, read_points};
 pub use series::read_series;
 pub use table::Table;

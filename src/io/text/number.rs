@@ -29,6 +29,13 @@ pub fn is_number(cell: &str) -> bool {
     MARKS.iter().any(|&mark| parse(cell, mark).is_some())
 }
 
+/// Whether a cell marks a value as missing.
+pub fn is_missing(cell: &str) -> bool {
+    ["", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"]
+        .iter()
+        .any(|mark| cell.eq_ignore_ascii_case(mark))
+}
+
 /// The decimal mark that a cell proves, by being a number with that mark only.
 pub fn proven_mark(cell: &str) -> Option<char> {
     match MARKS.map(|mark| parse(cell, mark).is_some()) {

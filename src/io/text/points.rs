@@ -4,20 +4,21 @@ use std::path::Path;
 
 use super::table::Table;
 use crate::Result;
-use crate::io::{ensure, metres_in, reject};
+use crate::io::{Notes, ensure, metres_in, reject};
 use crate::survey::{Point, limits};
 
 /// The headings of x.
 pub const X: &[&str] = &["x", "sx", "gx", "rx", "easting", "east"];
 /// The headings of y.
 pub const Y: &[&str] = &["y", "sy", "gy", "ry", "northing", "north"];
-/// The headings of the depth.
-pub const Z: &[&str] = &["z", "sz", "gz", "rz", "depth"];
-const HEIGHT: &[&str] = &["elevation", "elev", "height", "altitude"];
+/// The headings of z, of a depth, and of a height.
+pub const Z: &[&str] = &["z", "sz", "gz", "rz"];
+pub const DEPTH: &[&str] = &["depth", "sdepth"];
+pub const HEIGHT: &[&str] = &["elevation", "elev", "height", "altitude", "selev", "gelev"];
 
-/// Reads positions in metres from the columns x, y and z or depth. In 2D, y is optional, and needs its heading.
-pub fn read_points(path: &Path, three_d: bool) -> Result<Vec<Point>> {
-    let table = Table::read(path, |name| [X, Y, Z, HEIGHT].iter().any(|names| names.contains(&name)), false)?;
+/// Reads positions in metres from the columns x, y and z, depth or elevation. In 2D, y is optional, and needs its heading.
+pub fn read_points(path: &Path, three_d: bool, notes: &mut Notes) -> Result<Vec<Point>> {
+    let table = Table::read(path, |heading| [X, Y, Z, DEPTH, HEIGHT].iter().any(|names| heading.is(names)), false)?;
     let count = table.rows.len();
     ensure!(count <= limits::RECEIVERS, path, "it has {count} rows; the limit is {}", limits::RECEIVERS);
     let (x, y, z) = columns(path, &table, three_d)?;
@@ -32,7 +33,21 @@ pub fn read_points(path: &Path, three_d: bool) -> Result<Vec<Point>> {
     };
     let x = metres(x)?;
     let y = y.map_or_else(|| Ok(vec![0.0; count]), metres)?;
-    let z = metres(z)?;
+    let (column, mut z) = (z, metres(z)?);
+    match table.find(HEIGHT)? {
+        Some(height) if height == column => z.iter_mut().for_each(|z| *z = 0.0 - *z),
+        // A depth beside an elevation may count from the ground or from the datum.
+        Some(height) if table.find(Z)?.is_none() => {
+            let is_plain = |(height, depth): (f64, &f64)| height == 0.0 || height == -depth;
+            if !metres(height).is_ok_and(|heights| heights.into_iter().zip(&z).all(is_plain)) {
+                notes.doubt(format!(
+                    "{} has both a depth and an elevation; keep one, or call the depth under the model's datum z",
+                    path.display()
+                ));
+            }
+        }
+        _ => {}
+    }
     // Without a heading, three columns might as well be a number, x and z.
     if !three_d
         && table.headings.is_empty()
@@ -56,15 +71,10 @@ fn columns(path: &Path, table: &Table, three_d: bool) -> Result<(usize, Option<u
             width => reject!(path, "line {} has {width} cells; give {wanted}, or name the columns", table.rows[0].0),
         };
     }
-    match (table.find(X)?, table.find(Y)?, table.find(Z)?) {
+    let z = table.find(&[Z, DEPTH].concat())?.or(table.find(HEIGHT)?);
+    match (table.find(X)?, table.find(Y)?, z) {
         (None, ..) => reject!(path, "it has no column x; name the columns {wanted}"),
-        (.., None) if table.find(HEIGHT)?.is_some() => {
-            reject!(
-                path,
-                "it has an elevation, whose datum and sign are unknown; give a column depth, positive downwards"
-            )
-        }
-        (.., None) => reject!(path, "it has no column z or depth; name the columns {wanted}"),
+        (.., None) => reject!(path, "it has no column z, depth or elevation; name the columns {wanted}"),
         (_, None, _) if three_d => reject!(path, "it has no column y, but the grid is 3D; add one"),
         (Some(x), y, Some(z)) => Ok((x, y, z)),
     }

@@ -2,16 +2,15 @@
 
 use std::path::Path;
 
-use super::heading::seconds_in;
 use super::table::Table;
 use crate::Result;
-use crate::io::{WaveletFile, ensure, reject};
+use crate::io::{WaveletFile, ensure, reject, seconds_in};
 
 const TIME: &[&str] = &["time", "times", "t", "twt", "seconds"];
 const AMPLITUDE: &[&str] = &["amplitude", "amplitudes", "amp", "value", "signal", "pressure"];
 
 pub fn read_series(path: &Path) -> Result<WaveletFile> {
-    let table = Table::read(path, |name| TIME.contains(&name) || AMPLITUDE.contains(&name), true)?;
+    let table = Table::read(path, |heading| heading.is(TIME) || heading.is(AMPLITUDE), true)?;
     let (time, amplitude) = match (table.find(TIME)?, table.find(AMPLITUDE)?, table.width()) {
         (time, Some(amplitude), _) => (time, amplitude),
         (Some(time), None, 2) => (Some(time), 1 - time),

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use super::decode::read_any;
 use super::heading::{Heading, is_unit};
-use super::number::{self, MARKS, is_number};
+use super::number::{self, MARKS, is_missing, is_number};
+use crate::host_memory::require_room;
 use crate::io::{ensure, reject};
 use crate::{Error, Result};
 
@@ -27,15 +28,20 @@ pub struct Table<'a> {
     pub unknown_heading: Option<usize>,
     /// The line number and the cells of each row. There is at least one.
     pub rows: Vec<(usize, Vec<String>)>,
+    /// The lines above a table without a heading.
+    pub titles: Vec<String>,
+    /// The number of columns.
+    width: usize,
     separator: u8,
 }
 
 impl<'a> Table<'a> {
-    /// Reads a table whose heading, if it has one, holds a `known` name. If `series`, one column is enough.
-    pub fn read(path: &'a Path, known: impl Fn(&str) -> bool, series: bool) -> Result<Self> {
+    /// Reads a table whose heading, if it has one, has a column that is `known`. If `series`, one column is enough.
+    pub fn read(path: &'a Path, known: impl Fn(&Heading) -> bool, series: bool) -> Result<Self> {
         let (text, _) = read_any(path)?;
-        let blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
-        let mut lines: Vec<Line> = (1..).zip(text.lines()).filter(|(_, line)| !blank(line)).collect();
+        // Each cell is a string of its own, which takes many times its few bytes.
+        require_room(4 * text.len(), format_args!("the table in {}", path.display()), "save it as .npy, or split it")?;
+        let mut lines: Vec<Line> = (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).collect();
         let declared = lines.first().and_then(|(_, line)| declared_separator(line));
         lines.drain(..usize::from(declared.is_some()));
         let (comments, lines): (Vec<Line>, Vec<Line>) =
@@ -45,30 +51,42 @@ impl<'a> Table<'a> {
         // Titles can hold the same words, so the line that names the most columns wins, and then the last.
         let named = lines[..numeric.unwrap_or(lines.len().min(PREAMBLE))].iter().enumerate();
         let named = named.filter_map(|(i, (_, line))| Some((i, heading(line, &separators, &known)?)));
-        let named = named.max_by_key(|(_, (_, headings))| headings.iter().filter(|h| known(&h.name)).count());
+        let named = named.max_by_key(|(_, (_, headings))| headings.iter().filter(|h| known(h)).count());
 
         // One name above several columns is a title.
         let one_column = || numeric.is_some_and(|first| guess_separator(&lines[first..], series) == NO_SEPARATOR);
         let named = named.filter(|(_, (_, headings))| headings.len() > 1 || numeric.is_none() || one_column());
 
-        let mut table = Self { path, headings: Vec::new(), unknown_heading: None, rows: Vec::new(), separator: b',' };
+        let mut table = Self {
+            path,
+            headings: Vec::new(),
+            unknown_heading: None,
+            rows: Vec::new(),
+            titles: Vec::new(),
+            width: 0,
+            separator: b',',
+        };
         if let Some((i, (separator, headings))) = named {
             table.separator = if headings.len() == 1 { NO_SEPARATOR } else { separator };
             table.headings = headings;
             table.split_rows(&lines[i + 1..])?;
             table.take_units();
+            table.width = table.headings.len();
         } else {
             let Some(first) = numeric else {
                 reject!(path, "it has neither a heading that names its columns nor a line of numbers alone")
             };
             table.separator = declared.unwrap_or_else(|| guess_separator(&lines[first..], series));
             table.split_rows(&lines[first..])?;
+            // Empty cells at the end of the first row are columns if another row fills them.
+            let widest = table.rows.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0);
+            table.width = widest.min(cells_of(lines[first].1, table.separator).len());
             table.check_titles(&lines[..first])?;
             // NumPy writes the heading as a comment.
             let above = comments.iter().rev().filter(|(number, _)| *number < lines[first].0).take(PREAMBLE);
             let mut found = above.filter_map(|(_, line)| heading(comment(line)?, &SEPARATORS, &known));
             let whole = |all: &[Heading]| {
-                all.len() == table.width() && all.iter().filter(|h| !known(&h.name)).count() <= all.len() / 2
+                all.len() == table.width() && all.iter().filter(|h| !known(h)).count() <= all.len() / 2
             };
             if let Some((_, headings)) = found.find(|(_, headings)| whole(headings)) {
                 table.headings = headings;
@@ -95,19 +113,24 @@ impl<'a> Table<'a> {
 
     /// The number of columns.
     pub fn width(&self) -> usize {
-        if self.headings.is_empty() {
-            self.rows.first().map_or(0, |(_, cells)| cells.len())
-        } else {
-            self.headings.len()
-        }
+        self.width
     }
 
     /// The one column with any of these names.
     pub fn find(&self, names: &[&str]) -> Result<Option<usize>> {
-        let mut found = (0..self.headings.len()).filter(|&column| names.contains(&self.headings[column].name.as_str()));
+        self.only(names[0], |heading| heading.is(names))
+    }
+
+    /// The one column that counts things with any of these names.
+    pub fn counting(&self, names: &[&str]) -> Result<Option<usize>> {
+        self.only(names[0], |heading| heading.counts(names))
+    }
+
+    fn only(&self, what: &str, gives: impl Fn(&Heading) -> bool) -> Result<Option<usize>> {
+        let mut found = (0..self.headings.len()).filter(|&column| gives(&self.headings[column]));
         match (found.next(), found.next()) {
             (Some(a), Some(b)) => {
-                reject!(self.path, "columns {} and {} both give {}; keep one", a + 1, b + 1, names[0])
+                reject!(self.path, "columns {} and {} both give {what}; keep one", a + 1, b + 1)
             }
             (column, _) => Ok(column),
         }
@@ -122,7 +145,17 @@ impl<'a> Table<'a> {
 
     /// The finite values in a column.
     pub fn numbers(&self, column: usize, decimal: char) -> Result<Vec<f64>> {
+        self.values(column, decimal, false)
+    }
+
+    /// The same, with NaN for the missing ones.
+    pub fn numbers_or_nan(&self, column: usize, decimal: char) -> Result<Vec<f64>> {
+        self.values(column, decimal, true)
+    }
+
+    fn values(&self, column: usize, decimal: char, may_lack: bool) -> Result<Vec<f64>> {
         let value = |(line, cell): Line| match number::parse(cell, decimal) {
+            _ if may_lack && is_missing(cell) => Ok(f64::NAN),
             Some(value) if value.is_finite() => Ok(value),
             None if is_number(cell) => {
                 reject!(
@@ -190,20 +223,28 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// Makes sure that the line above the numbers is a title, and not a row with a slip in it.
+    /// Makes sure that the lines above the numbers are titles, and not rows with a slip in them.
     fn check_titles(&mut self, titles: &[Line]) -> Result<()> {
-        let Some(&(number, line)) = titles.last() else { return Ok(()) };
-        let cells = split(line, self.separator);
         let starts_as_number =
             |cell: &String| cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
-        if cells.len() == self.width() {
-            let slip = cells.iter().any(starts_as_number);
-            ensure!(!slip, self.path, "line {number} has {line:?}; give numbers alone, or start a title with #");
-            self.unknown_heading = Some(number);
-            self.headings = cells.iter().map(|cell| Heading::parse(cell)).collect();
+        for (i, &(number, line)) in titles.iter().enumerate() {
+            let cells = split(line, self.separator);
+            let numbers = cells.iter().filter(|cell| starts_as_number(cell)).count();
+            let is_last_and_wide = i + 1 == titles.len() && cells.len() == self.width;
+            let is_row = (is_last_and_wide && numbers > 0) || (numbers > 1 && 2 * numbers > cells.len());
+            ensure!(!is_row, self.path, "line {number} has {line:?}; give numbers alone, or start a title with #");
+            if is_last_and_wide {
+                self.unknown_heading = Some(number);
+                self.headings = cells.iter().map(|cell| Heading::parse(cell)).collect();
+            }
+            self.titles.push(line.into());
         }
         Ok(())
     }
+}
+
+fn is_blank(line: &str) -> bool {
+    line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
 }
 
 /// Excel's first line, `sep=;`.
@@ -220,15 +261,20 @@ fn comment(line: &str) -> Option<&str> {
 }
 
 fn is_numeric(line: &str) -> bool {
-    SEPARATORS.iter().any(|&separator| split(line, separator).iter().all(|cell| is_number(cell)))
+    SEPARATORS.iter().any(|&separator| are_numbers(&split(line, separator)))
+}
+
+/// Whether some cells are numbers, and the others missing values.
+fn are_numbers(cells: &[String]) -> bool {
+    cells.iter().any(|cell| is_number(cell)) && cells.iter().all(|cell| is_number(cell) || is_missing(cell))
 }
 
 /// The separator and the headings, if the line names a known column and holds no number.
-fn heading(line: &str, separators: &[u8], known: impl Fn(&str) -> bool) -> Option<(u8, Vec<Heading>)> {
+fn heading(line: &str, separators: &[u8], known: impl Fn(&Heading) -> bool) -> Option<(u8, Vec<Heading>)> {
     let readings = separators.iter().rev().filter_map(|&separator| {
         let cells = split(line, separator);
         let headings: Vec<Heading> = cells.iter().map(|cell| Heading::parse(cell)).collect();
-        let count = headings.iter().filter(|heading| known(&heading.name)).count();
+        let count = headings.iter().filter(|heading| known(heading)).count();
         // Any sentence splits at its spaces, so that takes two known names.
         let enough = if separator == b' ' && cells.len() > 1 { 2 } else { 1 };
         (count >= enough && !cells.iter().any(|cell| is_number(cell))).then_some((count, separator, headings))
@@ -241,7 +287,7 @@ fn guess_separator(lines: &[Line], series: bool) -> u8 {
     let first = lines[0].1;
     let splits = |&separator: &u8| {
         let cells = split(first, separator);
-        cells.len() > 1 && cells.iter().all(|cell| is_number(cell) && !cell.ends_with(','))
+        cells.len() > 1 && are_numbers(&cells) && !cells.iter().any(|cell| cell.ends_with(','))
     };
     // Spaces go before commas here, since "1,5 2,5" has two cells.
     let separator = b";\t| ,".iter().copied().find(splits);
@@ -275,9 +321,13 @@ fn prepare(line: &str, separator: u8) -> String {
     line.split_whitespace().collect::<Vec<_>>().join(" ").replace(" (", "(").replace(" [", "[")
 }
 
+/// The cells of a line, with the empty ones at its end.
+fn cells_of(line: &str, separator: u8) -> csv::StringRecord {
+    reader(&prepare(line, separator), separator).into_records().flatten().next().unwrap_or_default()
+}
+
 fn split(line: &str, separator: u8) -> Vec<String> {
-    let line = prepare(line, separator);
-    reader(&line, separator).into_records().flatten().next().map_or(Vec::new(), |record| tidy(&record))
+    tidy(&cells_of(line, separator))
 }
 
 /// The cells without blanks and quotes around them, and without the empty ones at the end.

@@ -1,12 +1,12 @@
 use proptest::prelude::*;
 
 use crate::Result;
-use crate::io::testing::{Folder, assert_read_or_refused, assert_refused, damage, seeded};
-use crate::io::{Notes, WaveletFile, read_points, read_text, write_npy, write_traces};
+use crate::io::testing::{Folder, assert_read_or_refused, assert_refused, damage, seeded, write_traces};
+use crate::io::{Notes, WaveletFile, read_points, read_text, write_npy};
 use crate::survey::{Gather, Point, TimeAxis};
 
 fn points(text: impl AsRef<[u8]>) -> Result<Vec<Point>> {
-    read_points(&Folder::new().file("points.csv", text), false)
+    read_points(&Folder::new().file("points.csv", text), false, &mut Notes::default())
 }
 
 fn read_wavelet(path: &std::path::Path) -> Result<WaveletFile> {
@@ -48,6 +48,7 @@ fn every_form_of_a_table_gives_the_same_points() {
         "Receiver X (km)\tdepth_m\n1.25\t2.5\n# moved\n-0.5\t30\n",
         "x [km]  z [m]\n1.25 2.5 # first\n-0.5 30\n",
         "x,z\nkm,m\n1.25,2.5\n-0.5,30\n",
+        "Elevation,Easting\n-2.5,1250\n-30,-500\n",
         "# z x\n2.5e0 1.25D3\n30 -500\n",
         "\"x\",\"y\",\"z\"\n\"1,250\",0,\"2.5\"\n-500,0,30\n",
         "Receivers of line 7\n1250,2.5\n-500,30\n",
@@ -55,7 +56,10 @@ fn every_form_of_a_table_gives_the_same_points() {
         assert_eq!(points(text), Ok(vec![Point::xz(1250.0, 2.5), Point::xz(-500.0, 30.0)]), "{text}");
     }
     let path = Folder::new();
-    assert_eq!(read_points(&path.file("a.csv", "z,y (ft),x\n1,100,3"), true).unwrap(), [Point::new(3.0, 30.48, 1.0)]);
+    assert_eq!(
+        read_points(&path.file("a.csv", "z,y (ft),x\n1,100,3"), true, &mut Notes::default()).unwrap(),
+        [Point::new(3.0, 30.48, 1.0)]
+    );
 }
 
 #[test]
@@ -65,7 +69,6 @@ fn doubtful_tables_are_refused_with_the_cause() {
         ("x\tz\n1,234\t20\n", "thousands"),
         ("x,z\n950,20\n1.000,20\n", "thousands"),
         ("x;z\n1,5;2.5\n", "decimal mark"),
-        ("x,elevation\n1,2\n", "elevation"),
         ("x,z\n1,5,2,5\n", "line 2 has 4 cells"),
         ("x,z\n1,2\n\n3\n", "line 4"),
         ("x,z\n1,2\n#N/A,2\n", "line 3"),
@@ -124,7 +127,7 @@ proptest! {
         let folder = Folder::new();
         let path = folder.file("table.csv", heading + "\n0;1,5\n0,01;\"2\"\n0,02;-3e2\n0,03;1.000\n0,04;5\n0,05;6\n");
         damage.apply(&path);
-        assert_read_or_refused(read_points(&path, false), "table.csv");
+        assert_read_or_refused(read_points(&path, false, &mut Notes::default()), "table.csv");
         assert_read_or_refused(read_wavelet(&path), "table.csv");
     }
 }

@@ -2,7 +2,15 @@
 //!
 //! A scheduler limits a job through its control group, which is seldom the root that a container shows.
 
+use std::fmt::Display;
 use std::path::Path;
+
+use crate::Result;
+use crate::error::require;
+use crate::units::Bytes;
+
+/// Up to this many bytes are allocated without asking the system first.
+const SMALL: u64 = 1 << 25;
 
 /// The files of a control group's memory, in one version of Linux's interface.
 struct Interface {
@@ -47,7 +55,25 @@ pub fn free_host_memory() -> u64 {
     // On a Mac, `available_memory` takes the compressed pages off a second time, and can leave nothing. Elsewhere it
     // is this difference. Some systems count almost all their memory as taken, though they would give much of it up.
     let available = system.total_memory().saturating_sub(system.used_memory()).max(1 << 29);
-    room_in_groups(&membership, Path::new("/sys/fs/cgroup")).map_or(available, |room| room.min(available))
+    let limits = [room_in_groups(&membership, Path::new("/sys/fs/cgroup")), room_in_address_space()];
+    limits.into_iter().flatten().fold(available, u64::min)
+}
+
+/// What `ulimit -v` leaves on Linux; `None` without such a limit.
+fn room_in_address_space() -> Option<u64> {
+    let number = |file: &str, name: &str| -> Option<u64> {
+        let text = std::fs::read_to_string(Path::new("/proc/self").join(file)).ok()?;
+        text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+    };
+    Some(number("limits", "Max address space")?.saturating_sub(1024 * number("status", "VmSize:")?))
+}
+
+/// Refuses to hold so many floats if memory has no room for them. A failed allocation would abort the process.
+pub fn require_room(floats: usize, what: impl Display, mend: &str) -> Result<()> {
+    let needed = (floats as u64).saturating_mul(4);
+    let free = if needed > SMALL { free_host_memory() } else { SMALL };
+    require!(needed <= free, "{what} would take {} of memory, and {} is free; {mend}", Bytes(needed), Bytes(free));
+    Ok(())
 }
 
 #[cfg(test)]
