@@ -18,6 +18,8 @@ const CORNER: f64 = 3.5;
 const FIRST_SHARE: f64 = 0.4;
 /// The weight of the picks' mean misfit. Missing all by their uncertainty then counts like 3 % less correlation.
 const PICKS_WEIGHT: f64 = 0.06;
+/// That of the picks which the user gives, and has presumably checked.
+const GIVEN_PICKS_WEIGHT: f64 = 0.12;
 /// What the equation leaves out differs from shot to shot, so a batch is this many times as large as otherwise.
 const BATCHES: usize = 2;
 /// Further iterations fit what the equation leaves out.
@@ -90,12 +92,9 @@ impl Tuner<'_> {
         if study.inversion.picks_weight.is_open()
             && worth_of_picks(study, arrivals, Device::cpu().threads())? == PickWorth::Sound
         {
-            self.recipe.picks_weight = PICKS_WEIGHT.into();
-            self.explain(
-                "inversion.picks_weight",
-                PICKS_WEIGHT,
-                "the first arrivals hold what the waveforms leave open",
-            );
+            let weight = if arrivals.are_given { GIVEN_PICKS_WEIGHT } else { PICKS_WEIGHT };
+            self.recipe.picks_weight = weight.into();
+            self.explain("inversion.picks_weight", weight, "the first arrivals hold what the waveforms leave open");
         }
         self.recipe.whitening = 1.0;
         Ok(true)
