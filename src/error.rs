@@ -16,6 +16,9 @@ pub enum Error {
     /// A GPU was lost, ran out of memory or dropped work. The program exits with status 1.
     #[error("{0}")]
     Device(String),
+    /// The job was asked to stop before it had a result. The program exits with status 1.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 /// A result whose error is [`Error`].
@@ -28,6 +31,7 @@ impl Error {
             Self::Input(message) => Self::Input(format!("{place}: {message}")),
             Self::Run(message) => Self::Run(format!("{place}: {message}")),
             Self::Device(message) => Self::Device(format!("{place}: {message}")),
+            Self::Interrupted => self,
         }
     }
 

@@ -69,7 +69,7 @@ fn room_in_address_space() -> Option<u64> {
 }
 
 /// Refuses to hold so many floats if memory has no room for them. A failed allocation would abort the process.
-pub fn require_room(floats: usize, what: impl Display, mend: &str) -> Result<()> {
+pub fn require_memory(floats: usize, what: impl Display, mend: &str) -> Result<()> {
     let needed = (floats as u64).saturating_mul(4);
     let free = if needed > SMALL { free_host_memory() } else { SMALL };
     require!(needed <= free, "{what} would take {} of memory, and {} is free; {mend}", Bytes(needed), Bytes(free));

@@ -1,15 +1,16 @@
 //! Hooks for the tests and benchmarks of this repository. Not a supported interface.
 
-use std::path::Path;
+use crate::Result;
+use crate::device::Device;
+use crate::gpu::array_shaders;
 
 pub use crate::gpu::{Fault, Shader};
-pub use crate::inversion::{FirstBand, illumination};
+pub use crate::run::{FirstBand, illumination};
 pub use crate::wave::{Calculation as Work, throughput, uniform_members};
-use crate::{Device, Result};
 
 /// Every variant of every shader.
 pub fn shaders() -> Vec<Shader> {
-    [crate::gpu::shaders(), crate::wave::shaders()].concat()
+    [array_shaders(), crate::wave::shaders()].concat()
 }
 
 /// Arms a fault on the first GPU of a device.
@@ -34,11 +35,6 @@ pub fn strays(device: &Device, work: impl FnOnce() -> Result<()>) -> Result<bool
 pub fn copy_from_four_words(device: &Device, words: usize) {
     let gpu = &device.gpus()[0];
     gpu.copy(&gpu.buffer(4).span(0, words), &gpu.buffer(words), 0);
-}
-
-/// `wavefit invert` on a device that is already open. Returns the summary.
-pub fn invert_into(config: &Path, device: &Device, folder: &Path) -> Result<serde_json::Value> {
-    crate::cli::invert_on(config, device, folder)
 }
 
 /// The worst relative difference between a vector kernel on a device and its twin on the host.

@@ -2,6 +2,7 @@
 //!
 //! A [`Study`] holds a survey, its models and its settings. [`simulate`], [`gradient`], [`hessian`] and [`invert`]
 //! run it on a [`Device`]; [`Inversion`] does the last an iteration at a time, and [`Born`] is its linearisation.
+//! A [`Job`] does all that the program does, with a study or a [`Configuration`], and [`files`] reads and writes.
 //! The solvers in [`optimize`] and the operators in [`linalg`] know nothing of waves, and take your own problems too.
 //!
 //! ```
@@ -26,39 +27,55 @@
 //! # Ok::<(), wavefit::Error>(())
 //! ```
 
+mod choose;
 mod cli;
 mod config;
 mod device;
-#[doc(hidden)]
-pub mod embedded;
 mod error;
+pub mod files;
 mod gpu;
 mod host_memory;
-mod inversion;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod io;
 pub mod linalg;
+mod methods;
 pub mod optimize;
+mod problem;
+mod ranks;
 mod report;
+mod run;
 mod scratch;
 mod signal;
+mod spelling;
+mod study;
 pub mod survey;
 mod sync;
 mod units;
+mod verdict;
 mod wave;
 
-#[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::command_line;
+pub use config::{Configuration, Values};
 pub use device::{Array, Device, DeviceChoice};
 pub use error::{Error, Result};
 #[doc(hidden)]
 pub use gpu::quieten_drivers;
-pub use inversion::{
-    Band, Born, Draw, Estimate, GatherPair, Gradient, HessianKind, Inversion, InversionMethod, InversionSettings,
-    Iteration, Memory, Misfit, Mute, OwnMisfit, Parameter, PerBand, Priors, Processing, PropertySettings, Records,
-    Restart, SolverSettings, Spreading, StopSettings, Study, Weight, gradient, gradient_by, hessian, invert, simulate,
+pub use methods::{
+    Born, Contender, Iteration, MigrationMethod, MigrationSettings, MigrationStep, Restart, Stop, Wavelets,
 };
+pub use problem::Choice;
+pub use run::{
+    Advance, BandCost, BandShare, Checked, Compared, CostEstimate, Event, FitRow, GpuCounts, Gradient, Hardware,
+    HessianProduct, Inversion, Job, Migrated, Noise, Observer, Outcome, PickRow, Picked, Plan, Propagation, Propagator,
+    Simulated, Stage, Start, Step, Summary, TimeSpent, gradient, hessian, invert, simulate,
+};
+pub use spelling::Spelling;
+pub use study::{
+    Band, Draw, EarthPriors, Estimate, GatherPair, HessianKind, InversionMethod, InversionSettings, Memory, Misfit,
+    Mute, OwnMisfit, Parameter, PerBand, Priors, Processing, PropertySettings, Records, SolverSettings, Spreading,
+    StopSettings, Study, Weight,
+};
+pub use verdict::{Evidence, Grade, Verdict};
 pub use wave::{Component, SourceKind, Storage};
-
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod internals;

@@ -74,7 +74,8 @@ pub fn copied(values: &[f32]) -> Vec<f32> {
 
 /// Does a job for each item on up to so many threads, this one among them, and returns the results in order.
 ///
-/// Threads that the items leave over are shared between the jobs. No pool is kept, as its idle threads would spin.
+/// Threads that the items leave over are shared between the jobs. No pool is kept: rayon's is no faster here, its idle
+/// threads spin, and a forked process would lack them.
 pub fn fork<I: Send, R: Send>(threads: usize, items: Vec<I>, job: impl Fn(I) -> R + Sync) -> Vec<R> {
     let workers = threads.min(items.len());
     if workers <= 1 {

@@ -1,106 +1,173 @@
-//! The work on one request, and the events by which Python follows it.
+//! The commands, with what each returns.
 
-use std::collections::HashMap;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use pyo3::prelude::*;
-use wavefit::Error;
-use wavefit::embedded::{Listener, Parcel, Workspace};
+use serde::Serialize;
+use wavefit::{HessianKind, Noise, Result};
 
-use crate::parcel::{self, Buffers, Floats};
+use crate::arrays::{Model, Shots};
+use crate::caller::Caller;
+use crate::configuration::Configuration;
+use crate::errors::{argument, exception};
+use crate::inversion::Inversion;
+use crate::operators::{Born, Propagator};
+use crate::process::Unforked;
 
-/// The stack of a job's thread: as much as a program's first thread has.
-const STACK_BYTES: usize = 8 << 20;
-
-struct Event {
-    subject: &'static str,
-    parcel: Parcel,
-    /// Where the answer goes, if it is a question. Dropping it stops the work.
-    answer: Option<Sender<Parcel>>,
+/// A summary or some rows as dictionaries and lists.
+pub fn plain(py: Python<'_>, value: &impl Serialize) -> PyResult<Py<PyAny>> {
+    Ok(pythonize::pythonize(py, value)?.unbind())
 }
 
-/// The job's end of the channel.
-struct Events(Sender<Event>);
+/// The devices of a choice. It opens a GPU when one is first needed, and keeps it.
+#[pyclass(frozen, module = "wavefit._native")]
+pub struct Hardware(Unforked<wavefit::Hardware>);
 
-impl Listener for Events {
-    fn tell(&self, subject: &'static str, parcel: Parcel) {
-        // Nobody listens to a job that was abandoned.
-        self.0.send(Event { subject, parcel, answer: None }).unwrap_or(());
-    }
-
-    fn ask(&self, subject: &'static str, parcel: Parcel) -> Option<Parcel> {
-        let (answer, answered) = mpsc::channel();
-        self.0.send(Event { subject, parcel, answer: Some(answer) }).ok()?;
-        answered.recv().ok()
+#[pymethods]
+impl Hardware {
+    #[new]
+    fn new(device: &str) -> PyResult<Self> {
+        wavefit::Spelling::Keywords.adopt();
+        Ok(Self(Unforked::new(wavefit::Hardware::new(device.parse().map_err(exception)?))))
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+#[pyclass(frozen, get_all, module = "wavefit._native")]
+pub struct Checked {
+    wave_solves: u64,
+    seconds: f64,
+    picture: Vec<u8>,
+    summary: Py<PyAny>,
 }
 
-/// Work under way. Its last event is `done`, or an error: `input`, `device` or `run`, with the message as its facts.
+#[pyclass(frozen, get_all, module = "wavefit._native")]
+pub struct Gradient {
+    misfit: f64,
+    values: Py<Model>,
+}
+
+#[pyclass(frozen, get_all, module = "wavefit._native")]
+pub struct Picked {
+    picks: Py<PyAny>,
+    picture: Vec<u8>,
+    summary: Py<PyAny>,
+}
+
+#[pyclass(frozen, get_all, module = "wavefit._native")]
+pub struct Start {
+    model: Py<Model>,
+    coverage: Py<Model>,
+    fit: Py<PyAny>,
+    error: f64,
+    picture: Vec<u8>,
+    summary: Py<PyAny>,
+}
+
+#[pyclass(frozen, get_all, module = "wavefit._native")]
+pub struct Migrated {
+    image: Py<Model>,
+    history: Py<PyAny>,
+    picture: Vec<u8>,
+    summary: Py<PyAny>,
+}
+
+/// A configuration on some hardware, for one command. `console` shows its events.
 #[pyclass(frozen, module = "wavefit._native")]
 pub struct Job {
-    workspace: Arc<Workspace>,
-    events: Mutex<Receiver<Event>>,
-    /// The question that waits for its answer.
-    question: Mutex<Option<Sender<Parcel>>>,
+    job: wavefit::Job,
+    caller: Arc<Caller>,
 }
 
 impl Job {
-    pub fn start(workspace: Arc<Workspace>, request: Parcel) -> PyResult<Self> {
-        let (sender, events) = mpsc::channel();
-        workspace.set_stopped(false);
-        let own = workspace.clone();
-        let work = move || {
-            let listener = Arc::new(Events(sender));
-            let (subject, parcel) = match own.handle(request, listener.clone()) {
-                Ok(parcel) => ("done", parcel),
-                Err(cause) => {
-                    let subject = match cause {
-                        Error::Input(_) => "input",
-                        Error::Device(_) => "device",
-                        _ => "run",
-                    };
-                    (subject, Parcel { facts: cause.to_string(), arrays: Vec::new() })
-                }
-            };
-            // The caller may exit at once, so a GPU must not be closed after this event.
-            drop(own);
-            listener.tell(subject, parcel);
-        };
-        std::thread::Builder::new().name("wavefit".into()).stack_size(STACK_BYTES).spawn(work)?;
-        Ok(Self { workspace, events: Mutex::new(events), question: Mutex::default() })
+    fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        command: impl FnOnce(wavefit::Job) -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let job = self.job.clone();
+        self.caller.wait_for(py, move || command(job))
     }
 }
 
 #[pymethods]
 impl Job {
-    /// The subject, the facts and the arrays of the next event; `None` if none comes in time. It releases the GIL.
-    fn wait(&self, py: Python<'_>, seconds: f64) -> Option<(&'static str, String, HashMap<String, Floats>)> {
-        match py.detach(|| lock(&self.events).recv_timeout(Duration::from_secs_f64(seconds))) {
-            Ok(Event { subject, parcel: Parcel { facts, arrays }, answer }) => {
-                *lock(&self.question) = answer;
-                Some((subject, facts, arrays.into_iter().map(|(name, values)| (name, values.into())).collect()))
-            }
-            Err(RecvTimeoutError::Timeout) => None,
-            Err(RecvTimeoutError::Disconnected) => Some(("run", "the work has ended".into(), HashMap::new())),
+    #[new]
+    fn new(
+        configuration: &Configuration,
+        hardware: &Hardware,
+        threads: Option<usize>,
+        console: Py<PyAny>,
+        misfit: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        let caller = Arc::new(Caller::new(console, misfit));
+        let hardware = hardware.0.get("this device")?.clone().with_threads(threads);
+        Ok(Self { job: caller.follow(wavefit::Job::new(&configuration.0).on(hardware)), caller })
+    }
+
+    fn check(&self, py: Python<'_>) -> PyResult<Checked> {
+        let wavefit::Checked { wave_solves, seconds, picture, summary, warnings, .. } =
+            self.run(py, |job| job.check())?;
+        for warning in warnings {
+            self.caller.show(py, wavefit::Event::Warning(warning))?;
         }
+        Ok(Checked { wave_solves, seconds, picture, summary: plain(py, &summary)? })
     }
 
-    /// Answers the last event, which was a question.
-    fn answer(&self, py: Python<'_>, facts: String, arrays: Buffers) -> PyResult<()> {
-        let parcel = parcel::from_python(py, facts, arrays)?;
-        lock(&self.question).take().map(|question| question.send(parcel));
-        Ok(())
+    fn simulate(&self, py: Python<'_>, born: bool, white: f64, swell: f64, bad_traces: usize) -> PyResult<Shots> {
+        Shots::of(py, self.run(py, move |job| job.simulate(born, Noise { white, swell, bad_traces }))?.shots)
     }
 
-    /// Has the work stop between two shots. Its last event is still to come.
-    fn stop(&self) {
-        self.workspace.set_stopped(true);
-        lock(&self.question).take();
+    fn gradient(&self, py: Python<'_>, property: &Bound<'_, PyAny>) -> PyResult<Gradient> {
+        let property = argument("property", property)?;
+        let wavefit::Gradient { misfit, values, .. } = self.run(py, move |job| job.gradient(property))?;
+        Ok(Gradient { misfit, values: Model::of(py, values)? })
+    }
+
+    fn hessian(&self, py: Python<'_>, direction: &Model, gauss_newton: bool) -> PyResult<Py<Model>> {
+        let kind = if gauss_newton { HessianKind::GaussNewton } else { HessianKind::Exact };
+        let direction = direction.copied(py)?;
+        Model::of(py, self.run(py, move |job| job.hessian(&direction, kind))?.values)
+    }
+
+    fn pick(&self, py: Python<'_>) -> PyResult<Picked> {
+        let wavefit::Picked { picks, picture, summary, .. } = self.run(py, |job| job.pick())?;
+        Ok(Picked { picks: plain(py, &picks)?, picture, summary: plain(py, &summary)? })
+    }
+
+    fn start(&self, py: Python<'_>) -> PyResult<Start> {
+        let wavefit::Start { model, coverage, fit, error, picture, summary, .. } = self.run(py, |job| job.start())?;
+        let (model, coverage) = (Model::of(py, model)?, Model::of(py, coverage)?);
+        Ok(Start { model, coverage, fit: plain(py, &fit)?, error, picture, summary: plain(py, &summary)? })
+    }
+
+    fn migrate(&self, py: Python<'_>, out: Option<PathBuf>, force: bool) -> PyResult<Migrated> {
+        let wavefit::Migrated { image, history, picture, summary, .. } = self.run(py, move |job| match out {
+            Some(out) => job.out(out).force(force).migrate(),
+            None => job.migrate(),
+        })?;
+        let (history, summary) = (plain(py, &history)?, plain(py, &summary)?);
+        Ok(Migrated { image: Model::of(py, image)?, history, picture, summary })
+    }
+
+    fn inversion(
+        &self,
+        py: Python<'_>,
+        out: PathBuf,
+        force: bool,
+        resume: bool,
+        keep_arrays: bool,
+    ) -> PyResult<Inversion> {
+        let begin =
+            move |job: wavefit::Job| job.out(out).force(force).resume(resume).keep_arrays(keep_arrays).inversion();
+        Ok(Inversion::new(self.run(py, begin)?, self.caller.clone()))
+    }
+
+    fn propagator(&self, py: Python<'_>) -> PyResult<Propagator> {
+        Ok(Propagator::new(self.run(py, |job| job.propagator())?, self.caller.clone()))
+    }
+
+    fn born(&self, py: Python<'_>) -> PyResult<Born> {
+        Ok(Born::new(self.run(py, |job| job.born())?, self.caller.clone()))
     }
 }

@@ -24,6 +24,9 @@ def test_a_raw_model_needs_its_shape(tmp_path):
     model = wavefit.read_model(tmp_path / "vp.bin", shape={"x": 51, "z": 31})
     np.testing.assert_array_equal(model, TRUE.astype("f4"))
     assert model.grid is None
+    assert wavefit.read_model(tmp_path / "vp.bin", shape=(31, 51), spacing=(5, 10)).grid.positions("x")[1] == 10
+    with pytest.raises(wavefit.InputError, match="spacing"):
+        wavefit.read_model(tmp_path / "vp.bin", shape=(31, 51), origin=100)
 
 
 def test_shots_of_unequal_spreads_keep_their_headers(tmp_path):

@@ -1,5 +1,6 @@
 """Following, stopping and resuming an inversion."""
 
+import pickle
 import signal
 import threading
 import time
@@ -54,8 +55,11 @@ def test_a_folder_is_resumed_with_the_same_arrays_only(study, whole, tmp_path):
 
 
 def test_a_folder_holds_the_arrays_of_its_run(study, whole, tmp_path):
-    wavefit.invert(study.changed({"model.start": START}), lambda step: False, out=tmp_path, device="cpu")
-    again = wavefit.invert(tmp_path / "resolved.toml", out=tmp_path, resume=True, device="cpu")
+    wavefit.invert(study.changed({"model.start": START}), lambda step: np.False_, out=tmp_path / "run", device="cpu")
+    moved = (tmp_path / "run").rename(tmp_path / "moved")
+    with pytest.raises(wavefit.InputError, match="resume=True"):
+        wavefit.invert(study, resume=moved, out=tmp_path / "other")
+    again = wavefit.invert(moved / "resolved.toml", out=moved, resume=True, device="cpu")
     np.testing.assert_array_equal(again.vp, whole.vp)
 
 
@@ -103,6 +107,31 @@ def test_a_run_that_made_no_iteration_resumes(study, whole, tmp_path):
 def test_a_paused_run_holds_its_folder_until_its_block_ends(study, tmp_path):
     with wavefit.Inversion(study, out=tmp_path) as run:
         run.step()
-        with pytest.raises(wavefit.InputError, match=r"Inversion.stop\(\)"):
+        with pytest.raises(wavefit.InputError, match="stop that"):
             wavefit.invert(study, out=tmp_path, force=True)
     assert len(wavefit.invert(study, out=tmp_path, resume=True).history) == 6
+
+
+def test_a_result_has_its_grid_its_wavelet_and_its_residuals(study, shots):
+    weak = wavefit.Shots(list(-0.5 * np.asarray(shots)), shots.interval)
+    result = wavefit.invert(study.changed({"data.observed": weak, "wavelet.estimate": True}), device="cpu")
+    assert result.model.grid.spacing == (10, 10)
+    assert error(result.wavelets.mean, -0.5 * result.wavelets.given) < 0.2
+    assert result.wavelets.times[np.argmax(result.wavelets.given)] == pytest.approx(0.1, abs=0.003)
+
+    predicted, observed = result.gathers([3, 1])
+    np.testing.assert_array_equal(predicted.sources, shots.sources[[3, 1]])
+    np.testing.assert_array_equal(result.residuals(1)[0], predicted[1] - observed[1])
+    assert error(predicted, observed) < 0.1
+    assert np.abs(observed).max() == pytest.approx(np.abs(weak[[3, 1]]).max(), rel=0.5)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).vp, result.vp)
+
+
+def test_a_stop_iteration_in_a_misfit_does_not_pass_for_the_end(study):
+    def spent(modelled, observed):
+        return next(iter(()))
+
+    with pytest.raises(StopIteration):
+        wavefit.invert(study, misfit=spent, device="cpu")
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        list(wavefit.Inversion(study, misfit=spent, device="cpu"))

@@ -48,7 +48,9 @@ def test_arrays_give_what_the_command_gives_with_files(study, config, device):
 
 def test_a_quiet_call_prints_nothing_without_a_desktop(config):
     bare = {name: value for name, value in os.environ.items() if name != "XDG_RUNTIME_DIR"}
-    script = f"import wavefit; wavefit.simulate({str(config)!r}, quiet=True)"
+    script = (
+        f"import os, wavefit; wavefit.simulate({str(config)!r}, quiet=True); assert 'XDG_RUNTIME_DIR' not in os.environ"
+    )
     assert subprocess.run([sys.executable, "-c", script], env=bare, capture_output=True, check=True).stderr == b""
 
 
@@ -104,8 +106,7 @@ def test_observed_shots_may_come_in_any_form(study, shots):
     wanted = gradient({"data.observed": np.asarray(shots)})
     assert error(gradient({"data.observed": list(shots)}), wanted) == 0
     assert error(gradient({"data.observed": wavefit.Shots(list(shots), 0.002), "time": None}), wanted) == 0
-    # The headers of SEG-Y round the positions.
-    assert error(gradient({"data.observed": shots, "sources": None, "receivers": None, "time": None}), wanted) < 1e-4
+    assert error(gradient({"data.observed": shots, "sources": None, "receivers": None, "time": None}), wanted) < 1e-6
 
 
 def test_a_sampled_wavelet_gives_the_traces_of_its_ricker(study, shots):
@@ -185,3 +186,15 @@ def test_a_surface_in_3d_must_not_be_transposed(study):
     assert solid.changed({"model.surface": np.full((9, 11), 15)}).grid.shape == (12, 9, 11)
     with pytest.raises(wavefit.InputError, match="transpose"):
         wavefit.simulate(solid.changed({"model.surface": np.full((11, 9), 15)}))
+
+
+def test_arrays_need_no_temporary_folder(study, shots, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
+    fitted = study.changed({"data.observed": shots, "model.start": TRUE})
+    assert wavefit.gradient(pickle.loads(pickle.dumps(fitted)), device="cpu").misfit < 1e-6
+
+
+def test_a_wavelet_that_is_only_estimated_is_not_simulated(study, shots):
+    with pytest.raises(wavefit.InputError, match="wavelet.ricker"):
+        wavefit.simulate(study.changed({"data.observed": shots, "wavelet": {"estimate": True, "ricker": None}}))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 import wavefit
-from conftest import SHAPE, START, TRUE, blob, error, line
+from conftest import SHAPE, START, TRUE, blob, error, least_squares, line
 from wavefit.torch import Propagator
 
 
@@ -91,7 +91,7 @@ def test_short_spreads_are_padded(study, shots):
     observed = wavefit.Shots(gathers, 0.002, sources=shots.sources, receivers=receivers)
     traces = Propagator(study.changed({"data.observed": observed, "receivers": None}))(torch.tensor(TRUE), shots=[1, 2])
     assert traces.shape == (2, 7, 226) and not traces[0, 5:].any()
-    assert error(traces[0, :5], gathers[1]) < 2e-3
+    assert error(traces, observed.padded([1, 2])[0]) < 2e-3
 
 
 @pytest.mark.parametrize(
@@ -123,3 +123,33 @@ def test_pytorch_is_optional():
     program = "import sys; sys.modules['torch'] = None; import wavefit; print('fine'); import wavefit.torch"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
     assert done.stdout == "fine\n" and "pip install torch" in done.stderr
+
+
+def test_torch_func_gives_the_gradients_of_autograd(study):
+    propagator = Propagator(study, "cpu")
+
+    def energy(vp):
+        return propagator(vp, shots=torch.tensor([1])).square().sum()
+
+    models = torch.tensor(np.stack([START, TRUE]))
+    wanted = torch.stack([torch.autograd.grad(energy(own), own)[0] for own in map(leaf, (START, TRUE))])
+    assert error(torch.func.grad(energy)(models[0]), wanted[0]) < 1e-5
+    assert error(torch.func.vmap(torch.func.grad(energy))(models), wanted) < 1e-5
+    wavelets = torch.tensor(np.outer([1, -2], study.wavelet))
+    first, second = torch.func.vmap(lambda wavelet: propagator(wavelet=wavelet, shots=[1]))(wavelets)
+    assert error(second, -2 * first) < 1e-5
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        torch.nn.MSELoss(reduction="sum"),
+        wavefit.torch.misfit(lambda modelled, observed, times: ((modelled - observed) ** 2 + 0 * times).sum()),
+    ],
+)
+def test_a_loss_of_pytorch_is_a_misfit(study, loss):
+    wanted = wavefit.gradient(study, misfit=least_squares, device="cpu")
+    with torch.no_grad():
+        found = wavefit.gradient(study, misfit=loss, device="cpu")
+    assert found.misfit == pytest.approx(2 * wanted.misfit, rel=1e-4)
+    assert error(found.vp, 2 * wanted.vp) < 1e-4

@@ -54,7 +54,7 @@ def test_picks_of_a_uniform_earth_give_its_velocity(study):
     assert np.average(start.vp, weights=start.coverage) == pytest.approx(2400, rel=0.02)
     np.testing.assert_array_equal(recorded.changed({"model.start": start.model}).vp, start.vp)
     fit = wavefit.start(recorded.changed({"data.picks": wavefit.pick(recorded)})).fit
-    np.testing.assert_allclose(fit["time"], picks["time"][picks["time"] > 0], rtol=1e-6)
+    np.testing.assert_allclose(fit["time"], picks["time"][rows[:, 2] > 0], rtol=1e-6)
 
 
 def test_a_notebook_gets_pictures(study, shots):

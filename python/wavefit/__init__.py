@@ -9,9 +9,11 @@ Units are metres, seconds and m/s. Models are indexed (z, x) or (z, y, x), and s
 from ._arrivals import Picks, Start, pick, start
 from ._born import born
 from ._errors import DeviceError, InputError, RunError, WavefitError, WavefitWarning
-from ._invert import Inversion, Iteration, Result, invert
+from ._invert import Inversion, invert
 from ._model import Grid, Model, read_model, write_model
 from ._native import __version__
+from ._output import Picture
+from ._result import Iteration, Result, Wavelets
 from ._shots import Shots, read_shots, write_shots
 from ._study import Study
 from ._verbs import Gradient, Migration, Plan, check, gradient, hessian, migrate, simulate
@@ -26,6 +28,7 @@ __all__ = [
     "Migration",
     "Model",
     "Picks",
+    "Picture",
     "Plan",
     "Result",
     "RunError",
@@ -34,6 +37,7 @@ __all__ = [
     "Study",
     "WavefitError",
     "WavefitWarning",
+    "Wavelets",
     "__version__",
     "born",
     "check",
@@ -49,3 +53,7 @@ __all__ = [
     "write_model",
     "write_shots",
 ]
+
+# `help`, tracebacks and pickles then show the public names.
+for _name in set(__all__) - {"__version__"}:
+    globals()[_name].__module__ = __name__

@@ -1,5 +1,7 @@
 """The caller's arrays and tensors, as wavefit takes them."""
 
+from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -59,3 +61,30 @@ def require_axes(array: NDArray[Any], name: str, counts: tuple[int, ...], layout
     """Refuses an array that is empty, or whose number of axes is none of `counts`."""
     if array.ndim not in counts or array.size == 0:
         raise InputError(f"{name} has the shape {array.shape}; give {layout}")
+
+
+def times_of(samples: int, interval: float, start: float) -> Doubles:
+    """The time of each sample."""
+    return start + interval * np.arange(samples, dtype=np.float64)
+
+
+def indices(chosen: Any, count: int, name: str) -> list[int]:
+    """Some of so many things, counted from 0: all for None, or one, a slice, a list, or a mask."""
+    every = range(count)
+    if chosen is None or isinstance(chosen, slice):
+        return list(every[chosen or slice(None)])
+    # Under `torch.func`, NumPy cannot view a tensor.
+    listed = chosen.tolist() if hasattr(chosen, "tolist") else list(chosen) if isinstance(chosen, Iterable) else chosen
+    numbers = real(listed, name).reshape(-1)
+    if numbers.dtype.kind == "b" and len(numbers) == count:
+        numbers = np.flatnonzero(numbers)
+    if numbers.dtype.kind not in "iu" or ((numbers < -count) | (numbers >= count)).any():
+        raise InputError(f"{name} is {numbers}; give whole numbers from 0 to {count - 1}")
+    return [every[number] for number in numbers]
+
+
+def count(value: object, name: str, least: int) -> int:
+    """A whole number."""
+    if not isinstance(value, Integral) or not least <= int(value) < 2**31:
+        raise InputError(f"{name} is {value!r}; give a whole number from {least}")
+    return int(value)

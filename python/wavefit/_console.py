@@ -3,6 +3,7 @@
 import inspect
 import sys
 import warnings
+from typing import Self
 
 from ._errors import WavefitWarning
 
@@ -18,12 +19,18 @@ def warn(text: str) -> None:
 
 
 class Console:
-    """One line that is redrawn on a terminal or in a notebook, and plain lines elsewhere."""
+    """One line that is redrawn on a terminal or in a notebook, and plain lines elsewhere. `with` removes that line."""
 
     def __init__(self, quiet: bool) -> None:
         self._is_silent = quiet or sys.stderr is None
         self._redraws = not self._is_silent and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._drawn = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *cause: object) -> None:
+        self.clear()
 
     def _write(self, text: str) -> None:
         if not self._is_silent:
@@ -37,10 +44,11 @@ class Console:
 
     def line(self, text: str) -> None:
         self.clear()
-        if text.startswith("warning: "):
-            warn(text.removeprefix("warning: "))
-        else:
-            self._write(text + "\n")
+        self._write(text + "\n")
+
+    def warn(self, text: str) -> None:
+        self.clear()
+        warn(text)
 
     def progress(self, done: float, text: str) -> None:
         if not self._redraws:

@@ -1,105 +1,55 @@
 """An inversion: run to its end, followed by a callback, or stepped."""
 
+from __future__ import annotations
+
+import os
 import shutil
 import weakref
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Self
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Self
 
-import numpy as np
-
-from ._arrays import Floats
-from ._console import warn
-from ._errors import InputError
-from ._job import Event, Job, PathLike
+from . import _native
+from ._console import Console, warn
+from ._errors import InputError, WavefitError
 from ._misfit import Misfit
-from ._model import Grid, Model, Properties
-from ._output import Folder, Outcome, Table
+from ._paths import Folder, PathLike
+from ._result import Iteration, Result
 from ._study import StudyLike, as_study
 
 
-@dataclass(frozen=True, eq=False)
-class Iteration(Properties):
-    """A row of the history, and the models after it: `vp`, and any other property that changes."""
-
-    iteration: int
-    band: int
-    misfit: float
-    model_error: float | None
-    withheld_misfit: float | None
-    wave_solves: int
-    seconds: float
-    batch: int = field(repr=False)
-    misfit_before: float = field(repr=False)
-    gradient_norm: float = field(repr=False)
-    step_length: float = field(repr=False)
-    inner_iterations: int = field(repr=False)
-    rejected: int = field(repr=False)
-    forcing: float | None = field(repr=False)
-    radius: float | None = field(repr=False)
-    inner_stop: str | None = field(repr=False)
-    restart: str | None = field(repr=False)
-    models: Mapping[str, Floats] = field(repr=False)
-    grid: Grid = field(repr=False)
-
-    @classmethod
-    def _of(cls, event: Event) -> Self:
-        grid = Grid._of(event.facts["axes"])
-        models = {name: values.reshape(grid.shape) for name, values in event.arrays.items()}
-        known = {**event.facts["row"], "models": models, "grid": grid}
-        return cls(**{own.name: known[own.name] for own in fields(cls)})
-
-    def _repr_png_(self) -> bytes:
-        return Model(self.vp, self.grid)._draw(f"vp after iteration {self.iteration}")
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result(Outcome, Properties):
-    """The models as `vp` and so on, a row of `history` for each iteration, and the verdict with its reasons.
-
-    The verdict is "good", "doubtful" or "failed". A run that was stopped has neither that nor the `constraint`.
-    """
-
-    verdict: str | None
-    reasons: list[str]
-    models: Mapping[str, Floats] = field(repr=False)
-    grid: Grid = field(repr=False)
-    history: Table = field(repr=False)
-    constraint: Floats | None = field(repr=False)
-    _folder: Folder = field(repr=False)
-
-    @property
-    def folder(self) -> Path:
-        """Where the report and the checkpoint lie. Unless it was given as `out`, it goes when this result does."""
-        return self._folder.path
-
-
-def _folder_of(out: PathLike | None, resume: "bool | Result") -> Folder:
+def _folder_of(out: PathLike | None, resume: bool | Result) -> Folder:
     """The folder of a run, with the checkpoint of any result that it resumes."""
     if not isinstance(resume, Result):
+        if isinstance(resume, str | os.PathLike):
+            raise InputError(f"resume is a path; give out={os.fspath(resume)!r} and resume=True")
         if resume and out is None:
             raise InputError("resume=True needs the earlier run's folder as out; or give its result as resume")
         return Folder(out)
+    if resume._folder.is_temporary and not resume._folder.is_own:
+        raise InputError("cannot resume a copy of a result that has no folder of its own; give the first run an out")
     folder = resume._folder if out is None and not resume._folder.is_temporary else Folder(out)
     if folder.path != resume.folder:
         if not resume.folder.is_dir():
-            raise InputError(f"cannot resume: {resume.folder} is gone; give a run an out, to resume it elsewhere")
+            raise InputError(f"cannot resume: {resume.folder} is gone")
         if folder.path.exists() and (folder.path.is_file() or any(folder.path.iterdir())):
             raise InputError(f"{out} is not empty; choose another out, or go on with its own run by resume=True")
         shutil.copytree(resume.folder, folder.path, dirs_exist_ok=True)
     return folder
 
 
-def _abandon(job: Job, folder: Folder) -> None:
-    """Stops a run that nobody refers to. Its folder lives until then."""
-    job.stop()
+def _abandon(run: _native.Inversion, folder: Folder) -> None:
+    """Stops a run that nobody refers to, and writes what it has. Its folder lives until then."""
+    with suppress(WavefitError):
+        run.stop()
+        run.finish()
 
 
 class Inversion:
-    """An inversion that the caller steps: iterating over it gives each `Iteration`. See `invert` for the arguments."""
+    """An inversion that the caller steps: iterating over it gives each `Iteration`. See `invert` for the arguments.
 
-    _follows = True
+    Any exception stops the run where it is, and so does the end of a `with` block.
+    """
 
     def __init__(
         self,
@@ -113,75 +63,89 @@ class Inversion:
         threads: int | None = None,
         quiet: bool = False,
     ) -> None:
-        study = as_study(study)
+        self._console = Console(quiet)
+        job = as_study(study)._job(device, threads, self._console, misfit)
         self._has_own_misfit = misfit is not None
         self._folder = _folder_of(out, resume)
-        self._study = study._for_run_in(self._folder)
-        self._job = self._study._start(
-            "invert",
-            out=self._folder.path,
-            resume=bool(resume),
-            force=bool(force),
-            device=device,
-            threads=threads,
-            quiet=quiet,
-            misfit=misfit,
-            follows=self._follows,
-        )
-        weakref.finalize(self, _abandon, self._job, self._folder)
+        self._run = job.inversion(self._folder.path, bool(force), bool(resume), not self._folder.is_temporary)
+        self._last: Iteration | None = None
+        self._result: Result | None = None
+        weakref.finalize(self, _abandon, self._run, self._folder)
+
+    def __repr__(self) -> str:
+        if self._result is not None:
+            return f"<an inversion that has ended after iteration {len(self._result.history)}>"
+        place = f"after iteration {self._last.iteration}, in band {self._last.band}" if self._last else "that is ready"
+        return f"<an inversion {place}>"
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *cause: object) -> None:
-        self._job.stop()
+        with suppress(WavefitError):
+            self.stop()
 
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Iteration:
-        if (iteration := self.step()) is None:
+        try:
+            iteration = self.step()
+        except StopIteration as cause:
+            # A loop would take it for the end of the run.
+            raise RuntimeError("the own misfit raised StopIteration") from cause
+        if iteration is None:
             raise StopIteration
         return iteration
 
+    @contextmanager
+    def _stopping_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as cause:
+            with self._console, suppress(WavefitError):
+                self._run.stop()
+                self._result = self._result or Result._of(self._run.finish(), self._folder)
+            if isinstance(cause, KeyboardInterrupt) and self._result and not hasattr(cause, "result"):
+                cause.__dict__["result"] = self._result
+                cause.add_note(
+                    "wavefit: this exception's `result` is the run so far; in a notebook, sys.last_value.result"
+                )
+            raise
+
     def step(self) -> Iteration | None:
         """Makes one iteration. None means that the run has ended."""
-        event = self._job.next()
-        return Iteration._of(event) if event.subject == "iteration" else None
+        with self._stopping_on_error():
+            made = self._run.step()
+        if made is None:
+            self.finish()
+            return None
+        self._last = Iteration._of(*made)
+        return self._last
 
     def stop(self) -> Result:
         """Ends the run where it is. Its result can be resumed."""
-        self._job.stop()
+        self._run.stop()
         return self.finish()
 
     def finish(self) -> Result:
         """Makes the iterations that are left, and returns the result."""
-        while (event := self._job.next()).subject == "iteration":
-            pass
-        summary, folder = event.facts, self._folder
-        is_judged = summary["verdict"] is not None
-        has_models = is_judged or summary["iterations"] > 0
-        history = folder.table("history.csv")
-        if self._has_own_misfit and is_judged and not (history["misfit"] < history["misfit_before"]).any():
-            warn("no step has lowered the own misfit; check that its adjoint source is the derivative of its value")
-        written = summary["properties"]
-        return Result(
-            verdict=summary["verdict"],
-            reasons=summary["reasons"] or [],
-            models={name: folder.array(f"{name}.npy") for name in written} if has_models else self._study.models,
-            grid=self._study.grid,
-            history=history,
-            constraint=folder.array("constraint.npy") if is_judged else None,
-            summary=summary,
-            picture=folder.picture("models.png"),
-            _folder=folder,
-        )
+        if self._result is None:
+            with self._console, self._stopping_on_error():
+                self._result = Result._of(self._run.finish(), self._folder)
+            history = self._result.history
+            if (
+                self._has_own_misfit
+                and self._result.verdict
+                and not (history["misfit"] < history["misfit_before"]).any()
+            ):
+                warn("no step has lowered the own misfit; check that its adjoint source is the derivative of its value")
+        return self._result
 
 
-class _Unfollowed(Inversion):
-    """One that never waits for Python, and so leaves its models on the device."""
-
-    _follows = False
+def _is_false(answer: Any) -> bool:
+    """Whether it is False, also as a scalar of NumPy or PyTorch. None and 0 are not."""
+    return (answer.tolist() if hasattr(answer, "tolist") else answer) is False
 
 
 def invert(
@@ -199,22 +163,17 @@ def invert(
     """Inverts the shots.
 
     `callback` gets each iteration, and stops the run by returning False. `misfit(modelled, observed)` returns the value
-    and the adjoint source of one gather. `out` keeps the command's files, and `force` replaces earlier ones. `resume` is
-    an earlier result, or True for the run in `out`. After Ctrl-C, the `KeyboardInterrupt` has the result as `result`.
+    and the adjoint source of one gather, or is a loss of PyTorch. `out` keeps the command's files, and `force` replaces
+    earlier ones. `resume` is an earlier result, or True for the run in `out`. After Ctrl-C, the `KeyboardInterrupt` has
+    the result as `result`.
     """
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r}; give a function")
-    kind = _Unfollowed if callback is None else Inversion
-    run = kind(study, misfit=misfit, out=out, resume=resume, force=force, device=device, threads=threads, quiet=quiet)
-    try:
-        for iteration in run:
-            answer = callback(iteration) if callback else None
-            if answer is False or answer is np.False_:
+    run = Inversion(
+        study, misfit=misfit, out=out, resume=resume, force=force, device=device, threads=threads, quiet=quiet
+    )
+    with run._stopping_on_error():
+        while callback is not None and (iteration := run.step()) is not None:
+            if _is_false(callback(iteration)):
                 return run.stop()
-    except BaseException as cause:
-        run._job.stop()
-        if isinstance(cause, KeyboardInterrupt) and run._job.last and run._job.last.subject == "done":
-            cause.__dict__["result"] = run.finish()
-            cause.add_note("wavefit: this exception's `result` is the run so far; in a notebook, sys.last_value.result")
-        raise
     return run.finish()

@@ -1,28 +1,40 @@
-"""A device that stays open, with the engines of one study."""
+"""An operator of one study, on a device that stays open."""
 
+import os
 import threading
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
 
-from ._arrays import Floats
-from ._job import Event, flags
+from . import _native
+from ._console import Console
 from ._study import StudyLike, as_study
 
+Native = TypeVar("Native", _native.Propagator, _native.Born)
 
-class Operators:
-    """It serves one caller at a time. A copy opens the device again."""
 
-    def __init__(self, study: StudyLike, device: str, threads: int | None) -> None:
+class Operator(Generic[Native]):
+    """It serves one caller at a time. A copy, or a forked process, opens the device again."""
+
+    def __init__(self, study: StudyLike, device: str, threads: int | None, make: Callable[[_native.Job], Native]):
         self.study = as_study(study)
-        self._hardware = (device, threads)
-        self._turn = threading.Lock()
-        self._workspace = self.study._workspace.sibling()
-        self.ask("open", arguments=flags(device=device, threads=threads))
+        self.device, self._threads = device, threads
+        self._make: Callable[[_native.Job], Native] = make
+        self._open()
+        # The traces of each shot.
         self.counts = [len(spread) for spread in self.study.receivers]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Operators, (self.study, *self._hardware)
+    def _open(self) -> None:
+        self._native: Native = self._make(self.study._job(self.device, self._threads, Console(quiet=True)))
+        self._turn, self._process = threading.Lock(), os.getpid()
 
-    def ask(self, verb: str, arrays: Mapping[str, Floats] | None = None, **facts: Any) -> Event:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Operator, (self.study, self.device, self._threads, self._make)
+
+    @contextmanager
+    def in_turn(self) -> Iterator[Native]:
+        """The operator, once no other thread uses it."""
+        if self._process != os.getpid():
+            self._open()
         with self._turn:
-            return self._workspace.ask(verb, arrays, **facts)
+            yield self._native

@@ -1,22 +1,29 @@
 """Shot gathers with their positions and their sampling, and their files."""
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._arrays import Doubles, Floats, floats, number, real, require_axes
+from . import _native
+from ._arrays import Doubles, Floats, floats, indices, number, real, require_axes, times_of
+from ._console import Console
 from ._errors import InputError
-from ._job import PathLike, Workspace, flags, path_of
-from ._pictures import draw
+from ._output import Picture
+from ._paths import PathLike, path_of
 
 LAYOUT = "traces indexed (shot, receiver, sample), or a list of gathers"
+# Positions are the same within this share of the survey's extent, as headers round them.
+SAME_PLACE = 1e-3
 
 
 def points(value: ArrayLike, name: str) -> Doubles:
     """Positions as rows of x, z or of x, y, z."""
-    array = np.atleast_2d(real(value, name)).astype(np.float64)
+    array = np.atleast_2d(real(value, name)).astype(np.float64, order="C")
     if array.ndim != 2 or array.shape[1] not in (2, 3) or array.size == 0:
         raise InputError(f"{name} has the shape {array.shape}; give a row of x, z or of x, y, z for each point")
     if not np.isfinite(array).all():
@@ -26,15 +33,7 @@ def points(value: ArrayLike, name: str) -> Doubles:
 
 def _with_y(value: ArrayLike, name: str) -> Doubles:
     array = points(value, name)
-    return array if array.shape[1] == 3 else np.insert(array, 1, 0, axis=1)
-
-
-def positions(shots: Sequence[Mapping[str, Any]]) -> tuple[Doubles, list[Doubles]]:
-    """The sources and the receivers of shots, as the compiled module lists them."""
-    receivers: list[Doubles] = []
-    for shot in shots:
-        receivers.append(receivers[-1] if shot["receivers"] is None else np.array(shot["receivers"], np.float64))
-    return np.array([shot["source"] for shot in shots], np.float64), receivers
+    return array if array.shape[1] == 3 else np.ascontiguousarray(np.insert(array, 1, 0, axis=1))
 
 
 class Shots:
@@ -87,20 +86,28 @@ class Shots:
         return spreads
 
     @classmethod
-    def _of(cls, traces: Floats, counts: list[int], time: Any, shots: Any) -> Self:
-        """From flat traces, and the compiled module's facts about them."""
-        own = cls(traces.reshape(sum(counts), -1), time and time["interval"], start=time["start"] if time else 0)
-        own._counts = counts
-        if shots:
-            own.sources, own.receivers = positions(shots)
-        return own
+    def _of(cls, native: _native.Shots) -> Self:
+        interval, start = native.time or (None, 0.0)
+        shots = cls(native.traces, interval, start=start)
+        shots._counts = native.counts
+        shots.sources, shots.receivers = native.positions or (None, None)
+        return shots
+
+    def _to_native(self) -> _native.Shots:
+        time = None if self.interval is None else (self.interval, self.start)
+        if self.sources is None or self.receivers is None:
+            return _native.Shots(self._traces, self._counts, time, None)
+        # A spread that several shots share stays one array.
+        spreads = {id(own): _with_y(own, "receivers") for own in {id(own): own for own in self.receivers}.values()}
+        positions = (_with_y(self.sources, "sources"), [spreads[id(own)] for own in self.receivers])
+        return _native.Shots(self._traces, self._counts, time, positions)
 
     @property
     def times(self) -> Doubles:
         """The time of each sample in seconds."""
         if self.interval is None:
             raise InputError("the shots have no interval; give it when you read or make them")
-        return self.start + self.interval * np.arange(self._traces.shape[1], dtype=np.float64)
+        return times_of(self._traces.shape[1], self.interval, self.start)
 
     def __len__(self) -> int:
         return len(self._counts)
@@ -111,9 +118,11 @@ class Shots:
         return np.asarray(self).shape
 
     def __getitem__(self, shot: Any) -> Floats:
-        """A gather. Any other index is one of their array."""
+        """A gather. Any other index is one of their array; `select` keeps the positions."""
         if not isinstance(shot, int | np.integer):
             return np.asarray(np.asarray(self)[shot], np.float32)
+        if not -len(self) <= shot < len(self):
+            raise IndexError(f"there is no shot {shot}; they are counted from 0 to {len(self) - 1}")
         first = sum(self._counts[:shot])
         return self._traces[first : first + self._counts[shot]]
 
@@ -123,16 +132,80 @@ class Shots:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         least, most = min(self._counts), max(self._counts)
         if least != most:
-            raise InputError(f"the shots have {least} to {most} receivers, so they are no array; take each by index")
+            raise InputError(
+                f"the shots have {least} to {most} receivers, so they are no array; use select, padded, or each by index"
+            )
         array = self._traces.reshape(len(self), most, -1)
         return np.array(array, dtype) if copy else np.asarray(array, dtype)
 
+    def select(self, shots: Any = None, receivers: Any = None) -> Shots:
+        """Some of the shots, with their sampling and their positions. Of each, it keeps some receivers.
+
+        Both are counted from 0, and may be a number, a slice, a list or a mask. By default all are kept.
+        """
+        chosen, every = indices(shots, len(self), "shots"), list(self)
+        kept = [indices(receivers, self._counts[shot], "receivers") for shot in chosen]
+        if not kept or not all(kept):
+            raise InputError("nothing is selected; choose at least one shot, and one receiver of each")
+        pairs = list(zip(chosen, kept, strict=True))
+        return Shots(
+            [every[shot][own] for shot, own in pairs],
+            self.interval,
+            start=self.start,
+            sources=None if self.sources is None else self.sources[chosen],
+            receivers=None if self.receivers is None else [self.receivers[shot][own] for shot, own in pairs],
+        )
+
+    def padded(self, shots: Any = None) -> tuple[Floats, NDArray[np.bool_]]:
+        """The traces as a `Propagator` gives them: (shot, receiver, sample), with zeros after the shorter spreads.
+
+        The mask that comes with them is (shot, receiver, 1), and true for the traces that were recorded.
+        """
+        chosen = self if shots is None else self.select(shots)
+        mask = np.arange(max(chosen._counts)) < np.array(chosen._counts)[:, None]
+        traces = np.zeros((*mask.shape, self._traces.shape[1]), np.float32)
+        traces[mask] = chosen._traces
+        return traces, mask[..., None]
+
+    def __sub__(self, other: object) -> Shots:
+        """The difference from shots of the same traces, with what either knows of their sampling and positions."""
+        if not isinstance(other, Shots):
+            return NotImplemented
+        is_alike = self._counts == other._counts and self._traces.shape == other._traces.shape
+        if is_alike and self.interval and other.interval:
+            is_alike = bool(np.abs(self.times - other.times).max() < 0.01 * self.interval)
+        if not is_alike:
+            raise InputError(f"cannot subtract {other} from {self}; they need the same traces and times")
+        if self.receivers and other.receivers:
+            pairs = zip([self.sources, *self.receivers], [other.sources, *other.receivers], strict=True)
+            stations = np.concatenate([np.asarray(self.sources), *self.receivers])
+            if (
+                max(np.abs(np.asarray(a) - np.asarray(b)).max() for a, b in pairs)
+                > SAME_PLACE * np.ptp(stations, 0).max()
+            ):
+                raise InputError(
+                    "cannot subtract shots that lie elsewhere; select the same ones, or subtract their arrays"
+                )
+        difference = copy.copy(self if self.receivers or not other.interval else other)
+        difference._traces = self._traces - other._traces
+        return difference
+
+    def plot(self, shot: int) -> Picture:
+        """The picture of one gather, counted from 0. A notebook shows it."""
+        [index] = indices([shot], len(self), "shot")
+        time = None if self.interval is None else (self.interval, self.start)
+        return Picture(_native.picture_of_gather(self[index], time, f"shots[{index}]"))
+
     def __repr__(self) -> str:
-        return f"<{len(self)} shots of up to {max(self._counts)} traces of {self._traces.shape[1]} samples>"
+        least, most = min(self._counts), max(self._counts)
+        text = f"{len(self)} shot{'s' * (len(self) > 1)} of {f'{least} to ' * (least < most)}{most} traces"
+        text += f" of {self._traces.shape[1]} samples"
+        if self.interval is not None:
+            text += f" at {self.interval:g} s" + f" from {self.start:g} s" * bool(self.start)
+        return f"<{text}{', with positions' * (self.sources is not None)}>"
 
     def _repr_png_(self) -> bytes:
-        middle = len(self) // 2
-        return draw(self[middle], f"shots[{middle}]", interval=self.interval, header=f"delay={self.start}")
+        return bytes(self.plot(len(self) // 2))
 
 
 def read_shots(
@@ -143,20 +216,15 @@ def read_shots(
     headers: Mapping[str, Any] | None = None,
 ) -> Shots:
     """Reads a file, a pattern or a list of them into memory. `headers` has the keys of `[data.headers]`."""
-
-    def written(value: Any) -> str:
-        if isinstance(value, Mapping):
-            return "{" + ", ".join(f"{key} = {written(inner)}" for key, inner in value.items()) + "}"
-        return f"'{value}'" if isinstance(value, str) else str(value)
-
-    files = [
-        str(path_of(path))
-        for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])
-    ]
-    options = flags(interval=interval, variable=variable)
-    options += [f"--header={key}={written(value)}" for key, value in (headers or {}).items()]
-    done = Workspace.empty().ask("read_shots", arguments=[*options, "--", *files], quiet=False)
-    return Shots._of(done.arrays["traces"], done.facts["traces"], done.facts["time"], done.facts["shots"])
+    if not isinstance(headers, Mapping | None):
+        raise InputError(f"headers is {headers!r}; give a dictionary")
+    listed = paths if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
+    options = {
+        "interval": None if interval is None else number(interval, "interval"),
+        "variable": variable,
+        "headers": dict(headers or {}),
+    }
+    return Shots._of(_native.read_shots([path_of(path) for path in listed], options, Console(quiet=False)))
 
 
 def write_shots(path: PathLike, shots: Shots | ArrayLike, *, force: bool = False) -> None:
@@ -164,13 +232,4 @@ def write_shots(path: PathLike, shots: Shots | ArrayLike, *, force: bool = False
     path, shots = path_of(path), shots if isinstance(shots, Shots) else Shots(shots)
     if path.suffix.lower() in (".segy", ".sgy", ".su") and shots.interval is None:
         raise InputError(f"cannot write {path} without headers; give Shots(traces, interval, sources=, receivers=)")
-    sources = np.zeros((len(shots), 3)) if shots.sources is None else shots.sources
-    receivers = shots.receivers or [np.zeros((count, 3)) for count in shots._counts]
-    Workspace.empty().ask(
-        "write_shots",
-        {"traces": shots._traces},
-        path=str(path),
-        force=bool(force),
-        time=[shots._traces.shape[1], shots.interval or 1.0, shots.start],
-        shots=[[source.tolist(), spread.tolist()] for source, spread in zip(sources, receivers, strict=True)],
-    )
+    _native.write_shots(path, shots._to_native(), bool(force), Console(quiet=False))

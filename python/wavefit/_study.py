@@ -1,29 +1,25 @@
 """A study: a configuration, with its files and its arrays."""
 
+from __future__ import annotations
+
 import os
-import re
 from collections.abc import Mapping
 from functools import cached_property
+from pprint import pformat
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from . import _native
-from ._arrays import Doubles, Floats
+from ._arrays import Doubles, Floats, times_of
+from ._console import Console
 from ._errors import InputError
-from ._job import Event, Job, PathLike, Workspace, flags, path_of
-from ._misfit import Misfit, answering
+from ._job import Devices
+from ._keys import Array, merged, normalised, with_names, without
+from ._misfit import Misfit
 from ._model import Grid, Properties
-from ._output import Folder
-from ._shots import Shots, positions
-from ._staging import Staged, merged, staged, with_files
-
-
-def _without(table: Mapping[str, Any], dotted: str) -> dict[str, Any]:
-    name, _, rest = dotted.partition(".")
-    others = {own: value for own, value in table.items() if own != name}
-    return {**table, name: _without(table[name], rest)} if rest and isinstance(table.get(name), dict) else others
+from ._paths import PathLike, path_of
+from ._shots import Shots
 
 
 class Study(Properties):
@@ -36,127 +32,108 @@ class Study(Properties):
     def __init__(self, config: Mapping[str, Any], folder: PathLike = ".") -> None:
         if not isinstance(config, Mapping):
             raise InputError(f"a study is a dictionary, not {type(config).__name__}; Study.load reads a file")
-        self._config: dict[str, Any] = staged(config)
         self._folder = path_of(folder, "folder").absolute()
-        path = self._folder / "study"
-        files: list[Staged] = []
+        self._devices = Devices()
+        self._take(normalised(config), None)
 
-        def place(file: Staged) -> str:
-            files.append(file)
-            return str(file.path)
+    def _take(self, keys: dict[str, Any], changed_from: _native.Configuration | None) -> None:
+        arrays: dict[str, _native.Values] = {}
 
-        text = tomli_w.dumps(with_files(self._config, place))
-        names = [(re.escape(str(file.path)), f"the array of {file.key}") for file in files]
-        names += [(re.escape(f'file = "{file.path.name}"'), "file = array") for file in files]
-        names.append((re.escape(str(path)) + r"(, line \d+)?(?=:)", "study"))
-        self._workspace = Workspace(_native.Workspace(path, text), tuple(names), tuple(files))
-        self._ask("keys")
+        def place(array: Array) -> str:
+            name = f"the array of {array.key}"
+            arrays[name] = array.values
+            return name
+
+        self._keys = keys
+        self._configuration = _native.Configuration(with_names(keys, place), self._folder, arrays, changed_from)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Study":
+    def load(cls, path: PathLike) -> Study:
         """Reads a TOML file, as the command line does."""
-        study, whole = cls.__new__(cls), path_of(path).absolute()
-        study._folder = whole.parent
-        study._workspace = Workspace(_native.Workspace(whole, None), ((re.escape(str(whole)), os.fspath(path)),))
-        study._config = study._ask("keys").facts
+        study = cls.__new__(cls)
+        study._folder = path_of(path).absolute().parent
+        study._devices = Devices()
+        study._configuration = _native.Configuration.read(path_of(path))
+        study._keys = study._configuration.keys()
         return study
 
-    def changed(self, changes: Mapping[str, Any]) -> "Study":
+    def changed(self, changes: Mapping[str, Any]) -> Study:
         """Another study with some keys replaced, as in `{"model.start": vp, "inversion.batch": 8}`.
 
-        A dotted key replaces what stands there, a table of keys replaces each of those, and None removes a key.
+        A dotted key replaces what stands there, a table of keys replaces each of those, and None removes a key. Both
+        studies share their other arrays, the index of their survey, and their open devices.
         """
-        if not isinstance(changes, Mapping):
-            raise InputError(f"the changes are {type(changes).__name__}; give a dictionary of keys")
-        config = self._config
+        if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+            raise InputError('the changes are no dictionary of keys; give one such as {"inversion.batch": 8}')
+        keys = self._keys
         for key, value in changes.items():
             is_table = isinstance(value, Mapping) and "." not in key
             for dotted in [f"{key}.{name}" for name in value] if is_table else [key]:
-                config = _without(config, dotted.lower())
-        return Study(merged(config, staged(changes)), self._folder)
+                keys = without(keys, dotted.lower())
+        study = Study.__new__(Study)
+        study._folder, study._devices = self._folder, self._devices
+        study._take(merged(keys, normalised(changes)), self._configuration)
+        return study
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Study, (self._config, self._folder)
+        return Study, (self._keys, self._folder)
 
     def __repr__(self) -> str:
-        return tomli_w.dumps(with_files(self._config, lambda file: "<array>")).rstrip()
+        tables = pformat(with_names(self._keys, lambda array: array), width=110, sort_dicts=False)
+        return "Study(" + tables.replace("\n", "\n      ") + ")"
 
-    def _for_run_in(self, folder: Folder) -> "Study":
-        """The same with its arrays in the caller's folder, where the run's `resolved.toml` will find them again."""
-        if folder.is_temporary or not self._workspace.files:
-            return self
-        return Study(with_files(self._config, lambda file: file.keep_in(folder.path / "arrays")), self._folder)
-
-    def _ask(self, verb: str, **facts: Any) -> Event:
-        return self._workspace.sibling().ask(verb, **facts)
-
-    def _start(
-        self, verb: str, *, quiet: bool, misfit: Misfit | None = None, follows: bool = False, **options: object
-    ) -> Job:
-        """Starts a command. The options are its flags."""
-        request = {
-            "verb": "command",
-            "arguments": [verb, "study", *flags(**options)],
-            "has_misfit": misfit is not None,
-            "follows": follows,
-        }
-        answer = None if misfit is None else answering(misfit)
-        return Job(self._workspace.sibling(), request, quiet=quiet, misfit=answer, saves=verb == "invert")
+    def _job(self, device: str, threads: int | None, console: Console, misfit: Misfit | None = None) -> _native.Job:
+        return self._devices.job(self._configuration, device, threads, console, misfit)
 
     @cached_property
-    def _description(self) -> Event:
-        return self._ask("describe", simulating=False)
+    def _study(self) -> _native.Study:
+        return self._configuration.study(Console(quiet=True))
 
     @property
     def grid(self) -> Grid:
         """The grid of its models."""
-        return Grid._of(self._description.facts["axes"])
+        return Grid._of(self._study.models["vp"])
 
     @property
     def models(self) -> dict[str, Floats]:  # type: ignore[override]
         """Copies of the starting velocity, as "vp", and of the other properties that it has."""
-        arrays = self._description.arrays
-        return {name: values.reshape(self.grid.shape).copy() for name, values in arrays.items() if name != "wavelet"}
+        return {name: model.values.copy() for name, model in self._study.models.items()}
 
     @property
     def times(self) -> Doubles:
         """The time of each sample of a trace, in seconds."""
-        return _times(self._description.facts["time"])
+        return times_of(*self._study.time)
 
     @property
     def wavelet(self) -> Floats:
-        """The wavelet at the traces' interval, from time zero and as long as a trace."""
-        own, traces = (self._description.facts[key] for key in ("wavelet", "time"))
-        samples, times = self._description.arrays["wavelet"], _times(own)
-        width = max(own["interval"], traces["interval"])
-        values = [samples @ np.sinc((time - times) / width) for time in _times({**traces, "start": 0})]
-        return np.asarray(np.array(values) * own["interval"] / width, np.float32)
+        """The wavelet at the traces' interval, from time zero and as long as a trace.
+
+        If it is to be estimated, this is the first guess; `Result.wavelets` has the estimate.
+        """
+        (samples, interval, _), (_, own_interval, _) = self._study.time, self._study.wavelet_time
+        own_times, width = times_of(*self._study.wavelet_time), max(own_interval, interval)
+        values = [self._study.wavelet @ np.sinc((time - own_times) / width) for time in times_of(samples, interval, 0)]
+        return np.asarray(np.array(values) * own_interval / width, np.float32)
 
     @property
     def sources(self) -> Doubles:
         """A row of x, y, z on the map for each shot."""
-        return positions(self._description.facts["shots"])[0]
+        sources, _ = self._study.positions
+        return sources.copy()
 
     @property
     def receivers(self) -> list[Doubles]:
         """The same for the receivers of each shot."""
-        return positions(self._description.facts["shots"])[1]
+        _, spreads = self._study.positions
+        copies = {id(spread): spread.copy() for spread in {id(own): own for own in spreads}.values()}
+        return [copies[id(spread)] for spread in spreads]
 
     def read_observed(self) -> Shots:
         """The shots of `data.observed` that the study uses, in memory."""
-        return self._shots(self._ask("observed").arrays["traces"], self._description)
-
-    @staticmethod
-    def _shots(traces: Floats, description: Event) -> Shots:
-        shots, time = description.facts["shots"], description.facts["time"]
-        return Shots._of(traces, [len(spread) for spread in positions(shots)[1]], time, shots)
+        return Shots._of(self._configuration.read_observed(Console(quiet=True)))
 
 
-def _times(axis: Mapping[str, Any]) -> Doubles:
-    return np.asarray(axis["start"] + axis["interval"] * np.arange(axis["samples"]), np.float64)
-
-
-# What a verb takes: a study, its dictionary or its file.
+# What a command takes: a study, its dictionary or its file.
 StudyLike = Study | Mapping[str, Any] | PathLike
 
 

@@ -3,19 +3,19 @@
 Each takes `device` and `threads` as the command line does. `quiet` hides the plan and the progress, but no warning.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats, shaped
-from ._console import warn
-from ._errors import InputError
-from ._job import PathLike
+from ._arrays import Floats, count, number, shaped
+from ._console import Console
 from ._misfit import Misfit
 from ._model import Grid, Model, Properties
-from ._output import Folder, Outcome, Table
+from ._output import Outcome, Picture, Table, table
+from ._paths import PathLike, path_of
 from ._shots import Shots
 from ._study import StudyLike, as_study
 
@@ -39,7 +39,7 @@ class Gradient(Properties):
 
     def _repr_png_(self) -> bytes:
         [(name, values)] = self.models.items()
-        return Model(values, self.grid)._draw(f"gradient by {name}")
+        return bytes(Model(values, self.grid).plot(f"gradient by {name}"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,18 +53,13 @@ class Migration(Outcome):
 
 def check(study: StudyLike, *, device: str = "auto", threads: int | None = None) -> Plan:
     """Validates a study, looks at its data, and plans its inversion."""
-    folder = Folder()
-    job = as_study(study)._start("check", out=folder.path / "setup.png", device=device, threads=threads, quiet=True)
-    summary = job.next().facts
-    del summary["picture"]
-    for warning in summary["warnings"]:
-        warn(warning)
+    found = as_study(study)._job(device, threads, Console(quiet=True)).check()
     return Plan(
-        wave_solves=summary["wave_solves"],
-        seconds=summary["estimated_seconds"],
-        memory=summary["memory"],
-        summary=summary,
-        picture=folder.picture("setup.png"),
+        wave_solves=found.wave_solves,
+        seconds=found.seconds,
+        memory=found.summary["memory"],
+        summary=found.summary,
+        picture=Picture(found.picture),
     )
 
 
@@ -82,22 +77,11 @@ def simulate(
     """The shots over `model.true`, else `model.start`. With `born`, only what the one scatters once in the other.
 
     `noise` and `swell` add white and low-frequency noise, as shares of a typical trace's amplitude, and `bad_traces`
-    drowns so many traces of each shot.
+    replaces so many traces of each shot by noise. A study whose wavelet is only to be estimated is refused.
     """
-    study, folder = as_study(study), Folder()
-    out = folder.path / "shots.f32"
-    study._start(
-        "simulate",
-        out=out,
-        born=bool(born),
-        noise=noise,
-        swell=swell,
-        bad_traces=bad_traces,
-        device=device,
-        threads=threads,
-        quiet=quiet,
-    ).next()
-    return study._shots(np.fromfile(out, "<f4"), study._ask("describe", simulating=True))
+    added = number(noise, "noise"), number(swell, "swell"), count(bad_traces, "bad_traces", 0)
+    with Console(quiet) as console:
+        return Shots._of(as_study(study)._job(device, threads, console).simulate(bool(born), *added))
 
 
 def gradient(
@@ -110,13 +94,9 @@ def gradient(
     quiet: bool = False,
 ) -> Gradient:
     """The misfit of all shots in the starting model, and its derivative by a property at each node."""
-    study, folder = as_study(study), Folder()
-    out = folder.path / "gradient.npy"
-    job = study._start(
-        "gradient", out=out, property=property, misfit=misfit, device=device, threads=threads, quiet=quiet
-    )
-    summary = job.next().facts
-    return Gradient(summary["misfit"], {summary["property"]: folder.array(out.name)}, study.grid)
+    with Console(quiet) as console:
+        found = as_study(study)._job(device, threads, console, misfit).gradient(property)
+    return Gradient(found.misfit, {property: found.values.values}, Grid._of(found.values))
 
 
 def hessian(
@@ -130,22 +110,10 @@ def hessian(
     quiet: bool = False,
 ) -> Floats:
     """The Hessian of the same misfit by the velocity, times a change of the velocity in m/s."""
-    study, folder = as_study(study), Folder()
-    change = shaped(direction, "the direction", study.grid.shape)
-    if not np.isfinite(change).all():
-        raise InputError("the direction has values that are not finite")
-    np.save(folder.path / "direction.npy", change)
-    study._start(
-        "hessian",
-        direction=folder.path / "direction.npy",
-        out=folder.path / "product.npy",
-        gauss_newton=bool(gauss_newton),
-        misfit=misfit,
-        device=device,
-        threads=threads,
-        quiet=quiet,
-    ).next()
-    return folder.array("product.npy")
+    study = as_study(study)
+    change = Model(shaped(direction, "the direction", study.grid.shape), study.grid)._to_native()
+    with Console(quiet) as console:
+        return study._job(device, threads, console, misfit).hessian(change, bool(gauss_newton)).values
 
 
 def migrate(
@@ -158,13 +126,13 @@ def migrate(
     quiet: bool = False,
 ) -> Migration:
     """Images the reflectors as `[migration]` says. `out` keeps the command's files."""
-    folder = Folder(out)
-    study = as_study(study)._for_run_in(folder)
-    job = study._start("migrate", out=folder.path, force=bool(force), device=device, threads=threads, quiet=quiet)
+    folder = None if out is None else path_of(out, "out").absolute()
+    with Console(quiet) as console:
+        found = as_study(study)._job(device, threads, console).migrate(folder, bool(force))
     return Migration(
-        summary=job.next().facts,
-        image=folder.array("image.npy"),
-        grid=study.grid,
-        history=folder.table("history.csv"),
-        picture=folder.picture("image.png"),
+        summary=found.summary,
+        image=found.image.values,
+        grid=Grid._of(found.image),
+        history=table(found.history, ("iteration", "objective", "recovered")),
+        picture=Picture(found.picture),
     )

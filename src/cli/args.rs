@@ -4,10 +4,15 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use crate::Result;
 use crate::config::Axes;
+use crate::device::DeviceChoice;
+use crate::error::refuse;
+use crate::files::{Files, ReadOptions};
 use crate::report::Gain;
+use crate::run::{Hardware, Noise};
+use crate::study::InversionMethod;
 use crate::survey::Property;
-use crate::{DeviceChoice, InversionMethod};
 
 /// Seismic full-waveform inversion on any GPU, and fast on a CPU. Start with `wavefit demo`.
 #[derive(Parser)]
@@ -26,7 +31,7 @@ fn property(name: &str) -> Result<Property, &'static str> {
 }
 
 #[derive(Args, Clone)]
-pub struct Hardware {
+pub struct HardwareArguments {
     /// auto (the faster device), cpu, gpu, gpu:N, gpu:N,M or gpu:all
     #[arg(long, default_value = "auto")]
     pub device: DeviceChoice,
@@ -36,14 +41,14 @@ pub struct Hardware {
 }
 
 #[derive(Args, Clone)]
-pub struct Job {
+pub struct JobArguments {
     /// A TOML configuration; `wavefit init` writes one
     pub config: PathBuf,
     /// Override a key, as in inversion.batch=10
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
     #[command(flatten)]
-    pub hardware: Hardware,
+    pub hardware: HardwareArguments,
 }
 
 #[derive(Args, Clone)]
@@ -58,7 +63,7 @@ pub struct Output {
 
 /// Noise for simulated shots, in root-mean-square amplitudes of a gather's median trace.
 #[derive(Args)]
-pub struct Noise {
+pub struct NoiseArguments {
     /// Add white noise of this share of a typical trace's amplitude
     #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
     pub noise: f64,
@@ -122,7 +127,7 @@ pub enum Command {
         #[arg(long, value_name = "KEY=VALUE")]
         set: Vec<String>,
         #[command(flatten)]
-        hardware: Hardware,
+        hardware: HardwareArguments,
     },
     /// Write a commented configuration to start from
     Init {
@@ -135,7 +140,7 @@ pub enum Command {
     /// Validate a configuration, look at its data, print its plan and draw its survey
     Check {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         /// Where to draw the survey [default: CONFIG's name with .setup.png]
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
@@ -146,14 +151,14 @@ pub enum Command {
     /// Model shots over model.true, else model.start, to .npy, SEG-Y or SU
     Simulate {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
         /// Only what model.true scatters once in model.start
         #[arg(long)]
         born: bool,
         #[command(flatten)]
-        noise: Noise,
+        noise: NoiseArguments,
     },
     /// The derivative of the misfit by each node's velocity or another property, at the starting model
     Gradient {
@@ -161,28 +166,28 @@ pub enum Command {
         #[arg(long, value_name = "NAME", default_value = "vp", value_parser = property)]
         property: Property,
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
     },
     /// Pick the first arrivals of data.observed, with a picture to judge them by
     Pick {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
     },
     /// Make a starting model by tomography of data.picks, or else of automatic picks
     Start {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
     },
     /// The Hessian of the same misfit times a vector
     Hessian {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
         /// A change of the velocity in m/s, as a model file
@@ -195,7 +200,7 @@ pub enum Command {
     /// Invert shots for velocity
     Invert {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
         /// Go on from the checkpoint in the folder, if there is one
@@ -205,7 +210,7 @@ pub enum Command {
     /// Run one problem under several methods, at equal cost
     Compare {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
         /// Of slbfgs, sgd, steepest, nlcg, lbfgs, plbfgs, newton and trust-region
@@ -218,18 +223,18 @@ pub enum Command {
     /// Reverse-time, least-squares or sparse migration
     Migrate {
         #[command(flatten)]
-        job: Job,
+        job: JobArguments,
         #[command(flatten)]
         output: Output,
     },
     /// Print what a file of shots or a model holds
     Info(Reading),
     /// Convert models and shots to .npy, raw, SEG-Y, SU or RSF
+    #[command(override_usage = "wavefit convert [OPTIONS] <FILE>... <OUT>")]
+    #[command(mut_arg("files", |files| files.help("The files to read, and then the one to write; its ending names the format")))]
     Convert {
         #[command(flatten)]
         reading: Reading,
-        /// The file to write; its ending names the format
-        out: PathBuf,
         /// Resample a model to this spacing in metres, as in 10 or x=20,z=10
         #[arg(long, value_name = "SPACING", value_parser = axes::<f64>)]
         resample: Option<Axes<f64>>,
@@ -257,14 +262,53 @@ pub enum Command {
     /// List the devices of this machine
     Devices,
     /// Test a device against closed forms, adjoint and Taylor tests, and the CPU
-    Verify(Hardware),
+    Verify(HardwareArguments),
     /// Measure a device's bandwidth, the cost of a launch, and its kernels
-    Bench(Hardware),
+    Bench(HardwareArguments),
     /// Print a completion script for a shell
     Completions {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+impl HardwareArguments {
+    pub fn open(&self) -> Hardware {
+        Hardware::new(self.device.clone()).with_threads(self.threads.map(usize::from))
+    }
+}
+
+impl From<NoiseArguments> for Noise {
+    fn from(NoiseArguments { noise, swell, bad_traces }: NoiseArguments) -> Self {
+        Self { white: noise, swell, bad_traces }
+    }
+}
+
+impl Reading {
+    /// Runs a command on the files.
+    pub fn with<T>(&self, command: impl FnOnce(&mut Files) -> Result<T>) -> Result<T> {
+        let mut headers = toml::Table::new();
+        for setting in &self.header {
+            let Some((key, text)) = setting.split_once('=') else {
+                refuse!("--header {setting}: write it as key=value")
+            };
+            headers.insert(key.trim().into(), text.trim().parse().unwrap_or_else(|_| text.trim().into()));
+        }
+        let options = ReadOptions {
+            variable: self.variable.clone(),
+            shape: self.shape.map_or([None; 3], |shape| shape.each()),
+            spacing: self.spacing.map_or([None; 3], |spacing| spacing.each()),
+            origin: self.origin.map_or([None; 3], |origin| origin.each()),
+            axes: self.axes.clone(),
+            vertical: self.vertical,
+            interval: self.interval,
+            headers,
+        };
+        Files::with(&self.files, &options, |files| {
+            files.is_called_model = self.model;
+            command(files)
+        })
+    }
 }
 
 fn method(text: &str) -> Result<InversionMethod, String> {

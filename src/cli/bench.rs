@@ -2,11 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::timing::Stopwatch;
-use super::{Reply, console};
+use super::reply::Reply;
+use crate::Result;
+use crate::device::Device;
+use crate::report::table;
+use crate::run::{Inversion, Stopwatch};
+use crate::study::{Band, Misfit, Study, Weight};
 use crate::survey::{Axis, Grid, Model, Point, Property, Shot, TimeAxis, Wavelet};
 use crate::wave::{Calculation, Earth, copy_bandwidth, grid_of, launch_cost, throughput_in};
-use crate::{Band, Device, Inversion, Result, Study};
 
 /// The least that a cell update can move: two time levels and the velocity in, one level out.
 const BYTES_PER_UPDATE: f64 = 16.0;
@@ -29,6 +32,9 @@ fn line(nodes: usize, shots: usize, band: f64) -> Result<Study> {
     study.inversion.bands = vec![Band::LowPass(band)];
     study.inversion.iterations = (WARM_UP + 1).into();
     study.inversion.batch = shots.into();
+    study.inversion.encode = 1.into();
+    study.inversion.misfit = Misfit::L2.into();
+    study.priors.vp.total_variation = Some(Weight::default());
     Ok(study)
 }
 
@@ -36,9 +42,8 @@ fn line(nodes: usize, shots: usize, band: f64) -> Result<Study> {
 fn iterations(device: &Device) -> Result<(String, Vec<Value>)> {
     let is_software = device.gpus().iter().any(|gpu| gpu.adapter().is_software());
     let (nodes, shots, bands) = if is_software { (116, 2, &[3.0][..]) } else { (461, 8, &[3.0, 12.0][..]) };
-    let mut rows = vec![
-        ["iteration", "shots", "ms", "device", "host", "waiting", "dispatches", "stalls"].map(String::from).to_vec(),
-    ];
+    let mut heading = vec!["iteration", "shots", "ms", "device", "host", "waiting", "dispatches", "stalls"];
+    let mut rows = Vec::new();
     let mut results = Vec::new();
     for &band in bands {
         let study = line(nodes, shots, band)?;
@@ -52,7 +57,7 @@ fn iterations(device: &Device) -> Result<(String, Vec<Value>)> {
             vec![format!("{} to {band} Hz", study.grid()), shots.to_string(), format!("{:.1}", 1e3 * time.total)];
         row.extend([time.device, time.host, time.waiting].map(|part| format!("{:.0} %", 100.0 * part / time.total)));
         row.extend(counts.iter().flat_map(|counts| [counts.dispatches, counts.stalls].map(|count| count.to_string())));
-        rows[0].truncate(row.len());
+        heading.truncate(row.len());
         rows.push(row);
         results.push(json!({ "band": band, "shots": shots, "time": time, "gpu": counts }));
     }
@@ -60,7 +65,7 @@ fn iterations(device: &Device) -> Result<(String, Vec<Value>)> {
         true => "The device's share is the propagation.",
         false => "The device works beside the host. Where its share is well below 100 %, the host limits the run.",
     };
-    Ok((format!("{}\n{reading}", console::table(&rows)), results))
+    Ok((format!("{}\n{reading}", table(&heading, rows)), results))
 }
 
 /// One grid that the kernels are timed on.
@@ -93,7 +98,8 @@ fn cases(device: &Device, bandwidth: f64) -> Result<[Case; 3]> {
 pub fn bench(device: &Device) -> Result<Reply> {
     let bandwidth = copy_bandwidth(device)?;
     let launch = launch_cost(device)?;
-    let mut rows = vec![["grid", "nodes", "shots", "work", "G cells/s", "of copy"].map(String::from).to_vec()];
+    let heading = ["grid", "nodes", "shots", "work", "G cells/s", "of copy"];
+    let mut rows = Vec::new();
     let mut results = Vec::new();
     let works = [
         ("forward", Calculation::Modelling, None),
@@ -127,7 +133,7 @@ pub fn bench(device: &Device) -> Result<Reply> {
          counts {BYTES_PER_UPDATE} bytes a cell; above 100 %, the fields are in a cache.\n\n{iteration_table}",
         bandwidth / 1e9,
         launch.map_or(String::new(), |seconds| format!(", and a dependent launch takes {:.1} µs", 1e6 * seconds)),
-        console::table(&rows)
+        table(&heading, rows)
     );
     let json = json!({
         "device": device.to_string(), "copy_bytes_per_second": bandwidth, "launch_seconds": launch, "results": results,

@@ -1,20 +1,21 @@
-//! Messages and progress on standard error: bars on a terminal, plain lines elsewhere. A host gets them instead.
+//! Messages and progress on standard error: a bar on a terminal, plain lines elsewhere.
 
-use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::host;
+use crate::run::{Event, Observer};
+use crate::sync::lock;
+
+/// The steps of the bar.
+const STEPS: u64 = 1000;
 
 /// Prints a line.
 pub fn line(text: impl Display) {
-    match host::current() {
-        Some(host) => host.line(text.to_string()),
-        None => writeln!(std::io::stderr(), "{text}").unwrap_or(()),
-    }
+    writeln!(std::io::stderr(), "{text}").unwrap_or(());
 }
 
 /// Prints something that the user may want to know.
@@ -22,91 +23,67 @@ pub fn note(text: impl Display) {
     line(format_args!("note: {text}"));
 }
 
-/// A count of shots in words.
-pub fn shots(count: usize) -> String {
-    format!("{count} shot{}", if count == 1 { "" } else { "s" })
+/// Shows the events of a job. Its bar goes when it is dropped.
+pub struct Terminal {
+    bar: Mutex<Option<ProgressBar>>,
+    /// What it calls once a job that is stopped leaves a result.
+    on_stoppable: fn(),
 }
 
-/// Seconds in the units that a person would use.
-pub fn duration(seconds: f64) -> String {
-    match seconds {
-        ..10.0 => format!("{seconds:.1} s"),
-        ..120.0 => format!("{seconds:.0} s"),
-        ..7200.0 => format!("{:.0} min", seconds / 60.0),
-        _ => format!("{:.1} h", seconds / 3600.0),
+impl Terminal {
+    pub fn new(on_stoppable: fn()) -> Self {
+        Self { bar: Mutex::default(), on_stoppable }
     }
-}
 
-/// Rows of cells in aligned columns: the first to the left, the others to the right.
-pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
-    };
-    let cell = |(column, cell): (usize, &String)| {
-        if column == 0 { format!("{cell:<0$}", width(0)) } else { format!("  {cell:>0$}", width(column)) }
-    };
-    rows.iter()
-        .map(|row| row.iter().enumerate().map(cell).collect::<String>().trim_end().to_owned())
-        .collect::<Vec<_>>()
-        .join("\n")
-}
-
-/// The progress of a long command.
-pub struct Meter {
-    bar: Option<ProgressBar>,
-    /// When this process first reported, and the share that was done then.
-    origin: Cell<(Instant, f64)>,
-}
-
-impl Meter {
-    /// Starts at a share that is already done.
-    pub fn new(done: f64) -> Self {
-        let bar = (std::io::stderr().is_terminal() && host::current().is_none()).then(|| {
-            let style = ProgressStyle::with_template("{spinner} {bar:20.cyan/blue} {wide_msg}")
-                .unwrap_or_else(|_| ProgressStyle::default_bar());
-            let bar = ProgressBar::new(1000).with_style(style).with_position((1000.0 * done) as u64);
+    /// Its bar, which appears when it is first needed; `None` unless standard error is a terminal.
+    fn bar(&self) -> Option<ProgressBar> {
+        let new = || {
+            let style = ProgressStyle::with_template("{spinner} {bar:20.cyan/blue} {wide_msg}");
+            let bar = ProgressBar::new(STEPS).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
             bar.enable_steady_tick(Duration::from_millis(150));
             bar
-        });
-        Self { bar, origin: Cell::new((Instant::now(), done)) }
+        };
+        std::io::stderr().is_terminal().then(|| lock(&self.bar).get_or_insert_with(new).clone())
     }
 
-    /// Does work that the shares leave out, without letting it count towards the time left.
-    pub fn aside<T>(&self, calculation: impl FnOnce() -> T) -> T {
-        let (paused, (began, before)) = (Instant::now(), self.origin.get());
-        let result = calculation();
-        self.origin.set((began + paused.elapsed(), before));
-        result
-    }
-
-    /// Says what is going on; on a terminal only.
-    pub fn status(&self, text: impl Display) {
-        self.bar.iter().for_each(|bar| bar.set_message(text.to_string()));
-    }
-
-    /// Reports the share of the work that is done, with the time that the rest should take.
-    pub fn advance(&self, done: f64, text: impl Display) {
-        let (began, before) = self.origin.get();
-        let left = began.elapsed().as_secs_f64() * (1.0 - done).max(0.0) / (done - before).max(1e-9);
-        let text = format!("{text}  {} left", duration(left));
-        match (&self.bar, host::current()) {
-            (Some(bar), _) => bar.clone().with_position((1000.0 * done) as u64).set_message(text),
-            (None, Some(host)) => host.progress(done, text),
-            (None, None) => line(text),
-        }
-    }
-
-    /// Prints a line that stays.
-    pub fn say(&self, text: impl Display) {
-        match &self.bar {
+    /// Prints a line that stays, above any bar.
+    fn say(&self, text: impl Display) {
+        match &*lock(&self.bar) {
             Some(bar) => bar.suspend(|| line(text)),
             None => line(text),
         }
     }
 }
 
-impl Drop for Meter {
+/// One that shows the notes and the warnings of work outside a job.
+pub fn plain_observer() -> Arc<dyn Observer> {
+    Arc::new(Terminal::new(|| ()))
+}
+
+impl Observer for Terminal {
+    fn hear(&self, event: Event) {
+        match event {
+            Event::Note(text) => self.say(format_args!("note: {text}")),
+            Event::Warning(text) => self.say(format_args!("warning: {text}")),
+            Event::Plan(plan) => self.say(plan),
+            Event::Stage(stage) => {
+                if let Some(bar) = self.bar() {
+                    bar.set_message(stage.to_string());
+                }
+            }
+            Event::Advance(advance) => match self.bar() {
+                Some(bar) => bar.with_position((STEPS as f64 * advance.done) as u64).set_message(advance.to_string()),
+                None => line(advance),
+            },
+            Event::Stoppable => (self.on_stoppable)(),
+        }
+    }
+}
+
+impl Drop for Terminal {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = lock(&self.bar).take() {
+            bar.finish_and_clear();
+        }
     }
 }

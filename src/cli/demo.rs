@@ -5,14 +5,13 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::args::{Hardware, Job, Output};
-use super::folder::{DEMO_FILES, Folder};
-use super::output::claim_file;
-use super::{Reply, invert};
-use crate::config::Purpose;
+use super::args::{HardwareArguments, JobArguments, Output};
+use super::console::plain_observer;
+use super::jobs::{invert, job_into};
+use super::reply::Reply;
 use crate::error::require;
-use crate::inversion::Communicator;
-use crate::io::InputFiles;
+use crate::io::{InputFiles, write_bytes};
+use crate::run::{DEMO_FILES, Folder, claim_file};
 use crate::survey::{Axis, Grid, Model, Point};
 use crate::{Result, io};
 
@@ -56,11 +55,11 @@ pub fn demo(
     force: bool,
     is_3d: bool,
     set: Vec<String>,
-    hardware: Hardware,
-) -> Result<Option<Reply>> {
+    hardware: HardwareArguments,
+) -> Result<Reply> {
     let numbered = (1..).map(|n| PathBuf::from(if n == 1 { "demo".into() } else { format!("demo-{n}") }));
     let out = out.or_else(|| numbered.into_iter().find(|path| force || !path.exists())).unwrap_or_default();
-    let folder = Folder::lock(&out, &InputFiles::default())?;
+    let folder = Folder::lock(&out, &InputFiles::default(), &plain_observer())?;
     let [config_name, model_name] = DEMO_FILES;
     folder.claim(&DEMO_FILES)?;
     folder.clear(force, "")?;
@@ -68,9 +67,8 @@ pub fn demo(
     folder.write(config_name, if is_3d { include_str!("demo-3d.toml") } else { include_str!("demo.toml") })?;
     let config = folder.file(config_name);
     drop(folder);
-    Job { config, set, hardware }.run(Communicator::SOLO, Purpose::Fitting, |session| {
-        invert::invert(session, &Output { out, force }, false, None)
-    })
+    let output = Output { out, force };
+    invert(job_into(&JobArguments { config, set, hardware }, &output)?, &output.out)
 }
 
 /// Writes a commented configuration.
@@ -83,7 +81,7 @@ pub fn init(named: Option<&Path>, force: bool) -> Result<Reply> {
         path.display()
     );
     claim_file(path, force, &InputFiles::default())?;
-    io::write_atomic(path, |file| file.write_all(TEMPLATE))?;
+    write_bytes(path, TEMPLATE)?;
     Ok(Reply::new(
         format!("wrote {0}; edit it, then run `wavefit check {0}`", path.display()),
         json!({ "out": path.to_string_lossy() }),

@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use super::Reply;
-use crate::Device;
+use super::reply::Reply;
+use crate::device::Device;
 use crate::gpu::adapters;
 use crate::units::Bytes;
 

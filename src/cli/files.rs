@@ -4,18 +4,20 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::output::{claim_model, claim_picture, place_for_picture, warn_of_interval};
-use super::reading::{Files, FoundModel};
-use super::{Reply, console};
+use super::console;
+use super::console::plain_observer;
+use super::reply::Reply;
 use crate::config::{Axes, describe_line};
 use crate::device::Separable;
 use crate::error::{refuse, require};
-use crate::host_memory::require_room;
-use crate::io::{self, Format, ShotWriter, Style};
-use crate::report::Gain;
+use crate::files::{Files, FoundModel};
+use crate::host_memory::require_memory;
+use crate::io::{Format, ShotWriter, Style, interval_warning};
+use crate::report::{Gain, count_of_shots};
+use crate::run::{claim_model, claim_picture, place_for_picture};
 use crate::signal::resample;
 use crate::survey::{Axis, Gather, Grid, Model};
-use crate::{Result, report};
+use crate::{Result, io, report};
 
 fn describe_model(model: &Model, known: bool) -> Value {
     let (grid, (least, greatest)) = (model.grid(), model.range());
@@ -78,7 +80,7 @@ fn resampled(model: &Model, spacing: Axes<f64>) -> Result<Model> {
     };
     let grid = Grid::from_axes([0, 1, 2].map(axis)).map_err(|cause| cause.at("--resample"))?;
     require!(grid.is_3d() == model.grid().is_3d(), "--resample leaves one node along y; use a finer spacing");
-    require_room(3 * grid.nodes(), format_args!("--resample gives {grid}, which"), "the spacing is in metres")?;
+    require_memory(3 * grid.nodes(), format_args!("--resample gives {grid}, which"), "the spacing is in metres")?;
     Separable::resampling(model.grid(), &grid, resample::linear).apply_to_model(model, grid)
 }
 
@@ -87,7 +89,7 @@ fn all_traces(files: &mut Files) -> Result<(Vec<usize>, Gather)> {
     if files.paths.len() > 1 || files.headers.component.is_some() || !files.format.has_traces() {
         let shots = files.shots()?;
         let count = (0..shots.count()).map(|shot| shots.traces(shot) * shots.samples()).sum();
-        require_room(count, "all traces", "convert fewer files at a time")?;
+        require_memory(count, "all traces", "convert fewer files at a time")?;
         let mut values = Vec::with_capacity(count);
         for shot in 0..shots.count() {
             values.extend_from_slice(shots.read(shot)?.values());
@@ -112,14 +114,16 @@ fn convert_shots(files: &mut Files, out: &Path) -> Result<String> {
     let Some(time) = files.time(found.time(), found.samples())? else {
         refuse!("{} does not give the interval of its traces; add --interval, in seconds", files.first().display())
     };
-    warn_of_interval(out, time);
+    if let Some(warning) = interval_warning(out, time) {
+        files.notes.warn(warning);
+    }
     let Some(shots) = found.geometry() else {
-        return io::write_unplaced(out, &found, time).map(|()| console::shots(found.count()));
+        return io::write_unplaced(out, &found, time).map(|()| count_of_shots(found.count()));
     };
     let records = (0..shots.len()).filter_map(|shot| found.record(shot)).collect();
     let mut writer = ShotWriter::create(out, shots, time, Style { records, sensor: None, su_order: found.su_order() })?;
     (0..shots.len()).try_for_each(|shot| writer.push_labelled(&found.read(shot)?, &found.labels(shot)?))?;
-    writer.finish().map(|()| console::shots(shots.len()))
+    writer.finish().map(|()| count_of_shots(shots.len()))
 }
 
 fn convert_traces(files: &mut Files, out: &Path) -> Result<String> {
@@ -190,7 +194,7 @@ pub fn plot(
             files.first().display()
         );
         let file = &files.paths[if files.paths.len() == count { shot - 1 } else { 0 }];
-        report::gather(
+        report::shot(
             &shots.read(shot - 1)?,
             files.time(shots.time(), shots.samples())?,
             gain.unwrap_or(Gain::Trace),
@@ -201,7 +205,7 @@ pub fn plot(
     files.notes.warnings.iter().for_each(|warning| console::line(format_args!("warning: {warning}")));
     let inputs = files.inputs();
     let usual = if files.paths.len() > 1 { "shots.png".into() } else { files.first().with_extension("png") };
-    let out = out.map_or_else(|| place_for_picture(usual, &inputs), Ok)?;
+    let out = out.map_or_else(|| place_for_picture(usual, &inputs, &plain_observer()), Ok)?;
     claim_picture(&out, force, &inputs)?;
     figure.save(&out)?;
     Ok(Reply::new(format!("wrote {}", out.display()), json!({ "out": out.to_string_lossy() })))

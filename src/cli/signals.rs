@@ -5,7 +5,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use super::{console, host};
+use super::console;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static STOPS_CLEANLY: AtomicBool = AtomicBool::new(false);
@@ -29,12 +29,7 @@ pub fn catch_signals() {
 }
 
 /// From now on, a signal asks the command to stop, and only a second Ctrl-C or SIGTERM ends it at once.
-///
-/// A host keeps its own handlers.
 pub fn stop_cleanly() {
-    if host::current().is_some() {
-        return;
-    }
     STOPS_CLEANLY.store(true, Ordering::Relaxed);
     // A terminal that closes hangs up twice: through its shell, and through the kernel.
     #[cfg(unix)]
@@ -77,9 +72,9 @@ fn sparing_an_ignored_hangup(set_handlers: impl FnOnce()) {
     set_handlers();
 }
 
-/// What is set when a signal or the host asks the run to stop.
+/// What is set when a signal asks the run to stop.
 pub fn stop_flag() -> Arc<AtomicBool> {
-    host::current().map_or_else(|| INTERRUPTED.clone(), |host| host.stop_flag())
+    INTERRUPTED.clone()
 }
 
 /// Whether it is set.

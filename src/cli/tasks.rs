@@ -7,7 +7,7 @@ use super::args::Command;
 use super::console;
 use crate::Result;
 use crate::error::require;
-use crate::inversion::{Communicator, Launch};
+use crate::ranks::{Communicator, Launch};
 
 impl Command {
     /// The file or the folder that it writes, if that has been named.
@@ -21,7 +21,7 @@ impl Command {
             | Self::Migrate { output, .. }
             | Self::Pick { output, .. }
             | Self::Start { output, .. } => Some(&output.out),
-            Self::Convert { out, .. } => Some(out),
+            Self::Convert { reading, .. } => reading.files.last().map(AsRef::as_ref),
             Self::Demo { out, .. } | Self::Check { out, .. } | Self::Plot { out, .. } => out.as_deref(),
             _ => None,
         }

@@ -5,12 +5,16 @@ use std::f64::consts::PI;
 use realfft::num_complex::Complex64;
 use serde_json::json;
 
-use super::{Reply, console};
-use crate::device::Separable;
+use super::console;
+use super::reply::Reply;
+use crate::Result;
+use crate::device::{Array, Device, Separable};
 use crate::linalg::{Operator, Vector, dot_product_test};
+use crate::methods::Born;
+use crate::run::{Job, gradient, hessian, simulate};
 use crate::signal::resample;
+use crate::study::{HessianKind, Study};
 use crate::survey::{Axis, Grid, Model, Point, Property, Shot, Surface, TimeAxis, Wavelet};
-use crate::{Array, Born, Device, HessianKind, Result, Study, gradient, gradient_by, hessian, simulate};
 
 const VELOCITY: f64 = 2000.0;
 const PEAK: f64 = 15.0;
@@ -177,7 +181,7 @@ fn other_slopes(device: &Device) -> Result<Vec<(Property, f64)>> {
         let moved = |sign: f64| {
             let mut moved = study.clone();
             moved.set_property(property, Model::from_fn(grid, |p| (value + sign * ripple(p)) as f32));
-            gradient_by(&moved, device, property)
+            Job::new(moved).on(device).gradient(property)
         };
         let slope =
             moved(0.0)?.values.values().iter().zip(grid.points()).map(|(&g, p)| f64::from(g) * ripple(p)).sum::<f64>();

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::Config;
 use super::placement::{self, KnownFrame, Placement};
 use super::selection::TraceChoice;
-use super::tables::{Place, Positions};
+use super::tables::{Config, Place, Positions};
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::inversion::Numbering;
-use crate::io::{self, Notes, ShotFiles, Spreads, range};
-use crate::survey::{Axis, Frame, Grid, Point, Shot, limits};
+use crate::io::{Notes, ShotFiles, Spreads, range};
+use crate::study::Numbering;
+use crate::survey::frame::Frame;
+use crate::survey::{Axis, Grid, Point, Shot, limits};
 use crate::units::Metres;
 
 /// The shots of a study in both systems of coordinates.
@@ -71,8 +71,8 @@ fn points(positions: &Positions, grid: &Grid, most: usize, notes: &mut Notes) ->
         Positions { line: None, grid: None, points: Some(places), file: None, .. } => {
             places.iter().map(|place| point(place, grid)).collect::<Result<_>>()?
         }
-        Positions { line: None, grid: None, points: None, file: Some(path), .. } => {
-            io::read_points(path, grid.is_3d(), notes)?
+        Positions { line: None, grid: None, points: None, file: Some(source), .. } => {
+            source.points(grid.is_3d(), notes)?
         }
         _ => refuse!("give exactly one of line, grid, points and file"),
     };
@@ -87,7 +87,7 @@ pub fn listed_sources(config: &Config) -> Option<usize> {
         Positions { points: Some(points), .. } => Some(points.len()),
         Positions { grid: Some(patch), .. } => patch.count.x?.checked_mul(patch.count.y?),
         Positions { file, .. } => {
-            let read = |three_d: bool| io::read_points(file.as_ref()?, three_d, &mut Notes::default()).ok();
+            let read = |three_d: bool| file.as_ref()?.points(three_d, &mut Notes::default()).ok();
             read(false).or_else(|| read(true)).map(|points| points.len())
         }
     }

@@ -7,7 +7,7 @@ use super::placement::Placement;
 use super::tables::{ModelSource, ModelSourceTable};
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::io::{self, Format, Notes, Spreads};
+use crate::io::{Notes, Spreads};
 use crate::survey::{Grid, Point, Shot, Surface};
 use crate::wave::SourceKind;
 
@@ -68,24 +68,23 @@ pub fn depths(
     let mut is_on_map = false;
     let depths: Vec<f64> = match source.table() {
         Some(ModelSourceTable { value: Some(depth), file: None, unit: None, .. }) => columns.map(|_| *depth).collect(),
-        Some(ModelSourceTable { file: Some(path), unit: None, variable, .. }) => {
-            if matches!(Format::detect(path)?, Format::Npy | Format::Container(_)) {
-                let (shape, depths) = io::read_array(path, variable.as_deref(), notes)?;
+        Some(ModelSourceTable { file: Some(source), unit: None, variable, .. }) => {
+            if let Some((shape, depths)) = source.array(variable.as_deref(), notes)? {
                 let [x, y, _] = grid.shape();
                 require!(
                     shape != [x, y] || x == y || y == 1,
                     "{} has the shape ({x}, {y}), but the grid's columns are indexed (y, x); transpose it",
-                    path.display()
+                    source.path.display()
                 );
                 let count = depths.len();
                 require!(
                     count == columns.count(),
                     "{} has {count} depths; give one for each column of {grid}",
-                    path.display()
+                    source.path.display()
                 );
                 depths.into_iter().map(f64::from).collect()
             } else {
-                let points = io::read_points(path, grid.is_3d(), notes)?;
+                let points = source.points(grid.is_3d(), notes)?;
                 is_on_map = points.iter().any(|point| point.y != 0.0);
                 through(&placement.table(&points), grid, between)?
             }

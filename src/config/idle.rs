@@ -2,9 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::{Config, Loaded};
-use crate::inversion::{InversionMethod, MigrationMethod, Misfit, Study};
+use super::loaded::Loaded;
+use super::tables::Config;
 use crate::io::Family;
+use crate::methods::MigrationMethod;
+use crate::problem::Problem;
+use crate::study::{InversionMethod, Misfit, Study, Weight};
 use crate::survey::Property;
 
 /// Some keys, whether they are idle, and under what.
@@ -18,8 +21,8 @@ fn rule(keys: &'static [&'static str], is_idle: bool, circumstance: impl ToStrin
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
     Other,
-    /// With the study as it is fitted.
-    Inversion(&'a Study),
+    /// With the problem as it is fitted.
+    Inversion(&'a Problem),
     Migration,
 }
 
@@ -41,7 +44,7 @@ fn of_files(loaded: &Loaded) -> Vec<Rule> {
     let is = |wanted: Family| family.is_none_or(|family| family == wanted);
     let is_array = *family == Some(Family::Arrays);
     let has_tables = config.source_positions().is_some() && config.receivers.is_given();
-    let is_3d = study.grid().is_3d();
+    let is_3d = study.start.grid().is_3d();
     vec![
         rule(&["data.headers.variable", "data.headers.axes"], !is(Family::Arrays), &files),
         rule(&["data.headers.pretrigger"], !is(Family::Records), &files),
@@ -77,14 +80,14 @@ fn of_solver(study: &Study) -> Vec<Rule> {
     ]
 }
 
-fn of_inversion(config: &Config, study: &Study) -> Vec<Rule> {
+fn of_inversion(config: &Config, problem: &Problem) -> Vec<Rule> {
     use InversionMethod::{Lbfgs, Newton, Plbfgs, Slbfgs, TrustRegion};
-    let settings = &study.inversion;
-    let (method, bands) = (settings.method, study.bands().len());
+    let settings = &problem.inversion;
+    let (method, bands) = (settings.method, problem.bands().len());
     let with_method = format!("with method = \"{method}\"");
     let is_stochastic = method.solver().is_stochastic();
     let fits_times =
-        study.early_arrivals().is_some() || (0..bands).all(|band| settings.misfit_in(band) == Misfit::Transport);
+        problem.early_arrivals().is_some() || (0..bands).all(|band| settings.misfit_in(band) == Misfit::Transport);
     let mut rules = vec![
         rule(&["inversion.batch", "inversion.second_update", "inversion.draw"], !is_stochastic, &with_method),
         rule(&["inversion.seed"], !is_stochastic && !settings.blends(), &with_method),
@@ -116,12 +119,12 @@ fn of_inversion(config: &Config, study: &Study) -> Vec<Rule> {
         rule(&["inversion.huber"], !settings.misfit.values().contains(&Misfit::Huber), "with another misfit"),
         rule(
             &["inversion.fixed_above"],
-            settings.fixed_above.is_some_and(|depth| depth <= study.grid().z().origin),
+            settings.fixed_above.is_some_and(|depth| depth <= problem.grid().z().origin),
             "as no node lies above it",
         ),
         rule(
             &["data.picks"],
-            study.arrivals.is_none(),
+            problem.arrivals.is_none(),
             "without model.start = \"auto\", processing.early_arrivals or inversion.picks_weight",
         ),
     ];
@@ -132,8 +135,8 @@ fn of_inversion(config: &Config, study: &Study) -> Vec<Rule> {
         (Property::Epsilon, &["priors.epsilon.reference"], &["priors.epsilon.of_update"]),
     ];
     for (property, reference, of_update) in of_priors {
-        let Some(priors) = study.priors_of(property) else { continue };
-        let is_rough = priors.smoothness.is_on() || priors.total_variation.is_on();
+        let Some(priors) = problem.priors.of(property) else { continue };
+        let is_rough = priors.smoothness.is_on() || priors.total_variation.is_some_and(Weight::is_on);
         let gives_water = property == Property::Velocity && config.has_automatic_start();
         let is_read = priors.tikhonov.is_on() || (priors.of_update && is_rough) || gives_water;
         rules.push(rule(reference, !is_read, "without a weight for tikhonov, or for the roughness of the update"));
@@ -163,7 +166,7 @@ impl Loaded {
         let mut rules = [of_files(self), of_solver(&self.study)].concat();
         rules.extend(match task {
             Task::Other => Vec::new(),
-            Task::Inversion(study) => of_inversion(&self.config, study),
+            Task::Inversion(problem) => of_inversion(&self.config, problem),
             Task::Migration => of_migration(&self.config),
         });
         let [own, default] = [&self.config, &Config::default()].map(|config| json!(config));

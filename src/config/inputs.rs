@@ -1,15 +1,17 @@
 //! Putting a study together from its configuration and the files of its data.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
+use super::loaded::Loaded;
 use super::signature::{time, wavelet};
-use super::tables::GridTable;
-use super::{Config, Loaded, geometry, horizon, models, picks, proposal};
-use crate::Result;
-use crate::inversion::{PerBand, Study};
-use crate::io::{self, InputFiles, Notes, ShotFiles, Site};
+use super::source::Source;
+use super::tables::{Config, GridTable};
+use super::{geometry, horizon, models, picks, proposal};
+use crate::io::{InputFiles, Notes, ShotFiles, Site};
+use crate::study::{FromFiles, Study};
 use crate::survey::{Model, Property, SeaFloor, TimeAxis, Wavelet};
+use crate::{Result, io};
 
 /// The files of data that a configuration names.
 pub struct Inputs<'a> {
@@ -47,7 +49,7 @@ impl Inputs<'_> {
         let along_x = |values: &[f32]| {
             values.chunks(grid.x().nodes).any(|row| row.iter().any(|value| value.to_bits() != row[0].to_bits()))
         };
-        let of_priors = models.priors.iter().flat_map(|(_, priors)| priors.models()).flatten();
+        let of_priors = models.priors.each().flat_map(|(_, priors)| priors.models()).flatten();
         let mut all = models.start.iter().map(|(_, model)| model).chain(&models.truth).chain(of_priors);
         survey.placement.require_place("a model", || all.any(|model| along_x(model.values())), notes);
         drop(all);
@@ -55,7 +57,7 @@ impl Inputs<'_> {
         let depths = config.priors.sea_floor.as_ref().map(depths).transpose();
         let sea_floor = depths.map_err(|cause| cause.at("priors.sea_floor"))?.map(|depths| SeaFloor::new(grid, depths));
         if let Some(floor) = &sea_floor {
-            let priors = &mut models.priors[Property::Velocity];
+            let priors = &mut models.priors.vp;
             let mask = priors.mask.take().unwrap_or_else(|| Model::from_fn(grid, |_| 1.0));
             priors.mask = Some(mask.map_nodes(|node, weight| if floor.is_water(node) { 0.0 } else { weight }));
         }
@@ -63,8 +65,8 @@ impl Inputs<'_> {
             if *is_lenient && files.is_none() { TimeAxis::new(1.0, 0.001)? } else { time(&config, files.as_deref())? };
         let records = selection.record_numbers(files.as_deref());
         let observed = files.clone().map(|files| selection.records(files));
-        let of_study = |(path, file): (&PathBuf, _)| {
-            picks::of_study(path, file, &survey, notes).map_err(|cause| cause.at("data.picks"))
+        let of_study = |(source, file): (&Source, _)| {
+            picks::of_study(&source.path, file, &survey, notes).map_err(|cause| cause.at("data.picks"))
         };
         let picks = config.data.picks.as_ref().zip(self.picks.as_ref()).map(of_study).transpose()?;
         let guessed = config.wavelet.ricker.is_none() && config.wavelet.delay.is_none();
@@ -78,26 +80,13 @@ impl Inputs<'_> {
                 wavelet(&mut config, time, observed.as_deref().map(|records| (records, survey.shots.len() / 2)), notes)?
             }
         };
-        let is_open = |key: &str| !config.stated.contains(&format!("inversion.{key}"));
-        let mut inversion = config.inversion.clone();
-        if is_open("iterations") {
-            inversion.iterations = PerBand::open();
-        }
-        if is_open("batch") {
-            inversion.batch = PerBand::open();
-        }
-        if is_open("encode") {
-            inversion.encode = PerBand::open();
-        }
-        if is_open("misfit") {
-            inversion.misfit = PerBand::open();
-        }
         let shots = match (survey.with_true_offsets, &surface) {
             (Some(moved), Some(surface)) => horizon::following(surface, &survey.shots, &moved),
             (moved, _) => moved.unwrap_or(survey.shots),
         };
+        let guessed_peak = if needs_no_wavelet { Some(stand_in) } else { config.wavelet.ricker.filter(|_| guessed) };
         let mut study = Study {
-            numbering: survey.numbering,
+            priors: models.priors,
             truth: models.truth,
             surface,
             sea_floor,
@@ -109,21 +98,22 @@ impl Inputs<'_> {
             source_kind: config.source_kind(),
             processing: config.processing.clone(),
             solver: config.solver.clone(),
-            inversion,
+            inversion: config.inversion.clone(),
             spreading: config.data.spreading,
-            guessed_peak: if needs_no_wavelet { Some(stand_in) } else { config.wavelet.ricker.filter(|_| guessed) },
-            default_whitening: is_open("whitening"),
-            default_regularisation: ["tikhonov", "smoothness", "total_variation", "of_update"]
-                .iter()
-                .all(|key| !config.stated.contains(&format!("priors.{key}"))),
+            from_files: FromFiles { numbering: survey.numbering, guessed_peak, ..FromFiles::default() },
             ..Study::new(models.start[Property::Velocity].clone(), shots, time, wavelet)
         };
-        models.start.into_iter().for_each(|(property, model)| study.set_property(property, model));
-        models.priors.into_iter().for_each(|(property, priors)| *study.priors_mut(property) = priors);
-        let study = study.effective();
+        // Whoever states any regularisation, even none, gets no other.
+        if ["tikhonov", "smoothness", "of_update"].iter().any(|key| config.stated.contains(&format!("priors.{key}"))) {
+            study.priors.vp.total_variation.get_or_insert_default();
+        }
+        for (property, model) in models.start {
+            study.set_property(property, model);
+        }
         let site = Site { frame: survey.placement.frame, footprint };
         Ok(Loaded {
-            path: path.into(),
+            path: Some(path.into()),
+            has_start: config.model.start.is_some(),
             inputs: InputFiles::default(),
             config,
             study,

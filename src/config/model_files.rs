@@ -1,10 +1,10 @@
 //! The files of a configuration's models, with what their tables say of them.
 
-use super::Config;
 use super::quantity::Quantity;
-use super::tables::{ModelSource, ModelSourceTable};
+use super::source::Source;
+use super::tables::{Config, ModelSource, ModelSourceTable};
 use crate::Result;
-use crate::io::{self, Format, ModelFile, ModelOptions, Notes};
+use crate::io::{ModelFile, ModelOptions, Notes};
 
 /// A model file, with the grid that its table gives it in place of its own.
 pub fn read_file(
@@ -13,7 +13,7 @@ pub fn read_file(
     shape: Option<[usize; 3]>,
     notes: &mut Notes,
 ) -> Result<Option<ModelFile>> {
-    let Some(path) = &table.file else { return Ok(None) };
+    let Some(source) = &table.file else { return Ok(None) };
     let options = ModelOptions {
         shape,
         axes: table.axes.clone(),
@@ -26,8 +26,8 @@ pub fn read_file(
         is_strict: true,
         sample_format: table.sample_format,
     };
-    let mut file = io::read_model(path, &options, notes)?;
-    quantity.check_unit(file.unit.as_deref()).map_err(|cause| cause.at(path.display()))?;
+    let mut file = source.model(&options, notes)?;
+    quantity.check_unit(file.unit.as_deref()).map_err(|cause| cause.at(source.path.display()))?;
     let origin = table.origin.map(|origin| origin.each());
     file.spacing = [0, 1, 2].map(|a| options.spacing[a].or(file.spacing[a]));
     file.origin = [0, 1, 2].map(|a| origin.and_then(|given| given[a]).or(file.origin[a]));
@@ -57,8 +57,7 @@ pub fn main_files(
     notes: &mut Notes,
 ) -> Result<Vec<(&'static str, ModelFile)>> {
     let mut sources = sources(config);
-    let is_raw =
-        |table: &ModelSourceTable| table.file.as_deref().is_some_and(|path| Format::detect(path) == Ok(Format::Raw));
+    let is_raw = |table: &ModelSourceTable| table.file.as_ref().is_some_and(Source::is_raw);
     sources.sort_by_key(|(_, table, _)| table.is_some_and(is_raw));
     let mut files = Vec::new();
     for (key, table, quantity) in sources.into_iter().filter_map(|(key, table, quantity)| Some((key, table?, quantity)))

@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 
-use super::Config;
 use super::model_files::{main_files, read_file, shape_over};
 use super::placement::KnownFrame;
 use super::quantity::{Quantity, unit_size};
 use super::regrid::Route;
-use super::tables::{ModelSource, ModelSourceTable, PriorsTable, PropertyPriors};
-use crate::Result;
+use super::tables::{Config, ModelSource, ModelSourceTable, PriorsTable, PropertyPriors};
 use crate::device::Separable;
 use crate::error::{refuse, require};
-use crate::host_memory::require_room;
-use crate::inversion::Priors;
-use crate::io::{self, ModelFile, Notes, Site};
-use crate::survey::{AXIS_NAMES, Axis, Frame, Grid, Medium, Model, Point, Property, Surface, WATER};
+use crate::host_memory::require_memory;
+use crate::io::{ModelFile, Notes, Site};
+use crate::study::{EarthPriors, Priors};
+use crate::survey::frame::Frame;
+use crate::survey::{AXIS_NAMES, Axis, Grid, Medium, Model, Point, Property, Surface, WATER};
 use crate::units::Metres;
+use crate::{Result, io};
 
 /// The arrays of the grid's size that the host holds in any run, before its plan is made.
 const HELD_MODELS: usize = 6;
@@ -26,7 +26,7 @@ pub struct Models {
     pub start: Medium<Model>,
     pub truth: Option<Model>,
     /// Those of the velocity, and of the other properties that have any.
-    pub priors: Medium<Priors>,
+    pub priors: EarthPriors,
 }
 
 /// The spacing and the origin that a file states.
@@ -79,7 +79,7 @@ impl Reader {
             axes[a] = Axis { nodes: shape[a], spacing, origin: origin.unwrap_or(0.0) };
         }
         let grid = Grid::from_axes(axes).map_err(|cause| cause.at("grid"))?;
-        require_room(
+        require_memory(
             HELD_MODELS * grid.nodes(),
             format_args!("models of {grid}"),
             "use a coarser grid.spacing, or a smaller grid.shape",
@@ -242,13 +242,13 @@ impl Reader {
             "axes, variable, spacing, origin, vertical and sample_format belong to a file"
         );
         let model = match (&table.file, table.value, table.top, table.bottom, table.smooth) {
-            (Some(path), None, None, None, _) => {
+            (Some(source), None, None, None, _) => {
                 let file = match self.files.iter().position(|file| file.0 == key) {
                     Some(index) => Some(self.files.remove(index).1),
                     None => read_file(table, quantity, Some(grid.shape()), notes)?,
                 };
                 let Some(file) = file else { refuse!("give a file") };
-                self.place(key, file, quantity, notes).map_err(|cause| cause.at(path.display()))?
+                self.place(key, file, quantity, notes).map_err(|cause| cause.at(source.path.display()))?
             }
             (None, Some(value), None, None, _) => Model::from_fn(grid, |_| value as f32),
             (None, None, Some(top), Some(bottom), _) => {
@@ -360,14 +360,16 @@ impl Reader {
             sea_floor: _,
         } = config.priors.clone();
         let own = PropertyPriors { mask, lower, upper, reference, tikhonov, smoothness, total_variation, of_update };
-        let mut priors = Medium::of(
-            Property::Velocity,
-            self.priors("priors", &own, Property::Velocity, filled_truth.as_ref(), notes)?,
-        );
-        for (property, table) in Property::OTHERS.into_iter().zip([density, q, epsilon]) {
-            let Some(table) = table else { continue };
-            priors.set(property, self.priors(&format!("priors.{property}"), &table, property, None, notes)?);
-        }
+        let vp = self.priors("priors", &own, Property::Velocity, filled_truth.as_ref(), notes)?;
+        let mut of_other = |property: Property, table: Option<PropertyPriors>| {
+            self.priors(&format!("priors.{property}"), &table.unwrap_or_default(), property, None, notes)
+        };
+        let priors = EarthPriors {
+            vp,
+            density: of_other(Property::Density, density)?,
+            q: of_other(Property::Quality, q)?,
+            epsilon: of_other(Property::Epsilon, epsilon)?,
+        };
         Ok(Models { start, truth, priors })
     }
 }

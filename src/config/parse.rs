@@ -5,7 +5,7 @@ use std::path::Path;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
-use super::Config;
+use super::tables::Config;
 use super::version::migrate;
 use crate::error::{refuse, require};
 use crate::{Error, Result};
@@ -32,15 +32,15 @@ const WORDS: [&str; 18] = [
     "axes",
 ];
 
-/// The keys of a configuration as they are written, in lower case.
-pub fn keys(path: &Path, text: &str) -> Result<Value> {
+/// The keys of a configuration's text as they are written, in lower case.
+pub fn table_of(path: &Path, text: &str) -> Result<Table> {
     let table: Table = text.parse().map_err(|cause| syntax_error(path, text, &cause))?;
-    lower_case(Value::Table(table), "").map_err(|cause| cause.at(path.display()))
+    lower_case_keys(table).map_err(|cause| cause.at(path.display()))
 }
 
-/// Parses a configuration, then applies overrides of the form `table.key=value`.
-pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Config> {
-    let mut root = keys(path, text)?;
+/// Checks the keys of a configuration, after overrides of the form `table.key=value`. Any `text` gives errors their line.
+pub fn parse(path: &Path, text: &str, keys: Table, overrides: &[String]) -> Result<Config> {
+    let mut root = Value::Table(keys);
     let overridden = overrides.iter().map(|setting| apply(&mut root, setting)).collect::<Result<Vec<_>>>()?;
     if let Some(solver) =
         root.get_mut("solver").and_then(Value::as_table_mut).filter(|solver| solver.contains_key("absorbing_cells"))
@@ -165,18 +165,21 @@ fn lower_case(value: Value, key: &str) -> Result<Value> {
         Value::Array(list) => {
             Value::Array(list.into_iter().map(|value| lower_case(value, key)).collect::<Result<_>>()?)
         }
-        Value::Table(table) => {
-            let mut lowered = Table::new();
-            for (name, value) in table {
-                let name = name.to_lowercase();
-                let value = lower_case(value, &name)?;
-                require!(!lowered.contains_key(&name), "the key {name} appears twice, in different letter case");
-                lowered.insert(name, value);
-            }
-            Value::Table(lowered)
-        }
+        Value::Table(table) => Value::Table(lower_case_keys(table)?),
         other => other,
     })
+}
+
+/// The same for a table.
+pub fn lower_case_keys(table: Table) -> Result<Table> {
+    let mut lowered = Table::new();
+    for (name, value) in table {
+        let name = name.to_lowercase();
+        let value = lower_case(value, &name)?;
+        require!(!lowered.contains_key(&name), "the key {name} appears twice, in different letter case");
+        lowered.insert(name, value);
+    }
+    Ok(lowered)
 }
 
 /// Applies one override, and returns its key.

@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use super::Config;
 use super::geometry::Survey;
-use super::tables::{ModelSource, Place, Positions};
+use super::tables::{Config, ModelSource, Place, Positions};
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::inversion::{Numbering, receiver_spacing, spread_out};
 use crate::io::{Notes, PickFile, range};
+use crate::problem::{receiver_spacing, spread_out};
 use crate::signal::median;
+use crate::study::Numbering;
 use crate::survey::{Pick, Point};
 use crate::units::Metres;
 use crate::wave::SourceKind;

@@ -5,8 +5,8 @@
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::{Notes, Offsets, Spreads, range};
-use crate::survey::frame::{between, length};
-use crate::survey::{Frame, Grid, Point, Shot};
+use crate::survey::frame::{Frame, between, length};
+use crate::survey::{Grid, Point, Shot};
 use crate::units::Metres;
 
 /// The greatest distance from a 2D line, as a part of its length. It leaves room for feathered streamers.

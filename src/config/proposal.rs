@@ -1,11 +1,13 @@
 //! A grid for a survey that has no model yet, from its layout and its first arrivals.
 
-use super::Config;
+use super::either::Either;
 use super::placement::{self, is_straight};
-use super::tables::{Axes, Either, GridTable};
+use super::tables::{Axes, Config, GridTable};
 use crate::Result;
-use crate::inversion::{Arrivals, Study, apparent_velocities, receiver_spacing};
 use crate::io::range;
+use crate::methods::apparent_velocities;
+use crate::problem::{Problem, receiver_spacing};
+use crate::study::Arrivals;
 use crate::survey::{Axis, Grid, Shot};
 use crate::wave::Component;
 
@@ -57,17 +59,17 @@ fn round_spacing(length: f64) -> f64 {
     steps.into_iter().find(|&step| step <= 1.1 * length).unwrap_or(length)
 }
 
-/// Fills in what `[grid]` leaves out. The study lies on a provisional grid.
-pub fn grid_table(config: &Config, study: &Study, arrivals: &Arrivals) -> Result<GridTable> {
-    let is_3d = study.grid().is_3d();
-    let ([slowest, _], _) = apparent_velocities(study, arrivals)?;
+/// Fills in what `[grid]` leaves out. The problem lies on a provisional grid.
+pub fn grid_table(config: &Config, problem: &Problem, arrivals: &Arrivals) -> Result<GridTable> {
+    let is_3d = problem.grid().is_3d();
+    let ([slowest, _], _) = apparent_velocities(problem, arrivals)?;
     // Without traces, only the pairs that have a pick were recorded.
-    let offsets = study.shots.iter().zip(&arrivals.picks).flat_map(|(shot, picks)| {
-        let recorded = shot.receivers().zip(picks).filter(|(_, pick)| pick.is_some() || study.observed.is_some());
+    let offsets = problem.shots.iter().zip(&arrivals.picks).flat_map(|(shot, picks)| {
+        let recorded = shot.receivers().zip(picks).filter(|(_, pick)| pick.is_some() || problem.observed.is_some());
         recorded.map(|(receiver, _)| receiver.offset(shot.source()))
     });
     let farthest = offsets.fold(0.0, f64::max);
-    let mut ranges = [0, 1, 2].map(|a| range(placement::points(&study.shots).map(|point| point.coordinates()[a])));
+    let mut ranges = [0, 1, 2].map(|a| range(placement::points(&problem.shots).map(|point| point.coordinates()[a])));
     let [highest, deepest] = ranges[2];
     let extent = ranges.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
     let margin = MARGIN * extent.min((2.0 * farthest).max(deepest - highest));
@@ -81,16 +83,16 @@ pub fn grid_table(config: &Config, study: &Study, arrivals: &Arrivals) -> Result
     }
 
     let of_waves = arrivals.period.map(|period| slowest * period / NODES_IN_WAVELENGTH);
-    let of_stations = (study.component != Component::Pressure || of_waves.is_none())
-        .then(|| receiver_spacing(&study.shots) / NODES_BETWEEN_GEOPHONES);
-    let volume: f64 = study.grid().spanned().map(|a| ranges[a][1] - ranges[a][0]).product();
+    let of_stations = (problem.component != Component::Pressure || of_waves.is_none())
+        .then(|| receiver_spacing(&problem.shots) / NODES_BETWEEN_GEOPHONES);
+    let volume: f64 = problem.grid().spanned().map(|a| ranges[a][1] - ranges[a][0]).product();
     let finest = (volume / MOST_NODES[usize::from(is_3d)]).powf(1.0 / (2.0 + f64::from(is_3d)));
     let wanted = of_waves.into_iter().chain(of_stations).fold(f64::MAX, f64::min).max(2.0 * finest);
     let spacing = config.grid.spacing.unwrap_or(Either::Plain(round_spacing(wanted)));
 
     let (mut origin, mut shape, mut spacings) = ([None; 3], [None; 3], [None; 3]);
     let given = config.grid.shape.map_or([None; 3], |shape| shape.each());
-    for a in study.grid().spanned() {
+    for a in problem.grid().spanned() {
         let [low, high] = ranges[a];
         let of_shape =
             given[a].filter(|_| config.grid.spacing.is_none()).map(|nodes| (high - low) / (nodes.max(3) - 2) as f64);

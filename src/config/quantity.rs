@@ -1,5 +1,6 @@
 //! What the values of a model stand for: their units, their usual names and their limits.
 
+use super::source::Source;
 use super::tables::ModelSourceTable;
 use crate::Result;
 use crate::error::refuse;
@@ -108,7 +109,8 @@ pub fn unit_size(model: &Model, table: &ModelSourceTable, quantity: Quantity) ->
     let derived = table.file.is_none() && table.value.is_none() && table.top.is_none();
     if let Some(likely) = quantity.likely_unit(least, greatest).filter(|_| !derived) {
         let form = match (&table.file, table.value) {
-            (Some(path), _) => format!("file = {:?}", path.file_name().unwrap_or_default()),
+            (Some(Source { values: Some(_), .. }), _) => "file = array".into(),
+            (Some(Source { path, .. }), _) => format!("file = {:?}", path.file_name().unwrap_or_default()),
             (_, Some(value)) => format!("value = {value}"),
             _ => "top = ..., bottom = ...".into(),
         };

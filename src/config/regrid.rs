@@ -3,7 +3,8 @@
 use crate::Result;
 use crate::device::Separable;
 use crate::error::refuse;
-use crate::survey::{Frame, Grid, Model, Point};
+use crate::survey::frame::Frame;
+use crate::survey::{Grid, Model, Point};
 
 /// How far beyond a model's edge, in its cells, a node may lie and still take the edge's value.
 const OVERHANG: f64 = 0.5;

@@ -1,121 +1,15 @@
 //! Choosing shots and channels: `data.shots`, `data.records`, `data.channels` and `data.kill`.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde::de::Error as _;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use toml::Value;
-
-use super::tables::{DataTable, Either, convert};
+use super::numbers::{Kill, KillList, Numbers, picks};
+use super::tables::DataTable;
 use crate::Result;
 use crate::error::require;
-use crate::inversion::{Numbering, Records};
-use crate::io::{self, Notes, ShotFiles, Spreads};
+use crate::io::{Notes, ShotFiles, Spreads};
+use crate::study::{Numbering, Records};
 use crate::survey::{Gather, Shot};
-
-/// Every `step`-th whole number from one to another.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Span {
-    from: i64,
-    to: i64,
-    step: Option<i64>,
-}
-
-/// A set of whole numbers, written as a number, a range, or a list of both.
-#[derive(Debug, Clone)]
-pub struct Numbers(Vec<Span>);
-
-impl Serialize for Numbers {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let short = |span: &Span| if span.from == span.to { Either::Plain(span.from) } else { Either::Table(*span) };
-        serializer.collect_seq(self.0.iter().map(short))
-    }
-}
-
-impl<'de> Deserialize<'de> for Numbers {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let forms = || {
-            D::Error::custom(
-                "give whole numbers and rising ranges, such as [3, \"10-20\", { from = 30, to = 90, step = 2 }]",
-            )
-        };
-        let of_text = |text: &str| {
-            let (from, to) = text.split_once('-').unwrap_or((text, text));
-            Some(Span { from: from.trim().parse().ok()?, to: to.trim().parse().ok()?, step: None })
-        };
-        let items = match Value::deserialize(deserializer)? {
-            Value::Array(items) => items,
-            single => vec![single],
-        };
-        let mut spans = Vec::new();
-        for item in items {
-            match item {
-                Value::Integer(number) => spans.push(Span { from: number, to: number, step: None }),
-                Value::String(text) => {
-                    spans.extend(text.split(',').map(of_text).collect::<Option<Vec<_>>>().ok_or_else(forms)?)
-                }
-                table @ Value::Table(_) => spans.push(convert(table)?),
-                _ => return Err(forms()),
-            }
-        }
-        let rises = |span: &Span| span.from <= span.to && span.step.is_none_or(|step| step > 0);
-        spans.iter().all(rises).then_some(Self(spans)).ok_or_else(forms)
-    }
-}
-
-impl Numbers {
-    fn contains(&self, number: i64) -> bool {
-        let on_step = |span: &Span| number.abs_diff(span.from).is_multiple_of(span.step.unwrap_or(1).unsigned_abs());
-        self.0.iter().any(|span| (span.from..=span.to).contains(&number) && on_step(span))
-    }
-
-    /// Refuses numbers that count from anything but 1, and ranges that lie wholly beyond the last.
-    fn check(&self, key: &str, count: usize) -> Result<()> {
-        let stray = self.0.iter().find(|span| span.from < 1 || span.from as usize > count);
-        require!(
-            stray.is_none(),
-            "{key} has {}, but they are counted from 1 to {count}",
-            stray.map_or(0, |span| span.from)
-        );
-        Ok(())
-    }
-}
-
-/// Whether a set that may be left out, and then holds all numbers, holds the one of an index.
-fn picks(numbers: &Option<Numbers>, index: usize) -> bool {
-    numbers.as_ref().is_none_or(|numbers| numbers.contains(index as i64 + 1))
-}
-
-/// Traces to leave out: some channels of some shots. What is not given stands for all.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table such as { shots = 3, channels = [5, \"7-9\"] }")]
-pub struct Kill {
-    #[serde(alias = "shot")]
-    shots: Option<Numbers>,
-    #[serde(alias = "channel")]
-    channels: Option<Numbers>,
-}
-
-/// A file of shots and channels, or a list of [`Kill`]s.
-#[derive(Debug, Clone, Serialize)]
-#[serde(untagged)]
-pub enum KillList {
-    File(PathBuf),
-    Listed(Vec<Kill>),
-}
-
-impl<'de> Deserialize<'de> for KillList {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Value::deserialize(deserializer)? {
-            Value::String(path) => Ok(Self::File(path.into())),
-            list @ Value::Array(_) => convert(list).map(Self::Listed),
-            single => convert(single).map(|kill| Self::Listed(vec![kill])),
-        }
-    }
-}
 
 /// The shots and the channels that a study uses, by their indices in the whole survey.
 pub struct TraceChoice {
@@ -143,9 +37,7 @@ impl TraceChoice {
         let widest = all.iter().map(|shot| shot.receivers().len()).max().unwrap_or(0);
         let (kills, killed) = match &data.kill {
             Some(KillList::Listed(kills)) => (kills.clone(), Vec::new()),
-            Some(KillList::File(path)) => {
-                (Vec::new(), io::read_kill_list(path).map_err(|cause| cause.at("data.kill"))?)
-            }
+            Some(KillList::File(source)) => (Vec::new(), source.kill_list().map_err(|cause| cause.at("data.kill"))?),
             None => Default::default(),
         };
         let of_kills = kills.iter().flat_map(|kill| {

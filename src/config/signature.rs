@@ -2,12 +2,12 @@
 
 use realfft::RealFftPlanner;
 
-use super::Config;
+use super::tables::Config;
 use crate::Result;
 use crate::error::{refuse, require};
-use crate::inversion::{Estimate, Records};
 use crate::io::{self, Notes, ShotFiles};
 use crate::signal::resample::forward_fft;
+use crate::study::{Estimate, Records};
 use crate::survey::{Gather, TimeAxis, Wavelet};
 use crate::units::{Hertz, Seconds};
 
@@ -52,7 +52,7 @@ pub fn wavelet(
     notes: &mut Notes,
 ) -> Result<Wavelet> {
     let table = &mut config.wavelet;
-    if let Some(path) = &table.file {
+    if let Some(source) = &table.file {
         require!(
             table.ricker.is_none() && table.delay.is_none(),
             "wavelet.file excludes wavelet.ricker and wavelet.delay; wavelet.start shifts a file"
@@ -64,7 +64,8 @@ pub fn wavelet(
                 file.samples,
             )
         };
-        return io::read_wavelet(path, table.variable.as_deref(), notes)
+        return source
+            .wavelet(table.variable.as_deref(), notes)
             .and_then(read)
             .map_err(|cause| cause.at("wavelet.file"));
     }
@@ -77,6 +78,10 @@ pub fn wavelet(
         (None, Some((records, shot))) if table.estimate.0 != Estimate::None => {
             *table.ricker.insert(dominant_frequency(&records.read(shot)?, time)?)
         }
+        (None, None) if table.estimate.0 != Estimate::None => refuse!(
+            "the wavelet is to be estimated, so there is none to model with; give wavelet.ricker or wavelet.file. To \
+             estimate it, invert data.observed, which writes wavelet.csv"
+        ),
         _ => refuse!(
             "[wavelet] needs ricker = <peak frequency in Hz> or file = \"<path>\"; with observed data, estimate = true is enough"
         ),

@@ -1,15 +1,19 @@
 //! The tables of a configuration, as they are written. docs/configuration.md explains each key.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::sync::Arc;
 
-use serde::de::{DeserializeOwned, Error as _};
+use serde::de::IntoDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
-use toml::Value;
+use serde_untagged::UntaggedEnumVisitor;
 
-use super::selection::{KillList, Numbers};
-use crate::inversion::{Estimate, InversionSettings, MigrationSettings, Processing, SolverSettings, Spreading, Weight};
+use super::either::Either;
+use super::numbers::{KillList, Numbers};
+use super::source::Source;
 use crate::io::{HeaderOptions, SampleKind, Vertical};
+use crate::methods::MigrationSettings;
+use crate::study::{Estimate, InversionSettings, Processing, SolverSettings, Spreading, Weight};
+use crate::survey::Shots;
 use crate::wave::{Component, SourceKind};
 
 /// Declares a table in which every key may be left out and no other may appear.
@@ -53,32 +57,32 @@ table!(ModelTable {
 });
 table!(TimeTable { duration: Option<f64>, interval: Option<f64> });
 table!(WaveletTable {
-    ricker: Option<f64>, delay: Option<f64>, file: Option<PathBuf>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
+    ricker: Option<f64>, delay: Option<f64>, file: Option<Source>, interval: Option<f64>, start: Option<f64>, estimate: Estimating,
     variable: Option<String>,
 });
 table!(Positions {
-    line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, kind: Option<SourceKind>,
+    line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<Source>, kind: Option<SourceKind>,
 });
 table!(ReceiversTable {
-    line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<PathBuf>, relative: bool, component: Component,
+    line: Option<Line>, grid: Option<Patch>, points: Option<Vec<Place>>, file: Option<Source>, relative: bool, component: Component,
 });
 table!(DataTable {
-    observed: Option<Patterns>, picks: Option<PathBuf>, spreading: Spreading, shots: Option<Numbers>, records: Option<Numbers>, channels: Option<Numbers>,
+    observed: Option<Patterns>, picks: Option<Source>, spreading: Spreading, shots: Option<Numbers>, records: Option<Numbers>, channels: Option<Numbers>,
     kill: Option<KillList>, headers: HeaderOptions,
 });
 table!(PriorsTable {
     mask: Option<ModelSource>, sea_floor: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
-    tikhonov: Weight, smoothness: Weight, total_variation: Weight, of_update: bool,
+    tikhonov: Weight, smoothness: Weight, total_variation: Option<Weight>, of_update: bool,
     density: Option<PropertyPriors>, q: Option<PropertyPriors>, epsilon: Option<PropertyPriors>,
 });
 table!(PropertyPriors {
     mask: Option<ModelSource>, lower: Option<ModelSource>, upper: Option<ModelSource>, reference: Option<ModelSource>,
-    tikhonov: Weight, smoothness: Weight, total_variation: Weight, of_update: bool,
+    tikhonov: Weight, smoothness: Weight, total_variation: Option<Weight>, of_update: bool,
 });
 table!(
     /// Where the values of a model come from.
     ModelSourceTable {
-        file: Option<PathBuf>, axes: Option<String>, value: Option<f64>, top: Option<f64>, bottom: Option<f64>, smooth: Option<f64>,
+        file: Option<Source>, axes: Option<String>, value: Option<f64>, top: Option<f64>, bottom: Option<f64>, smooth: Option<f64>,
         unit: Option<String>, variable: Option<String>, spacing: Option<Spacing>, origin: Option<Axes<f64>>,
         sample_format: Option<SampleKind>, vertical: Option<Vertical>,
     }
@@ -152,23 +156,6 @@ pub struct Patch {
     pub count: Axes<usize>,
 }
 
-/// A plain value, or a table.
-#[derive(Debug, Clone, Copy, Serialize)]
-#[serde(untagged)]
-pub enum Either<A, B> {
-    Plain(A),
-    Table(B),
-}
-
-impl<'de, A: DeserializeOwned, B: DeserializeOwned> Deserialize<'de> for Either<A, B> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Value::deserialize(deserializer)? {
-            table @ Value::Table(_) => convert(table).map(Self::Table),
-            plain => convert(plain).map(Self::Plain),
-        }
-    }
-}
-
 /// A model: a number, a file, `"gardner"`, `"stations"`, `"auto"`, or a table.
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
@@ -191,30 +178,41 @@ impl ModelSource {
 
 impl<'de> Deserialize<'de> for ModelSource {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self::Table(Box::new(match Value::deserialize(deserializer)? {
-            Value::String(word) if word.eq_ignore_ascii_case("gardner") => return Ok(Self::Gardner(word)),
-            Value::String(word) if word.eq_ignore_ascii_case("stations") => return Ok(Self::Stations(word)),
-            Value::String(word) if word.eq_ignore_ascii_case("auto") => return Ok(Self::Auto(word)),
-            Value::String(path) => ModelSourceTable { file: Some(path.into()), ..ModelSourceTable::default() },
-            number @ (Value::Integer(_) | Value::Float(_)) => {
-                ModelSourceTable { value: Some(convert(number)?), ..ModelSourceTable::default() }
-            }
-            table @ Value::Table(_) => convert(table)?,
-            _ => return Err(D::Error::custom("give a file, a number, or { top = 1500, bottom = 4200 }")),
-        })))
+        let of_table = |table: ModelSourceTable| Self::Table(Box::new(table));
+        let of_number = |value: f64| of_table(ModelSourceTable { value: Some(value), ..ModelSourceTable::default() });
+        let of_word = |word: &str| match word.to_lowercase().as_str() {
+            "gardner" => Self::Gardner(word.into()),
+            "stations" => Self::Stations(word.into()),
+            "auto" => Self::Auto(word.into()),
+            _ => of_table(ModelSourceTable { file: Some(word.to_owned().into()), ..ModelSourceTable::default() }),
+        };
+        UntaggedEnumVisitor::new()
+            .expecting("a file, a number, or { top = 1500, bottom = 4200 }")
+            .string(|word| Ok(of_word(word)))
+            .i64(|value| Ok(of_number(value as f64)))
+            .f64(|value| Ok(of_number(value)))
+            .map(|table| table.deserialize().map(of_table))
+            .deserialize(deserializer)
     }
 }
 
-/// One path or pattern, or a list of them.
+/// One path or pattern or a list of them, or the name of some shots in memory.
 #[derive(Debug, Clone, Serialize)]
-pub struct Patterns(pub Vec<String>);
+#[serde(transparent)]
+pub struct Patterns {
+    pub patterns: Vec<String>,
+    #[serde(skip)]
+    pub shots: Option<Arc<Shots>>,
+}
 
 impl<'de> Deserialize<'de> for Patterns {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Value::deserialize(deserializer)? {
-            list @ Value::Array(_) => convert(list).map(Self),
-            single => convert(single).map(|pattern| Self(vec![pattern])),
-        }
+        let patterns = UntaggedEnumVisitor::new()
+            .expecting("a path or a pattern, or a list of them")
+            .string(|pattern| Ok(vec![pattern.into()]))
+            .seq(|list| list.deserialize())
+            .deserialize(deserializer)?;
+        Ok(Self { patterns, shots: None })
     }
 }
 
@@ -224,10 +222,12 @@ pub struct Estimating(pub Estimate);
 
 impl<'de> Deserialize<'de> for Estimating {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Value::deserialize(deserializer)? {
-            Value::Boolean(estimate) => Ok(Self(if estimate { Estimate::Shot } else { Estimate::None })),
-            word => convert(word).map(Self),
-        }
+        UntaggedEnumVisitor::new()
+            .expecting("true, false, \"shot\" or \"survey\"")
+            .bool(|estimates| Ok(if estimates { Estimate::Shot } else { Estimate::None }))
+            .string(|word| Estimate::deserialize(word.into_deserializer()))
+            .deserialize(deserializer)
+            .map(Self)
     }
 }
 
@@ -278,8 +278,8 @@ impl Config {
         self.sources.as_ref().and_then(|table| table.kind).unwrap_or_default()
     }
 
-    /// The paths of all files that it names, but for those of the observed data.
-    pub(super) fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+    /// All files that it names, but for those of the observed data.
+    pub(super) fn files_mut(&mut self) -> impl Iterator<Item = &mut Source> {
         let (model, priors) = (&mut self.model, &mut self.priors);
         let sources = [
             &mut model.r#true,
@@ -310,9 +310,4 @@ impl Config {
         ];
         of_models.chain(others.into_iter().flatten())
     }
-}
-
-/// Converts a value that was read ahead to see its form, keeping the message of a failure.
-pub fn convert<T: serde::de::DeserializeOwned, E: serde::de::Error>(value: Value) -> Result<T, E> {
-    value.try_into().map_err(|cause: toml::de::Error| E::custom(cause.message()))
 }

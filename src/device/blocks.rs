@@ -2,7 +2,7 @@
 
 use std::ops::Add;
 
-use super::Array;
+use super::array::Array;
 use crate::linalg::{Scalar, Vector};
 use crate::survey::Medium;
 

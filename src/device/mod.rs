@@ -10,15 +10,16 @@ use std::str::FromStr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
+use crate::error::{refuse, require};
+use crate::gpu::{Adapter, Gpu, Usage};
+use crate::spelling::option_set_to;
+use crate::sync::lock;
+use crate::{Error, Result, gpu};
+
 pub use array::{Array, InTransit, Place};
 pub use blocks::Blocks;
 pub use separable::{Separable, WithAdjoint};
 pub use windows::Windows;
-
-use crate::error::{refuse, require};
-use crate::gpu::{self, Adapter, Gpu, Usage};
-use crate::sync::lock;
-use crate::{Error, Result};
 
 /// The share of a card's free memory that a run plans with. The rest is for the driver, and for buffers in transit.
 const CARD_SHARE: f64 = 0.9;
@@ -117,7 +118,7 @@ fn chosen_places(choice: &DeviceChoice, adapters: &gpu::Adapters, neighbours: &N
     let places = match choice {
         DeviceChoice::Cpu => return Ok(Vec::new()),
         DeviceChoice::Auto if hardware == 0 => return Ok(Vec::new()),
-        _ if list.is_empty() => refuse!("{}. --device cpu needs none", adapters.why_none()),
+        _ if list.is_empty() => refuse!("{}. {} needs none", adapters.why_none(), option_set_to("device", "cpu")),
         DeviceChoice::Adapters(places) => places.clone(),
         DeviceChoice::AllGpus if neighbours.count == 1 => (0..usable).collect(),
         _ => vec![neighbours.index % if discrete > 0 { discrete } else { usable }],
@@ -169,7 +170,7 @@ impl Device {
 
     /// The same host with one adapter open, for this process alone.
     pub(crate) fn with_gpu(self, adapter: Adapter) -> Result<Self> {
-        let adapters = gpu::Adapters { list: vec![adapter], hiding: Vec::new() };
+        let adapters = gpu::Adapters { list: vec![adapter], ..Default::default() };
         self.with_gpus(&DeviceChoice::Gpu, &adapters, &Neighbours::NONE)
     }
 
@@ -186,7 +187,7 @@ impl Device {
 
     /// Fails if that flag is set.
     pub(crate) fn proceed(&self) -> Result<()> {
-        if self.stop.load(Ordering::Relaxed) { Err(Error::Run("interrupted".into())) } else { Ok(()) }
+        if self.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
 
     /// Copies values to this device.

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::{Array, Place};
+use super::array::{Array, Place};
 use crate::gpu::{Combination, GpuMatrix};
 use crate::signal::{Banded, resample};
 use crate::survey::{Grid, Model};

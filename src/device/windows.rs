@@ -1,6 +1,6 @@
 //! Parts of a grid with their values, and their sum on the whole grid.
 
-use super::{Array, Place};
+use super::array::{Array, Place};
 use crate::gpu::GpuVector;
 
 /// Windows of one shape at several places of a grid.
@@ -14,7 +14,7 @@ pub struct Windows<A = Array> {
 }
 
 impl Windows {
-    /// Adds them in their order to an array on a grid, or to zeros. The twin of `shaders/windows.wgsl`.
+    /// Adds them in their order to an array on a grid, or to zeros. The twin of `shaders/arrays/windows.wgsl`.
     pub fn added_to(&self, array: Option<Array>, grid: [usize; 3]) -> Array {
         let Self { values, shape: [width, breadth, depth], places } = self;
         if let Some(vector) = values.on_gpu() {

@@ -1,6 +1,7 @@
 //! Finding the adapters of this machine.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::OnceLock;
 
 use wgpu::{Backends, DeviceType};
 
@@ -83,11 +84,18 @@ pub struct Adapters {
     pub list: Vec<Adapter>,
     /// The settings of the environment that hide others.
     pub hiding: Vec<String>,
+    /// Whether this process was forked from one that had loaded the drivers, whose threads it lacks.
+    pub is_forked: bool,
 }
 
 impl Adapters {
     /// What to tell a user who has no GPU.
     pub fn why_none(&self) -> String {
+        if self.is_forked {
+            return "no GPU can be used in a process that was forked after its parent had looked for one; start it by \
+                    \"spawn\" instead"
+                .into();
+        }
         let kind = if self.list.is_empty() { "" } else { "hardware " };
         match self.hiding.is_empty() {
             true => format!(
@@ -103,6 +111,10 @@ impl Adapters {
 
 /// Lists the adapters. `WGPU_BACKEND` chooses the programming interface, and wgpu's other variables its compiler.
 pub fn adapters() -> Adapters {
+    static FIRST_PROCESS: OnceLock<u32> = OnceLock::new();
+    if *FIRST_PROCESS.get_or_init(std::process::id) != std::process::id() {
+        return Adapters { is_forked: true, ..Adapters::default() };
+    }
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
     descriptor.backend_options = descriptor.backend_options.with_env();
@@ -123,7 +135,7 @@ pub fn adapters() -> Adapters {
     hiding.extend(asked.filter(|_| found.iter().all(Adapter::is_software)).map(|list| format!("WGPU_BACKEND={list}")));
     let mut list: Vec<_> = places.into_iter().map(|place| found[place].clone()).collect();
     list.sort_by_key(|adapter| (adapter.is_software(), !adapter.is_discrete()));
-    Adapters { list, hiding }
+    Adapters { list, hiding, is_forked: false }
 }
 
 /// Keeps Mesa from complaining on standard error that `XDG_RUNTIME_DIR` is unset, as it is on most clusters.

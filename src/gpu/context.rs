@@ -8,12 +8,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::adapters::Adapter;
 use super::flight::Flights;
-use super::pool::{GroupKey, Pool};
-use super::scalar::Scalars;
+use super::kernel::{Kernel, Shader};
+use super::pool::{Buffer, GroupKey, Pool};
+use super::scalar_places::Scalars;
 use super::stream::Stream;
-use super::{Adapter, Buffer, Kernel, Shader};
-use crate::sync::{fork, lock};
+use super::usage::Usage;
+use crate::spelling::option_set_to;
+use crate::sync::lock;
 use crate::{Error, Result};
 
 /// A fault to provoke in a test.
@@ -30,25 +33,8 @@ pub enum Fault {
     Paging(u64),
 }
 
-/// What the host has asked of a device so far.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Usage {
-    /// Launches of a kernel.
-    pub dispatches: u64,
-    /// Submissions to the queue.
-    pub submissions: u64,
-    /// Waits that left the device with nothing to do.
-    pub stalls: u64,
-    /// Buffers that were made.
-    pub buffers: u64,
-    /// The seconds that the device has worked.
-    pub busy: f64,
-    /// The seconds that the host has waited for it.
-    pub waiting: f64,
-}
-
 /// A kernel's number, and the kernel once it has been compiled.
-struct Compiling {
+pub(super) struct Compiling {
     id: usize,
     kernel: OnceLock<Arc<Kernel>>,
 }
@@ -71,7 +57,7 @@ pub struct Gpu {
     pub(super) stream: Mutex<Stream>,
     pub(super) flights: Mutex<Flights>,
     pub(super) scalars: Scalars,
-    kernels: Mutex<HashMap<String, Arc<Compiling>>>,
+    pub(super) kernels: Mutex<HashMap<String, Arc<Compiling>>>,
     pool: Arc<Mutex<Pool>>,
     #[cfg(feature = "internals")]
     provoked: Mutex<Option<Fault>>,
@@ -91,7 +77,11 @@ impl Gpu {
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor)).map_err(|cause| {
-            Error::Device(format!("cannot open {}: {cause}; --device cpu needs no GPU", adapter.name()))
+            Error::Device(format!(
+                "cannot open {}: {cause}; {} needs no GPU",
+                adapter.name(),
+                option_set_to("device", "cpu")
+            ))
         })?;
         let fault = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (fault.clone(), fault.clone());
@@ -187,13 +177,6 @@ impl Gpu {
             return Kernel::new(&self.device, id, &shader, Some((super::watch::BINDING, strays.raw().clone())));
         }
         Kernel::new(&self.device, id, &shader, None)
-    }
-
-    /// Compiles some shaders and those of all arrays, as far as they are new, on so many threads.
-    pub fn compile(&self, mut shaders: Vec<Shader>, threads: usize) {
-        shaders.extend(super::shaders());
-        shaders.retain(|shader| !lock(&self.kernels).contains_key(&shader.name));
-        fork(threads, shaders, |shader| drop(self.kernel(&shader.name, || shader.clone())));
     }
 
     /// The cells of a dispatch from which the device takes longer to step them than to launch it.

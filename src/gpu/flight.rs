@@ -8,9 +8,8 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::pool::raw_buffer;
-use super::stream::MOST_DISPATCHES;
-use super::{Gpu, Span, Usage};
-use crate::sync::lock;
+use super::span::Span;
+use super::usage::Usage;
 
 /// The time that a submission should take. Windows resets a GPU after 2 s, and a desktop stutters well before.
 const TARGET_SECONDS: f64 = 0.05;
@@ -18,7 +17,7 @@ const TARGET_SECONDS: f64 = 0.05;
 const SOFTWARE_SECONDS: f64 = 1.0;
 /// The time beyond which a submission has been waiting for the device, as it does with some drivers. Encoding the
 /// most dispatches takes a fraction of it.
-const LONGEST_SUBMISSION: Duration = Duration::from_millis(2);
+pub const LONGEST_SUBMISSION: Duration = Duration::from_millis(2);
 /// The cell updates of a submission until the device has been timed. Even a software adapter meets it.
 pub const FIRST_BUDGET: f64 = 2e6;
 /// The limits of that budget, and the most that it grows at a time.
@@ -59,9 +58,9 @@ impl Outbox {
     const READS: usize = 32;
 }
 
-struct Flight {
-    number: u64,
-    index: wgpu::SubmissionIndex,
+pub(super) struct Flight {
+    pub number: u64,
+    pub index: wgpu::SubmissionIndex,
     outbox: Outbox,
     /// Set once the outbox can be read, or never will be.
     arrived: Arc<OnceLock<bool>>,
@@ -72,7 +71,7 @@ struct Flight {
 
 /// The submissions whose outboxes have not been read, and what the others have shown.
 pub struct Flights {
-    running: VecDeque<Flight>,
+    pub running: VecDeque<Flight>,
     spare: Vec<wgpu::Buffer>,
     /// The scalars at the end of the latest submission that changed any.
     pub scalars: Vec<f32>,
@@ -142,7 +141,7 @@ impl Flights {
     }
 
     /// Reads the outboxes that have arrived, in order. An error is the device's fault.
-    fn collect(&mut self) -> Result<(), &'static str> {
+    pub fn collect(&mut self) -> Result<(), &'static str> {
         const LOST: &str = "the device was lost while results were read";
         while self.running.front().is_some_and(|flight| flight.arrived.get().is_some()) {
             let flight = self.running.pop_front().filter(|flight| flight.arrived.get() == Some(&true)).ok_or(LOST)?;
@@ -184,7 +183,7 @@ impl Flights {
     }
 
     /// The latest submission that has to end before the queue has room. The newest is never one.
-    fn beyond_depth(&self) -> Option<u64> {
+    pub fn beyond_depth(&self) -> Option<u64> {
         let mut queued = 0.0;
         let is_beyond = |(newer, flight): &(usize, &Flight)| {
             queued += flight.work;
@@ -193,59 +192,10 @@ impl Flights {
         self.running.iter().rev().enumerate().find(is_beyond).map(|(_, flight)| flight.number)
     }
 
-    fn is_running(&self, number: u64) -> bool {
+    pub fn is_running(&self, number: u64) -> bool {
         self.running.front().is_some_and(|flight| flight.number <= number)
     }
 }
 
-impl Gpu {
-    /// Asks the driver what has run, and reads what has arrived. Returns whether a submission is still to come.
-    fn poll(&self, how: wgpu::PollType, number: u64) -> bool {
-        if let Some(Err(cause)) = self.guarded(|| self.device.poll(how)) {
-            self.fail(cause.to_string());
-        }
-        let mut flights = lock(&self.flights);
-        if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
-            self.fail(cause);
-        }
-        flights.is_running(number) && !self.has_failed()
-    }
-
-    /// Waits until the submissions up to a number have run, or the device has failed.
-    pub(super) fn wait(&self, number: u64) {
-        let mut flights = lock(&self.flights);
-        let running = flights.running.iter().rfind(|flight| flight.number <= number);
-        let Some(index) = running.filter(|_| !self.has_failed()).map(|flight| flight.index.clone()) else { return };
-        flights.usage.stalls += u64::from(flights.running.back().is_some_and(|last| last.number <= number));
-        drop(flights);
-        let began = Instant::now();
-        let mut how = wgpu::PollType::Wait { submission_index: Some(index), timeout: None };
-        // Another thread's poll may have taken the news, and be about to pass it on.
-        while self.poll(std::mem::replace(&mut how, wgpu::PollType::Poll), number) {
-            std::thread::yield_now();
-        }
-        lock(&self.flights).usage.waiting += began.elapsed().as_secs_f64();
-    }
-
-    /// Like [`Self::wait`], for a thread in the background: it holds nobody up, and its time is not counted.
-    pub(super) fn wait_idly(&self, number: u64) {
-        let began = Instant::now();
-        while self.poll(wgpu::PollType::Poll, number) {
-            std::thread::sleep(Duration::from_millis(1).max(began.elapsed() / 2));
-        }
-    }
-
-    /// Waits until the queue has room for another submission; the last took `submitting`.
-    pub(super) fn keep_pace(&self, submitting: Duration) {
-        let mut flights = lock(&self.flights);
-        flights.usage.waiting += submitting.saturating_sub(LONGEST_SUBMISSION).as_secs_f64();
-        if let Some(Err(cause)) = self.guarded(|| flights.collect()) {
-            self.fail(cause);
-        }
-        let excess = flights.beyond_depth();
-        drop(flights);
-        if let Some(number) = excess {
-            self.wait(number);
-        }
-    }
-}
+/// The most dispatches in a submission. A fast device starts on them while the host records the next.
+pub const MOST_DISPATCHES: usize = 128;

@@ -118,3 +118,6 @@ fn group_layout(device: &wgpu::Device, bindings: impl Iterator<Item = (u32, Bind
     let entries: Vec<_> = bindings.map(entry).collect();
     device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
 }
+
+/// The most workgroups that every GPU allows along one dimension of a dispatch.
+pub const MOST_WORKGROUPS: usize = 65_535;

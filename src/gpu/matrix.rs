@@ -1,14 +1,19 @@
-//! Banded matrices on a GPU: the Rust side of `shaders/banded.wgsl`.
+//! Banded matrices on a GPU: the Rust side of `shaders/arrays/banded.wgsl`.
 
 use std::sync::Arc;
 
+use super::context::Gpu;
+use super::kernel::{Binding, Shader};
+use super::pool::Buffer;
+use super::source::with_imports;
+use super::stream::Launch;
 use super::transfer::workgroups;
-use super::{Binding, Buffer, Gpu, GpuVector, Launch, Shader};
+use super::vector::GpuVector;
 use crate::signal::Banded;
 
 pub(super) fn shader() -> Shader {
     let groups: &[&[Binding]] = &[&[Binding::Arguments(32), Binding::Write, Binding::Read, Binding::Read]];
-    Shader { name: "banded".into(), source: include_str!("../../shaders/banded.wgsl").into(), groups }
+    Shader { name: "banded".into(), source: with_imports("arrays/banded", &[]), groups }
 }
 
 /// What a row makes of the values that it covers.

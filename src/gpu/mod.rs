@@ -10,42 +10,43 @@
 
 mod adapters;
 mod card;
+mod compile;
 mod context;
 mod flight;
 mod kernel;
 mod matrix;
 mod pool;
+mod recorder;
 mod scalar;
+mod scalar_places;
+mod source;
+mod span;
 mod stream;
 mod transfer;
+mod usage;
 mod vector;
 mod visible;
+mod waiting;
 #[cfg(feature = "internals")]
 mod watch;
 mod windows;
 
 pub use adapters::{Adapter, Adapters, adapters, quieten_drivers};
 #[cfg(feature = "internals")]
-pub use context::Fault;
-pub use context::{Gpu, Usage};
-pub use kernel::{Binding, Kernel, Shader};
+pub use compile::array_shaders;
+pub use context::Gpu;
+pub use kernel::{Binding, Kernel, MOST_WORKGROUPS, Shader};
 pub use matrix::{Combination, GpuMatrix};
 pub use pool::Buffer;
+pub use scalar::Reduction;
+pub use source::with_imports;
+pub use span::Span;
 pub use stream::Launch;
-pub use transfer::{Readback, Span};
-pub use vector::{GpuVector, Operation, Reduction};
+pub use transfer::Readback;
+pub use usage::Usage;
+pub use vector::{GpuVector, Operation};
 
-/// The most workgroups that every GPU allows along one dimension of a dispatch.
-pub const MOST_WORKGROUPS: usize = 65_535;
-
-/// The shaders of this module.
-pub fn shaders() -> Vec<Shader> {
-    vec![
-        vector::shader(),
-        scalar::shader(),
-        matrix::shader(),
-        windows::shader(),
-        transfer::shader(),
-        stream::tally_shader(),
-    ]
-}
+#[cfg(feature = "internals")]
+pub use context::Fault;
+#[cfg(test)]
+pub use source::FILES;

@@ -1,20 +1,21 @@
-//! Numbers that stay on a GPU, and the short programs that work on them: the Rust side of `shaders/program.wgsl`.
+//! Numbers that stay on a GPU, and the short programs that work on them: the Rust side of `shaders/arrays/program.wgsl`.
+//!
+//! Reading each dot product back instead makes an inversion wait for the device about nine times as often.
 
 use std::any::Any;
 use std::sync::{Arc, Mutex};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::kernel::constants;
-use super::stream::{BLOCK_BYTES, Recorder};
-use super::{Binding, Buffer, Gpu, Launch, Reduction, Shader, Span};
+use super::context::Gpu;
+use super::kernel::{Binding, Shader, constants};
+use super::recorder::Recorder;
+use super::scalar_places::{PLACES, Places};
+use super::source::with_imports;
+use super::stream::{BLOCK_BYTES, Launch};
 use crate::linalg::{Arithmetic, Deferred, Scalar};
 use crate::sync::lock;
 
-/// The scalars that can be alive at once. The two-loop recursion holds one for each pair.
-const PLACES: usize = 1 << 14;
-/// The most workgroups of a reduction. They fill any GPU.
-pub const MOST_PARTIALS: usize = 1024;
 /// The instructions that fit into a block of arguments.
 pub const INSTRUCTIONS: usize = 15;
 
@@ -59,11 +60,12 @@ impl Program {
     /// The `reduction` of a program without one.
     pub const NO_REDUCTION: u32 = 0;
 
-    /// The start of a shader that runs a program.
-    pub fn source() -> String {
-        let reductions = [("DOT", Reduction::Dot), ("SQUARES", Reduction::Squares), ("NORM_MAX", Reduction::NormMax)];
+    /// The WGSL of a shader that runs a program, with the constants of its `operations`.
+    pub fn source(name: &str, operations: &str) -> String {
+        let named = [("DOT", Reduction::Dot), ("SQUARES", Reduction::Squares), ("NORM_MAX", Reduction::NormMax)];
         let none = constants(&[("NO_REDUCTION", Self::NO_REDUCTION)], |code| code);
-        constants(&reductions, |reduction| reduction as u32) + &none + include_str!("../../shaders/program.wgsl")
+        let reductions = constants(&named, |reduction| reduction as u32) + &none;
+        with_imports(name, &[("operations", operations), ("reductions", &reductions)])
     }
 }
 
@@ -78,35 +80,9 @@ pub(super) fn shader() -> Shader {
         ("GREATEST", Greatest),
         ("ROOT", Root),
     ];
-    let source = constants(&names, |operation| operation as u32) + &Program::source();
+    let source = Program::source("arrays/scalar", &constants(&names, |operation| operation as u32));
     let groups: &[&[Binding]] = &[&[Program::BINDING, Binding::Write, Binding::Write]];
-    Shader { name: "scalar".into(), source: source + include_str!("../../shaders/scalar.wgsl"), groups }
-}
-
-#[derive(Default)]
-struct Places {
-    free: Vec<u32>,
-    /// How many have ever been used.
-    used: u32,
-}
-
-/// The scalars of a device.
-pub struct Scalars {
-    pub values: Buffer,
-    /// What the workgroups of the latest reduction found.
-    pub partials: Buffer,
-    places: Arc<Mutex<Places>>,
-}
-
-impl Scalars {
-    pub fn new(buffer: impl Fn(u64) -> Buffer) -> Self {
-        Self { values: buffer(4 * PLACES as u64), partials: buffer(4 * MOST_PARTIALS as u64), places: Arc::default() }
-    }
-
-    /// The first so many.
-    pub fn first(&self, count: usize) -> Span {
-        self.values.span(0, count)
-    }
+    Shader { name: "scalar".into(), source, groups }
 }
 
 /// A place among the scalars, which is free again once this is dropped.
@@ -195,4 +171,17 @@ impl Deferred for GpuScalar {
         }
         Self::left_at(gpu, &mut recorder, place)
     }
+}
+
+/// What number is made of a vector `x`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Reduction {
+    /// `Σ x y`
+    Dot = 1,
+    /// `Σ x²`
+    Squares,
+    /// `Σ |x|`
+    NormL1,
+    /// `max |x|`
+    NormMax,
 }

@@ -2,9 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::context::Gpu;
 use super::flight::Delivery;
-use super::stream::{Recorder, Stream};
-use super::{Binding, Buffer, Gpu, Launch, MOST_WORKGROUPS, Shader};
+use super::kernel::{Binding, MOST_WORKGROUPS, Shader};
+use super::pool::Buffer;
+use super::recorder::Recorder;
+use super::source::with_imports;
+use super::span::Span;
+use super::stream::{Launch, Stream};
 use crate::{Error, Result};
 
 /// The parts of a large upload that may wait in the host's staging buffers, two to a submission.
@@ -12,30 +17,12 @@ const PARTS_IN_TRANSIT: usize = 8;
 
 pub(super) fn shader() -> Shader {
     let groups: &[&[Binding]] = &[&[Binding::Arguments(16), Binding::Write, Binding::Read]];
-    Shader { name: "copy".into(), source: include_str!("../../shaders/copy.wgsl").into(), groups }
+    Shader { name: "copy".into(), source: with_imports("arrays/copy", &[]), groups }
 }
 
 /// Workgroups of 256 threads for so many values; each thread loops over a few.
 pub(super) fn workgroups(length: usize) -> [u32; 3] {
     [length.div_ceil(1024).clamp(1, MOST_WORKGROUPS) as u32, 1, 1]
-}
-
-/// Some words of a buffer.
-#[derive(Clone)]
-pub struct Span {
-    /// The buffer.
-    pub buffer: Buffer,
-    /// The first.
-    pub start: usize,
-    /// Their number.
-    pub length: usize,
-}
-
-impl Buffer {
-    /// `length` words from word `start`.
-    pub fn span(&self, start: usize, length: usize) -> Span {
-        Span { buffer: self.clone(), start, length }
-    }
 }
 
 /// Values on their way to the host.

@@ -7,9 +7,14 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::kernel::constants;
-use super::scalar::{GpuScalar, INSTRUCTIONS, Instruction, MOST_PARTIALS, Program};
-use super::{Binding, Buffer, Gpu, Launch, Readback, Shader, Span};
+use super::context::Gpu;
+use super::kernel::{Binding, Shader, constants};
+use super::pool::Buffer;
+use super::scalar::{GpuScalar, INSTRUCTIONS, Instruction, Program, Reduction};
+use super::scalar_places::MOST_PARTIALS;
+use super::span::Span;
+use super::stream::Launch;
+use super::transfer::Readback;
 use crate::linalg::Scalar;
 use crate::sync::lock;
 
@@ -41,19 +46,6 @@ pub enum Operation {
     Power,
 }
 
-/// What number is made of a vector `x`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Reduction {
-    /// `Σ x y`
-    Dot = 1,
-    /// `Σ x²`
-    Squares,
-    /// `Σ |x|`
-    NormL1,
-    /// `max |x|`
-    NormMax,
-}
-
 pub(super) fn shader() -> Shader {
     use Binding::{Read, Write};
     use Operation::*;
@@ -68,9 +60,9 @@ pub(super) fn shader() -> Shader {
         ("CLAMP", Clamp),
         ("KEEP_WITHIN", KeepWithin),
     ];
-    let source = constants(&names, |operation| operation as u32) + &Program::source();
+    let source = Program::source("arrays/vector", &constants(&names, |operation| operation as u32));
     let groups: &[&[Binding]] = &[&[Program::BINDING, Write, Write, Write, Read, Read, Read, Read]];
-    Shader { name: "vector".into(), source: source + include_str!("../../shaders/vector.wgsl"), groups }
+    Shader { name: "vector".into(), source, groups }
 }
 
 /// How a vector is computed.

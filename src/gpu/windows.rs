@@ -1,12 +1,15 @@
-//! Adding windows to an array on a GPU: the Rust side of `shaders/windows.wgsl`.
+//! Adding windows to an array on a GPU: the Rust side of `shaders/arrays/windows.wgsl`.
 
+use super::kernel::{Binding, Shader};
+use super::source::with_imports;
+use super::stream::Launch;
 use super::transfer::workgroups;
-use super::{Binding, GpuVector, Launch, Shader};
+use super::vector::GpuVector;
 
 pub(super) fn shader() -> Shader {
     use Binding::{Arguments, Read, Write};
     let groups: &[&[Binding]] = &[&[Arguments(32), Write, Read, Read, Read]];
-    Shader { name: "windows".into(), source: include_str!("../../shaders/windows.wgsl").into(), groups }
+    Shader { name: "windows".into(), source: with_imports("arrays/windows", &[]), groups }
 }
 
 impl GpuVector {

@@ -41,6 +41,11 @@ pub fn remove_stale(folder: &Path) {
     }
 }
 
+/// Writes some bytes as a file, which appears whole or not at all.
+pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_atomic(path, |file| file.write_all(bytes))
+}
+
 /// Whether a file is one that was never committed.
 pub fn is_temporary(path: &Path) -> bool {
     path.file_name()
@@ -144,7 +149,7 @@ impl Write for AtomicFile {
     }
 }
 
-fn folder(path: &Path) -> &Path {
+pub fn folder(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

@@ -6,36 +6,41 @@ mod array;
 mod atomic;
 mod binary;
 mod checksum;
+mod detection;
 mod format;
 mod input_files;
 mod model;
 mod notes;
 mod seg2;
 mod segy;
+mod sensor;
 mod shots;
 mod stamp;
 #[cfg(test)]
 mod testing;
 mod text;
+mod traces;
 mod units;
 mod wavelet;
 
 pub use array::{read_array, write_npy};
-pub use atomic::{AtomicFile, is_temporary, remove_stale, remove_unfinished, rename, write_atomic};
+pub use atomic::{AtomicFile, is_temporary, remove_stale, remove_unfinished, rename, write_atomic, write_bytes};
 pub use checksum::checksum_of;
 pub use format::Format;
 pub use input_files::InputFiles;
 pub use model::{
-    Footprint, ModelFile, ModelOptions, Site, Vertical, holds_model, is_own_model, read_model, write_model,
-    write_model_at,
+    Footprint, ModelFile, ModelOptions, Site, Vertical, holds_model, is_own_model, model_of_array, read_model,
+    write_model, write_model_at,
 };
 pub use notes::Notes;
-pub use segy::{Family, HeaderOptions, Offsets, SampleKind, SecondAxis, interval_warning, read_traces};
-pub use shots::{Sensor, ShotFiles, ShotWriter, Spreads, Style, expand, write_unplaced};
-pub use text::{PickFile, read_kill_list, read_picks, read_points, read_text};
+pub use segy::{Family, HeaderOptions, Offsets, SampleKind, SecondAxis, interval_warning};
+pub use sensor::Sensor;
+pub use shots::{ShotFiles, ShotWriter, Spreads, Style, expand, write_unplaced};
+pub use stamp::Stamp;
+pub use text::{PickFile, WaveletFile, read_kill_list, read_picks, read_points, read_text};
+pub use traces::read_traces;
 pub use units::in_si;
-use units::{FOOT, metres_in, seconds_in};
-pub use wavelet::{WaveletFile, read_wavelet};
+pub use wavelet::read_wavelet;
 
 /// Returns an input error that names a file.
 macro_rules! reject {

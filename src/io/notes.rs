@@ -16,7 +16,7 @@ pub struct Notes {
     /// file, but it can be looked at.
     pub doubts: Vec<String>,
     /// The keys of the study whose values follow from a statement that the readers of checkpoint version 4 ignored.
-    pub corrected: BTreeSet<&'static str>,
+    pub(crate) corrected: BTreeSet<&'static str>,
 }
 
 fn add_once(list: &mut Vec<String>, text: String) {
@@ -27,22 +27,22 @@ fn add_once(list: &mut Vec<String>, text: String) {
 
 impl Notes {
     /// Says how something was read.
-    pub fn tell(&mut self, text: impl Into<String>) {
+    pub(crate) fn tell(&mut self, text: impl Into<String>) {
         add_once(&mut self.readings, text.into());
     }
 
     /// Adds a warning.
-    pub fn warn(&mut self, text: impl Into<String>) {
+    pub(crate) fn warn(&mut self, text: impl Into<String>) {
         add_once(&mut self.warnings, text.into());
     }
 
     /// Adds a doubt.
-    pub fn doubt(&mut self, text: impl Into<String>) {
+    pub(crate) fn doubt(&mut self, text: impl Into<String>) {
         add_once(&mut self.doubts, text.into());
     }
 
     /// Adds all of other notes.
-    pub fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         other.readings.iter().for_each(|text| self.tell(text));
         other.warnings.iter().for_each(|text| self.warn(text));
         other.doubts.iter().for_each(|text| self.doubt(text));
@@ -50,14 +50,14 @@ impl Notes {
     }
 
     /// Refuses the files if there is any doubt.
-    pub fn settle(&mut self) -> Result<()> {
+    pub(crate) fn settle(&mut self) -> Result<()> {
         let doubts = std::mem::take(&mut self.doubts);
         require!(doubts.is_empty(), "{}", doubts.join("\nalso: "));
         Ok(())
     }
 
     /// Makes warnings of the doubts.
-    pub fn waive(&mut self) {
+    pub(crate) fn waive(&mut self) {
         for doubt in std::mem::take(&mut self.doubts) {
             self.warn(doubt);
         }
@@ -70,7 +70,7 @@ impl Notes {
     }
 
     /// An error of the input with these notes under it, as they may explain it.
-    pub fn explain(&self, error: Error) -> Error {
+    pub(crate) fn explain(&self, error: Error) -> Error {
         match error {
             Error::Input(message) => Error::Input(self.lines().fold(message, |message, line| message + "\n" + &line)),
             other => other,

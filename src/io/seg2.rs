@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::binary::{ByteOrder, Encoding, Input};
+use super::sensor::Sensor;
 use super::stamp::Stamp;
-use super::{Sensor, ensure, metres_in, reject};
+use super::units::metres_in;
+use super::{ensure, reject};
 use crate::Result;
 use crate::survey::{Point, limits};
 

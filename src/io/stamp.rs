@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::SystemTime;
 
+use crate::spelling::switch;
 use crate::{Error, Result};
 
 /// The length of a file, and when it was last written.
@@ -21,8 +22,9 @@ impl Stamp {
             return outcome;
         }
         Err(Error::Run(format!(
-            "{} has changed or gone while it was in use. Put it back and go on with --resume, or start again",
-            path.display()
+            "{} has changed or gone while it was in use. Put it back and go on with {}, or start again",
+            path.display(),
+            switch("resume")
         )))
     }
 }

@@ -26,7 +26,8 @@ pub fn seconds_in(unit: &str) -> Option<f64> {
     Some(match unit.trim().to_lowercase().as_str() {
         "s" | "sec" | "second" | "seconds" => 1.0,
         "ms" | "msec" | "milliseconds" => 1e-3,
-        "us" | "\u{b5}s" | "\u{3bc}s" | "microseconds" => 1e-6,
+        // The micro sign of a legacy code page is read as the replacement character.
+        "us" | "\u{b5}s" | "\u{3bc}s" | "\u{fffd}s" | "microseconds" => 1e-6,
         "ns" | "nanoseconds" => 1e-9,
         _ => return None,
     })

@@ -4,21 +4,14 @@ use std::path::Path;
 
 use super::array::{ArrayFile, Wanted};
 use super::binary::{ByteOrder, Encoding, Input};
-use super::text::read_series;
-use super::{Format, HeaderOptions, Notes, ensure, read_traces, reject};
+use super::format::Format;
+use super::notes::Notes;
+use super::segy::HeaderOptions;
+use super::text::{WaveletFile, read_series};
+use super::traces::read_traces;
+use super::{ensure, reject};
 use crate::Result;
 use crate::survey::limits;
-
-/// A wavelet, with as much of its timing as its file states.
-#[derive(Debug, Clone, PartialEq)]
-pub struct WaveletFile {
-    /// The amplitudes, all finite.
-    pub samples: Vec<f32>,
-    /// Seconds between samples.
-    pub interval: Option<f64>,
-    /// The time of the first sample in seconds.
-    pub start: Option<f64>,
-}
 
 /// Reads one trace from an array, SEG-Y, SU, SEG-2, raw float32 or a table.
 pub fn read_wavelet(path: &Path, variable: Option<&str>, notes: &mut Notes) -> Result<WaveletFile> {

@@ -1,7 +1,7 @@
 //! Operators made from numbers or closures.
 
-use super::operator::checked;
-use super::{Operator, Vector};
+use super::operator::{Operator, checked};
+use super::vector::Vector;
 use crate::Result;
 use crate::error::require;
 

@@ -1,7 +1,8 @@
 //! Operators made from other operators.
 
 use super::basic::maps;
-use super::{Operator, Vector, check_length};
+use super::operator::{Operator, check_length};
+use super::vector::Vector;
 use crate::Result;
 use crate::error::require;
 

@@ -1,7 +1,8 @@
 //! Nonlinear operators with their Jacobians.
 
-use super::operator::checked;
-use super::{Operator, Vector, chain, check_length};
+use super::combine::chain;
+use super::operator::{Operator, check_length, checked};
+use super::vector::Vector;
 use crate::Result;
 use crate::error::require;
 

@@ -1,6 +1,6 @@
 //! The trait of linear operators.
 
-use super::Vector;
+use super::vector::Vector;
 use crate::Result;
 use crate::error::require;
 

@@ -3,7 +3,8 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Operator, Vector, check_length};
+use super::operator::{Operator, check_length};
+use super::vector::Vector;
 use crate::error::require;
 use crate::{Error, Result};
 

@@ -4,7 +4,7 @@ use std::ops::Neg;
 
 use fearless_simd::{Level, dispatch};
 
-use super::Scalar;
+use super::scalar::Scalar;
 
 /// A real vector, wherever it is stored. `Vec<f32>` and `Vec<f64>` implement it, as do vectors on a GPU.
 ///

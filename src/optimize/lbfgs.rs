@@ -6,8 +6,8 @@
 //!
 //! Invariant: every pair has `sᵀy > 0`, so `H` is positive definite.
 
-use super::Evaluation;
-use super::objective::{Iterate, Problem};
+use super::curvature::gradient_change;
+use super::objective::{Counted, Iterate};
 use super::search::{Accepted, SearchDirection};
 use crate::Result;
 use crate::linalg::{Scalar, Vector};
@@ -18,16 +18,6 @@ pub(super) struct Pair<V> {
     pub s: V,
     pub y: V,
     pub sy: f64,
-}
-
-/// `y`. Without the held variables, the pairs describe the Hessian of the free ones.
-pub(super) fn gradient_change<V: Vector>(start: &Iterate<V>, end: &Evaluation<V>) -> V {
-    start.restrict(end.gradient.plus(-1.0, &start.at.gradient))
-}
-
-/// Whether `sᵀy` is clearly positive. It is held against `sᵀg`, so that the scale of no variable matters.
-pub(super) fn is_curved(sy: f64, promised: f64) -> bool {
-    sy.is_finite() && sy > 1e-6 * promised.abs()
 }
 
 /// The latest pairs, oldest first.
@@ -65,12 +55,12 @@ impl<V> CurvaturePairs<V> {
 
 impl<V: Vector> CurvaturePairs<V> {
     /// The quasi-Newton direction, if there are pairs.
-    pub fn direction(&self, problem: &mut Problem<V>, point: &Iterate<V>) -> Result<Option<SearchDirection<V>>> {
-        let Some(mut vector) = self.two_loops(problem, point, point.free_gradient())? else { return Ok(None) };
+    pub fn direction(&self, counted: &mut Counted<V>, point: &Iterate<V>) -> Result<Option<SearchDirection<V>>> {
+        let Some(mut vector) = self.two_loops(counted, point, point.free_gradient())? else { return Ok(None) };
         vector.scale(-1.0);
         let length = if self.inherited {
             let longest_step = || self.pairs.iter().map(|pair| pair.s.norm_max()).fold(0.0, f64::max);
-            problem.settings.first_step.unwrap_or_else(longest_step) / vector.norm_max()
+            counted.settings.first_step.unwrap_or_else(longest_step) / vector.norm_max()
         } else {
             1.0
         };
@@ -78,10 +68,10 @@ impl<V: Vector> CurvaturePairs<V> {
     }
 
     /// The approximate inverse Hessian times `q`.
-    fn two_loops(&self, problem: &mut Problem<V>, point: &Iterate<V>, mut q: V) -> Result<Option<V>> {
+    fn two_loops(&self, counted: &mut Counted<V>, point: &Iterate<V>, mut q: V) -> Result<Option<V>> {
         let Some(newest) = self.pairs.last() else { return Ok(None) };
         // Measured with the current preconditioner, so that its scale cancels.
-        let scale = Scalar::from(newest.sy) / newest.y.dot_later(&problem.precondition(point, newest.y.clone())?);
+        let scale = Scalar::from(newest.sy) / newest.y.dot_later(&counted.precondition(point, newest.y.clone())?);
         // A device is not waited for. An unusable scale then leaves a slope that is not finite, which no step follows.
         if scale.known().is_some_and(|scale| scale <= 0.0 || !scale.is_finite()) {
             return Ok(None);
@@ -92,7 +82,7 @@ impl<V: Vector> CurvaturePairs<V> {
             q.add_scaled_by(&-weight.clone(), &pair.y);
             weights.push(weight);
         }
-        let mut q = problem.precondition(point, q)?;
+        let mut q = counted.precondition(point, q)?;
         q.scale_by(&scale);
         for (pair, weight) in self.pairs.iter().zip(weights.into_iter().rev()) {
             q.add_scaled_by(&(weight - pair.y.dot_later(&q) / pair.sy), &pair.s);
@@ -101,13 +91,13 @@ impl<V: Vector> CurvaturePairs<V> {
     }
 
     /// Records the step from `start` to `end`, unless it shows no positive curvature.
-    pub fn record(&mut self, problem: &mut Problem<V>, start: &Iterate<V>, end: &Accepted<V>) -> Result<()> {
+    pub fn record(&mut self, counted: &mut Counted<V>, start: &Iterate<V>, end: &Accepted<V>) -> Result<()> {
         let Some(sy) = end.curvature else { return Ok(()) };
         let s = end.x.plus(-1.0, start.x);
         let y = gradient_change(start, &end.at);
         if self.inherited {
             // Scale the old curvature to agree with the first measurement on the new objective.
-            let factor = self.two_loops(problem, start, y.clone())?.map_or(0.0, |step| step.dot(&y) / sy);
+            let factor = self.two_loops(counted, start, y.clone())?.map_or(0.0, |step| step.dot(&y) / sy);
             self.pairs.retain_mut(|pair| {
                 pair.y.scale(factor);
                 pair.sy = pair.s.dot(&pair.y);
@@ -115,7 +105,7 @@ impl<V: Vector> CurvaturePairs<V> {
             });
             self.inherited = false;
         }
-        if self.pairs.len() >= problem.settings.history {
+        if self.pairs.len() >= counted.settings.history {
             self.pairs.remove(0);
         }
         self.pairs.push(Pair { s, y, sy });

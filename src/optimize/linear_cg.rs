@@ -2,8 +2,8 @@
 
 use super::bounds::Bounds;
 use super::cg::{Cg, Outcome, Region};
-use super::least_squares::{check_vector, diverged};
-use super::{LeastSquares, Symmetric};
+use super::least_squares::{LeastSquares, check_vector, diverged};
+use super::symmetric::Symmetric;
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::linalg::Vector;

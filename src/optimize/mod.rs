@@ -22,6 +22,7 @@
 
 mod bounds;
 mod cg;
+mod curvature;
 mod descent;
 mod ista;
 mod lbfgs;
@@ -44,12 +45,12 @@ mod variable_projection;
 pub use ista::{Ista, Lasso, Shrinkage};
 pub use least_squares::LeastSquares;
 pub use linear_cg::ConjugateGradient;
-pub use newton::{InnerSolve, InnerStop};
 pub use nonlinear_least_squares::NonlinearLeastSquares;
-pub use objective::{Counts, Evaluation, Objective};
+pub use objective::{Counts, Evaluation, InnerSolve, InnerStop, Objective};
 pub use settings::{Forcing, LineSearch, Method, RadiusRule, Settings};
-pub(crate) use solver::NOT_FINITE;
 pub use solver::{Minimum, Solver, Step, minimize};
 pub use stop::{StopReason, StopRules, Stopper};
 pub use symmetric::Symmetric;
 pub use variable_projection::{Separable, VariableProjection};
+
+pub(crate) use solver::NOT_FINITE;

@@ -4,13 +4,11 @@
 //! ‖H d + g‖ ≤ η ‖g‖          with η constant, or after Eisenstat and Walker (1996)
 //! ```
 
-use serde::{Deserialize, Serialize};
-
 use super::cg::{Cg, Outcome, Quadratic, Region};
-use super::objective::{Iterate, Problem};
+use super::objective::{Counted, InnerSolve, InnerStop, Iterate};
 use super::search::{Accepted, SearchDirection, search};
+use super::settings::{Forcing, Method, Settings};
 use super::solver::MethodState;
-use super::{Forcing, Method, Settings};
 use crate::Result;
 use crate::linalg::Vector;
 
@@ -20,38 +18,9 @@ const FIRST_FORCING: f64 = 0.7;
 /// The share of the goal that the expansion has to promise. A more exact last step would gain nothing that was asked for.
 const GOAL_MARGIN: f64 = 0.9;
 
-/// Why the conjugate gradients of a Newton method ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum InnerStop {
-    /// The residual had fallen to the forcing term.
-    Forcing,
-    /// The step had reached the trust region's radius.
-    Radius,
-    /// A direction had no positive curvature.
-    Curvature,
-    /// The step already promised the value at which the minimisation ends.
-    Goal,
-    /// They had made the most Hessian products that are allowed.
-    Iterations,
-}
-
-/// How the last Newton system of an iteration was solved.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct InnerSolve {
-    /// The relative residual that was asked for.
-    pub forcing: f64,
-    /// The trust region's radius, in the norm whose inverse is the preconditioner.
-    pub radius: Option<f64>,
-    /// Why it ended.
-    pub stop: InnerStop,
-}
-
 /// The second-order expansion of the objective in the free variables.
 struct Expansion<'a, 'p, V> {
-    problem: &'a mut Problem<'p, V>,
+    counted: &'a mut Counted<'p, V>,
     point: &'a Iterate<'a, V>,
     normalizer: f64,
     residual: V,
@@ -65,11 +34,11 @@ impl<V: Vector> Quadratic<V> for Expansion<'_, '_, V> {
     }
 
     fn precondition(&mut self, residual: &V) -> Result<V> {
-        self.problem.precondition(self.point, residual.scaled(self.normalizer))
+        self.counted.precondition(self.point, residual.scaled(self.normalizer))
     }
 
     fn curvature(&mut self, direction: &V) -> Result<(f64, V)> {
-        let product = self.problem.hessian(self.point, direction)?;
+        let product = self.counted.hessian(self.point, direction)?;
         Ok((direction.dot(&product), product))
     }
 
@@ -90,15 +59,15 @@ pub(super) struct NewtonStep<V> {
 }
 
 pub(super) fn solve<V: Vector>(
-    problem: &mut Problem<V>,
+    counted: &mut Counted<V>,
     point: &Iterate<V>,
     forcing: f64,
     region: &Region<V>,
 ) -> Result<NewtonStep<V>> {
-    let iterations = problem.settings.inner_iterations;
-    let normalizer = problem.normalizer(point)?;
-    let enough = problem.goal.map_or(f64::INFINITY, |goal| point.at.value - GOAL_MARGIN * goal);
-    let mut expansion = Expansion { problem, point, normalizer, residual: point.free_gradient().scaled(-1.0) };
+    let iterations = counted.settings.inner_iterations;
+    let normalizer = counted.normalizer(point)?;
+    let enough = counted.goal.map_or(f64::INFINITY, |goal| point.at.value - GOAL_MARGIN * goal);
+    let mut expansion = Expansion { counted, point, normalizer, residual: point.free_gradient().scaled(-1.0) };
     let mut cg = Cg::new(point.x.filled(0.0), forcing);
     let mut stop = InnerStop::Iterations;
     for _ in 0..iterations {
@@ -112,7 +81,7 @@ pub(super) fn solve<V: Vector>(
         break;
     }
     let radius = if let Region::Ball(radius) = *region { Some(radius) } else { None };
-    expansion.problem.inner_solve = Some(InnerSolve { forcing, radius, stop });
+    expansion.counted.inner_solve = Some(InnerSolve { forcing, radius, stop });
     let (decrease, distance) = (cg.decrease, cg.distance());
     Ok(NewtonStep {
         direction: SearchDirection { vector: cg.x, length: 1.0 },
@@ -139,27 +108,27 @@ impl<V: Vector> MethodState<V> {
     /// Eisenstat and Walker's first choice: the error of the gradient that the expansion predicted at `end`.
     pub fn update_forcing(
         &mut self,
-        problem: &mut Problem<V>,
+        counted: &mut Counted<V>,
         start: &Iterate<V>,
         end: &Accepted<V>,
         residual: V,
     ) -> Result<()> {
         const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
-        if constant_forcing(&problem.settings).is_some() {
+        if constant_forcing(&counted.settings).is_some() {
             return Ok(());
         }
         let mut error = residual;
         error.scale(end.length);
         error.add_scaled(end.length - 1.0, &start.at.gradient);
         error.add_scaled(1.0, &end.at.gradient);
-        let mut squared_norm = |v: &V| problem.precondition(start, v.clone()).map(|product| product.dot(v));
+        let mut squared_norm = |v: &V| counted.precondition(start, v.clone()).map(|product| product.dot(v));
         let mut forcing = (squared_norm(&error)? / squared_norm(&start.at.gradient)?).sqrt();
         // A step that was cut short is predicted well because it is short. The direction was too exact, if anything.
         if end.length < 1.0 {
-            forcing = forcing.max(self.forcing(&problem.settings));
+            forcing = forcing.max(self.forcing(&counted.settings));
         }
         // One lucky prediction must not buy a needlessly exact solution.
-        let floor = self.forcing(&problem.settings).powf(GOLDEN_RATIO);
+        let floor = self.forcing(&counted.settings).powf(GOLDEN_RATIO);
         if floor > 0.1 {
             forcing = forcing.max(floor);
         }
@@ -170,10 +139,10 @@ impl<V: Vector> MethodState<V> {
     /// A step of truncated Newton: Algorithm 1 of Adriaens et al., and a line search from the whole step.
     ///
     /// `None` also when the very first direction has negative curvature.
-    pub fn newton(&mut self, problem: &mut Problem<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
-        let step = solve(problem, start, self.forcing(&problem.settings), &Region::Anywhere)?;
-        let Some(end) = search(problem, start, &step.direction)? else { return Ok(None) };
-        self.update_forcing(problem, start, &end, step.residual)?;
+    pub fn newton(&mut self, counted: &mut Counted<V>, start: &Iterate<V>) -> Result<Option<Accepted<V>>> {
+        let step = solve(counted, start, self.forcing(&counted.settings), &Region::Anywhere)?;
+        let Some(end) = search(counted, start, &step.direction)? else { return Ok(None) };
+        self.update_forcing(counted, start, &end, step.residual)?;
         Ok(Some(end))
     }
 }

@@ -4,7 +4,7 @@
 //! d ← −P g + β d          β = max(0, min(gᵀP g, yᵀP g) / dᵀy),  for the change y of the gradient g
 //! ```
 
-use super::objective::{Iterate, Problem};
+use super::objective::{Counted, Iterate};
 use super::search::{Accepted, SearchDirection};
 use crate::Result;
 use crate::linalg::Vector;
@@ -33,7 +33,7 @@ impl<V: Vector> Conjugate<V> {
     /// The next direction, unless the last step showed no positive curvature. `length` is that of the last step.
     pub fn direction(
         &self,
-        problem: &mut Problem<V>,
+        counted: &mut Counted<V>,
         point: &Iterate<V>,
         length: f64,
     ) -> Result<Option<SearchDirection<V>>> {
@@ -41,7 +41,7 @@ impl<V: Vector> Conjugate<V> {
         if curvature <= 0.0 {
             return Ok(None);
         }
-        let mut vector = problem.downhill(point)?;
+        let mut vector = counted.downhill(point)?;
         let dai_yuan = -vector.dot(&point.at.gradient) / curvature;
         // Their hybrid of 2001: the factor of Hestenes and Stiefel fades after a poor step, where theirs would jam.
         let hestenes_stiefel = -vector.dot(&self.y) / curvature;

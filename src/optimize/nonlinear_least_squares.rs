@@ -1,8 +1,9 @@
 //! Nonlinear least-squares problems.
 
 use super::bounds::Bounds;
-use super::least_squares::{balance, check_regularization, check_vector, misfit};
-use super::{ConjugateGradient, Evaluation, LeastSquares, Objective};
+use super::least_squares::{LeastSquares, balance, check_regularization, check_vector, misfit};
+use super::linear_cg::ConjugateGradient;
+use super::objective::{Evaluation, Objective};
 use crate::Result;
 use crate::linalg::{NonlinearOperator, Operator, Vector};
 

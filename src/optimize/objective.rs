@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Settings, bounds};
+use super::bounds;
+use super::settings::Settings;
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::linalg::{Scalar, Vector, check_length};
@@ -131,7 +132,7 @@ impl<V> Unverified<V> {
 }
 
 /// An objective and the settings, for the length of one iteration.
-pub(super) struct Problem<'a, V> {
+pub(super) struct Counted<'a, V> {
     pub objective: &'a mut dyn Objective<V>,
     pub settings: Settings,
     pub counts: Counts,
@@ -142,7 +143,7 @@ pub(super) struct Problem<'a, V> {
     pub restarted: bool,
 }
 
-impl<V: Vector> Problem<'_, V> {
+impl<V: Vector> Counted<'_, V> {
     /// The evaluation at `x`, unless any part of it is not finite.
     pub fn evaluate(&mut self, x: &V) -> Result<Option<Evaluation<V>>> {
         Ok(self.evaluate_unverified(x)?.and_then(Unverified::verified))
@@ -235,4 +236,33 @@ impl<V: Vector> Problem<'_, V> {
             (false, false) => 1.0 / size,
         }
     }
+}
+
+/// How the last Newton system of an iteration was solved.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InnerSolve {
+    /// The relative residual that was asked for.
+    pub forcing: f64,
+    /// The trust region's radius, in the norm whose inverse is the preconditioner.
+    pub radius: Option<f64>,
+    /// Why it ended.
+    pub stop: InnerStop,
+}
+
+/// Why the conjugate gradients of a Newton method ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum InnerStop {
+    /// The residual had fallen to the forcing term.
+    Forcing,
+    /// The step had reached the trust region's radius.
+    Radius,
+    /// A direction had no positive curvature.
+    Curvature,
+    /// The step already promised the value at which the minimisation ends.
+    Goal,
+    /// They had made the most Hessian products that are allowed.
+    Iterations,
 }

@@ -1,13 +1,17 @@
 //! The state of a nonlinear solver between iterations, and the loop for those who want none of their own.
 
+#[cfg(test)]
+mod tests;
+
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
 use super::lbfgs::CurvaturePairs;
 use super::nlcg::Conjugate;
-use super::objective::{Iterate, Problem};
-use super::{Counts, Evaluation, InnerSolve, Method, Objective, Settings, StopReason, StopRules, Stopper};
+use super::objective::{Counted, Counts, Evaluation, InnerSolve, Iterate, Objective};
+use super::settings::{Method, Settings};
+use super::stop::{StopReason, StopRules, Stopper};
 use crate::error::require;
 use crate::linalg::{Scalar, Vector, check_length};
 use crate::{Error, Result};
@@ -161,18 +165,18 @@ impl<V: Vector> Solver<V> {
         self.try_map(|v| check_length("a vector of the solver's state", v, self.x.dimension()))?;
 
         let before = self.counts;
-        let mut problem =
-            Problem { objective, settings: self.settings, counts: before, goal, inner_solve: None, restarted: false };
+        let mut counted =
+            Counted { objective, settings: self.settings, counts: before, goal, inner_solve: None, restarted: false };
         let step =
-            if self.settings.method.is_stochastic() { self.slbfgs(&mut problem) } else { self.descend(&mut problem) };
-        self.counts = problem.counts;
+            if self.settings.method.is_stochastic() { self.slbfgs(&mut counted) } else { self.descend(&mut counted) };
+        self.counts = counted.counts;
         let Some(step) = step? else { return Ok(None) };
         self.iteration += 1;
         Ok(Some(Step {
             inner_iterations: (self.counts.hessian_products - before.hessian_products) as usize,
             rejected: (self.counts.rejected - before.rejected) as usize,
-            inner_solve: problem.inner_solve,
-            restarted: problem.restarted,
+            inner_solve: counted.inner_solve,
+            restarted: counted.restarted,
             ..step
         }))
     }
@@ -312,6 +316,3 @@ pub fn minimize<V: Vector>(
         }
     }
 }
-
-#[cfg(test)]
-mod tests;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Step;
+use super::solver::Step;
 use crate::Result;
 use crate::error::require;
 

@@ -4,8 +4,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::lbfgs::{CurvaturePairs, Pair};
 use super::nlcg::Conjugate;
-use super::solver::MethodState;
-use super::{Counts, Evaluation, Settings, Solver, StopRules, Stopper};
+use super::objective::{Counts, Evaluation};
+use super::settings::Settings;
+use super::solver::{MethodState, Solver};
+use super::stop::{StopRules, Stopper};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Solver")]

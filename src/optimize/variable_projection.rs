@@ -2,8 +2,8 @@
 
 use super::bounds::Bounds;
 use super::cg::{Cg, Outcome, Region};
-use super::least_squares::{check_vector, diverged};
-use super::{Evaluation, LeastSquares, Objective};
+use super::least_squares::{LeastSquares, check_vector, diverged};
+use super::objective::{Evaluation, Objective};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::{Operator, Vector, check_length};

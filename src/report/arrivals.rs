@@ -4,8 +4,10 @@ use super::curves::{Curves, Scale};
 use super::figure::{Figure, Panel};
 use super::pictures::gallery;
 use super::section::{Palette, Section};
-use crate::inversion::{Arrivals, Study, Tomography};
+use crate::methods::Tomography;
+use crate::problem::Problem;
 use crate::signal::{quantile, transpose};
+use crate::study::Arrivals;
 use crate::survey::{Axis, Gather};
 
 /// The most shots whose traveltime curves are drawn.
@@ -14,12 +16,12 @@ const CURVES: usize = 40;
 const SHOWN: [f64; 2] = [0.7, 1.5];
 
 /// What the curves run along: x on a line, depth in a well, and the distance from the source over an area.
-fn abscissa(study: &Study) -> (&'static str, impl Fn(usize, usize) -> f64) {
-    let ends = study.shots[0].receivers().next().zip(study.shots[0].receivers().last());
+fn abscissa(problem: &Problem) -> (&'static str, impl Fn(usize, usize) -> f64) {
+    let ends = problem.shots[0].receivers().next().zip(problem.shots[0].receivers().last());
     let is_well = ends.is_some_and(|(first, last)| (last.z - first.z).abs() > first.offset(last));
-    let is_3d = study.grid().is_3d();
+    let is_3d = problem.grid().is_3d();
     let place = move |shot: usize, receiver: usize| {
-        let shot = &study.shots[shot];
+        let shot = &problem.shots[shot];
         let point = shot.receivers().nth(receiver).unwrap_or_default();
         if is_well {
             point.z
@@ -49,8 +51,8 @@ fn sorted(points: impl Iterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
 }
 
 /// One gather with its picks. Each trace is scaled to its first period.
-fn picked_gather(study: &Study, arrivals: &Arrivals, shot: usize, gather: &Gather) -> Panel {
-    let time = study.time;
+fn picked_gather(problem: &Problem, arrivals: &Arrivals, shot: usize, gather: &Gather) -> Panel {
+    let time = problem.time;
     let period = arrivals.period.unwrap_or(20.0 * time.interval);
     let lateness = arrivals.delay + arrivals.trigger_errors[shot];
     let breaks: Vec<Option<f64>> =
@@ -71,7 +73,7 @@ fn picked_gather(study: &Study, arrivals: &Arrivals, shot: usize, gather: &Gathe
     let marks = breaks.iter().zip(1..).filter_map(|(onset, trace)| Some((f64::from(trace), (*onset)?))).collect();
     let shifted = if arrivals.trigger_errors[shot] != 0.0 { ", mistimed" } else { "" };
     Panel::Section(Section {
-        title: format!("Shot {}{shifted}", study.numbering.shot(shot)),
+        title: format!("Shot {}{shifted}", problem.numbering.shot(shot)),
         axes: [
             (Axis { nodes: breaks.len(), spacing: 1.0, origin: 1.0 }, "trace"),
             (Axis { nodes: end - first, spacing: time.interval, origin: time.time(first) }, "recorded time (s)"),
@@ -84,21 +86,21 @@ fn picked_gather(study: &Study, arrivals: &Arrivals, shot: usize, gather: &Gathe
 }
 
 /// The traveltime curves of all shots, above some gathers with their picks.
-pub fn picks(study: &Study, arrivals: &Arrivals, gathers: &[(usize, Gather)]) -> Figure {
-    let (label, place) = abscissa(study);
+pub fn picks(problem: &Problem, arrivals: &Arrivals, gathers: &[(usize, Gather)]) -> Figure {
+    let (label, place) = abscissa(problem);
     let mut curves = Curves::new("First arrivals", [label, "time (s)"], Scale::Reversed);
-    for (shot, picks) in arrivals.picks.iter().enumerate().step_by(study.shots.len().div_ceil(CURVES)) {
+    for (shot, picks) in arrivals.picks.iter().enumerate().step_by(problem.shots.len().div_ceil(CURVES)) {
         let points =
             picks.iter().enumerate().filter_map(|(receiver, pick)| Some((place(shot, receiver), pick.as_ref()?.time)));
         curves = curves.line("", shot, sorted(points));
     }
-    let panels = gathers.iter().map(|(shot, gather)| picked_gather(study, arrivals, *shot, gather));
+    let panels = gathers.iter().map(|(shot, gather)| picked_gather(problem, arrivals, *shot, gather));
     Figure::default().flow(420, 1, [curves.panel()]).flow(420, 2, panels)
 }
 
 /// The model, its ray coverage, and the picks beside the modelled times.
-pub fn tomography(study: &Study, result: &Tomography) -> Figure {
-    let (label, place) = abscissa(study);
+pub fn tomography(problem: &Problem, result: &Tomography) -> Figure {
+    let (label, place) = abscissa(problem);
     let mut curves =
         Curves::new(format!("Fit: {}", crate::units::Seconds(result.error)), [label, "time (s)"], Scale::Reversed);
     let by_shot: Vec<_> = result.fits.chunk_by(|a, b| a.0.0 == b.0.0).collect();
@@ -108,9 +110,9 @@ pub fn tomography(study: &Study, result: &Tomography) -> Figure {
         let modelled = fits.iter().map(|&((shot, receiver), _, time)| (place(shot, receiver), time));
         curves = curves.line(name("picked"), 2, sorted(picked)).line(name("modelled"), 1, sorted(modelled));
     }
-    let velocity = study.blanked(&result.velocity);
+    let velocity = problem.blanked(&result.velocity);
     let most = result.coverage.range().1.max(f32::MIN_POSITIVE);
-    let coverage = study.blanked(&result.coverage.map(|length| (1.0 + (length / most).log10() / 3.0).max(0.0)));
+    let coverage = problem.blanked(&result.coverage.map(|length| (1.0 + (length / most).log10() / 3.0).max(0.0)));
     let model = gallery([("Velocity".into(), &velocity, Palette::spanning([&velocity], "velocity (m/s)"))], Vec::new());
     let rays = gallery([("Ray coverage".into(), &coverage, Palette::shares("over three decades"))], Vec::new());
     model.above(rays).flow(420, 1, [curves.panel()])

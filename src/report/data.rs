@@ -2,14 +2,14 @@
 
 use super::curves::{Curves, Scale};
 use super::figure::Figure;
-use crate::inversion::{Power, Study};
+use crate::problem::{Power, Problem};
 
 /// The lowest power that is drawn, in decibels.
 const FLOOR: f64 = -70.0;
 
 /// The spectra of signal and noise beside the bands' filters; `None` if the data have not been looked at.
-pub fn spectra(study: &Study) -> Option<Figure> {
-    let powers = &study.spectra.as_ref()?.0;
+pub fn spectra(problem: &Problem) -> Option<Figure> {
+    let powers = &problem.spectra.as_ref()?.0;
     let decibels = |part: fn(&Power) -> f64| {
         powers.iter().map(move |power| (power.frequency, (10.0 * part(power).log10()).clamp(FLOOR, 0.0)))
     };
@@ -18,7 +18,7 @@ pub fn spectra(study: &Study) -> Option<Figure> {
         .over_octaves()
         .line("signal", 0, decibels(|power| if power.signal > 0.3 * power.noise { power.signal } else { f64::NAN }))
         .line("noise", 1, decibels(|power| power.noise));
-    let bands = study.bands();
+    let bands = problem.bands();
     let mut filters = Curves::new("Bands", ["frequency (Hz)", "gain"], Scale::Linear).over_octaves();
     for (index, band) in bands.iter().enumerate() {
         let gains = powers.iter().map(|power| (power.frequency, band.passband().gain(power.frequency)));

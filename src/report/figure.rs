@@ -10,7 +10,7 @@ use plotters::prelude::*;
 use super::canvas::Drawn;
 use super::curves::Curves;
 use super::section::Section;
-use crate::io::write_atomic;
+use crate::io::write_bytes;
 use crate::sync::{fork, own_threads};
 use crate::{Error, Result};
 
@@ -110,7 +110,6 @@ impl Figure {
 
     /// Writes the figure as a PNG file.
     pub fn save(&self, path: &Path) -> Result<()> {
-        let bytes = self.png()?;
-        write_atomic(path, |file| file.write_all(&bytes))
+        write_bytes(path, &self.png()?)
     }
 }

@@ -6,17 +6,19 @@ use super::canvas::{drawable, tick};
 use super::curves::{Curves, Scale};
 use super::figure::{Figure, Panel};
 use super::section::{Palette, Section};
-use crate::inversion::{DataFit, Gathers, Numbering, ShotFit, Study, TraceFit, Wavelets};
+use crate::methods::{DataFit, Gathers, ShotFit, TraceFit, Wavelets};
+use crate::problem::Problem;
 use crate::signal::fft_length;
 use crate::signal::resample::forward_fft;
+use crate::study::Numbering;
 use crate::survey::{Axis, Model};
 
 /// The most bins of distance.
 const BINS: usize = 40;
 
 /// Velocity against depth at three places.
-pub fn profiles(study: &Study, result: &Model) -> Figure {
-    let ([x, y, z], grid) = (study.grid().axes(), study.grid());
+pub fn profiles(problem: &Problem, result: &Model) -> Figure {
+    let ([x, y, z], grid) = (problem.grid().axes(), problem.grid());
     let profile = |quarter: usize| {
         let column = (x.nodes - 1) * quarter / 4;
         let place = if grid.is_3d() { format!(", y = {} m", tick(&y.position(y.nodes / 2))) } else { String::new() };
@@ -25,11 +27,12 @@ pub fn profiles(study: &Study, result: &Model) -> Figure {
             ["velocity (m/s)", "depth (m)"],
             Scale::Reversed,
         );
-        let models = [("true", 2, study.truth.as_ref()), ("start", 0, Some(&study.start)), ("result", 1, Some(result))];
+        let models =
+            [("true", 2, problem.truth.as_ref()), ("start", 0, Some(&problem.start)), ("result", 1, Some(result))];
         let down = |model: &Model| {
             let node = |row: usize| (row * y.nodes + y.nodes / 2) * x.nodes + column;
             (0..z.nodes)
-                .filter(|&row| study.is_ground(node(row)))
+                .filter(|&row| problem.is_ground(node(row)))
                 .map(|row| (model.values()[node(row)].into(), z.position(row)))
                 .collect::<Vec<_>>()
         };

@@ -2,9 +2,10 @@
 
 use super::figure::{Figure, Panel};
 use super::section::{Palette, Section};
-use crate::inversion::{Gathers, Numbering};
+use crate::methods::Gathers;
 use crate::signal::resample::{gaussian, lanczos};
 use crate::signal::{energy, transpose};
+use crate::study::Numbering;
 use crate::survey::{Axis, Gather, TimeAxis};
 
 /// The strips that the interleaved gather is cut into.
@@ -78,7 +79,7 @@ fn section(rows: Vec<f32>, traces: usize, time: Option<TimeAxis>, gain: Gain, ti
 }
 
 /// One gather.
-pub fn gather(gather: &Gather, time: Option<TimeAxis>, gain: Gain, title: &str) -> Figure {
+pub fn shot(gather: &Gather, time: Option<TimeAxis>, gain: Gain, title: &str) -> Figure {
     let values: Vec<f32> = gather.traces().flat_map(|trace| gain.apply(trace, trace)).collect();
     let rows = transpose(&values, gather.samples());
     Figure::default().flow(700, 1, [section(rows, gather.traces().len(), time, gain, title.into())])

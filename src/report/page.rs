@@ -7,10 +7,13 @@ use base64::Engine as _;
 use super::figure::Figure;
 use super::{data, fit, gather, pictures};
 use crate::Result;
-use crate::inversion::{DataFit, Iteration, Study, Tuned, Verdict, Wavelets};
+use crate::choose::Tuned;
 use crate::io::write_atomic;
+use crate::methods::{DataFit, Iteration, Wavelets};
+use crate::problem::Problem;
 use crate::survey::{Medium, Model};
 use crate::sync::{fork, own_threads};
+use crate::verdict::Verdict;
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1100px;margin:2em auto;padding:0 1em}\
     h1{overflow-wrap:anywhere}h2{margin-top:2em;border-bottom:1px solid #d5dae1}img{width:100%;height:auto}\
@@ -91,13 +94,13 @@ pub struct Page {
 }
 
 impl Page {
-    /// A report on a study, under the name of its configuration and with its resolved settings.
+    /// A report on a problem, under the name of its configuration and with its resolved settings.
     pub fn new(tuned: &Tuned, title: &str, settings: &str) -> Self {
         let mut inputs = vec![
             html("<h2>Survey and data</h2>\n"),
-            image(pictures::survey(&tuned.study), "Sources and receivers over the starting model"),
+            image(pictures::survey(&tuned.problem), "Sources and receivers over the starting model"),
         ];
-        inputs.extend(data::spectra(&tuned.study).map(|spectra| image(spectra, "Signal, noise and bands")));
+        inputs.extend(data::spectra(&tuned.problem).map(|spectra| image(spectra, "Signal, noise and bands")));
         if !tuned.recipe.choices.is_empty() {
             let rows = tuned.recipe.choices.iter().map(|choice| (&*choice.key, vec![&*choice.value, &*choice.reason]));
             inputs.push(html(format!("<h2>Settings chosen from the data</h2>\n{}", table(rows))));
@@ -115,10 +118,10 @@ impl Page {
     }
 
     /// Sets the model after a band.
-    pub fn set_band(&mut self, study: &Study, band: usize, model: &Model) {
-        let title = pictures::scored(&format!("Band {}, {}", band + 1, study.bands()[band]), model, study);
+    pub fn set_band(&mut self, problem: &Problem, band: usize, model: &Model) {
+        let title = pictures::scored(&format!("Band {}, {}", band + 1, problem.bands()[band]), model, problem);
         let figure = pictures::gallery(
-            [(title.clone(), &study.blanked(model), pictures::velocity_palette(study, model))],
+            [(title.clone(), &problem.blanked(model), pictures::velocity_palette(problem, model))],
             Vec::new(),
         );
         self.bands.resize_with(self.bands.len().max(band + 1), || html(""));
@@ -126,22 +129,22 @@ impl Page {
     }
 
     /// Sets the current models of the properties that change.
-    pub fn set_properties(&mut self, study: &Study, models: &Medium<Model>) {
-        self.properties = pictures::properties(study, models).map(|figure| image(figure, "The other properties"));
+    pub fn set_properties(&mut self, problem: &Problem, models: &Medium<Model>) {
+        self.properties = pictures::properties(problem, models).map(|figure| image(figure, "The other properties"));
     }
 
     /// Sets the comparison of modelled and observed data, and that of the start if it is known.
-    pub fn set_fit(&mut self, study: &Study, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) {
+    pub fn set_fit(&mut self, problem: &Problem, fit: &DataFit, start: Option<&DataFit>, wavelets: &Wavelets) {
         self.fit = vec![html("<h2>Data fit</h2>\n")];
         self.fit.extend(
             start.map(|start| {
-                image(fit::by_shot_and_offset(fit, start, &study.numbering), "The fit by shot and offset")
+                image(fit::by_shot_and_offset(fit, start, &problem.numbering), "The fit by shot and offset")
             }),
         );
         if let Some(gathers) = &fit.gathers {
             self.fit.extend([
                 html("<p>Where the model is right, events run on across the strips.</p>\n"),
-                image(gather::comparison(gathers, &study.numbering), "Observed and modelled traces"),
+                image(gather::comparison(gathers, &problem.numbering), "Observed and modelled traces"),
                 image(fit::spectra_and_wavelets(gathers, wavelets), "Spectra and wavelet"),
             ]);
         }
@@ -162,16 +165,17 @@ impl Page {
     }
 
     /// Draws the new pictures on the caller's threads, and writes the page.
-    pub fn write(&mut self, path: &Path, study: &Study, status: &Status) -> Result<()> {
+    pub fn write(&mut self, path: &Path, problem: &Problem, status: &Status) -> Result<()> {
         let Self { title, settings, inputs, bands, properties, fit, verdict, constraint } = self;
         let facts = table(status.facts.iter().map(|(name, value)| (*name, vec![&**value])));
         let warnings: String = (status.warnings.iter())
             .map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escape(warning)))
             .collect();
-        let plots = pictures::convergence(status.history, &study.bands());
+        let plots = pictures::convergence(status.history, &problem.bands());
         let plots = Figure::default().flow(440, plots.len(), plots.into_iter().map(|plot| plot.panel()));
-        let mut result = image(pictures::result(study, status.model), "The result, and its difference from the start");
-        let mut profiles = image(fit::profiles(study, status.model), "Velocity against depth");
+        let mut result =
+            image(pictures::result(problem, status.model), "The result, and its difference from the start");
+        let mut profiles = image(fit::profiles(problem, status.model), "Velocity against depth");
         let mut convergence = [html("<h2>Convergence</h2>\n"), image(plots, "Convergence")];
         let mut heading = html("<h2>The model after each band</h2>\n");
 

@@ -3,7 +3,9 @@
 use super::curves::{Curves, Scale};
 use super::figure::{Figure, Panel, WIDTH};
 use super::section::{Palette, Section};
-use crate::inversion::{Band, Contender, Iteration, Migration, Study};
+use crate::methods::{Contender, Iteration, Migration};
+use crate::problem::Problem;
+use crate::study::Band;
 use crate::survey::{Grid, Medium, Model, Point, Property};
 
 /// The most sources and receivers that are marked.
@@ -36,13 +38,13 @@ pub(super) fn gallery<'a>(
     }
 }
 
-pub(super) fn velocity_palette(study: &Study, result: &Model) -> Palette {
-    Palette::spanning([&study.start, &study.blanked(study.truth.as_ref().unwrap_or(result))], "velocity (m/s)")
+pub(super) fn velocity_palette(problem: &Problem, result: &Model) -> Palette {
+    Palette::spanning([&problem.start, &problem.blanked(problem.truth.as_ref().unwrap_or(result))], "velocity (m/s)")
 }
 
 /// A title with the model's error, if the truth is known.
-pub(super) fn scored(title: &str, model: &Model, study: &Study) -> String {
-    let error = study.error_of(model).ok().flatten();
+pub(super) fn scored(title: &str, model: &Model, problem: &Problem) -> String {
+    let error = problem.error_of(model).ok().flatten();
     error.map_or(title.into(), |error| format!("{title} (error {:.1} %)", 100.0 * error))
 }
 
@@ -72,16 +74,16 @@ pub(super) fn convergence(history: &[Iteration], bands: &[Band]) -> Vec<Curves> 
 }
 
 /// The result less the start.
-fn update(study: &Study, result: &Model) -> Model {
-    let change = result.values().iter().zip(study.start.values()).map(|(after, before)| after - before);
-    Model::new(study.grid(), change.collect()).unwrap_or_else(|_| result.clone())
+fn update(problem: &Problem, result: &Model) -> Model {
+    let change = result.values().iter().zip(problem.start.values()).map(|(after, before)| after - before);
+    Model::new(problem.grid(), change.collect()).unwrap_or_else(|_| result.clone())
 }
 
 /// The result above its difference from the start.
-pub(super) fn result(study: &Study, result: &Model) -> Figure {
-    let result = &study.blanked(result);
-    let change = update(study, result);
-    let above = gallery([(scored("Result", result, study), result, velocity_palette(study, result))], Vec::new());
+pub(super) fn result(problem: &Problem, result: &Model) -> Figure {
+    let result = &problem.blanked(result);
+    let change = update(problem, result);
+    let above = gallery([(scored("Result", result, problem), result, velocity_palette(problem, result))], Vec::new());
     let palette = Palette::signed(change.values(), "change (m/s)");
     above.above(gallery([("Update: the result less the start".into(), &change, palette)], Vec::new()))
 }
@@ -92,24 +94,24 @@ pub(super) fn constraint(constraint: &Model) -> Figure {
 }
 
 /// The survey, above the spectra of its data if they have been looked at.
-pub fn setup(study: &Study) -> Figure {
-    survey(study).above(super::data::spectra(study).unwrap_or_default())
+pub fn setup(problem: &Problem) -> Figure {
+    survey(problem).above(super::data::spectra(problem).unwrap_or_default())
 }
 
 /// The start, the result, the truth if it is known, and the convergence.
-pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
-    let palette = velocity_palette(study, result);
-    let (start, result) = (&study.blanked(&study.start), &study.blanked(result));
-    let truth = study.truth.as_ref().map(|truth| study.blanked(truth));
+pub fn models(problem: &Problem, result: &Model, history: &[Iteration]) -> Figure {
+    let palette = velocity_palette(problem, result);
+    let (start, result) = (&problem.blanked(&problem.start), &problem.blanked(result));
+    let truth = problem.truth.as_ref().map(|truth| problem.blanked(truth));
     let mut shown =
-        vec![(scored("Start", start, study), start, palette), (scored("Result", result, study), result, palette)];
-    let change = update(study, result);
-    let mut plots = convergence(history, &study.bands());
+        vec![(scored("Start", start, problem), start, palette), (scored("Result", result, problem), result, palette)];
+    let change = update(problem, result);
+    let mut plots = convergence(history, &problem.bands());
     match &truth {
         Some(truth) => shown.push(("True model".into(), truth, palette)),
         None => shown.push(("Result minus start".into(), &change, Palette::signed(change.values(), "change (m/s)"))),
     }
-    if !study.grid().is_3d() {
+    if !problem.grid().is_3d() {
         plots.truncate(1);
         // The truth goes under the result, for the eye to compare.
         let mut figure = gallery(shown, plots);
@@ -120,7 +122,7 @@ pub fn models(study: &Study, result: &Model, history: &[Iteration]) -> Figure {
 }
 
 /// The start and the result of each property besides the velocity; `None` if there are none. Q is shown as its loss.
-pub fn properties(study: &Study, results: &Medium<Model>) -> Option<Figure> {
+pub fn properties(problem: &Problem, results: &Medium<Model>) -> Option<Figure> {
     let mut shown = Vec::new();
     for (property, result) in results.iter().filter(|(property, _)| *property != Property::Velocity) {
         let unit = match property {
@@ -129,9 +131,9 @@ pub fn properties(study: &Study, results: &Medium<Model>) -> Option<Figure> {
             _ => "epsilon",
         };
         let in_unit = |model: &Model| {
-            study.blanked(&if property == Property::Quality { model.map(|q| 1000.0 / q) } else { model.clone() })
+            problem.blanked(&if property == Property::Quality { model.map(|q| 1000.0 / q) } else { model.clone() })
         };
-        let models = [study.property(property)?, result].map(in_unit);
+        let models = [problem.property(property)?, result].map(in_unit);
         let palette = Palette::spanning(&models, unit);
         let titles = ["Start", "Result"].map(|stage| format!("{stage}: {}", property.name_and_unit().0));
         shown.extend(titles.into_iter().zip(models).map(|(title, model)| (title, model, palette)));
@@ -141,22 +143,22 @@ pub fn properties(study: &Study, results: &Medium<Model>) -> Option<Figure> {
 }
 
 /// The sources, and the receivers of the middle shot, over the starting model.
-pub(super) fn survey(study: &Study) -> Figure {
+pub(super) fn survey(problem: &Problem) -> Figure {
     let thinned = |points: Vec<Point>| points.iter().step_by(points.len().div_ceil(MARKS).max(1)).copied().collect();
-    let shots = study.survey();
+    let shots = problem.survey();
     let middle = shots.len() / 2;
     let marks = [shots.iter().map(|shot| shot.source()).collect(), shots[middle].receivers().collect()].map(thinned);
-    let grid = study.grid();
-    let palette = Palette::spanning([&study.start], "velocity (m/s)");
+    let grid = problem.grid();
+    let palette = Palette::spanning([&problem.start], "velocity (m/s)");
     let title = if grid.is_3d() {
         "Survey".into()
     } else {
         format!(
             "Sources (red) and the receivers of shot {} (white) over the starting model",
-            study.numbering.shot(middle)
+            problem.numbering.shot(middle)
         )
     };
-    let sections = Section::through(&study.blanked(&study.start), &title, palette, true, &marks);
+    let sections = Section::through(&problem.blanked(&problem.start), &title, palette, true, &marks);
     Figure::default().flow(
         height(&grid, sections.len() as u32),
         sections.len(),
@@ -177,11 +179,11 @@ pub fn model(model: &Model, title: &str, metres: bool) -> Figure {
 }
 
 /// The curves of several methods against wave solves, and their models.
-pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
+pub fn comparison(problem: &Problem, contenders: &[Contender]) -> [Figure; 2] {
     let mut misfits =
         Curves::new("Misfit of the same shots in the last band", ["wave solves", "misfit"], Scale::Logarithmic);
     let mut errors = Curves::new("Model error", ["wave solves", "error (%)"], Scale::Linear);
-    let at_start = study.error_of(&study.start).ok().flatten();
+    let at_start = problem.error_of(&problem.start).ok().flatten();
     for (colour, contender) in contenders.iter().enumerate() {
         let name = contender.method.to_string();
         let rows = contender.history.iter().map(|row| (row.wave_solves, row.model_error));
@@ -193,14 +195,14 @@ pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
         );
     }
     let plots: Vec<_> = [misfits].into_iter().chain(at_start.map(|_| errors)).map(Curves::panel).collect();
-    let palette = velocity_palette(study, contenders.first().map_or(&study.start, |first| &first.model));
-    let known = [(scored("Start", &study.start, study), &study.start)]
+    let palette = velocity_palette(problem, contenders.first().map_or(&problem.start, |first| &first.model));
+    let known = [(scored("Start", &problem.start, problem), &problem.start)]
         .into_iter()
-        .chain(study.truth.iter().map(|truth| ("True model".into(), truth)));
+        .chain(problem.truth.iter().map(|truth| ("True model".into(), truth)));
     let results = contenders
         .iter()
-        .map(|contender| (scored(&contender.method.to_string(), &contender.model, study), &contender.model));
-    let shown: Vec<_> = known.chain(results).map(|(title, model)| (title, study.blanked(model))).collect();
+        .map(|contender| (scored(&contender.method.to_string(), &contender.model, problem), &contender.model));
+    let shown: Vec<_> = known.chain(results).map(|(title, model)| (title, problem.blanked(model))).collect();
     [
         Figure::default().flow(460, plots.len(), plots),
         gallery(shown.iter().map(|(title, model)| (title.clone(), model, palette)), Vec::new()),
@@ -208,9 +210,9 @@ pub fn comparison(study: &Study, contenders: &[Contender]) -> [Figure; 2] {
 }
 
 /// An image, the true reflectivity if it is known, and the convergence of an iterative migration.
-pub fn migration(study: &Study, migration: &Migration) -> Figure {
+pub fn migration(problem: &Problem, migration: &Migration) -> Figure {
     let Migration { image, truth, history, .. } = migration;
-    let (image, truth) = (&study.blanked(image), &truth.as_ref().map(|truth| study.blanked(truth)));
+    let (image, truth) = (&problem.blanked(image), &truth.as_ref().map(|truth| problem.blanked(truth)));
     let own = Palette::signed(image.values(), if history.is_empty() { "amplitude" } else { "δv / v" });
     let true_palette = truth.as_ref().map(|truth| Palette::signed(truth.values(), "δv / v"));
     let mut shown = vec![("Image".to_owned(), image, true_palette.filter(|_| !history.is_empty()).unwrap_or(own))];
@@ -218,12 +220,12 @@ pub fn migration(study: &Study, migration: &Migration) -> Figure {
     let rows = || (1..).map(f64::from).zip(history);
     let mut plots = Vec::new();
     if !history.is_empty() {
-        let objective = [(0.0, 1.0)].into_iter().chain(rows().map(|(i, row)| (i, row.0)));
+        let objective = [(0.0, 1.0)].into_iter().chain(rows().map(|(i, row)| (i, row.objective)));
         plots.push(
             Curves::new("Convergence", ["iteration", "objective over its start"], Scale::Logarithmic)
                 .line("", 0, objective),
         );
-        let recovered = rows().filter_map(|(i, row)| Some((i, 100.0 * row.1?)));
+        let recovered = rows().filter_map(|(i, row)| Some((i, 100.0 * row.recovered?)));
         plots.extend(truth.as_ref().map(|_| {
             Curves::new("Reflectivity recovered", ["iteration", "share (%)"], Scale::Linear).line("", 0, recovered)
         }));

@@ -14,6 +14,7 @@ pub use banded::Banded;
 pub use dense::solve_dense;
 pub use dual::{Dual, Real, add_scaled, dot};
 pub use passband::{Passband, roll_off};
+pub use resample::Cell;
 pub use sinc::{SINC_TAPS, kaiser, sinc_slope_weights, sinc_weights};
 pub use statistics::{energy, median, quantile, two_digits};
 pub use transpose::transpose;

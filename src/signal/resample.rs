@@ -5,7 +5,9 @@ use std::f64::consts::PI;
 use realfft::num_complex::Complex64;
 use realfft::{RealFftPlanner, RealToComplex};
 
-use super::{Banded, Passband, fft_length};
+use super::banded::Banded;
+use super::fft_length;
+use super::passband::Passband;
 
 /// What an axis holds before its first node. After its last node, that node repeats.
 #[derive(Clone, Copy)]

@@ -12,7 +12,8 @@ use std::sync::Arc;
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::{fft_length, transpose};
+use super::fft_length;
+use super::transpose::transpose;
 
 /// The bins of the input's spectrum that give one frequency. With twice as many bins as samples, that errs by 10⁻⁷.
 const TAPS: usize = 16;

@@ -4,7 +4,8 @@
 
 use std::sync::Arc;
 
-use super::{Axis, Point};
+use super::geometry::Point;
+use super::grid::Axis;
 
 /// An easting and a northing, or a direction in them.
 pub type MapVector = [f64; 2];

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::{Point, limits};
+use super::geometry::Point;
+use super::limits;
 use crate::Result;
 use crate::error::require;
 

@@ -11,10 +11,10 @@ mod medium;
 mod model;
 mod pick;
 mod sea_floor;
+mod shots;
 mod surface;
 mod wavelet;
 
-pub(crate) use frame::Frame;
 pub use gather::{Gather, TimeAxis};
 pub use geometry::{Point, Shot};
 pub(crate) use grid::AXIS_NAMES;
@@ -25,5 +25,6 @@ pub use model::Model;
 pub(crate) use model::{LEAST_Q, THOMSEN_RANGE, WATER, check_q, check_thomsen};
 pub use pick::Pick;
 pub(crate) use sea_floor::{SeaFloor, sediment_density};
+pub use shots::Shots;
 pub use surface::Surface;
 pub use wavelet::Wavelet;

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Grid, Point};
+use super::geometry::Point;
+use super::grid::Grid;
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::sync::{over_pieces, tabulate};

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Grid, Model, Surface};
+use super::grid::Grid;
+use super::model::Model;
+use super::surface::Surface;
 
 /// The velocities of water in m/s: from a lake at freezing point to the warmest seas.
 const WATER_VELOCITIES: [f32; 2] = [1400.0, 1545.0];
@@ -52,8 +54,8 @@ impl Top {
         let [first, second, third] = [0, 1, 2].map(rise);
         let is_clear = match water {
             _ if water == column.len() => true,
-            // A gradient that begins at the velocity of water has a first node like it.
-            1 => first > CLEAR_STEP && first > 3.0 * second,
+            // A gradient that begins at the velocity of water has a first node like it, but its rises are all alike.
+            1 => (first > CLEAR_STEP && first > 3.0 * second) || (second > 1.5 * first && second > third),
             // One cell may hold both water and rock.
             _ => first > CLEAR_STEP || first > 0.7 * second || second > 2.0 * third,
         };
@@ -134,6 +136,8 @@ mod tests {
         assert_eq!(top(|z| if z < 95.0 { 1530.0 - 0.3 * z } else { 1700.0 + z }, true), Some(10));
         assert_eq!(top(|z| 1440.0 + 0.8 * (z - 200.0).max(0.0), true), Some(21));
         assert_eq!(top(|z| if z < 5.0 { 1500.0 } else { 1800.0 + z }, true), Some(1));
+        let resampled = |z: f32| [1500.0, 1531.0, 1585.0].get(z as usize / 10).copied().unwrap_or(1592.0);
+        assert_eq!(top(resampled, true), Some(1));
         assert_eq!(top(|_| 1500.0, true), Some(40));
     }
 

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Grid, Model, Point};
+use super::geometry::Point;
+use super::grid::Grid;
+use super::model::Model;
 use crate::Result;
 use crate::error::{refuse, require};
 

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use realfft::num_complex::Complex64;
 
-use super::TimeAxis;
+use super::gather::TimeAxis;
 use crate::Result;
 use crate::error::require;
 

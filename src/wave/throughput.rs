@@ -3,10 +3,10 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use super::{
-    Adjoint, Calculation, Earth, Engine, MemoryRequest, Physics, PlanSpec, PropagationTask, Simulation, SpeedRange,
-    Storage, Supershot,
-};
+use super::engine::{Calculation, MemoryRequest, PropagationTask, Simulation};
+use super::equation::Earth;
+use super::grid::{Adjoint, Physics, PlanSpec, SpeedRange, Storage, Supershot};
+use super::sharing::Engine;
 use crate::Result;
 use crate::device::{Blocks, Device};
 use crate::gpu::Gpu;

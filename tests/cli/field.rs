@@ -161,6 +161,17 @@ fn check_measures_the_noise_and_gives_its_reasons() {
 }
 
 #[test]
+fn a_stated_regularisation_even_of_zero_gets_no_other() {
+    let project = survey(1.0, "");
+    FIELD.record(&project, 5);
+    let chosen = |keys: &str| choice(&project.run(&format!("check field.toml {keys}")), "priors.total_variation");
+    assert!(chosen("").is_some());
+    for keys in ["priors.total_variation=0", "priors.smoothness=0", "priors.tikhonov=0", "priors.of_update=false"] {
+        assert_eq!(chosen(keys), None, "{keys}");
+    }
+}
+
+#[test]
 fn clean_data_keep_least_squares_and_all_their_traces() {
     let project = survey(1.0, "");
     Recording::default().record(&project, 0);

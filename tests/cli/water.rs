@@ -76,3 +76,16 @@ fn the_shots_of_the_true_model_have_its_own_density_whatever_the_start() {
     let study = wavefit::Study::load(project.path("run.toml")).unwrap();
     assert!(wavefit::simulate(&study, &wavefit::Device::cpu()).unwrap()[0].values() == want);
 }
+
+#[test]
+fn a_smoothed_start_takes_the_water_of_the_true_model() {
+    let project = layered(20, |z| if z < 110.0 { 1500.0 } else { 2200.0 });
+    shots(&project, "model.density=gardner");
+    write_layers(&project, "start.npy", 20, |z| 1850.0 + 350.0 * ((z - 110.0) / 120.0).tanh());
+    let fitted = "model.density = 'gardner'\nmodel.start = 'start.npy'\ndata.observed = 'shots.npy'\n";
+    project.write("run.toml", project.text("run.toml") + fitted);
+    let said = stderr(&project.command(&[], "gradient run.toml --out gradient.npy").output().unwrap());
+    assert!(said.contains("model.true has water down to 110 m"), "{said}");
+    project.write("run.toml", project.text("run.toml").replace("model.true = 'true.npy'", ""));
+    project.refuses("gradient run.toml --out other.npy", &["model.start", "priors.sea_floor"]);
+}

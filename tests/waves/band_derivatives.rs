@@ -18,7 +18,7 @@ fn estimated(study: &mut Study, estimate: Estimate) {
 }
 
 const CASES: [(&str, Change); 18] = [
-    ("band_grid", |study| study.inversion.whitening = 1.0),
+    ("band_grid", |study| study.inversion.whitening = Some(1.0)),
     ("users_grid", |study| study.solver.band_grids = false),
     ("whitening", |_| ()),
     ("band_pass", |study| study.inversion.bands = vec![Band::BandPass { low: 5.0, high: 12.0 }]),
@@ -38,7 +38,8 @@ const CASES: [(&str, Change); 18] = [
     }),
     ("slowness_with_priors", |study| {
         study.inversion.parameter = Parameter::Slowness;
-        (study.priors.smoothness, study.priors.tikhonov) = (Weight::Relative { relative: 0.3 }, Weight::Absolute(2.0));
+        (study.priors.vp.smoothness, study.priors.vp.tikhonov) =
+            (Weight::Relative { relative: 0.3 }, Weight::Absolute(2.0));
     }),
     ("q", |study| study.q = Some(cloudy_q(study))),
     ("vti", |study| {

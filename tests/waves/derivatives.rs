@@ -48,10 +48,10 @@ const TERMS: [(&str, Change); 10] = [
         processing.mute_after = Some(Mute { time: 0.25, velocity: 2000.0 });
     }),
     ("tikhonov", |study| {
-        (study.priors.tikhonov, study.priors.reference) = (Weight::Absolute(5.0), study.truth.clone())
+        (study.priors.vp.tikhonov, study.priors.vp.reference) = (Weight::Absolute(5.0), study.truth.clone())
     }),
-    ("smoothness", |study| study.priors.smoothness = Weight::Absolute(3e3)),
-    ("total_variation", |study| study.priors.total_variation = Weight::Absolute(10.0)),
+    ("smoothness", |study| study.priors.vp.smoothness = Weight::Absolute(3e3)),
+    ("total_variation", |study| study.priors.vp.total_variation = Some(Weight::Absolute(10.0))),
 ];
 
 pub fn register(suite: &mut Suite) {

@@ -1,7 +1,9 @@
 //! A GPU is kept busy. One that fails is noticed, and the run goes on or stops with a message.
 
-use wavefit::internals::{Fault, copy_from_four_words, invert_into, provoke, strays};
-use wavefit::{Device, DeviceChoice, Error, Memory, Result, gradient};
+use std::path::Path;
+
+use wavefit::internals::{Fault, copy_from_four_words, provoke, strays};
+use wavefit::{Configuration, Device, DeviceChoice, Error, Job, Memory, Result, gradient};
 
 use crate::Suite;
 use crate::studies::*;
@@ -35,6 +37,11 @@ fn noticed(_: &Device) -> Result<()> {
         assert!(matches!(outcome, Err(Error::Device(_))), "{fault:?} gave {outcome:?}");
     }
     Ok(())
+}
+
+/// The summary of a run into a folder.
+fn invert_into(config: &Path, device: &Device, out: &Path) -> Result<serde_json::Value> {
+    Ok(serde_json::json!(Job::new(Configuration::read(config)?).on(device).out(out).invert()?.summary))
 }
 
 fn retried(_: &Device) -> Result<()> {

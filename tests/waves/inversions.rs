@@ -59,7 +59,7 @@ fn bounded(method: Method, device: &Device) -> Result<()> {
     let upper = Model::from_fn(*study.start.grid(), |p| (VELOCITY + p.z + 50.0) as f32);
     let settings = &mut study.inversion;
     (settings.method, settings.iterations, settings.inner_iterations) = (method, 3.into(), 2);
-    (settings.batch, settings.fixed_above, study.priors.upper) = (2.into(), Some(15.0), Some(upper.clone()));
+    (settings.batch, settings.fixed_above, study.priors.vp.upper) = (2.into(), Some(15.0), Some(upper.clone()));
     let model = invert(&study, device)?;
     assert_below("the error left", error_left(&study, &model)?, 0.92);
     assert!(model.values().iter().zip(upper.values()).all(|(v, bound)| v <= bound));
@@ -122,7 +122,7 @@ fn bad_traces(device: &Device) -> Result<()> {
 
 /// Data of the wrong sign and size, with steps that are far too long.
 fn hopeless(device: &Device) -> Result<()> {
-    let mut study = with_data(&small(false, 4)?, |_, v| -30.0 * v)?;
+    let mut study = with_data(&small(false, 4)?, |_, v| -4.0 * v)?;
     (study.inversion.first_step, study.inversion.max_step) = (Some(1e5), Some(1e6));
     let mut inversion = Inversion::new(&study, device)?;
     while let Some(iteration) = inversion.step()? {

@@ -11,6 +11,7 @@ mod combinations;
 mod derivatives;
 mod faults;
 mod inversions;
+mod jobs;
 mod kernels;
 mod own_misfit;
 mod physics;
@@ -78,6 +79,7 @@ fn main() -> std::process::ExitCode {
         inversions::register,
         shaders::register,
         faults::register,
+        jobs::register,
     ] {
         register(&mut suite);
     }

@@ -4,9 +4,7 @@ use wavefit::internals::FirstBand;
 use wavefit::linalg::Vector;
 use wavefit::survey::Property::{Density, Epsilon, Quality, Velocity};
 use wavefit::survey::{Axis, Grid, Model, Point, Property, Shot, TimeAxis};
-use wavefit::{
-    Band, Component, Device, HessianKind, Inversion, InversionMethod, Result, Storage, Study, Weight, gradient_by,
-};
+use wavefit::{Band, Component, Device, HessianKind, Inversion, InversionMethod, Job, Result, Storage, Study, Weight};
 
 use crate::Suite;
 use crate::studies::*;
@@ -76,13 +74,15 @@ fn taylor(is_3d: bool, device: &Device, change: Change) -> Result<()> {
         if study.property(property).is_none() {
             continue;
         }
-        let own = gradient_by(&study, device, property)?.values.into_values();
-        let of_cpu = gradient_by(&study, &cpu, property)?.values.into_values();
+        let own = Job::new(&study).on(device).gradient(property)?.values.into_values();
+        let of_cpu = Job::new(&study).on(&cpu).gradient(property)?.values.into_values();
         assert_below(&format!("the distance to the CPU by {property}"), difference(&own, &of_cpu), 1e-3);
         for direction in [own.clone(), ripple(&study, 0.0).into_values()] {
             let direction = direction.scaled(step / direction.norm_max());
             let misfit = |sign| {
-                Result::<_>::Ok(gradient_by(&moved(&study, property, &direction, sign)?, &cpu, property)?.misfit)
+                Result::<_>::Ok(
+                    Job::new(moved(&study, property, &direction, sign)?).on(&cpu).gradient(property)?.misfit,
+                )
             };
             let error = match property {
                 Quality => slope_error_by_q(&study, &direction)?,
@@ -133,7 +133,7 @@ fn on_band_grid(device: &Device) -> Result<()> {
     study.inversion.properties = vec![vec![Velocity, Density, Quality, Epsilon]];
     (study.inversion.bands, study.inversion.encode) = (vec![Band::LowPass(12.0)], 2.into());
     (study.inversion.method, study.solver.points_per_wavelength) = (InversionMethod::Newton, Some(5.0));
-    study.priors_mut(Epsilon).smoothness = Weight::Absolute(1.0);
+    study.priors.epsilon.smoothness = Weight::Absolute(1.0);
     for (kind, excess, limit) in [(HessianKind::Exact, 100.0, 1e-2), (HessianKind::GaussNewton, 0.0, 5e-2)] {
         study.truth = Some(Model::from_fn(grid, |p| (VELOCITY + p.z + excess * (p.x / 70.0).sin()) as f32));
         // On a band's grid even the true model leaves residuals.

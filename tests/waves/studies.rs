@@ -51,6 +51,11 @@ pub fn lens(is_3d: bool, shots: usize) -> Result<Study> {
     let mut study = Study::new(Model::from_fn(grid, |p| trend(p) as f32), shots, time, wavelet);
     study.truth = Some(Model::from_fn(grid, |p| (trend(p) + 250.0 * bump(p)) as f32));
     study.solver.absorbing_cells = if is_3d { 6 } else { 8 };
+    // The tests of the methods need settings that do not follow from the data.
+    let settings = &mut study.inversion;
+    (settings.iterations, settings.batch, settings.encode) = (20.into(), 8.into(), 1.into());
+    (settings.misfit, settings.whitening) = (wavefit::Misfit::L2.into(), Some(5.0));
+    study.priors.vp.total_variation = Some(wavefit::Weight::default());
     Ok(study)
 }
 

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use crate::Result;
-use crate::io::{Notes, ensure, reject};
+use crate::io::notes::Notes;
+use crate::io::{ensure, reject};
 
 /// Words that say what an array holds.
 const QUANTITIES: [&str; 17] = [

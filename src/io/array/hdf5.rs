@@ -5,11 +5,13 @@ use std::path::Path;
 
 use rust_hdf5::{DatatypeMessage, H5Dataset, H5File, H5Group};
 
-use super::{ArrayFile, Entry, Label, PIECE, Sink, Source, Wanted, damaged};
+use super::choice::{Entry, Wanted};
+use super::file::{ArrayFile, Label, PIECE, Sink, Source, damaged};
 use crate::Result;
-use crate::host_memory::require_room;
+use crate::host_memory::require_memory;
 use crate::io::binary::{ByteOrder, Encoding, Input};
-use crate::io::{Notes, ensure};
+use crate::io::ensure;
+use crate::io::notes::Notes;
 use crate::survey::limits;
 
 /// How deep groups are searched, and how many members in all. Links can make them circular.
@@ -172,7 +174,9 @@ fn labels(path: &Path, file: &H5File, dataset: &H5Dataset, scales: &[String]) ->
     if dataset.attr("DIMENSION_LIST").is_err() {
         return Ok(labels);
     }
-    let mut by_dataset: BTreeMap<Vec<u8>, BTreeMap<usize, (&String, Vec<usize>)>> = BTreeMap::new();
+    // The name and the shape of the scale of each axis.
+    type Scales<'a> = BTreeMap<usize, (&'a String, Vec<usize>)>;
+    let mut by_dataset: BTreeMap<Vec<u8>, Scales> = BTreeMap::new();
     for (name, scale) in scales.iter().filter_map(|name| Some((name, file.dataset(name).ok()?))) {
         for (address, axis) in attachments(&scale).unwrap_or_default() {
             by_dataset.entry(address).or_default().entry(axis).or_insert((name, shape(&scale)));
@@ -234,7 +238,7 @@ pub fn stream(array: &ArrayFile, name: &str, sink: Sink) -> Result<()> {
     let chunk = dataset.chunk_dims().and_then(|sizes| sizes.get(axis).copied()).unwrap_or(1).clamp(1, rows);
     let at_once = ((PIECE / row).max(1) as u64).next_multiple_of(chunk).min(rows);
     // A block is held as stored, as doubles and as floats.
-    require_room(
+    require_memory(
         5 * at_once as usize * row,
         format_args!("one row of chunks of {}", path.display()),
         "save it in smaller chunks",

@@ -8,10 +8,12 @@ use std::path::Path;
 
 use flate2::read::ZlibDecoder;
 
-use super::{ArrayFile, Entry, Sink, Source, Wanted, damaged};
+use super::choice::{Entry, Wanted};
+use super::file::{ArrayFile, Sink, Source, damaged};
 use crate::Result;
 use crate::io::binary::{ByteOrder, Encoding, Input, elements};
-use crate::io::{Notes, ensure};
+use crate::io::ensure;
+use crate::io::notes::Notes;
 
 const FILE_HEADER: u64 = 128;
 /// The types of a data element.

@@ -1,15 +1,17 @@
 //! NumPy's .npy arrays.
 
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io;
+use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriteOptions, WriterBuilder};
 
-use super::{ArrayFile, Sink, Source};
+use super::file::{ArrayFile, Sink, Source};
 use crate::error::require;
+use crate::io::atomic::write_atomic;
 use crate::io::binary::{ByteOrder, Encoding, Input, elements};
-use crate::io::{ensure, reject, write_atomic};
+use crate::io::{ensure, reject};
 use crate::{Error, Result};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
@@ -85,12 +87,9 @@ pub fn write_npy(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> {
 
 /// Starts an array of little-endian float32 in C order.
 pub fn write_header(out: &mut dyn Write, shape: &[usize]) -> io::Result<()> {
-    let shape: String = shape.iter().map(|n| format!("{n}, ")).collect();
-    let dictionary = format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({shape}), }}");
-    // The data start at a multiple of 64 bytes, so that they can be mapped into memory.
-    let width = (dictionary.len() + 11).next_multiple_of(64) - 11;
-    out.write_all(&[MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes()].concat())?;
-    writeln!(out, "{dictionary:width$}")
+    let shape = Vec::from_iter(shape.iter().map(|&length| length as u64));
+    let little_endian = DType::Plain("<f4".parse().map_err(io::Error::other)?);
+    WriteOptions::<f32>::new().dtype(little_endian).shape(&shape).writer(out).begin_nd().map(drop)
 }
 
 #[cfg(test)]

@@ -6,8 +6,11 @@ use std::path::Path;
 
 use zip::ZipArchive;
 
-use super::{ArrayFile, Entry, Sink, Source, Wanted, damaged, npy};
-use crate::io::{Notes, ensure};
+use super::choice::{Entry, Wanted};
+use super::file::{ArrayFile, Sink, Source, damaged};
+use super::npy;
+use crate::io::ensure;
+use crate::io::notes::Notes;
 use crate::{Error, Result};
 
 fn archive(path: &Path) -> Result<ZipArchive<BufReader<File>>> {

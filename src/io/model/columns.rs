@@ -6,8 +6,9 @@
 use std::path::Path;
 
 use crate::Result;
+use crate::io::notes::Notes;
 use crate::io::segy::header::{Field, ILINE, XLINE};
-use crate::io::{Notes, ensure, range, reject};
+use crate::io::{ensure, range, reject};
 use crate::survey::frame::{MapVector, between, length};
 
 /// The values of one header in all traces.

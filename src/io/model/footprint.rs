@@ -1,9 +1,9 @@
 //! Where the columns of a model lie on the map, and how their file numbered them.
 
-use super::axes::Dimension;
 use super::columns::{Lattice, Numbers};
-use crate::survey::frame::{MapVector, between, length};
-use crate::survey::{Frame, Grid};
+use super::dimension::Dimension;
+use crate::survey::Grid;
+use crate::survey::frame::{Frame, MapVector, between, length};
 
 /// How far from its place on a regular grid a column may lie, in cells. Coordinates are often rounded to whole metres.
 const SCATTER: f64 = 0.25;

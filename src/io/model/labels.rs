@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use super::axes::{Dimension, Statement, Stored};
-use super::{ModelOptions, Vertical};
+use super::axes::{Statement, Stored};
+use super::dimension::Dimension;
+use super::options::{ModelOptions, Vertical};
 use crate::Result;
 use crate::io::array::Label;
-use crate::io::units::is_angle;
-use crate::io::{ensure, metres_in, reject};
+use crate::io::units::{is_angle, metres_in};
+use crate::io::{ensure, reject};
 
 /// What a label says that an axis is.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use super::ModelOptions;
-use super::axes::{Dimension, Stored, describe, parse};
+use super::axes::{Stored, describe, parse};
+use super::dimension::Dimension;
+use super::options::ModelOptions;
 use crate::Result;
-use crate::host_memory::require_room;
+use crate::host_memory::require_memory;
 use crate::io::binary::{ByteOrder, Encoding, Input, elements, is_garbled};
 use crate::io::{ensure, reject};
 use crate::survey::limits;
@@ -28,7 +29,7 @@ pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
         false => "check the shape, and that the file is whole and has no header",
     };
     ensure!(length == needed, path, "it has {length} bytes, but {} of float32 need {needed}; {mend}", describe(shape));
-    require_room(2 * nodes, path.display(), "use a coarser model")?;
+    require_memory(2 * nodes, path.display(), "use a coarser model")?;
     let values = input.values(0, nodes, Encoding::Single, ByteOrder::Little)?;
     ensure!(!looks_swapped(&values), path, "its bytes look like big-endian float32; convert it to little-endian");
     let axes = if shape[1] == 1 { "xz" } else { "yxz" };

@@ -3,13 +3,17 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::axes::{Dimension, Stored};
-use super::{ModelOptions, labels};
+use super::axes::Stored;
+use super::dimension::Dimension;
+use super::labels;
+use super::options::ModelOptions;
 use crate::Result;
-use crate::host_memory::require_room;
+use crate::host_memory::require_memory;
 use crate::io::array::Label;
+use crate::io::atomic::write_atomic;
 use crate::io::binary::{ByteOrder, Encoding, Input, elements};
-use crate::io::{Format, ensure, reject, write_atomic};
+use crate::io::format::Format;
+use crate::io::{ensure, reject};
 use crate::survey::{Grid, limits};
 
 /// What separates the header from data in the same file.
@@ -111,7 +115,7 @@ pub fn read(path: &Path, options: &ModelOptions) -> Result<Stored> {
         "sizes {shape:?} of {encoding} need {needed} bytes, but {} holds {held}; correct them or copy the data again",
         data.display()
     );
-    require_room(2 * nodes, path.display(), "use a coarser model")?;
+    require_memory(2 * nodes, path.display(), "use a coarser model")?;
     let usual = if dimensions.len() == 2 { "xz" } else { "yxz" };
     let stored = Stored::new(usual, dimensions, input.values(start, nodes, encoding, order)?);
     Stored { unit: keys.text("unit").map(String::from), ..stored }.labelled(path, &labels, options)

@@ -2,18 +2,24 @@
 
 use std::path::Path;
 
-use super::axes::{Dimension, Statement, Stored};
+use super::axes::{Statement, Stored};
 use super::columns::{Numbers, arrange};
-use super::{Footprint, ModelOptions, Site, Vertical};
+use super::dimension::Dimension;
+use super::file::Site;
+use super::footprint::Footprint;
+use super::options::{ModelOptions, Vertical};
 use crate::Result;
 use crate::error::refuse;
 use crate::io::binary::{ByteOrder, Input};
+use crate::io::ensure;
+use crate::io::format::Format;
+use crate::io::notes::Notes;
 use crate::io::segy::header::{
     CDP, CDPX, CDPY, COUNIT, FLDR, Field, GX, GY, Header, ILINE, OFFSET, SCALCO, SU_D1, SU_D2, SU_F1, SU_F2, SX, SY,
     TRACE_HEADER, TRACF, TRID, XLINE,
 };
-use crate::io::segy::{Content, Sampling, Scalar, TraceFile, TraceWriter};
-use crate::io::{FOOT, Format, HeaderOptions, Notes, SampleKind, ensure};
+use crate::io::segy::{Content, HeaderOptions, SampleKind, Sampling, Scalar, TraceFile, TraceWriter};
+use crate::io::units::FOOT;
 use crate::survey::frame::MapVector;
 use crate::survey::{AXIS_NAMES, Grid, Point};
 
@@ -75,6 +81,7 @@ pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<St
     let mut of_traces = Notes::default();
     let file = TraceFile::open(
         path,
+        Format::detect(path)?,
         &HeaderOptions { sample_format: options.sample_format, ..Default::default() },
         &mut of_traces,
     )?;
@@ -227,13 +234,19 @@ pub fn write(path: &Path, grid: &Grid, site: &Site, columns: &[f32]) -> Result<(
 
 /// Whether a SEG-Y or SU file is a model that wavefit wrote.
 pub fn is_own_model(path: &Path) -> bool {
-    TraceFile::open(path, &HeaderOptions::default(), &mut Notes::default())
+    Format::detect(path)
+        .and_then(|format| TraceFile::open(path, format, &HeaderOptions::default(), &mut Notes::default()))
         .is_ok_and(|file| file.content == Some(Content::Model))
 }
 
 /// Whether a SEG-Y or SU file holds a model or an image rather than shots, judging by up to 64 of its traces.
 pub fn holds_model(path: &Path, sample_format: Option<SampleKind>) -> Result<bool> {
-    let file = TraceFile::open(path, &HeaderOptions { sample_format, ..Default::default() }, &mut Notes::default())?;
+    let file = TraceFile::open(
+        path,
+        Format::detect(path)?,
+        &HeaderOptions { sample_format, ..Default::default() },
+        &mut Notes::default(),
+    )?;
     if let Some(content) = file.content {
         return Ok(content == Content::Model);
     }

@@ -2,13 +2,16 @@
 
 use std::path::Path;
 
-use super::axes::{Dimension, Statement, Stored, describe, parse};
-use super::{ModelOptions, Vertical};
+use super::axes::{Statement, Stored, describe, parse};
+use super::dimension::Dimension;
+use super::options::{ModelOptions, Vertical};
 use crate::Result;
 use crate::io::array::Entry;
 use crate::io::binary::elements;
+use crate::io::notes::Notes;
 use crate::io::text::{DEPTH, HEIGHT, Table, X, Y, Z};
-use crate::io::{Notes, ensure, even_step, metres_in, reject};
+use crate::io::units::metres_in;
+use crate::io::{ensure, even_step, reject};
 
 /// The axis that some coordinates lie on, and the node of each; `None` unless they are evenly spaced.
 fn axis_of(coordinates: &[f64]) -> Option<(Dimension, Vec<usize>)> {

@@ -6,7 +6,7 @@
 
 use std::collections::HashSet;
 
-use super::TraceFile;
+use super::file::TraceFile;
 use crate::Result;
 use crate::io::binary::{Encoding, Input};
 

@@ -1,16 +1,16 @@
 //! Reads the headers and samples of a file's traces.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::header::{DELRT, DT, Header, NS, TIME_SCALAR, TRWF};
-use super::{Content, HeaderOptions};
+use super::text::Content;
 use crate::Result;
-use crate::host_memory::require_room;
+use crate::host_memory::require_memory;
 use crate::io::binary::{ByteOrder, Encoding, Input};
+use crate::io::ensure;
 use crate::io::stamp::Stamp;
-use crate::io::{Format, Notes, ShotFiles, ensure};
-use crate::survey::{Gather, TimeAxis, limits};
+use crate::survey::limits;
 
 /// The most bytes in one read: enough for the disk's full speed, and few enough to stay in the cache.
 const BLOCK: usize = 1 << 20;
@@ -158,7 +158,7 @@ impl TraceFile {
         let count = self.traces.saturating_mul(self.samples);
         let most = limits::GATHER_SAMPLES;
         ensure!(count <= most, &self.path, "it holds {count} samples, and at most {most} are read at once; split it");
-        require_room(2 * count, self.path.display(), "split it")?;
+        require_memory(2 * count, self.path.display(), "split it")?;
         let mut values = vec![0.0; count];
         self.read(&mut Input::open(&self.path)?, 0..self.traces, |trace, header, bytes| {
             self.decode(header, bytes, &mut values[row(trace) * self.samples..][..self.samples]);
@@ -166,22 +166,4 @@ impl TraceFile {
         })?;
         Ok(values)
     }
-}
-
-/// All traces as they are stored, and their time axis if the headers give one that holds for all of them.
-pub fn read_traces(path: &Path, options: &HeaderOptions, notes: &mut Notes) -> Result<(Gather, Option<TimeAxis>)> {
-    if Format::detect(path)? == Format::Seg2 {
-        let record = ShotFiles::open(&[path.into()], options, notes)?;
-        return Ok((record.read(0)?, record.time()));
-    }
-    let file = TraceFile::open(path, options, notes)?;
-    let (mut start, mut common) = (None, true);
-    file.scan(|_, header| {
-        let delay = file.delay(header);
-        common &= header.is_dead() || header.is_auxiliary() || *start.get_or_insert(delay) == delay;
-        Ok(())
-    })?;
-    let (samples, start) = (file.samples, start.unwrap_or(0.0));
-    let time = file.interval().filter(|_| common).map(|interval| TimeAxis { samples, interval, start });
-    Ok((Gather::new(samples, file.values(|trace| trace)?)?, time))
 }

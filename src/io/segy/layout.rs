@@ -3,23 +3,27 @@
 use std::cmp::Reverse;
 use std::path::Path;
 
+use super::file::TraceFile;
 use super::header::{
     DT, FILE_HEADER, FLDR, Field, Header, NAME, NS, TEXT_HEADER, TRACE_HEADER, TRACF, TRACL, TRID, binary,
 };
-use super::{Content, HeaderOptions, SampleKind, TraceFile, text};
+use super::options::{HeaderOptions, SampleKind};
+use super::text::{self, Content};
 use crate::Result;
 use crate::io::binary::{ByteOrder, Encoding, Input, is_garbled};
+use crate::io::format::Format;
+use crate::io::notes::Notes;
 use crate::io::stamp::Stamp;
-use crate::io::{Format, Notes, ensure, reject};
+use crate::io::{ensure, reject};
 use crate::survey::limits;
 
 impl TraceFile {
     /// Reads the file's headers and checks them against its length. What `options` leave out is detected.
-    pub fn open(path: &Path, options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
+    pub fn open(path: &Path, format: Format, options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
         options.check()?;
         let stamp = Stamp::of(path);
         let mut input = Input::open(path)?;
-        let mut file = match Format::detect(path)? {
+        let mut file = match format {
             Format::Su => open_su(&mut input, options.byte_order, stamp, notes)?,
             Format::Segy => open_segy(&mut input, options, stamp, notes)?,
             _ => reject!(path, "it is neither SEG-Y nor SU"),

@@ -10,7 +10,7 @@ mod tests;
 mod text;
 mod write;
 
-pub use file::{TraceFile, read_traces};
+pub use file::TraceFile;
 pub use layout::{looks_like_segy, looks_like_su};
 pub use options::{
     ArrayAxis, Choice, ComponentChoice, Depths, Family, HeaderOptions, HeaderValue, Offsets, SampleKind, SecondAxis,

@@ -6,7 +6,8 @@ use super::header::{Field, NAMES, TRACE_HEADER};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::binary::ByteOrder;
-use crate::io::{Sensor, metres_in};
+use crate::io::sensor::Sensor;
+use crate::io::units::metres_in;
 use crate::survey::Point;
 
 /// The table `[data.headers]`. What it leaves out follows the standard or is detected.

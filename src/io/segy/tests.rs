@@ -3,8 +3,10 @@ use std::fs;
 use super::header::{Field, NS, binary};
 use super::*;
 use crate::Result;
-use crate::io::Notes;
-use crate::io::binary::ByteOrder::{self, Big, Little};
+use crate::io::binary::ByteOrder;
+use crate::io::binary::ByteOrder::{Big, Little};
+use crate::io::notes::Notes;
+use crate::io::read_traces;
 use crate::io::testing::{Folder, assert_refused, write_traces};
 use crate::survey::{Gather, TimeAxis};
 

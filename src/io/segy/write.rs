@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::header::{DELRT, DT, FILE_HEADER, Field, NAME, NS, TIME_SCALAR, TRACE_HEADER, TRACL, TRACR, TRID, binary};
-use super::{Content, text};
+use super::text::{self, Content};
 use crate::Result;
 use crate::error::{refuse, require};
+use crate::io::atomic::AtomicFile;
 use crate::io::binary::ByteOrder;
-use crate::io::{AtomicFile, Format};
+use crate::io::format::Format;
 use crate::survey::TimeAxis;
 use crate::units::Seconds;
 

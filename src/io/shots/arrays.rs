@@ -8,12 +8,14 @@ use std::sync::{Mutex, OnceLock};
 
 use crate::Result;
 use crate::error::require;
-use crate::host_memory::require_room;
+use crate::host_memory::require_memory;
 use crate::io::array::{ArrayFile, Label, Wanted};
 use crate::io::binary::Input;
+use crate::io::ensure;
+use crate::io::notes::Notes;
 use crate::io::segy::ArrayAxis::{self, Receiver, Sample, Shot};
+use crate::io::segy::HeaderOptions;
 use crate::io::stamp::Stamp;
-use crate::io::{HeaderOptions, Notes, ensure};
 use crate::scratch::{ScratchFile, free_bytes};
 use crate::signal::transpose;
 use crate::survey::{Gather, TimeAxis, limits};
@@ -33,7 +35,7 @@ const BLOCK: usize = 1 << 21;
 
 /// The shots of one array.
 #[derive(Debug)]
-pub struct Shots {
+pub struct ShotArray {
     pub file: ArrayFile,
     stamp: Stamp,
     /// The shots, the receivers and the samples.
@@ -57,7 +59,7 @@ fn labelled(labels: &[&Label], usual: &[ArrayAxis]) -> Option<Vec<ArrayAxis>> {
     named.iter().any(Option::is_some).then(|| named.iter().filter_map(|axis| axis.or_else(|| rest.next())).collect())
 }
 
-impl Shots {
+impl ShotArray {
     fn open(path: &Path, options: &HeaderOptions, before: Option<&Self>, notes: &mut Notes) -> Result<Self> {
         let stamp = Stamp::of(path);
         let wanted =
@@ -141,7 +143,7 @@ impl Shots {
         }
         // A row has one run of every shot.
         let row = shots * run;
-        require_room(2 * row, format_args!("sorting {name}"), "save it with the shots along its first axis")?;
+        require_memory(2 * row, format_args!("sorting {name}"), "save it with the shots along its first axis")?;
         let (mut block, mut own) = (Vec::new(), Vec::new());
         self.file.stream(&mut |piece| {
             block.extend_from_slice(piece);
@@ -163,7 +165,7 @@ impl Shots {
     fn read(&self, shot: usize, scratch: &Mutex<ScratchFile>) -> Result<Gather> {
         let [_, receivers, samples] = self.shape;
         let (file, count) = (&self.file, receivers * samples);
-        require_room(2 * count, format_args!("a shot of {}", file.path.display()), "split it")?;
+        require_memory(2 * count, format_args!("a shot of {}", file.path.display()), "split it")?;
         let values = match file.plain_start().filter(|_| self.run() == count) {
             Some(start) => {
                 let offset = start + (shot * count * file.encoding.size()) as u64;
@@ -187,15 +189,15 @@ impl Shots {
 #[derive(Debug)]
 pub struct ArrayIndex {
     /// At least one.
-    pub arrays: Vec<Shots>,
+    pub arrays: Vec<ShotArray>,
     scratch: Mutex<ScratchFile>,
 }
 
 impl ArrayIndex {
     pub fn open(paths: &[PathBuf], options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
-        let mut arrays: Vec<Shots> = Vec::new();
+        let mut arrays: Vec<ShotArray> = Vec::new();
         for path in paths {
-            arrays.push(Shots::open(path, options, arrays.last(), notes)?);
+            arrays.push(ShotArray::open(path, options, arrays.last(), notes)?);
         }
         Ok(Self { arrays, scratch: Mutex::default() })
     }
@@ -210,7 +212,7 @@ impl ArrayIndex {
     }
 
     /// The array that holds a shot.
-    pub fn holding(&self, shot: usize) -> &Shots {
+    pub fn holding(&self, shot: usize) -> &ShotArray {
         &self.arrays[self.arrays.partition_point(|array| array.first <= shot) - 1]
     }
 

@@ -1,6 +1,6 @@
 //! Which trace headers give the depths of sources and receivers.
 
-use crate::io::Notes;
+use crate::io::notes::Notes;
 use crate::io::segy::{Depths, HeaderOptions};
 
 /// What the three headers hold throughout a survey.

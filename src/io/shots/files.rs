@@ -2,20 +2,23 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::Sensor;
 use super::arrays::ArrayIndex;
 use super::index::TraceIndex;
 use super::labels::Labels;
 use super::records::RecordIndex;
 use crate::Result;
 use crate::error::require;
-use crate::io::binary::ByteOrder;
-use crate::io::segy::Family;
-use crate::io::{Format, HeaderOptions, Notes, ensure, range, reject};
-use crate::survey::{AXIS_NAMES, Gather, Shot, TimeAxis, limits};
+use crate::io::binary::{ByteOrder, Encoding};
+use crate::io::format::Format;
+use crate::io::notes::Notes;
+use crate::io::segy::{Family, HeaderOptions};
+use crate::io::sensor::Sensor;
+use crate::io::{ensure, range, reject};
+use crate::survey::{AXIS_NAMES, Gather, Shot, Shots, TimeAxis, limits};
 
 /// An index of the shots in one file or many. It keeps no file open, so any number of threads can read at once.
 #[derive(Debug)]
@@ -24,10 +27,13 @@ pub struct ShotFiles {
 }
 
 #[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "a survey has one")]
 enum Store {
     Traces(TraceIndex),
     Records(RecordIndex),
     Arrays(ArrayIndex),
+    /// With their sampling, as far as it is known.
+    Memory(Arc<Shots>, Option<TimeAxis>),
 }
 
 fn family(path: &Path) -> Result<Family> {
@@ -76,12 +82,25 @@ impl ShotFiles {
         Ok(files)
     }
 
+    /// Shots that are in no file.
+    pub fn in_memory(shots: Arc<Shots>, options: &HeaderOptions) -> Result<Self> {
+        options.check()?;
+        shots.check()?;
+        let overruled = |time: TimeAxis| TimeAxis {
+            interval: options.interval.unwrap_or(time.interval),
+            start: options.delay.unwrap_or(time.start),
+            ..time
+        };
+        let time = shots.time.map(overruled);
+        Ok(Self { store: Store::Memory(shots, time) })
+    }
+
     /// The kind of the files.
     pub fn family(&self) -> Family {
         match self.store {
             Store::Traces(_) => Family::Traces,
             Store::Records(_) => Family::Records,
-            Store::Arrays(_) => Family::Arrays,
+            Store::Arrays(_) | Store::Memory(..) => Family::Arrays,
         }
     }
 
@@ -91,6 +110,7 @@ impl ShotFiles {
             Store::Traces(index) => index.runs.len(),
             Store::Records(index) => index.records.len(),
             Store::Arrays(index) => index.count(),
+            Store::Memory(shots, _) => shots.gathers.len(),
         }
     }
 
@@ -100,6 +120,7 @@ impl ShotFiles {
             Store::Traces(index) => index.traces(shot),
             Store::Records(index) => index.records[shot].traces.len(),
             Store::Arrays(index) => index.holding(shot).shape[1],
+            Store::Memory(shots, _) => shots.gathers[shot].traces().len(),
         }
     }
 
@@ -109,6 +130,7 @@ impl ShotFiles {
             Store::Traces(index) => index.samples,
             Store::Records(index) => index.time.samples,
             Store::Arrays(index) => index.arrays[0].shape[2],
+            Store::Memory(shots, _) => shots.gathers[0].samples(),
         }
     }
 
@@ -118,6 +140,7 @@ impl ShotFiles {
             Store::Traces(index) => index.time,
             Store::Records(index) => Some(index.time),
             Store::Arrays(index) => index.time(),
+            Store::Memory(_, time) => *time,
         }
     }
 
@@ -126,7 +149,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.sensor,
             Store::Records(index) => index.sensor,
-            Store::Arrays(_) => None,
+            Store::Arrays(_) | Store::Memory(..) => None,
         }
     }
 
@@ -141,7 +164,7 @@ impl ShotFiles {
     /// The byte order of the first file, if that is SU.
     pub fn su_order(&self) -> Option<ByteOrder> {
         match &self.store {
-            Store::Traces(TraceIndex { files, .. }) if files[0].is_su() => Some(files[0].order),
+            Store::Traces(index) if index.files[0].is_su() => Some(index.files[0].order),
             _ => None,
         }
     }
@@ -151,7 +174,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.labels(shot),
             Store::Records(index) => Ok(index.labels(shot)),
-            Store::Arrays(_) => Ok(Labels::default()),
+            Store::Arrays(_) | Store::Memory(..) => Ok(Labels::default()),
         }
     }
 
@@ -160,6 +183,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => index.geometry.as_deref(),
             Store::Records(index) => index.geometry.as_deref(),
+            Store::Memory(shots, _) => shots.geometry.as_deref(),
             Store::Arrays(_) => None,
         }
     }
@@ -169,7 +193,7 @@ impl ShotFiles {
         match &self.store {
             Store::Traces(index) => Some(index.numbers[shot]),
             Store::Records(index) => index.number(shot),
-            Store::Arrays(_) => None,
+            Store::Arrays(_) | Store::Memory(..) => None,
         }
     }
 
@@ -180,13 +204,15 @@ impl ShotFiles {
             Store::Traces(index) => index.read(shot),
             Store::Records(index) => index.read(shot),
             Store::Arrays(index) => index.read(shot),
+            Store::Memory(shots, _) => Ok(shots.gathers[shot].clone()),
         }
     }
 
     /// What was understood, as a flat object. Ranges are `[least, greatest]`; the encoding is the first file's.
     pub fn describe(&self) -> Value {
         let (format, revision, order, encoding, files) = match &self.store {
-            Store::Traces(TraceIndex { files, .. }) => {
+            Store::Traces(index) => {
+                let files = &index.files;
                 let file = &files[0];
                 (
                     if file.is_su() { "SU" } else { "SEG-Y" },
@@ -202,6 +228,7 @@ impl ShotFiles {
             Store::Arrays(ArrayIndex { arrays, .. }) => {
                 ("npy", None, arrays[0].file.order, arrays[0].file.encoding.to_string(), arrays.len())
             }
+            Store::Memory(..) => ("memory", None, ByteOrder::Little, Encoding::Single.to_string(), 0),
         };
         let traces = || (0..self.count()).map(|shot| self.traces(shot));
         let records = || (0..self.count()).filter_map(|shot| self.record(shot));

@@ -5,7 +5,8 @@ use std::hash::Hash;
 
 use super::scan::{Run, Scan};
 use super::spreads::key;
-use crate::io::{HeaderOptions, Notes};
+use crate::io::notes::Notes;
+use crate::io::segy::HeaderOptions;
 use crate::units::Metres;
 
 /// How far the source of one shot may move from trace to trace, as a share of the longest offset: the drift of a gun array.

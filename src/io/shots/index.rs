@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::Sensor;
 use super::group::group;
 use super::labels::{Labels, TraceLabel};
 use super::scan::Scan;
@@ -11,9 +10,12 @@ use super::spreads::Spreads;
 use super::timing::place;
 use crate::Result;
 use crate::io::binary::Input;
+use crate::io::ensure;
+use crate::io::format::Format;
+use crate::io::notes::Notes;
 use crate::io::segy::header::{Header, TRACF, TRID};
 use crate::io::segy::{Content, HeaderOptions, TraceFile};
-use crate::io::{Notes, ensure};
+use crate::io::sensor::Sensor;
 use crate::survey::{Gather, Shot, TimeAxis};
 use crate::units::Seconds;
 
@@ -37,7 +39,10 @@ pub struct TraceIndex {
 impl TraceIndex {
     /// Indexes one file or more.
     pub fn open(paths: &[PathBuf], options: &HeaderOptions, notes: &mut Notes) -> Result<Self> {
-        let files = paths.iter().map(|path| TraceFile::open(path, options, notes)).collect::<Result<Vec<_>>>()?;
+        let files = paths
+            .iter()
+            .map(|path| TraceFile::open(path, Format::detect(path)?, options, notes))
+            .collect::<Result<Vec<_>>>()?;
         for file in &files {
             ensure!(
                 file.interval() == files[0].interval(),

@@ -16,7 +16,6 @@ mod tests;
 mod timing;
 mod writer;
 
-pub use component::Sensor;
 pub use expand::expand;
 pub use files::ShotFiles;
 pub use spreads::Spreads;

@@ -3,17 +3,18 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use super::Sensor;
-use super::component::{self, UNSTATED};
+use super::component;
 use super::labels::{Labels, TraceLabel};
 use super::spreads::Spreads;
 use super::timing::{Timing, place};
 use crate::Result;
 use crate::error::{refuse, require};
 use crate::io::binary::Input;
+use crate::io::notes::Notes;
 use crate::io::seg2::{Record, Trace};
 use crate::io::segy::{Choice, ComponentChoice, HeaderOptions, HeaderValue};
-use crate::io::{Notes, ensure, reject};
+use crate::io::sensor::{Sensor, UNSTATED};
+use crate::io::{ensure, reject};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
 use crate::units::Seconds;
 
@@ -86,7 +87,7 @@ fn interval(records: &[Record]) -> Result<f64> {
 }
 
 /// The shots, if every trace has both locations and not all receivers share one.
-fn geometry(records: &[Record], options: &HeaderOptions) -> Option<Vec<Shot>> {
+pub fn geometry(records: &[Record], options: &HeaderOptions) -> Option<Vec<Shot>> {
     let mut spreads = Spreads::default();
     let unit = options.unit.as_ref().map(|unit| unit.metres);
     let locate = |trace: &Trace, keyword: &str, depth: &Option<Choice>| {

@@ -4,18 +4,21 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Sensor;
-use super::component::{self, Filter, SENSORS, UNSTATED};
+use super::component;
+use super::component::Filter;
 use super::depths::{Heights, Signs};
 use super::spreads::Spreads;
 use super::timing::Timing;
 use crate::Result;
 use crate::error::require;
+use crate::io::notes::Notes;
+use crate::io::range;
 use crate::io::segy::header::{
     COUNIT, FLDR, GELEV, GX, GY, Header, OFFSET, SCALCO, SCALEL, SDEPTH, SELEV, SX, SY, TRID, TRWF,
 };
 use crate::io::segy::{Content, Depths, HeaderOptions, SecondAxis, Selection, TraceFile};
-use crate::io::{FOOT, Notes, range};
+use crate::io::sensor::{SENSORS, Sensor, UNSTATED};
+use crate::io::units::FOOT;
 use crate::signal::median;
 use crate::survey::Point;
 

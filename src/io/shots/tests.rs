@@ -6,10 +6,11 @@ use proptest::sample::select;
 
 use super::*;
 use crate::Result;
+use crate::io::array::write_npy;
+use crate::io::notes::Notes;
 use crate::io::segy::header::{DELRT, EP, FLDR, Field, GELEV, GX, SDEPTH, SELEV, SX, TRID};
-use crate::io::segy::{Content, Sampling, TraceWriter};
+use crate::io::segy::{Content, HeaderOptions, Sampling, TraceWriter};
 use crate::io::testing::{Folder, assert_read_or_refused, assert_refused, damage, seeded};
-use crate::io::{HeaderOptions, Notes, write_npy};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
 
 const TIME: TimeAxis = TimeAxis { samples: 2, interval: 0.002, start: 0.0 };

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use crate::Result;
-use crate::io::{Notes, ensure, range};
+use crate::io::notes::Notes;
+use crate::io::{ensure, range};
 use crate::signal::sinc_weights;
 use crate::survey::{TimeAxis, limits};
 use crate::units::Seconds;

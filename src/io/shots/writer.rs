@@ -3,17 +3,19 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::component::UNSTATED;
+use super::files::ShotFiles;
 use super::labels::Labels;
-use super::{Sensor, ShotFiles};
 use crate::Result;
 use crate::error::{refuse, require};
+use crate::io::atomic::AtomicFile;
 use crate::io::binary::ByteOrder;
+use crate::io::format::Format;
 use crate::io::segy::header::{
     COUNIT, EP, FLDR, GELEV, GX, GY, OFFSET, REMAINDERS, SCALCO, SCALEL, SDEPTH, SELEV, SX, SY,
 };
 use crate::io::segy::{Content, Sampling, Scalar, TraceWriter};
-use crate::io::{AtomicFile, Format, array, range};
+use crate::io::sensor::{Sensor, UNSTATED};
+use crate::io::{array, range};
 use crate::survey::{Gather, Point, Shot, TimeAxis};
 
 /// What SEG-Y and SU say of the shots besides their positions.

@@ -1,6 +1,6 @@
 //! The name and the unit in a column's heading.
 
-use crate::io::{in_si, metres_in, seconds_in};
+use crate::io::units::{in_si, metres_in, seconds_in};
 
 /// Words that say whose position a column holds, but not which coordinate.
 const FILLERS: [&str; 12] =
@@ -43,7 +43,8 @@ impl Heading {
         if let Some((first, unit)) = after.filter(|(_, unit)| unit.contains('/') && in_si(unit).is_some()) {
             return Self { name: first.into(), whole: first.into(), unit: Some(unit) };
         }
-        let mut words: Vec<&str> = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        let is_of_word = |c: char| c.is_alphanumeric() || c == char::REPLACEMENT_CHARACTER;
+        let mut words: Vec<&str> = name.split(|c| !is_of_word(c)).filter(|word| !word.is_empty()).collect();
         let suffix =
             if words.len() > 1 { words.pop_if(|word| metres_in(word).or(seconds_in(word)).is_some()) } else { None };
         let unit = bracketed.or(suffix).map(str::to_lowercase);

@@ -4,6 +4,7 @@ mod decode;
 mod heading;
 mod kills;
 mod number;
+mod pick_file;
 mod picks;
 mod points;
 mod series;
@@ -14,7 +15,8 @@ mod tests;
 
 pub use decode::{looks_like_text, read_text};
 pub use kills::read_kill_list;
-pub use picks::{PickFile, read_picks};
+pub use pick_file::PickFile;
+pub use picks::read_picks;
 pub use points::{DEPTH, HEIGHT, X, Y, Z, read_points};
-pub use series::read_series;
+pub use series::{WaveletFile, read_series};
 pub use table::Table;

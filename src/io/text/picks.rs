@@ -2,60 +2,34 @@
 
 use std::path::Path;
 
-use super::decode::read_any;
+use super::decode::read_text;
 use super::heading::{RECEIVER, SHOT};
+use super::pick_file::{PickFile, index};
 use super::sgt;
 use super::table::Table;
 use crate::Result;
-use crate::io::{Notes, SecondAxis, ensure, reject, seconds_in};
-use crate::survey::{Pick, Point};
+use crate::io::notes::Notes;
+use crate::io::reject;
+use crate::io::segy::SecondAxis;
+use crate::io::units::seconds_in;
+use crate::survey::Pick;
 
 const TIME: &[&str] =
     &["time", "t", "pick", "picks", "traveltime", "tt", "firstbreak", "fb", "firstarrival", "picktime"];
 const UNCERTAINTY: &[&str] = &["uncertainty", "error", "err", "sigma", "std"];
 
-/// The picks of a file.
-pub struct PickFile {
-    /// Each with its line. They count shots and receivers from zero, or else `sensors`.
-    pub picks: Vec<(usize, Pick)>,
-    /// The positions of an `.sgt`, with z downwards.
-    pub sensors: Option<Vec<Point>>,
-}
-
 /// Reads picks, in the format that the content shows. `y` is what the user says of the second column of an `.sgt`.
 pub fn read_picks(path: &Path, y: Option<SecondAxis>, notes: &mut Notes) -> Result<PickFile> {
-    let (text, _) = read_any(path)?;
+    let text = read_text(path)?;
     let is_named_so = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sgt"));
-    let mut file = match sgt::has_its_counts(&text) {
+    let file = match sgt::has_its_counts(&text) {
         true => sgt::read(path, &text, y, notes)?,
         // The reader of the format that the ending names says what is wrong.
         false => {
             read_table(path).or_else(|cause| if is_named_so { sgt::read(path, &text, y, notes) } else { Err(cause) })?
         }
     };
-    let rows = file.picks.len();
-    // A blank has become NaN, which is no positive time either.
-    file.picks.retain(|(_, pick)| pick.time > 0.0);
-    ensure!(!file.picks.is_empty(), path, "none of its rows has a positive time");
-    if file.picks.len() < rows {
-        notes.tell(format!(
-            "{} rows of {} have no pick: a blank, NaN, 0 or less",
-            rows - file.picks.len(),
-            path.display()
-        ));
-        notes.corrected.insert("data.picks");
-    }
-    Ok(file)
-}
-
-/// A number that counts from 1, as an index.
-pub(super) fn index(path: &Path, line: usize, number: f64) -> Result<usize> {
-    ensure!(
-        (1.0..1e9).contains(&number) && number.fract() == 0.0,
-        path,
-        "line {line} has {number}; shots and receivers are counted from 1"
-    );
-    Ok(number as usize - 1)
+    file.without_blanks(path, notes)
 }
 
 fn read_table(path: &Path) -> Result<PickFile> {

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use super::table::Table;
 use crate::Result;
-use crate::io::{Notes, ensure, metres_in, reject};
+use crate::io::notes::Notes;
+use crate::io::units::metres_in;
+use crate::io::{ensure, reject};
 use crate::survey::{Point, limits};
 
 /// The headings of x.

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use super::table::Table;
 use crate::Result;
-use crate::io::{WaveletFile, ensure, reject, seconds_in};
+use crate::io::units::seconds_in;
+use crate::io::{ensure, reject};
 
 const TIME: &[&str] = &["time", "times", "t", "twt", "seconds"];
 const AMPLITUDE: &[&str] = &["amplitude", "amplitudes", "amp", "value", "signal", "pressure"];
@@ -46,4 +47,15 @@ pub fn read_series(path: &Path) -> Result<WaveletFile> {
     // Twelve digits drop the rounding of the subtraction, so that 0.002 stays 0.002.
     let interval = format!("{:.11e}", step * unit).parse().ok();
     Ok(WaveletFile { samples, interval, start: Some(times[0] * unit) })
+}
+
+/// A wavelet, with as much of its timing as its file states.
+#[derive(Debug, Clone, PartialEq)]
+pub struct WaveletFile {
+    /// The amplitudes, all finite.
+    pub samples: Vec<f32>,
+    /// Seconds between samples.
+    pub interval: Option<f64>,
+    /// The time of the first sample in seconds.
+    pub start: Option<f64>,
 }

@@ -3,10 +3,13 @@
 use std::path::Path;
 
 use super::heading::Heading;
-use super::picks::{PickFile, index};
-use super::{DEPTH, HEIGHT};
+use super::pick_file::{PickFile, index};
+use super::points::{DEPTH, HEIGHT};
 use crate::Result;
-use crate::io::{Notes, SecondAxis, ensure, metres_in, reject, seconds_in};
+use crate::io::notes::Notes;
+use crate::io::segy::SecondAxis;
+use crate::io::units::{metres_in, seconds_in};
+use crate::io::{ensure, reject};
 use crate::survey::{Pick, Point};
 
 /// No ground lies this many metres from sea level, so a greater y is a northing.

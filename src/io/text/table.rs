@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::decode::read_any;
+use super::decode::read_text;
 use super::heading::{Heading, is_unit};
 use super::number::{self, MARKS, is_missing, is_number};
-use crate::host_memory::require_room;
+use crate::host_memory::require_memory;
 use crate::io::{ensure, reject};
 use crate::{Error, Result};
 
@@ -38,9 +38,13 @@ pub struct Table<'a> {
 impl<'a> Table<'a> {
     /// Reads a table whose heading, if it has one, has a column that is `known`. If `series`, one column is enough.
     pub fn read(path: &'a Path, known: impl Fn(&Heading) -> bool, series: bool) -> Result<Self> {
-        let (text, _) = read_any(path)?;
+        let text = read_text(path)?;
         // Each cell is a string of its own, which takes many times its few bytes.
-        require_room(4 * text.len(), format_args!("the table in {}", path.display()), "save it as .npy, or split it")?;
+        require_memory(
+            4 * text.len(),
+            format_args!("the table in {}", path.display()),
+            "save it as .npy, or split it",
+        )?;
         let mut lines: Vec<Line> = (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).collect();
         let declared = lines.first().and_then(|(_, line)| declared_separator(line));
         lines.drain(..usize::from(declared.is_some()));

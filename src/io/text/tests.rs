@@ -1,8 +1,12 @@
 use proptest::prelude::*;
 
+use super::decode::read_text;
+use super::points::read_points;
+use super::series::WaveletFile;
 use crate::Result;
+use crate::io::array::write_npy;
+use crate::io::notes::Notes;
 use crate::io::testing::{Folder, assert_read_or_refused, assert_refused, damage, seeded, write_traces};
-use crate::io::{Notes, WaveletFile, read_points, read_text, write_npy};
 use crate::survey::{Gather, Point, TimeAxis};
 
 fn points(text: impl AsRef<[u8]>) -> Result<Vec<Point>> {
@@ -13,14 +17,14 @@ fn read_wavelet(path: &std::path::Path) -> Result<WaveletFile> {
     crate::io::read_wavelet(path, None, &mut Notes::default())
 }
 
-fn wavelet(text: &str) -> Result<WaveletFile> {
+fn wavelet(text: impl AsRef<[u8]>) -> Result<WaveletFile> {
     read_wavelet(&Folder::new().file("wavelet.txt", text))
 }
 
 #[test]
 fn every_encoding_gives_the_same_text() {
     let folder = Folder::new();
-    for text in ["a = \"é\"\r\nb\rc\n", "\u{feff}a = \"é\"\nb\nc\n"] {
+    for text in ["\u{feff}a = \"é\"\r\nb\rc\n", "\u{feff}a = \"é\"\nb\nc\n"] {
         let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
         for bytes in [text.into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
             assert_eq!(read_text(&folder.file("a.toml", bytes)).unwrap(), "a = \"é\"\nb\nc\n");
@@ -29,10 +33,11 @@ fn every_encoding_gives_the_same_text() {
 }
 
 #[test]
-fn a_legacy_code_page_is_accepted_only_where_it_cannot_matter() {
+fn utf_16_needs_its_mark_and_a_table_may_be_in_any_code_page() {
     let folder = Folder::new();
-    assert!(read_text(&folder.file("a.toml", b"a = 'x' # caf\xe9\n")).is_ok());
-    assert_refused(read_text(&folder.file("a.toml", b"\na = \"#caf\xe9\"\n")), "line 2");
+    assert_refused(read_text(&folder.file("a.toml", b"a\0=\x001\0\n\0")), "byte-order mark");
+    let microseconds = wavelet(b"time_\xb5s,value\n0,1\n500,2\n").unwrap();
+    assert_eq!(microseconds.interval, Some(5e-4));
     assert_eq!(points(b"name,x,z\ncaf\xe9,1,2\n").unwrap(), [Point::xz(1.0, 2.0)]);
 }
 

@@ -1,6 +1,6 @@
 //! The search of Moré and Thuente (1994) for the strong Wolfe conditions.
 
-use super::{DECREASE, GROWTH, Line, Sample, cubic_minimum, retreat};
+use super::line::{DECREASE, GROWTH, Line, Sample, cubic_minimum, retreat};
 use crate::Result;
 use crate::linalg::Vector;
 

@@ -1,6 +1,6 @@
 //! The two steppers of Biondi et al. that fit a parabola and take the best point tried.
 
-use super::{GROWTH, Line, RETREAT, Sample, parabola_minimum, retreat};
+use super::line::{GROWTH, Line, RETREAT, Sample, parabola_minimum, retreat};
 use crate::Result;
 use crate::linalg::Vector;
 

@@ -4,7 +4,7 @@
 //! f(α) ≤ f(0) + c₁ α f′(0)          f′(α) ≥ c₂ f′(0)
 //! ```
 
-use super::{GROWTH, Line, Sample, cubic_minimum, retreat};
+use super::line::{GROWTH, Line, Sample, cubic_minimum, retreat};
 use crate::Result;
 use crate::linalg::Vector;
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::*;
-use crate::optimize::{Forcing, LineSearch};
+use crate::optimize::settings::{Forcing, LineSearch};
 
 thread_local! {
     static ALIVE: Cell<usize> = const { Cell::new(0) };

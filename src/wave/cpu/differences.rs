@@ -1,13 +1,14 @@
-//! Second derivatives of one vector of cells, with and without an absorbing layer: the twin of `shaders/cpml.wgsl`.
+//! Second derivatives of one vector of cells, with and without an absorbing layer: the twin of `shaders/shared/cpml.wgsl`.
 //!
 //! The caller of each function promises that the stencil around its pointers, and their memory variables, are in bounds.
 //!
 //! The loops over a stencil count with `0..R`, as the compiler does not always unroll `1..=R`.
 
-use fearless_simd::{Simd, prelude::*};
+use fearless_simd::Simd;
+use fearless_simd::prelude::*;
 
 use super::simd::{load, opaque, splat, store};
-use crate::wave::stencil::Weights;
+use crate::wave::grid::Weights;
 
 /// The neighbours' share of the second derivative along x, plus `centre`. The vector at `p` is `here`.
 #[inline(always)]

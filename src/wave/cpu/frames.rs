@@ -12,9 +12,8 @@ use super::rows::Row;
 use super::simd::prefetch;
 use crate::Result;
 use crate::scratch::ScratchFile;
-use crate::wave::layout::Layout;
-use crate::wave::plan::Plan;
-use crate::wave::store::{RunningTransform, WavefieldStore};
+use crate::wave::engine::{RunningTransform, WavefieldStore};
+use crate::wave::grid::{Layout, Plan};
 
 /// The values in a line of the cache.
 const CACHE_LINE: usize = 16;

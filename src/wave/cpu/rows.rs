@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::spans::{Spans, stepped_part};
-use crate::wave::layout::{Layout, Region};
+use crate::wave::grid::{Layout, Region};
 
 /// Neighbouring cells along x.
 pub struct Row {

@@ -8,7 +8,7 @@ macro_rules! with_simd {
         fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $body)
     };
 }
-pub(super) use with_simd;
+pub(crate) use with_simd;
 
 /// The `f32` values in the widest vector of this CPU.
 pub fn lanes() -> usize {

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use crate::wave::active_region::Front;
-use crate::wave::layout::{Layout, Region};
+use crate::wave::grid::{Front, Layout, Region};
 
 /// The rows whose middle and ends are stepped in turn, while they are in the first-level cache.
 ///

@@ -1,18 +1,17 @@
 //! One batch of shots on the device: its tables, and the room for its samples.
 //!
 //! The tables are those that all batches share, each slot's sources, the slots' records, the sets of receivers, and the
-//! periods of each slot's tiles. `shaders/launch.wgsl` and `shaders/points.wgsl` read them.
+//! periods of each slot's tiles. `shaders/shared/tables.wgsl` names their parts.
 
 use std::sync::Arc;
 
-use super::LANES;
 use super::blocks::{GridBlock, pad};
+use super::lanes::LANES;
 use super::point_sets::{PointCounts, StoredSet, StoredSets, describe};
 use crate::gpu::{Buffer, Gpu};
-use crate::wave::allocation::Allocation;
-use crate::wave::propagator::{Ends, Slot};
-use crate::wave::sampling::TIME_TAPS;
-use crate::wave::scheme::Direction;
+use crate::wave::engine::{Allocation, Ends, Slot};
+use crate::wave::equation::Direction;
+use crate::wave::grid::TIME_TAPS;
 
 /// The samples in a site's ring: those of an interval, and the one that the next adds.
 const RING: usize = TIME_TAPS + 1;

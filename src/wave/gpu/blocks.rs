@@ -1,15 +1,12 @@
-//! What the wave shaders are told of the grid and of a dispatch: the Rust side of `shaders/layout.wgsl`.
+//! What the wave shaders are told of the grid and of a dispatch: the Rust side of `shaders/shared/arguments.wgsl`.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::LANES;
+use super::lanes::LANES;
 use super::tiles::tile_counts;
-use crate::wave::allocation::Allocation;
-use crate::wave::layout::Layout;
-use crate::wave::plan::Plan;
-use crate::wave::relaxation::MOST_MECHANISMS;
-use crate::wave::sampling::TIME_TAPS;
-use crate::wave::store::WavefieldStore;
+use crate::wave::engine::{Allocation, WavefieldStore};
+use crate::wave::equation::MOST_MECHANISMS;
+use crate::wave::grid::{Layout, Plan, TIME_TAPS};
 
 /// Declares a uniform block, and the offsets of its members for the test against the shader's struct.
 macro_rules! block {

@@ -1,12 +1,11 @@
 //! The device memory of one propagator.
 
-use super::LANES;
 use super::blocks::GridBlock;
+use super::lanes::LANES;
 use crate::gpu::{Buffer, Gpu, Span};
-use crate::wave::allocation::Allocation;
-use crate::wave::plan::Plan;
-use crate::wave::scheme::Direction;
-use crate::wave::store::WavefieldStore;
+use crate::wave::engine::{Allocation, WavefieldStore};
+use crate::wave::equation::Direction;
+use crate::wave::grid::Plan;
 
 /// The most bytes of frames in one buffer. Drivers place smaller ones more easily.
 const FRAMES_BYTES: u64 = 1 << 30;

@@ -1,14 +1,12 @@
-//! Sets of points as `shaders/points.wgsl` reads them. Those of receivers stay on the device from batch to batch.
+//! Sets of points as `shaders/shared/points.wgsl` reads them. Those of receivers stay on the device from batch to batch.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
-use super::LANES;
 use super::blocks::{pad, quads};
+use super::lanes::LANES;
 use crate::gpu::{Gpu, Span};
-use crate::wave::layout::Layout;
-use crate::wave::stencil::HALO;
-use crate::wave::taps::PointWeights;
+use crate::wave::grid::{HALO, Layout, PointWeights};
 
 /// The words of a set's three quads.
 const HEADER: usize = 12;

@@ -5,10 +5,9 @@
 
 use std::ops::Range;
 
-use super::ALIGNMENT;
+use super::lanes::ALIGNMENT;
 use crate::sync::{fork, own_threads};
-use crate::wave::active_region::ActiveRegion;
-use crate::wave::layout::{Layout, Region};
+use crate::wave::grid::{ActiveRegion, Layout, Region};
 
 /// The nodes of a tile along x, y and z.
 pub const TILE: [usize; 3] = [16, 8, 16];
