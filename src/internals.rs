@@ -20,7 +20,9 @@ pub fn provoke(device: &Device, fault: Fault) {
 
 /// Has the GPUs of a device skip cells and split batches on the smallest grids, as they do on large ones.
 pub fn treat_as_filled(device: &Device) {
-    device.gpus().iter().for_each(|gpu| gpu.fill_with(1));
+    for gpu in device.gpus().iter() {
+        gpu.fill_with(1);
+    }
 }
 
 /// Does some work with shaders that check every index into a buffer, and returns whether any lay beyond its end.

@@ -44,7 +44,9 @@ pub fn info(files: &mut Files) -> Result<Reply> {
     } else {
         let shots = files.shots()?;
         shots.describe().as_object().into_iter().flatten().for_each(|(key, value)| facts[key] = value.clone());
-        shots.geometry().and_then(describe_line).into_iter().for_each(|line| files.notes.tell(line));
+        if let Some(line) = shots.geometry().and_then(describe_line) {
+            files.notes.tell(line);
+        }
     }
     files.notes.waive();
     let plain = |value: &Value| match value {
@@ -202,7 +204,9 @@ pub fn plot(
         )
     };
     files.notes.waive();
-    files.notes.warnings.iter().for_each(|warning| console::line(format_args!("warning: {warning}")));
+    for warning in &files.notes.warnings {
+        console::line(format_args!("warning: {warning}"));
+    }
     let inputs = files.inputs();
     let usual = if files.paths.len() > 1 { "shots.png".into() } else { files.first().with_extension("png") };
     let out = out.map_or_else(|| place_for_picture(usual, &inputs, &plain_observer()), Ok)?;

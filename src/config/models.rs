@@ -342,7 +342,9 @@ impl Reader {
                 (Property::Density, Some(ModelSource::Gardner(_))) => None,
                 _ => self.model(&property.key(), source, Quantity::of(property), None, notes)?,
             };
-            model.into_iter().for_each(|model| start.set(property, model));
+            if let Some(model) = model {
+                start.set(property, model);
+            }
         }
 
         let PriorsTable {

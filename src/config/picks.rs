@@ -115,7 +115,9 @@ pub fn of_study(path: &Path, file: &PickFile, survey: &Survey, notes: &mut Notes
                 numbering.in_study(pick.shot, pick.receiver)
             }
         };
-        trace.into_iter().for_each(|trace| by_trace.entry(trace).or_default().push(pick));
+        if let Some(trace) = trace {
+            by_trace.entry(trace).or_default().push(pick);
+        }
     }
     let [least, greatest] = range(rises);
     if greatest - least > receiver_spacing(shots) {

@@ -5,7 +5,7 @@ use super::tables::ModelSourceTable;
 use crate::Result;
 use crate::error::refuse;
 use crate::io::in_si;
-use crate::survey::{Model, Property, THOMSEN_RANGE, check_q, check_thomsen};
+use crate::survey::{GREATEST_THOMSEN, LEAST_THOMSEN, Model, Property, check_q, check_thomsen};
 
 /// The kind of a model.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +49,7 @@ impl Quantity {
             Self::Quality => check_q(model),
             // A unit may still be declared.
             Self::Epsilon | Self::Delta => {
-                model.check_within(100.0 * THOMSEN_RANGE[0], 100.0 * THOMSEN_RANGE[1]).or_else(|_| check_thomsen(model))
+                model.check_within(100.0 * LEAST_THOMSEN, 100.0 * GREATEST_THOMSEN).or_else(|_| check_thomsen(model))
             }
             Self::Weight => model.check_within(0.0, 1.0),
         }

@@ -124,7 +124,9 @@ impl Pool {
 
     /// Frees all idle buffers.
     pub fn empty(&mut self) {
-        std::mem::take(&mut self.idle).iter().for_each(|block| self.free(block));
+        for block in std::mem::take(&mut self.idle).iter() {
+            self.free(block);
+        }
     }
 
     /// Forgets all bind groups.

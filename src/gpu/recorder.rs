@@ -34,7 +34,9 @@ struct Pace<'a> {
 
 impl Drop for Pace<'_> {
     fn drop(&mut self) {
-        self.submitting.into_iter().for_each(|submitting| self.gpu.keep_pace(submitting));
+        if let Some(submitting) = self.submitting {
+            self.gpu.keep_pace(submitting);
+        }
     }
 }
 

@@ -119,7 +119,9 @@ impl Stream {
         for Command { kernel, group, second_group, offset, workgroups: [x, y, z] } in self.commands.drain(..) {
             pass.set_pipeline(&kernel.pipeline);
             pass.set_bind_group(0, &group, &[offset as u32]);
-            second_group.iter().for_each(|group| pass.set_bind_group(1, group, &[]));
+            if let Some(group) = &second_group {
+                pass.set_bind_group(1, group, &[]);
+            }
             pass.dispatch_workgroups(x, y, z);
         }
     }

@@ -253,7 +253,9 @@ impl GpuVector {
         let count = chain.instructions.len();
         chain.push(&self.gpu, Operation::Load, &NO_NUMBERS, other.as_ref());
         let result = self.run(&chain, count, output.as_ref(), Some(reduction));
-        output.into_iter().for_each(|buffer| *lock(&self.values) = Values::Stored(buffer));
+        if let Some(buffer) = output {
+            *lock(&self.values) = Values::Stored(buffer);
+        }
         result.unwrap_or(f64::NAN.into())
     }
 }

@@ -12,7 +12,8 @@ use crate::sync::lock;
 use crate::{Error, Result};
 
 /// How the names of temporary files begin and end.
-const TEMPORARY: [&str; 2] = [".wavefit-", ".tmp"];
+const TEMPORARY_PREFIX: &str = ".wavefit-";
+const TEMPORARY_SUFFIX: &str = ".tmp";
 /// The pauses before a rename is tried again, in milliseconds. A virus scanner lets go of a file within them.
 const PAUSES: [u64; 6] = [10, 30, 100, 200, 500, 1000];
 
@@ -50,7 +51,7 @@ pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
 pub fn is_temporary(path: &Path) -> bool {
     path.file_name()
         .and_then(|name| name.to_str())
-        .is_some_and(|name| name.starts_with(TEMPORARY[0]) && name.ends_with(TEMPORARY[1]))
+        .is_some_and(|name| name.starts_with(TEMPORARY_PREFIX) && name.ends_with(TEMPORARY_SUFFIX))
 }
 
 /// Whether an error is Windows' for a file that another program holds open: access denied, or a sharing violation.
@@ -103,8 +104,8 @@ impl AtomicFile {
         }
         // Opened here because tempfile's own files can be read by their owner only.
         let (file, temporary) = tempfile::Builder::new()
-            .prefix(TEMPORARY[0])
-            .suffix(TEMPORARY[1])
+            .prefix(TEMPORARY_PREFIX)
+            .suffix(TEMPORARY_SUFFIX)
             .make_in(folder(path), |name| File::create_new(name))
             .map_err(|cause| Error::writing(path, cause))?
             .into_parts();

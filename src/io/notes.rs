@@ -43,9 +43,15 @@ impl Notes {
 
     /// Adds all of other notes.
     pub(crate) fn merge(&mut self, other: &Self) {
-        other.readings.iter().for_each(|text| self.tell(text));
-        other.warnings.iter().for_each(|text| self.warn(text));
-        other.doubts.iter().for_each(|text| self.doubt(text));
+        for text in &other.readings {
+            self.tell(text);
+        }
+        for text in &other.warnings {
+            self.warn(text);
+        }
+        for text in &other.doubts {
+            self.doubt(text);
+        }
         self.corrected.extend(&other.corrected);
     }
 

@@ -241,7 +241,7 @@ impl Problem {
 
     /// The bounds that it begins with. Those that the user has not set widen when the model presses against them.
     pub(crate) fn first_bounds(&self) -> [f64; 2] {
-        self.stated_bounds_or(BOUND_SHARES)
+        self.stated_bounds_or([LOWER_BOUND_SHARE, UPPER_BOUND_SHARE])
     }
 
     fn stated_bounds_or(&self, [lower, upper]: [f64; 2]) -> [f64; 2] {
@@ -254,4 +254,5 @@ impl Problem {
 }
 
 /// The default bounds of velocity and density, as shares of the start's least and greatest value.
-pub(super) const BOUND_SHARES: [f64; 2] = [0.7, 1.4];
+pub(super) const LOWER_BOUND_SHARE: f64 = 0.7;
+pub(super) const UPPER_BOUND_SHARE: f64 = 1.4;

@@ -1,13 +1,14 @@
 //! Which properties a problem inverts for in each band, and how far each may change.
 
-use super::definition::{BOUND_SHARES, Problem};
+use super::definition::{LOWER_BOUND_SHARE, Problem, UPPER_BOUND_SHARE};
 use crate::survey::{Model, Property};
 use crate::sync::tabulate;
 
 /// The greatest ratio of densities. Beyond it a thin layer can make the scheme unstable at any time step.
 pub(super) const DENSITY_RATIO: f64 = 8.0;
 /// The default bounds of Q, unless the start lies beyond them: from gas-charged sediments to water.
-const Q_BOUNDS: [f64; 2] = [10.0, 1e4];
+const LEAST_Q: f64 = 10.0;
+const GREATEST_Q: f64 = 1e4;
 /// How far ε may rise above the start's greatest by default. Each 0.1 shortens the time step by about 4 %.
 const EPSILON_RISE: f64 = 0.25;
 
@@ -31,14 +32,14 @@ impl Problem {
         let (least, greatest) = self.property(property).map_or((0.0, 0.0), Model::range);
         let [least, greatest] = [least, greatest].map(f64::from);
         let [lower, upper] = match property {
-            Property::Quality => [least.min(Q_BOUNDS[0]), greatest.max(Q_BOUNDS[1])],
+            Property::Quality => [least.min(LEAST_Q), greatest.max(GREATEST_Q)],
             Property::Epsilon => [
                 least.min(self.delta.as_ref().map_or(0.0, |delta| delta.range().0.into())),
                 (greatest + EPSILON_RISE).min(1.0),
             ],
             _ => {
-                let upper = (BOUND_SHARES[1] * greatest).min(DENSITY_RATIO * least);
-                [(BOUND_SHARES[0] * least).max(upper / DENSITY_RATIO), upper]
+                let upper = (UPPER_BOUND_SHARE * greatest).min(DENSITY_RATIO * least);
+                [(LOWER_BOUND_SHARE * least).max(upper / DENSITY_RATIO), upper]
             }
         };
         let priors = self.priors.of(property);

@@ -6,14 +6,14 @@ use crate::Result;
 use crate::error::require;
 use crate::signal::two_digits;
 use crate::study::{Priors, Weight, within};
-use crate::survey::{LEAST_Q, Model, Property, THOMSEN_RANGE, check_q, check_thomsen};
+use crate::survey::{GREATEST_THOMSEN, LEAST_Q, LEAST_THOMSEN, Model, Property, check_q, check_thomsen};
 
 /// The values that a property can have.
 fn possible(property: Property) -> [f32; 2] {
     match property {
         Property::Velocity | Property::Density => [1e-3, 1e7],
         Property::Quality => [LEAST_Q, f32::MAX],
-        Property::Epsilon | Property::Delta => THOMSEN_RANGE,
+        Property::Epsilon | Property::Delta => [LEAST_THOMSEN, GREATEST_THOMSEN],
     }
 }
 
@@ -60,7 +60,7 @@ impl Problem {
         for (key, model) in [("model.epsilon", &self.epsilon), ("model.delta", &self.delta)] {
             let Some(model) = model else { continue };
             check_thomsen(model).map_err(|cause| cause.at(key))?;
-            self.check_model(key, model, THOMSEN_RANGE[0], THOMSEN_RANGE[1])?;
+            self.check_model(key, model, LEAST_THOMSEN, GREATEST_THOMSEN)?;
         }
         self.check_excess_of_delta()
     }
@@ -183,7 +183,7 @@ impl Problem {
             Property::Velocity => "in m/s, both positive".into(),
             Property::Density => format!("in kg/m^3, with the greatest at most {DENSITY_RATIO} times the least"),
             Property::Quality => format!("both finite and at least {LEAST_Q}"),
-            Property::Epsilon | Property::Delta => format!("between {} and {}", THOMSEN_RANGE[0], THOMSEN_RANGE[1]),
+            Property::Epsilon | Property::Delta => format!("between {} and {}", LEAST_THOMSEN, GREATEST_THOMSEN),
         };
         let is_stable = property != Property::Density || upper <= 1.0001 * DENSITY_RATIO * lower;
         let least = if property == Property::Velocity { f64::MIN_POSITIVE } else { least };

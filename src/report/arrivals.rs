@@ -13,7 +13,8 @@ use crate::survey::{Axis, Gather};
 /// The most shots whose traveltime curves are drawn.
 const CURVES: usize = 40;
 /// The periods that a gather shows before its first pick and after its last.
-const SHOWN: [f64; 2] = [0.7, 1.5];
+const SHOWN_BEFORE: f64 = 0.7;
+const SHOWN_AFTER: f64 = 1.5;
 
 /// What the curves run along: x on a line, depth in a well, and the distance from the source over an area.
 fn abscissa(problem: &Problem) -> (&'static str, impl Fn(usize, usize) -> f64) {
@@ -59,8 +60,8 @@ fn picked_gather(problem: &Problem, arrivals: &Arrivals, shot: usize, gather: &G
         arrivals.picks[shot].iter().map(|pick| pick.map(|pick| pick.time + lateness)).collect();
     let sample = |at: f64| (((at - time.start) / time.interval).max(0.0) as usize).min(time.samples);
     let [earliest, latest] = [0.0, 1.0].map(|share| quantile(breaks.iter().flatten().copied(), share));
-    let first = earliest.map_or(0, |at| sample(at - SHOWN[0] * period)).min(time.samples - 2);
-    let end = latest.map_or(time.samples, |at| sample(at + SHOWN[1] * period)).max(first + 2);
+    let first = earliest.map_or(0, |at| sample(at - SHOWN_BEFORE * period)).min(time.samples - 2);
+    let end = latest.map_or(time.samples, |at| sample(at + SHOWN_AFTER * period)).max(first + 2);
     let mut values = Vec::new();
     for (trace, onset) in gather.traces().zip(&breaks) {
         let (from, to) = onset

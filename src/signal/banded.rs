@@ -42,7 +42,9 @@ impl Banded {
             assert!(end <= columns, "an entry lies beyond the last column");
             run.clear();
             run.resize(end - first, 0.0);
-            entries.iter().for_each(|&(column, weight)| run[column - first] += weight);
+            for &(column, weight) in entries.iter() {
+                run[column - first] += weight;
+            }
             matrix.first.push(first as u32);
             matrix.weights.extend(run.iter().map(|&weight| weight as f32));
             matrix.bounds.push(matrix.weights.len() as u32);

@@ -22,7 +22,7 @@ pub use grid::{Axis, Grid};
 pub(crate) use medium::Medium;
 pub use medium::Property;
 pub use model::Model;
-pub(crate) use model::{LEAST_Q, THOMSEN_RANGE, WATER, check_q, check_thomsen};
+pub(crate) use model::{GREATEST_THOMSEN, LEAST_Q, LEAST_THOMSEN, WATER, check_q, check_thomsen};
 pub use pick::Pick;
 pub(crate) use sea_floor::{SeaFloor, sediment_density};
 pub use shots::Shots;

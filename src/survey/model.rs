@@ -144,11 +144,12 @@ pub(crate) fn check_q(q: &Model) -> Result<()> {
 }
 
 /// The range of Thomsen's ε and δ. Rocks lie well within it.
-pub(crate) const THOMSEN_RANGE: [f32; 2] = [-0.4, 1.0];
+pub(crate) const LEAST_THOMSEN: f32 = -0.4;
+pub(crate) const GREATEST_THOMSEN: f32 = 1.0;
 
 /// Refuses a model that cannot be one of Thomsen's parameters.
 pub(crate) fn check_thomsen(model: &Model) -> Result<()> {
-    let [low, high] = THOMSEN_RANGE;
+    let [low, high] = [LEAST_THOMSEN, GREATEST_THOMSEN];
     let Some(index) = model.values.iter().position(|value| !(low..=high).contains(value)) else { return Ok(()) };
     let (least, greatest) = model.range();
     let mend = match model.values[index].is_finite() && least >= 100.0 * low && greatest <= 100.0 * high {

@@ -7,7 +7,8 @@ use super::model::Model;
 use super::surface::Surface;
 
 /// The velocities of water in m/s: from a lake at freezing point to the warmest seas.
-const WATER_VELOCITIES: [f32; 2] = [1400.0, 1545.0];
+const SLOWEST_WATER: f32 = 1400.0;
+const FASTEST_WATER: f32 = 1545.0;
 /// The most that the velocity of water rises with depth, in 1/s. Pressure adds 0.017, and in sediments it rises by 0.5 or more.
 const WATER_GRADIENT: f32 = 0.1;
 /// A rise between two nodes that no smoothing of a sea floor begins with, in m/s.
@@ -40,12 +41,9 @@ struct Top {
 impl Top {
     /// Water is a layer of its own velocity that ends in a step, or where a gradient sets in at once.
     fn of(column: &[f32], spacing: f32, is_at_sea: bool) -> Self {
-        let is_water = |velocity: f32| (WATER_VELOCITIES[0]..=WATER_VELOCITIES[1]).contains(&velocity);
+        let is_water = |velocity: f32| (SLOWEST_WATER..=FASTEST_WATER).contains(&velocity);
         if !is_water(column[0]) {
-            return Self {
-                water: 0,
-                is_clear: !(is_at_sea && (WATER_VELOCITIES[1]..SMOOTHED_WATER).contains(&column[0])),
-            };
+            return Self { water: 0, is_clear: !(is_at_sea && (FASTEST_WATER..SMOOTHED_WATER).contains(&column[0])) };
         }
         let goes_on = |pair: &&[f32]| is_water(pair[1]) && pair[1] - pair[0] <= WATER_GRADIENT * spacing;
         let water = 1 + column.windows(2).take_while(goes_on).count();

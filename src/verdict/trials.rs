@@ -18,7 +18,8 @@ const SETTLED: f64 = 0.08;
 /// A trial has to explain this share of what was left, kept between two shares of all signal. Wrong trials gain up to
 /// 0.04 on our test surveys; right ones gain from 0.14 even where a smooth start leaves most unexplained.
 const GAIN_OF_REST: f64 = 0.3;
-const GAIN_OF_ALL: [f64; 2] = [0.05, 0.12];
+const LEAST_GAIN_OF_ALL: f64 = 0.05;
+const MOST_GAIN_OF_ALL: f64 = 0.12;
 /// The nearest traces, which depend least on the unknown model, count as much as all together.
 const NEAR_SHARE: f64 = 0.2;
 /// Point sources give a decay of -½. Smooth starts alone give down to -0.2, as they lack the near reflections.
@@ -262,7 +263,7 @@ fn most_likely(before: StartFit, mut trials: Vec<Trial>) -> Option<Trial> {
     // A gain that comes with a wrong decay is a gain by accident.
     trials.retain(|trial| trial.outcome.decay_beyond(&before) < -POINT_DECAY);
     let gain = |trial: &Trial| trial.outcome.explained - before.explained;
-    let least = (GAIN_OF_REST * (1.0 - before.explained)).clamp(GAIN_OF_ALL[0], GAIN_OF_ALL[1]);
+    let least = (GAIN_OF_REST * (1.0 - before.explained)).clamp(LEAST_GAIN_OF_ALL, MOST_GAIN_OF_ALL);
     let needed = least.max(PARSIMONY * trials.iter().map(gain).fold(0.0, f64::max));
     // Correcting point sources lifts the late arrivals that no start explains, so the decay has to speak for it.
     // Attenuation also steepens the decay, but there the correction costs over a third of the fit.

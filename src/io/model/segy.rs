@@ -85,7 +85,9 @@ pub fn read(path: &Path, options: &ModelOptions, notes: &mut Notes) -> Result<St
         &HeaderOptions { sample_format: options.sample_format, ..Default::default() },
         &mut of_traces,
     )?;
-    of_traces.readings.iter().for_each(|text| notes.tell(text));
+    for text in &of_traces.readings {
+        notes.tell(text);
+    }
     let unit = if file.feet { FOOT } else { 1.0 };
     let Headers { mut positions, mut numbers, su_axes, delay, has_uneven_top, has_angles } =
         Headers::read(&file, unit)?;

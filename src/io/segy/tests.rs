@@ -12,7 +12,9 @@ use crate::survey::{Gather, TimeAxis};
 
 fn header(length: usize, order: ByteOrder, fields: &[(Field, i64)]) -> Vec<u8> {
     let mut bytes = vec![0; length];
-    fields.iter().for_each(|&(field, value)| order.put(&mut bytes[field.bytes()], value));
+    for &(field, value) in fields.iter() {
+        order.put(&mut bytes[field.bytes()], value);
+    }
     bytes
 }
 

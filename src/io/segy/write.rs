@@ -200,5 +200,7 @@ impl TraceWriter {
 }
 
 fn put(header: &mut [u8], order: ByteOrder, fields: &[(Field, i64)]) {
-    fields.iter().for_each(|&(field, value)| order.put(&mut header[field.bytes()], value));
+    for &(field, value) in fields.iter() {
+        order.put(&mut header[field.bytes()], value);
+    }
 }

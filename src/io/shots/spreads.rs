@@ -14,7 +14,9 @@ impl Spreads {
     /// The earlier list that equals `points`, or else a new one.
     pub fn share(&mut self, points: &[Point]) -> Arc<[Point]> {
         let mut hasher = DefaultHasher::new();
-        points.iter().for_each(|&point| key(point).hash(&mut hasher));
+        for &point in points.iter() {
+            key(point).hash(&mut hasher);
+        }
         let known = self.0.entry(hasher.finish()).or_insert_with(|| points.into());
         if **known == *points { Arc::clone(known) } else { points.into() }
     }

@@ -17,7 +17,7 @@ use super::averaging::Averaging;
 use crate::device::{Array, Place};
 use crate::linalg::Vector;
 use crate::problem::Problem;
-use crate::survey::THOMSEN_RANGE;
+use crate::survey::{GREATEST_THOMSEN, LEAST_THOMSEN};
 
 /// The map of ε and δ onto a band's grid. It is affine in ε, and depends on no other model that may change.
 pub struct ThomsenAverage {
@@ -48,7 +48,7 @@ impl ThomsenAverage {
         low_pass: impl Fn(&Array) -> Array,
     ) -> Self {
         let weights = buoyancy.map(|fine| BuoyancyWeights { inverse_mean: mean.apply(&fine).powered(-1.0), fine });
-        let [least, greatest] = THOMSEN_RANGE.map(f64::from);
+        let [least, greatest] = [LEAST_THOMSEN, GREATEST_THOMSEN].map(f64::from);
         let delta = problem.delta.as_ref().map(|delta| place.of_model(delta));
         let delta = delta.map(|fine| Delta { coarse: low_pass(&fine).clamped(least, greatest), fine });
         Self { mean, weights, delta }

@@ -14,7 +14,7 @@ use crate::error::require;
 use crate::linalg::Vector;
 use crate::problem::Problem;
 use crate::signal::kaiser;
-use crate::survey::{Gather, LEAST_Q, Medium, Model, Property, THOMSEN_RANGE, TimeAxis, Wavelet};
+use crate::survey::{Gather, LEAST_Q, LEAST_THOMSEN, Medium, Model, Property, TimeAxis, Wavelet};
 use crate::wave::{Calculation, Pass, PropagationTask, Supershot, Varied, highest_frequency};
 use crate::{Error, Result};
 
@@ -66,7 +66,7 @@ fn allowance(property: Property, model: &Model) -> [f64; 2] {
     let [least, greatest] = <[f32; 2]>::from(model.range()).map(f64::from);
     match property {
         Property::Quality => [(least / Q_CHANGE).max(LEAST_Q.into()), greatest * Q_CHANGE],
-        Property::Epsilon => [THOMSEN_RANGE[0].into(), greatest + EPSILON_RISE],
+        Property::Epsilon => [LEAST_THOMSEN.into(), greatest + EPSILON_RISE],
         _ => [least / f64::from(DENSITY_CHANGE), greatest * f64::from(DENSITY_CHANGE)],
     }
 }
@@ -131,7 +131,9 @@ impl Differentiable {
     /// The checked problem of a call.
     fn problem_of(&self, call: &Call) -> Result<Problem> {
         let mut problem = self.problem.clone();
-        call.models.iter().for_each(|(property, model)| problem.set_property(property, model.clone()));
+        for (property, model) in call.models.iter() {
+            problem.set_property(property, model.clone());
+        }
         let mut problem = problem.effective();
         problem.check_survey()?;
         call.imaged.iter().try_for_each(|&property| problem.check_invertible("the derivative", property))?;

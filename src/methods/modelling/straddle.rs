@@ -42,7 +42,9 @@ impl Straddler {
         // Where ε lies on δ, both move up, as ε counts as no less.
         if let Some(change) = change.get(Property::Epsilon).map(|change| change.scaled(step)) {
             let mut least = change.times(&change).powered(0.5);
-            self.delta.iter().for_each(|delta| least.add_scaled(1.0, delta));
+            if let Some(delta) = &self.delta {
+                least.add_scaled(1.0, delta);
+            }
             centre[Property::Epsilon].clamp_between(&least, &least.filled(f64::MAX));
         }
         Straddle { ahead: centre.plus(step, change), behind: centre.plus(-step, change), factor: 0.5 / step }

@@ -303,7 +303,9 @@ impl Fan {
         self.ends.iter().flatten().for_each(|link| is_needed[link.from as usize] = true);
         for place in (0..self.reached.len()).rev() {
             if is_needed[place] {
-                self.links_of(place).iter().for_each(|link| is_needed[link.from as usize] = true);
+                for link in self.links_of(place).iter() {
+                    is_needed[link.from as usize] = true;
+                }
             }
         }
         let (mut reached, mut links) = (Vec::new(), Vec::new());
@@ -333,12 +335,16 @@ impl Fan {
     pub fn adjoint(&self, weights: &[f64], sum: &mut [f32]) {
         let mut states = vec![0.0; self.reached.len()];
         for (links, &weight) in self.ends.iter().zip(weights) {
-            links.iter().for_each(|link| states[link.from as usize] += link.weight * weight as f32);
+            for link in links.iter() {
+                states[link.from as usize] += link.weight * weight as f32;
+            }
         }
         for (place, reached) in self.reached.iter().enumerate().rev() {
             let state = states[place];
             sum[reached.node as usize] += reached.own * state;
-            self.links_of(place).iter().for_each(|link| states[link.from as usize] += link.weight * state);
+            for link in self.links_of(place).iter() {
+                states[link.from as usize] += link.weight * state;
+            }
         }
     }
 }

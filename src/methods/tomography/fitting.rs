@@ -40,10 +40,12 @@ const EXACT: f64 = 1e-3;
 const MOST_ITERATIONS: usize = 25;
 /// Unless the user gives bounds, the velocity stays within these shares of the least and the greatest apparent one.
 /// Under water it stays above water's: late picks would dig slow pockets there, which rays then avoid and cannot correct.
-const BOUND_SHARES: [f64; 2] = [0.4, 1.5];
+const LOWER_BOUND_SHARE: f64 = 0.4;
+const UPPER_BOUND_SHARE: f64 = 1.5;
 /// Under water, the first guess is at least this many times as fast at its top and its bottom. No ray would enter a slower
 /// one, and then nothing could correct it.
-const OVER_WATER: [f64; 2] = [1.15, 1.5];
+const TOP_OVER_WATER: f64 = 1.15;
+const BOTTOM_OVER_WATER: f64 = 1.5;
 /// The share of all ray length that lies above the depth which counts as the deepest.
 const COVERED: f64 = 0.98;
 
@@ -296,18 +298,18 @@ pub fn tomography(problem: &Problem, arrivals: &Arrivals, threads: usize) -> Res
     let depths = Depths::of_problem(problem);
     let needs_water = problem.priors.vp.reference.is_none() && problem.limits().enumerate().any(is_water);
     let water = needs_water.then(|| water_velocity(problem, arrivals, &depths, bottom)).transpose()?.map(f64::round);
-    let (mut least, mut greatest) = (BOUND_SHARES[0] * top, bottom);
+    let (mut least, mut greatest) = (LOWER_BOUND_SHARE * top, bottom);
     if depths.is_surrounded {
         bottom = top;
     } else if let Some(water) = water {
         least = water;
-        top = top.max(OVER_WATER[0] * water);
-        bottom = bottom.max(OVER_WATER[1] * water).max(top);
+        top = top.max(TOP_OVER_WATER * water);
+        bottom = bottom.max(BOTTOM_OVER_WATER * water).max(top);
         greatest = bottom;
     }
     let uniform = || Model::from_fn(problem.grid(), |_| water.unwrap_or(top) as f32);
     let held = problem.priors.vp.reference.clone().unwrap_or_else(uniform);
-    let shared = Shared::new(problem, depths, [least, BOUND_SHARES[1] * greatest], &held);
+    let shared = Shared::new(problem, depths, [least, UPPER_BOUND_SHARE * greatest], &held);
     let depths = &shared.depths;
     let linear =
         |level: usize| (top + (bottom - top) * (depths.of_level(level) / (0.25 * farthest)).min(1.3)).ln() as f32;

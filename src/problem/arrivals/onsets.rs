@@ -101,7 +101,9 @@ impl Detector {
 /// The mean of each sample's window of so many samples.
 fn running_mean(values: &[f64], length: usize) -> Vec<f64> {
     let mut sums = vec![0.0];
-    values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
+    for value in values.iter() {
+        sums.push(sums[sums.len() - 1] + value);
+    }
     let mean = |i: usize| {
         let first = i.saturating_sub(length / 2);
         let end = (i + length.div_ceil(2)).min(values.len());

@@ -63,7 +63,9 @@ fn near_excess(own: &[(f64, f64)], other: &[(f64, f64)], reach: f64, least: f64)
 pub fn by_reciprocity(shots: &[Shot], picks: &ByTrace<Arrival>, period: Option<f64>) -> Vec<f64> {
     let least = period.map_or_else(|| OUTLYING * scatter(shots, picks), |period| LEAST_ERROR * period);
     let mut pairs = vec![Vec::new(); shots.len()];
-    reciprocals(shots, picks).into_iter().for_each(|pair| pairs[pair.shot].push((pair.partner, pair.excess)));
+    for pair in reciprocals(shots, picks) {
+        pairs[pair.shot].push((pair.partner, pair.excess));
+    }
     let is_reciprocal: Vec<bool> = pairs.iter().map(|pairs| pairs.len() >= FEWEST_PAIRS).collect();
 
     let near: Vec<_> = shots.iter().zip(picks).map(|(shot, picks)| nearest(shot, picks, NEAR_TRACES)).collect();

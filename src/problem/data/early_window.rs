@@ -6,7 +6,8 @@ use crate::study::Arrivals;
 /// The periods that a window starts before the pick and ends after it, and those of its two tapers.
 const LEAD: f64 = 0.35;
 const LENGTH: f64 = 1.3;
-const TAPERS: [f64; 2] = [0.2, 0.5];
+const OPENING_TAPER: f64 = 0.2;
+const CLOSING_TAPER: f64 = 0.5;
 /// Shear waves and ground roll take at least about this many times the P wave's time. The window ends there.
 const SHEAR_DELAY: f64 = 2.0;
 /// Nearer traces, whose window that leaves fewer periods than this, are left out.
@@ -40,6 +41,7 @@ impl EarlyWindow {
 
     /// The weight of a sample.
     pub fn weight(&self, time: f64) -> f64 {
-        ramp((time - self.start) / (TAPERS[0] * self.period)) * ramp((self.end - time) / (TAPERS[1] * self.period))
+        ramp((time - self.start) / (OPENING_TAPER * self.period))
+            * ramp((self.end - time) / (CLOSING_TAPER * self.period))
     }
 }

@@ -79,7 +79,9 @@ impl Observations {
     pub fn read(&self, shot: usize) -> Result<Gather> {
         let mut gather = self.recorded(shot)?;
         gather.traces_mut().for_each(|trace| self.hum.apply(trace));
-        self.spreading.iter().for_each(|filter| filter.apply(&self.problem.shots[shot], &mut gather));
+        if let Some(filter) = &self.spreading {
+            filter.apply(&self.problem.shots[shot], &mut gather);
+        }
         Ok(gather)
     }
 

@@ -55,8 +55,10 @@ pub struct Checkpoints {
 }
 
 impl Checkpoints {
-    /// The names of the files in a run's folder, the newer first.
-    pub const FILES: [&str; 2] = ["checkpoint.bin", "checkpoint.previous.bin"];
+    /// The names of the files in a run's folder.
+    pub const NEWER: &str = "checkpoint.bin";
+    pub const OLDER: &str = "checkpoint.previous.bin";
+    pub const FILES: [&str; 2] = [Self::NEWER, Self::OLDER];
 
     /// The file of the first arrivals, that of an automatic start, and the folder of large vectors.
     pub const ARRIVALS: &str = "checkpoint.arrivals.bin";
@@ -64,7 +66,7 @@ impl Checkpoints {
     pub const VECTORS: &str = "checkpoint.vectors";
 
     /// All files that [`Self::save`] writes beside that folder.
-    pub const WRITTEN: [&str; 3] = [Self::FILES[0], Self::FILES[1], Self::ARRIVALS];
+    pub const WRITTEN: [&str; 3] = [Self::NEWER, Self::OLDER, Self::ARRIVALS];
 
     /// The least time between two checkpoints.
     pub const INTERVAL: Duration = Duration::from_secs(3);
@@ -177,7 +179,9 @@ impl Checkpoints {
             };
             let remade = self.fingerprint.compare(&header, header.progress.band)?;
             let Snapshot { progress, weights, objective } = header.progress.restore();
-            damage.iter().for_each(|damage| note(format!("{damage}; going on from {}", path.display())));
+            for damage in &damage {
+                note(format!("{damage}; going on from {}", path.display()));
+            }
             self.sound = *path == self.newer;
             self.vectors.adopt(&vectors[header.vectors..], &header.files);
             let mut progress = progress.try_map(|&first: &usize| {

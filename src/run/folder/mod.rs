@@ -26,7 +26,7 @@ use written::Written;
 
 /// The files by which the results of any command are recognised.
 const RESULTS: [&str; 7] =
-    ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
+    ["vp.npy", "history.csv", "summary.json", "image.npy", "compare.csv", Checkpoints::NEWER, Checkpoints::OLDER];
 /// The study that `demo` writes. It is no result, and outlasts those.
 pub const DEMO_FILES: [&str; 2] = ["demo.toml", "true.npy"];
 
@@ -95,7 +95,7 @@ impl Folder {
 
     /// Whether there are results other than those that a run has before its first checkpoint.
     pub fn has_finished_results(&self) -> bool {
-        let mut early = vec!["history.csv", Checkpoints::FILES[0], Checkpoints::FILES[1]];
+        let mut early = vec!["history.csv", Checkpoints::NEWER, Checkpoints::OLDER];
         let summary = serde_json::from_slice(&fs::read(self.file("summary.json")).unwrap_or_default());
         if summary.is_ok_and(|summary: serde_json::Value| {
             summary["iterations"] == 0 && summary["stop_reason"] == "interrupted"

@@ -33,7 +33,7 @@ pub fn written_without_list(folder: &Path) -> Vec<String> {
         (is_migration || text("history.csv").starts_with("iteration,band,batch,misfit_before,"), &["history.csv"]),
         (is_migration, &["image.npy", "image.segy", "image.png"]),
         (methods.is_some(), &["compare.csv", "compare.png", "models.png"]),
-        (is_inversion, &["report.html", Checkpoints::FILES[0], Checkpoints::FILES[1]]),
+        (is_inversion, &["report.html", Checkpoints::NEWER, Checkpoints::OLDER]),
         (is_inversion && has_summary, &["models.png"]),
         (is_inversion && resolved["model"]["start"] == "auto", &["vp-start.npy"]),
         (is_judged, &["constraint.npy"]),

@@ -54,7 +54,9 @@ fn second_derivative(aperture: &Aperture, along: usize) -> Separable {
 /// `Δa` along some axes, as a field.
 fn laplacian(aperture: &Aperture, axes: &[usize], inverse_root: &Array) -> Array {
     let mut sum = inverse_root.place().zeros(aperture.layout.size());
-    axes.iter().for_each(|&along| sum.add_scaled(1.0, &second_derivative(aperture, along).apply(inverse_root)));
+    for &along in axes.iter() {
+        sum.add_scaled(1.0, &second_derivative(aperture, along).apply(inverse_root));
+    }
     sum
 }
 

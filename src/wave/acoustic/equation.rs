@@ -301,7 +301,9 @@ impl Coefficients for AcousticModel<'_> {
             of_mass.times(of_unrelaxed).plus(1.0, &relaxed).weighted(&self.slowness)
         });
         let mut gradient = Blocks::of(Property::Velocity, times(of_mass, self.fixed.unrelaxed.as_ref()));
-        by_loss.into_iter().for_each(|by_loss| gradient.set(Property::Quality, by_loss));
+        if let Some(by_loss) = by_loss {
+            gradient.set(Property::Quality, by_loss);
+        }
 
         let imaged = &self.equation.imaged;
         if let Some(second) = of_second.filter(|_| imaged.contains(&Property::Epsilon)) {

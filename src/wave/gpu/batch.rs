@@ -82,7 +82,9 @@ impl Batch {
         let of_periods = if allocation.skips { 2 * PERIOD * slots.len() * grid.tiles as usize } else { 0 };
         let tables = gpu.buffer(end + of_periods);
         gpu.write(&tables, 0, &words);
-        copies.iter().for_each(|(set, start)| gpu.copy(&set.words, &tables, *start));
+        for (set, start) in copies.iter() {
+            gpu.copy(&set.words, &tables, *start);
+        }
 
         let samples = (grid.wavefields * grid.intervals) as usize;
         let sites = most.sources.sites.max(most.receivers.sites) as usize;

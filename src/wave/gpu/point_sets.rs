@@ -70,7 +70,9 @@ fn entries(set: &PointWeights) -> Vec<Entry> {
 fn add_list(words: &mut Vec<u32>, lengths: &[u32], entries: &[Entry], index: fn(&Entry) -> u32) -> [u32; 4] {
     let starts = words.len();
     words.push(0);
-    lengths.iter().for_each(|length| words.push(words[words.len() - 1] + length));
+    for length in lengths.iter() {
+        words.push(words[words.len() - 1] + length);
+    }
     let indices = words.len();
     words.extend(entries.iter().map(index));
     let weights = pad(words);
@@ -98,7 +100,9 @@ pub fn describe(set: &PointWeights, layout: &Layout, components: usize) -> (Outl
     let mut words = vec![0; HEADER];
     let mut entries = entries(set);
     let mut of_points = vec![0; set.points()];
-    entries.iter().for_each(|entry| of_points[entry.point as usize] += 1);
+    for entry in entries.iter() {
+        of_points[entry.point as usize] += 1;
+    }
     let by_point = add_list(&mut words, &of_points, &entries, |entry| entry.quad);
 
     let field = quads(layout.size());

@@ -116,7 +116,9 @@ impl Propagator for GpuPropagator {
         for (slot, panel) in sources.iter().enumerate() {
             self.gpu.write(&batch.panels, batch.first_panel(direction) + slot * pitch, panel);
         }
-        self.buffers.states[self.buffers.side(direction)].parts().into_iter().for_each(|part| self.gpu.clear(part));
+        for part in self.buffers.states[self.buffers.side(direction)].parts() {
+            self.gpu.clear(part);
+        }
         self.expected = None;
     }
 
