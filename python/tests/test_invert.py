@@ -54,6 +54,7 @@ def test_a_folder_is_resumed_with_the_same_arrays_only(study, whole, tmp_path):
     np.testing.assert_array_equal(again.vp, whole.vp)
 
 
+@pytest.mark.filterwarnings("error::wavefit.WavefitWarning")
 def test_a_folder_holds_the_arrays_of_its_run(study, whole, tmp_path):
     wavefit.invert(study.changed({"model.start": START}), lambda step: np.False_, out=tmp_path / "run", device="cpu")
     moved = (tmp_path / "run").rename(tmp_path / "moved")

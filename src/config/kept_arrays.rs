@@ -81,8 +81,24 @@ fn keep_shots(config: &mut Config, folder: &Path, shots: &Shots) -> Result<()> {
 /// The most gathers in one file, which is put together in memory.
 const GATHERS_IN_FILE: usize = 64;
 
+/// Gives the files that lie in the folder already the paths that [`keep`] gave them.
+fn name_as_kept(config: &mut Config, folder: &Path) -> Result<()> {
+    let folder = std::path::absolute(folder).map_err(|cause| Error::writing(folder, cause))?;
+    let run = folder.parent().unwrap_or(&folder);
+    let as_kept =
+        |path: &Path| path.strip_prefix(run).ok().filter(|_| path.starts_with(&folder)).unwrap_or(path).to_owned();
+    for source in config.files_mut() {
+        source.path = as_kept(&source.path);
+    }
+    for pattern in config.data.observed.iter_mut().flat_map(|observed| &mut observed.patterns) {
+        *pattern = as_kept(Path::new(pattern)).to_string_lossy().into();
+    }
+    Ok(())
+}
+
 /// The configuration with a file in a folder in place of each array.
 pub fn with_arrays_in(mut config: Config, folder: &Path) -> Result<Config> {
+    name_as_kept(&mut config, folder)?;
     let picks = config.data.picks.as_ref().map(|source| source.path.clone());
     let kills = if let Some(KillList::File(source)) = &config.data.kill { Some(source.path.clone()) } else { None };
     for source in config.files_mut() {
