@@ -81,17 +81,27 @@ pub fn fork<I: Send, R: Send>(threads: usize, items: Vec<I>, job: impl Fn(I) -> 
     if workers <= 1 {
         return with_threads(threads, || items.into_iter().map(job).collect());
     }
-    let queue = Mutex::new(items.into_iter().enumerate());
+    let mut results = Vec::from_iter(items.iter().map(|_| None));
+    let queue = Mutex::new(items.into_iter().zip(&mut results));
     let next = || lock(&queue).next();
-    let work = || -> Vec<_> {
-        with_threads(threads / workers, || std::iter::from_fn(next).map(|(index, item)| (index, job(item))).collect())
-    };
-    let mut done: Vec<_> = std::thread::scope(|scope| {
-        let others: Vec<_> = (1..workers).map(|_| scope.spawn(work)).collect();
-        work().into_iter().chain(others.into_iter().flat_map(joined)).collect()
+    on_threads(workers, threads / workers, &|| {
+        while let Some((item, result)) = next() {
+            *result = Some(job(item));
+        }
     });
-    done.sort_by_key(|(index, _)| *index);
-    done.into_iter().map(|(_, result)| result).collect()
+    drop(queue);
+    results.into_iter().flatten().collect()
+}
+
+/// Has so many threads, this one among them, do some work with a `share` of threads each. It is compiled only once.
+fn on_threads(workers: usize, share: usize, work: &(dyn Fn() + Sync)) {
+    std::thread::scope(|scope| {
+        let others = Vec::from_iter((1..workers).map(|_| scope.spawn(|| with_threads(share, work))));
+        with_threads(share, work);
+        for other in others {
+            joined(other);
+        }
+    });
 }
 
 #[cfg(test)]

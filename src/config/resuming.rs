@@ -43,7 +43,9 @@ fn with_setting(config: &Config, key: &str, value: &serde_json::Value) -> Option
     } else {
         table.insert(name.into(), Value::try_from(value).ok()?);
     }
-    Some(Config { stated: config.stated.clone(), warnings: config.warnings.clone(), ..root.try_into().ok()? })
+    // This is the call that `parse` makes, so the large code that it expands to is compiled once.
+    let changed: Config = serde_path_to_error::deserialize(root).ok()?;
+    Some(Config { stated: config.stated.clone(), warnings: config.warnings.clone(), ..changed })
 }
 
 /// Gives each setting that the configuration leaves to its default the stored run's value.

@@ -54,6 +54,9 @@ impl Strain {
     }
 }
 
+/// From the number of a supershot and its gathers to a result and the adjoint sources.
+type Respond<'a, T> = dyn Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync + 'a;
+
 /// The engine of one band, with the maps to its grid.
 pub struct Propagation {
     /// What the engine solves.
@@ -178,19 +181,20 @@ impl Propagation {
         let filled = |blocks: &Blocks| self.air.as_ref().map_or_else(|| blocks.clone(), |air| air.apply(blocks));
         let (model, change) = (filled(task.model), task.change.map(filled));
         let task = PropagationTask { model: &model, change: change.as_ref(), ..task };
-        let (results, mut image) = self.on_band_grid(pass, task, supershots, respond)?;
+        let (results, mut image) = self.on_band_grid(pass, task, supershots, &respond)?;
         if let Some((air, image)) = self.air.as_ref().zip(image.as_mut()) {
             image.gradient = air.adjoint(&image.gradient);
         }
         Ok((results, image))
     }
 
+    /// `respond` is no type parameter here, so that the engine is not compiled again for each caller.
     fn on_band_grid<T: Send>(
         &mut self,
         pass: Pass,
         task: PropagationTask,
         supershots: &[Supershot],
-        respond: impl Fn(usize, Vec<Gather>) -> Result<(T, Vec<Gather>)> + Sync,
+        respond: &Respond<T>,
     ) -> Result<(Vec<T>, Option<Image>)> {
         let maps = self.maps.as_ref().map(|maps| maps.in_model(task.model));
         // A trial model, or the overshoot of resampling at a sharp contrast, must not carry the velocity past the CFL
