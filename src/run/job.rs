@@ -79,7 +79,7 @@ impl Job {
         Self { stop, ..self }
     }
 
-    /// Gives the study a misfit of the caller's, as [`Study::set_misfit`] does.
+    /// Gives the study a misfit of the caller's, as [`Study::set_misfit`](crate::Study::set_misfit) does.
     pub fn misfit(self, misfit: impl OwnMisfit + 'static) -> Self {
         Self { misfit: Some(Arc::new(misfit)), ..self }
     }
