@@ -1,6 +1,6 @@
 //! An inversion that Python steps, and its outcome.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
@@ -8,9 +8,10 @@ use pyo3::types::PyDict;
 use wavefit::{Error, Result};
 
 use crate::arrays::{Model, Shots, models_of};
-use crate::caller::{Caller, lock};
+use crate::caller::Caller;
 use crate::configuration::sampling_of;
 use crate::job::plain;
+use crate::kept::Kept;
 use crate::process::Unforked;
 
 enum State {
@@ -47,17 +48,11 @@ type Models = Vec<(wavefit::survey::Property, wavefit::survey::Model)>;
 
 /// An inversion under way.
 #[pyclass(frozen, module = "wavefit._native")]
-pub struct Inversion(Unforked<(Arc<Mutex<State>>, Arc<Caller>)>);
+pub struct Inversion(Kept<State>);
 
 impl Inversion {
     pub fn new(inversion: wavefit::Inversion, caller: Arc<Caller>) -> Self {
-        Self(Unforked::new((Arc::new(Mutex::new(State::Running(Box::new(inversion)))), caller)))
-    }
-
-    fn run<T: Send + 'static>(&self, py: Python<'_>, work: fn(&mut State) -> Result<T>) -> PyResult<T> {
-        let (state, caller) = self.0.get("this Inversion")?;
-        let state = state.clone();
-        caller.wait_for(py, move || work(&mut lock(&state)))
+        Self(Kept::new("this Inversion", State::Running(Box::new(inversion)), caller))
     }
 }
 
@@ -65,17 +60,17 @@ impl Inversion {
 impl Inversion {
     /// The row of one more iteration, and the models after it; `None` once the run has ended or has been stopped.
     fn step(&self, py: Python<'_>) -> PyResult<Option<(Py<PyAny>, Py<PyDict>)>> {
-        self.run(py, State::step)?.map(|(row, models)| Ok((plain(py, &row)?, models_of(py, models)?))).transpose()
+        self.0.run(py, State::step)?.map(|(row, models)| Ok((plain(py, &row)?, models_of(py, models)?))).transpose()
     }
 
     /// Has it make no more iterations.
     fn stop(&self) -> PyResult<()> {
-        self.0.get("this Inversion").map(|(_, caller)| caller.set_stopped(true))
+        self.0.set_stopped(true)
     }
 
     /// Makes the iterations that are left, and writes the results. It may be called again.
     fn finish(&self, py: Python<'_>) -> PyResult<Outcome> {
-        let (outcome, picture) = self.run(py, State::finish)?;
+        let (outcome, picture) = self.0.run(py, State::finish)?;
         let wavelets = |wavelets: &wavefit::Wavelets| {
             let estimates = PyArray2::from_vec2(py, &wavelets.estimates)?.unbind();
             let given = wavelets.given.clone().into_pyarray(py).unbind();

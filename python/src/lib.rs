@@ -9,6 +9,7 @@ mod errors;
 mod files;
 mod inversion;
 mod job;
+mod kept;
 mod operators;
 mod process;
 

@@ -1,37 +1,17 @@
-//! What Python keeps between calls: differentiable modelling, and the Born operator.
+//! Differentiable modelling, and the Born operator.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use wavefit::linalg::Operator;
-use wavefit::{Device, Propagation, Result};
+use wavefit::{Device, Propagation};
 
 use crate::arrays::{Model, gathers_of, models_of, traces_of};
-use crate::caller::{Caller, lock};
+use crate::caller::Caller;
 use crate::errors::argument;
-use crate::process::Unforked;
-
-/// An operator on an open device, with its caller.
-struct Kept<T>(Unforked<(Arc<Mutex<T>>, Arc<Caller>)>);
-
-impl<T: Send + 'static> Kept<T> {
-    fn new(operator: T, caller: Arc<Caller>) -> Self {
-        Self(Unforked::new((Arc::new(Mutex::new(operator)), caller)))
-    }
-
-    fn run<R: Send + 'static>(
-        &self,
-        py: Python<'_>,
-        work: impl FnOnce(&mut T) -> Result<R> + Send + 'static,
-    ) -> PyResult<R> {
-        let (operator, caller) = self.0.get("this operator")?;
-        let operator = operator.clone();
-        caller.set_stopped(false);
-        caller.wait_for(py, move || work(&mut lock(&operator)))
-    }
-}
+use crate::kept::Kept;
 
 /// The attributes of a call of the PyTorch module.
 #[derive(FromPyObject)]
@@ -63,7 +43,7 @@ pub struct Propagator(Kept<wavefit::Propagator>);
 
 impl Propagator {
     pub fn new(propagator: wavefit::Propagator, caller: Arc<Caller>) -> Self {
-        Self(Kept::new(propagator, caller))
+        Self(Kept::new("this operator", propagator, caller))
     }
 }
 
@@ -77,7 +57,8 @@ impl Propagator {
         models: &Bound<'_, PyDict>,
     ) -> PyResult<(Py<PyArray2<f32>>, f64)> {
         let propagation = call.propagation(models)?;
-        let ((gathers, _), flat_to) = self.0.run(py, move |own| Ok((own.forward(&propagation)?, own.flat_to())))?;
+        let ((gathers, _), flat_to) =
+            self.0.run_anew(py, move |own| Ok((own.forward(&propagation)?, own.flat_to())))?;
         Ok((traces_of(py, gathers)?, flat_to))
     }
 
@@ -90,7 +71,7 @@ impl Propagator {
         by_traces: PyReadonlyArray2<f32>,
     ) -> PyResult<Py<PyDict>> {
         let (propagation, by_gathers) = (call.propagation(models)?, gathers_of(by_traces.as_array(), &call.counts)?);
-        models_of(py, self.0.run(py, move |own| own.backward(&propagation, &by_gathers))?)
+        models_of(py, self.0.run_anew(py, move |own| own.backward(&propagation, &by_gathers))?)
     }
 }
 
@@ -100,7 +81,7 @@ pub struct Born(Kept<wavefit::Born>);
 
 impl Born {
     pub fn new(born: wavefit::Born, caller: Arc<Caller>) -> Self {
-        Self(Kept::new(born, caller))
+        Self(Kept::new("this operator", born, caller))
     }
 }
 
@@ -112,6 +93,6 @@ impl Born {
         let apply = move |born: &mut wavefit::Born| {
             if adjoint { born.adjoint(&vector) } else { born.forward(&vector) }?.to_vec()
         };
-        Ok(self.0.run(py, apply)?.into_pyarray(py).unbind())
+        Ok(self.0.run_anew(py, apply)?.into_pyarray(py).unbind())
     }
 }

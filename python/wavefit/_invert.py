@@ -70,7 +70,7 @@ class Inversion:
         self._run = job.inversion(self._folder.path, bool(force), bool(resume), not self._folder.is_temporary)
         self._last: Iteration | None = None
         self._result: Result | None = None
-        weakref.finalize(self, _abandon, self._run, self._folder)
+        self._finalizer = weakref.finalize(self, _abandon, self._run, self._folder)
 
     def __repr__(self) -> str:
         if self._result is not None:
@@ -133,6 +133,7 @@ class Inversion:
         if self._result is None:
             with self._console, self._stopping_on_error():
                 self._result = Result._of(self._run.finish(), self._folder)
+            self._finalizer.detach()
             history = self._result.history
             if (
                 self._has_own_misfit

@@ -37,8 +37,8 @@ impl Values {
     pub(super) fn check(&self) -> Result<()> {
         match self {
             Self::Array { shape, values } => {
-                let count = shape.iter().try_fold(1usize, |count, &length| count.checked_mul(length));
-                require!(count == Some(values.len()), "{} values do not fill the shape {shape:?}", values.len());
+                let count = values.len();
+                require!(io::elements(shape) == Some(count), "{count} values do not fill the shape {shape:?}");
             }
             Self::Table { columns, values } => {
                 let count = values.len();

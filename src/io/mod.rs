@@ -25,6 +25,7 @@ mod wavelet;
 
 pub use array::{read_array, write_npy};
 pub use atomic::{AtomicFile, is_temporary, remove_stale, remove_unfinished, rename, write_atomic, write_bytes};
+pub use binary::elements;
 pub use checksum::checksum_of;
 pub use format::Format;
 pub use input_files::InputFiles;
